@@ -1,0 +1,111 @@
+"""Files that appear whole or not at all, and tables written to them."""
+
+import csv
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from auditor.errors import InputError, listing
+from auditor.formats.table.cells import is_word
+
+GEOEAS_SUFFIXES = (".dat", ".out", ".gslib", ".geoeas", ".txt")
+TABLE_SUFFIXES = (".csv", *GEOEAS_SUFFIXES)
+
+_NUMBER = "%.15g"  # all the digits that survive arithmetic: 0.1 + 0.2 is written as 0.3
+_CELLS_AT_ONCE = 200_000
+
+
+@contextmanager
+def whole_file(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
+    """A stream ("w" for UTF-8 text, "wb" for bytes) that becomes `path` if the block ends well."""
+    text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": "\n"}
+    target = Path(os.path.realpath(path))  # so that a link stays a link
+    draft = target.parent / f".{secrets.token_hex(8)}.part"
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path} is a folder or a device. Name a file to write.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{path} is read-only. Choose another name, or change its permissions.")
+        with draft.open(mode.replace("w", "x"), **text) as stream:
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written: {error.strerror or error}. Check that its folder exists, "
+            "is writable and has room, and that no other program has the file open."
+        ) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_table(
+    path: Path,
+    names: Sequence[str],
+    chunks: Iterable[NDArray[np.floating]],
+    *,
+    title: str,
+    missing_code: float = -99.0,
+) -> None:
+    """Write `chunks`, each rows by columns, as CSV or Geo-EAS according to the suffix of `path`.
+
+    The title and the missing code serve Geo-EAS only. In CSV, NaN is an empty cell.
+    """
+    suffix = path.suffix.lower()
+    if suffix not in TABLE_SUFFIXES:
+        raise InputError(
+            f"{path}: a table cannot be written with the suffix {suffix!r}. "
+            f"The choices are .csv, or for Geo-EAS {listing(GEOEAS_SUFFIXES)}."
+        )
+    labels = [_as_text(name) for name in names]
+    with whole_file(path) as stream:
+        if suffix == ".csv":
+            # Where a spreadsheet splits at semicolons, quotes keep a name in one cell.
+            quoting = csv.QUOTE_ALL if ";" in "".join(labels) else csv.QUOTE_MINIMAL
+            csv.writer(stream, lineterminator="\n", quoting=quoting).writerow(labels)
+        else:
+            stream.write("\n".join([_as_text(title), str(len(labels)), *labels, ""]))
+        for block in _blocks(chunks, len(labels)):
+            if suffix == ".csv":
+                stream.write(_csv_rows(block))
+            else:
+                stream.write(_rows(block, " ").replace("nan", _NUMBER % missing_code))
+
+
+def _as_text(label: str) -> str:
+    """One line, behind a spreadsheet's apostrophe if it could pass for a formula, a number or a comment."""
+    label = " ".join("".join(letter if letter.isprintable() else " " for letter in label).split())
+    return label if is_word(label) and label[0] not in "=+-@#'\"" else f"'{label}"
+
+
+def _blocks(chunks: Iterable[NDArray[np.floating]], width: int) -> Iterator[NDArray[np.floating]]:
+    step = max(1, _CELLS_AT_ONCE // width)
+    for chunk in map(np.asarray, chunks):
+        if chunk.ndim != 2 or chunk.shape[1] != width:
+            raise ValueError(f"A chunk of shape {chunk.shape} does not fit {width} names.")
+        for start in range(0, len(chunk), step):
+            yield chunk[start : start + step]
+
+
+def _rows(block: NDArray[np.floating], delimiter: str) -> str:
+    row = delimiter.join([_NUMBER] * block.shape[1]) + "\n"
+    return row * len(block) % tuple(block.ravel().tolist())
+
+
+def _csv_rows(block: NDArray[np.floating]) -> str:
+    text = _rows(block, ",").replace("nan", "")
+    if not np.isnan(block).all(axis=1).any():
+        return text
+    # Readers skip a row of empty cells, which would shift every later node.
+    return "".join(f"{row}\n" if row.strip(",") else f"NA{row}\n" for row in text.splitlines())

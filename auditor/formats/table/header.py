@@ -1,0 +1,131 @@
+"""Which of the first rows are a title, the column names and their units."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import chain, islice, zip_longest
+
+from auditor.errors import InputError
+from auditor.formats.table.cells import filled_width, is_number, is_word, shown
+from auditor.formats.table.source import SAMPLE_ROWS, Record, Source, check_size
+
+_SAMPLE_CELLS = 100_000
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*%|[kcmµ]?m[23²³]?|ft|feet|met(er|re)s?|pp[mbt]|pct|deg(rees)?|°c?|-|units?|\w{1,3}/\w{1,3}",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """The columns of a table. Those without a name are called by their number."""
+
+    names: tuple[str, ...]
+    numeric: frozenset[int]  # the columns, from 0, that hold mostly numbers in the first rows
+    lengths: frozenset[int]  # how many cells the header and the usual row have, counting empty ones
+
+
+def find_header(source: Source, names: list[str] | None, warnings: list[str]) -> Header:
+    """Find the columns, unless their `names` are known, and move `source` on to the rows below them."""
+    sample = _sample(source)
+    if not sample:
+        raise InputError(f"{source.path} has no rows of data. Check that it is the right file.")
+    rows = [cells for _, cells in sample[len(sample) // 3 :]]  # clear of titles and names
+    rows = [cells for cells in rows if any(map(is_number, cells))] or rows
+    length = Counter(map(len, rows)).most_common(1)[0][0]
+    width = max(filled_width(cells) for cells in rows if len(cells) == length or source.delimiter is None)
+    numeric = frozenset(
+        place
+        for place, column in enumerate(zip_longest(*rows, fillvalue=""))
+        if sum(map(is_number, column)) >= max(1, sum(map(is_word, column)))
+    )
+    start = 0
+    if names is None:
+        names, start = _names_and_start(source, sample, width, numeric, warnings)
+        if names and source.delimiter:  # cells beyond the header's mean that a row was split wrongly
+            width = min(width, len(names))
+        width = max(width, filled_width(names))
+    else:
+        width = len(names)
+    check_size(source.path, source.line_count, width)
+    source.records = chain(sample[start:], source.records)
+    labels = [" ".join(name.split()).removeprefix("'") for name in names] + [""] * width
+    return Header(
+        tuple(label or str(place) for place, label in enumerate(labels[:width], 1)),
+        numeric,
+        frozenset({length, len(names)}),
+    )
+
+
+def is_comment(cells: list[str]) -> bool:
+    """Whether a row starts with '# '. A bare '#' before a delimiter does too."""
+    return bool(cells) and cells[0].strip()[:2] in ("#", "# ", "##")
+
+
+def _sample(source: Source) -> list[Record]:
+    sample: list[Record] = []
+    for record in islice((record for record in source.records if filled_width(record[1])), SAMPLE_ROWS):
+        check_size(source.path, 1, len(record[1]))
+        sample.append(record)
+        if len(sample) >= 10 and len(sample) * len(record[1]) > _SAMPLE_CELLS:
+            break
+    return sample
+
+
+def _names_and_start(
+    source: Source, sample: list[Record], width: int, numeric: frozenset[int], warnings: list[str]
+) -> tuple[list[str], int]:
+    """The cells that name the columns (none if no row does), and where in the sample the data start."""
+    candidates, start = _rows_above_data(sample, width, numeric)
+    while len(candidates) > 1 and _are_units(sample[candidates[-1]][1]):
+        candidates.pop()
+    names: list[str] = []
+    titles = sample[:start]
+    if candidates:
+        titles, start = sample[: candidates[-1]], candidates[-1] + 1
+        line, names = sample[start - 1]
+        if any(map(is_number, names)):
+            warnings.append(
+                f"{source.path}, line {line} was read as the column names, though it holds numbers. "
+                "If it is data, put a row of names above it."
+            )
+    elif titles and titles[-1][1][0].startswith("#"):  # as numpy.savetxt writes a header
+        first, *others = titles[-1][1]
+        commented = [*filter(None, [first.lstrip("# ")]), *others]
+        if len(commented) == width and not any(map(is_number, commented)):
+            return commented, start
+    for line, cells in titles:
+        if any(map(is_number, cells)) and (not names or (len(cells) >= width > 1 and all(cells[:width]))):
+            warnings.append(f"{source.path}, line {line} was skipped as a title: {shown(' '.join(cells))}.")
+    return names, start
+
+
+def _rows_above_data(sample: list[Record], width: int, numeric: frozenset[int]) -> tuple[list[int], int]:
+    """The rows of the sample that could name the columns, and the first that is data."""
+    candidates: list[int] = []
+    named = False
+    for place, (_, cells) in enumerate(sample):
+        values = [cell for column, cell in enumerate(cells) if column in numeric or not numeric]
+        wide = 2 * sum(bool(cell.strip()) for cell in cells) > width or (len(cells) == width and not cells[0])
+        words, numbers = any(map(is_word, values)), any(map(is_number, values))
+        if is_comment(cells) and (candidates or cells[0].strip() != "#" or len(cells) != width):
+            continue
+        if named and (width == 1 or not numeric) and not _title_above(sample, place, numeric):
+            return candidates, place
+        if (numbers and named and wide) or (not words and (wide or not any(map(is_word, cells)))):
+            return candidates, place
+        if wide and words:
+            candidates.append(place)
+            named = not numbers and filled_width(cells) >= width - 1
+    return candidates, len(sample)
+
+
+def _title_above(sample: list[Record], place: int, numeric: frozenset[int]) -> bool:
+    """In a single column, whether the row before was a title: it has several words or a gap below."""
+    (above, cells), (line, below) = sample[place - 1 : place + 1]
+    return bool(numeric) and is_word(below[0]) and (line > above + 1 or len(cells[0].split()) > 2)
+
+
+def _are_units(cells: list[str]) -> bool:
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled)

@@ -1,0 +1,57 @@
+"""From a file of any supported kind to a table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from auditor.errors import InputError
+from auditor.formats.table import delimited, geoeas, workbook
+from auditor.formats.table.columns import Table
+from auditor.formats.table.header import find_header
+from auditor.formats.table.rows import collect_rows
+from auditor.formats.text import decode, read_bytes
+
+_ZIP_MARK = b"PK\x03\x04"
+_OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
+
+
+def read_table(
+    path: Path,
+    *,
+    missing: Sequence[float | str] = (),
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """Read a table, whose kind is told by its content and not by its suffix.
+
+    `missing` lists the codes and words that mean no value. `sheet` names a workbook's sheet.
+    `decimal` ("." or ",") and `encoding` settle what the file itself leaves open.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f'{path}: `decimal` is {decimal!r}. Set it to "." or ",".')
+    content = read_bytes(path)
+    warnings: list[str] = []
+    names = None
+    if content.startswith(_OLD_OFFICE_MARK):
+        raise InputError(f"{path} is an .xls or password-protected workbook. Save it as plain .xlsx or CSV.")
+    if content.startswith(_ZIP_MARK):
+        source = workbook.sheet_source(content, path, sheet, warnings)
+    elif sheet is not None:
+        raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}. Remove `sheet`.")
+    else:
+        text = decode(content, path, encoding)
+        del content
+        names, skip = geoeas.read_names(text, path)
+        source = delimited.text_source(text, path, skip, decimal, names)
+    header = find_header(source, names, warnings)
+    lines, cells = collect_rows(source, header, warnings)
+    return Table(
+        path,
+        header.names,
+        lines,
+        cells,
+        warnings,
+        missing=missing,
+        decimal=decimal,
+        delimiter=source.delimiter,
+    )

@@ -1,0 +1,109 @@
+"""The rows of one sheet of an .xlsx workbook."""
+
+import io
+import zipfile
+from collections.abc import Iterator
+from decimal import Decimal
+from itertools import chain
+from pathlib import Path
+from typing import Any
+from warnings import catch_warnings
+
+from auditor.errors import InputError, listing, suggestion
+from auditor.formats.table.source import Record, Source
+
+MAX_UNPACKED_BYTES = 300_000_000
+MAX_SHEET_ROWS = 1_048_576  # the format's own limit
+MAX_SHEET_CELLS = 10_000_000
+
+
+def sheet_source(content: bytes, path: Path, sheet: str | None, warnings: list[str]) -> Source:
+    """The records of the named sheet, or else of the first visible one that holds numbers."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            # zipfile never yields more than the declared size, so this bounds the unpacking.
+            if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"{path} unpacks to over the limit of {MAX_UNPACKED_BYTES:,} bytes. "
+                    "Save the sheet as CSV."
+                )
+        with catch_warnings(action="ignore"):  # openpyxl remarks on styles that it drops
+            book = _open(content, computed=False)
+            title = (
+                _named_sheet(book, path, sheet) if sheet is not None else _first_sheet(book, path, warnings)
+            )
+            records = list(_records(book, content, path, title))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged workbook fails in many ways, none of them documented
+        raise InputError(
+            f"{path} is damaged, or is no .xlsx workbook. Save it again as .xlsx or CSV."
+        ) from error
+    return Source(path, iter(records))
+
+
+def _open(content: bytes, *, computed: bool) -> Any:
+    from openpyxl import load_workbook
+
+    book = load_workbook(io.BytesIO(content), read_only=True, data_only=computed, keep_links=False)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs declare fewer rows than they write
+    return book
+
+
+def _named_sheet(book: Any, path: Path, wanted: str) -> str:
+    titles = [sheet.title for sheet in book.worksheets]
+    for title in titles:
+        if title.strip().casefold() == wanted.strip().casefold():
+            return title
+    raise InputError(f"{path} has no `sheet` {wanted!r}. {suggestion(wanted, titles)}")
+
+
+def _first_sheet(book: Any, path: Path, warnings: list[str]) -> str:
+    def holds(sheet: Any, kind: Any) -> bool:
+        cells = chain.from_iterable(sheet.iter_rows(max_row=200, values_only=True))
+        return any(isinstance(value, kind) for value in cells)
+
+    used = [
+        sheet
+        for sheet in book.worksheets
+        if sheet.sheet_state == "visible" and holds(sheet, int | float | str)
+    ]
+    chosen = next((sheet for sheet in used if holds(sheet, int | float)), (used or book.worksheets)[0])
+    if others := [repr(sheet.title) for sheet in used if sheet is not chosen]:
+        warnings.append(
+            f"{path}: read the sheet {chosen.title!r}, not {listing(others)}. Set `sheet` to choose."
+        )
+    return chosen.title
+
+
+def _records(book: Any, content: bytes, path: Path, title: str) -> Iterator[Record]:
+    def computed_rows() -> Iterator[tuple[int, Any]]:  # a second pass, begun only if there are formulas
+        yield from enumerate(_open(content, computed=True)[title].iter_rows(), 1)
+
+    computed = computed_rows()
+    count = 0
+    for line, row in enumerate(book[title].iter_rows(), 1):
+        count += len(row)
+        if line > MAX_SHEET_ROWS or count > MAX_SHEET_CELLS:
+            raise InputError(
+                f"{path}: the sheet is over the limit of {MAX_SHEET_ROWS:,} rows or {MAX_SHEET_CELLS:,} cells. "
+                ""
+                "Save it as CSV."
+            )
+        values = [cell.value for cell in row]
+        if any(cell.data_type == "f" for cell in row):
+            results = next(cells for place, cells in computed if place == line)
+            # A formula that was never calculated stays as text, lest it pass for a missing value.
+            values = [
+                formula if result.value is None and result.data_type == "n" else result.value
+                for formula, result in zip(values, results, strict=True)
+            ]
+        yield line, [_text(value) for value in values]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):  # 1.234 becomes 1234e-3, which no choice of decimal mark can change
+        sign, digits, exponent = Decimal(repr(value)).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+    return "" if value is None else str(value)
