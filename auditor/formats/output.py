@@ -72,8 +72,10 @@ def write_table(
     with whole_file(path) as stream:
         if suffix == ".csv":
             # Where a spreadsheet splits at semicolons, quotes keep a name in one cell.
-            quoting = csv.QUOTE_ALL if ";" in "".join(labels) else csv.QUOTE_MINIMAL
-            csv.writer(stream, lineterminator="\n", quoting=quoting).writerow(labels)
+            quote = ";" in "".join(labels)
+            csv.writer(
+                stream, lineterminator="\n", quoting=csv.QUOTE_ALL if quote else csv.QUOTE_MINIMAL
+            ).writerow(labels)
         else:
             stream.write("\n".join([_as_text(title), str(len(labels)), *labels, ""]))
         for block in _blocks(chunks, len(labels)):
@@ -86,7 +88,8 @@ def write_table(
 def _as_text(label: str) -> str:
     """One line, behind a spreadsheet's apostrophe if it could pass for a formula, a number or a comment."""
     label = " ".join("".join(letter if letter.isprintable() else " " for letter in label).split())
-    return label if is_word(label) and label[0] not in "=+-@#'\"" else f"'{label}"
+    plain = is_word(label) and any(map(str.isalpha, label)) and label[0] not in "=+-@#'\""
+    return label if plain else f"'{label}"
 
 
 def _blocks(chunks: Iterable[NDArray[np.floating]], width: int) -> Iterator[NDArray[np.floating]]:

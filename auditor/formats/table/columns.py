@@ -182,12 +182,14 @@ def _spread(column: np.ndarray) -> list[str]:
 
 def _plain_numbers(cells: list[str], mark: str | None) -> list[float]:
     """The cells that `float` reads rightly, and NaN for those that need a closer look."""
-    joined = "\0".join(cells).replace("_", "?")  # float() would read 1_000
+    original = "\0".join(cells)
+    joined = original.replace("_", "?")  # float() would read 1_000
     if mark == ",":
         joined = joined.replace(".", "?").replace(",", ".")
     elif mark is None:
         joined = joined.replace(".", "?")
-    cells = joined.split("\0")
+    if joined != original:
+        cells = joined.split("\0")
     try:
         return list(map(float, cells))
     except ValueError:

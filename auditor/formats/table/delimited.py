@@ -96,7 +96,7 @@ def _find_delimiter(sample: list[str], decimal: str | None, names: list[str] | N
         return declared[1]
     lines = [line for line in sample if re.search(r"\d", line) and not line.startswith("# ")]
     lines = lines[len(lines) // 3 :]  # clear of titles and names
-    if all(is_number(line) and " " not in line.strip() for line in lines):
+    if all(is_number(line) and " " not in line.strip() and "\t" not in line for line in lines):
         # Rows like 1,5 hold two columns or one; the header tells which.
         above = [line for line in sample if is_word(line) and not line.startswith("# ")]
         one_name = len(names) == 1 if names else bool(above) and not any("," in line for line in above)
@@ -106,8 +106,11 @@ def _find_delimiter(sample: list[str], decimal: str | None, names: list[str] | N
     if not any(fits.values()):
         return _common_delimiter(sample)
     best = next(delimiter for delimiter, fit in fits.items() if fit >= 0.7 * max(fits.values()))
-    if best == "\t" and fits[BLANKS] == len(lines) and any(_mixes_blanks(line) for line in lines):
-        return BLANKS
+    if fits[BLANKS] == len(lines):
+        mixed = best == "\t" and any(map(_mixes_blanks, lines))
+        decimal_commas = best == "," and not any(re.search(r"\D,|,\D", line) for line in sample)
+        if mixed or (decimal_commas and not any(is_word(cell) for cell in lines[-1].split()[:_CELLS_TRIED])):
+            return BLANKS
     return best
 
 
@@ -127,7 +130,7 @@ def _fit(lines: list[str], delimiter: str) -> int:
 def _glued(cell: str) -> bool:
     """Whether a cell is several numbers, left together by the wrong delimiter."""
     parts = cell.split(maxsplit=_CELLS_TRIED)[:_CELLS_TRIED]
-    return len(parts) > 1 and not is_number(cell) and all(map(is_number, parts))
+    return len(parts) > 1 and not is_number(cell) and not any(map(is_word, parts))
 
 
 def _mixes_blanks(line: str) -> bool:

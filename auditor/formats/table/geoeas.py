@@ -5,19 +5,19 @@ from itertools import islice
 from pathlib import Path
 
 from auditor.errors import InputError
-from auditor.formats.table.cells import is_number, is_word, shown
+from auditor.formats.table.cells import is_number, is_word
 from auditor.formats.table.delimited import split_lines
 from auditor.formats.table.source import MAX_COLUMNS
 
 _TITLE_LINES = 5
-_PADDING = " \t,;"  # spreadsheets pad every line to the table's width
-_COUNT = re.compile(r"([1-9][0-9]{0,4})(?:[ \t]+(.*))?")  # GSLIB may put the grid after the count
+# GSLIB may put the grid after the count, and spreadsheets pad every line to the table's width.
+_COUNT = re.compile(r"(?P<count>[1-9][0-9]{0,4})(?:[ \t]+(?P<extra>\S.*)|(?P<padding>[ \t,;]*))")
 
 
 def read_names(text: str, path: Path) -> tuple[list[str] | None, int]:
     """The column names and the last line of the header, or (None, 0) if `text` is not Geo-EAS."""
-    stripped = ((place, line.strip(_PADDING)) for place, line in enumerate(split_lines(text, path), 1))
-    filled = ((place, line) for place, line in islice(stripped, 2 * MAX_COLUMNS) if line)
+    lines = islice(enumerate(split_lines(text, path), 1), 2 * MAX_COLUMNS)
+    filled = ((place, line.lstrip(" \t")) for place, line in lines if line.strip(" \t,;"))
     for place, line in islice(filled, _TITLE_LINES + 1):
         if place > 1 and (match := _COUNT.fullmatch(line)):
             break
@@ -25,32 +25,30 @@ def read_names(text: str, path: Path) -> tuple[list[str] | None, int]:
             return None, 0
     else:
         return None, 0
-    count = int(match[1])
+    count, padding = int(match["count"]), (match["padding"] or "").replace(" ", "")
     named = list(islice(filled, count))
-    names = [name for _, name in named]
-    if not names or not is_word(names[0]) or _all_numbers(names[0]):
+    names = [name.rstrip(padding + " \t") for _, name in named]
+    # Two names are tried, because Na is sodium as well as a missing value.
+    worded = any(is_word(cell) for name in names[:2] for cell in _cells(name))
+    if not worded or is_number(names[0]) or (padding and padding[0] in names[0]):
         return None, 0
-    if match[2]:  # it may as well be a row of data that starts with a whole number
+    if match["extra"]:  # it may as well be a row of data that starts with a whole number
         width = len(_cells(next(filled, (0, ""))[1]))
         row_like = _numbers_in(names[0]) > 0 and len(_cells(names[0])) == len(_cells(line))
         if width != count or is_number(_cells(names[0])[0]) or row_like:
             return None, 0
-    elif len(names) < count or any(len(_cells(name)) > 1 and _all_numbers(name) for name in names):
+    elif len(names) < count or any(1 < len(_cells(name)) == _numbers_in(name) for name in names):
         raise InputError(
-            f"{path}, line {place}: the Geo-EAS header announces {shown(line)} columns, "
-            "but fewer names follow. "
+            f"{path}, line {place}: the Geo-EAS header announces {count} columns, but fewer names follow. "
             "Correct the count, or give each name a line."
         )
     return [re.sub(r'^"(.*)"$', r"\1", name) for name in names], named[-1][0]
 
 
 def _cells(line: str) -> list[str]:
-    return re.split(r"[\s;]+" if re.search(r"[\s;]", line) else ",", line, maxsplit=MAX_COLUMNS)
+    line = line.strip()
+    return re.split(r"[\s;|]+" if re.search(r"[\s;|]", line) else ",", line, maxsplit=MAX_COLUMNS)
 
 
 def _numbers_in(line: str) -> int:
     return sum(is_number(cell.rstrip(",")) for cell in _cells(line))
-
-
-def _all_numbers(line: str) -> bool:
-    return _numbers_in(line) == len(_cells(line))

@@ -7,6 +7,7 @@ from itertools import chain, islice, zip_longest
 
 from auditor.errors import InputError
 from auditor.formats.table.cells import filled_width, is_number, is_word, shown
+from auditor.formats.table.delimited import BLANKS
 from auditor.formats.table.source import SAMPLE_ROWS, Record, Source, check_size
 
 _SAMPLE_CELLS = 100_000
@@ -76,48 +77,71 @@ def _names_and_start(
     source: Source, sample: list[Record], width: int, numeric: frozenset[int], warnings: list[str]
 ) -> tuple[list[str], int]:
     """The cells that name the columns (none if no row does), and where in the sample the data start."""
-    candidates, start = _rows_above_data(sample, width, numeric)
-    while len(candidates) > 1 and _are_units(sample[candidates[-1]][1]):
-        candidates.pop()
+    candidates, start = _rows_above_data(sample, width, numeric, source.delimiter == BLANKS)
     names: list[str] = []
     titles = sample[:start]
     if candidates:
-        titles, start = sample[: candidates[-1]], candidates[-1] + 1
-        line, names = sample[start - 1]
+        chosen = _likeliest(candidates, sample, source.delimiter == BLANKS)
+        titles, (line, names), start = sample[:chosen], sample[chosen], chosen + 1
+        names = [names[0].lstrip("#") or names[0], *names[1:]]
         if any(map(is_number, names)):
             warnings.append(
                 f"{source.path}, line {line} was read as the column names, though it holds numbers. "
                 "If it is data, put a row of names above it."
             )
-    elif titles and titles[-1][1][0].startswith("#"):  # as numpy.savetxt writes a header
+    elif titles and is_comment(titles[-1][1]):  # as numpy.savetxt writes a header
         first, *others = titles[-1][1]
         commented = [*filter(None, [first.lstrip("# ")]), *others]
         if len(commented) == width and not any(map(is_number, commented)):
             return commented, start
     for line, cells in titles:
-        if any(map(is_number, cells)) and (not names or (len(cells) >= width > 1 and all(cells[:width]))):
+        row_like = filled_width(cells) == width > 1 or (not names and any(map(is_number, cells)))
+        if row_like and not is_comment(cells):
             warnings.append(f"{source.path}, line {line} was skipped as a title: {shown(' '.join(cells))}.")
     return names, start
 
 
-def _rows_above_data(sample: list[Record], width: int, numeric: frozenset[int]) -> tuple[list[int], int]:
+def _rows_above_data(
+    sample: list[Record], width: int, numeric: frozenset[int], blanks: bool
+) -> tuple[list[int], int]:
     """The rows of the sample that could name the columns, and the first that is data."""
     candidates: list[int] = []
     named = False
     for place, (_, cells) in enumerate(sample):
-        values = [cell for column, cell in enumerate(cells) if column in numeric or not numeric]
-        wide = 2 * sum(bool(cell.strip()) for cell in cells) > width or (len(cells) == width and not cells[0])
-        words, numbers = any(map(is_word, values)), any(map(is_number, values))
         if is_comment(cells) and (candidates or cells[0].strip() != "#" or len(cells) != width):
             continue
         if named and (width == 1 or not numeric) and not _title_above(sample, place, numeric):
             return candidates, place
+        below = sample[place + 1][1] if place + 2 < len(sample) else []
+        if not candidates and is_word(cells[0]) and any(map(is_number, cells)) and _all_words(below, width):
+            continue  # a title such as "Survey 2024"
+        values = [cell for column, cell in enumerate(cells) if column in numeric or not numeric]
+        words, numbers = any(map(is_word, values)), any(map(is_number, values))
+        wide = 2 * sum(bool(cell.strip()) for cell in cells) > width or (len(cells) == width and not cells[0])
         if (numbers and named and wide) or (not words and (wide or not any(map(is_word, cells)))):
             return candidates, place
-        if wide and words:
+        # Blanks split any title into words, but other delimiters seldom do.
+        if words and (wide or (not blanks and not candidates and sum(map(is_word, cells)) > 1)):
             candidates.append(place)
             named = not numbers and filled_width(cells) >= width - 1
     return candidates, len(sample)
+
+
+def _all_words(cells: list[str], width: int) -> bool:
+    return len(cells) == width and all(map(is_word, cells)) and not _are_units(cells)
+
+
+def _likeliest(candidates: list[int], sample: list[Record], blanks: bool) -> int:
+    """The last row that is not units; but of two alike, the terser, and then the first."""
+    rows = {place: sample[place][1] for place in candidates}
+    places = candidates[:1] + [place for place in candidates[1:] if not _are_units(rows[place])]
+    last = places[-1]
+    if blanks or places[-2:-1] != [last - 1] or sample[last][0] != sample[last - 1][0] + 1:
+        return last
+    above, below = ([cell for cell in rows[place] if cell.strip()] for place in (last - 1, last))
+    alike = len(above) >= len(below) and not any(map(is_number, above)) and len(set(above)) == len(above)
+    terser = len(" ".join(above).split()) <= len(" ".join(below).split())
+    return last - 1 if alike and terser else last
 
 
 def _title_above(sample: list[Record], place: int, numeric: frozenset[int]) -> bool:

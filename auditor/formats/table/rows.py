@@ -30,7 +30,12 @@ def collect_rows(source: Source, header: Header, warnings: list[str]) -> tuple[N
     skipped: dict[str, list[int]] = defaultdict(list)
     for line, cells in source.records:
         # Nearly every row passes this cheap test, which keeps large files fast.
-        plain = len(cells) == width and cells[probe][-1:] in _DIGITS and cells[0][:1] in _DIGITS
+        plain = (
+            len(cells) == width
+            and cells[probe][-1:] in _DIGITS
+            and cells[0][-1:] in _DIGITS
+            and cells[0][0] != "#"
+        )
         if not plain:
             if not "".join(cells).strip():
                 continue
@@ -102,7 +107,8 @@ def _fitted(source: Source, header: Header, line: int, cells: list[str]) -> list
         else "Give every column a name."
     )
     if source.delimiter in (",", " "):
-        remedy += f" Put quotes around a name or cell that holds a {'comma' if source.delimiter == ',' else 'blank'}."
+        inside = "comma" if source.delimiter == "," else "blank"
+        remedy += f" Put quotes around a name or cell that holds a {inside}."
     raise InputError(
         f"{source.path}, line {line} has {len(cells)} cell{'s' * (len(cells) > 1)}, but the table has "
         f"{width} ({listing(header.names)}): {shown(' | '.join(cells))}. {remedy}"

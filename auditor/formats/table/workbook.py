@@ -87,9 +87,8 @@ def _records(book: Any, content: bytes, path: Path, title: str) -> Iterator[Reco
         count += len(row)
         if line > MAX_SHEET_ROWS or count > MAX_SHEET_CELLS:
             raise InputError(
-                f"{path}: the sheet is over the limit of {MAX_SHEET_ROWS:,} rows or {MAX_SHEET_CELLS:,} cells. "
-                ""
-                "Save it as CSV."
+                f"{path}: the sheet is over the limit of {MAX_SHEET_ROWS:,} rows or "
+                f"{MAX_SHEET_CELLS:,} cells. Save it as CSV."
             )
         values = [cell.value for cell in row]
         if any(cell.data_type == "f" for cell in row):
