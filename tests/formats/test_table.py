@@ -78,6 +78,7 @@ def test_without_a_header_columns_go_by_number(read, text):
         ("x,y,z\nm,m,g/t\n" + ROWS, "line 2 as text"),
         ("x,y,z\neast,north,gold\n" + ROWS, "line 2 as text"),
         ("The north pit\nx y z\n" + BLANK_ROWS, "line 1 was skipped as a title"),
+        ("x,y,z\n-,-,-\n" + ROWS, "line 2 as dashes"),
         ("x,y,z\n(m),(m),\n" + ROWS, "line 2 as text"),
         ("x,y,z\n1.5,20,0.25\nx,y,z\n3,1200.5,-4\n", "line 3 as a repeat"),
         ("x,y,z\n1.5,20,0.25\n# 9,9,9\n3,1200.5,-4\n", "line 3 as a comment"),
@@ -156,6 +157,7 @@ def test_first_row_of_text_below_the_names_is_not_taken_for_them(read):
         ("x;z\n1;1.234\n", {}, 1.234, True),
         ("x,z\n1,1.234\n", {}, 1.234, False),
         ("z y\n1,5 200,5\n", {}, 1.5, False),
+        ("x\tz\n1\t1.234\n", {}, 1.234, True),
         ("z\n1,5\n2,25\n", {}, 1.5, False),
     ],
 )

@@ -159,8 +159,8 @@ class Table:
             return
         mark = self._mark(index) or "."
         other = "," if mark == "." else "."
-        # Semicolons usually go with decimal commas, and so with points between thousands.
-        doubtful = mark if self._delimiter == ";" and not self._table_marks else other
+        # Semicolons and tabs often go with decimal commas, and so with points between thousands.
+        doubtful = mark if self._delimiter in (";", "\t") and not self._table_marks else other
         if cell := next((cell for cell in cells if doubtful in cell and number(cell, mark)), None):
             self._warn(
                 f"{self.path}, column {self.names[index]!r}: {shown(cell)} was read as "

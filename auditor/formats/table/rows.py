@@ -73,6 +73,8 @@ def _reason_to_skip(cells: list[str], header: Header, probe: int) -> str | None:
         return "a total or other summary"
     if len(cells) == width and cells[probe].replace(".", "").strip("- ").isdecimal():
         return None
+    if width > 1 and not "".join(cells).strip("-–—=_ "):
+        return "dashes, with no value"
     labels = [" ".join(cell.split()).casefold() for cell in cells[: filled_width(cells)]]
     if (
         len(labels) == width
