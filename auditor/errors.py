@@ -1,7 +1,11 @@
 """The one error that is the user's to mend, and help in wording it."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_AMERICAN = {"neighbor": "neighbour", "realization": "realisation", "discretization": "discretisation"}
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 class InputError(ValueError):
@@ -21,3 +25,15 @@ def listing(items: Iterable[object], most: int = 5) -> str:
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most:,} more"
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def british(key: str) -> str:
+    """`key` in the spelling that the code uses."""
+    for american, spelling in _AMERICAN.items():
+        key = key.replace(american, spelling)
+    return key
+
+
+def printable(text: str) -> str:
+    """Users' names and cells may hold characters that would steer a terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)

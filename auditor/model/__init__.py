@@ -1,0 +1,1 @@
+"""Covariance models, and the data with their transforms."""

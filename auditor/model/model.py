@@ -1,0 +1,168 @@
+"""The covariance model: a nugget and nested structures, for one variable or several."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from auditor.errors import InputError, suggestion
+from auditor.model.notation import parse_terms
+from auditor.values import Floats, Lengths, Names, Real, Switch, Triple, Value, invalid, listed
+
+MOST_STRUCTURES = 32
+_SILL = "a number, or for several variables a symmetric matrix with a row for each"
+
+
+def _rows(sill: Any) -> Any:
+    rows = listed(sill)
+    return [listed(row) for row in rows] if isinstance(rows, list | tuple) else rows
+
+
+def _symmetric(rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
+    if not rows or any(len(row) != len(rows) for row in rows):
+        raise ValueError("not square")
+    if not np.allclose(rows, np.transpose(rows), rtol=1e-12, atol=0):
+        raise ValueError("not symmetric")
+    return rows
+
+
+Sill = Annotated[tuple[tuple[Real, ...], ...], BeforeValidator(_rows), AfterValidator(_symmetric)]
+
+
+class Structure(Value):
+    """One nested structure: its own share of the sill, and its own anisotropy.
+
+    `range` is where the correlation reaches 0, or else exp(−3): a number, [major, minor] or [major, minor,
+    vertical]; the vertical defaults to the minor. `angles` are azimuth, dip and roll, as in GSLIB.
+    "linear" (1 − h/range, unbounded) is for ordinary kriging only, and "hole-effect" (cos πh/range) is a
+    covariance in one dimension only.
+    """
+
+    type: Literal["spherical", "exponential", "gaussian", "cubic", "matern", "linear", "hole-effect"]
+    sill: Sill = Field(description=_SILL)
+    range: Lengths = Field(description="a positive number, [major, minor] or [major, minor, vertical]")
+    angles: Triple = Field(default=(), description="up to 3 numbers: azimuth, dip and roll in degrees")
+    smoothness: Real | None = Field(default=None, ge=0.1, le=30, description="a number from 0.1 to 30")
+
+    @model_validator(mode="after")
+    def _smoothness_fits(self) -> Self:
+        if self.type == "matern" and self.smoothness is None:
+            raise InputError("a Matérn structure needs its smoothness, as in smoothness = 1.5.")
+        if self.type != "matern" and self.smoothness is not None:
+            raise invalid("smoothness", self.smoothness, f"only a Matérn has one. Remove it from {self.type}.")
+        return self
+
+
+class Model(Value):
+    """A linear model of coregionalisation; with one variable, `nugget`, the sills and `mean` are numbers.
+
+    `mean` serves simple kriging. `allow_invalid` admits sills that are no covariance, for kriging alone.
+    """
+
+    structures: tuple[Structure, ...] = Field(
+        default=(), max_length=MOST_STRUCTURES, description=f"a list of up to {MOST_STRUCTURES} structures"
+    )
+    nugget: Sill | None = Field(default=None, description=_SILL)
+    mean: Annotated[tuple[Real, ...], BeforeValidator(listed)] = Field(
+        default=(0.0,), description="a number, or one for each variable"
+    )
+    variables: Names = Field(default=(), description="a list of names")
+    allow_invalid: Switch = Field(default=False, description="true or false")
+
+    @classmethod
+    def parse(cls, text: str, **others: Any) -> Self:
+        """The model of one variable from a line like ``0.3 nugget + 0.7 spherical(10)``."""
+        nugget, structures = parse_terms(text)
+        return cls(structures=structures, nugget=nugget, **others)
+
+    def _sills(self) -> dict[str, Sill]:
+        sills = {f"structures[{place}].sill": item.sill for place, item in enumerate(self.structures)}
+        return sills if self.nugget is None or self.nugget == ((0.0,),) else {"nugget": self.nugget} | sills
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self._sills():
+            raise InputError("the model is empty. Give a structure or a nugget, as in '1 spherical(10)'.")
+        for key, sill in self._sills().items():
+            if len(sill) != self.count:
+                raise invalid(key, _shown(sill), f"it must be {self.count}×{self.count}, a row for each variable.")
+        if len(self.mean) not in (1, self.count):
+            raise invalid("mean", self.mean, f"give one number, or {self.count}: one for each variable.")
+        if len(set(self.names)) < self.count:
+            raise invalid("variables", self.variables, "the names must differ.")
+        if (fault := self.fault()) and not self.allow_invalid:
+            raise fault
+        for name, variance in zip(self.names, np.diag(self.sill), strict=True):
+            if not 1e-50 < variance < 1e50:
+                raise InputError(f"the total sill of {name} is {variance:g}. It must be positive, 1e-50 to 1e50.")
+        return self
+
+    def fault(self) -> InputError | None:
+        """Why the sills are no covariance, if they are not."""
+        for key, sill in self._sills().items():
+            if self.count == 1 and sill[0][0] < 0:
+                return invalid(key, sill[0][0], "a sill cannot be negative.")
+            # Judged on correlations, so that a variable in small units cannot hide behind one in large.
+            scale = np.sqrt(np.abs(np.diag(self.sill))) + 1e-100
+            if np.linalg.eigvalsh(sill / np.outer(scale, scale))[0] < -1e-12:
+                place = list(self._sills()).index(key) - len(self._sills())
+                kind = "nugget" if key == "nugget" else f"{self.structures[place].type} structure"
+                return invalid(
+                    key,
+                    _shown(sill),
+                    f"the {kind} has the eigenvalue {np.linalg.eigvalsh(sill)[0]:.4g}, so this is no covariance. "
+                    "Lower its cross sills until the matrix is positive semidefinite.",
+                )
+        return None
+
+    @property
+    def count(self) -> int:
+        """The number of variables."""
+        return len(self.variables) or len(next(iter(self._sills().values())))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The variables' names: those given, or else Z, or Z1, Z2, …"""
+        return self.variables or (("Z",) if self.count == 1 else tuple(f"Z{n + 1}" for n in range(self.count)))
+
+    @property
+    def means(self) -> Floats:
+        return np.zeros(self.count) + self.mean
+
+    @property
+    def nugget_sill(self) -> Floats:
+        return np.zeros((self.count, self.count)) + (self.nugget or 0.0)
+
+    @property
+    def sill(self) -> Floats:
+        """The covariance matrix at lag 0."""
+        return self.nugget_sill + sum(np.array(structure.sill) for structure in self.structures)
+
+    def place(self, variable: str | int, key: str = "variable") -> int:
+        """The number of a variable given by name or by number, from 0."""
+        if variable in self.names:
+            return self.names.index(str(variable))
+        if variable in range(self.count):
+            return int(variable)
+        raise invalid(key, variable, f"the model has no such variable. {suggestion(str(variable), self.names)}")
+
+    def longest(self, variable: int | None = None) -> Structure:
+        """The structure of longest range (of those that `variable` has); a unit sphere if there is none."""
+        present = [
+            item
+            for item in self.structures
+            if (np.any(item.sill) if variable is None else item.sill[variable][variable])
+        ]
+        sphere = None if present else Structure(type="spherical", sill=((1.0,),), range=(1.0,))
+        return sphere or max(present, key=lambda item: max(item.range))
+
+    def covariance(self, lags: Any) -> Floats:
+        """C(h) for lags of shape (count, axes), as an array (count, variables, variables)."""
+        from auditor.model.covariance import Covariance
+        from auditor.space.targets import in_three_dimensions
+
+        return Covariance.of(self).at_lags(in_three_dimensions(np.atleast_2d(np.asarray(lags, dtype=float))))
+
+
+def _shown(sill: Sill) -> Any:
+    return sill[0][0] if len(sill) == 1 else [list(row) for row in sill]

@@ -1,0 +1,1 @@
+"""Where things are: grids, points, ellipsoids, visiting paths and the search for neighbours."""

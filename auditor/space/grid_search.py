@@ -1,0 +1,109 @@
+"""The nearest earlier nodes of a grid, from a table of offsets sorted by distance."""
+
+import numpy as np
+
+from auditor.runtime.compiler import kernel
+from auditor.runtime.threads import slices, thread_map
+from auditor.space.ellipsoid import half_extents
+from auditor.space.neighbourhood import NEVER, TIE, Neighbourhood
+from auditor.space.targets import Grid
+from auditor.space.tree_search import sectors_of
+from auditor.values import Flags, Indices
+
+_OFFSETS_PER_NEIGHBOUR = 100  # past this, the tree is quicker
+
+
+def search_grid(
+    grid: Grid, ranks: Indices, before: Indices, neighbourhood: Neighbourhood, count: int
+) -> tuple[Indices, Flags]:
+    """Each node's neighbours as in `search_tree`, and the nodes whose neighbours lie beyond the table."""
+    offsets, complete = _offset_table(grid, neighbourhood, _OFFSETS_PER_NEIGHBOUR * count)
+    sectors = np.zeros(len(offsets), dtype=np.int32)
+    if neighbourhood.wedges * neighbourhood.halves > 1:
+        sectors_of(offsets * grid.steps @ neighbourhood.metric.T, neighbourhood, sectors)
+    # A margin of unusable nodes spares the scan any test for the grid's edge.
+    margin = np.abs(offsets).max(axis=0)
+    shape = grid.counts + 2 * margin
+    strides = np.array([1, shape[0], shape[0] * shape[1]])
+    cells = grid.in_domain(sum((grid.axis_indices()[axis] + margin[axis]) * strides[axis] for axis in range(3)))
+    cells = np.array(cells, dtype=np.int64)
+    rank_at, node_at = np.full((2, shape.prod()), NEVER, dtype=np.int32)
+    rank_at[cells], node_at[cells] = ranks, np.arange(grid.size, dtype=np.int32)
+    jumps, before = offsets @ strides, before.astype(np.int32)
+    quota = min(neighbourhood.quota, count)
+    found = np.empty((grid.size, count), dtype=np.int32)
+    thread_map(
+        lambda part: _scan(rank_at, node_at, jumps, sectors, quota, cells[part], before[part], found[part]),
+        slices(grid.size, max(1024, grid.size // 256)),
+        "Searching",
+    )
+    full = min(count, quota * neighbourhood.wedges * neighbourhood.halves)
+    return found, (found[:, full - 1] < 0) & (before > 0) & (not complete)
+
+
+def _offset_table(grid: Grid, neighbourhood: Neighbourhood, wanted: int) -> tuple[Indices, bool]:
+    """About `wanted` nearest offsets, ties in grid order, and whether no other can be a neighbour."""
+    metric, last = neighbourhood.metric * grid.steps, np.array(grid.counts) - 1
+    limit = neighbourhood.radius * (1 + TIE) + neighbourhood.slack
+    # The ellipsoid's section by the axes that the grid really has.
+    reach, live = np.zeros(3), last > 0
+    if live.any():
+        reach[live] = half_extents(np.linalg.qr(metric[:, live]).R)
+    radius = min(1 / (reach.max() or 1.0), limit)
+
+    def half_box(radius: float) -> Indices:
+        return np.minimum(radius * reach * (1 + TIE), last).astype(np.int64)
+
+    while radius < limit and (half_box(radius) < last).any() and np.prod(2 * half_box(radius) + 1) < 1.3 * wanted:
+        radius = min(1.2 * radius, limit)
+    half = half_box(radius)
+    if (half == last).all():
+        radius = limit
+    offsets = np.indices(tuple(2 * half[::-1] + 1)).reshape(3, -1).T[:, ::-1] - half
+    distances = np.linalg.norm(offsets @ metric.T, axis=1)
+    order = np.flatnonzero(distances <= radius)
+    order = order[np.argsort(distances[order])]
+    distances = distances[order]
+    tie = np.cumsum(np.diff(distances, prepend=0.0) > TIE * distances + neighbourhood.slack)
+    order = order[np.lexsort((order, tie))]
+    if radius < limit and tie[-1] > 0:
+        order = order[tie < tie[-1]]  # the last ties may have partners just outside
+    return offsets[order], bool(radius >= limit)
+
+
+@kernel
+def _scan(
+    rank_at: Indices,
+    node_at: Indices,
+    jumps: Indices,
+    sectors: Indices,
+    quota: int,
+    cells: Indices,
+    before: Indices,
+    found: Indices,
+) -> None:
+    count, most = found.shape[1], 0
+    for sector in sectors:
+        most = max(most, sector)
+    taken, hits = np.empty(most + 1, dtype=np.int64), np.empty(count, dtype=np.uint64)
+    for node in range(len(cells)):
+        cell, rank, size = cells[node], before[node], 0
+        if rank > 0 and quota == count:
+            for jump in jumps:
+                # No branch on the outcome, which a random path makes unpredictable.
+                hits[size] = place = np.uint64(cell + jump)
+                size += rank_at[place] < rank
+                if size == count:
+                    break
+        elif rank > 0:
+            taken[:] = 0
+            for offset in range(len(jumps)):
+                place = np.uint64(cell + jumps[offset])
+                if rank_at[place] < rank and taken[sectors[offset]] < quota:
+                    taken[sectors[offset]] += 1
+                    hits[size] = place
+                    size += 1
+                    if size == count or size == quota * len(taken):
+                        break
+        for slot in range(count):
+            found[node, slot] = node_at[hits[slot]] if slot < size else -1

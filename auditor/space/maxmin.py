@@ -1,0 +1,57 @@
+"""The max-min path: always the node farthest from those visited."""
+
+import numpy as np
+
+from auditor.runtime.compiler import kernel, routine
+from auditor.runtime.threads import slices
+from auditor.space.tree import Tree, build_tree, squared_gap
+from auditor.values import Floats, Indices
+
+
+def maxmin_path(points: Floats) -> Indices:
+    """Start nearest the centre. Distances are compared in single precision, and ties go to the lower node."""
+    centred = points - (points.min(axis=0) + points.max(axis=0)) / 2
+    centred /= np.abs(centred).max() or 1.0
+    tree = build_tree(centred, 16)
+    first = np.argmin((centred**2).sum(axis=1).round(12).astype(np.float32))
+    gaps = np.full(len(points), np.inf, dtype=np.float32)
+    farthest = np.ascontiguousarray(tree.extents[:, 0])
+    farthest[1] = np.flatnonzero(tree.order == first)[0]
+    path = np.empty(len(points), dtype=np.int64)
+    for part in slices(len(points), 100_000):
+        _extend(tree, gaps, farthest, path[part])
+    return path
+
+
+@routine
+def _farther(gaps: Floats, order: Indices, a: int, b: int) -> int:
+    return a if gaps[a] > gaps[b] or (gaps[a] == gaps[b] and order[a] < order[b]) else b
+
+
+@kernel
+def _extend(tree: Tree, gaps: Floats, farthest: Indices, path: Indices) -> None:
+    """`gaps` is each point's squared distance to those visited, and `farthest` each box's best point."""
+    points, order, bounds, extents = tree
+    stack = np.empty(128, dtype=np.int64)
+    for step in range(len(path)):
+        chosen = farthest[1]
+        path[step], gaps[chosen] = order[chosen], -1.0
+        x, y, z = points[chosen, 0], points[chosen, 1], points[chosen, 2]
+        stack[0], depth = 1, 1
+        while depth:
+            depth -= 1
+            box = stack[depth]
+            if box < 0:  # both halves are up to date
+                farthest[-box] = _farther(gaps, order, farthest[-2 * box], farthest[1 - 2 * box])
+            elif farthest[box] != chosen and squared_gap(bounds, box, x, y, z) >= gaps[farthest[box]]:
+                continue
+            elif 2 * box < len(bounds):
+                stack[depth], stack[depth + 1], stack[depth + 2] = -box, 2 * box, 2 * box + 1
+                depth += 3
+            else:
+                best = extents[box, 0]
+                for point in range(extents[box, 0], extents[box, 1]):
+                    dx, dy, dz = points[point, 0] - x, points[point, 1] - y, points[point, 2] - z
+                    gaps[point] = min(gaps[point], dx * dx + dy * dy + dz * dz)
+                    best = _farther(gaps, order, point, best)
+                farthest[box] = best

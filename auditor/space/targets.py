@@ -1,0 +1,202 @@
+"""The nodes to simulate: a grid, perhaps masked, or scattered points."""
+
+import math
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from auditor.errors import InputError, listing
+from auditor.values import LARGEST, Count, Floats, Indices, Lengths, Triple, Value, frozen_array, invalid, listed
+
+MOST_NODES = 500_000_000  # times the variables, nodes are numbered in 32 bits
+AXES = "xyz"
+
+
+def in_three_dimensions(coordinates: Floats) -> Floats:
+    """`coordinates` (one row a point) with zeros on the axes that they lack."""
+    points = np.zeros((len(coordinates), 3))
+    points[:, : coordinates.shape[1]] = coordinates
+    return points
+
+
+def _as_coordinates(value: Any) -> Floats:
+    array = frozen_array(value)
+    array = array[:, None] if array.ndim == 1 else array
+    if array.ndim != 2 or not 1 <= array.shape[1] <= 3 or not len(array):
+        raise InputError(f"the shape is {array.shape}. Give one row a point, with 1 to 3 columns.")
+    if len(bad := np.flatnonzero(~(np.abs(array) < LARGEST).all(axis=1))):
+        raise InputError(f"missing or infinite in row {listing(bad + 1)}. Every point needs a place.")
+    return array
+
+
+Coordinates = Annotated[np.ndarray, BeforeValidator(_as_coordinates)]
+
+
+def repeated_rows(coordinates: Floats) -> list[Indices]:
+    """The groups of rows that hold the very same coordinates."""
+    order = np.lexsort(coordinates.T)
+    same = (np.diff(coordinates[order], axis=0) == 0).all(axis=1)
+    edges = np.flatnonzero(np.diff(same, prepend=False, append=False)).reshape(-1, 2)
+    return sorted((order[start : stop + 1] for start, stop in edges), key=lambda rows: rows[0])
+
+
+class Grid(Value):
+    """A regular grid of 1 to 3 axes. Nodes are numbered from 0, x fastest.
+
+    `origin` is the first node. `mask` keeps the nodes where it is true; it is flat in grid order, or has
+    the grid's `shape` and is indexed [ix, iy, iz].
+    """
+
+    shape: Annotated[tuple[Count, ...], BeforeValidator(listed)] = Field(
+        min_length=1, max_length=3, description="1 to 3 positive whole numbers, as in [65, 65]"
+    )
+    spacing: Lengths = Field(default=(1.0,), description="a positive number, or one for each axis")
+    origin: Triple = Field(default=(0.0,), description="a number, or one for each axis")
+    mask: np.ndarray | None = Field(default=None, description="true or false (1 or 0) for each node")
+
+    @field_validator("spacing", "origin")
+    @classmethod
+    def _one_for_each_axis(cls, numbers: tuple[float, ...], info: Any) -> tuple[float, ...]:
+        if "shape" in info.data and len(numbers) not in (1, axes := len(info.data["shape"])):
+            raise invalid("", numbers, f"the grid has {axes} axes. Give one number, or one for each.")
+        return numbers
+
+    @field_validator("mask", mode="before")
+    @classmethod
+    def _flat_mask(cls, mask: Any, info: Any) -> Any:
+        if mask is None or "shape" not in info.data:
+            return None
+        flags, shape = np.asarray(mask), info.data["shape"]
+        if flags.shape not in (shape, (math.prod(shape),)):
+            raise InputError(f"its shape is {flags.shape}. Give {math.prod(shape):,} flags, or shape {shape}.")
+        if not np.isin(flags, (0, 1)).all():
+            raise invalid("", flags[~np.isin(flags, (0, 1))][0], "flags must be 1 (inside) or 0 (outside).")
+        if not flags.any():
+            raise InputError("it keeps no node. Set it to 1 inside the domain.")
+        return frozen_array(flags.ravel(order="F"), bool)
+
+    @model_validator(mode="after")
+    def _within_limit(self) -> Self:
+        if (count := math.prod(self.shape)) > MOST_NODES:
+            rule = f"{count:,} nodes is past the limit of {MOST_NODES:,}. Audit a part of the grid."
+            raise invalid("shape", self.shape, rule)
+        return self
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.shape)
+
+    @cached_property
+    def size(self) -> int:
+        """The number of nodes in the domain."""
+        return math.prod(self.shape) if self.mask is None else int(self.mask.sum())
+
+    @property
+    def coordinates(self) -> Floats:
+        """The nodes in the domain, one row each."""
+        return (self.offsets() + self.corner)[:, : self.dimensions]
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """`shape` on three axes."""
+        return (*self.shape, 1, 1)[:3]
+
+    @property
+    def steps(self) -> Floats:
+        """`spacing` on three axes."""
+        return np.append(np.broadcast_to(self.spacing, self.dimensions), [min(self.spacing)] * 2)[:3]
+
+    @property
+    def corner(self) -> Floats:
+        """`origin` on three axes."""
+        return np.append(np.broadcast_to(self.origin, self.dimensions), [0.0, 0.0])[:3]
+
+    @property
+    def resolution(self) -> float:
+        """The distance between close nodes."""
+        return min(self.spacing)
+
+    def in_domain(self, by_cell: Any) -> Any:
+        """The entries of the nodes in the domain, from an array that broadcasts to (nz, ny, nx)."""
+        flat = np.broadcast_to(by_cell, self.counts[::-1]).reshape(-1)
+        return flat if self.mask is None else flat[self.mask]
+
+    def axis_indices(self) -> list[Indices]:
+        """ix, iy and iz, shaped to broadcast to (nz, ny, nx)."""
+        return list(np.indices(self.counts[::-1], dtype=np.int32, sparse=True))[::-1]
+
+    def offsets(self) -> Floats:
+        """The nodes measured from `corner`, on three axes: large coordinates cost them no precision."""
+        points = np.empty((self.size, 3))
+        for axis, index in enumerate(self.axis_indices()):
+            points[:, axis] = self.in_domain(index * self.steps[axis])
+        return points
+
+    def node_at(self, cells: Indices) -> Indices:
+        """The node in the domain at each (ix, iy, iz) along the last axis; −1 where there is none."""
+        ix, iy, iz = np.moveaxis(cells, -1, 0)
+        nx, ny, nz = self.counts
+        inside = (ix >= 0) & (ix < nx) & (iy >= 0) & (iy < ny) & (iz >= 0) & (iz < nz)
+        cell = np.where(inside, ix + nx * (iy + ny * iz), 0)
+        return np.where(inside, cell if self.mask is None else self._numbers[cell], -1)
+
+    @cached_property
+    def _numbers(self) -> Indices:
+        assert self.mask is not None
+        return np.where(self.mask, np.cumsum(self.mask, dtype=np.int32) - 1, -1)
+
+    def nearest(self, offsets: Floats) -> Indices:
+        """The node whose cell holds each point, given from `corner`; −1 outside the domain."""
+        return self.node_at(np.rint(np.clip(offsets / self.steps, -1, 2**31)).astype(np.int64))
+
+
+class Points(Value):
+    """Scattered nodes, one row each, numbered from 0 in the order given."""
+
+    coordinates: Coordinates = Field(description="an array with one row a point and 1 to 3 columns")
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if groups := repeated_rows(self.coordinates):
+            place = self.coordinates[groups[0][0]].tolist()
+            raise InputError(f"rows {listing(groups[0] + 1)} are the same point, {place}. Keep one of them.")
+        return self
+
+    @property
+    def dimensions(self) -> int:
+        return int(self.coordinates.shape[1])
+
+    @property
+    def size(self) -> int:
+        return len(self.coordinates)
+
+    @property
+    def corner(self) -> Floats:
+        return in_three_dimensions(self.coordinates.min(axis=0, keepdims=True))[0]
+
+    @cached_property
+    def resolution(self) -> float:
+        """The typical distance from a point to the next."""
+        if self.size == 1:
+            return 1.0
+        sample = self._tree.data[:: max(1, self.size // 1000)]
+        return float(np.median(self._tree.query(sample, k=2)[0][:, 1]))
+
+    def offsets(self) -> Floats:
+        """The nodes measured from `corner`, on three axes."""
+        return in_three_dimensions(self.coordinates) - self.corner
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.offsets(), balanced_tree=False)
+
+    def nearest(self, offsets: Floats) -> Indices:
+        """The node nearest to each point, given from `corner`."""
+        return self._tree.query(offsets)[1]
+
+
+Targets = Grid | Points

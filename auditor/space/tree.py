@@ -1,0 +1,91 @@
+"""A balanced k-d tree in plain arrays, for kernels to walk.
+
+Box 1 is the root, box b has the halves 2b and 2b + 1, and the last half of the boxes are the leaves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from auditor.runtime.compiler import kernel, routine
+from auditor.values import Floats, Indices
+
+
+class Tree(NamedTuple):
+    points: Floats  # in the tree's order
+    order: Indices  # the number that each had before
+    bounds: Floats  # (box, low or high, axis)
+    extents: Indices  # (box, first or past the last) among the points
+
+
+def build_tree(points: Floats, leaf_size: int) -> Tree:
+    """Halve `points` (at least one) along their longest side until no part has more than `leaf_size`."""
+    boxes = 2 << ((len(points) - 1) // leaf_size).bit_length()
+    tree = Tree(
+        np.array(points, dtype=np.float64, order="C"),
+        np.arange(len(points), dtype=np.int32),
+        np.zeros((boxes, 2, 3)),
+        np.zeros((boxes, 2), dtype=np.int64),
+    )
+    _split(*tree)
+    return tree
+
+
+def compact_groups(points: Floats, size: int) -> list[Indices]:
+    """The points' numbers in groups of at most `size` that lie close together."""
+    if len(points) <= size:
+        return [np.arange(len(points))]
+    tree = build_tree(points, size)
+    return [tree.order[start:stop] for start, stop in tree.extents[len(tree.extents) // 2 :]]
+
+
+@routine
+def _partition(points: Floats, order: Indices, low: int, high: int, middle: int, axis: int) -> None:
+    """Hoare's selection: no point before `middle` lies beyond it on `axis`, and none after it before."""
+    while low < high:
+        first, second, third = points[low, axis], points[middle, axis], points[high, axis]
+        pivot = max(min(first, second), min(max(first, second), third))
+        left, right = low, high
+        while left <= right:
+            while points[left, axis] < pivot:
+                left += 1
+            while points[right, axis] > pivot:
+                right -= 1
+            if left <= right:
+                order[left], order[right] = order[right], order[left]
+                for each in range(3):
+                    points[left, each], points[right, each] = points[right, each], points[left, each]
+                left, right = left + 1, right - 1
+        if right < middle:
+            low = left
+        if middle < left:
+            high = right
+
+
+@kernel
+def _split(points: Floats, order: Indices, bounds: Floats, extents: Indices) -> None:
+    extents[1, 1] = len(points)
+    for box in range(1, len(bounds)):
+        start, stop = extents[box, 0], extents[box, 1]
+        longest, length = 0, -1.0
+        for axis in range(3):
+            low, high = np.inf, -np.inf
+            for point in range(start, stop):
+                low, high = min(low, points[point, axis]), max(high, points[point, axis])
+            bounds[box, 0, axis], bounds[box, 1, axis] = low, high
+            if high - low > length * (1 + 1e-9):
+                longest, length = axis, high - low
+        if 2 * box < len(bounds):
+            middle = (start + stop) // 2
+            _partition(points, order, start, stop - 1, middle, longest)
+            extents[2 * box, 0], extents[2 * box, 1] = start, middle
+            extents[2 * box + 1, 0], extents[2 * box + 1, 1] = middle, stop
+
+
+@routine
+def squared_gap(bounds: Floats, box: int, x: float, y: float, z: float) -> float:
+    """The squared distance from a point to a box."""
+    dx = max(bounds[box, 0, 0] - x, x - bounds[box, 1, 0], 0.0)
+    dy = max(bounds[box, 0, 1] - y, y - bounds[box, 1, 1], 0.0)
+    dz = max(bounds[box, 0, 2] - z, z - bounds[box, 1, 2], 0.0)
+    return dx * dx + dy * dy + dz * dz

@@ -1,0 +1,115 @@
+"""Frozen values that are checked when made, and the field types that they share."""
+
+import numbers
+import reprlib
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from auditor.errors import InputError, british, suggestion
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+
+LARGEST = 1e100  # fourth powers of a sill must stay finite
+
+
+class SettingError(InputError):
+    """Bad input at a key, whose path grows as the error rises through nested values."""
+
+    def __init__(self, key: str, complaint: str) -> None:
+        super().__init__(key, complaint)
+        self.key, self.complaint = key, complaint
+
+    def __str__(self) -> str:
+        return f"{self.key}{self.complaint}".removeprefix(": ")
+
+    def within(self, section: str) -> "SettingError":
+        return SettingError(".".join(filter(None, (section, self.key))), self.complaint)
+
+
+def invalid(key: str, value: object, rule: str) -> SettingError:
+    """The error for `key = value`, which breaks `rule`."""
+    shown = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    return SettingError(key, f" = {reprlib.repr(list(shown) if isinstance(shown, tuple) else shown)}: {rule}")
+
+
+class Value(BaseModel):
+    """A frozen value. A field's description is its rule, worded to follow 'it must be'."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+
+    def __init__(self, /, *positional: Any, **named: Any) -> None:
+        fields = type(self).model_fields
+        given = dict(zip(fields, positional, strict=False))
+        if len(given) < len(positional):
+            raise TypeError(f"{type(self).__name__} takes at most {len(fields)} arguments")
+        for key, value in named.items():
+            if british(key) not in fields:
+                raise SettingError(key, f": unknown key. {suggestion(british(key), fields)}")
+            if british(key) in given:
+                raise SettingError(key, ": given twice. Keep one.")
+            given[british(key)] = value
+        try:
+            super().__init__(**given)
+        except ValidationError as error:
+            raise self._explain(error.errors()[0], given) from None
+
+    @classmethod
+    def _explain(cls, error: Any, given: dict[str, Any]) -> SettingError:
+        place, cause = error["loc"], error.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
+            keyed = cause if isinstance(cause, SettingError) else SettingError("", f": {cause}")
+            return keyed.within(key.lstrip("."))
+        name = place[0]
+        field = cls.model_fields[name]
+        choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+        if name not in given:
+            rule = field.description or f"one of: {', '.join(choices)}"
+            return SettingError(name, f" is missing: it must be {rule}.")
+        if choices:
+            return invalid(name, given[name], f"not known. {suggestion(str(given[name]), choices)}")
+        return invalid(name, given[name], f"it must be {field.description}.")
+
+    def given(self) -> dict[str, Any]:
+        """The fields that were set, rather than left to their defaults."""
+        return {name: getattr(self, name) for name in type(self).model_fields if name in self.model_fields_set}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed, checked like any new value."""
+        return type(self)(**self.given() | {british(key): value for key, value in changes.items()})
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def listed(value: Any) -> Any:
+    """A lone number or name stands for a list of one."""
+    value = _plain(value)
+    return [value] if isinstance(value, numbers.Number | str) else value
+
+
+def frozen_array(value: Any, dtype: type = np.float64) -> Any:
+    """A private, read-only copy: the caller's later changes cannot reach a checked value."""
+    try:
+        array: Any = np.array(value, dtype=dtype, order="C")
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+    array.flags.writeable = False
+    return array
+
+
+Whole = Annotated[int, Field(strict=True, ge=0, lt=2**63), BeforeValidator(_plain)]
+Count = Annotated[Whole, Field(ge=1)]
+Real = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST), BeforeValidator(_plain)]
+Positive = Annotated[Real, Field(ge=1 / LARGEST)]
+Switch = Annotated[bool, Field(strict=True), BeforeValidator(_plain)]
+Lengths = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=3), BeforeValidator(listed)]
+Triple = Annotated[tuple[Real, ...], Field(max_length=3), BeforeValidator(listed)]
+Names = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(listed)]
+Array = Annotated[np.ndarray, BeforeValidator(frozen_array)]
