@@ -1,0 +1,50 @@
+"""Telling the user when kriging systems cannot be trusted. Nothing is ever added to their diagonal."""
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.model.model import Model
+from auditor.values import Floats
+
+# A pivot is a neighbour's variance given those before it, as a share of its sill.
+SINGULAR = 1e-12  # rounding swamps it, so the neighbour is left out
+_FRAGILE = 1e-7  # single precision would lose it
+_TOLERATED = 0.02  # share of systems that may be singular, as next to a datum that nearly lies on a node
+
+
+def perfectly_correlated(model: Model) -> bool:
+    """Whether some variable is a combination of the others, which makes exact repeats of neighbours."""
+    scale = np.sqrt(np.diag(model.sill))
+    return bool(np.linalg.eigvalsh(model.sill / np.outer(scale, scale))[0] < SINGULAR)
+
+
+def _remedy(model: Model) -> str:
+    smooth = any(item.type in ("gaussian", "cubic") or (item.smoothness or 0) > 1 for item in model.structures)
+    nugget = f"a small nugget (1 % of the sill is {0.01 * np.diag(model.sill).min():.3g})"
+    if smooth:
+        return f"So smooth a model makes close neighbours all but equal: add {nugget}, or use fewer neighbours."
+    return f"Some points all but coincide: merge them, or add {nugget}."
+
+
+def ill_conditioned(model: Model, what: str) -> InputError:
+    return InputError(
+        f"{what} ill-conditioned, so the weights would be rounding noise. {_remedy(model)} No jitter was added."
+    )
+
+
+def judge(model: Model, pivots: Floats) -> list[str]:
+    """Warnings for systems with these least pivots; an error if too many are beyond use."""
+    singular, fragile = np.count_nonzero(~(pivots > SINGULAR)), np.count_nonzero(pivots < _FRAGILE)
+    of_all = f"of {len(pivots):,} kriging systems"
+    if singular and perfectly_correlated(model):
+        return [f"The variables are perfectly correlated: {singular:,} {of_all} left out repeated neighbours."]
+    if singular > _TOLERATED * len(pivots):
+        raise ill_conditioned(model, f"{singular:,} {of_all} are")
+    if singular:
+        return [f"{singular:,} {of_all} are ill-conditioned, and left out a neighbour. {_remedy(model)}"]
+    if fragile:
+        return [
+            f"{fragile:,} {of_all} are ill-conditioned for a simulator in single precision, which would find "
+            f"other weights. {_remedy(model)}"
+        ]
+    return []

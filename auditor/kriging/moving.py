@@ -1,0 +1,93 @@
+"""Kriging with a neighbourhood for each target."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.kriging.drift import Drift
+from auditor.kriging.systems import Shared, Solutions, solve_systems
+from auditor.kriging.unique import DataFactor, UniqueKriging
+from auditor.law.stationary import Stationary
+from auditor.runtime.lanes import padded
+from auditor.values import Floats, Indices
+
+MOST_SLOTS = 2_000
+_MOST_WORK = 3e13  # multiply-adds: about an hour on one core
+_TASK_WORK = 1e8
+
+
+def require_feasible(targets: int, slots: int) -> None:
+    """Refuse systems that are too large, or that would take hours."""
+    if slots > MOST_SLOTS or targets * slots**3 / 6 > _MOST_WORK:
+        raise InputError(
+            f"{targets:,} kriging systems of {slots:,} neighbours are past the limit ({MOST_SLOTS:,} neighbours, "
+            f"and {_MOST_WORK:.0e} for systems × neighbours³ / 6). Lower neighbours or data_neighbours."
+        )
+
+
+def systems_a_task(slots: int) -> int:
+    """Enough to hide the interpreter's share, and few enough to share out and to stop promptly."""
+    return padded(int(min(_TASK_WORK / (slots**3 / 6 + 1), 2048)) + 1)
+
+
+class MovingKriging:
+    """Solves systems whose neighbours are any entries of the field's layout.
+
+    Data in `shared` are in every neighbourhood besides; they are eliminated once, and then the neighbours
+    must all be nodes.
+    """
+
+    def __init__(self, field: Stationary, drift: Drift, shared: DataFactor | None = None) -> None:
+        self._field, self._drift = field, drift
+        self._unique = None if shared is None else UniqueKriging(shared, drift)
+        self._shared = Shared(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((drift.terms,) * 2))
+        if shared is not None and self._unique is not None:
+            whitened = shared.whitened_nodes(padded(len(shared.entries)))
+            explained = whitened[:, : len(shared.entries)] @ self._unique.whitened_drift
+            self._shared = Shared(whitened, explained, np.ascontiguousarray(self._unique.gram))
+
+    def solve(
+        self,
+        targets: Indices,
+        variable: int,
+        neighbours: Indices,
+        slot_variables: Indices,
+        cuts: Sequence[int] | None = None,
+    ) -> Solutions:
+        """Krige `targets`, entries of one variable, each from its row of `neighbours` (−1 is an empty slot).
+
+        A column of `neighbours` holds one variable, given by `slot_variables`. There is a solution for each
+        of `cuts`, from that many leading slots (default: all).
+        """
+        count, slots = neighbours.shape
+        ends = np.array([slots] if cuts is None else cuts, dtype=np.int64)
+        shapes = (slots,), (), (self._drift.terms,), (), ()
+        out = Solutions(*(np.empty((len(ends), count, *shape)) for shape in shapes))
+        variables, sills = (np.append(slot_variables, variable).astype(np.int64), np.diag(self._field.model.sill))
+        own = np.array([self._drift.loadings[:, variable], (self._drift.loadings**2 / sills).max(axis=1)])
+        solve_systems(
+            self._field.pairwise.covariance,
+            self._drift,
+            self._shared,
+            self._field.layout.positions,
+            targets.astype(np.int32),
+            np.ascontiguousarray(neighbours, dtype=np.int32),
+            variables,
+            sills[variables],
+            own,
+            ends,
+            out,
+        )
+        return out
+
+    def shared_weights(self, targets: Indices, neighbours: Indices, weights: Floats, multipliers: Floats) -> Floats:
+        """The weights of the shared data, given one cut's `neighbours`, `weights` and `multipliers`."""
+        from scipy.sparse import csr_array
+
+        assert self._unique is not None
+        whitened, (count, slots) = self._shared.whitened, neighbours.shape
+        rows = weights.ravel(), np.maximum(neighbours, 0).ravel(), slots * np.arange(count + 1)
+        rest = whitened[targets] - csr_array(rows, shape=(count, len(whitened))) @ whitened
+        basis = self._unique.whitened_drift
+        return self._unique.factor.unwhiten(rest[:, : len(basis)].T + basis @ multipliers.T).T

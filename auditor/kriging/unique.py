@@ -1,0 +1,141 @@
+"""Kriging from all the data at once, and the law of its errors."""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg.lapack import dpotrf, dpstrf
+
+from auditor.kriging.drift import Drift
+from auditor.kriging.health import SINGULAR, ill_conditioned, perfectly_correlated
+from auditor.law import ALL, Entries, Law
+from auditor.law.stationary import Stationary
+from auditor.runtime.memory import require_memory
+from auditor.runtime.threads import slices, thread_map
+from auditor.values import Floats, Indices
+
+MOST_DATA = 50_000
+
+
+class DataFactor:
+    """The Cholesky factor L of the covariance K of some data, less any that repeat the others exactly."""
+
+    def __init__(self, field: Stationary, entries: Indices) -> None:
+        job = f"Kriging from all {len(entries):,} data"
+        require_memory(17.0 * len(entries) ** 2, job, "Audit a part of the domain, with the data near it.")
+        sills = np.diag(field.model.sill)[field.layout.variable[entries]]
+        if perfectly_correlated(field.model):
+            correlations = field.block(entries, entries) / np.sqrt(np.outer(sills, sills))
+            _, pivots, rank, _ = dpstrf(correlations, tol=100 * SINGULAR)
+            entries, sills = entries[np.sort(pivots[:rank] - 1)], sills[np.sort(pivots[:rank] - 1)]
+        self.field, self.entries = field, entries
+        self.lower, failed = dpotrf(field.block(entries, entries).T, lower=True, overwrite_a=True)
+        if failed or not (np.diag(self.lower) ** 2 > SINGULAR * sills).all():
+            raise ill_conditioned(field.model, f"The kriging system of all {len(entries):,} data is")
+
+    def whiten(self, vectors: Floats) -> Floats:
+        """L⁻¹ vectors"""
+        return solve_triangular(self.lower, vectors, lower=True, check_finite=False)
+
+    def unwhiten(self, vectors: Floats) -> Floats:
+        """L⁻ᵀ vectors"""
+        return solve_triangular(self.lower, vectors, lower=True, trans="T", check_finite=False)
+
+    def whitened_nodes(self, width: int) -> Floats:
+        """(L⁻¹ C(data, nodes))ᵀ, a row for each node's entry, with zeros up to `width` columns."""
+        rows = np.zeros((self.field.layout.size, width))
+
+        def fill(part: slice) -> None:
+            rows[part, : len(self.entries)] = self.whiten(self.field.pairwise.block(part, self.entries).T).T
+
+        thread_map(fill, slices(len(rows), 512), "Kriging from all data")
+        return rows
+
+
+class UniqueKriging:
+    """The weights W of the data of `factor` for every node, as an operator.
+
+    With F the drift's terms, B = L⁻¹F(data) and G = BᵀB, the weights for covariances c and terms f are
+    L⁻ᵀ(s + B·h), where s = L⁻¹c and h = G⁻¹(f − Bᵀs).
+    """
+
+    def __init__(self, factor: DataFactor, drift: Drift) -> None:
+        self.factor, self.drift = factor, drift
+        self._pairwise, self._layout = factor.field.pairwise, factor.field.layout
+        self._columns = factor.entries - self._layout.size
+        self.whitened_drift = factor.whiten(self._terms(factor.entries))
+        self.gram = self.whitened_drift.T @ self.whitened_drift
+
+    @property
+    def fixes_drift(self) -> bool:
+        """Whether the data determine every term; if not, there are no weights."""
+        terms = self._terms(self.factor.entries)
+        return not self.drift.terms or np.linalg.matrix_rank(terms, rtol=1e-7) == self.drift.terms
+
+    def _terms(self, entries: Entries) -> Floats:
+        chosen = slice(self._layout.size) if isinstance(entries, slice) else entries
+        return self.drift.at(self._layout.positions[chosen], self._layout.variable[chosen])
+
+    def solve(self, covariances: Floats, terms: Floats | float) -> tuple[Floats, Floats]:
+        """The weights and h for right-hand sides c and f, one a column."""
+        whitened, basis = self.factor.whiten(covariances), self.whitened_drift
+        excess = terms - basis.T @ whitened
+        multipliers = cho_solve(cho_factor(self.gram), excess) if self.drift.terms else excess
+        return self.factor.unwhiten(whitened + basis @ multipliers), multipliers
+
+    def solve_for(self, rows: Entries, vectors: Floats) -> tuple[Floats, Floats]:
+        """`solve` for combinations of nodes."""
+        terms = self._terms(rows).T @ vectors if self.drift.terms else 0.0
+        return self.solve(self._pairwise.product(self.factor.entries, rows, vectors), terms)
+
+    def evaluate(self, rows: Entries, weights: Floats, multipliers: Floats) -> Floats:
+        """C(rows, data)·weights − F(rows)·multipliers"""
+        result = self._pairwise.product(rows, self.factor.entries, weights)
+        if self.drift.terms:
+            result -= self._terms(rows) @ multipliers
+        return result
+
+    def estimate(self, rows: Entries, data: Floats) -> Floats:
+        """W[rows] @ data, where `data` has a row for each of the layout's data."""
+        result = self.evaluate(rows, *self.solve(data[self._columns], 0.0))
+        datum = self._layout.datum_at[rows]
+        result[datum >= 0] = data[datum[datum >= 0] - self._layout.size]  # exactly, not to rounding
+        return result
+
+    def transposed(self, rows: Entries, vectors: Floats) -> Floats:
+        """W[rows].T @ vectors"""
+        result = np.zeros((self._layout.data, vectors.shape[1]))
+        result[self._columns] = self.solve_for(rows, vectors)[0]
+        return result
+
+    def effort(self, count: int) -> float:
+        return len(self._columns) * (2.0 * count + len(self._columns))
+
+
+class KrigedLaw(Law):
+    """The model given all data: the mean is kriging's estimate, and the covariance that of its errors."""
+
+    def __init__(self, kriging: UniqueKriging, data: Floats | None) -> None:
+        field = kriging.factor.field
+        size, mean = field.layout.size, None
+        if data is not None and field.mean is not None:
+            mean = field.mean[:size] + kriging.estimate(ALL, (data - field.mean[size:])[:, None])[:, 0]
+        super().__init__(size, mean)
+        self.kriging, self._field = kriging, field
+        self._known = field.layout.datum_at >= 0
+
+    def _less_explained(self, prior: Floats, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        prior -= self.kriging.evaluate(rows, *self.kriging.solve_for(columns, vectors))
+        prior[self._known[rows]] = 0.0
+        return prior
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        if self._known[columns].any():
+            vectors = vectors * ~self._known[columns, None]
+        return self._less_explained(self._field.among_nodes(rows, columns, vectors), rows, columns, vectors)
+
+    def block(self, rows: Indices, columns: Indices) -> Floats:
+        result = self._less_explained(self._field.block(rows, columns), rows, columns, np.eye(len(columns)))
+        result[:, self._known[columns]] = 0.0
+        return result
+
+    def effort(self, entries: Entries) -> float:
+        return self._field.effort(entries) + self.kriging.effort(self.count(entries))

@@ -1,0 +1,131 @@
+"""What every law can do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.runtime.memory import require_memory
+from auditor.runtime.threads import slices, thread_map, using_threads
+from auditor.values import Floats, Indices, invalid
+
+ALL = slice(None)
+Entries = Indices | slice
+"""Distinct entries in any order, or `ALL`."""
+Generators = Sequence[np.random.Generator]
+
+MOST_DENSE = 10_000  # values in a law whose whole covariance matrix is factorised
+
+
+class Law(ABC):
+    """The law of a Gaussian vector. Entry v·n + i is variable v at node i of n.
+
+    Users call `mean`, `variances` and `covariance`. A new law implements `product` and `effort`, and `noise`
+    if it can do better than a dense factor.
+    """
+
+    def __init__(self, size: int, mean: Floats | None) -> None:
+        self.size = size
+        self.mean = mean
+        """The mean of each entry; None if there are data without values."""
+
+    @abstractmethod
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        """covariance[rows, columns] @ vectors, as a new array. Threads may call it at the same time."""
+
+    @abstractmethod
+    def effort(self, entries: Entries) -> float:
+        """Roughly the multiply-adds for each vector in `product(entries, entries, vectors)`."""
+
+    def block(self, rows: Indices, columns: Indices) -> Floats:
+        """covariance[rows, columns], for a few dozen columns."""
+        return self.product(rows, columns, np.eye(len(columns)))
+
+    @property
+    def order(self) -> Indices:
+        """An order of the entries in which a block is cheapest if no row comes after its last column."""
+        return np.arange(self.size)
+
+    @property
+    def batch(self) -> int:
+        """How many vectors to multiply at once: more are faster, until they crowd the memory."""
+        return 32 if self.size <= 2**20 else 8
+
+    def squared_norms(self) -> Floats | None:
+        """The squared Frobenius norm of each pair of variables' block, if the law knows it cheaply."""
+        return None
+
+    def noise(self, generators: Generators) -> Floats:
+        """A realisation less the mean from each generator, one a column. No column depends on another."""
+        root = self._root
+        return np.column_stack([root @ generator.standard_normal(root.shape[1]) for generator in generators])
+
+    @cached_property
+    def _root(self) -> Floats:
+        """A matrix R with R Rᵀ = covariance: Cholesky's, pivoted because data make it singular."""
+        from scipy.linalg.lapack import dpstrf
+
+        if self.size > MOST_DENSE:
+            raise InputError(
+                f"Drawing {self.size:,} values exactly needs their whole covariance matrix, and the limit is "
+                f"{MOST_DENSE:,}. Use fewer nodes, or simulate them sequentially."
+            )
+        matrix = self.covariance()
+        scale = np.sqrt(np.maximum(np.diag(matrix), 0.0))
+        matrix /= np.where(scale > 0, scale, 1.0)
+        matrix /= np.where(scale > 0, scale, 1.0)[:, None]
+        factor, pivots, rank, _ = dpstrf(matrix.T, lower=True, overwrite_a=True)
+        return scale[:, None] * np.tril(factor[:, :rank])[np.argsort(pivots)]
+
+    def indices(self, entries: Entries) -> Indices:
+        return np.arange(self.size) if isinstance(entries, slice) else entries
+
+    def count(self, entries: Entries) -> int:
+        return self.size if isinstance(entries, slice) else len(entries)
+
+    def scattered(self, entries: Entries, vectors: Floats) -> Floats:
+        """`vectors`, given on `entries`, with zeros on all the others."""
+        if isinstance(entries, slice):
+            return vectors
+        whole = np.zeros((self.size, vectors.shape[1]))
+        whole[entries] = vectors
+        return whole
+
+    def covariance(self, rows: Any = None, columns: Any = None) -> Floats:
+        """Any block of the exact covariance, dense. `rows` default to all entries, and `columns` to `rows`."""
+        first = self._chosen("rows", rows)
+        second = first if columns is None else self._chosen("columns", columns)
+        job = f"A block of {len(first):,} × {len(second):,} covariances"
+        require_memory(8.0 * len(first) * len(second), job, "Ask for fewer rows or columns.")
+        matrix = np.empty((len(first), len(second)))
+        # The cost goes with the number of columns, and the matrix is symmetric.
+        long, short, view = (first, second, matrix) if len(first) >= len(second) else (second, first, matrix.T)
+        distinct, place = np.unique(long, return_inverse=True)
+
+        def fill(part: slice) -> None:
+            few, spot = np.unique(short[part], return_inverse=True)
+            view[:, part] = self.block(distinct, few)[np.ix_(place, spot)]
+
+        with using_threads():
+            thread_map(fill, slices(len(short), self.batch), "Covariances")
+        return matrix
+
+    def variances(self, entries: Any = None) -> Floats:
+        """The exact variance of `entries` (default: all)."""
+        distinct, place = np.unique(self._chosen("entries", entries), return_inverse=True)
+        groups = [distinct[part] for part in slices(len(distinct), self.batch)]
+        with using_threads():
+            parts = thread_map(lambda group: self.block(group, group).diagonal().copy(), groups, "Variances")
+        return np.maximum(np.concatenate([[], *parts]), 0.0)[place]
+
+    def _chosen(self, key: str, entries: Any) -> Indices:
+        try:
+            return np.ravel(np.arange(self.size)[ALL if entries is None else entries])
+        except IndexError:
+            raise invalid(key, entries, f"entries are whole numbers from 0 to {self.size - 1}.") from None
+
+    def __repr__(self) -> str:
+        return f"<Gaussian law of {self.size:,} values>"

@@ -1,0 +1,138 @@
+"""Operations on laws. Each is written once and serves every method."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from auditor.law.base import ALL, MOST_DENSE, Entries, Generators, Law
+from auditor.values import Floats, Indices
+
+
+class Restricted(Law):
+    """Some of a law's entries."""
+
+    def __init__(self, law: Law, entries: Indices) -> None:
+        super().__init__(len(entries), None if law.mean is None else law.mean[entries])
+        self._law, self.entries = law, entries
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        return self._law.product(self.entries[rows], self.entries[columns], vectors)
+
+    def block(self, rows: Indices, columns: Indices) -> Floats:
+        return self._law.block(self.entries[rows], self.entries[columns])
+
+    def effort(self, entries: Entries) -> float:
+        return self._law.effort(self.entries[entries])
+
+    def noise(self, generators: Generators) -> Floats:
+        return super().noise(generators) if self.size <= MOST_DENSE else self._law.noise(generators)[self.entries]
+
+
+class Sum(Law):
+    """The sum of independent fields. The first should be the dearest, since its `order` is taken."""
+
+    def __init__(self, *laws: Law) -> None:
+        means = [law.mean for law in laws if law.mean is not None]
+        super().__init__(laws[0].size, np.sum(means, axis=0) if len(means) == len(laws) else None)
+        self._laws = laws
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        result = self._laws[0].product(rows, columns, vectors)
+        for law in self._laws[1:]:
+            result += law.product(rows, columns, vectors)
+        return result
+
+    def effort(self, entries: Entries) -> float:
+        return sum(law.effort(entries) for law in self._laws)
+
+    @property
+    def order(self) -> Indices:
+        return self._laws[0].order
+
+    def noise(self, generators: Generators) -> Floats:
+        return np.sum([law.noise(generators) for law in self._laws], axis=0)
+
+
+class Ensemble(Sum):
+    """Realisations that each follow one of `laws`, all equally likely.
+
+    The covariance is the laws' average, plus the covariance of their means where those are known.
+    """
+
+    def __init__(self, laws: Sequence[Law]) -> None:
+        super().__init__(*laws)
+        self.members = laws
+        self._departures = np.zeros((self.size, 0))
+        if self.mean is not None:
+            self.mean /= len(laws)
+            if any(not np.array_equal(law.mean, laws[0].mean) for law in laws):  # type: ignore[arg-type]
+                self._departures = np.column_stack([law.mean - self.mean for law in laws])  # type: ignore[operator]
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        result = super().product(rows, columns, vectors)
+        if self._departures.size:
+            result += self._departures[rows] @ (self._departures[columns].T @ vectors)
+        result /= len(self._laws)
+        return result
+
+    def noise(self, generators: Generators) -> Floats:
+        chosen = np.array([generator.integers(len(self._laws)) for generator in generators])
+        result = np.empty((self.size, len(generators)))
+        for member in np.unique(chosen):
+            columns = np.flatnonzero(chosen == member)
+            result[:, columns] = self._laws[member].noise([generators[column] for column in columns])
+        return result + self._departures[:, chosen] if self._departures.size else result
+
+
+class Interpolator(Protocol):
+    """Kriging weights W: a row for each node's entry and a column for each datum."""
+
+    def estimate(self, rows: Entries, data: Floats) -> Floats:
+        """W[rows] @ data"""
+
+    def transposed(self, rows: Entries, vectors: Floats) -> Floats:
+        """W[rows].T @ vectors"""
+
+    def effort(self, count: int) -> float:
+        """Roughly the multiply-adds of either, for `count` rows and each vector."""
+
+
+class Conditioned(Law):
+    """A field conditioned by kriging: Y = X(nodes) + W·(data − X(data sites)).
+
+    `law` is that of X: `size` entries for the nodes, then one for each datum.
+    """
+
+    def __init__(self, law: Law, weights: Interpolator, size: int, data: Floats | None) -> None:
+        mean = None
+        if data is not None and law.mean is not None:
+            mean = law.mean[:size] + weights.estimate(ALL, (data - law.mean[size:])[:, None])[:, 0]
+        super().__init__(size, mean)
+        self.unconditional, self.weights = law, weights
+        self._sites = np.arange(size, law.size)
+
+    def _with_sites(self, entries: Entries) -> Entries:
+        return entries if isinstance(entries, slice) else np.concatenate([entries, self._sites])
+
+    def _corrected(self, rows: Entries, fields: Floats) -> Floats:
+        nodes = fields[: self.count(rows)]
+        nodes -= self.weights.estimate(rows, fields[len(nodes) :])
+        return nodes
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        extended = np.vstack([vectors, -self.weights.transposed(columns, vectors)])
+        fields = self.unconditional.product(self._with_sites(rows), self._with_sites(columns), extended)
+        return self._corrected(rows, fields)
+
+    def effort(self, entries: Entries) -> float:
+        return self.unconditional.effort(self._with_sites(entries)) + 2 * self.weights.effort(self.count(entries))
+
+    @cached_property
+    def order(self) -> Indices:
+        order = self.unconditional.order
+        return order[order < self.size]
+
+    def noise(self, generators: Generators) -> Floats:
+        return self._corrected(ALL, self.unconditional.noise(generators))

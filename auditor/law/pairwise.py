@@ -1,0 +1,77 @@
+"""Covariances between any entries times vectors, tile by tile, skipping the pairs out of reach."""
+
+import numpy as np
+
+from auditor.law.base import Entries
+from auditor.model.covariance import Covariance
+from auditor.runtime.threads import slices, thread_map
+from auditor.space.layout import Layout
+from auditor.space.tree import compact_groups
+from auditor.values import Floats, Indices
+
+_TILE = 512
+_TILES_A_TASK = 16
+_COLUMNS = 256  # with a tile's rows, what stays in the cache
+
+
+class Pairwise:
+    """A model on a layout. Here `ALL` stands for the nodes' entries, without the data."""
+
+    def __init__(self, covariance: Covariance, layout: Layout) -> None:
+        self.covariance, self.layout = covariance, layout
+        self._node_tiles: list[Indices] = []
+
+    def block(self, rows: Entries, columns: Entries) -> Floats:
+        """The dense matrix. Slices are taken as they stand."""
+        return self.covariance.between(*self._at(rows), *self._at(columns))
+
+    def _at(self, entries: Entries) -> tuple[Floats, Indices]:
+        positions, variable = self.layout.positions, self.layout.variable
+        if isinstance(entries, slice):
+            return positions[entries], variable[entries]
+        return positions.take(entries, axis=0), variable.take(entries)
+
+    def _resolved(self, entries: Entries) -> tuple[Floats, Indices]:
+        return self._at(slice(self.layout.size) if isinstance(entries, slice) else entries)
+
+    def _tiles(self, entries: Entries, places: Floats) -> list[Indices]:
+        if not isinstance(entries, slice):
+            return compact_groups(places, _TILE)
+        if not self._node_tiles:
+            tiles = [np.sort(tile) for tile in compact_groups(self.layout.node_positions, _TILE)]
+            self._node_tiles = [tile + start for start in range(0, len(places), self.layout.nodes) for tile in tiles]
+        return self._node_tiles
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        """covariance[rows, columns] @ vectors. The longer side is cut into compact tiles."""
+        sides = self._resolved(rows), self._resolved(columns)
+        count = len(sides[0][0])
+        if count * len(sides[1][0]) <= _TILE * _COLUMNS * 2:
+            return self.covariance.between(*sides[0], *sides[1]) @ vectors
+        by_rows = count >= len(sides[1][0])
+        (places, variables), (others, other_variables) = sides if by_rows else sides[::-1]
+        tiles = self._tiles(rows if by_rows else columns, places)
+        result = np.zeros((count, vectors.shape[1]))
+
+        def multiply(part: slice) -> tuple[Indices, Floats]:
+            near = self.covariance.in_reach(places.take(np.concatenate(tiles[part]), axis=0), others)
+            candidates = others.take(near, axis=0)
+            short = vectors.take(near, axis=0) if by_rows else np.zeros((len(near), vectors.shape[1]))
+            for tile in tiles[part]:
+                here, kinds = places.take(tile, axis=0), variables.take(tile)
+                long = np.zeros((len(tile), vectors.shape[1])) if by_rows else vectors.take(tile, axis=0)
+                reached = self.covariance.in_reach(here, candidates)
+                for piece in slices(len(reached), _COLUMNS):
+                    some = reached[piece]
+                    block = self.covariance.between(candidates[some], other_variables[near[some]], here, kinds)
+                    if by_rows:
+                        long += block.T @ short[some]
+                    else:
+                        short[some] += block @ long
+                if by_rows:
+                    result[tile] = long
+            return (near[:0], short[:0].copy()) if by_rows else (near, short)
+
+        for near, share in thread_map(multiply, slices(len(tiles), max(_TILES_A_TASK, len(tiles) // 256))):
+            result[near] += share
+        return result

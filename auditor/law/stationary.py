@@ -1,0 +1,69 @@
+"""The law of the model itself."""
+
+import numpy as np
+
+from auditor.law.base import ALL, Entries, Law
+from auditor.law.convolution import Convolution
+from auditor.law.pairwise import Pairwise
+from auditor.model.covariance import Covariance
+from auditor.model.model import Model
+from auditor.space.layout import Layout
+from auditor.space.targets import Grid
+from auditor.values import Floats, Indices
+
+_FFT_EFFORT = 200  # multiply-adds that take as long as the transforms of one cell
+
+
+class Stationary(Law):
+    """The unconditional model on a layout's nodes and data."""
+
+    def __init__(self, model: Model, layout: Layout) -> None:
+        super().__init__(layout.size + layout.data, model.means[layout.variable])
+        self.model, self.layout = model, layout
+        self.pairwise = Pairwise(Covariance.of(model), layout)
+        grid = layout.targets
+        self.convolution = Convolution(self.pairwise.covariance, grid) if isinstance(grid, Grid) else None
+
+    def _by_fft(self) -> float:
+        if self.convolution is None:
+            return np.inf
+        return _FFT_EFFORT * self.convolution.cells * self.layout.variables
+
+    def among_nodes(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        """As `product`, with no datum among the entries, and `ALL` for the nodes' entries."""
+        size = self.layout.size
+        pairs = (size if isinstance(rows, slice) else len(rows)) * len(vectors)
+        if self.convolution is None or 4 * pairs < self._by_fft():
+            return self.pairwise.product(rows, columns, vectors)
+        whole = vectors if isinstance(columns, slice) else self.scattered(columns, vectors)[:size]
+        return self.convolution.product(whole)[rows]
+
+    def _parted(self, entries: Entries) -> tuple[Entries, Entries, Entries, Indices]:
+        """Where the nodes stand among `entries`, which they are, and the same for the data."""
+        size = self.layout.size
+        if isinstance(entries, slice):
+            return slice(size), ALL, slice(size, None), self.layout.data_entries
+        nodes, data = np.flatnonzero(entries < size), np.flatnonzero(entries >= size)
+        return nodes, entries[nodes], data, entries[data]
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        if not self.layout.data:
+            return self.among_nodes(rows, columns, vectors)
+        top, node_rows, bottom, data_rows = self._parted(rows)
+        left, node_columns, right, data_columns = self._parted(columns)
+        result, on_nodes, on_data = (np.empty((self.count(rows), vectors.shape[1])), vectors[left], vectors[right])
+        result[top] = self.among_nodes(node_rows, node_columns, on_nodes)
+        result[top] += self.pairwise.product(node_rows, data_columns, on_data)
+        result[bottom] = self.pairwise.product(data_rows, node_columns, on_nodes)
+        result[bottom] += self.pairwise.product(data_rows, data_columns, on_data)
+        return result
+
+    def block(self, rows: Indices, columns: Indices) -> Floats:
+        return self.pairwise.block(rows, columns)
+
+    def effort(self, entries: Entries) -> float:
+        count = self.count(entries)
+        return min(2.0 * count**2, self._by_fft() + 2.0 * count * self.layout.data)
+
+    def squared_norms(self) -> Floats | None:
+        return None if self.convolution is None or self.layout.data else self.convolution.squared_norms()

@@ -1,0 +1,1 @@
+"""Simulation methods. Each turns a problem and its settings into a law."""

@@ -1,0 +1,79 @@
+"""Conditioning an unconditional field by kriging its residuals at the data."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from auditor.kriging.drift import Drift
+from auditor.kriging.health import judge
+from auditor.kriging.sparse import SparseKriging
+from auditor.law import Law
+from auditor.law.operations import Conditioned, Interpolator
+from auditor.methods.method import Outline
+from auditor.methods.problem import Problem
+from auditor.methods.settings import Simulation
+from auditor.space.search import nearest_data
+
+CONDITIONING_KEYS = frozenset(
+    {"neighbours", "data_neighbours", "conditioning_neighbours", "search", "kriging", "drift"}
+)
+
+
+class Conditioning(NamedTuple):
+    problem: Problem
+    weights: Interpolator | None
+    warnings: list[str]
+
+    def apply(self, law: Law) -> Law:
+        """`law`, which is on the nodes and the data sites, as a law on the nodes given the data."""
+        if self.weights is None:
+            return law
+        return Conditioned(law, self.weights, self.problem.layout.size, self.problem.values)
+
+
+def _is_unique(sites: int, simulation: Simulation) -> bool:
+    count, search = simulation.conditioning_count, simulation.search
+    return search.unlimited and (math.isinf(count) or (count >= sites and not search.has_sectors))
+
+
+def conditioning(problem: Problem, simulation: Simulation) -> Conditioning:
+    """Cokriging from all data, or from each variable's nearest."""
+    layout, count = problem.layout, simulation.conditioning_count
+    if not layout.data:
+        return Conditioning(problem, None, [])
+    if _is_unique(layout.datum_of.shape[1], simulation):
+        return Conditioning(problem, problem.target(simulation.degree).kriging, [])
+    found = []
+    for variable in range(layout.variables):
+        neighbourhood = problem.neighbourhood(simulation.search, variable, max(count, 1))
+        found.append(nearest_data(layout, variable, layout.node_positions, neighbourhood, int(min(count, layout.data))))
+    kriging = SparseKriging(problem.field, Drift.of(simulation.degree, layout), found)
+    warnings = judge(problem.model, kriging.pivots) + fallback_warnings(int(np.sum(~kriging.fixed)), simulation)
+    return Conditioning(problem, kriging, warnings)
+
+
+def fallback_warnings(count: int, simulation: Simulation) -> list[str]:
+    nodes = "1 node has" if count == 1 else f"{count:,} nodes have"
+    unknown = "drift" if simulation.degree else "mean"
+    return [f"{nodes} too few neighbours to fix the {unknown}, and fell back to simple kriging."] if count else []
+
+
+def system_cost(slots: float) -> float:
+    """Multiply-adds for one kriging system: its factor, its covariances (10 each) and two solves."""
+    return slots**3 / 6 + 6 * slots**2 + 20
+
+
+def conditioning_cost(outline: Outline, simulation: Simulation) -> float:
+    """For each node. A unique neighbourhood is factorised once, and then costs a covariance for each datum."""
+    data = outline.variables * outline.sites
+    if not data:
+        return 0.0
+    if _is_unique(outline.sites, simulation):
+        return system_cost(data) / outline.nodes + 11.0 * data * outline.variables
+    return system_cost(outline.variables * min(simulation.conditioning_count, outline.sites))
+
+
+def conditioning_memory(outline: Outline, simulation: Simulation) -> float:
+    slots = 0 if _is_unique(outline.sites, simulation) else min(simulation.conditioning_count, outline.sites)
+    return 24.0 * outline.nodes * outline.variables**2 * slots

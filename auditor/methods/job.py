@@ -1,0 +1,74 @@
+"""A study's simulation, ready to be sized up or built."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from auditor.errors import InputError
+from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.problem import Problem
+from auditor.methods.registry import method_named
+from auditor.methods.settings import Simulation
+from auditor.model.data import Data
+from auditor.model.model import Model
+from auditor.runtime.memory import require_memory
+from auditor.space.targets import Grid, Targets
+from auditor.values import Floats, invalid
+
+
+class Job:
+    """Small enough to send to a worker: nothing is allocated until `problem` or `build` is called."""
+
+    def __init__(self, targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> None:
+        self.targets, self.model, self.data = targets, model, data
+        on_grid, sites = isinstance(targets, Grid), 0 if data is None else len(data.coordinates)
+        self.outline = Outline(targets.size, model.count, sites, on_grid, bool(model.nugget_sill.any()))
+        self.settings = simulation
+        """The simulation, with the default path filled in if the method has a path."""
+        if simulation.path is None and "path" in self.method.keys:
+            self.settings = simulation.replace(path="midpoint" if on_grid else "maxmin")
+
+    @property
+    def method(self) -> Method:
+        return method_named(self.settings.method)
+
+    def describe(self, settings: Simulation | None = None) -> str:
+        return self.method.describe(self.outline, settings or self.settings)
+
+    def require_room(self, ladder: Sequence[Simulation], besides: float) -> None:
+        """Refuse at once if these settings' laws, and `besides` more bytes, cannot fit in memory."""
+        nodes, variables, sites = self.outline[:3]
+        laws = sum(self.method.memory(self.outline, settings) for settings in ladder)
+        require_memory(
+            100.0 * nodes * variables + 9.0 * (sites * variables) ** 2 + laws + besides,
+            f"This study ({nodes:,} nodes, {sites:,} data, {self.describe(ladder[-1])})",
+            "Use fewer nodes or neighbours, or a machine with more memory.",
+        )
+
+    def problem(self) -> Problem:
+        """Some models serve kriging only, and are refused here."""
+        if fault := self.model.fault():
+            raise InputError(f"model.{fault} (allow_invalid serves `krige` only.)")
+        for place, structure in enumerate(self.model.structures):
+            if structure.type == "linear" or (structure.type == "hole-effect" and self.targets.dimensions > 1):
+                rule = "that is no covariance here, so nothing can be simulated from it. Use another type."
+                raise invalid(f"model.structures[{place}].type", structure.type, rule)
+        return Problem(self.targets, self.model, self.data)
+
+    def build(self, problem: Problem, ladder: Sequence[Simulation] | None = None) -> list[Outcome]:
+        """The outcome of each of `ladder` (default: the job's own settings), with all its warnings."""
+        name = self.settings.method
+        foreign = sorted(self.settings.model_fields_set - self.method.keys - {"method", "seed"})
+        ignored = [f"simulation.{key} is ignored: the {name} method has no such setting." for key in foreign]
+        outcomes = self.method.build(problem, ladder or [self.settings])
+        return [replace(each, warnings=ignored + problem.warnings + each.warnings) for each in outcomes]
+
+    def replay(self, count: int) -> Iterator[Floats] | None:
+        """For a job that follows another program: that program's own first `count` realisations.
+
+        Each is (variable, node), in the data's units, with NaN where the program leaves a node out.
+        """
+        return None
+
+    def editions(self) -> list[tuple[dict[str, str], "Job"]]:
+        """For a job that follows another program: the builds of it that may have run, each with its labels."""
+        return []

@@ -1,0 +1,55 @@
+"""What a method is to the rest of the program."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from auditor.law import Law
+from auditor.methods.matrices import Steps
+from auditor.methods.problem import Problem
+from auditor.methods.settings import Simulation
+
+
+class Outline(NamedTuple):
+    """What is known of a problem before anything is allocated."""
+
+    nodes: int
+    variables: int
+    sites: int  # rows of data
+    on_grid: bool
+    has_nugget: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The law that some settings produce, and the law that they should."""
+
+    law: Law
+    target: Law
+    warnings: list[str] = field(default_factory=list)
+    details: dict[str, Any] = field(default_factory=dict)
+    """Figures of the method's own, fit for JSON."""
+    steps: Steps | None = None
+    """The path and weights, if the method is sequential."""
+    remarks: list[str] = field(default_factory=list)
+    """Sentences on those figures, shown with the audit's findings."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """`dial` is the setting that buys accuracy with work, and `notches` are its values worth trying."""
+
+    keys: frozenset[str]
+    """The settings that it reads."""
+    build: Callable[[Problem, Sequence[Simulation]], list[Outcome]]
+    """Takes settings that differ only in a rising `dial`, so that it may share work between them."""
+    cost: Callable[[Outline, Simulation], float]
+    """Multiply-adds for each node of one realisation."""
+    memory: Callable[[Outline, Simulation], float]
+    """Bytes that its law takes, and takes to build."""
+    describe: Callable[[Outline, Simulation], str]
+    """The settings that matter, in a few words."""
+    dial: str | None = None
+    notches: tuple[int, ...] = ()
+    alternatives: Callable[[Outline, Simulation], dict[str, Sequence[Any]]] = lambda *_: {}
+    """The other settings worth varying, each with the values to try."""

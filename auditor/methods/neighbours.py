@@ -1,0 +1,166 @@
+"""Which values each step of a sequential simulation weighs."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from auditor.kriging.greedy import CANDIDATES, greedy_neighbours
+from auditor.methods.problem import Problem
+from auditor.methods.settings import Simulation
+from auditor.space.layout import Layout
+from auditor.space.neighbourhood import NEVER
+from auditor.space.paths import visiting_path
+from auditor.space.search import nearest_data, nearest_nodes
+from auditor.values import Flags, Indices
+
+
+class Group(NamedTuple):
+    """Slots that hold one variable: at the nodes in `found`, or at the sites of the data in `found`."""
+
+    variable: int
+    of_data: bool
+    found: Indices
+    counts: list[int]  # how many of its columns each of the settings uses
+
+    def entries(self, layout: Layout, nodes: slice) -> Indices:
+        found = self.found[nodes]
+        if self.of_data:
+            own = layout.datum_of[self.variable, layout.data_row[np.maximum(found - layout.size, 0)]]
+            return np.where(found >= 0, own, -1)
+        return np.where(found >= 0, found + self.variable * layout.nodes, -1) if self.variable else found
+
+
+class Neighbours:
+    """The paths and neighbourhoods of settings that differ only in a rising number of neighbours.
+
+    One search at the largest number serves them all. `draw` numbers the paths of an ensemble.
+    """
+
+    def __init__(self, problem: Problem, ladder: Sequence[Simulation], draw: int) -> None:
+        self._problem, self._layout, self._draw = problem, problem.layout, draw
+        self._simulation, names = ladder[-1], problem.model.names
+        self._joint = self._simulation.cosimulation == "joint"
+        self._ladders = [[settings.of_variable(name) for settings in ladder] for name in names]
+        self.exact = [variable for variable, name in enumerate(names) if name in self._simulation.exact]
+        self.simulated = [variable for variable in range(len(names)) if variable not in self.exact]
+        self._known = (self._layout.datum_at >= 0).reshape(len(names), -1)
+        self._paths = {variable: self._path(variable) for variable in self.simulated[: 1 if self._joint else None]}
+        self._data: dict[int, Group] = {}
+        self._joint_nodes: Group | None = None
+
+    def _path(self, variable: int) -> Indices:
+        settings = self._ladders[variable][-1]
+        assert settings.path is not None
+        random = np.random.default_rng([settings.seed, self._draw] if self._draw else settings.seed)
+        metric = self._problem.neighbourhood(settings.search, variable, 1).metric
+        path = visiting_path(self._layout.targets, settings.path, random, metric)
+        known = np.logical_and.reduce(self._known[self.simulated]) if self._joint else self._known[variable]
+        return path[~known[path]] if known.any() else path
+
+    def visited(self) -> Indices:
+        """The simulated entries, in the order drawn."""
+        nodes = self._layout.nodes
+        if not self._joint or not self.simulated:
+            return np.concatenate([np.empty(0, int), *(path + v * nodes for v, path in self._paths.items())])
+        entries = (self._paths[self.simulated[0]][:, None] + np.array(self.simulated) * nodes).ravel()
+        return entries[self._layout.datum_at[entries] < 0]
+
+    def _earlier_nodes(self, variable: int) -> Group:
+        if self._joint_nodes is not None:
+            return self._joint_nodes._replace(variable=variable)
+        path = self._paths[variable]
+        ranks = np.full(self._layout.nodes, NEVER, dtype=np.int32)
+        ranks[path] = np.arange(len(path), dtype=np.int32)
+        before = np.where(ranks == NEVER, 0, ranks)
+        group = self._nodes(variable, ranks, before, len(path) - 1, self._simulation.selection == "greedy")
+        self._joint_nodes = group if self._joint else None
+        return group
+
+    def _any_nodes(self, variable: int) -> Group:
+        """A finished variable's own search, among all its nodes."""
+        known = self._known[variable]
+        ranks = np.where(known, NEVER, 0).astype(np.int32)
+        return self._nodes(variable, ranks, np.ones(len(known), np.int32), int(np.sum(~known)), False)
+
+    def _nodes(self, variable: int, ranks: Indices, before: Indices, most: int, greedy: bool) -> Group:
+        ladder, problem = self._ladders[variable], self._problem
+        counts = [int(min(settings.node_count, max(most, 0))) for settings in ladder]
+        wanted = max(ladder[-1].node_count, CANDIDATES if greedy else 0)
+        neighbourhood = problem.neighbourhood(ladder[-1].search, variable, wanted)
+        found = nearest_nodes(self._layout, ranks, before, neighbourhood, int(min(wanted, max(most, 0))))
+        if greedy and counts[0] < found.shape[1]:
+            places = self._layout.node_positions
+            found = greedy_neighbours(problem.field.pairwise.covariance, variable, places, found, counts[-1])
+        return _trimmed(Group(variable, False, found, counts))
+
+    def _nearest_data(self, variable: int) -> Group:
+        if variable not in self._data:
+            ladder, most = self._ladders[variable], len(self._layout.data_of(variable))
+            counts = [int(min(settings.data_count, most)) for settings in ladder]
+            neighbourhood = self._problem.neighbourhood(ladder[-1].search, variable, max(ladder[-1].data_count, 1))
+            found = nearest_data(self._layout, variable, self._layout.node_positions, neighbourhood, counts[-1])
+            self._data[variable] = _trimmed(Group(variable, True, found, counts))
+        return self._data[variable]
+
+    def _before(self, variable: int) -> list[int]:
+        return self.exact + self.simulated[: self.simulated.index(variable)]
+
+    def is_strictly_collocated(self, variable: int) -> bool:
+        return bool(self._before(variable)) and self._simulation.cokriging == "strictly-collocated"
+
+    def node_groups(self, variable: int) -> list[Group]:
+        own, before, kind = self._earlier_nodes(variable), self._before(variable), self._simulation.cokriging
+        searched = [other for other in before if kind == "full" and (not self._joint or other in self.exact)]
+        here = np.arange(self._layout.nodes, dtype=np.int32)[:, None]
+        beside = self.exact + self.simulated if self._joint else before
+        beside = [other for other in beside if other not in (variable, *searched) and kind != "strictly-collocated"]
+        return [
+            own,
+            *(Group(other, False, here, [1] * len(own.counts)) for other in before if other not in searched),
+            *(own._replace(variable=other) for other in beside),
+            *(self._any_nodes(other) for other in searched),
+        ]
+
+    def _data_plan(self, variable: int) -> tuple[list[int], list[int]]:
+        """The variables whose data are searched for, and those taken at the sites of this variable's."""
+        others = [other for other in range(self._layout.variables) if other != variable]
+        if self.is_strictly_collocated(variable):
+            return [variable], []
+        if self._joint or not self._before(variable) or self._simulation.cokriging == "full":
+            return [variable, *others], []
+        return [variable], others
+
+    def shared_data(self, variable: int) -> Indices | None:
+        """The data that the variable's steps use, if all of them use the very same."""
+        searched, beside = self._data_plan(variable)
+        settings = [self._ladders[other][0] for other in searched]
+        if not all(math.isinf(each.data_count) and each.search.unlimited for each in settings):
+            return None
+        used: Flags = np.zeros(self._layout.datum_of.shape, dtype=bool)
+        used[searched], used[beside] = True, self._layout.datum_of[variable] >= 0
+        return self._layout.datum_of[used & (self._layout.datum_of >= 0)]
+
+    def data_groups(self, variable: int) -> list[Group]:
+        searched, beside = self._data_plan(variable)
+        groups = [self._nearest_data(other) for other in searched]
+        return groups + [groups[0]._replace(variable=other) for other in beside]
+
+    def takes_whole_past(self) -> bool:
+        """Whether every step weighs every datum and every value drawn before it."""
+        everything = all(
+            math.isinf(ladder[0].node_count) and math.isinf(ladder[0].data_count) and ladder[0].search.unlimited
+            for ladder in self._ladders
+        )
+        kind = self._simulation.cokriging
+        coupled = kind == "full" or (self._joint and kind == "multi-collocated")
+        return everything and not self.exact and (self._layout.variables == 1 or coupled)
+
+
+def _trimmed(group: Group) -> Group:
+    """Without the columns that no search filled."""
+    width = group.found.shape[1]
+    while width and not (group.found[-64:, width - 1] >= 0).any() and group.found[:, width - 1].max() < 0:
+        width -= 1
+    return group._replace(found=group.found[:, :width], counts=[min(count, width) for count in group.counts])

@@ -1,0 +1,1 @@
+"""Probability-field simulation."""

@@ -1,0 +1,86 @@
+"""What is to be simulated, whatever the method: a model on some nodes, given some data."""
+
+import copy
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from auditor.kriging.drift import Drift
+from auditor.kriging.unique import DataFactor, KrigedLaw, UniqueKriging
+from auditor.law import Law
+from auditor.law.stationary import Stationary
+from auditor.methods.samples import merge_duplicates, placement_warnings, value_warnings
+from auditor.model.data import Data
+from auditor.model.model import Model
+from auditor.model.transforms import Identity, Transform
+from auditor.space.layout import Layout
+from auditor.space.neighbourhood import Neighbourhood, Search
+from auditor.space.targets import Targets
+from auditor.values import Floats
+
+
+class Target(NamedTuple):
+    """The law that a simulation should have, and the kriging from all data behind it, if there are data."""
+
+    law: Law
+    kriging: UniqueKriging | None
+    warnings: list[str]
+
+
+class Problem:
+    """`values` holds the Gaussian value of each datum's entry; it is None if the data have no values."""
+
+    def __init__(self, targets: Targets, model: Model, data: Data | None = None) -> None:
+        self.model, self.data = model, data
+        self.transforms: list[Transform] = [Identity()] * model.count
+        self.values: Floats | None = np.empty(0)
+        self.warnings: list[str] = []
+        self._targets: dict[int | None, Target] = {}
+        if data is None:
+            self.layout = Layout(targets, model.count)
+        else:
+            values, measured, self.warnings = merge_duplicates(data, targets, model.count)
+            self.layout = Layout(targets, model.count, data.coordinates, measured)
+            self.warnings += placement_warnings(data, self.layout, model)
+            self.values = None
+            if data.values is not None:
+                self.transforms = data.transforms(values)
+                columns = zip(self.transforms, values.T, measured.T, strict=True)
+                self.values = np.concatenate([change.forward(column[kept]) for change, column, kept in columns])
+        self.field = Stationary(model, self.layout)
+        """The unconditional model, on nodes and data."""
+
+    def with_model(self, model: Model) -> "Problem":
+        """The same nodes and data under another model."""
+        other = copy.copy(self)
+        other.model, other.field, other._targets = model, Stationary(model, self.layout), {}
+        vars(other).pop("data_factor", None)
+        return other
+
+    @cached_property
+    def data_factor(self) -> DataFactor:
+        return DataFactor(self.field, self.layout.data_entries)
+
+    def target(self, degree: int | None) -> Target:
+        """The model given all data, by kriging with a drift of that degree (None: simple kriging)."""
+        if degree not in self._targets:
+            self._targets[degree] = self._target(degree)
+        return self._targets[degree]
+
+    def _target(self, degree: int | None) -> Target:
+        kriging = UniqueKriging(self.data_factor, Drift.of(degree, self.layout)) if self.layout.data else None
+        if degree is not None and (kriging is None or not kriging.fixes_drift):
+            simple = self.target(None)
+            lack = "There are no data" if kriging is None else "The data are too few, or too aligned,"
+            warning = f"{lack} to fix the {'drift' if degree else 'mean'}, so the target is that of simple kriging."
+            return simple._replace(warnings=[warning, *simple.warnings])
+        if kriging is None:
+            return Target(self.field, None, [])
+        warnings = [] if self.values is None else value_warnings(self.values, self.layout, self.model, degree is None)
+        return Target(KrigedLaw(kriging, self.values), kriging, warnings)
+
+    def neighbourhood(self, search: Search, variable: int, count: float) -> Neighbourhood:
+        """The search for `count` neighbours of one variable."""
+        longest = self.model.longest(variable)
+        return search.neighbourhood(longest.range, longest.angles, count, self.layout.rounding)

@@ -1,0 +1,82 @@
+"""Making data ready for a model and targets, and noticing when they do not belong together."""
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.model.data import Data
+from auditor.model.model import Model
+from auditor.space.layout import SAME_PLACE, Layout, rounding
+from auditor.space.targets import Targets, in_three_dimensions
+from auditor.values import Floats
+
+
+def merge_duplicates(data: Data, targets: Targets, variables: int) -> tuple[Floats, np.ndarray, list[str]]:
+    """Values (zeros if there are none) with each place's gathered in its first row, and what is measured.
+
+    Rows at one place that hold different variables are simply joined. A variable that is measured twice
+    is averaged if the user allows it.
+    """
+    measured = data.measured(variables)
+    values = np.zeros(measured.shape) if data.values is None else data.values.copy()
+    # Wide enough that two data can never be put on one node.
+    tolerance = 2 * (SAME_PLACE * targets.resolution + 2 * rounding(data.coordinates))
+    clashes = []
+    for group in data.coincident(tolerance):
+        counts = measured[group].sum(axis=0)
+        if counts.max() > 1:
+            clashes.append(group[measured[group, counts.argmax()]])
+        merged = np.nansum(values[group], axis=0) / np.where(counts, counts, np.nan)
+        values[group] = np.nan
+        values[group[0]] = merged
+    if not clashes:
+        return values, ~np.isnan(values), []
+    place = ", ".join(f"{x:.12g}" for x in data.coordinates[clashes[0][0]])
+    found = f"{data.where(clashes[0])} lie at one place, ({place})"
+    found += f", and {len(clashes) - 1:,} more places have several data" * (len(clashes) > 1)
+    if data.duplicates == "refuse":
+        raise InputError(f'{found}. Remove the repeats, or set data.duplicates = "average" to average them.')
+    return values, ~np.isnan(values), [f"{found}. They were averaged."]
+
+
+def placement_warnings(data: Data, layout: Layout, model: Model) -> list[str]:
+    """Data that were nudged onto nodes, or that lie so far out that the columns may be wrong."""
+    warnings = []
+    if len(layout.nudged):
+        warnings.append(f"{data.where(layout.nudged)}: within rounding of a node, and taken to lie on it.")
+    targets = layout.targets
+
+    def gaps(coordinates: Floats) -> Floats:
+        offsets = in_three_dimensions(coordinates) - targets.corner
+        return np.linalg.norm(offsets - np.clip(offsets, 0, layout.extent), axis=1)
+
+    outside, near = gaps(data.coordinates), targets.resolution
+    far = np.flatnonzero(outside > max(min(max(model.longest().range), np.linalg.norm(layout.extent) / 2), 2 * near))
+    swapped = targets.dimensions > 1 and (
+        np.mean(gaps(data.coordinates[:, [1, 0, 2][: targets.dimensions]]) <= near) > np.mean(outside <= near) + 0.05
+    )
+    if len(far) or swapped:
+        rows = far if len(far) else np.flatnonzero(outside > near)
+        advice = "More lie inside with x and y swapped: check" if swapped else "Check"
+        warnings.append(
+            f"{len(rows):,} of {len(outside):,} data lie far outside the grid, by up to {outside.max():.6g} "
+            f"({data.where(rows)}). {advice} the coordinate columns, their units and the origin."
+        )
+    return warnings
+
+
+def value_warnings(values: Floats, layout: Layout, model: Model, simple: bool) -> list[str]:
+    """Gaussian values (one for each datum's entry) that the model's mean and sill make implausible."""
+    warnings = []
+    for variable, name in enumerate(model.names):
+        own, sill = values[layout.data_of(variable) - layout.size], model.sill[variable, variable]
+        if simple and len(own) and abs(own.mean() - model.means[variable]) > (1.5 + 2 / len(own)) * sill**0.5:
+            warnings.append(
+                f"The data of {name} average {own.mean():.4g}, but simple kriging takes the mean to be "
+                f"{model.means[variable]:.4g}. Set model.mean, transform the data, or use ordinary kriging."
+            )
+        if len(own) >= 20 and own.var() > 10 * sill:
+            warnings.append(
+                f"The data of {name} have a variance of {own.var():.4g}, and the model a sill of {sill:.4g}. "
+                "The model describes the values after data.transform: check both."
+            )
+    return warnings

@@ -1,0 +1,40 @@
+"""Simulating the structures alone, and adding the nugget afterwards as white noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from auditor.law import Law
+from auditor.law.nugget import Nugget
+from auditor.law.operations import Sum
+from auditor.methods.problem import Problem
+
+_KEPT = 0.01  # of the total sill, without which a Gaussian structure's systems are singular
+
+
+class Separation(NamedTuple):
+    """The problem that is left to simulate, and the noise to add."""
+
+    problem: Problem
+    noise: Nugget | None
+    warnings: list[str]
+
+    def apply(self, law: Law) -> Law:
+        return law if self.noise is None else Sum(law, self.noise)
+
+
+def separate(problem: Problem) -> Separation:
+    model, nugget = problem.model, problem.model.nugget_sill
+    if not nugget.any():
+        return Separation(problem, None, ["separate_nugget changes nothing: the model has no nugget."])
+    gaussian = sum((np.diag(item.sill) for item in model.structures if item.type == "gaussian"), np.zeros(model.count))
+    needy = ((gaussian > 0) | (np.diag(nugget) == np.diag(model.sill))) & (np.diag(nugget) > 0)
+    kept = min(np.max(_KEPT * np.diag(model.sill)[needy] / np.diag(nugget)[needy], initial=0.0), 1.0)
+    warnings = []
+    if kept:
+        warnings.append(
+            f"{100 * kept:.3g} % of the nugget (at most 1 % of the sill) stays in the sequential part, "
+            "whose kriging systems would be singular without it. The rest is added as white noise."
+        )
+    noise = Nugget((1 - kept) * nugget, problem.layout) if kept < 1 else None
+    return Separation(problem.with_model(model.replace(nugget=kept * nugget)), noise, warnings)

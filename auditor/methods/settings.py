@@ -1,0 +1,101 @@
+"""The settings of a simulation."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from auditor.errors import InputError, suggestion
+from auditor.methods.p_field.settings import PFieldSettings
+from auditor.methods.turning_bands.settings import BandSettings
+from auditor.space.neighbourhood import Search
+from auditor.space.paths import PATHS
+from auditor.values import Count, Names, Switch, Value, Whole, frozen_array, invalid
+
+MOST_PATHS = 1000
+_COUNT = 'a whole number of 0 or more, or "all"'
+_PATH = "the name of a path, or node indices"
+
+
+def _as_path(path: Any) -> Any:
+    if isinstance(path, str) and path not in PATHS:
+        raise invalid("", path, f"no such path. {suggestion(path, PATHS)}")
+    if path is None or isinstance(path, str):
+        return path
+    indices = frozen_array(path)
+    if indices.ndim != 1 or not len(indices):
+        raise ValueError("not a list")
+    if len(bad := np.flatnonzero(~(np.abs(indices) < 2**53) | (indices != np.rint(indices)))):
+        raise InputError(f"row {bad[0] + 1} of the path is {indices[bad[0]]}. Node indices are whole numbers.")
+    return frozen_array(indices, np.int64)
+
+
+Path = Annotated[str | np.ndarray | None, BeforeValidator(_as_path)]
+Neighbours = Whole | Literal["all"]
+
+
+def as_number(count: int | str) -> float:
+    """A count of neighbours, with infinity for "all"."""
+    return math.inf if isinstance(count, str) else count
+
+
+class VariableSettings(Value):
+    """What one variable of a hierarchical cosimulation does differently from the rest."""
+
+    path: Path = Field(default=None, description=_PATH)
+    seed: Whole | None = Field(default=None, description="a whole number of 0 or more")
+    neighbours: Neighbours | None = Field(default=None, description=_COUNT)
+    data_neighbours: Neighbours | None = Field(default=None, description=_COUNT)
+    search: Search | None = Field(default=None, description="a table of search settings")
+
+
+class _Common(Value):
+    """The method, and the settings of sequential simulation, some of which other methods share."""
+
+    method: Literal["sequential", "two-step", "turning-bands", "p-field", "lu"] = "sequential"
+    path: Path = Field(default=None, description=_PATH)
+    seed: Whole = Field(default=0, description="a whole number of 0 or more")
+    paths: Count = Field(default=1, le=MOST_PATHS, description=f"a count from 1 to {MOST_PATHS}")
+    neighbours: Neighbours = Field(default=20, description=_COUNT)
+    data_neighbours: Neighbours | None = Field(default=None, description=_COUNT)
+    conditioning_neighbours: Neighbours | None = Field(default=None, description=_COUNT)
+    search: Search = Field(default_factory=Search, description="a table of search settings")
+    selection: Literal["nearest", "greedy"] = "nearest"
+    kriging: Literal["simple", "ordinary", "universal"] = "simple"
+    drift: Literal["linear", "quadratic"] = "linear"
+    separate_nugget: Switch = Field(default=False, description="true or false")
+    cosimulation: Literal["hierarchical", "joint"] = "hierarchical"
+    cokriging: Literal["strictly-collocated", "multi-collocated", "full"] = "multi-collocated"
+    exact: Names = Field(default=(), description="a list of the variables' names")
+    per_variable: dict[str, VariableSettings] = Field(
+        default_factory=dict, description="a table of settings for each variable's name"
+    )
+
+
+class Simulation(PFieldSettings, BandSettings, _Common):
+    """A method and its settings: the `[simulation]` table of a study file."""
+
+    @property
+    def degree(self) -> int | None:
+        """The degree of the drift; None for simple kriging."""
+        return {"simple": None, "ordinary": 0, "universal": 1 + (self.drift == "quadratic")}[self.kriging]
+
+    @property
+    def node_count(self) -> float:
+        return as_number(self.neighbours)
+
+    @property
+    def data_count(self) -> float:
+        return as_number(self.neighbours if self.data_neighbours is None else self.data_neighbours)
+
+    @property
+    def conditioning_count(self) -> float:
+        """The data of each variable that condition a node of an unconditional field."""
+        return self.data_count if self.conditioning_neighbours is None else as_number(self.conditioning_neighbours)
+
+    def of_variable(self, name: str) -> "Simulation":
+        """These settings, as one variable has them."""
+        if name not in self.per_variable:
+            return self
+        return self.replace(**{key: item for key, item in self.per_variable[name].given().items() if item is not None})

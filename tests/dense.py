@@ -1,0 +1,193 @@
+"""Short dense twins of the fast routes. They share no numerical code with the package."""
+
+import itertools
+import math
+
+import numpy as np
+from scipy import optimize, special
+
+
+def turned(lags, radii, angles):
+    """Lags in units of the radii, by GSLIB's published rotation."""
+    azimuth, dip, roll = np.radians([*angles, 0, 0, 0][:3])
+    a, b, t = np.pi / 2 - azimuth, -dip, roll
+    spin = np.array([[np.cos(a), np.sin(a), 0], [-np.sin(a), np.cos(a), 0], [0, 0, 1]])
+    tilt = np.array([[np.cos(b), 0, -np.sin(b)], [0, 1, 0], [np.sin(b), 0, np.cos(b)]])
+    twist = np.array([[1, 0, 0], [0, np.cos(t), np.sin(t)], [0, -np.sin(t), np.cos(t)]])
+    return lags @ (twist @ tilt @ spin).T / [*radii, radii[-1], radii[-1]][:3]
+
+
+def correlation(structure, r):
+    if structure.type == "matern":
+        nu = structure.smoothness
+
+        def matern(x):
+            return 2 ** (1 - nu) / special.gamma(nu) * x**nu * special.kv(nu, x)
+
+        scale = optimize.brentq(lambda x: matern(x) - math.exp(-3), 1e-3, 100, xtol=1e-14)
+        return np.where(r > 0, matern(np.where(r > 0, r, 1) * scale), 1.0)
+    if structure.type in ("exponential", "gaussian"):
+        return np.exp(-3 * r ** (1 + (structure.type == "gaussian")))
+    r = np.minimum(r, 1)
+    if structure.type == "spherical":
+        return 1 - 1.5 * r + 0.5 * r**3
+    return 1 - 7 * r**2 + 35 / 4 * r**3 - 3.5 * r**5 + 0.75 * r**7
+
+
+def padded(points):
+    return np.pad(np.asarray(points, dtype=float), [(0, 0), (0, 3 - np.shape(points)[1])])
+
+
+def covariance(model, points, variables=None):
+    points = padded(points)
+    variables = np.zeros(len(points), dtype=int) if variables is None else variables
+    lags, pairs = points[:, None] - points, np.ix_(variables, variables)
+    total = model.nugget_sill[pairs] * (lags == 0).all(axis=2)
+    for item in model.structures:
+        r = np.linalg.norm(turned(lags, item.range, item.angles), axis=2)
+        total = total + np.array(item.sill)[pairs] * correlation(item, r)
+    return total
+
+
+def nearest(points, candidates, place, count, search, longest):
+    """Of `candidates` (rising indices), those that the search takes for `place`, nearest first."""
+    radii, angles = search.radius or longest.range, longest.angles if search.angles is None else search.angles
+    lags = turned(points[candidates] - place, radii, angles if len(set(radii)) > 1 or search.angles else ())
+    distances, sectors = np.linalg.norm(lags, axis=1).round(9), search.sectors * (1 + search.split_vertically)
+    quota = search.per_sector or np.ceil(count / sectors)
+    taken, chosen = {}, []
+    for each in np.argsort(distances, kind="stable"):
+        x, y, z = lags[each].round(12) + 0.0
+        wedge = int(round(math.atan2(y, x) / (2 * math.pi) * search.sectors, 9) // 1) % search.sectors
+        sector = wedge, search.split_vertically and z < 0
+        if len(chosen) < count and taken.get(sector, 0) < quota and (not search.radius or distances[each] <= 1):
+            taken[sector] = taken.get(sector, 0) + 1
+            chosen.append(candidates[each])
+    return chosen
+
+
+class World:
+    """A study's nodes (variable after variable) and then its data, with their whole covariance matrix."""
+
+    def __init__(self, study):
+        self.study, self.model, data = study, study.model, study.data
+        self.n, self.m = study.targets.size, study.model.count
+        self.size = self.n * self.m
+        sites = np.empty((0, study.targets.dimensions)) if data is None else data.coordinates
+        values = np.zeros((len(sites), self.m)) if data is None or data.values is None else data.values
+        variable, self.row = np.nonzero(~np.isnan(values.T))
+        self.values = values[self.row, variable]
+        self.points = padded(np.vstack([*[study.targets.coordinates] * self.m, sites[self.row]]))
+        self.variable = np.concatenate([np.repeat(np.arange(self.m), self.n), variable])
+        self.data = np.arange(self.size, len(self.points))
+        self.C, self.prior = covariance(self.model, self.points, self.variable), self.model.means[self.variable]
+        same = (self.points[: self.size, None] == self.points[self.data]).all(axis=2)
+        same &= self.variable[: self.size, None] == variable
+        self.datum_at = {int(node): int(self.size + datum) for node, datum in zip(*np.nonzero(same), strict=True)}
+
+    def krige(self, C, target, used, degree, single=False):
+        """Weights and variance; simple kriging's if the neighbours cannot fix the target's drift."""
+        K, c, entries = C[np.ix_(used, used)], C[used, target], [*used, target]
+        F = np.empty((len(entries), 0))
+        if degree is not None:
+            lags = (self.points[entries] - self.points[target])[:, np.ptp(self.points, axis=0) > 0]
+            powers = [p for p in itertools.product(range(degree + 1), repeat=lags.shape[1]) if sum(p) <= degree]
+            terms, variables = np.column_stack([(lags**p).prod(axis=1) for p in powers]), self.variable[entries]
+            blocks = [terms * (variables == v)[:, None] for v in range(self.m)]
+            if single:
+                blocks = [terms * np.sqrt(np.diag(self.model.sill))[variables, None]] * self.m
+            if len(used) and np.linalg.matrix_rank(blocks[variables[-1]][:-1], tol=1e-8) == len(powers):
+                F = blocks[0] if single else np.hstack(blocks)
+        system = np.block([[K, F[:-1]], [F[:-1].T, np.zeros((F.shape[1],) * 2)]])
+        solution = np.linalg.lstsq(system, np.concatenate([c, F[-1]]), rcond=1e-13)[0]
+        return solution[: len(used)], C[target, target] - solution @ np.concatenate([c, F[-1]])
+
+    def near(self, candidates, target, count, settings):
+        if not len(candidates):
+            return []
+        longest = self.model.longest(self.variable[candidates[0]])
+        return nearest(self.points, np.sort(candidates), self.points[target], count, settings.search, longest)
+
+    def data_of(self, variable):
+        return self.data[self.variable[self.data] == variable]
+
+    def weights(self, degree, settings=None):
+        """Kriging weights of the data for every node: from all of them, or from the settings' nearest."""
+        W = np.zeros((self.size, len(self.data)))
+        for node in range(self.size if len(self.data) else 0):
+            used = list(self.data)
+            if node in self.datum_at:
+                used = [self.datum_at[node]]
+            elif settings is not None:
+                count = settings.conditioning_count
+                used = [d for v in range(self.m) for d in self.near(self.data_of(v), node, count, settings)]
+            W[node, np.array(used, dtype=int) - self.size] = self.krige(self.C, node, used, degree)[0]
+        return W
+
+    def conditioned(self, K, W):
+        """The mean and covariance of a field of covariance K, on nodes and data, once conditioned by W."""
+        P = np.hstack([np.eye(self.size), -W])
+        return self.prior[: self.size] + W @ (self.values - self.prior[self.data]), P @ K @ P.T
+
+    def target(self):
+        return self.conditioned(self.C, self.weights(self.study.simulation.degree))
+
+    def neighbours(self, entry, earlier_nodes, order):
+        """The table of "Several variables" in the specification, which holds one variable's rule too."""
+        simulation, n, v = self.study.simulation, self.n, self.variable[entry]
+        own = [simulation.of_variable(name) for name in self.model.names]
+        before, others = order[: order.index(v)], [u for u in range(self.m) if u != v]
+        kind, joint = simulation.cokriging, simulation.cosimulation == "joint"
+        nodes = np.array(self.near(v * n + earlier_nodes, entry, own[v].node_count, own[v]), dtype=int) % n
+        data = {u: self.near(self.data_of(u), entry, own[u].data_count, own[u]) for u in range(self.m)}
+        used = [*(v * n + nodes), *data[v]]
+        for u in others:
+            if kind == "full" and u in before and (not joint or self.model.names[u] in simulation.exact):
+                free = [e for e in range(u * n, u * n + n) if e not in self.datum_at]
+                used += self.near(free, entry, own[u].node_count, own[u])
+            else:
+                used += [u * n + entry % n] * (u in before)
+                used += list(u * n + nodes) * (kind != "strictly-collocated" and (joint or u in before))
+            if not before or kind == "full" or (joint and kind == "multi-collocated"):
+                used += data[u]
+            elif kind == "multi-collocated":
+                rows = self.row[np.array(data[v], dtype=int) - self.size]
+                used += [d for d in self.data_of(u) if self.row[d - self.size] in rows]
+        return sorted({self.datum_at.get(e, e) for e in used})
+
+    def sequential(self, paths):
+        """The mean and covariance of the study's simulation. `paths[v]` lists all of variable v's nodes."""
+        simulation, n, names = self.study.simulation, self.n, self.model.names
+        exact = [v for v in range(self.m) if names[v] in simulation.exact]
+        order = exact + [v for v in range(self.m) if v not in exact]
+        two_steps = simulation.method == "two-step" or (simulation.separate_nugget and len(self.data))
+        noise = covariance(self.model.replace(structures=(), nugget=np.eye(self.m)), self.points) > 0
+        noise = noise * self.model.nugget_sill[np.ix_(self.variable, self.variable)] * simulation.separate_nugget
+        C, total = self.C - noise, len(self.C)
+        S, E = np.eye(total), np.zeros((total, total))
+        for v in order[len(exact) :]:
+            together = order[len(exact) :] if simulation.cosimulation == "joint" else [v]
+            path = np.array([i for i in paths[v] if any(u * n + i not in self.datum_at for u in together)], int)
+            for step, entry in enumerate(v * n + path):
+                if entry not in self.datum_at:
+                    used = self.neighbours(entry, path[:step], order)
+                    single = simulation.cokriging == "strictly-collocated" and v != order[0]
+                    weights, E[entry, entry] = self.krige(
+                        C, entry, used, None if two_steps else simulation.degree, single
+                    )
+                    S[entry, used] = -weights
+        for node, datum in self.datum_at.items():
+            S[node, datum] = -1.0 * (self.variable[node] not in exact)
+        inverse, given = np.linalg.inv(S), np.flatnonzero(np.isin(self.variable[: self.size], exact))
+        if two_steps or not len(self.data):
+            first = np.ix_(*[np.concatenate([given, self.data])] * 2)
+            E[first] = C[first]
+            return self.conditioned(inverse @ E @ inverse.T + noise, self.weights(simulation.degree, simulation))
+        starts, (mean, target) = np.zeros(total), self.target()
+        starts[self.data], starts[given] = self.values - self.prior[self.data], (mean - self.prior[: self.size])[given]
+        E[np.ix_(given, given)] = target[np.ix_(given, given)]
+        return (self.prior + inverse @ starts)[: self.size], (inverse @ E @ inverse.T)[: self.size, : self.size]
+
+
+def eta(simulated, target):
+    return np.linalg.norm(simulated - target) / np.linalg.norm(target)
