@@ -51,12 +51,7 @@ def whole_file(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
 
 
 def write_table(
-    path: Path,
-    names: Sequence[str],
-    chunks: Iterable[NDArray[np.floating]],
-    *,
-    title: str,
-    missing_code: float = -99.0,
+    path: Path, names: Sequence[str], chunks: Iterable[NDArray[np.floating]], *, title: str, missing_code: float = -99.0
 ) -> None:
     """Write `chunks`, each rows by columns, as CSV or Geo-EAS according to the suffix of `path`.
 
@@ -73,9 +68,9 @@ def write_table(
         if suffix == ".csv":
             # Where a spreadsheet splits at semicolons, quotes keep a name in one cell.
             quote = ";" in "".join(labels)
-            csv.writer(
-                stream, lineterminator="\n", quoting=csv.QUOTE_ALL if quote else csv.QUOTE_MINIMAL
-            ).writerow(labels)
+            csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL if quote else csv.QUOTE_MINIMAL).writerow(
+                labels
+            )
         else:
             stream.write("\n".join([_as_text(title), str(len(labels)), *labels, ""]))
         for block in _blocks(chunks, len(labels)):

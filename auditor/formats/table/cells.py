@@ -5,25 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 MISSING_WORDS = frozenset(
-    {
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "<na>",
-        "nan",
-        "-nan",
-        "null",
-        "none",
-        "\\n",
-        "-",
-        "--",
-        "–",
-        "—",
-        ".",
-        "?",
-    }
+    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", "\\n", "-", "--", "–", "—", ".", "?"}
 )
 
 _SPELLING = str.maketrans("−–\u00a0\u202f\u2009’dD", "--   'ee")  # D is Fortran's exponent
@@ -59,10 +41,7 @@ def is_word(cell: str) -> bool:
     """Whether a cell is text: neither a value, usable or not, nor a missing one."""
     text = cell.strip().lower()
     return not (
-        text in MISSING_WORDS
-        or text.lstrip("+-") in ("inf", "infinity")
-        or is_number(text)
-        or is_censored(text)
+        text in MISSING_WORDS or text.lstrip("+-") in ("inf", "infinity") or is_number(text) or is_censored(text)
     )
 
 

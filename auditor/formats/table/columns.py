@@ -83,9 +83,7 @@ class Table:
             if not (column.strip().isdecimal() and len(column) < 10):
                 raise InputError(f"{self.path} has no column {column!r}. {self._nearest(column)}")
         if not 1 <= int(column) <= len(self.names):
-            raise InputError(
-                f"{self.path} has no column {column}. Its columns run from 1 to {len(self.names)}."
-            )
+            raise InputError(f"{self.path} has no column {column}. Its columns run from 1 to {len(self.names)}.")
         return int(column) - 1
 
     def _nearest(self, column: str) -> str:
@@ -93,11 +91,7 @@ class Table:
             return f"It has no row of names, so give a number from 1 to {len(self.names)}."
         spellings = {_key(name): name for name in self.names}
         close = get_close_matches(_key(column), spellings, n=1)  # without case, unlike `suggestion`
-        hint = (
-            f"Did you mean {spellings[close[0]]!r}?"
-            if close
-            else f"It has {listing(map(repr, self.names), 30)}."
-        )
+        hint = f"Did you mean {spellings[close[0]]!r}?" if close else f"It has {listing(map(repr, self.names), 30)}."
         return hint if "".join(self.names).isascii() else f"{hint} If the names look garbled, set `encoding`."
 
     def _values(self, index: int) -> NDArray[np.float64]:
@@ -206,20 +200,11 @@ def _float_or_nan(cell: str) -> float:
 def _complaint(cell: str, mark: str | None) -> str:
     point, comma = number(cell, "."), number(cell, ",")
     if is_censored(cell):
-        return (
-            "is a detection limit, not a value. "
-            "Replace it with the number to use, or list it under `missing`."
-        )
+        return "is a detection limit, not a value. Replace it with the number to use, or list it under `missing`."
     if math.isinf(point or comma or _float_or_nan(cell)):
         return "is not finite. Correct it, or list it under `missing`."
     if point is not None and comma is not None:
-        return (
-            f"could be {point:.15g} or {comma:.15g}. "
-            'Set `decimal` to "." for the first, or "," for the second.'
-        )
+        return f'could be {point:.15g} or {comma:.15g}. Set `decimal` to "." for the first, or "," for the second.'
     if is_number(cell):
-        return (
-            f"does not fit the decimal mark {mark or '.'!r}. "
-            "Use one mark throughout, and set `decimal` to it."
-        )
+        return f"does not fit the decimal mark {mark or '.'!r}. Use one mark throughout, and set `decimal` to it."
     return "is not a number. Correct it, or list it under `missing` if it means no value."

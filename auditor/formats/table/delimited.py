@@ -44,8 +44,7 @@ def split_lines(text: str, path: Path) -> Iterator[str]:
             if end < 0:
                 line = text.count("\n", 0, start) + 1
                 raise InputError(
-                    f"{path}, line {line} is over the limit of {MAX_LINE:,} characters. "
-                    "Put one row on each line."
+                    f"{path}, line {line} is over the limit of {MAX_LINE:,} characters. Put one row on each line."
                 )
             yield text[start:end].split("\n")
             start = end + 1
@@ -80,8 +79,7 @@ def _quoted_records(lines: Iterable[str], delimiter: str, path: Path, skip: int)
             line = following
     except csv.Error:
         raise InputError(
-            f'{path}, line {line}: a cell runs on, as when a quote (") is not closed. '
-            "Close or remove the quote."
+            f'{path}, line {line}: a cell runs on, as when a quote (") is not closed. Close or remove the quote.'
         ) from None
 
 
@@ -120,9 +118,7 @@ def _fit(lines: list[str], delimiter: str) -> int:
     widths = Counter(
         len(row)
         for row in rows
-        if len(row) > 1
-        and any(map(is_number, row[-_CELLS_TRIED:]))
-        and not any(map(_glued, row[:_CELLS_TRIED]))
+        if len(row) > 1 and any(map(is_number, row[-_CELLS_TRIED:])) and not any(map(_glued, row[:_CELLS_TRIED]))
     )
     return max(widths.values(), default=0)
 

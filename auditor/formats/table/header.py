@@ -101,9 +101,7 @@ def _names_and_start(
     return names, start
 
 
-def _rows_above_data(
-    sample: list[Record], width: int, numeric: frozenset[int], blanks: bool
-) -> tuple[list[int], int]:
+def _rows_above_data(sample: list[Record], width: int, numeric: frozenset[int], blanks: bool) -> tuple[list[int], int]:
     """The rows of the sample that could name the columns, and the first that is data."""
     candidates: list[int] = []
     named = False

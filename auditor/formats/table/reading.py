@@ -46,12 +46,5 @@ def read_table(
     header = find_header(source, names, warnings)
     lines, cells = collect_rows(source, header, warnings)
     return Table(
-        path,
-        header.names,
-        lines,
-        cells,
-        warnings,
-        missing=missing,
-        decimal=decimal,
-        delimiter=source.delimiter,
+        path, header.names, lines, cells, warnings, missing=missing, decimal=decimal, delimiter=source.delimiter
     )

@@ -30,12 +30,7 @@ def collect_rows(source: Source, header: Header, warnings: list[str]) -> tuple[N
     skipped: dict[str, list[int]] = defaultdict(list)
     for line, cells in source.records:
         # Nearly every row passes this cheap test, which keeps large files fast.
-        plain = (
-            len(cells) == width
-            and cells[probe][-1:] in _DIGITS
-            and cells[0][-1:] in _DIGITS
-            and cells[0][0] != "#"
-        )
+        plain = len(cells) == width and cells[probe][-1:] in _DIGITS and cells[0][-1:] in _DIGITS and cells[0][0] != "#"
         if not plain:
             if not "".join(cells).strip():
                 continue
@@ -54,9 +49,7 @@ def collect_rows(source: Source, header: Header, warnings: list[str]) -> tuple[N
         raise InputError(f"{source.path} has no rows of data. Check that it is the right file.")
     blocks.append(np.array(pending, dtype=np.dtypes.StringDType()))
     for reason, places in skipped.items():
-        warnings.append(
-            f"{source.path}: skipped line{'s' * (len(places) > 1)} {listing(places)} as {reason}."
-        )
+        warnings.append(f"{source.path}: skipped line{'s' * (len(places) > 1)} {listing(places)} as {reason}.")
     if width == 1 and (gaps := lines[-1] - lines[0] + 1 - len(lines)):
         warnings.append(
             f"{source.path}: skipped {gaps:,} of the lines between the values of its only column. "
@@ -86,9 +79,7 @@ def _reason_to_skip(cells: list[str], header: Header, probe: int) -> str | None:
     if width == 1 or not misplaced:
         note = len(cells) < width and len(labels) == 1 and is_word(labels[0])
     elif len(cells) == width:
-        note = not any(
-            re.match(r"\s*[-+<>]?[.,]?\d", cells[place]) for place in header.numeric if place < width
-        )
+        note = not any(re.match(r"\s*[-+<>]?[.,]?\d", cells[place]) for place in header.numeric if place < width)
     else:
         note = is_word(cells[0]) and sum(map(is_word, cells)) > sum(map(is_number, cells))
     return "text, such as units or a note" if note else None

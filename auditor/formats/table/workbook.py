@@ -24,21 +24,16 @@ def sheet_source(content: bytes, path: Path, sheet: str | None, warnings: list[s
             # zipfile never yields more than the declared size, so this bounds the unpacking.
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
                 raise InputError(
-                    f"{path} unpacks to over the limit of {MAX_UNPACKED_BYTES:,} bytes. "
-                    "Save the sheet as CSV."
+                    f"{path} unpacks to over the limit of {MAX_UNPACKED_BYTES:,} bytes. Save the sheet as CSV."
                 )
         with catch_warnings(action="ignore"):  # openpyxl remarks on styles that it drops
             book = _open(content, computed=False)
-            title = (
-                _named_sheet(book, path, sheet) if sheet is not None else _first_sheet(book, path, warnings)
-            )
+            title = _named_sheet(book, path, sheet) if sheet is not None else _first_sheet(book, path, warnings)
             records = list(_records(book, content, path, title))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook fails in many ways, none of them documented
-        raise InputError(
-            f"{path} is damaged, or is no .xlsx workbook. Save it again as .xlsx or CSV."
-        ) from error
+        raise InputError(f"{path} is damaged, or is no .xlsx workbook. Save it again as .xlsx or CSV.") from error
     return Source(path, iter(records))
 
 
@@ -64,16 +59,10 @@ def _first_sheet(book: Any, path: Path, warnings: list[str]) -> str:
         cells = chain.from_iterable(sheet.iter_rows(max_row=200, values_only=True))
         return any(isinstance(value, kind) for value in cells)
 
-    used = [
-        sheet
-        for sheet in book.worksheets
-        if sheet.sheet_state == "visible" and holds(sheet, int | float | str)
-    ]
+    used = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible" and holds(sheet, int | float | str)]
     chosen = next((sheet for sheet in used if holds(sheet, int | float)), (used or book.worksheets)[0])
     if others := [repr(sheet.title) for sheet in used if sheet is not chosen]:
-        warnings.append(
-            f"{path}: read the sheet {chosen.title!r}, not {listing(others)}. Set `sheet` to choose."
-        )
+        warnings.append(f"{path}: read the sheet {chosen.title!r}, not {listing(others)}. Set `sheet` to choose.")
     return chosen.title
 
 

@@ -1,0 +1,1 @@
+"""Checks that compare two laws, knowing nothing of the method behind either."""

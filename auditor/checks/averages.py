@@ -1,0 +1,96 @@
+"""The variance of block averages, on which a mine plan or a reservoir volume depends."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auditor.checks.spread import Ratio, comparable
+from auditor.law import ALL, Law
+from auditor.model.model import Model
+from auditor.runtime.threads import slices, thread_map
+from auditor.space.layout import Layout
+from auditor.space.targets import Grid
+from auditor.values import Floats, Indices
+
+_SAMPLING_EFFORT = 2e9  # multiply-adds
+_FEWEST, _MOST = 8, 256  # sampled blocks
+
+
+@dataclass(frozen=True)
+class BlockVariance:
+    """`simulated` and `target` are means over the blocks. `size` is None for the whole domain.
+
+    Each block's variance is exact; `exact` is false if the blocks are a sample of all.
+    """
+
+    variable: str
+    size: tuple[float, ...] | None
+    blocks: int
+    exact: bool
+    simulated: float
+    target: float
+    ratio: Ratio
+
+
+def _summary(
+    model: Model, variable: int, size: tuple[float, ...] | None, exact: bool, variances: Floats
+) -> BlockVariance:
+    simulated, target = variances
+    usable = comparable(target, 1e-3 * model.sill[variable, variable])
+    means, ratio = ((float(simulated.mean()), float(target.mean())), Ratio.of(simulated[usable] / target[usable]))
+    return BlockVariance(model.names[variable], size, len(target), exact, *means, ratio)
+
+
+def domain_variances(laws: tuple[Law, Law], layout: Layout, model: Model) -> list[BlockVariance]:
+    averaging = np.repeat(np.eye(layout.variables) / layout.nodes, layout.nodes, axis=0)
+    variances = np.array(
+        thread_map(lambda law: np.einsum("ij,ij->j", averaging, law.product(ALL, ALL, averaging)), laws)
+    )
+    return [_summary(model, variable, None, True, variances[:, variable, None]) for variable in range(model.count)]
+
+
+def _blocks(layout: Layout, size: Floats) -> tuple[Indices, Indices]:
+    """The nodes block after block, and where each block starts.
+
+    Blocks start at the first cell's edge. Those that the grid's far edge cuts are left out, unless an axis
+    has no other.
+    """
+    grid = layout.targets if isinstance(layout.targets, Grid) else None
+    labels, whole = np.zeros(layout.nodes, dtype=np.int64), np.ones(layout.nodes, dtype=bool)
+    for axis, length in enumerate(size):
+        places = layout.node_positions[:, axis] + (grid.steps[axis] / 2 if grid else 0.0)
+        index = np.floor(places / max(length, 1e-6 * places.max()) + 1e-9).astype(np.int64)
+        if grid:
+            whole &= index < max(np.floor(grid.counts[axis] * grid.steps[axis] / length + 1e-9), 1)
+        labels += index * (labels.max() + 1)
+    nodes = np.flatnonzero(whole) if whole.any() else np.arange(layout.nodes)
+    nodes = nodes[np.argsort(labels[nodes], kind="stable")]
+    return nodes, np.flatnonzero(np.diff(labels[nodes], prepend=-1, append=-1))
+
+
+def block_variances(
+    laws: tuple[Law, Law], layout: Layout, model: Model, block: tuple[float, ...], seed: int | None
+) -> list[BlockVariance]:
+    """Over all blocks of the given size, or, given a `seed`, over as many as a fixed amount of work allows."""
+    size = np.broadcast_to(block, layout.targets.dimensions)
+    nodes, starts = _blocks(layout, size)
+    chosen, together = np.arange(len(starts) - 1), 32
+    if seed is not None:
+        chosen, together = np.random.default_rng([seed, 3]).permutation(chosen), 8
+        trial = np.concatenate([nodes[starts[each] : starts[each + 1]] for each in chosen[:together]])
+        effort = model.count * sum(law.effort(trial) for law in laws)
+        chosen = chosen[: int(np.clip(_SAMPLING_EFFORT / effort, _FEWEST, _MOST)) // together * together]
+
+    def measure(task: tuple[int, slice]) -> list[Floats]:
+        members = [nodes[starts[each] : starts[each + 1]] for each in chosen[task[1]]]
+        entries, counts = task[0] * layout.nodes + np.concatenate(members), np.array(list(map(len, members)))
+        averaging = np.repeat(np.diag(1 / counts), counts, axis=0)
+        return [np.einsum("ij,ij->j", averaging, law.product(entries, entries, averaging)) for law in laws]
+
+    results = []
+    for variable in range(model.count):
+        parts = thread_map(measure, [(variable, part) for part in slices(len(chosen), together)], "Block variances")
+        results.append(
+            _summary(model, variable, tuple(size.tolist()), len(chosen) == len(starts) - 1, np.hstack(parts))
+        )
+    return results

@@ -1,0 +1,26 @@
+"""What to check, and how closely."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
+
+from auditor.values import Count, Lengths, Real, Triple, Value, Whole, listed
+
+
+class Checks(Value):
+    """The `[checks]` table of a study file.
+
+    `block` is a block's size in the units of the coordinates. `lags` are the variogram's, in steps between
+    nodes. `maps` are the places around which to map the covariance. An estimate of η goes on until its
+    standard error is under `precision` × η, for at most `max_probes` products; `seed` defaults to the
+    simulation's.
+    """
+
+    block: Lengths | None = Field(default=None, description="a positive length, or one for each axis")
+    lags: Annotated[tuple[Annotated[Count, Field(lt=2**31)], ...] | None, BeforeValidator(listed)] = Field(
+        default=None, max_length=200, description="a list of up to 200 positive whole numbers"
+    )
+    maps: tuple[Triple, ...] = Field(default=(), max_length=16, description="up to 16 places, as in [[32, 32]]")
+    precision: Real = Field(default=0.01, ge=1e-6, le=1, description="a share of η, from 1e-6 to 1")
+    max_probes: Count = Field(default=1024, ge=16, le=2**20, description="a count from 16 to 1,048,576")
+    seed: Whole | None = Field(default=None, description="a whole number of 0 or more")

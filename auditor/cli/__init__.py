@@ -1,0 +1,69 @@
+"""The command line: parse, call the API, print. Heavy imports wait until a command runs."""
+
+import os
+import pkgutil
+import sys
+import traceback
+from importlib import import_module
+from typing import Any
+
+import click
+
+from auditor import __version__
+from auditor.cli import commands
+from auditor.cli.console import prepare_streams, say
+from auditor.errors import InputError, british
+
+BAD_INPUT, OUR_FAULT, INTERRUPTED = 2, 3, 130
+
+
+class _Commands(click.Group):
+    """Each module in `commands` is one, and calls it `command`."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> Any:
+        known = cmd_name in self.list_commands(ctx)
+        return import_module(f"{commands.__name__}.{cmd_name}").command if known else None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "token_normalize_func": british})
+@click.version_option(__version__, prog_name="auditor")
+def _auditor() -> None:
+    """Find out what a geostatistical simulation's settings really produce, before running it.
+
+    Exit status: 0 done and within the gate, 1 the gate failed, 2 bad input, 3 a fault of auditor's.
+    """
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    try:
+        return int(_auditor.main(arguments, "auditor", standalone_mode=False) or 0)
+    except click.ClickException as error:
+        error.show()
+        return BAD_INPUT
+    except InputError as error:
+        say(f"Error: {error}")
+        return BAD_INPUT
+    except MemoryError:
+        say("Error: the machine ran out of memory. Use fewer nodes or neighbours, or fewer --threads.")
+        return BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        say("Interrupted.")
+        return INTERRUPTED
+    except Exception:
+        traceback.print_exc()
+        say("This is a fault of auditor's, not of your input. Please report it, with the study.")
+        return OUR_FAULT
+
+
+def main() -> None:
+    prepare_streams()
+    status = run()
+    if status == INTERRUPTED:
+        # Files are already tidied away; a normal exit would wait for the kernels that still run.
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -1,0 +1,45 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from auditor.cli import options
+from auditor.cli.console import show, working_on
+
+
+@click.command("recommend")
+@options.study_argument
+@options.study_options
+@click.option("--pin", metavar="KEY[=VALUE]", multiple=True, help="Keep a [simulation] key fixed. Repeatable.")
+@click.option("--counts", metavar="10,20,50", help="The numbers of neighbours to try.")
+@options.gate_options
+@options.json_option
+@options.threads_option
+@options.scheduler_option
+def command(
+    study: Path | None,
+    pin: tuple[str, ...],
+    counts: str | None,
+    exact: bool | None,
+    as_json: bool,
+    threads: int | None,
+    scheduler: str | None,
+    **described: Any,
+) -> int:
+    """Find the cheapest settings that pass the gate.
+
+    It tries paths, numbers of neighbours, a separate nugget, two steps and kinds of cokriging. Pin what your
+    simulator cannot change.
+    """
+    from auditor.advice import recommend
+
+    pins = [each.removeprefix("simulation.") for each in pin]
+    described["assignments"] += tuple(f"simulation.{each}" for each in pins if "=" in each)
+    with working_on(study):
+        extra = {"recommend.neighbours": counts and options.lengths("--counts", counts)}
+        loaded = options.study_from(study, extra, **described)
+        keys = (*loaded.recommend.pin, *(each.partition("=")[0].strip() for each in pins))
+        loaded = loaded.replace(recommend=loaded.recommend.replace(pin=keys))
+        result = recommend(loaded, exact=exact, threads=threads, scheduler=scheduler)
+    show(result, as_json)
+    return int(not result.passed)

@@ -1,0 +1,85 @@
+"""The options that commands share, and the study that they describe."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from auditor.errors import InputError
+
+if TYPE_CHECKING:
+    from auditor.study import Study
+
+Decorator = Callable[[Any], Any]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+study_argument = click.argument("study", required=False, type=click.Path(path_type=Path))
+study_options = together(
+    click.option("--grid", metavar="65x65", help="The grid's shape, with or without a study file."),
+    click.option("--model", metavar="TEXT", help='The model, as in "0.3 nugget + 0.7 spherical(10)".'),
+    click.option("--path", metavar="NAME", help="The visiting path, or a file of node indices."),
+    click.option("--neighbours", metavar="K", help='Earlier nodes in a neighbourhood, or "all".'),
+    click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any key of the study."),
+)
+gate_options = together(
+    click.option("--max-eta", type=float, metavar="X", help="The gate: exit with status 1 above this."),
+    click.option("--exact/--estimate", default=None, help="Exact or estimated eta. Default: exact where quick."),
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+threads_option = click.option("--threads", type=int, metavar="N", help="Threads to use. Default: all cores.")
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Share the work out on a dask cluster.")
+
+
+def lengths(option: str, text: str) -> list[Any]:
+    """The numbers in 65x65, or in 10,20,50."""
+    from auditor.formats.overrides import parse_assignment
+
+    numbers = [parse_assignment(f"key={part}")[1] for part in re.split(r"\s*[xX×,]\s*", text.strip())]
+    if not all(isinstance(number, int | float) for number in numbers):
+        raise InputError(f"{option} {text}: give numbers joined by x or by commas, as in 65x65.")
+    return numbers
+
+
+def study_from(
+    file: Path | None,
+    extra: dict[str, Any] | None = None,
+    *,
+    grid: str | None,
+    model: str | None,
+    path: str | None,
+    neighbours: str | None,
+    assignments: tuple[str, ...],
+    max_eta: float | None = None,
+) -> "Study":
+    """The study in `file`, changed by the options; or, without a file, the one that they describe.
+
+    `extra` holds a command's own keys. A value of None changes nothing.
+    """
+    from auditor.formats.loading import load
+    from auditor.formats.overrides import parse_assignment
+    from auditor.formats.study_file import build_study
+
+    if file is None and not assignments and (grid is None or model is None):
+        raise InputError('Name a study file, or give --grid and --model, as in --grid 65x65 --model "spherical(10)".')
+    named = {
+        "grid.shape": grid and lengths("--grid", grid),
+        "model": model,
+        "simulation.path": str(Path(path).resolve()) if path and "." in path else path,
+        "simulation.neighbours": neighbours and parse_assignment(f"key={neighbours}")[1],
+    }
+    overrides = {key: value for key, value in (named | (extra or {})).items() if value is not None}
+    overrides |= dict(map(parse_assignment, assignments))
+    if max_eta is not None:
+        overrides["gate.max_eta"] = max_eta
+    return build_study({}, overrides) if file is None else load(file, overrides)

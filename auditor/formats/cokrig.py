@@ -1,0 +1,5 @@
+from pathlib import Path
+
+
+def recognises(path: Path, text: str) -> bool:
+    return False

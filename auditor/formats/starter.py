@@ -1,0 +1,47 @@
+"""The study that `auditor init` writes."""
+
+STARTER = """\
+# A study for auditor. Run: auditor audit {name}
+
+[grid]                      # or [points], with file and coordinates, for scattered nodes
+shape = [65, 65]            # 1 to 3 axes; x runs fastest
+spacing = [1.0, 1.0]
+origin = [0.0, 0.0]         # the first node
+# mask = "domain.csv"       # 1 or 0 for each node, in grid order
+
+[model]                     # of the values after any transform
+mean = 0.0                  # for simple kriging
+nugget = 0.1
+
+[[model.structures]]        # repeat for nested structures
+type = "spherical"          # exponential, gaussian, cubic, or matern with smoothness = 1.5
+sill = 0.9                  # this structure's own share
+range = 20.0                # where the correlation reaches 0, or else exp(-3); or [major, minor, vertical]
+angles = [0.0]              # azimuth, dip and roll in degrees, as in GSLIB
+
+# [data]                    # paths are relative to this file
+# file = "holes.csv"        # CSV, Geo-EAS or .xlsx
+# coordinates = ["x", "y"]
+# values = ["grade"]        # optional: locations are enough for eta
+# transform = "normal-score"    # or "log", or "none"
+
+[simulation]
+method = "sequential"       # or "two-step"
+path = "midpoint"           # row-wise, spiral, random, multigrid, maxmin, or a file of node indices
+seed = 0
+neighbours = 40             # earlier nodes, or "all"
+# data_neighbours = "all"   # default: as many as neighbours
+kriging = "simple"          # ordinary, or universal with drift = "linear" or "quadratic"
+separate_nugget = false
+
+# [simulation.search]       # default: unlimited, in the shape of the longest structure
+# radius = [40.0, 20.0]
+# sectors = 4
+# per_sector = 10
+
+[checks]
+block = [5.0, 5.0]          # the variance of averages over blocks of this size is checked too
+
+[gate]
+max_eta = 0.05              # exit status 1 above this
+"""

@@ -1,0 +1,150 @@
+"""Study files: TOML in, a `Study` out."""
+
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from auditor.errors import InputError, suggestion
+from auditor.formats.overrides import Overrides, override
+from auditor.formats.sources import Sources
+from auditor.formats.text import read_text
+from auditor.methods.settings import Simulation
+from auditor.model.data import Data
+from auditor.model.model import Model
+from auditor.model.short_forms import Intrinsic, Markov, ShortForm, Sums
+from auditor.space.paths import PATHS
+from auditor.space.targets import Grid, Points, Targets
+from auditor.study import Study
+from auditor.values import SettingError, Value, invalid
+
+FORMAT = 1
+_LARGEST_FILE = 16_000_000  # bytes
+_SHORT_FORMS: dict[str, type[ShortForm]] = {"intrinsic": Intrinsic, "markov": Markov, "sums": Sums}
+# Tables that are fields of a study as they stand.
+_PLAIN = tuple(Study.model_fields.keys() - {"targets", "model", "data", "max_eta", "provenance"})
+_TABLES = ("grid", "points", "model", "data", "gate", *sorted(_PLAIN))
+
+
+@contextmanager
+def _within(key: str) -> Iterator[None]:
+    try:
+        yield
+    except SettingError as error:
+        raise error.within(key) from None
+    except InputError as error:
+        raise SettingError(key, f": {error}") from None
+
+
+def read_study(path: Path, overrides: Overrides) -> Study:
+    text = read_text(path, limit=_LARGEST_FILE)
+    try:
+        return build_study(tomllib.loads(text), overrides, path)
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables nest too deeply. A study needs four levels.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except ValueError as error:
+        if not isinstance(error, tomllib.TOMLDecodeError) and "digits" not in str(error):
+            raise
+        hint = "Write a Windows path in single quotes." if "\\" in text else "`auditor init` writes an example."
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+
+
+def build_study(tables: dict[str, Any], overrides: Overrides, path: Path | None = None) -> Study:
+    """The study in `tables`, which are used up. Files are sought beside `path`, or in the working directory."""
+    for key, value in [("model", tables.pop("model", {})), *overrides.items()]:
+        if key == "model" and isinstance(value, str):
+            kept = {name: item for name, item in tables.get("model", {}).items() if name in ("mean", "variables")}
+            value = kept | {"expression": value}
+        override(tables, key, value)
+        if not isinstance(tables["model"], dict):
+            raise invalid("model", tables["model"], "it must be a table, or a model in one line.")
+    if (version := tables.pop("format", FORMAT)) != FORMAT:
+        raise invalid("format", version, f"this release reads format {FORMAT}. Upgrade auditor.")
+    for key, table in tables.items():
+        if key not in _TABLES:
+            raise SettingError(key, f": unknown table. {_advice_on(key)}")
+        if not isinstance(table, dict):
+            raise invalid(key, table, f"it must be a table, headed [{key}].")
+    sources = Sources(Path() if path is None else path.parent)
+    fields = {key: tables[key] for key in _PLAIN if key in tables}
+    fields["targets"] = _targets(tables, sources)
+    with _within("model"):
+        fields["model"] = _model(tables["model"])
+    if "data" in tables:
+        with _within("data"):
+            fields["data"] = Data(**tables["data"]) if _is_inline(tables["data"]) else sources.data(tables["data"])
+    path_files = _read_paths(tables.get("simulation", {}), sources)
+    for key in tables.get("gate", {}).keys() - {"max_eta"}:
+        raise SettingError(f"gate.{key}", ": unknown key. Did you mean 'max_eta'?")
+    try:
+        return Study(
+            **fields, **tables.get("gate", {}), provenance=sources.provenance(None if path is None else path.name)
+        )
+    except SettingError as error:
+        if error.key in path_files:
+            raise SettingError(error.key, f" = {path_files[error.key]!r}{error.complaint}") from None
+        raise (error.within("gate") if error.key == "max_eta" else error) from None
+
+
+def _advice_on(key: str) -> str:
+    homes: dict[str, type[Value]] = {"simulation": Simulation, "grid": Grid, "model": Model}
+    home = next((name for name, value in homes.items() if key in value.model_fields), None)
+    home = "gate" if key == "max_eta" else home
+    return f"Did you mean '{home}.{key}'?" if home else suggestion(key, _TABLES)
+
+
+def _is_inline(table: dict[str, Any]) -> bool:
+    """Whether the coordinates are written out in the study, rather than named as columns of a file."""
+    coordinates = table.get("coordinates")
+    return "file" not in table and isinstance(coordinates, list) and not any(isinstance(x, str) for x in coordinates)
+
+
+def _targets(tables: dict[str, Any], sources: Sources) -> Targets:
+    if ("grid" in tables) == ("points" in tables):
+        raise InputError("a study needs either [grid], as in shape = [65, 65], or [points], and not both.")
+    if (points := tables.get("points")) is not None:
+        with _within("points"):
+            return Points(**points) if _is_inline(points) else sources.points(points)
+    with _within("grid"):
+        mask = tables["grid"].pop("mask", None)
+        grid = Grid(**tables["grid"])
+        if isinstance(mask, str | dict):
+            with _within("mask"):
+                mask = sources.column({"file": mask} if isinstance(mask, str) else mask)
+        return grid if mask is None else grid.replace(mask=mask)
+
+
+def _model(table: dict[str, Any]) -> Model:
+    forms = [key for key in ("expression", *_SHORT_FORMS) if key in table]
+    if not forms:
+        return Model(**table)
+    form = forms[0]
+    for key in table.keys() & {"nugget", "structures", *forms[1:]}:
+        raise SettingError(key, f": the model is already given by `{form}`. Keep one of the two.")
+    given = table.pop(form)
+    if form == "expression" and isinstance(given, str):
+        return Model.parse(given, **table)
+    if form == "expression" or not isinstance(given, dict):
+        raise invalid(form, given, "it must be text." if form == "expression" else "it must be a table.")
+    with _within(form):
+        short = _SHORT_FORMS[form](**given)
+    return short.model(**table)
+
+
+def _read_paths(simulation: dict[str, Any], sources: Sources) -> dict[str, str]:
+    """Replace the names of path files by their indices, and return those names by key."""
+    tables, own, files = {"simulation": simulation}, simulation.get("per_variable"), {}
+    if isinstance(own, dict):
+        tables |= {f"simulation.per_variable.{name}": table for name, table in own.items() if isinstance(table, dict)}
+    for key, table in tables.items():
+        path = table.get("path")
+        is_file = isinstance(path, str) and path not in PATHS and ("." in path or sources.locate(path).is_file())
+        if is_file or isinstance(path, dict):
+            source: Any = {"file": path} if is_file else path
+            with _within(f"{key}.path"):
+                table["path"] = sources.column(source)
+            files[f"{key}.path"] = source["file"]
+    return files

@@ -1,0 +1,104 @@
+"""A study: what to simulate, how, and what to check."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from auditor.checks.maps import node_near
+from auditor.checks.settings import Checks
+from auditor.errors import InputError
+from auditor.kriging.settings import Kriging
+from auditor.methods.job import Job
+from auditor.methods.settings import Simulation
+from auditor.model.data import Data
+from auditor.model.model import Model
+from auditor.space.paths import GRID_PATHS, own_path
+from auditor.space.targets import Grid, Points
+from auditor.values import Count, Names, Real, SettingError, Switch, Value, Whole, invalid, listed
+
+MOST_VALUES = 2_000_000_000  # nodes × variables, which are numbered in 32 bits
+_Counts = Annotated[tuple[Count, ...], Field(min_length=1, max_length=200), BeforeValidator(listed)]
+
+
+class Choices(Value):
+    """What `recommend` may try: the `[recommend]` table of a study file.
+
+    `pin` names the `[simulation]` keys that must stay as the study has them.
+    """
+
+    pin: Names = Field(default=(), description="a list of [simulation] keys")
+    neighbours: _Counts | None = Field(default=None, description="a list of up to 200 positive counts")
+    lines: _Counts | None = Field(default=None, description="a list of up to 200 positive counts")
+    greedy: Switch = Field(default=True, description="true or false")
+
+
+class Provenance(Value):
+    """Where a study came from, and what reading it brought to light."""
+
+    file: str | None = Field(default=None, description="a file's name")
+    checksums: dict[str, str] = Field(default_factory=dict, description="the SHA-256 of each file that it names")
+    rows_read: Whole | None = Field(default=None, description="the rows in the data file")
+    rows_left_out: Whole = Field(default=0, description="the rows that could not be used")
+    warnings: tuple[str, ...] = Field(default=(), description="a list of sentences")
+
+
+def _as_model(model: Any) -> Any:
+    return Model.parse(model) if isinstance(model, str) else model
+
+
+def _as_targets(targets: Any) -> Any:
+    if not isinstance(targets, Grid | Points):
+        raise ValueError("neither")
+    return targets
+
+
+class Study(Value):
+    """Everything that an audit needs. `model` may be a line like ``"0.3 nugget + 0.7 spherical(10)"``."""
+
+    targets: Annotated[Grid | Points, BeforeValidator(_as_targets)] = Field(description="a Grid or Points")
+    model: Annotated[Model, BeforeValidator(_as_model)] = Field(description="a Model, or a model in one line")
+    simulation: Simulation = Field(default_factory=Simulation, description="a table of settings")
+    data: Data | None = Field(default=None, description="Data")
+    max_eta: Real | None = Field(default=None, ge=0, description="a number of 0 or more, such as 0.05")
+    checks: Checks = Field(default_factory=Checks, description="a table of settings")
+    recommend: Choices = Field(default_factory=Choices, description="a table of settings")
+    krige: Kriging = Field(default_factory=Kriging, description="a table of settings")
+    provenance: Provenance = Field(default_factory=Provenance, description="a Provenance")
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        axes, count = self.targets.dimensions, self.model.count
+        if self.targets.size * count > MOST_VALUES:
+            raise InputError(f"{count} variables on {self.targets.size:,} nodes are past the limit of {MOST_VALUES:,}.")
+        if self.data is not None and (given := self.data.coordinates.shape[1]) != axes:
+            raise SettingError("data.coordinates", f": {given} columns, but the nodes have {axes}. Give one an axis.")
+        if self.data is not None and self.data.values is not None and (given := self.data.values.shape[1]) != count:
+            raise SettingError("data.values", f": {given} columns, but the model has {count}. Give one a variable.")
+        if self.checks.block is not None and len(self.checks.block) not in (1, axes):
+            raise invalid("checks.block", self.checks.block, f"give one length, or {axes}: one for each axis.")
+        for place in self.checks.maps:
+            node_near(self.targets, place, "checks.maps")
+        for key in "exact", "per_variable":
+            for name in getattr(self.simulation, key):
+                self.model.place(name, f"simulation.{key}")
+        self._check_path("simulation.path", self.simulation.path)
+        for name, settings in self.simulation.per_variable.items():
+            self._check_path(f"simulation.per_variable.{name}.path", settings.path)
+        return self
+
+    def _check_path(self, key: str, path: Any) -> None:
+        if isinstance(path, str) and path in GRID_PATHS and isinstance(self.targets, Points):
+            raise invalid(key, path, 'that path needs a grid. For scattered points use "maxmin" or "random".')
+        if path is not None and not isinstance(path, str):
+            try:
+                own_path(self.targets, path)
+            except InputError as error:
+                raise SettingError(key, f": {error}") from None
+
+    def with_settings(self, **changes: Any) -> Self:
+        """A copy with some `[simulation]` keys changed."""
+        return self.replace(simulation=self.simulation.replace(**changes))
+
+    def _job(self) -> Job:
+        """How the API runs this study. A study from another program's file may bring its own kind of job."""
+        return Job(self.targets, self.model, self.data, self.simulation)

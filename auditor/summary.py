@@ -1,0 +1,101 @@
+"""A result in a screenful, as parts that the terminal, a notebook and the reports each lay out."""
+
+import html
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tabulate import tabulate
+
+from auditor.errors import printable
+
+_WIDTH = 100
+
+
+class Table(NamedTuple):
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+class Code(NamedTuple):
+    """Lines to paste."""
+
+    text: str
+
+
+class Bullets(NamedTuple):
+    items: Sequence[str]
+
+
+class Summary(NamedTuple):
+    """The verdict, and then paragraphs, lists, tables and code, all as plain text."""
+
+    headline: str
+    parts: Sequence[str | Bullets | Table | Code]
+    warnings: Sequence[str] = ()
+
+
+def _wrapped(text: str, first: str = "") -> str:
+    indent = "  " if first else ""
+    options = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.fill(printable(text), _WIDTH, initial_indent=first, subsequent_indent=indent, **options)  # type: ignore[arg-type]
+
+
+def as_text(summary: Summary) -> str:
+    blocks = [_wrapped(summary.headline)]
+    for part in summary.parts:
+        if isinstance(part, Table):
+            rows = [[printable(cell) for cell in row] for row in part.rows]
+            table = tabulate(rows, [printable(cell) for cell in part.headers], disable_numparse=True)
+            blocks.append(f"{_wrapped(part.title)}\n{table}".lstrip("\n"))
+        elif isinstance(part, Bullets):
+            blocks.append("\n".join(_wrapped(item, "- ") for item in part.items))
+        else:
+            blocks.append(part.text if isinstance(part, Code) else _wrapped(part))
+    blocks.append("\n".join(_wrapped(warning, "Warning: ") for warning in summary.warnings))
+    return "\n\n".join(filter(None, blocks))
+
+
+def as_html(summary: Summary) -> str:
+    def bullets(items: Sequence[str]) -> str:
+        return f"<ul>{''.join(f'<li>{html.escape(item)}</li>' for item in items)}</ul>" if items else ""
+
+    blocks = [f"<h3>{html.escape(summary.headline)}</h3>"]
+    for part in summary.parts:
+        if isinstance(part, Table):
+            table = tabulate(part.rows, part.headers, tablefmt="html", disable_numparse=True)
+            blocks.append(f"<p>{html.escape(part.title)}</p>{table}")
+        elif isinstance(part, Bullets):
+            blocks.append(bullets(part.items))
+        else:
+            blocks.append(
+                f"<pre>{html.escape(part.text)}</pre>" if isinstance(part, Code) else f"<p>{html.escape(part)}</p>"
+            )
+    return "\n".join([*blocks, bullets([f"Warning: {warning}" for warning in summary.warnings])])
+
+
+class Summarised(ABC):
+    """A result that prints as its summary, in a terminal and in a notebook."""
+
+    @abstractmethod
+    def _summary(self) -> Summary: ...
+
+    def __repr__(self) -> str:
+        return as_text(self._summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._summary())
+
+
+def eta_text(eta: float, error: float = 0.0) -> str:
+    """η to four decimals, or more if its standard error needs them."""
+    if eta >= 1e4:
+        return f"{eta:.3g}" + f" ± {error:.1g}" * (error > 0)
+    decimals = 5 if 0 < error < 5e-5 else 4
+    return f"{eta:.{decimals}f}" + f" ± {max(error, 1e-5):.{decimals}f}" * (error > 0)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f} %" if abs(share) < 0.0995 else f"{100 * share:.3g} %"
