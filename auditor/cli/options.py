@@ -1,7 +1,8 @@
 """The options that commands share, and the study that they describe."""
 
+import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +40,14 @@ gate_options = together(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 threads_option = click.option("--threads", type=int, metavar="N", help="Threads to use. Default: all cores.")
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Share the work out on a dask cluster.")
+report_option = click.option(
+    "--report",
+    "reports",
+    metavar="FILE",
+    multiple=True,
+    type=click.Path(path_type=Path),
+    help="Write a report: .html, .md, .xml (JUnit), or each figure as .png or .svg. Repeatable.",
+)
 
 
 def lengths(option: str, text: str) -> list[Any]:
@@ -83,3 +92,37 @@ def study_from(
     if max_eta is not None:
         overrides["gate.max_eta"] = max_eta
     return build_study({}, overrides) if file is None else load(file, overrides)
+
+
+def files_of(file: Path | None, study: "Study") -> list[Path]:
+    """The study's file, and the files that it names."""
+    from auditor.formats.sources import Sources
+
+    sources = Sources(Path() if file is None else file.parent)
+    return [*filter(None, [file]), *map(sources.locate, study.provenance.checksums)]
+
+
+def check_output(path: Path, inputs: Iterable[Path]) -> None:
+    """Refuse, before the work, a file that cannot be written or that is one of the `inputs`."""
+    if not os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        raise InputError(f"{path} cannot be written: there is no folder {path.parent}. Make it first.")
+    if not os.path.exists(path):  # noqa: PTH110
+        if not os.access(path.parent, os.W_OK):
+            raise InputError(f"{path} cannot be written: its folder is read-only. Choose another.")
+    elif not path.is_file() or not os.access(path, os.W_OK):
+        raise InputError(f"{path} is a folder, a device or read-only. Name a file to write.")
+    elif any(each.exists() and path.samefile(each) for each in inputs):
+        raise InputError(f"{path} is an input of this study, and will not be overwritten. Choose another name.")
+
+
+def report_writer(reports: Iterable[Path], inputs: Iterable[Path]) -> Callable[[Any], None]:
+    """Check the files of `--report` now, and return the function that writes a result to them."""
+    paths, protected = list(reports), list(inputs)
+    if not paths:
+        return lambda result: None
+    from auditor.report import check_kind, write_reports
+
+    for path in paths:
+        check_kind(path)
+        check_output(path, protected)
+    return lambda result: write_reports(result, paths, lambda path: check_output(path, protected))
