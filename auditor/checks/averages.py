@@ -85,7 +85,7 @@ def block_variances(
         members = [nodes[starts[each] : starts[each + 1]] for each in chosen[task[1]]]
         entries, counts = task[0] * layout.nodes + np.concatenate(members), np.array(list(map(len, members)))
         averaging = np.repeat(np.diag(1 / counts), counts, axis=0)
-        return [np.einsum("ij,ij->j", averaging, law.product(entries, entries, averaging)) for law in laws]
+        return [law.quadratic(entries, averaging).diagonal() for law in laws]
 
     results = []
     for variable in range(model.count):

@@ -97,11 +97,13 @@ def sampled_moments(comparison: Comparison, layout: Layout, lags: list[Lag], see
         return (np.arange(count)[:, None] * layout.nodes + nodes).ravel()
 
     trials = [entries(np.unique(group)) for group in groups[:4]]
-    effort = np.mean([len(trial) * law.effort(trial) for trial in trials for law in laws]) * len(laws)
+    effort = np.mean(thread_map(lambda trial: len(trial) * sum(law.effort(trial) for law in laws), trials))
     taken = int(np.clip(_SAMPLING_EFFORT / effort, _FEWEST // count or 1, _MOST))
 
     def measure(group: Indices) -> tuple[Floats, Floats]:
-        blocks = np.array([law.covariance(entries(group)) for law in laws]).reshape(2, *(count, len(group)) * 2)
+        distinct, place = np.unique(entries(group), return_inverse=True)
+        blocks = np.array([law.quadratic(distinct, np.eye(len(distinct)))[np.ix_(place, place)] for law in laws])
+        blocks = blocks.reshape(2, *(count, len(group)) * 2)
         variances = np.einsum("lvivi->lvi", blocks)
         gamma = (variances[..., :1] + variances[..., 1:]) / 2 - np.einsum("lvvi->lvi", blocks[:, :, 0, :, 1:])
         return np.einsum("laibi->labi", blocks), gamma

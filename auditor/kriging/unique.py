@@ -74,17 +74,30 @@ class UniqueKriging:
         chosen = slice(self._layout.size) if isinstance(entries, slice) else entries
         return self.drift.at(self._layout.positions[chosen], self._layout.variable[chosen])
 
+    def _reduced(self, covariances: Floats, terms: Floats | float) -> tuple[Floats, Floats]:
+        """s and h"""
+        whitened = self.factor.whiten(covariances)
+        excess = terms - self.whitened_drift.T @ whitened
+        return whitened, cho_solve(cho_factor(self.gram), excess) if self.drift.terms else excess
+
+    def _sides(self, rows: Entries, vectors: Floats) -> tuple[Floats, Floats | float]:
+        """c and f for combinations of nodes."""
+        terms = self._terms(rows).T @ vectors if self.drift.terms else 0.0
+        return self._pairwise.product(self.factor.entries, rows, vectors), terms
+
     def solve(self, covariances: Floats, terms: Floats | float) -> tuple[Floats, Floats]:
         """The weights and h for right-hand sides c and f, one a column."""
-        whitened, basis = self.factor.whiten(covariances), self.whitened_drift
-        excess = terms - basis.T @ whitened
-        multipliers = cho_solve(cho_factor(self.gram), excess) if self.drift.terms else excess
-        return self.factor.unwhiten(whitened + basis @ multipliers), multipliers
+        whitened, multipliers = self._reduced(covariances, terms)
+        return self.factor.unwhiten(whitened + self.whitened_drift @ multipliers), multipliers
 
     def solve_for(self, rows: Entries, vectors: Floats) -> tuple[Floats, Floats]:
         """`solve` for combinations of nodes."""
-        terms = self._terms(rows).T @ vectors if self.drift.terms else 0.0
-        return self.solve(self._pairwise.product(self.factor.entries, rows, vectors), terms)
+        return self.solve(*self._sides(rows, vectors))
+
+    def explained(self, rows: Entries, vectors: Floats) -> Floats:
+        """By how much kriging lowers the covariance matrix of combinations of nodes: sᵀs − hᵀGh."""
+        whitened, multipliers = self._reduced(*self._sides(rows, vectors))
+        return whitened.T @ whitened - multipliers.T @ self.gram @ multipliers
 
     def evaluate(self, rows: Entries, weights: Floats, multipliers: Floats) -> Floats:
         """C(rows, data)·weights − F(rows)·multipliers"""
@@ -136,6 +149,10 @@ class KrigedLaw(Law):
         result = self._less_explained(self._field.block(rows, columns), rows, columns, np.eye(len(columns)))
         result[:, self._known[columns]] = 0.0
         return result
+
+    def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
+        vectors = vectors * ~self._known[entries, None]
+        return vectors.T @ self._field.among_nodes(entries, entries, vectors) - self.kriging.explained(entries, vectors)
 
     def effort(self, entries: Entries) -> float:
         return self._field.effort(entries) + self.kriging.effort(self.count(entries))

@@ -38,7 +38,11 @@ class Law(ABC):
 
     @abstractmethod
     def effort(self, entries: Entries) -> float:
-        """Roughly the multiply-adds for each vector in `product(entries, entries, vectors)`."""
+        """Roughly the multiply-adds for each vector in `quadratic(entries, vectors)`, or in a product on `ALL`."""
+
+    def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
+        """The covariance matrix of a few combinations of `entries`, one a column of `vectors`."""
+        return vectors.T @ self.product(entries, entries, vectors)
 
     def block(self, rows: Indices, columns: Indices) -> Floats:
         """covariance[rows, columns], for a few dozen columns."""
@@ -118,7 +122,7 @@ class Law(ABC):
         distinct, place = np.unique(self._chosen("entries", entries), return_inverse=True)
         groups = [distinct[part] for part in slices(len(distinct), self.batch)]
         with using_threads():
-            parts = thread_map(lambda group: self.block(group, group).diagonal().copy(), groups, "Variances")
+            parts = thread_map(lambda group: self.quadratic(group, np.eye(len(group))).diagonal(), groups, "Variances")
         return np.maximum(np.concatenate([[], *parts]), 0.0)[place]
 
     def _chosen(self, key: str, entries: Any) -> Indices:

@@ -23,6 +23,9 @@ class Restricted(Law):
     def block(self, rows: Indices, columns: Indices) -> Floats:
         return self._law.block(self.entries[rows], self.entries[columns])
 
+    def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
+        return self._law.quadratic(self.entries[entries], vectors)
+
     def effort(self, entries: Entries) -> float:
         return self._law.effort(self.entries[entries])
 
@@ -43,6 +46,9 @@ class Sum(Law):
         for law in self._laws[1:]:
             result += law.product(rows, columns, vectors)
         return result
+
+    def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
+        return np.sum([law.quadratic(entries, vectors) for law in self._laws], axis=0)
 
     def effort(self, entries: Entries) -> float:
         return sum(law.effort(entries) for law in self._laws)
@@ -77,10 +83,14 @@ class Ensemble(Sum):
         result /= len(self._laws)
         return result
 
+    def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
+        departures = self._departures[entries].T @ vectors
+        return (super().quadratic(entries, vectors) + departures.T @ departures) / len(self._laws)
+
     def noise(self, generators: Generators) -> Floats:
         chosen = np.array([generator.integers(len(self._laws)) for generator in generators])
         result = np.empty((self.size, len(generators)))
-        for member in np.unique(chosen):
+        for member in np.unique(chosen).tolist():
             columns = np.flatnonzero(chosen == member)
             result[:, columns] = self._laws[member].noise([generators[column] for column in columns])
         return result + self._departures[:, chosen] if self._departures.size else result
@@ -121,8 +131,16 @@ class Conditioned(Law):
         nodes -= self.weights.estimate(rows, fields[len(nodes) :])
         return nodes
 
+    def _extended(self, entries: Entries, vectors: Floats) -> Floats:
+        return np.vstack([vectors, -self.weights.transposed(entries, vectors)])
+
+    def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
+        extended = self._extended(entries, vectors)
+        used = extended.any(axis=1)
+        return self.unconditional.quadratic(np.concatenate([entries, self._sites])[used], extended[used])
+
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
-        extended = np.vstack([vectors, -self.weights.transposed(columns, vectors)])
+        extended = self._extended(columns, vectors)
         fields = self.unconditional.product(self._with_sites(rows), self._with_sites(columns), extended)
         return self._corrected(rows, fields)
 

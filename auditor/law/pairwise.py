@@ -11,6 +11,7 @@ from auditor.values import Floats, Indices
 
 _TILE = 512
 _TILES_A_TASK = 16
+_AT_ONCE = 2**20  # covariances that are not worth tiling
 _COLUMNS = 256  # with a tile's rows, what stays in the cache
 
 
@@ -46,7 +47,7 @@ class Pairwise:
         """covariance[rows, columns] @ vectors. The longer side is cut into compact tiles."""
         sides = self._resolved(rows), self._resolved(columns)
         count = len(sides[0][0])
-        if count * len(sides[1][0]) <= _TILE * _COLUMNS * 2:
+        if count * len(sides[1][0]) <= _AT_ONCE:
             return self.covariance.between(*sides[0], *sides[1]) @ vectors
         by_rows = count >= len(sides[1][0])
         (places, variables), (others, other_variables) = sides if by_rows else sides[::-1]

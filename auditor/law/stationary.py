@@ -11,7 +11,8 @@ from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Floats, Indices
 
-_FFT_EFFORT = 200  # multiply-adds that take as long as the transforms of one cell
+# Multiply-adds that take as long as: the transforms of one cell, their calls, and one covariance.
+_FFT_EFFORT, _CALL_EFFORT, _PAIR_EFFORT = 300, 1e6, 20
 
 
 class Stationary(Law):
@@ -27,13 +28,13 @@ class Stationary(Law):
     def _by_fft(self) -> float:
         if self.convolution is None:
             return np.inf
-        return _FFT_EFFORT * self.convolution.cells * self.layout.variables
+        return (_FFT_EFFORT * self.convolution.cells + _CALL_EFFORT) * self.layout.variables
 
     def among_nodes(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
         """As `product`, with no datum among the entries, and `ALL` for the nodes' entries."""
         size = self.layout.size
         pairs = (size if isinstance(rows, slice) else len(rows)) * len(vectors)
-        if self.convolution is None or 4 * pairs < self._by_fft():
+        if self.convolution is None or pairs * (1 + _PAIR_EFFORT / vectors.shape[1]) < self._by_fft():
             return self.pairwise.product(rows, columns, vectors)
         whole = vectors if isinstance(columns, slice) else self.scattered(columns, vectors)[:size]
         return self.convolution.product(whole)[rows]

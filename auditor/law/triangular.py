@@ -1,5 +1,6 @@
 """The law of any simulation that draws each value from a few earlier ones."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from auditor.law.base import ALL, Entries, Generators, Law
+from auditor.law.influence import influences
 from auditor.law.operations import Restricted
 from auditor.law.substitution import backward, forward, list_ancestors
-from auditor.runtime.lanes import padded
+from auditor.runtime.lanes import aligned_zeros, padded
 from auditor.values import Floats, Indices
+
+_NEGLIGIBLE = 1e-13  # a weight on some noise, as a share of the largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,7 @@ class Recursion:
 
     def solve(self, sequence: Indices, starts: Floats) -> Floats:
         """x with `starts` (a vector) in place of the noise."""
-        work = np.zeros((len(starts), padded(1)))
+        work = aligned_zeros(len(starts), padded(1))
         work[:, 0] = starts
         forward(self.parents, self.weights, self.parents.shape[1], sequence, None, work)
         return work[:, 0].copy()
@@ -60,14 +64,21 @@ class Triangular(Law):
 
     e is white, except on the entries of `given`, which have no parents and follow that law. The law holds
     the first `size` entries; any others are data, and fixed. `sequence` is any from `Recursion.sequence`
-    that puts this recursion's parents first.
+    that puts this recursion's parents first. `contrast` is the least standard deviation of a variable over the
+    greatest.
     """
 
     def __init__(
-        self, recursion: Recursion, sequence: Indices, size: int, mean: Floats | None, given: Restricted | None = None
+        self,
+        recursion: Recursion,
+        sequence: Indices,
+        size: int,
+        mean: Floats | None,
+        given: Restricted | None = None,
+        contrast: float = 1.0,
     ) -> None:
         super().__init__(size, mean)
-        self.recursion, self._given = recursion, given
+        self.recursion, self._given, self._floor = recursion, given, _NEGLIGIBLE * contrast
         total = len(recursion.parents)
         self._width = recursion.parents.shape[1] if size == total else recursion.node_slots
         self._sequence = sequence[total - size :]
@@ -75,6 +86,8 @@ class Triangular(Law):
         if given is not None:
             self._scales = recursion.variances.copy()
             self._scales[given.entries] = 1.0
+            self._given_at = np.full(size, -1, dtype=np.int32)
+            self._given_at[given.entries] = np.arange(given.size)
 
     @property
     def order(self) -> Indices:
@@ -106,7 +119,7 @@ class Triangular(Law):
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
         plan, count = self._plan(rows, columns), vectors.shape[1]
-        work = np.zeros((plan.height, padded(count)))
+        work = aligned_zeros(plan.height, padded(count))
         work[columns if isinstance(columns, slice) else plan.rows(columns), :count] = vectors
         system = self.recursion.parents, self.recursion.weights, self._width, plan.sequence, plan.slots
         backward(*system, self._scales, work)
@@ -114,17 +127,39 @@ class Triangular(Law):
             used, at = self._given_in(plan)
             work[at, :count] = self._given.product(used, used, work[at, :count])
         forward(*system, work)
-        if isinstance(rows, slice) or (plan.slots is self._places and np.array_equal(rows, plan.sequence)):
+        if isinstance(rows, slice) or (plan.slots is self._places and _same(rows, plan.sequence)):
             return work[:, :count]
         return work.take(plan.rows(rows), axis=0)[:, :count]
 
+    def _influences(self, entries: Indices, vectors: Floats) -> Iterator[tuple[Indices, Floats]]:
+        system = self.recursion.parents, self.recursion.weights, self._width, self._sequence, self._places
+        return influences(*system, entries, vectors, self._floor * np.abs(vectors).max(initial=0.0))
+
+    def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
+        result, used, shares = np.zeros((vectors.shape[1],) * 2), [], []
+        for reached, rows in self._influences(entries, vectors):
+            if self._given is not None:
+                given = self._given_at[reached]
+                used.append(given[given >= 0])
+                shares.append(rows[given >= 0])
+            rows *= np.sqrt(self.recursion.variances[reached, None])
+            result += rows.T @ rows
+        if self._given is not None and sum(map(len, used)):
+            result += self._given.quadratic(np.concatenate(used), np.vstack(shares))
+        return result
+
     def effort(self, entries: Entries) -> float:
-        plan = self._plan(entries, entries)
-        inherited = 0.0 if self._given is None else self._given.effort(self._given_in(plan)[0])
-        return 2.0 * plan.height * (self._width + 2) + inherited
+        if isinstance(entries, slice):
+            return 2.0 * self.size * (self._width + 2) + (0.0 if self._given is None else self._given.effort(ALL))
+        reached = np.concatenate([part.copy() for part, _ in self._influences(entries, np.ones((len(entries), 1)))])
+        own = len(reached) * (self._width + 32.0) + self.size / 8
+        if self._given is None:
+            return own
+        given = self._given_at[reached]
+        return own + self._given.effort(given[given >= 0])
 
     def noise(self, generators: Generators) -> Floats:
-        work = np.zeros((self.size, padded(len(generators))))
+        work = aligned_zeros(self.size, padded(len(generators)))
         result = work[:, : len(generators)]
         white = np.empty((len(generators), self.size))
         for generator, row in zip(generators, white, strict=True):
@@ -134,3 +169,7 @@ class Triangular(Law):
             result[self._given.entries] = self._given.noise(generators)
         forward(self.recursion.parents, self.recursion.weights, self._width, self._sequence, None, work)
         return result
+
+
+def _same(first: Indices, second: Indices) -> bool:
+    return len(first) == len(second) and first.tobytes() == second.tobytes()

@@ -37,6 +37,11 @@ def _weights(
     return neighbours, step_weights(problem, neighbours, degree, len(ladder))
 
 
+def _contrast(problem: Problem) -> float:
+    sills = np.diag(problem.model.sill)
+    return float(np.sqrt(sills.min() / sills.max()))
+
+
 def _direct(problem: Problem, target: Law, recursion: Recursion, sequence: Indices, exact: Indices) -> Law:
     """The data are fixed neighbours, and the entries in `exact` follow the target."""
     size, prior, mean = problem.layout.size, problem.field.mean, None
@@ -46,14 +51,16 @@ def _direct(problem: Problem, target: Law, recursion: Recursion, sequence: Indic
             starts = np.concatenate([np.zeros(size), problem.values - prior[size:]])
             starts[exact] = target.mean[exact] - prior[exact]
             mean = mean + recursion.solve(sequence, starts)[:size]
-    return Triangular(recursion, sequence, size, mean, Restricted(target, exact) if len(exact) else None)
+    return Triangular(
+        recursion, sequence, size, mean, Restricted(target, exact) if len(exact) else None, _contrast(problem)
+    )
 
 
 def _unconditional(problem: Problem, recursion: Recursion, sequence: Indices, exact: Indices) -> Law:
     """The data sites are simulated too: first, and exactly."""
     first = np.concatenate([exact, problem.layout.data_entries])
     given = Restricted(problem.field, first) if len(first) else None
-    return Triangular(recursion, sequence, problem.field.size, problem.field.mean, given)
+    return Triangular(recursion, sequence, problem.field.size, problem.field.mean, given, _contrast(problem))
 
 
 def _one_path(problem: Problem, split: Separation, ladder: Sequence[Simulation], draw: int) -> list[Outcome]:

@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -22,6 +23,13 @@ _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 def padded(count: int) -> int:
     """`count` rounded up to whole lanes."""
     return -(-count // WIDTH) * WIDTH
+
+
+def aligned_zeros(rows: int, columns: int) -> Any:
+    """A matrix that starts on a cache line. Lanes that straddle two take about twice as long."""
+    flat = np.zeros(rows * columns + WIDTH)
+    start = -flat.__array_interface__["data"][0] // 8 % WIDTH
+    return flat[start : start + rows * columns].reshape(rows, columns)
 
 
 class _LanesType(types.Type):

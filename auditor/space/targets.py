@@ -125,7 +125,7 @@ class Grid(Value):
 
     def axis_indices(self) -> list[Indices]:
         """ix, iy and iz, shaped to broadcast to (nz, ny, nx)."""
-        return list(np.indices(self.counts[::-1], dtype=np.int32, sparse=True))[::-1]
+        return [*reversed(np.indices(self.counts[::-1], dtype=np.int32, sparse=True))]
 
     def offsets(self) -> Floats:
         """The nodes measured from `corner`, on three axes: large coordinates cost them no precision."""

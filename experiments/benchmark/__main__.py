@@ -1,0 +1,42 @@
+"""Run the benchmarks: all of them into reports/benchmark.md, or those named to the screen."""
+
+import os
+import pkgutil
+import platform
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+
+from experiments import benchmark
+from experiments.reporting import table, write_report
+
+
+def _hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    names = [line.partition(":")[2].strip() for line in info.read_text().splitlines() if "model name" in line]
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "gstlearn", "geone"))
+    machine = f"{os.cpu_count()} cores of {(names or [platform.machine()])[0]}, {psutil.virtual_memory().total / 2**30:.0f} GiB"
+    return f"{machine}; Python {platform.python_version()}, {libraries}"
+
+
+def main(wanted: list[str]) -> None:
+    names = [module.name for module in pkgutil.iter_modules(benchmark.__path__) if not module.name.startswith("_")]
+    sections = []
+    for name in wanted or names:
+        module, rows = import_module(f"{benchmark.__name__}.{name}"), []
+        for row in module.measure():
+            rows.append(
+                [*row[:-1], {True: "yes", False: "**no**", None: ""}[None if row.met is None else bool(row.met)]]
+            )
+            print(*rows[-1], sep=" | ", flush=True)
+        heading = (module.__doc__ or name).splitlines()[0].rstrip(".")
+        sections += [f"## {heading}", table(["Case", "auditor", "Beside", "Result", "Target", "Met"], rows)]
+    if not wanted:
+        method = "Measured by `make benchmark` in one run, warm unless said otherwise, the best of a few repeats"
+        write_report("benchmark", "Benchmarks", f"{method}, on {_hardware()}. Every program had all cores.", *sections)
+
+
+main(sys.argv[1:])
