@@ -1,0 +1,25 @@
+"""The Cholesky factor of a dense covariance matrix that may be singular."""
+
+import numpy as np
+
+from auditor.values import Floats, Indices
+
+
+def pivoted_cholesky(matrix: Floats) -> tuple[Floats, Indices]:
+    """L and an order of the entries such that L Lᵀ = matrix[order][:, order]. The matrix is used up.
+
+    L is lower trapezoidal, with as many columns as the rank: data and smooth models make that less than the
+    size, and nothing is added to the diagonal. Pivots are judged as correlations, whatever the units.
+    """
+    from scipy.linalg.lapack import dpstrf
+
+    scale = np.sqrt(np.maximum(np.diag(matrix), 0.0))
+    unit = np.where(scale > 0, scale, np.inf)
+    matrix /= unit
+    matrix /= unit[:, None]
+    factor, pivots, rank, _ = dpstrf(matrix.T, lower=True, overwrite_a=True)
+    lower, order = factor[:, :rank], pivots - 1
+    for column in range(rank):
+        lower[:column, column] = 0.0
+    lower *= scale[order, None]
+    return lower, order

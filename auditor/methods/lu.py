@@ -1,0 +1,78 @@
+"""LU simulation (Davis, 1987): white noise times a Cholesky factor of the whole covariance, given the data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.law import Entries, Generators, Law
+from auditor.law.base import MOST_DENSE
+from auditor.law.cholesky import pivoted_cholesky
+from auditor.methods.conditioning import conditioning_cost
+from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.problem import Problem
+from auditor.methods.settings import Simulation
+from auditor.values import Floats, Indices
+
+
+class Factored(Law):
+    """L Lᵀ for the factor L that was found, so that an audit judges the factor and not the matrix behind it."""
+
+    def __init__(self, law: Law) -> None:
+        super().__init__(law.size, law.mean)
+        self._lower, self._order = pivoted_cholesky(law.covariance())
+        self._row = np.argsort(self._order)
+        self.rank = self._lower.shape[1]
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        wanted, given = self._row[rows], self._row[columns]
+        # Beyond the last row on either side, that side's columns are zero.
+        lower = self._lower[:, : min(wanted.max(initial=-1), given.max(initial=-1)) + 1]
+        white = lower[given].T @ vectors if 4 * len(given) < self.size else lower.T @ self.scattered(given, vectors)
+        if 4 * len(wanted) < self.size:
+            return lower[wanted] @ white
+        return (lower[: wanted.max() + 1] @ white)[wanted]
+
+    def effort(self, entries: Entries) -> float:
+        return 0.5 * self.count(entries) * self.rank
+
+    @property
+    def order(self) -> Indices:
+        return self._order
+
+    def noise(self, generators: Generators) -> Floats:
+        fields = [self._lower @ generator.standard_normal(self.rank) for generator in generators]
+        return np.column_stack(fields)[self._row]
+
+
+def _values(outline: Outline) -> int:
+    if (size := outline.nodes * outline.variables) > MOST_DENSE:
+        raise InputError(
+            f'simulation.method = "lu" factorises the whole covariance matrix, and {size:,} values (nodes × variables) '
+            f"are past its limit of {MOST_DENSE:,}. Use fewer nodes, or another method."
+        )
+    return size
+
+
+def _build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+    target = problem.target(ladder[-1].degree)
+    law = Factored(target.law)
+    return [Outcome(law, target.law, target.warnings, {"rank": law.rank})] * len(ladder)
+
+
+def _cost(outline: Outline, simulation: Simulation) -> float:
+    """The matrix (10 for each covariance, and 1 for each datum), its factor, and the product with the noise."""
+    size, data = outline.nodes * outline.variables, outline.sites * outline.variables
+    kriging = conditioning_cost(outline, Simulation(data_neighbours="all"))
+    return outline.variables * size * (size / 6 + (11 + data) / 2) + kriging
+
+
+METHOD = Method(
+    keys=frozenset({"seed", "kriging", "drift"}),
+    build=_build,
+    cost=_cost,
+    memory=lambda outline, _: 9.0 * _values(outline) ** 2,
+    describe=lambda outline, simulation: (
+        "Cholesky factor" + f", {simulation.kriging} kriging from all data" * (outline.sites > 0)
+    ),
+)
