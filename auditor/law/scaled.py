@@ -1,0 +1,32 @@
+"""A field times a factor of each entry's own, about another mean."""
+
+from auditor.law.base import Entries, Generators, Law
+from auditor.values import Floats, Indices
+
+
+class Scaled(Law):
+    """mean + scale·(X − E X), entry by entry, where X follows `law`."""
+
+    def __init__(self, law: Law, scale: Floats, mean: Floats | None) -> None:
+        super().__init__(law.size, mean)
+        self._law, self._scale = law, scale
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        result = self._law.product(rows, columns, self._scale[columns, None] * vectors)
+        result *= self._scale[rows, None]
+        return result
+
+    def block(self, rows: Indices, columns: Indices) -> Floats:
+        result = self._law.block(rows, columns) * self._scale[columns]
+        result *= self._scale[rows, None]
+        return result
+
+    def effort(self, entries: Entries) -> float:
+        return self._law.effort(entries) + 2.0 * self.count(entries)
+
+    @property
+    def order(self) -> Indices:
+        return self._law.order
+
+    def noise(self, generators: Generators) -> Floats:
+        return self._scale[:, None] * self._law.noise(generators)

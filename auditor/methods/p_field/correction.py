@@ -1,0 +1,138 @@
+"""Ortiz's correction: the variogram that X must have for m + σ·X to have the model's, on average over the grid."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.methods.p_field.averages import LagAverages
+from auditor.model.model import Model, Structure
+from auditor.space.targets import AXES
+from auditor.values import Floats
+
+_MOST_STRETCH = 4.0  # of a range, either way
+_SCAN = 57  # stretches tried before the best is refined
+_POOR_FIT = 0.1  # of the sill
+
+
+def covariances(model: Model, averages: LagAverages, variable: int = 0) -> Floats:
+    return model.covariance(averages.vectors)[:, variable, variable]
+
+
+class Correction(NamedTuple):
+    """`table` is the covariance that X should have at each lag of `averages`, and `model` the valid one nearest."""
+
+    averages: LagAverages
+    table: Floats
+    model: Model
+
+    @property
+    def variogram(self) -> Floats:
+        return self.table[0] - self.table
+
+    @property
+    def fitted(self) -> Floats:
+        return self.model.sill[0, 0] - covariances(self.model, self.averages)
+
+    @property
+    def misfits(self) -> Floats:
+        return np.abs(self.fitted - self.variogram)[1:]
+
+    def details(self) -> dict[str, Any]:
+        rows = zip(self.averages.axis, self.averages.steps, self.variogram, self.fitted, strict=True)
+        table = [
+            {"axis": AXES[axis], "lag": int(lag), "corrected": float(gamma), "fitted": float(fitted)}
+            for axis, lag, gamma, fitted in rows
+        ]
+        return {
+            "sill": float(self.table[0]),
+            "model": in_one_line(self.model),
+            "nugget": float(self.model.nugget_sill[0, 0]),
+            "structures": [item.model_dump() | {"sill": item.sill[0][0]} for item in self.model.structures],
+            "misfit": float(np.sqrt(np.mean(self.misfits**2))),
+            "largest_misfit": float(self.misfits.max()),
+            "variogram": table[1:],
+        }
+
+    def remark(self) -> str:
+        return (
+            f"Ortiz's correction asks X for a sill of {self.table[0]:.4g}. The model fitted to its variogram is "
+            f"{in_one_line(self.model, 4)}, which misses that by at most {self.misfits.max():.2g}."
+        )
+
+    def warnings(self) -> list[str]:
+        sill, fitted = self.table[0], self.model.sill[0, 0]
+        if max(self.misfits.max(), abs(fitted - sill)) <= _POOR_FIT * sill:
+            return []
+        return [
+            f"The corrected variogram is fitted poorly: its sill is {sill:.3g} and the fit's {fitted:.3g}, and they "
+            f"are up to {self.misfits.max():.2g} apart. Try other lags, or fit it by eye and give "
+            "simulation.field_model."
+        ]
+
+
+def corrected(model: Model, averages: LagAverages, fit_ranges: bool) -> Correction:
+    """C_X(h) = (C(h) − ⟨m·m⟩) / ⟨σ·σ⟩, with m taken from the model's mean. Lags with ⟨σ·σ⟩ = 0 are left out."""
+    sill = model.sill[0, 0]
+    if averages.mean_product[0] >= sill:
+        raise InputError(
+            f"the kriged means alone have a mean square of {averages.mean_product[0]:.4g} about the model's mean, and "
+            f"the sill is {sill:.4g}, so no field can correct the variogram. Krige normal scores, or raise the sill."
+        )
+    usable = averages.deviation_product > 1e-12 * sill
+    lags, unknowns = int(usable[1:].sum()), 1 + len(model.structures) * (1 + fit_ranges)
+    if lags < unknowns:
+        raise InputError(
+            f"the fit has {unknowns} unknowns, and only {lags} lags have a pair of nodes that are not data. "
+            "Use more lags, a larger grid or fixed ranges."
+        )
+    averages = LagAverages(*(column[usable] for column in averages))
+    table = (covariances(model, averages) - averages.mean_product) / averages.deviation_product
+    return Correction(averages, table, _refit(model, averages.vectors[1:], table[0] - table[1:], fit_ranges))
+
+
+def _refit(model: Model, lags: Floats, gamma: Floats, fit_ranges: bool) -> Model:
+    """Equal-weight least squares for a nugget and the model's structures, with sills of 0 or more.
+
+    A structure keeps its type and anisotropy: its ranges stretch by one factor.
+    """
+    from scipy.optimize import least_squares, nnls
+
+    shapes = [Model(structures=(item.replace(sill=1.0),)) for item in model.structures]
+
+    def fit(logarithms: Floats) -> tuple[Floats, Floats]:
+        """The sills and the residuals, given the logarithms of the stretches."""
+        pairs = zip(shapes, np.exp(logarithms), strict=True)
+        columns = [1 - shape.covariance(lags / stretch)[:, 0, 0] for shape, stretch in pairs]
+        basis = np.column_stack([np.ones(len(lags)), *columns])
+        sills = nnls(basis, gamma, maxiter=100 * basis.shape[1])[0]
+        return sills, basis @ sills - gamma
+
+    best, limit = np.zeros(len(shapes)), np.log(_MOST_STRETCH)
+    if fit_ranges and shapes:
+        # Nearest to no stretch first, which settles ties.
+        starts = [best + common for common in sorted(np.linspace(-limit, limit, _SCAN)[1:-1], key=abs)]
+        start = min(starts, key=lambda each: round(float(np.linalg.norm(fit(each)[1])), 12))
+        best = least_squares(lambda each: fit(each)[1], start, bounds=(-limit, limit), gtol=1e-12).x
+    nugget, *sills = fit(best)[0]
+    structures = tuple(
+        item.replace(sill=sill, range=np.multiply(item.range, stretch))
+        for item, sill, stretch in zip(model.structures, sills, np.exp(best), strict=True)
+        if sill > 0
+    )
+    if not (structures or nugget > 0):
+        raise InputError("the corrected variogram is negative, since the kriged means vary more than the model allows.")
+    return Model(structures=structures, nugget=nugget)
+
+
+def in_one_line(model: Model, digits: int = 6) -> str:
+    """A model of one variable, as `Model.parse` reads it."""
+
+    def term(item: Structure) -> str:
+        arguments = [f"{length:.{digits}g}" for length in item.range]
+        arguments += [f"{name}={angle:g}" for name, angle in zip(("azimuth", "dip", "roll"), item.angles, strict=False)]
+        arguments += [] if item.smoothness is None else [f"smoothness={item.smoothness:g}"]
+        return f"{item.sill[0][0]:.{digits}g} {item.type}({', '.join(arguments)})"
+
+    nugget = model.nugget_sill[0, 0]
+    return " + ".join([f"{nugget:.{digits}g} nugget"] * bool(nugget) + list(map(term, model.structures)))

@@ -1,0 +1,177 @@
+"""P-field simulation: Y = m + σ·X, with m and σ from kriging and X an unconditional Gaussian field."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.law import Law
+from auditor.law.scaled import Scaled
+from auditor.methods.conditioning import CONDITIONING_KEYS, conditioning_cost, conditioning_memory
+from auditor.methods.job import Job
+from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.p_field.averages import LagAverages, lag_averages, lag_counts
+from auditor.methods.p_field.correction import corrected, covariances, in_one_line
+from auditor.methods.p_field.expected import expected_remark, expected_rows
+from auditor.methods.p_field.local import DATA_SETS, Local, kriged
+from auditor.methods.problem import Problem
+from auditor.methods.registry import method_named
+from auditor.methods.settings import Simulation
+from auditor.model.model import Model
+from auditor.space.targets import Grid
+from auditor.values import Floats, SettingError, invalid
+
+_CORRECTION_KEYS = ("correction_lags", "correction_ranges")
+_TRADE = (
+    "Changing X can mend the variogram, averaged over the grid, and yet harm the covariance given the data, which "
+    "η measures. Audit the uncorrected field too."
+)
+
+
+def _refuse_misfits(problem: Problem, simulation: Simulation) -> None:
+    count, own = problem.model.count, simulation.field_model
+    if own is not None and own.count != count:
+        raise SettingError("simulation.field_model", f" has {own.count} variables and the model {count}. Match them.")
+    obstacles = {
+        "simulation.field_model already gives the covariance of X": own is not None,
+        "it averages over the lags of a grid, and these are scattered points": not isinstance(
+            problem.layout.targets, Grid
+        ),
+        f"it is defined for one variable, and the model has {count}": count > 1,
+        f"it needs a known mean, and simulation.kriging is {simulation.kriging}": simulation.kriging != "simple",
+    }
+    for reason, present in obstacles.items():
+        if present and simulation.correction:
+            raise invalid("simulation.correction", True, f"{reason}. Change one of the two.")
+
+
+def _field(problem: Problem, model: Model, simulation: Simulation) -> tuple[Law, list[str]]:
+    """The law of X on the nodes, and its generator's warnings."""
+    generator, targets = simulation.field_generator, problem.layout.targets
+    if generator is None and model is problem.model and not problem.layout.data:
+        return problem.field, []
+    settings = Simulation() if generator is None else Simulation(**{"seed": simulation.seed} | generator.given())
+    job = Job(targets, model.replace(variables=problem.model.variables), None, settings)
+    try:
+        unconditional = job.problem()
+        if generator is None:
+            return unconditional.field, []
+        (outcome,) = job.build(unconditional)
+    except InputError as error:
+        raise SettingError(f"simulation.field_{'model' if generator is None else 'generator'}", f": {error}") from None
+    return outcome.law, [f"In simulation.field_generator: {warning}" for warning in outcome.warnings]
+
+
+def _averages(problem: Problem, local: Local, simulation: Simulation) -> list[LagAverages]:
+    """For each variable; none off a grid."""
+    layout, grid = problem.layout, problem.layout.targets
+    if not isinstance(grid, Grid):
+        return []
+    lags = lag_counts(grid, problem.model, simulation.correction_lags)
+    return [
+        lag_averages(grid, lags, local.deviations[layout.span(variable)], local.departures(problem, variable))
+        for variable in range(layout.variables)
+    ]
+
+
+def _subject(problem: Problem, local: Local, simulation: Simulation, name: str) -> str:
+    over = f"{DATA_SETS} random data sets (an estimate)" if local.is_sampled(problem) else "the model's data sets"
+    return (
+        "The expected variogram"
+        + f" of {name}" * (problem.model.count > 1)
+        + f", averaged over {over}," * (local.mean is None)
+        + " with an exact X" * (simulation.field_generator is not None)
+    )
+
+
+def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
+    """The outcome of drawing from the `local` distributions."""
+    _refuse_misfits(problem, simulation)
+    model, target = problem.model, problem.target(simulation.degree)
+    averages, own = _averages(problem, local, simulation), simulation.field_model
+    details: dict[str, Any] = {"mean_kriging_variance": np.mean(local.deviations.reshape(model.count, -1) ** 2, axis=1)}
+    remarks, warnings = [], target.warnings + local.warnings
+    if not simulation.correction:
+        idle = [key for key in _CORRECTION_KEYS if key in simulation.model_fields_set]
+        warnings += [f"simulation.{key} corrects nothing: simulation.correction is false." for key in idle]
+    elif not problem.layout.data:
+        remarks.append("Without data there is nothing to correct.")
+    else:
+        try:
+            correction = corrected(model, averages[0], simulation.correction_ranges == "fitted")
+        except InputError as error:
+            raise invalid("simulation.correction", True, str(error)) from None
+        own, details["correction"] = correction.model, correction.details()
+        remarks, warnings = [correction.remark()], warnings + correction.warnings()
+
+    # The model is standardised, and any other X is taken as it is: to restandardise would undo a correction.
+    units: Floats = np.diag(model.sill) if own is None else np.ones(model.count)
+    field, complaints = _field(problem, own or model, simulation)
+    details |= {"expected_variogram": [], "exact_variogram": not local.is_sampled(problem)}
+    for variable, each in enumerate(averages):
+        name, of_field = model.names[variable], covariances(own or model, each, variable) / units[variable]
+        if rows := expected_rows(name, each, covariances(model, each, variable), of_field):
+            details["expected_variogram"] += rows
+            remarks.append(expected_remark(rows, _subject(problem, local, simulation, name), own is not None))
+    law = Scaled(field, local.deviations / np.repeat(np.sqrt(units), problem.layout.nodes), local.mean)
+    details["mean_kriging_variance"] = details["mean_kriging_variance"].tolist()
+    return Outcome(law, target.law, warnings + complaints, details, remarks=remarks + [_TRADE] * (own is not None))
+
+
+def _build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+    return [p_field(problem, kriged(problem, simulation), simulation) for simulation in ladder]
+
+
+def _generator(outline: Outline, generator: Simulation) -> tuple[Method, Outline, Simulation]:
+    method, unconditional = method_named(generator.method), outline._replace(sites=0)
+    if generator.path is None and "path" in method.keys:
+        generator = generator.replace(path="midpoint" if outline.on_grid else "maxmin")
+    return method, unconditional, generator
+
+
+def _cost(outline: Outline, simulation: Simulation) -> float:
+    """Kriging, with its variance, and X: exact by a transform of a grid padded to about twice, or else by LU."""
+    count, data = outline.variables, outline.variables * outline.sites
+    kriging = conditioning_cost(outline, simulation)
+    if simulation.conditioning_count >= outline.sites and simulation.search.unlimited:
+        kriging += count * data**2 / 2
+    if simulation.field_generator is None and outline.on_grid:
+        return kriging + 2 * count * (20 + count + 2 * math.log2(2 * outline.nodes))
+    method, *arguments = _generator(outline, simulation.field_generator or Simulation(method="lu"))
+    return kriging + method.cost(*arguments)
+
+
+def _memory(outline: Outline, simulation: Simulation) -> float:
+    own = 100.0 * outline.nodes * outline.variables + conditioning_memory(outline, simulation)
+    if simulation.field_generator is None:
+        return own
+    method, *arguments = _generator(outline, simulation.field_generator)
+    return own + method.memory(*arguments)
+
+
+def _describe(outline: Outline, simulation: Simulation) -> str:
+    count, own, field = simulation.conditioning_count, simulation.field_model, "exact field"
+    if simulation.field_generator is not None:
+        method, *arguments = _generator(outline, simulation.field_generator)
+        field = f"{simulation.field_generator.method} field ({method.describe(*arguments)})"
+    if own is not None:
+        field += f" of {in_one_line(own) if own.count == 1 else 'its own model'}"
+    kriging = f"{simulation.kriging} kriging from {'all' if math.isinf(count) else f'up to {count}'} data"
+    return ", ".join(filter(None, [field, kriging * (outline.sites > 0), "corrected" * simulation.correction]))
+
+
+def _alternatives(outline: Outline, simulation: Simulation) -> dict[str, Sequence[Any]]:
+    possible = outline.on_grid and outline.sites and outline.variables == 1 and simulation.kriging == "simple"
+    return {"correction": [False, True]} if possible and simulation.field_model is None else {}
+
+
+METHOD = Method(
+    keys=CONDITIONING_KEYS | {"seed", "correction", *_CORRECTION_KEYS, "field_model", "field_generator"},
+    build=_build,
+    cost=_cost,
+    memory=_memory,
+    describe=_describe,
+    alternatives=_alternatives,
+)
