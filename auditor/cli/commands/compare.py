@@ -1,0 +1,42 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from auditor.cli import options
+from auditor.cli.console import show, working_on
+
+
+@click.command("compare")
+@options.study_argument
+@options.study_options
+@click.option("--block", metavar="5x5", help="Check the variance of averages over blocks of this size.")
+@options.gate_options
+@options.json_option
+@options.report_option
+@options.threads_option
+@options.scheduler_option
+def command(
+    study: Path | None,
+    block: str | None,
+    exact: bool | None,
+    as_json: bool,
+    reports: tuple[Path, ...],
+    threads: int | None,
+    scheduler: str | None,
+    **described: Any,
+) -> int:
+    """Put the methods side by side.
+
+    Each method takes the [simulation] keys that it has. A gate is shown for all, and the exit status is
+    that of the study's own method.
+    """
+    from auditor.comparing import compare
+
+    with working_on(study):
+        loaded = options.study_from(study, {"checks.block": block and options.lengths("--block", block)}, **described)
+        write_report = options.report_writer(reports, options.files_of(study, loaded))
+        result = compare(loaded, exact=exact, threads=threads, scheduler=scheduler)
+    show(result, as_json)
+    write_report(result)
+    return int(result.passed is False)
