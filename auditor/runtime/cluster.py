@@ -3,15 +3,16 @@
 import pickle
 import threading
 import uuid
-from collections import OrderedDict
-from collections.abc import Callable, Iterator, Sequence
+from collections import OrderedDict, deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import Context, ContextVar
+from itertools import islice
 from typing import Any, Generic, TypeVar
 
 from auditor import __version__
 from auditor.errors import InputError
-from auditor.runtime.threads import progress, thread_map, using_threads
+from auditor.runtime.threads import progress, thread_count, thread_map, using_threads
 
 Built = TypeVar("Built")
 Task = TypeVar("Task")
@@ -80,31 +81,32 @@ class _Cluster:
             remedy = f"Start one with: dask worker {self._address}"
             raise InputError(f"The scheduler at {self._address} has no workers. {remedy}") from None
 
-    def map(self, work: Any, recipe: Recipe[Any], tasks: Sequence[Any], label: str | None) -> list[Any]:
-        from distributed import KilledWorker, wait
-
+    def results(self, work: Any, recipe: Recipe[Any], tasks: Iterable[Any], ahead: int) -> Iterator[Any]:
+        """In the tasks' order, with at most `ahead` of them under way."""
         submit = self._client.submit
         if recipe.name not in self._parcels:
             # A task, not scattered data: the scheduler can make it again when a worker dies with it.
             self._parcels[recipe.name] = submit(bytes, pickle.dumps(recipe), pure=False)
         parcel = self._parcels[recipe.name]
-        futures = [submit(_on_worker, __version__, work, recipe.name, parcel, t, pure=False) for t in tasks]
-        results = []
+        futures = (submit(_on_worker, __version__, work, recipe.name, parcel, task, pure=False) for task in tasks)
+        window = deque(islice(futures, ahead))
+        while window:
+            yield self._result(window.popleft())
+            window.extend(islice(futures, 1))
+
+    def _result(self, future: Any) -> Any:
+        from distributed import KilledWorker
+
         try:
-            with progress(label, len(tasks)) as step:
-                for future in futures:
-                    while not future.done():
-                        try:
-                            wait(future, timeout=PATIENCE)
-                        except TimeoutError:
-                            self.require_worker()
-                    results.append(future.result())
-                    step()
+            while True:
+                try:
+                    return future.result(timeout=PATIENCE)
+                except TimeoutError:
+                    self.require_worker()
         except KilledWorker:
             raise InputError("Workers died each time they took up this job. Give them more memory.") from None
         except ModuleNotFoundError as error:
             raise InputError(f"A worker lacks {error.name}. Install auditor on every worker.") from None
-        return results
 
 
 _cluster: ContextVar[_Cluster | None] = ContextVar("cluster", default=None)
@@ -156,6 +158,23 @@ def distribute(
     `at_once` limits how many run side by side on this machine, for tasks that take much memory.
     """
     if cluster := _cluster.get():
-        return cluster.map(work, recipe, tasks, label)
+        results = []
+        with progress(label, len(tasks)) as step:
+            for result in cluster.results(work, recipe, tasks, len(tasks)):
+                results.append(result)
+                step()
+        return results
     built = recipe.value
     return thread_map(lambda task: work(built, task), tasks, label, at_once)
+
+
+def stream(
+    work: Callable[[Built, Task], Result], recipe: Recipe[Built], tasks: Iterable[Task], at_once: int
+) -> Generator[Result, None, None]:
+    """As `distribute`, for large results: they are yielded in order, and at most `at_once` wait to be taken."""
+    if cluster := _cluster.get():
+        yield from cluster.results(work, recipe, tasks, min(at_once, 64))
+        return
+    remaining = iter(tasks)
+    while group := list(islice(remaining, min(at_once, 4 * thread_count()))):
+        yield from distribute(work, recipe, group)

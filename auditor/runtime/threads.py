@@ -44,6 +44,28 @@ def _blas() -> Any:
     return ThreadpoolController()
 
 
+class _OneBlasThread:
+    """The limit is the whole process's, so it is lifted only when the last thread that needs it has left."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit = _blas().limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+_one_blas_thread = _OneBlasThread()
+
+
 @contextmanager
 def using_threads(count: int | None = None) -> Iterator[None]:
     """Run the block on `count` threads (default: as set outside it, or else one a core).
@@ -54,17 +76,17 @@ def using_threads(count: int | None = None) -> Iterator[None]:
         raise invalid("threads", count, f"it must be a count from 1 to {MOST_THREADS}.")
     token = _threads.set(count or _threads.get())
     try:
-        with _blas().limit(limits=1, user_api="blas"):
+        with _one_blas_thread:
             yield
     finally:
         _threads.reset(token)
 
 
 @contextmanager
-def progress(label: str | None, total: int | None) -> Iterator[Callable[[], object]]:
-    """Yield a function that counts one step. The bar shows on a terminal only, once work is long."""
+def progress(label: str | None, total: int | None) -> Iterator[Callable[..., object]]:
+    """Yield a function that counts one step, or as many as given. The bar shows on a terminal only."""
     if label is None or _stops.get() or not (sys.stderr and sys.stderr.isatty()):
-        yield lambda: None
+        yield lambda steps=1: None
         return
     from tqdm import tqdm
 

@@ -1,0 +1,57 @@
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from auditor.cli import options
+from auditor.cli.console import say, working_on
+from auditor.errors import printable
+
+
+@click.command("simulate")
+@options.study_argument
+@options.study_options
+@click.option("--realisations", type=int, metavar="N", help="How many. Default: 1, or a parameter file's own number.")
+@click.option(
+    "--output",
+    required=True,
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="A .npy, .csv or .vtk file, or .out or .dat for Geo-EAS.",
+)
+@options.json_option
+@options.threads_option
+@options.scheduler_option
+def command(
+    study: Path | None,
+    realisations: int | None,
+    output: Path,
+    as_json: bool,
+    threads: int | None,
+    scheduler: str | None,
+    **described: Any,
+) -> None:
+    """Draw realisations from the audited law.
+
+    They follow simulation.seed, and are written whole or not at all.
+    """
+    from auditor.formats.realisations.writing import Contents, check_suffix, write_realisations
+    from auditor.results import FORMAT
+    from auditor.simulating import drawing
+
+    check_suffix(output)
+    with working_on(study):
+        loaded = options.study_from(study, **described)
+        options.check_output(output, options.files_of(study, loaded))
+        with drawing(loaded, realisations, threads, scheduler) as drawn:
+            for warning in [] if as_json else drawn.warnings:
+                say(f"Warning: {warning}")
+            write_realisations(output, Contents(loaded.targets, loaded.model.names, drawn.realisations, drawn.blocks))
+    count, names, nodes = drawn.realisations, loaded.model.names, loaded.targets.size
+    if as_json:
+        facts = {"output": str(output), "realisations": count, "variables": names, "nodes": nodes}
+        click.echo(json.dumps({"format": FORMAT, **facts, "warnings": drawn.warnings}, indent=2))
+    else:
+        what = f"{count:,} realisation{'s' * (count > 1)} of {', '.join(names)} on {nodes:,} nodes"
+        click.echo(printable(f"Wrote {what} to {output}."))

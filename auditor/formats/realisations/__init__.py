@@ -1,0 +1,1 @@
+"""Files of realisations: NumPy, CSV, Geo-EAS and VTK."""

@@ -1,0 +1,84 @@
+"""Seeded realisations of a job's law, in the data's units."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.methods.job import Job
+from auditor.methods.samples import merge_duplicates
+from auditor.values import Floats
+
+# Families of random streams. A file is never verified against the very draws that made it.
+DELIVERED, REFERENCE = 0x51, 0x52
+_ROUNDING = 1e-6  # of √sill: a value this near its datum is the datum
+
+
+def batch_width(size: int) -> int:
+    """How many realisations of `size` values are drawn together: whole lanes, and more where they are small."""
+    return 8 * 2 ** min(5, max(0, 15 - size.bit_length()))
+
+
+def batches(count: int, size: int) -> Iterator[range]:
+    """Batches that cover the first `count` realisations; the last may run past them.
+
+    Dense products round according to their width, so a realisation's batch must not depend on `count`. The
+    first are narrow, so that a few realisations do not cost a wide batch.
+    """
+    start, widest = 0, batch_width(size)
+    while start < count:
+        stop = start + min(max(start, 1), widest)
+        yield range(start, stop)
+        start = stop
+
+
+def batch_memory(size: int) -> float:
+    """Bytes for one batch: its noise, the law's work, and the result."""
+    return 32.0 * size * batch_width(size)
+
+
+class Sampler:
+    """The law that an audit of the job would check, ready to draw from. Arrays end in (variable, node)."""
+
+    def __init__(self, job: Job) -> None:
+        if job.data is not None and job.data.values is None:
+            raise InputError("The data have no values, so realisations cannot honour them. Set data.values.")
+        self.problem = problem = job.problem()
+        (outcome,) = job.build(problem)
+        self._law, self._warnings, self._seed = outcome.law, outcome.warnings, job.settings.seed
+        assert self._law.mean is not None and problem.values is not None
+        layout = problem.layout
+        self.mean = self._law.mean.reshape(layout.variables, layout.nodes)
+        self.scales = np.sqrt(np.diag(problem.model.sill))
+
+        entries = np.flatnonzero(layout.datum_at >= 0)
+        data = layout.datum_at[entries] - layout.size
+        gaps = np.abs(self._law.mean[entries] - problem.values[data])
+        # Settings that keep the data out of every neighbourhood do not honour them, and neither may we.
+        honoured = gaps <= _ROUNDING * self.scales[layout.variable[entries]]
+        self.fixed = np.divmod(entries[honoured], layout.nodes)
+        """The variable and the node of each datum that every realisation holds."""
+        self.fixed_values = np.empty(0)
+        if problem.data is not None:
+            measured = merge_duplicates(problem.data, layout.targets, layout.variables)[0]
+            self.fixed_values = measured[layout.data_row[data[honoured]], self.fixed[0]]
+
+    def warnings(self, _: object = None) -> list[str]:
+        return self._warnings
+
+    def gaussian(self, batch: range, family: int = DELIVERED, seed: int | None = None) -> Floats:
+        """The realisations numbered in `batch`, before any back-transform."""
+        entropy = self._seed if seed is None else seed
+        seeds = (np.random.SeedSequence(entropy, spawn_key=(family, number)) for number in batch)
+        noise = self._law.noise([np.random.default_rng(each) for each in seeds])
+        return np.add(noise.T, self.mean.ravel(), order="C").reshape(len(batch), *self.mean.shape)
+
+    def back(self, fields: Floats) -> Floats:
+        """Gaussian `fields` turned into the data's units, in place."""
+        for variable, transform in enumerate(self.problem.transforms):
+            fields[:, variable] = transform.back(fields[:, variable])
+        fields[:, *self.fixed] = self.fixed_values  # the datum itself, not its round trip through a transform
+        return fields
+
+    def draw(self, batch: range) -> Floats:
+        return self.back(self.gaussian(batch))
