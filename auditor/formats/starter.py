@@ -1,7 +1,23 @@
 """The study that `auditor init` writes."""
 
-STARTER = """\
-# A study for auditor. Run: auditor audit {name}
+SIMULATION = """\
+[simulation]
+method = "sequential"       # or "two-step"
+path = "midpoint"           # row-wise, spiral, random, multigrid, maxmin, or a file of node indices
+seed = 0
+neighbours = 40             # earlier nodes, or "all"
+# data_neighbours = "all"   # default: as many as neighbours
+kriging = "simple"          # ordinary, or universal with drift = "linear" or "quadratic"
+separate_nugget = false
+
+# [simulation.search]       # default: unlimited, in the shape of the longest structure
+# radius = [40.0, 20.0]
+# sectors = 4
+# per_sector = 10
+"""
+
+STARTER = f"""\
+# A study for auditor. Run: auditor audit {{name}}
 
 [grid]                      # or [points], with file and coordinates, for scattered nodes
 shape = [65, 65]            # 1 to 3 axes; x runs fastest
@@ -25,20 +41,7 @@ angles = [0.0]              # azimuth, dip and roll in degrees, as in GSLIB
 # values = ["grade"]        # optional: locations are enough for eta
 # transform = "normal-score"    # or "log", or "none"
 
-[simulation]
-method = "sequential"       # or "two-step"
-path = "midpoint"           # row-wise, spiral, random, multigrid, maxmin, or a file of node indices
-seed = 0
-neighbours = 40             # earlier nodes, or "all"
-# data_neighbours = "all"   # default: as many as neighbours
-kriging = "simple"          # ordinary, or universal with drift = "linear" or "quadratic"
-separate_nugget = false
-
-# [simulation.search]       # default: unlimited, in the shape of the longest structure
-# radius = [40.0, 20.0]
-# sectors = 4
-# per_sector = 10
-
+{SIMULATION}
 [checks]
 block = [5.0, 5.0]          # the variance of averages over blocks of this size is checked too
 

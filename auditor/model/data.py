@@ -1,12 +1,13 @@
 """The conditioning data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from auditor.errors import InputError, listing
+from auditor.model.frames import frame_columns
 from auditor.model.transforms import Identity, Logarithm, NormalScores, Transform
 from auditor.space.targets import Coordinates
 from auditor.values import LARGEST, Array, Flags, Floats, Indices, Value, invalid, listed
@@ -29,6 +30,27 @@ class Data(Value):
     source: str = Field(default="the data", description="a name")
     rows: Array | None = Field(default=None, description="a number for each sample")
     lines: Array | None = Field(default=None, description="a number for each sample")
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: Any,
+        coordinates: str | Sequence[str],
+        values: str | Sequence[str] | None = None,
+        *,
+        weights: str | None = None,
+        **others: Any,
+    ) -> Self:
+        """The samples in named columns of a data frame, a structured array or a dict of arrays.
+
+        `others` are `transform` and `duplicates`. No row is dropped: one without coordinates is an error.
+        """
+        return cls(
+            coordinates=frame_columns(frame, coordinates),
+            values=None if values is None else frame_columns(frame, values),
+            weights=None if weights is None else frame_columns(frame, [weights])[:, 0],
+            **{"source": "the frame"} | others,
+        )
 
     @field_validator("values")
     @classmethod

@@ -1,22 +1,60 @@
+import os
 from pathlib import Path
+from typing import Any
 
 import click
 
-from auditor.errors import InputError
+from auditor.cli import options
+from auditor.cli.console import say
+from auditor.errors import InputError, printable
 
 
 @click.command("init")
-@click.argument("file", default="study.toml", type=click.Path(path_type=Path))
-def command(file: Path) -> None:
-    """Write a commented study to start from.
+@click.argument("file", required=False, type=click.Path(path_type=Path))
+@click.option("--output", metavar="FILE", type=click.Path(path_type=Path), help="Default: study.toml.")
+@click.option("--coordinates", metavar="X,Y", help="The data's columns of coordinates. Default: by their names.")
+@click.option("--values", metavar="A,B", help="The columns to simulate. Default: the first that is measured.")
+@click.option("--missing", metavar="CODE", multiple=True, help="A code for a missing value. Repeatable.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open.")
+@click.option("--encoding", metavar="NAME", help="The file's encoding, as in cp1252.")
+def command(file: Path | None, output: Path | None, **about_data: Any) -> None:
+    """Write a study to start from. Nothing is ever overwritten.
 
-    FILE defaults to study.toml, and is never overwritten.
+    If FILE is a table of data, the study has a grid over the samples and a roughly fitted model. If it ends in
+    .toml, or is left out, a commented example is written to it.
     """
     from auditor.formats.output import whole_file
     from auditor.formats.starter import STARTER
 
-    if file.exists():
-        raise InputError(f"{file} exists already. Name another file, or remove it.")
-    with whole_file(file) as stream:
-        stream.write(STARTER.format(name=file.name))
-    click.echo(f"Wrote {file}. Edit it, then run: auditor audit {file}")
+    given = {key: value for key, value in about_data.items() if value}
+    if file is not None and file.suffix.lower() == ".toml":
+        if output is not None:
+            raise InputError(f"{file} and --output {output} both name the study. Keep one, or name a data file.")
+        file, output = None, file
+    if file is None and given:
+        raise InputError(f"--{next(iter(given))} describes a data file. Name one, as in: auditor init holes.csv")
+    output = output or Path("study.toml")
+    if os.path.lexists(output):
+        raise InputError(f"{output} exists already. Name another file{' by --output' * bool(file)}, or remove it.")
+    options.check_output(output, [])
+    text = STARTER.format(name=printable(output.name)) if file is None else _from_data(file, output, **given)
+    with whole_file(output) as stream:
+        stream.write(text)
+    verb = "Edit it" if file is None else "It is a starting point: check it"
+    click.echo(printable(f"Wrote {output}. {verb}, then run: auditor audit {output}"))
+
+
+def _from_data(file: Path, output: Path, coordinates: str = "", values: str = "", **reading: Any) -> str:
+    from auditor.formats.data_starter import study_for_data
+    from auditor.formats.table.cells import number
+
+    if "missing" in reading:
+        reading["missing"] = [code if (value := number(code, ".")) is None else value for code in reading["missing"]]
+    columns = ([name for name in text.split(",") if name.strip()] for text in (coordinates, values))
+    start = study_for_data(file, output, next(columns), next(columns), reading)
+    for choice in start.choices:
+        click.echo(printable(choice))
+    for warning in start.warnings:
+        say(f"Warning: {warning}")
+    return start.text

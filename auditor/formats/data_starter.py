@@ -1,0 +1,164 @@
+"""The study that `auditor init` writes for a data file: a grid over the samples, and a rough model."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from auditor.errors import InputError, listing, printable
+from auditor.formats.column_roles import guess_coordinates, guess_value
+from auditor.formats.sources import Sources
+from auditor.formats.starter import SIMULATION
+from auditor.formats.table import Table, read_table
+from auditor.methods.samples import merge_duplicates
+from auditor.model.data import Data
+from auditor.model.experimental import diagonal
+from auditor.model.fitting import Fit, rough_fit
+from auditor.space.targets import Grid, in_three_dimensions
+from auditor.values import Floats
+
+_NODES = {1: 200, 2: 6_000, 3: 20_000}  # about the most, by the number of axes: an audit then takes seconds
+_ROUND_STEPS = (1, 2, 2.5, 4, 5, 10)
+
+_STUDY = """\
+# A starting point for auditor, not a finished study. Run: auditor audit {name} --report report.html
+# The columns may be guesses, and the model is rough. Check both: the report draws the data's variogram beside it.
+
+[data]                      # paths are relative to this file
+{data}
+
+[grid]                      # covers the data
+{grid}
+
+[model]                     # {origin}
+{model}
+
+{simulation}
+# [gate]
+# max_eta = 0.05            # exit status 1 above this
+"""
+
+
+class Start(NamedTuple):
+    """A study's text, what was chosen for it, and what the user should check."""
+
+    text: str
+    choices: list[str]
+    warnings: list[str]
+
+
+def study_for_data(
+    file: Path, output: Path, coordinates: Sequence[str], values: Sequence[str], reading: dict[str, Any]
+) -> Start:
+    """The study to save as `output`. Columns that are not named are guessed; `reading` holds `read_table`'s options."""
+    table = read_table(file, **reading)
+    measured = [table.name(column) for column in values]
+    axes = [table.name(column) for column in coordinates] or guess_coordinates(table, measured)
+    measured = measured or guess_value(table, axes)
+    keys: dict[str, Any] = reading | {"coordinates": axes}
+    keys |= {"values": measured, "transform": "normal-score"} if measured else {}
+    sources = Sources(Path())
+    data = sources.data({"file": str(file), "duplicates": "average"} | keys)
+    warnings = [*sources.provenance(None).warnings, *_passed_over(table, axes, measured, bool(values))]
+
+    grid = _grid_over(data.coordinates, file)
+    merged, _, repeats = merge_duplicates(data, grid, len(measured) or 1)
+    keys |= {"duplicates": "average"} if repeats else {}
+    scores = _scores(data, merged)
+    fit = rough_fit(in_three_dimensions(data.coordinates), scores)
+    origin = "fitted roughly to the normal scores" if fit else "not fitted, since there are too few values"
+    expression = _expression(fit or Fit(0.1, diagonal(data.coordinates) / 3, None))
+    text = _STUDY.format(
+        name=printable(output.name),
+        data=_lines({"file": _relative(file, output.parent)} | keys),
+        grid=_lines(grid.given()),
+        origin=origin,
+        model=_model(expression, measured, scores),
+        simulation=SIMULATION,
+    )
+    choices = [
+        f"Coordinates: {listing(axes)}. Values: {listing(measured) or 'none'}. {len(data.coordinates):,} samples.",
+        f"Grid: {'×'.join(map(str, grid.shape))} nodes, spaced {'×'.join(f'{step:g}' for step in grid.spacing)}.",
+        f"Model: {expression}, {origin}.",
+    ]
+    return Start(text, choices, warnings + repeats)
+
+
+def _passed_over(table: Table, axes: list[str], measured: list[str], named: bool) -> list[str]:
+    """Why the guess skipped columns of grades that hold a detection limit or the like."""
+    usable, reasons = {*table.numeric_names(), *axes}, []
+    for place, name in enumerate(() if named else table.names, 1):
+        if name in measured:
+            break
+        try:
+            if name not in usable:
+                table.numbers(place)
+        except InputError as error:
+            # A column of names fails at its first row, and is no loss.
+            if f", line {table.lines[0]}," not in str(error) or "is not a number" not in str(error):
+                reasons.append(f"{name!r} was not taken as the value. {error}")
+    return reasons
+
+
+def _grid_over(places: Floats, file: Path) -> Grid:
+    """Square cells of a round size; flatter ones if the data are a slab."""
+    spans = np.ptp(places, axis=0)
+    if not spans.any():
+        raise InputError(f"{file}: all samples lie at one place. Check the columns, and name them by --coordinates.")
+    shares = np.ones(len(spans))
+    if len(spans) == 3 and spans[2] > 0:
+        shares[2] = min(1.0, 10 * spans[2] / spans.max())
+    size = spans.max() / _NODES[1]
+    while np.prod(spans / (size * shares) + 1) > _NODES[len(spans)]:
+        size *= 1.05
+    steps = np.array([_round_up(size * share) for share in shares])
+    first, last = np.floor(places.min(axis=0) / steps), np.ceil(places.max(axis=0) / steps)
+    shape = np.where(spans > 0, last - first + 1, 1).astype(int)
+    origin = [float(f"{x:.14g}") for x in np.where(spans > 0, first * steps, places[0])]
+    return Grid(shape=shape.tolist(), spacing=steps.tolist(), origin=origin)
+
+
+def _round_up(length: float) -> float:
+    power = math.floor(math.log10(length))
+    return next(step for digits in _ROUND_STEPS if (step := float(f"{digits}e{power}")) >= length * (1 - 1e-9))
+
+
+def _scores(data: Data, merged: Floats) -> Floats:
+    if data.values is None:
+        return merged
+    return np.column_stack([each.forward(own) for each, own in zip(data.transforms(merged), merged.T, strict=True)])
+
+
+def _expression(fit: Fit) -> str:
+    lengths = [fit.range] if fit.vertical is None else [fit.range, fit.range, fit.vertical]
+    ranges, nugget = ", ".join(f"{float(f'{length:.2g}'):g}" for length in lengths), round(fit.nugget, 2)
+    return f"{nugget:g} nugget + {1 - nugget:g} spherical({ranges})"
+
+
+def _model(expression: str, names: list[str], scores: Floats) -> str:
+    named = {"variables": names} if names else {}
+    if len(names) < 2:
+        return _lines(named | {"expression": expression})
+    # With zeros for missing scores the matrix is semidefinite, and shrinking it outweighs the rounding.
+    filled = np.nan_to_num(scores)
+    filled /= np.maximum(np.linalg.norm(filled, axis=0), 1e-100)
+    covariance = np.round(0.99 * filled.T @ filled, 3)
+    np.fill_diagonal(covariance, 1.0)
+    return f"{_lines(named)}\n\n[model.intrinsic]\n{_lines({'base': expression, 'covariance': covariance.tolist()})}"
+
+
+def _relative(file: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.parent.resolve() / file.name, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return file.resolve().as_posix()
+
+
+def _lines(keys: dict[str, Any]) -> str:
+    """JSON's strings, numbers and lists are TOML's too, but for the delete character."""
+    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
+    return "\n".join(lines).replace("\x7f", "\\u007f")

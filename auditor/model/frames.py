@@ -1,0 +1,52 @@
+"""Columns of a data frame, of any library's: only `frame[name]` and the names are asked of it."""
+
+from typing import Any
+
+import numpy as np
+
+from auditor.errors import InputError, listing
+from auditor.values import Floats, listed
+
+
+def frame_columns(frame: Any, wanted: Any) -> Floats:
+    """One column, or a list of them, as numbers with a row for each of the frame's. NaN is a missing value."""
+    known, names = _names(frame), list(listed(wanted))
+    for name in names:
+        if name not in known:
+            raise InputError(f"the frame has no column {name!r}. It has {listing(map(repr, known), 30)}.")
+        if known.count(name) > 1 or names.count(name) > 1:
+            raise InputError(f"the column {name!r} comes twice. Keep one.")
+    columns = [_numbers(frame[name], name) for name in names]
+    if len({len(column) for column in columns}) != 1:
+        raise InputError(f"the columns {names} must be one or more, and of one length.")
+    return np.column_stack(columns)
+
+
+def _names(frame: Any) -> list[Any]:
+    if isinstance(frame, np.ndarray) and frame.dtype.names:
+        return list(frame.dtype.names)
+    for attribute in "column_names", "columns":
+        if hasattr(type(frame), attribute):
+            return list(getattr(frame, attribute))
+    if not hasattr(frame, "keys"):
+        raise InputError(f"{type(frame).__name__} has no named columns. Give a data frame, or use Data(...).")
+    return list(frame.keys())
+
+
+def _numbers(column: Any, name: Any) -> Floats:
+    # A masked array's hidden values must not come back to life.
+    cells = np.ma.filled(column.astype(object), None) if np.ma.is_masked(column) else np.asarray(column)
+    if cells.ndim != 1 or cells.dtype.kind in "Mmc":
+        raise InputError(f"the column {name!r} holds {cells.dtype} of shape {cells.shape}. Give one number a row.")
+    if cells.dtype.kind in "biuf":
+        return cells.astype(float)
+    numbers = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells.tolist()):
+        if cell is None or type(cell).__name__ == "NAType":
+            continue
+        try:
+            numbers[row] = float(cell)
+        except (TypeError, ValueError):
+            remedy = "Replace it with a number, or with NaN if there is no value."
+            raise InputError(f"the frame, row {row + 1}, column {name!r}: {cell!r} is not a number. {remedy}") from None
+    return numbers
