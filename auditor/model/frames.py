@@ -35,7 +35,7 @@ def _names(frame: Any) -> list[Any]:
 
 def _numbers(column: Any, name: Any) -> Floats:
     # A masked array's hidden values must not come back to life.
-    cells = np.ma.filled(column.astype(object), None) if np.ma.is_masked(column) else np.asarray(column)
+    cells = np.where(column.mask, np.nan, column.data) if np.ma.is_masked(column) else np.asarray(column)
     if cells.ndim != 1 or cells.dtype.kind in "Mmc":
         raise InputError(f"the column {name!r} holds {cells.dtype} of shape {cells.shape}. Give one number a row.")
     if cells.dtype.kind in "biuf":

@@ -63,7 +63,7 @@ def test_the_fit_to_meuse_zinc_is_near_the_published_one(cli):
     [
         ("x,y,z", ["x", "y"], ["z"]),
         ("X,Y,Z,Zn", ["X", "Y", "Z"], ["Zn"]),
-        ("BHID,Northing (m),Easting (m),elev,Au", ["Easting (m)", "Northing (m)"], ["elev"]),
+        ("BHID,Northing (m),Easting (m),RL,Au", ["Easting (m)", "Northing (m)", "RL"], ["Au"]),
         ("from,to,mid_x,mid_y,mid_z,yield", ["mid_x", "mid_y", "mid_z"], ["yield"]),
         ("depth,porosity", ["depth"], ["porosity"]),
         ("x,y", ["x", "y"], None),
