@@ -1,0 +1,84 @@
+"""The lines of a structure: their directions, their bands, and the covariance along them.
+
+Lines are laid in three dimensions whatever the nodes' own, in the frame where the structure is isotropic and
+has a range of 1.
+"""
+
+import math
+
+import numpy as np
+
+from auditor.methods.turning_bands.bands import Bands
+from auditor.model.correlation import KINDS, matern_scale, support
+from auditor.model.model import Structure
+from auditor.space.ellipsoid import ellipsoid_metric
+from auditor.space.layout import Layout
+from auditor.space.targets import Grid
+from auditor.values import Floats, SettingError
+
+MOST_BANDS = 2**23  # on one line
+_USUAL_A_RANGE, _FEWEST_A_RANGE = 64, 16
+_AMPLE_ACROSS, _AMPLE_IN_REACH = 2**14, 2**18  # by default, finer bands than these are not worth their cost
+
+
+def spiral(count: int) -> Floats:
+    """Unit vectors spread evenly over a hemisphere, one a row."""
+    number = np.arange(1, count + 1)
+    height, azimuth = (number - 0.5) / count, number * math.pi * (3 - math.sqrt(5))
+    radius = np.sqrt(1 - height**2)
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), height])
+
+
+def line_correlation(structure: Structure, r: Floats) -> Floats:
+    """d[r·C(r)]/dr at lags r in units of the range: its average over all directions in space is C."""
+    if structure.type == "exponential":
+        return (1 - 3 * r) * np.exp(-3 * r)
+    if structure.type == "gaussian":
+        return (1 - 6 * r**2) * np.exp(-3 * r**2)
+    if structure.smoothness is not None:
+        return _matern_line(structure.smoothness, matern_scale(structure.smoothness) * r)
+    coefficients = {"spherical": (2, 0, -3, 1), "cubic": (6, 0, -21, 0, 35, -21, 0, 1)}[structure.type]
+    return np.polyval(coefficients, np.minimum(r, 1.0))
+
+
+def _matern_line(smoothness: float, x: Floats) -> Floats:
+    from scipy.special import gammaln, kve
+
+    with np.errstate(all="ignore"):
+        power = (1 - smoothness) * math.log(2) - gammaln(smoothness) + smoothness * np.log(x) - x
+        value = np.exp(power) * (kve(smoothness, x) - x * kve(smoothness - 1, x))
+    # The Bessel function overflows only at lags where the correlation rounds to 1.
+    return np.where(np.isfinite(value) & (power > -700) | (x > 1), value, 1.0)
+
+
+def _usual_width(structure: Structure, layout: Layout, metric: Floats, reach: float) -> float:
+    """A fraction of the step between nodes. Bands make a variogram linear at the origin, so smooth ones need finer."""
+    targets = layout.targets
+    steps = targets.steps if isinstance(targets, Grid) else np.full(3, targets.resolution)
+    step = (np.linalg.norm(metric, axis=0) * steps)[layout.spans > 0].min(initial=math.inf)
+    rough = structure.type in ("spherical", "exponential") or (structure.smoothness or 1) <= 0.5
+    across = np.linalg.norm(metric, axis=0) @ layout.spans
+    wanted = min(step / (2 if rough else 8), 1 / _USUAL_A_RANGE)
+    return min(max(wanted, across / _AMPLE_ACROSS, reach / _AMPLE_IN_REACH), 1 / _FEWEST_A_RANGE)
+
+
+def lay_bands(structure: Structure, layout: Layout, lines: int, band_width: float | None) -> tuple[Bands, float]:
+    """Bands that cover the layout, and their width along the structure's longest axis."""
+    metric, longest = ellipsoid_metric(structure.range, structure.angles), max(structure.range)
+    reach = support(KINDS.index(structure.type), structure.smoothness)
+    width = _usual_width(structure, layout, metric, reach) if band_width is None else band_width / longest
+    slopes = spiral(lines) @ metric / width
+    across = float((np.abs(slopes) @ layout.spans).max())
+    if (needed := across + reach / width) > MOST_BANDS:
+        remedy = "Widen them" if band_width else "So short a range acts as a nugget: make it one, or widen them"
+        raise SettingError(
+            "simulation.band_width",
+            f": at {width * longest:.3g}, a line of the {structure.type} structure of range {longest:g} needs "
+            f"{needed:.3g} bands, and the limit is {MOST_BANDS:,}. {remedy}.",
+        )
+    lowest = np.array([layout.positions[:, axis].min() for axis in range(3)])
+    starts = slopes @ lowest + np.minimum(slopes, 0) @ layout.spans
+    # Staggered, or every line would have an edge at the same corner.
+    phases = 0.01 + 0.98 * (np.arange(1, lines + 1) * math.sqrt(2) % 1)
+    along = line_correlation(structure, width * np.arange(int(reach / width) + 1))
+    return Bands(slopes, phases - starts, int(across) + 2, along, np.array(structure.sill)), width * longest

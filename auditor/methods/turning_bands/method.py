@@ -1,0 +1,85 @@
+"""Turning bands cosimulation on equidistributed lines, conditioned by cokriging."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from auditor.law import Law
+from auditor.law.nugget import Nugget
+from auditor.law.operations import Sum
+from auditor.methods.conditioning import CONDITIONING_KEYS, conditioning, conditioning_cost, conditioning_memory
+from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.problem import Problem
+from auditor.methods.settings import Simulation
+from auditor.methods.turning_bands.law import Banded
+from auditor.methods.turning_bands.lines import lay_bands
+from auditor.methods.turning_bands.stripes import errors_by_direction, stripe_remarks
+from auditor.model.model import Model
+from auditor.values import invalid
+
+_LINE_COST = 4  # to project a node on a line, and add its band
+
+
+def without_cross_sills(model: Model) -> Model:
+    structures = [item.replace(sill=np.diag(np.diag(item.sill))) for item in model.structures]
+    return model.replace(structures=structures, nugget=np.diag(np.diag(model.nugget_sill)))
+
+
+def _unconditional(problem: Problem, simulation: Simulation) -> Outcome:
+    model, layout = without_cross_sills(problem.model) if simulation.independent else problem.model, problem.layout
+    laid = [lay_bands(item, layout, simulation.lines, simulation.band_width) for item in model.structures]
+    structures = [bands for bands, _ in laid]
+    law: Law = Banded(structures, layout, problem.field.mean)
+    if model.nugget_sill.any():
+        law = Sum(law, Nugget(model.nugget_sill, layout))
+    directions = errors_by_direction(problem, structures)
+    details = {"band_widths": [width for _, width in laid], "directions": directions}
+    return Outcome(law, problem.field, details=details, remarks=stripe_remarks(directions))
+
+
+def build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+    for place, structure in enumerate(problem.model.structures):
+        if structure.type == "hole-effect":
+            rule = 'turning bands needs a covariance that holds in three dimensions. Use "sequential" or "lu".'
+            raise invalid(f"model.structures[{place}].type", structure.type, rule)
+    target, kriging = problem.target(ladder[-1].degree), conditioning(problem, ladder[-1])
+    outcomes = [_unconditional(problem, simulation) for simulation in ladder]
+    warnings = target.warnings + kriging.warnings
+    return [replace(each, law=kriging.apply(each.law), target=target.law, warnings=warnings) for each in outcomes]
+
+
+def cost(outline: Outline, simulation: Simulation) -> float:
+    return _LINE_COST * simulation.lines * outline.variables + conditioning_cost(outline, simulation)
+
+
+def memory(outline: Outline, simulation: Simulation) -> float:
+    nugget = 40.0 * outline.variables * outline.has_nugget
+    return outline.nodes * outline.variables * (16 + nugget) + conditioning_memory(outline, simulation)
+
+
+def describe(outline: Outline, simulation: Simulation) -> str:
+    count = simulation.conditioning_count
+    data = (
+        "all data"
+        if count >= outline.sites and simulation.search.unlimited
+        else f"up to {min(count, outline.sites):g} data"
+    )
+    words = [
+        f"{simulation.lines:,} line{'s' * (simulation.lines > 1)}",
+        f"bands {simulation.band_width:g} wide" if simulation.band_width else "",
+        "independent variables" * (simulation.independent and outline.variables > 1),
+        f"{simulation.kriging} {'co' * (outline.variables > 1)}kriging from {data}" * (outline.sites > 0),
+    ]
+    return ", ".join(filter(None, words))
+
+
+METHOD = Method(
+    keys=CONDITIONING_KEYS | {"seed", "lines", "band_width", "independent"},
+    build=build,
+    cost=cost,
+    memory=memory,
+    describe=describe,
+    dial="lines",
+    notches=(10, 15, 20, 30, 40, 50, 70, 100, 150, 200, 300, 500, 1000, 2000),
+)
