@@ -125,7 +125,9 @@ def read_parameters(path: Path, text: str) -> Parameters:
         "are trimmed or missing, and left out": ~kept,
         "have a variance just below 0, which is taken as 0": kept & (variances < 0),
     }
-    warnings = [f"{name}: {rows.sum():,} of {len(table):,} nodes {what}." for what, rows in counted.items() if rows.any()]
+    warnings = [
+        f"{name}: {rows.sum():,} of {len(table):,} nodes {what}." for what, rows in counted.items() if rows.any()
+    ]
     with locate(name).open("rb") as stream:
         checksums = {name: hashlib.file_digest(stream, "sha256").hexdigest()}
     return Parameters(
