@@ -117,12 +117,12 @@ def check_output(path: Path, inputs: Iterable[Path]) -> None:
 
 def report_writer(reports: Iterable[Path], inputs: Iterable[Path]) -> Callable[[Any], None]:
     """Check the files of `--report` now, and return the function that writes a result to them."""
-    paths, protected = list(reports), list(inputs)
-    if not paths:
-        return lambda result: None
-    from auditor.report import check_kind, write_reports
+    from auditor.cli.reporting import Reporting
 
-    for path in paths:
-        check_kind(path)
-        check_output(path, protected)
-    return lambda result: write_reports(result, paths, lambda path: check_output(path, protected))
+    reporting = Reporting(reports, inputs)
+
+    def write(result: Any) -> None:
+        reporting.add(click.get_current_context().params.get("study"), result)
+        reporting.write()
+
+    return write

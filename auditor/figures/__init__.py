@@ -1,0 +1,21 @@
+"""The figures of the reports. Each function takes a result and a matplotlib `ax`, and returns the `ax`.
+
+Without an `ax`, a new pyplot figure is made. ``ax.figure.savefig("name.svg")`` saves it.
+"""
+
+from auditor.figures.maps import covariance_map, mean_error_map, path_map, variance_map
+from auditor.figures.mismatch import cross_blocks, direction_errors, eta_by_method, eta_curves
+from auditor.figures.variograms import data_variogram, variogram_boxes
+
+__all__ = [
+    "covariance_map",
+    "cross_blocks",
+    "data_variogram",
+    "direction_errors",
+    "eta_by_method",
+    "eta_curves",
+    "mean_error_map",
+    "path_map",
+    "variance_map",
+    "variogram_boxes",
+]

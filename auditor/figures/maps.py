@@ -1,0 +1,161 @@
+"""Maps over the nodes. In three dimensions each is a slice: `plane` is "xy", "xz" or "yz"."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from auditor.checks.maps import CovarianceMap
+from auditor.errors import InputError
+from auditor.figures.section import Section, central_nodes, chosen_node
+from auditor.figures.style import AMOUNTS, COVARIANCES, ERRORS, GREY, VERMILION, axes, legend, of, titled
+from auditor.results import Audit
+from auditor.space.ellipsoid import ellipsoid_metric, half_extents
+from auditor.space.targets import Grid
+from auditor.values import Floats, Indices, invalid
+
+Place = int | Sequence[float] | None
+
+_LEAST_SCALE = 0.01  # or rounding would be painted as if it were error
+_NUMBERED = 9
+
+
+def _errors(
+    ax: Axes, section: Section, values: Floats, label: str, centre: float, nodes: Indices | None = None
+) -> None:
+    """One scale for the whole domain, so that slices can be compared. A ratio's scale stops at 0 and 2."""
+    span = float(np.clip(np.nanmax(np.abs(values - centre), initial=0.0), _LEAST_SCALE, centre or np.inf))
+    section.paint(ax, values, label, nodes, cmap=ERRORS, norm=Normalize(centre - span, centre + span))
+    if section.is_profile:
+        ax.axhline(centre, color=GREY, linewidth=0.8)
+        low, high = ax.get_ylim()
+        ax.set_ylim(min(low, centre - 1.1 * span), max(high, centre + 1.1 * span))
+
+
+def variance_map(
+    audit: Audit, ax: Axes | None = None, *, variable: str | int = 0, plane: str = "xy", through: Place = None
+) -> Axes:
+    """Simulated over target variance, with the data. If the audit is estimated, at its sample of nodes.
+
+    A slice goes `through` a node, given by its number or coordinates; by default the central one.
+    """
+    layout, place = audit._problem.layout, audit.study.model.place(variable)
+    nodes = audit.checked_nodes if len(audit.checked_nodes) < audit.nodes else None
+    section = Section(layout, plane, chosen_node(layout, through, "through"), nodes is not None and through is None)
+    _errors(ax := axes(ax), section, audit.variance_ratios[place], "simulated / target", 1.0, nodes)
+    section.mark_data(ax, place)
+    basis = "exact" if nodes is None else f"a sample of {len(nodes):,} nodes"
+    return titled(ax, f"Variance ratio{of(audit.study.model.names, place)}", basis + section.where)
+
+
+def mean_error_map(
+    audit: Audit, ax: Axes | None = None, *, variable: str | int = 0, plane: str = "xy", through: Place = None
+) -> Axes:
+    """The simulated mean less kriging from all data, over √sill, with the data. Slices are as in `variance_map`."""
+    layout, model = audit._problem.layout, audit.study.model
+    if audit.law.mean is None or audit.target.mean is None:
+        raise InputError("The data have no values, so the simulation has no mean to map. Give data.values.")
+    place, section = model.place(variable), Section(layout, plane, chosen_node(layout, through, "through"))
+    span = layout.span(place)
+    gaps = (audit.law.mean[span] - audit.target.mean[span]) / np.sqrt(model.sill[place, place])
+    _errors(ax := axes(ax), section, gaps, "(simulated − target) / √sill", 0.0)
+    section.mark_data(ax, place)
+    return titled(ax, f"Error of the mean{of(model.names, place)}", f"exact{section.where}")
+
+
+def path_of(audit: Audit, variable: int) -> Indices:
+    """The nodes of one variable in the order visited; none if the method has no path."""
+    steps = audit._outcome.steps
+    visited = np.empty(0, dtype=int) if steps is None else steps.visited
+    return visited[visited // audit.nodes == variable] % audit.nodes
+
+
+def typical_node(audit: Audit, variable: int) -> int:
+    """A central node off the data, halfway along the path: the very centre is often visited first, and is exact."""
+    layout = audit._problem.layout
+    near = central_nodes(layout, 25)
+    free = near[layout.datum_at[layout.span(variable)][near] < 0]
+    path = path_of(audit, variable)
+    visited = path[np.isin(path, free)]
+    return int(visited[len(visited) // 2] if len(visited) else free[0] if len(free) else near[0])
+
+
+def covariance_map(
+    audit: Audit,
+    ax: Axes | None = None,
+    *,
+    at: Place | CovarianceMap = None,
+    variables: tuple[str | int, str | int] = (0, 0),
+    show: str = "simulated",
+    plane: str = "xy",
+) -> Axes:
+    """The covariance of the nodes with one: `show` is "simulated", "target" (on one scale) or "difference".
+
+    `at` is a node's number or coordinates, or a result of `Audit.covariance_map`; by default a central node.
+    """
+    if show not in ("simulated", "target", "difference"):
+        raise invalid("show", show, 'it must be "simulated", "target" or "difference".')
+    layout, model = audit._problem.layout, audit.study.model
+    if not isinstance(at, CovarianceMap):
+        at = audit.covariance_map(typical_node(audit, model.place(variables[0])) if at is None else at, variables)
+    first, second = map(model.place, at.variables)
+    section, longest = Section(layout, plane, at.node), model.longest()
+    steps = layout.targets.steps if isinstance(layout.targets, Grid) else layout.targets.resolution
+    reach = np.maximum(2 * half_extents(ellipsoid_metric(longest.range, longest.angles)), 6 * steps)
+    section.zoom((np.ceil(reach / steps) + 0.5) * steps)
+
+    values = at.simulated - at.target if show == "difference" else getattr(at, show)
+    largest = at.largest_gap if show == "difference" else np.abs([at.simulated, at.target]).max()
+    span = max(largest, 0.1 * _LEAST_SCALE * np.sqrt(model.sill[first, first] * model.sill[second, second]))
+    colours = ERRORS if show == "difference" else COVARIANCES
+    section.paint(ax := axes(ax), values, "", cmap=colours, norm=Normalize(-span, span))
+    if section.is_profile:
+        ax.set(ylabel="covariance", ylim=(-1.1 * span if show == "difference" else None, 1.1 * span))
+        if show == "simulated":
+            section.profile(ax, at.target, "covariance", color=VERMILION, linestyle="--", label="target")
+            legend(ax)
+    else:
+        ax.plot(*section.places(layout.node_positions[[at.node]]), "o", color="black", markersize=7, mfc="none")
+    section.mark_data(ax, second)
+    title = "Simulated − target" if show == "difference" else f"{show.capitalize()} covariance"
+    return titled(ax, title, f"exact{of(model.names, first, second).replace(' of', ';', 1)}{section.where}")
+
+
+def path_map(
+    audit: Audit,
+    ax: Axes | None = None,
+    *,
+    variable: str | int | None = None,
+    plane: str = "xy",
+    through: Place = None,
+) -> Axes:
+    """When each node is visited, with the first few numbered. By default, the path of the last variable simulated."""
+    layout, model, steps = audit._problem.layout, audit.study.model, audit._outcome.steps
+    if steps is None or not len(steps.visited):
+        raise InputError(f"This {audit.study.simulation.method} simulation visits no nodes, so it has no path.")
+    place = int(steps.visited[-1]) // audit.nodes if variable is None else model.place(variable)
+    if not len(path := path_of(audit, place)):
+        raise invalid("variable", variable, "it is not simulated along a path. Choose another.")
+    section, shares = Section(layout, plane, chosen_node(layout, through, "through")), np.full(audit.nodes, np.nan)
+    shares[path] = np.linspace(0, 100, len(path))
+    ax, label = axes(ax), "% of the path gone"
+    if section.is_profile:
+        section.profile(ax, shares, label, linestyle="", marker=".")
+    else:
+        section.paint(ax, shares, label, cmap=AMOUNTS, norm=Normalize(0, 100))
+        _number_the_first(ax, section, layout.node_positions[path[:_NUMBERED]])
+    basis = "the first of the ensemble's" if audit.details.get("paths", 1) > 1 else f"{len(path):,} nodes"
+    return titled(ax, f"Visiting path{of(model.names, place)}", basis + section.where)
+
+
+def _number_the_first(ax: Axes, section: Section, positions: Floats) -> None:
+    """Those that would cover an earlier number are left out."""
+    size, written = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1), list[Floats]()
+    box: dict[str, Any] = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.5}
+    for turn in np.flatnonzero(section.holds(positions)):
+        place = section.places(positions[[turn]])[:, 0]
+        if all(np.linalg.norm((place - other) / size) > 0.07 for other in written):
+            ax.annotate(str(turn + 1), tuple(place), ha="center", va="center", fontsize="x-small", bbox=box)
+            written.append(place)

@@ -1,0 +1,147 @@
+"""Drawing values at nodes: a profile along one axis, a map on two, a slice through three."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from auditor.checks.maps import node_near
+from auditor.figures.style import BLUE, NOTHING, chart, colour_bar
+from auditor.space.layout import Layout
+from auditor.space.targets import AXES, Grid
+from auditor.values import Flags, Floats, Indices, invalid
+
+PLANES = ("xy", "xz", "yz")
+_MOST_DOTS = 40_000
+_MOST_STRETCH = 5  # a longer and thinner map is not drawn to scale
+
+
+def long_axes(layout: Layout) -> list[int]:
+    """The axes along which there are several nodes."""
+    return np.flatnonzero(layout.extent > 0).tolist() or [0]
+
+
+def central_nodes(layout: Layout, count: int = 1) -> Indices:
+    """Those nearest to the nodes' centre of gravity."""
+    steps = layout.targets.steps if isinstance(layout.targets, Grid) else 1.0
+    distances = (((layout.node_positions - layout.node_positions.mean(axis=0)) / steps) ** 2).sum(axis=1)
+    return np.argsort(distances, kind="stable")[:count]
+
+
+def chosen_node(layout: Layout, place: int | Sequence[float] | None, key: str) -> int:
+    """A node given by its number or its coordinates; by default the central one."""
+    if place is None:
+        return int(central_nodes(layout)[0])
+    if not isinstance(place, int | np.integer):
+        return node_near(layout.targets, tuple(place), key)
+    if not 0 <= place < layout.nodes:
+        raise invalid(key, place, f"nodes are numbered from 0 to {layout.nodes - 1}.")
+    return int(place)
+
+
+class Section:
+    """The part of the domain to draw, through one node. With `projected`, a slice has the domain's whole depth."""
+
+    def __init__(self, layout: Layout, plane: str, node: int, projected: bool = False) -> None:
+        if plane not in PLANES:
+            raise invalid("plane", plane, f"it must be one of {', '.join(PLANES)}.")
+        self._layout, self._corner, self._centre = layout, layout.targets.corner, layout.node_positions[node]
+        self._grid = layout.targets if isinstance(layout.targets, Grid) else None
+        self.axes = long_axes(layout)
+        self._normal, self._depth, self.where = 0, np.inf, ""
+        if len(self.axes) == 3:
+            self.axes = [AXES.index(letter) for letter in plane]
+            self._normal, self.where = 3 - sum(self.axes), f"; seen along {AXES[3 - sum(self.axes)]}"
+            if not projected:
+                self._depth = self._half_thickness()
+                level = f"{AXES[self._normal]} = {(self._centre + self._corner)[self._normal]:.10g}"
+                self.where = f"; {level}" + f" ± {self._depth:.2g}" * (self._grid is None)
+        margin = np.full(3, layout.targets.resolution) if self._grid is None else self._grid.steps / 2
+        self._low, self._high = -margin, layout.extent + margin
+
+    def _half_thickness(self) -> float:
+        """One cell, or a slab of scattered points that holds enough to see."""
+        if self._grid is not None:
+            return float(self._grid.steps[self._normal]) / 2
+        gaps = np.abs(self._layout.node_positions[:, self._normal] - self._centre[self._normal])
+        return float(np.quantile(gaps, min(1.0, 2 * len(gaps) ** (-1 / 3))))
+
+    @property
+    def is_profile(self) -> bool:
+        return len(self.axes) == 1
+
+    def zoom(self, reach: Floats) -> None:
+        """Keep what lies within `reach` of the section's node, along x, y and z."""
+        self._low = np.maximum(self._low, self._centre - reach)
+        self._high = np.minimum(self._high, self._centre + reach)
+
+    def holds(self, positions: Floats) -> Flags:
+        inside = ((positions >= self._low) & (positions <= self._high))[:, self.axes].all(axis=1)
+        return inside & (np.abs(positions[:, self._normal] - self._centre[self._normal]) <= self._depth)
+
+    def places(self, positions: Floats) -> Floats:
+        """The coordinates on the figure, a row for each of its axes."""
+        return (positions + self._corner)[:, self.axes].T
+
+    def profile(self, ax: Axes, values: Floats, label: str, nodes: Indices | None = None, **style: Any) -> None:
+        """A line through `values` at all nodes, or dots at `nodes`."""
+        positions = self._layout.node_positions if nodes is None else self._layout.node_positions[nodes]
+        shown = self.holds(positions)
+        along, dots = self.places(positions[shown])[0], nodes is not None or self._layout.nodes == 1
+        order = np.argsort(along)
+        usual = {"color": BLUE, "rasterized": len(along) > 2000} | ({"ls": "", "marker": "."} if dots else {})
+        ax.plot(along[order], values[shown][order], **usual | style)
+        chart(ax, AXES[self.axes[0]], label)
+        self._frame(ax)
+
+    def paint(self, ax: Axes, values: Floats, label: str, nodes: Indices | None = None, **scale: Any) -> None:
+        """Colour all nodes by `values`, or only `nodes`. `scale` holds `cmap` and `norm`."""
+        if self.is_profile:
+            return self.profile(ax, values, label, nodes)
+        positions = self._layout.node_positions if nodes is None else self._layout.node_positions[nodes]
+        shown = np.flatnonzero(self.holds(positions))
+        image: Any
+        if self._grid is not None and nodes is None:
+            image = self._cells(ax, self._grid.steps[self.axes], positions[shown], values[shown], scale)
+        else:
+            if len(shown) > _MOST_DOTS:
+                shown = np.random.default_rng(0).choice(shown, _MOST_DOTS, replace=False)
+            size = float(np.clip(16_000 / max(len(shown), 1), 2, 40))
+            across, up = self.places(positions[shown])
+            image = ax.scatter(across, up, size, values[shown], linewidths=0, rasterized=len(shown) > 300, **scale)
+        past = values[shown] > scale["norm"].vmax
+        colour_bar(ax, image, label, extend="max" if past.any() else "neither")
+        width, height = (self._high - self._low)[self.axes]
+        to_scale = max(width / height, height / width) <= _MOST_STRETCH
+        ax.set(xlabel=AXES[self.axes[0]], ylabel=AXES[self.axes[1]], facecolor=NOTHING)
+        ax.set_aspect("equal" if to_scale else "auto")
+        return self._frame(ax)
+
+    def _cells(self, ax: Axes, steps: Floats, positions: Floats, values: Floats, scale: dict[str, Any]) -> Any:
+        cells = np.rint(positions[:, self.axes] / steps).astype(int)
+        first, last = cells.min(axis=0), cells.max(axis=0)
+        image = np.full((last - first + 1)[::-1], np.nan)
+        image[tuple((cells - first).T[::-1])] = values
+        edges = (np.array([first - 0.5, last + 0.5]) * steps + self._corner[self.axes]).T.ravel()
+        # Cells stay sharp while they can be seen; past that they are averaged, since picking some would alias.
+        kind = "none" if max(image.shape) <= 300 else "antialiased"
+        return ax.imshow(image, origin="lower", extent=tuple(edges), interpolation=kind, **scale)
+
+    def _frame(self, ax: Axes) -> None:
+        limits = self.places(np.array([self._low, self._high]))
+        for axis, set_limits, ends in zip((ax.xaxis, ax.yaxis), (ax.set_xlim, ax.set_ylim), limits, strict=False):
+            set_limits(*ends)
+            ax.ticklabel_format(axis=axis.axis_name, style="plain", useOffset=False)  # type: ignore[arg-type]
+            axis.set_major_locator(MaxNLocator(3 if np.abs(ends).max() >= 1e4 else 5, steps=[1, 2, 5, 10]))
+
+    def mark_data(self, ax: Axes, variable: int) -> None:
+        positions = self._layout.positions[self._layout.data_of(variable)]
+        places = self.places(positions[self.holds(positions)])
+        count = places.shape[1]
+        style: dict[str, Any] = {"color": "black", "linestyle": "", "rasterized": count > 300}
+        if self.is_profile:
+            ax.plot(places[0], np.full(count, 0.02), marker="|", transform=ax.get_xaxis_transform(), **style)
+        else:
+            ax.plot(*places, marker="+", mew=0.6, markersize=np.clip(50 / np.sqrt(count + 1), 1.5, 5), **style)

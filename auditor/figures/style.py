@@ -1,0 +1,61 @@
+"""What all figures share: colours that the colour-blind can tell apart, and labels that stay text."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from auditor.errors import printable
+
+# Okabe and Ito's palette. Markers differ too, for grey print.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+MARKERS = "os^Dvp"
+GREY, NOTHING = "#666666", "#dddddd"
+ERRORS, COVARIANCES, AMOUNTS = "RdBu_r", "BrBG", "cividis"
+
+_LONGEST_NAME = 24
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def literal(text: str) -> str:
+    """Matplotlib would read what lies between dollars as a formula."""
+    return printable(text).replace("$", r"\$")
+
+
+def named(name: str) -> str:
+    """A variable's name, short enough for a title."""
+    return literal(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…")
+
+
+def of(names: tuple[str, ...], *variables: int) -> str:
+    """' of Cu', or ' of Cu with Au'; nothing if there is only one variable."""
+    return f" of {' with '.join(named(names[each]) for each in dict.fromkeys(variables))}" * (len(names) > 1)
+
+
+def titled(ax: Axes, title: str, basis: str) -> Axes:
+    """`basis` says how far the figure is exact."""
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", pad=17)
+    ax.annotate(basis, (0, 1), (0, 5), "axes fraction", "offset points", fontsize="small", color=GREY)
+    return ax
+
+
+def chart(ax: Axes, across: str, up: str) -> None:
+    ax.set(xlabel=across, ylabel=up, axisbelow=True)
+    ax.grid(color="#eeeeee")
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    ax.legend(fontsize="small", framealpha=0.8, edgecolor="none", **options)
+
+
+def colour_bar(ax: Axes, image: Any, label: str = "", **options: Any) -> None:
+    """Beside `ax` and as tall, even if its aspect is fixed."""
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label, **options)
+    bar.ax.tick_params(labelsize="small")

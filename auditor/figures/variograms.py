@@ -1,0 +1,114 @@
+"""Variograms: the simulation's against its target, and the data's against the model."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from auditor.errors import InputError, listing
+from auditor.figures.style import BLUE, COLOURS, GREY, MARKERS, VERMILION, axes, chart, legend, of, titled
+from auditor.methods.problem import Problem
+from auditor.model.covariance import Covariance
+from auditor.model.experimental import TOLERANCE, Pairs, diagonal
+from auditor.model.model import Model
+from auditor.results import Audit
+from auditor.space.ellipsoid import ellipsoid_metric
+from auditor.study import Study
+from auditor.values import Floats, Indices, invalid
+
+
+def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = None, variable: str | int = 0) -> Axes:
+    """Box plots of the variogram over the pairs of nodes at each lag along `axis` (default: the first).
+
+    A box spans the quartiles, its whiskers 2.5 to 97.5 %, and the dots are the extremes. With data, boxes and
+    target are those of the fluctuations about the mean, and so lie below the model.
+    """
+    model, place = audit.study.model, audit.study.model.place(variable)
+    own = [lag for lag in audit.variogram if lag.variable == model.names[place]]
+    known = list(dict.fromkeys(lag.axis for lag in own))
+    if not (lags := [lag for lag in own if lag.axis == (axis or known[0])]):
+        raise invalid("axis", axis, f"there are pairs of nodes along {listing(known) or 'no axis'}.")
+    ax, distances = axes(ax), np.array([lag.distance for lag in lags])
+    boxes = [
+        dict(zip(("whislo", "q1", "med", "q3", "whishi"), each.quantiles, strict=True), fliers=[each.min, each.max])
+        for each in (lag.simulated for lag in lags)
+    ]
+    line: dict[str, Any] = {"color": BLUE, "linewidth": 1}
+    drawn = ax.bxp(
+        boxes,
+        distances,
+        widths=np.clip(0.7 * np.diff(distances, prepend=0).min(), distances[-1] / 60, distances[-1] / 18),
+        manage_ticks=False,
+        patch_artist=True,
+        boxprops={"facecolor": "#cfe5f3", "edgecolor": BLUE},
+        medianprops=line,
+        whiskerprops=line,
+        capprops=line,
+        flierprops={"marker": ".", "markersize": 3, "markerfacecolor": BLUE, "markeredgecolor": "none"},
+    )
+    drawn["boxes"][0].set_label("simulated")
+    ax.plot(distances, [lag.target.mean for lag in lags], "x-", color=VERMILION, lw=1, ms=4, label="target", zorder=3)
+    if audit.data:
+        low, high = np.array([lag.target.quantiles for lag in lags]).T[[0, -1]]
+        ax.fill_between(distances, low, high, color=VERMILION, alpha=0.12, linewidth=0, label="target's 95 %")
+        ax.plot(distances, [lag.model for lag in lags], "--", color=GREY, linewidth=1, label="model")
+    chart(ax, f"distance along {lags[0].axis}", "γ")
+    ax.set(xlim=(0, 1.06 * distances[-1]), ylim=(0, None))
+    legend(ax, loc="lower right")
+    basis = "exact, all pairs" if audit.exact else f"a sample of up to {max(lag.pairs for lag in lags):,} pairs a lag"
+    return titled(ax, f"Variogram{of(model.names, place)}", basis)
+
+
+def shared_data(problem: Problem, first: int, second: int) -> Indices:
+    """The entries of two variables' data, a row each, at the places that have both."""
+    entries = problem.layout.datum_of[[first, second]]
+    return entries[:, (entries >= 0).all(axis=0)]
+
+
+def _by_direction(pairs: Pairs, model: Model, places: Floats) -> dict[str, Pairs]:
+    """Along the axes of the longest anisotropic structure; else all together, but for the vertical."""
+    uneven = [item for item in model.structures if len(set(item.range)) > 1]
+    if uneven and np.count_nonzero(np.ptp(places, axis=0)) > 1:
+        longest = max(uneven, key=lambda item: max(item.range))
+        directions = zip(("major", "minor", "third"), ellipsoid_metric([1.0], longest.angles), strict=True)
+        return {f"{name} axis": pairs.along(direction) for name, direction in directions}
+    if np.ptp(places[:, 2]) and np.ptp(places[:, :2], axis=0).any():
+        return {"horizontal": pairs.across(np.eye(3)[2]), "vertical": pairs.along(np.eye(3)[2])}
+    return {"all directions": pairs}
+
+
+def data_variogram(
+    source: Audit | Study, ax: Axes | None = None, *, variables: tuple[str | int, str | int] = (0, 0)
+) -> Axes:
+    """The data's experimental variogram, or cross variogram, after their transform, beside the model's.
+
+    The model is averaged over the very pairs of each class. Larger markers stand for more pairs.
+    """
+    problem = source._problem if isinstance(source, Audit) else source._job().problem()
+    model, layout = problem.model, problem.layout
+    first, second = map(model.place, variables)
+    entries = shared_data(problem, first, second)
+    if problem.values is None or entries.shape[1] < 2:
+        raise InputError("An experimental variogram needs the values of two or more samples. Give data.values.")
+    places, values = layout.positions[entries[0]], problem.values[entries - layout.size]
+    size = diagonal(places)
+    reach = size if len(places) < 30 else np.clip(2 * max(model.longest().range), size / 5, size / 2)
+    pairs, covariance, ax = Pairs.within(places, reach * (1 + 1e-9)), Covariance.of(model), axes(ax)
+    sill, parts = model.sill[first, second], _by_direction(pairs, model, places)
+    parts = {name: part for name, part in parts.items() if len(part.lags)} or {"all directions": pairs}
+    for (name, part), colour, marker in zip(parts.items(), COLOURS, MARKERS, strict=False):
+        modelled = covariance.between(np.zeros((1, 3)), np.array([first]), part.lags, np.full(len(part.lags), second))
+        counts, distances, gamma, expected = part.by_distance(part.semivariances(*values), sill - modelled[0])
+        ax.scatter(
+            distances, gamma, 6 + 34 * np.sqrt(counts / counts.max(initial=1)), colour, marker=marker, label=name
+        )
+        ax.plot([0, *distances], [model.nugget_sill[first, second], *expected], color=colour, linewidth=1.2)
+    ax.plot([], [], color=GREY if len(parts) > 1 else BLUE, linewidth=1.2, label="model")
+    ax.axhline(sill, color=GREY, linestyle=":", linewidth=1, label="sill")
+    ax.update_datalim([(0, 0)])
+    chart(ax, "distance", "γ")
+    ax.set(xlim=(0, None), ylim=(0 if first == second else None, None))
+    legend(ax, loc="lower right" if sill >= 0 else "upper right")
+    basis = f"{len(places):,} data, {'a sample of their' if pairs.sample else 'all'} pairs"
+    basis += f", directions ± {TOLERANCE}°" * ("all directions" not in parts)
+    return titled(ax, f"Data's variogram{of(model.names, first, second)}", basis)

@@ -1,0 +1,43 @@
+"""The report as GitHub's Markdown, for a CI job's summary or a pull request. It has no figures."""
+
+import re
+from collections.abc import Sequence
+
+from auditor.errors import printable
+from auditor.report.chapter import VERDICTS, Chapter, Part
+from auditor.summary import Bullets, Code, Table
+
+# Markup anywhere in a line; what starts a list or a rule; and what makes a bare address a link.
+_MARKUP = re.compile(r"[\\`*_\[\]<>|#&~$@]|^[-+=]|(?<=^\d)[.)](?= )|:(?=//)|(?<=www)\.")
+
+
+def _text(text: str) -> str:
+    return _MARKUP.sub(lambda match: f"\\{match[0]}", printable(text).strip())
+
+
+def _block(part: Part) -> str:
+    if isinstance(part, Table):
+        header, *rows = (f"| {' | '.join(map(_text, row))} |" for row in (part.headers, *part.rows))
+        return "\n".join([_text(part.title), "", header, "|---" * len(part.headers) + "|", *rows]).lstrip("\n")
+    if isinstance(part, Bullets):
+        return "\n".join(f"- {_text(item)}" for item in part.items)
+    if isinstance(part, Code):
+        fence = "`" * max(3, 1 + max(map(len, re.findall("`+", part.text)), default=0))
+        return "\n".join([fence, *map(printable, part.text.expandtabs(4).splitlines()), fence])
+    return _text(part)
+
+
+def as_markdown(chapters: Sequence[Chapter]) -> str:
+    blocks = []
+    if len(chapters) > 1:
+        rows = [[each.name, VERDICTS[each.verdict], each.summary.headline] for each in chapters]
+        blocks.append(_block(Table("", ["Study", "Verdict", "Result"], rows)))
+    for chapter in chapters:
+        blocks += [f"## {_text(chapter.name)}: {VERDICTS[chapter.verdict]}", _text(chapter.summary.headline)]
+        for section in chapter.sections:
+            body = list(map(_block, section.parts))
+            if section is chapter.sections[-1]:
+                blocks += [f"<details><summary>{section.title}</summary>", *body, "</details>"]
+            elif not section.pictures:
+                blocks += [f"### {section.title}", *body]
+    return "\n\n".join(blocks) + "\n"

@@ -1,0 +1,71 @@
+"""What it takes to repeat a result: every setting, defaults included, the versions and the checksums."""
+
+import hashlib
+import json
+import platform
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from auditor import __version__
+from auditor.measuring import check_seed
+from auditor.results import plain
+from auditor.space.targets import Grid
+from auditor.study import Study
+from auditor.summary import Table
+from auditor.values import Value
+
+_NOT_SETTINGS = {"data.source", "data.rows", "data.lines"}
+
+
+def _rows(key: str, value: Any) -> Iterator[list[str]]:
+    if key in _NOT_SETTINGS:
+        return
+    if isinstance(value, Value):
+        value = {name: getattr(value, name) for name in type(value).model_fields}
+    if isinstance(value, dict) and value:
+        for name, item in value.items():
+            yield from _rows(f"{key}.{name}", item)
+    elif isinstance(value, tuple) and value and isinstance(value[0], Value):
+        for place, item in enumerate(value):
+            yield from _rows(f"{key}[{place}]", item)
+    elif isinstance(value, np.ndarray):
+        digest = hashlib.sha256(np.ascontiguousarray(value, value.dtype.newbyteorder("<"))).hexdigest()
+        yield [key, f"{'×'.join(map(str, value.shape))} values, SHA-256 {digest[:16]}…"]
+    else:
+        yield [key, "not set" if value is None else json.dumps(_bare(plain(value)), ensure_ascii=False)]
+
+
+def _bare(value: Any) -> Any:
+    """A list of one number is written as that number, as in a study file."""
+    lone = isinstance(value, list) and len(value) == 1 and not isinstance(value[0], str)
+    return _bare(value[0]) if lone else value
+
+
+def settings_table(study: Study, every_method: bool = False) -> Table:
+    """The `[simulation]` keys are those that the study's method reads, unless `every_method`."""
+    job = study._job()
+    keys = [
+        key for key in type(job.settings).model_fields if every_method or key in job.method.keys | {"method", "seed"}
+    ]
+    tables = {
+        "grid" if isinstance(study.targets, Grid) else "points": study.targets,
+        "model": study.model,
+        "data": study.data,
+        "simulation": {key: getattr(job.settings, key) for key in keys},
+        "checks": study.checks.replace(seed=check_seed(study)),
+        "recommend": study.recommend,
+        "gate.max_eta": study.max_eta,
+    }
+    return Table("", ["Setting", "Value"], [row for key, value in tables.items() for row in _rows(key, value)])
+
+
+def origin_tables(study: Study) -> list[Table]:
+    libraries = [[name, version(name)] for name in ("numpy", "scipy", "numba")]
+    programs = Table(
+        "", ["Program", "Version"], [["auditor", __version__], ["Python", platform.python_version()], *libraries]
+    )
+    files = Table("", ["File", "SHA-256"], list(study.provenance.checksums.items()))
+    return [table for table in (files, programs) if table.rows]

@@ -1,0 +1,73 @@
+"""Gathering results, and writing them to the kinds of file that the suffixes ask for."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from auditor.errors import InputError
+from auditor.formats.output import whole_file
+from auditor.report.chapter import Chapter, Contents, Part, Result
+from auditor.report.junit import as_junit
+from auditor.report.markdown import as_markdown
+from auditor.report.page import as_page, pictured_sections
+
+_DOCUMENTS = {".html": as_page, ".htm": as_page, ".md": as_markdown, ".xml": as_junit}
+_IMAGES = (".png", ".svg")
+_DPI = 200
+
+
+class Report:
+    """The files to write for one result, or for `several`. `check` may refuse each before any is written."""
+
+    def __init__(
+        self, paths: Iterable[Path], several: bool = False, check: Callable[[Path], None] = lambda path: None
+    ) -> None:
+        self._paths, self._several, self._check = list(paths), several, check
+        self._chapters: list[Chapter] = []
+        self._images: dict[Path, bytes] = {}
+        for path in self._paths:
+            if path.suffix.lower() not in (*_DOCUMENTS, *_IMAGES):
+                raise InputError(f"{path}: a report's name ends in .html, .md or .xml; for figures, in .png or .svg.")
+            check(path)
+
+    def add(self, name: str, result: Result | InputError, repeat: Sequence[Part] = ()) -> None:
+        """Take all that is wanted from a result, which need not be kept. `repeat` says how it was asked for."""
+        if isinstance(result, InputError):
+            return self._chapters.append(Chapter.refused(name, result))
+        contents, layouts = Contents(result), {_DOCUMENTS.get(path.suffix.lower()) for path in self._paths}
+        pictured = pictured_sections(contents) if as_page in layouts else []
+        self._chapters.append(
+            contents.chapter(name, [*repeat], pictured, advised=bool(layouts & {as_page, as_markdown}))
+        )
+        number = f"-{len(self._chapters)}" * self._several
+        for path in (path for path in self._paths if path.suffix.lower() in _IMAGES):
+            for plate in (plate for _, _, plates in contents.illustrated for plate in plates):
+                file = path.with_stem(f"{path.stem}{number}-{plate.name}")
+                self._images[file] = plate.image(path.suffix.lower()[1:], _DPI)
+        return None
+
+    def write(self) -> list[Path]:
+        # A file's name need not be valid Unicode, and reports quote names.
+        files = self._images | {
+            path: _DOCUMENTS[path.suffix.lower()](self._chapters).encode(errors="backslashreplace")
+            for path in self._paths
+            if path.suffix.lower() in _DOCUMENTS
+        }
+        for path in files:
+            self._check(path)
+        for path, content in files.items():
+            with whole_file(path, "wb") as stream:
+                stream.write(content)
+        return list(files)
+
+
+def write_report(result: Result, path: str | os.PathLike[str]) -> list[Path]:
+    """Write the report of an audit, a recommendation or a comparison, and return the files written.
+
+    The suffix gives the kind: .html, .md, or .xml for JUnit. With .png or .svg each figure gets a file of its
+    own: ``run.png`` gives ``run-variogram.png``, ``run-variance.png`` and so on.
+    """
+    report = Report([Path(path)])
+    study = getattr(result, "study", None)
+    report.add((study and study.provenance.file) or "study", result)
+    return report.write()
