@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.methods.sampler import Sampler, batch_memory, batches
+from auditor.methods.sampler import Sampler, batch_memory, batches, batches_at_once
 from auditor.runtime.cluster import Recipe, distribute, is_local, resources, stream
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import progress
@@ -16,7 +16,6 @@ from auditor.study import Study
 from auditor.values import Floats, invalid
 
 MOST_REALISATIONS = 100_000_000
-_IN_FLIGHT = 2e9  # bytes of batches that are drawn side by side
 
 
 class Drawing(NamedTuple):
@@ -68,7 +67,6 @@ def drawing(study: Study, realisations: int | None, threads: int | None, schedul
     """Draw as the blocks are asked for, so that memory does not grow with their number."""
     job, count, notes = study._job(), _count(study, realisations), list(study.provenance.warnings)
     size = job.outline.nodes * job.outline.variables
-    at_once = max(1, int(_IN_FLIGHT / batch_memory(size)))
     with resources(threads, scheduler):
         if is_local():
             job.require_room([job.settings], batch_memory(size))
@@ -78,7 +76,7 @@ def drawing(study: Study, realisations: int | None, threads: int | None, schedul
         else:
             sampler = Recipe(Sampler, job)
             notes += distribute(Sampler.warnings, sampler, [None])[0] if scheduler else sampler.value.warnings()
-            blocks = stream(Sampler.draw, sampler, batches(count, size), at_once)
+            blocks = stream(Sampler.draw, sampler, batches(count, size), batches_at_once(size))
         with closing(blocks), progress("Realisations", count) as step:
             yield Drawing(count, _first(count, blocks, step), notes)
 

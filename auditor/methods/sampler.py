@@ -11,6 +11,7 @@ from auditor.values import Floats
 
 # Families of random streams. A file is never verified against the very draws that made it.
 DELIVERED, REFERENCE = 0x51, 0x52
+_IN_FLIGHT = 2e9  # bytes of batches that are drawn side by side
 _ROUNDING = 1e-6  # of √sill: a value this near its datum is the datum
 
 
@@ -37,12 +38,16 @@ def batch_memory(size: int) -> float:
     return 32.0 * size * batch_width(size)
 
 
+def batches_at_once(size: int) -> int:
+    return max(1, int(_IN_FLIGHT / batch_memory(size)))
+
+
 class Sampler:
     """The law that an audit of the job would check, ready to draw from. Arrays end in (variable, node)."""
 
     def __init__(self, job: Job) -> None:
         if job.data is not None and job.data.values is None:
-            raise InputError("The data have no values, so realisations cannot honour them. Set data.values.")
+            raise InputError("The data have no values, and realisations depend on them. Set data.values.")
         self.problem = problem = job.problem()
         (outcome,) = job.build(problem)
         self._law, self._warnings, self._seed = outcome.law, outcome.warnings, job.settings.seed

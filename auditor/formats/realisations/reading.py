@@ -1,0 +1,50 @@
+"""Realisations from a file of any supported kind, which is told by its content."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from tokenize import TokenError
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.formats.realisations.arranging import arrange
+from auditor.formats.realisations.numbers import NumberTable
+from auditor.formats.text import read_bytes
+from auditor.space.fields import as_fields
+from auditor.space.targets import Targets
+from auditor.values import Floats
+
+_UNREAD = {b"PK\x03\x04": "a workbook or an archive", b"\x1f\x8b": "compressed", b"# vtk": "a VTK file"}
+
+
+def read_realisations(
+    path: Path, targets: Targets, variables: Sequence[str], columns: Sequence[str] = ()
+) -> tuple[Floats, list[str]]:
+    """The values over (realisation, variable, node), and warnings. `columns` choose among a table's."""
+    try:
+        if not path.is_file():
+            read_bytes(path)  # which says what is there instead
+        with path.open("rb") as stream:
+            start = stream.read(8)
+        for mark, kind in _UNREAD.items():
+            if start.startswith(mark):
+                raise InputError(f"{path} is {kind}. Give the realisations as Geo-EAS, CSV or .npy.")
+        if start.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
+            if columns:
+                raise InputError(f"{path} is an array, so it has no columns to choose. Drop --column.")
+            return _array(path, targets, len(variables)), []
+        table = NumberTable(path)
+        return arrange(table, targets, variables, columns), table.warnings
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}. Check its name and permissions.") from None
+
+
+def _array(path: Path, targets: Targets, variables: int) -> Floats:
+    try:
+        array = np.lib.format.open_memmap(path, mode="r")
+    except (ValueError, TypeError, SyntaxError, OverflowError, TokenError) as error:
+        raise InputError(f"{path} is cut short, or is no .npy array of numbers ({error}). Write it again.") from None
+    try:
+        return as_fields(array, targets, variables)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

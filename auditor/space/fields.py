@@ -1,0 +1,38 @@
+"""Arrays of realisations, in whichever shape a program left them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.space.targets import Grid, Targets
+from auditor.values import Floats
+
+
+def as_fields(realisations: Any, targets: Targets, variables: int) -> Floats:
+    """The array over (realisation, variable, node), without a copy where that can be.
+
+    The first two axes may be left out if they have one entry. A grid's nodes may be laid out as (nz, ny, nx),
+    and may include the cells that its mask leaves out.
+    """
+    try:
+        array = np.asanyarray(realisations)
+    except ValueError:
+        raise InputError("the realisations differ in length. Give one array.") from None
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"the realisations hold {array.dtype} values. Give an array of real numbers.")
+    array = np.ma.filled(array.astype(np.float64), np.nan) if isinstance(array, np.ma.MaskedArray) else array
+    layouts: list[tuple[int, ...]] = [(targets.size,)]
+    if isinstance(targets, Grid):
+        layouts = [targets.counts[::-1], targets.shape[::-1], *layouts, (math.prod(targets.shape),)]
+    for layout in layouts:
+        leading, trailing = array.shape[: -len(layout)], array.shape[-len(layout) :]
+        fits = len(leading) <= 2 and leading[-1:] == (variables,) if variables > 1 else leading[1:] in ((), (1,))
+        if trailing == layout and fits and array.size:
+            fields = array.reshape(-1, variables, math.prod(layout))
+            return fields[..., targets.mask] if isinstance(targets, Grid) and fields.shape[2] > targets.size else fields
+    raise InputError(
+        f"the realisations have the shape {array.shape}, and the study needs (N, {variables}, {targets.size}): "
+        "realisations, variables, and nodes with x running fastest."
+    )
