@@ -1,0 +1,25 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from auditor.cli import options
+from auditor.cli.console import show, working_on
+
+
+@click.command("cosim")
+@options.study_argument
+@options.study_options
+@click.option("--maps", is_flag=True, help="Also print each field as a map of digits.")
+@options.json_option
+def command(study: Path | None, maps: bool, as_json: bool, **described: Any) -> int:
+    """Run COSIM (1985) and print its statistics.
+
+    STUDY is a COSIM deck, or a study file that COSIM can honour.
+    """
+    from auditor.cosim_listing import run_cosim
+
+    with working_on(study):
+        result = run_cosim(options.study_from(study, **described), maps=maps)
+    show(result, as_json)
+    return 0
