@@ -41,7 +41,9 @@ def read(path: Path, text: str, overrides: Overrides) -> Study:
     if not (0 < seed < MODULUS and seed.is_integer()):
         raise deck.error(f"the seed is {seed:.12g}. It must be a whole number from 1 to {MODULUS - 1}.")
     means, settings = _hermite(deck, count) if _flag(deck, "ITRANS", "the Hermite transform") else _linear(deck, count)
+    tables["simulation"] = {"method": "turning-bands", "preset": "cosim", "seed": int(seed), "cosim": settings}
     if _flag(deck, "NSTOP", "conditioning"):
+        tables["simulation"] |= {"kriging": "ordinary", "data_neighbours": "all"}
         tables["model"] = {"mean": means, "sums": _conditioning_model(deck, count)}
         settings["undersampled"] = _flag(deck, "IKRIG", "undersampling")
         tables["data"] = _data(deck, count, settings["undersampled"])
@@ -50,7 +52,6 @@ def read(path: Path, text: str, overrides: Overrides) -> Study:
     else:
         tables["model"] = {"mean": means, **_simulated_model(settings)}
     unread = [] if deck.ended else [f"{path.name}: the deck ends on line {deck.line}. What follows was not read."]
-    tables["simulation"] = {"method": "turning-bands", "preset": "cosim", "seed": int(seed), "cosim": settings}
     try:
         study = build_study(tables, overrides, path)
     except InputError as error:

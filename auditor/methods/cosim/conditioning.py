@@ -3,7 +3,7 @@
 import numpy as np
 
 from auditor.law import ALL, Entries
-from auditor.methods.cosim.plan import Plan
+from auditor.methods.cosim.plan import MODERN, Plan
 from auditor.methods.problem import Problem
 from auditor.runtime.memory import require_memory
 from auditor.space.layout import Layout
@@ -30,7 +30,7 @@ class Cokriging:
         layout, data = problem.layout, problem.data
         assert data is not None
         job = f"COSIM's weights of {layout.data:,} data for {layout.size:,} values"
-        require_memory(16.0 * layout.size * layout.data, job, "Use fewer nodes, or drop simulation.preset.")
+        require_memory(16.0 * layout.size * layout.data, job, f"Use fewer nodes, or {MODERN}.")
         self.read: Indices = plan.lookup(data.coordinates[layout.data_row])
         self._weights = _unique_weights(problem)
         if undersampled is None:

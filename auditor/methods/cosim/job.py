@@ -12,7 +12,7 @@ from auditor.law.operations import Conditioned
 from auditor.methods.cosim.conditioning import Cokriging
 from auditor.methods.cosim.law import IndependentFields
 from auditor.methods.cosim.lines import Lines, icosahedral
-from auditor.methods.cosim.plan import Plan, plan_of
+from auditor.methods.cosim.plan import MODERN, Plan, plan_of
 from auditor.methods.cosim.program import NUGGET_SPAN, Run, runs
 from auditor.methods.job import Job
 from auditor.methods.method import Method, Outcome, Outline
@@ -114,7 +114,7 @@ class CosimJob(Job):
         if self.outline.nodes > MOST_DENSE:
             raise InputError(
                 f"COSIM's law on {self.outline.nodes:,} nodes is past the limit of {MOST_DENSE:,} (the program's own "
-                "was 65×65). Use fewer nodes, or drop simulation.preset to use the modern method."
+                f"was 65×65). Use fewer nodes, or {MODERN}."
             )
         super().require_room(ladder or [self.settings], 0.0)
         return super().build(problem, ladder)

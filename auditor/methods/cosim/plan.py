@@ -16,7 +16,7 @@ from auditor.space.targets import Grid, Targets
 from auditor.values import Floats, Indices, SettingError, invalid
 
 MOST_RADIUS = 100_000  # cells
-_REMEDY = "Remove the key, or drop simulation.preset to use the modern method."
+MODERN = 'use the modern method (simulation.preset = "none")'
 # The only value that COSIM can honour for each key, and why.
 _FIXED: dict[str, tuple[Any, str]] = {
     "lines": (15, "has 15 lines"),
@@ -77,7 +77,7 @@ def plan_of(targets: Targets, model: Model, data: Data | None, simulation: Simul
 
 
 def _square_grid(targets: Targets) -> Grid:
-    remedy = "Drop simulation.preset to use the modern method."
+    remedy = f"Change the grid, or {MODERN}."
     if not isinstance(targets, Grid) or targets.dimensions != 2 or targets.mask is not None or targets.size < 2:
         raise InputError(f"COSIM needs a grid of two axes, with at least two nodes and no mask. {remedy}")
     if len(set(targets.spacing)) > 1:
@@ -90,7 +90,7 @@ def _refuse_settings(simulation: Simulation, model: Model) -> None:
     for key, (only, reason) in _FIXED.items():
         if given.get(key) not in (None, only):
             shown = given[key].given() if key == "search" else given[key]
-            raise invalid(f"simulation.{key}", shown, f"COSIM {reason}. {_REMEDY}")
+            raise invalid(f"simulation.{key}", shown, f"COSIM {reason}. Remove the key, or {MODERN}.")
     if not 0 < simulation.seed < MODULUS:
         raise invalid("simulation.seed", simulation.seed, f"COSIM's generator needs a seed from 1 to {MODULUS - 1}.")
     for key in "range", "variance", "nugget", "hermite":

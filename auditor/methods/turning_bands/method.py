@@ -75,7 +75,7 @@ def describe(outline: Outline, simulation: Simulation) -> str:
 
 
 METHOD = Method(
-    keys=CONDITIONING_KEYS | {"seed", "lines", "band_width", "independent"},
+    keys=CONDITIONING_KEYS | {"seed", "lines", "band_width", "independent", "preset"},
     build=build,
     cost=cost,
     memory=memory,

@@ -16,5 +16,5 @@ class BandSettings(Value):
     lines: Count = Field(default=100, le=MOST_LINES, description=f"a count from 1 to {MOST_LINES:,}")
     band_width: Positive | None = Field(default=None, description="a positive length")
     independent: Switch = Field(default=False, description="true or false")
-    preset: Literal["cosim"] | None = Field(default=None, description='"cosim", or left out')
+    preset: Literal["none", "cosim"] = "none"
     cosim: CosimSettings = Field(default_factory=CosimSettings, description="a table of COSIM's settings")
