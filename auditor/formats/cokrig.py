@@ -13,11 +13,13 @@ from auditor.formats.fortran import Records
 from auditor.formats.overrides import Overrides
 from auditor.formats.study_file import build_study
 from auditor.study import Study
+from auditor.values import SettingError
 
 MOST_VARIABLES = 32
 _NEIGHBOURS = 8  # fixed in the original
 _TYPES = {1: "spherical", 2: "gaussian", 3: "linear"}
 _LABEL_CARD, _LABEL = 60, 12  # columns
+_SUMS = " In a deck, a pair's card is the variogram of the sum of its variables, not their cross variogram."
 _FIRST_CARD = re.compile(r"\s*[-+]?\d+(?:[ \t,;]+[-+]?\d+){2}(?![\d.])")
 
 
@@ -52,7 +54,8 @@ def read(path: Path, text: str, overrides: Overrides) -> Study:
     try:
         study = build_study(tables, overrides, path)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        of_sills = isinstance(error, SettingError) and error.key.startswith(("model.nugget", "model.structures"))
+        raise InputError(f"{path}: {error}{_SUMS if of_sills else ''}") from None
     noticed = (*study.provenance.warnings, *(f"{path.name}: {each}" for each in warnings + samples.warnings))
     return study.replace(provenance=study.provenance.replace(warnings=noticed, rows_read=len(samples.lines)))
 

@@ -38,16 +38,14 @@ def read_samples(records: Records, variables: int) -> Samples:
     count, first = variables + 2, records.line + 1
     texts = {line: text for line, text in enumerate(records.lines[first - 1 :], first) if text.strip()}
     cards: dict[int, _Card] = {}
-    ends_blank = not records.lines[-1].strip()  # which is a card of zeros too
-    warnings = [] if ends_blank else ["no card with y = x = 0 ends the samples. Check that the file is whole."]
+    warnings = ["no card with y = x = 0 ends the samples. Check that the file is whole."]
     for line, text in texts.items():
         card = _Card(text, _fields(text, count), _words(text, count))
-        numbers, zeros = card.fields or card.words, bool(_ZEROS.fullmatch(text))
-        if not numbers and not zeros:
+        if not (numbers := card.fields or card.words) and not _ZEROS.fullmatch(text):
             rule = f"Give {count} numbers: {variables} value{'s' * (variables > 1)}, then y, then x."
             raise records.error(f"{reprlib.repr(text.strip())} is no sample. {rule}", line)
         if not any(map(_number, numbers[-2:])):
-            unread = [later for later in texts if later >= line + zeros]
+            unread = [line] * any(map(_number, numbers)) + [later for later in texts if later > line]
             ending = f"the samples end at line {line}, where y = x = 0, so line {listing(unread)} went unread."
             warnings = [f"{ending} No sample of a deck can lie at (0, 0)."] if unread else []
             break

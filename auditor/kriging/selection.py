@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from auditor.kriging.moving import MOST_SLOTS
 from auditor.kriging.settings import Ellipsoid
 from auditor.runtime.threads import slices
 from auditor.space.ellipsoid import ellipsoid_metric
@@ -57,7 +58,11 @@ class Selection:
     @property
     def slots(self) -> int:
         """The most data that a target can have."""
-        return sum(int(min(self._count, len(pool.samples))) * len(pool.variables) for pool in self._pools)
+        return sum(self._most(pool) * len(pool.variables) for pool in self._pools)
+
+    def _most(self, pool: _Pool) -> int:
+        """One past the solvers' limit is enough to be refused."""
+        return int(min(self._count, len(pool.samples), MOST_SLOTS + 1))
 
     @property
     def takes_everything(self) -> bool:
@@ -73,7 +78,7 @@ class Selection:
         """
         places, columns = self._layout.positions[nodes], {}
         for pool in self._pools:
-            count = int(min(self._count, len(pool.samples)))
+            count = self._most(pool)
             if left_out is None and not self._limits:
                 found = _nearest(pool, places, pool.neighbourhood, count)
             else:
