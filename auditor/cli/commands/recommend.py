@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from auditor.cli import options
-from auditor.cli.console import show, working_on
+from auditor.cli.console import say, show, working_on
 
 
 @click.command("recommend")
@@ -12,16 +12,25 @@ from auditor.cli.console import show, working_on
 @options.study_options
 @click.option("--pin", metavar="KEY[=VALUE]", multiple=True, help="Keep a [simulation] key fixed. Repeatable.")
 @click.option("--counts", metavar="10,20,50", help="The numbers of neighbours to try.")
+@click.option(
+    "--output",
+    metavar="FILE.par",
+    type=click.Path(path_type=Path),
+    help="For a parameter file of sgsim: write a copy that has the recommended values.",
+)
 @options.gate_options
 @options.json_option
+@options.report_option
 @options.threads_option
 @options.scheduler_option
 def command(
     study: Path | None,
     pin: tuple[str, ...],
     counts: str | None,
+    output: Path | None,
     exact: bool | None,
     as_json: bool,
+    reports: tuple[Path, ...],
     threads: int | None,
     scheduler: str | None,
     **described: Any,
@@ -29,7 +38,7 @@ def command(
     """Find the cheapest settings that pass the gate.
 
     It tries paths, numbers of neighbours, a separate nugget, two steps and kinds of cokriging. Pin what your
-    simulator cannot change.
+    simulator cannot change. For a parameter file of sgsim, it varies only what sgsim can be told.
     """
     from auditor.advice import recommend
 
@@ -40,6 +49,19 @@ def command(
         loaded = options.study_from(study, extra, **described)
         keys = (*loaded.recommend.pin, *(each.partition("=")[0].strip() for each in pins))
         loaded = loaded.replace(recommend=loaded.recommend.replace(pin=keys))
+        inputs = options.files_of(study, loaded)
+        write_report = options.report_writer(reports, inputs)
+        if output is not None:
+            from auditor.formats.sgsim.writing import Rewriter
+
+            rewriter = Rewriter(study, loaded)
+            options.check_output(output, inputs)
         result = recommend(loaded, exact=exact, threads=threads, scheduler=scheduler)
     show(result, as_json)
+    if output is not None and result.recommended is not None:
+        rewriter.write(output, result.recommended.simulation)
+        say(f"Wrote {output}.")
+    elif output is not None:
+        say(f"{output} was not written, since no candidate passes.")
+    write_report(result)
     return int(not result.passed)

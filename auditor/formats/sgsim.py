@@ -1,5 +1,0 @@
-from pathlib import Path
-
-
-def recognises(path: Path, text: str) -> bool:
-    return False

@@ -1,0 +1,72 @@
+"""A study that sgsim can run, and that is audited as sgsim would run it."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from auditor.errors import listing
+from auditor.methods.gslib.covariance import STRUCTURE_TYPES, three_radii
+from auditor.methods.gslib.inputs import Inputs
+from auditor.methods.gslib.job import SgsimJob
+from auditor.methods.gslib.settings import LARGEST_LENGTH, LEAST_RADIUS, LOCAL_MEAN, MOST_STRUCTURES, SgsimSettings
+from auditor.methods.settings import Simulation
+from auditor.space.neighbourhood import Search
+from auditor.space.targets import Grid
+from auditor.study import Study
+from auditor.values import SettingError, invalid
+
+
+class SgsimStudy(Study):
+    simulation: SgsimSettings = Field(description="sgsim's settings")
+    inputs: Inputs = Field(repr=False, description="what the parameter file's other records hold")
+
+    @model_validator(mode="after")
+    def _model_fits(self) -> Self:
+        model, types = self.model, list(STRUCTURE_TYPES.values())
+        if model.count > 1:
+            raise SettingError("model", ": sgsim simulates one variable. Write a study file for several.")
+        if model.means.any():
+            raise invalid("model.mean", model.mean, "sgsim's simple kriging always takes the mean to be 0.")
+        if not 1 <= len(model.structures) <= MOST_STRUCTURES:
+            raise SettingError("model.structures", f": sgsim takes 1 to {MOST_STRUCTURES} structures.")
+        for place, item in enumerate(model.structures):
+            if item.type not in types:
+                raise invalid(f"model.structures[{place}].type", item.type, f"sgsim has only {listing(types)}.")
+            if not LEAST_RADIUS <= item.range[0] <= max(item.range) <= LARGEST_LENGTH:
+                raise invalid(f"model.structures[{place}].range", item.range, "single precision cannot hold it.")
+        return self
+
+    @model_validator(mode="after")
+    def _rest_fits(self) -> Self:
+        grid, secondary, kind = self.targets, self.inputs.secondary, self.simulation.kriging_type
+        if not isinstance(grid, Grid) or grid.mask is not None:
+            raise SettingError("grid.mask", ": sgsim simulates every node of a grid. Write a study file instead.")
+        if self.data is not None and self.data.values is None:
+            raise SettingError("data.values", " is missing: sgsim's data have values.")
+        if kind >= LOCAL_MEAN and (secondary is None or secondary.kriging_type != kind):
+            rule = "that type needs the parameter file's other records too. Change it in the file."
+            raise invalid("simulation.kriging", self.simulation.kriging, rule)
+        if kind >= LOCAL_MEAN and secondary is not None:
+            if secondary.shape != grid.counts:
+                raise invalid("grid.shape", grid.shape, "the secondary file is for the parameter file's grid.")
+            if secondary.untransformed and self.simulation.release != "3.001":
+                raise invalid("simulation.release", self.simulation.release, "a negative kriging type needs 3.001.")
+        return self
+
+    def _job(self) -> SgsimJob:
+        assert isinstance(self.targets, Grid)
+        return SgsimJob(self.targets, self.model, self.data, self.simulation, self.inputs)
+
+    def _plain(self) -> Study:
+        """The nearest that auditor's own methods come to these settings."""
+        own = self.simulation
+        if own.kriging_type >= LOCAL_MEAN:
+            raise invalid("simulation.kriging", own.kriging, "only sgsim's own method has a secondary variable.")
+        major, *others = three_radii(own.search.radius)
+        search = Search(
+            radius=[major, *(radius if radius > 0 else major * 1e-6 for radius in others)], angles=own.search.angles
+        )
+        shared = {key: getattr(own, key) for key in ("path", "seed", "paths", "neighbours", "kriging")}
+        counted = own.neighbours if own.assign_data else own.data_neighbours
+        settings = Simulation(**shared, data_neighbours=counted, search=search)
+        return Study(**{key: getattr(self, key) for key in Study.model_fields} | {"simulation": settings})

@@ -1,0 +1,73 @@
+"""The unstable quicksort that decides every tie in sgsim."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from auditor.runtime.compiler import kernel, routine
+from auditor.values import Floats, Indices
+
+Singles = NDArray[np.float32]
+STACK = (40, 4)  # the shorter part is sorted first, so 2³¹ items leave at most 31 parts waiting
+
+
+def sorted_order(keys: Floats | Singles) -> Indices:
+    """The indices of `keys` in the order that sgsim's sort leaves them."""
+    order = np.arange(len(keys), dtype=np.int32)
+    sort_front(np.array(keys, dtype=np.float32), order, len(keys), len(keys), np.empty(STACK))
+    return order
+
+
+@routine
+def _swap(keys: Singles, items: Indices, first: int, second: int) -> None:
+    a, b = np.uint32(first), np.uint32(second)
+    keys[a], keys[b] = keys[b], keys[a]
+    items[a], items[b] = items[b], items[a]
+
+
+@routine
+def _partition(keys: Singles, items: Indices, low: int, high: int, floor: float, ceiling: float) -> int:
+    """Split about the middle item, and return where that ends up.
+
+    Keys are known to lie from `floor` to `ceiling`. That spares the scans whose result is certain, which
+    would take quadratic time where keys repeat.
+    """
+    _swap(keys, items, low, (low + high) // 2)
+    pivot, left, right = keys[low], low + 1, high
+    while pivot < ceiling:
+        while left <= right and keys[np.uint32(left)] <= pivot:
+            left += 1
+        if pivot <= floor:
+            right = left - 1
+        while right > left and keys[np.uint32(right)] >= pivot:
+            right -= 1
+        if right <= left:
+            right = left - 1
+            break
+        _swap(keys, items, left, right)
+        left, right = left + 1, right - 1
+    _swap(keys, items, low, right)
+    return right
+
+
+@kernel
+def sort_front(keys: Singles, items: Indices, count: int, wanted: int, stack: Floats) -> None:
+    """Sort the first `count` keys and their items, as far as is needed to settle the first `wanted`."""
+    low, high, floor, ceiling, waiting = 0, count - 1, -np.inf, np.inf, 0
+    while True:
+        if high - low >= 2 and low < wanted:
+            middle = _partition(keys, items, low, high, floor, ceiling)
+            pivot, part = np.float64(keys[middle]), stack[waiting]
+            if middle - low < high - middle:
+                part[0], part[1], part[2], part[3] = middle + 1, high, pivot, ceiling
+                high, ceiling = middle - 1, pivot
+            else:
+                part[0], part[1], part[2], part[3] = low, middle - 1, floor, pivot
+                low, floor = middle + 1, pivot
+            waiting += 1
+            continue
+        if high - low == 1 and keys[low] > keys[high]:
+            _swap(keys, items, low, high)
+        if not waiting:
+            return
+        waiting -= 1
+        low, high, floor, ceiling = int(stack[waiting, 0]), int(stack[waiting, 1]), stack[waiting, 2], stack[waiting, 3]
