@@ -47,10 +47,12 @@ def _under(study: Study, name: str) -> Study:
     keys = method_named(name).keys | {"seed"}
     if name == "sequential" and not study.simulation.separate_nugget:
         keys -= {"conditioning_neighbours"}  # the two-step method's
-    settings = Simulation(**{key: item for key, item in study.simulation.given().items() if key in keys}, method=name)
+    settings = Simulation(**{key: item for key, item in study.simulation.given().items() if key in keys})
+    settings = settings.replace(method=name)
     if name == study.simulation.method:
         return study.replace(simulation=settings)
-    return Study(**{key: getattr(study, key) for key in Study.model_fields} | {"simulation": settings})
+    fields = {key: getattr(study, key) for key in Study.model_fields if key != "simulation"}
+    return Study(**fields, simulation=settings)
 
 
 def _build(job: Job, problem: Problem) -> Built:

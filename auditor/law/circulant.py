@@ -1,6 +1,7 @@
 """Exact draws of a stationary model on a grid, by circulant embedding (Wood and Chan, 1994)."""
 
 import math
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import fft
@@ -76,8 +77,8 @@ class Circulant:
         """At each frequency, the matrix that colours complex white noise; None if an eigenvalue is negative."""
         count, cells = self._variables, math.prod(self.shape)
         roots = np.empty((*self.shape[:2], self.shape[2] // 2 + 1, count, count))
-        for first, second in zip(*np.tril_indices(count), strict=True):
-            roots[..., first, second] = self._spectrum(first, second)
+        for first, second in combinations_with_replacement(range(count), 2):
+            roots[..., second, first] = self._spectrum(first, second)
         matrices = roots.reshape(-1, count, count)
 
         def take_root(part: slice) -> float:

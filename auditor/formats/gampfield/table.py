@@ -83,5 +83,5 @@ class CorrectedVariogram(Summarised):
     def _summary(self) -> Summary:
         given, expected = self.given, expected_remark(self._expected(), "With that fit, the expected variogram", True)
         kriging = f"{given.grid.size:,} nodes, with a mean kriging variance of {given.variances.mean():.4g}."
-        parts = [f"{kriging} Wrote {self.output}.", Bullets([self.correction.remark(), expected, _NO_ETA])]
+        parts = f"{kriging} Wrote {self.output}.", Bullets([self.correction.remark(), expected, _NO_ETA])
         return Summary(f"Draw the field from {in_one_line(self.correction.model, 4)}", parts, self._warnings())

@@ -34,11 +34,10 @@ def _refuse_misfits(problem: Problem, simulation: Simulation) -> None:
     count, own = problem.model.count, simulation.field_model
     if own is not None and own.count != count:
         raise SettingError("simulation.field_model", f" has {own.count} variables and the model {count}. Match them.")
+    on_grid = isinstance(problem.layout.targets, Grid)
     obstacles = {
         "simulation.field_model already gives the covariance of X": own is not None,
-        "it averages over the lags of a grid, and these are scattered points": not isinstance(
-            problem.layout.targets, Grid
-        ),
+        "it averages over the lags of a grid, and these are scattered points": not on_grid,
         f"it is defined for one variable, and the model has {count}": count > 1,
         f"it needs a known mean, and simulation.kriging is {simulation.kriging}": simulation.kriging != "simple",
     }
@@ -91,7 +90,8 @@ def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
     _refuse_misfits(problem, simulation)
     model, target = problem.model, problem.target(simulation.degree)
     averages, own = _averages(problem, local, simulation), simulation.field_model
-    details: dict[str, Any] = {"mean_kriging_variance": np.mean(local.deviations.reshape(model.count, -1) ** 2, axis=1)}
+    variances = np.mean(local.deviations.reshape(model.count, -1) ** 2, axis=1)
+    details: dict[str, Any] = {"mean_kriging_variance": variances.tolist()}
     remarks, warnings = [], target.warnings + local.warnings
     if not simulation.correction:
         idle = [key for key in _CORRECTION_KEYS if key in simulation.model_fields_set]
@@ -116,7 +116,6 @@ def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
             details["expected_variogram"] += rows
             remarks.append(expected_remark(rows, _subject(problem, local, simulation, name), own is not None))
     law = Scaled(field, local.deviations / np.repeat(np.sqrt(units), problem.layout.nodes), local.mean)
-    details["mean_kriging_variance"] = details["mean_kriging_variance"].tolist()
     return Outcome(law, target.law, warnings + complaints, details, remarks=remarks + [_TRADE] * (own is not None))
 
 
@@ -139,23 +138,23 @@ def _cost(outline: Outline, simulation: Simulation) -> float:
         kriging += count * data**2 / 2
     if simulation.field_generator is None and outline.on_grid:
         return kriging + 2 * count * (20 + count + 2 * math.log2(2 * outline.nodes))
-    method, *arguments = _generator(outline, simulation.field_generator or Simulation(method="lu"))
-    return kriging + method.cost(*arguments)
+    method, unconditional, generator = _generator(outline, simulation.field_generator or Simulation(method="lu"))
+    return kriging + method.cost(unconditional, generator)
 
 
 def _memory(outline: Outline, simulation: Simulation) -> float:
     own = 100.0 * outline.nodes * outline.variables + conditioning_memory(outline, simulation)
     if simulation.field_generator is None:
         return own
-    method, *arguments = _generator(outline, simulation.field_generator)
-    return own + method.memory(*arguments)
+    method, unconditional, generator = _generator(outline, simulation.field_generator)
+    return own + method.memory(unconditional, generator)
 
 
 def _describe(outline: Outline, simulation: Simulation) -> str:
     count, own, field = simulation.conditioning_count, simulation.field_model, "exact field"
     if simulation.field_generator is not None:
-        method, *arguments = _generator(outline, simulation.field_generator)
-        field = f"{simulation.field_generator.method} field ({method.describe(*arguments)})"
+        method, unconditional, generator = _generator(outline, simulation.field_generator)
+        field = f"{simulation.field_generator.method} field ({method.describe(unconditional, generator)})"
     if own is not None:
         field += f" of {in_one_line(own) if own.count == 1 else 'its own model'}"
     kriging = f"{simulation.kriging} kriging from {'all' if math.isinf(count) else f'up to {count}'} data"
