@@ -73,7 +73,9 @@ def test_a_large_average_over_data_is_estimated_and_says_so(monkeypatch):
     result = auditor.audit(study)
     assert not result.details["exact_variogram"] and "(an estimate)" in " ".join(repr(result).split())
     # 32 sets of 40 data: the mean's share, 0.34, has a standard error of about 4 %.
-    assert_allclose(*([row["expected"] for row in rows] for rows in (exact, result.details["expected_variogram"])), atol=0.05)
+    assert_allclose(
+        *([row["expected"] for row in rows] for rows in (exact, result.details["expected_variogram"])), atol=0.05
+    )
 
 
 @pytest.mark.parametrize("variables", [1, 2])
@@ -84,7 +86,9 @@ def test_realisations_follow_the_law(variables, conditional):
     assert_follows_law(p_field(grid, random_model(random, variables), data, data_neighbours=4))
 
 
-@pytest.mark.parametrize("settings", [{"correction": True}, {"field_generator": {"method": "sequential", "neighbours": 2}}])
+@pytest.mark.parametrize(
+    "settings", [{"correction": True}, {"field_generator": {"method": "sequential", "neighbours": 2}}]
+)
 def test_realisations_follow_the_law_of_another_field(settings):
     data = auditor.Data([3, 17, 28.5], [0.3, -0.2, 0.1])
     assert_follows_law(p_field(auditor.Grid(40), MODEL, data, **settings))
@@ -97,7 +101,9 @@ def test_a_grid_past_the_dense_limit_is_drawn_and_honours_the_data():
     assert np.mean(np.diff(fields.reshape(8, 100, 120)) ** 2) / 2 == pytest.approx(0.3196, rel=0.03)
 
 
-@pytest.mark.parametrize("generator", [{"method": "sequential", "neighbours": 3}, {"method": "turning-bands", "lines": 5}])
+@pytest.mark.parametrize(
+    "generator", [{"method": "sequential", "neighbours": 3}, {"method": "turning-bands", "lines": 5}]
+)
 def test_another_generator_puts_its_own_covariance_in_place_of_the_models(generator):
     grid, model = auditor.Grid((7, 6)), "0.5 nugget + 2 spherical(5)"
     study = p_field(grid, model, random_data(np.random.default_rng(0), grid), field_generator=generator, seed=4)

@@ -20,7 +20,9 @@ def audited(zeros, offset=4, **settings):
     data = auditor.Data(np.arange(offset, 1000, 10), np.zeros(100) if zeros else None)
     simulation = auditor.Simulation(method="p-field", data_neighbours="all", **settings)
     checks = auditor.Checks(lags=range(1, 21))
-    return auditor.audit(auditor.Study(auditor.Grid(1000), "0.2 nugget + 0.8 spherical(10)", simulation, data, checks=checks))
+    return auditor.audit(
+        auditor.Study(auditor.Grid(1000), "0.2 nugget + 0.8 spherical(10)", simulation, data, checks=checks)
+    )
 
 
 def column(rows, key):
@@ -53,7 +55,9 @@ def test_the_fits():
 def test_the_kriging_variances_and_the_sills():
     assert audited(True).details["mean_kriging_variance"] == pytest.approx([0.659226], abs=1e-5)
     assert audited(True, 0).details["mean_kriging_variance"] == pytest.approx([0.6603], abs=1e-4)
-    assert_allclose(audited(True).law.variances(range(504, 510)), [0, 0.5369, 0.6808, 0.7873, 0.8529, 0.8750], atol=1e-4)
+    assert_allclose(
+        audited(True).law.variances(range(504, 510)), [0, 0.5369, 0.6808, 0.7873, 0.8529, 0.8750], atol=1e-4
+    )
     assert audited(True, correction=True).details["correction"]["sill"] == pytest.approx(1.516931, abs=1e-5)
     assert audited(False, correction=True).details["correction"]["sill"] == pytest.approx(1, abs=1e-12)
 
@@ -112,7 +116,9 @@ def test_the_unfitted_table(zeros, expected):
     correction, target = result.details["correction"], result.target.covariance()
     table = correction["sill"] - np.append(0, column(correction["variogram"], "corrected"))
     simulated = toeplitz(np.pad(table, (0, 979))) * np.sqrt(np.outer(np.diag(target), np.diag(target)))
-    moments = simulated if zeros else simulated + dense.covariance(result.study.model, np.arange(1000)[:, None]) - target
+    moments = (
+        simulated if zeros else simulated + dense.covariance(result.study.model, np.arange(1000)[:, None]) - target
+    )
     squares = np.diag(moments)
     gamma = [np.mean((squares[:-lag] + squares[lag:]) / 2 - np.diag(moments, lag)) for lag in range(1, 21)]
     assert_row(np.array(gamma), dense.eta(simulated, target), expected)
@@ -120,4 +126,6 @@ def test_the_unfitted_table(zeros, expected):
 
 def test_the_variance_of_the_domain_average():
     (plain,), (corrected,) = audited(True).block_variances, audited(True, field_model=ZERO_FIT).block_variances
-    assert_allclose([plain.target, plain.simulated, corrected.simulated], [0.00235, 0.00369, 0.00616], atol=1e-5, rtol=0)
+    assert_allclose(
+        [plain.target, plain.simulated, corrected.simulated], [0.00235, 0.00369, 0.00616], atol=1e-5, rtol=0
+    )

@@ -20,6 +20,7 @@ from auditor.methods.problem import Problem
 from auditor.methods.registry import method_named
 from auditor.methods.settings import Simulation
 from auditor.model.model import Model
+from auditor.space.paths import GRID_PATHS
 from auditor.space.targets import Grid
 from auditor.values import Floats, SettingError, invalid
 
@@ -46,6 +47,14 @@ def _refuse_misfits(problem: Problem, simulation: Simulation) -> None:
             raise invalid("simulation.correction", True, f"{reason}. Change one of the two.")
 
 
+def _check_generator(problem: Problem, generator: Simulation) -> None:
+    for name in (*generator.exact, *generator.per_variable):
+        problem.model.place(name)
+    for path in (generator.of_variable(name).path for name in problem.model.names):
+        if isinstance(path, str) and path in GRID_PATHS and not isinstance(problem.layout.targets, Grid):
+            raise invalid("path", path, 'that path needs a grid. For scattered points use "maxmin" or "random".')
+
+
 def _field(problem: Problem, model: Model, simulation: Simulation) -> tuple[Law, list[str]]:
     """The law of X on the nodes, and its generator's warnings."""
     generator, targets = simulation.field_generator, problem.layout.targets
@@ -57,6 +66,7 @@ def _field(problem: Problem, model: Model, simulation: Simulation) -> tuple[Law,
         unconditional = job.problem()
         if generator is None:
             return unconditional.field, []
+        _check_generator(problem, generator)
         (outcome,) = job.build(unconditional)
     except InputError as error:
         raise SettingError(f"simulation.field_{'model' if generator is None else 'generator'}", f": {error}") from None
