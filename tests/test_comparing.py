@@ -23,7 +23,8 @@ def test_each_row_is_that_methods_own_audit(variables, seed, exact):
 
 
 def test_a_method_that_cannot_run_is_listed_with_its_reason(cli):
-    ran = cli("compare", "--grid", "10001", "--model", "spherical(3)", "--neighbours", 3, "--estimate", "--json")
+    rough = "--neighbours", 3, "--estimate", "--set", "checks.max_probes=16", "--set", "checks.lags=1"
+    ran = cli("compare", "--grid", "10001", "--model", "spherical(3)", *rough, "--json")
     assert ran.status == 0 and ran.json["passed"] is None
     assert [row["method"] for row in ran.json["methods"]] == ["sequential", "two-step", "turning-bands", "p-field"]
     assert "limit of 10,000" in ran.json["refused"]["lu"]

@@ -12,15 +12,18 @@ from auditor.methods.conditioning import conditioning_cost
 from auditor.methods.method import Method, Outcome, Outline
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
+from auditor.runtime.threads import slices
 from auditor.values import Floats, Indices
+
+_BAND = 512  # rows multiplied at once, without the zeros to their right
 
 
 class Factored(Law):
     """L Lᵀ for the factor L that was found, so that an audit judges the factor and not the matrix behind it."""
 
-    def __init__(self, law: Law) -> None:
+    def __init__(self, law: Law, sills: Floats) -> None:
         super().__init__(law.size, law.mean)
-        self._lower, self._order = pivoted_cholesky(law.covariance())
+        self._lower, self._order = pivoted_cholesky(law.covariance(), sills)
         self._row = np.argsort(self._order)
         self.rank = self._lower.shape[1]
 
@@ -31,7 +34,10 @@ class Factored(Law):
         white = lower[given].T @ vectors if 4 * len(given) < self.size else lower.T @ self.scattered(given, vectors)
         if 4 * len(wanted) < self.size:
             return lower[wanted] @ white
-        return (lower[: wanted.max() + 1] @ white)[wanted]
+        result = np.empty((wanted.max() + 1, vectors.shape[1]))
+        for band in slices(len(result), _BAND):
+            result[band] = lower[band, : band.stop] @ white[: band.stop]
+        return result[wanted]
 
     def effort(self, entries: Entries) -> float:
         return 0.5 * self.count(entries) * self.rank
@@ -56,7 +62,7 @@ def _values(outline: Outline) -> int:
 
 def _build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
     target = problem.target(ladder[-1].degree)
-    law = Factored(target.law)
+    law = Factored(target.law, np.repeat(np.diag(problem.model.sill), problem.layout.nodes))
     return [Outcome(law, target.law, target.warnings, {"rank": law.rank})] * len(ladder)
 
 

@@ -30,10 +30,20 @@ def test_realisations_follow_the_law(variables, conditional):
     assert_follows_law(auditor.Study(grid, random_model(random, variables), LU, data))
 
 
+def test_a_factor_of_several_bands_gives_the_target():
+    data = auditor.Data([[3, 4], [20.5, 11.2]])
+    assert auditor.audit(auditor.Study(auditor.Grid((40, 30)), "exponential(15)", LU, data)).eta < 1e-12
+
+
 def test_a_singular_matrix_needs_no_jitter():
     result = auditor.audit(auditor.Study(auditor.Grid(200), "gaussian(60)", LU))
     assert result.details["rank"] < 50
     assert result.eta < 1e-12
+
+
+def test_data_next_to_nodes_do_not_spoil_the_factor():
+    data = auditor.Data(np.arange(3, 100, 7) + 1e-5)
+    assert auditor.audit(auditor.Study(auditor.Grid(100), "gaussian(20)", LU, data)).eta < 1e-9
 
 
 def test_nothing_is_left_to_draw_when_every_node_is_a_datum():
