@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.methods.sampler import Sampler, batch_memory, batches, batches_at_once
+from auditor.methods.sampler import Sampler, batches, batches_at_once
 from auditor.runtime.cluster import Recipe, distribute, is_local, resources, stream
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import progress
@@ -68,9 +68,8 @@ def drawing(study: Study, realisations: int | None, threads: int | None, schedul
     job, count, notes = study._job(), _count(study, realisations), list(study.provenance.warnings)
     size = job.outline.nodes * job.outline.variables
     with resources(threads, scheduler):
-        if is_local():
-            job.require_room([job.settings], batch_memory(size))
         if (replayed := job.replay(count)) is not None:
+            job.require_room([job.settings], 0.0)
             blocks = (field[None] for field in replayed)
             notes += ["The scheduler was not used: this program's realisations follow one another."] * (not is_local())
         else:

@@ -7,7 +7,7 @@ from auditor.checks.conformity import conformity
 from auditor.checks.regeneration import compare_editions
 from auditor.errors import InputError
 from auditor.measuring import check_seed
-from auditor.methods.sampler import Sampler, batch_memory
+from auditor.methods.sampler import Sampler
 from auditor.runtime.threads import using_threads
 from auditor.space.fields import as_fields
 from auditor.study import Study
@@ -41,12 +41,12 @@ def verify(
     job, warnings = study._job(), list(study.provenance.warnings)
     fields = as_fields(realisations, study.targets, study.model.count)
     with using_threads(threads):
-        job.require_room([job.settings], 2 * batch_memory(fields[0].size))
         if job.editions():
             if gaussian:
                 raise InputError(
                     "This program's run is regenerated as it writes it, in its own units. Drop --gaussian."
                 )
+            job.require_room([job.settings] * 2, 0.0)
             if len(fields) != (asked := getattr(job, "realisations", 1)):
                 warnings.append(f"The number of realisations is {len(fields):,}, where the run asks for {asked:,}.")
             return Verification(study, len(fields), editions=compare_editions(job, fields), warnings=warnings)

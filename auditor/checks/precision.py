@@ -24,7 +24,8 @@ class Precision(NamedTuple):
     @classmethod
     def of(cls, values: Floats) -> Self:
         sample = values.flat[np.linspace(0, values.size - 1, min(values.size, _SAMPLE)).astype(np.int64)]
-        sample = sample[(np.abs(sample) > 1e-100) & (np.abs(sample) < 1e100)].astype(np.float64)
+        sample = sample.astype(np.float64)
+        sample = sample[(np.abs(sample) > 1e-100) & (np.abs(sample) < 1e100)]
         if not len(sample):
             return cls()
 

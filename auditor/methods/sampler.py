@@ -48,6 +48,7 @@ class Sampler:
     def __init__(self, job: Job) -> None:
         if job.data is not None and job.data.values is None:
             raise InputError("The data have no values, and realisations depend on them. Set data.values.")
+        job.require_room([job.settings], batch_memory(job.outline.nodes * job.outline.variables))
         self.problem = problem = job.problem()
         (outcome,) = job.build(problem)
         self._law, self._warnings, self._seed = outcome.law, outcome.warnings, job.settings.seed

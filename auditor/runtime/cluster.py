@@ -1,25 +1,20 @@
 """The same tasks on this machine's threads or on a dask.distributed cluster."""
 
-import pickle
 import threading
 import uuid
-from collections import OrderedDict, deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import Context, ContextVar
+from contextvars import ContextVar
 from itertools import islice
 from typing import Any, Generic, TypeVar
+from weakref import WeakValueDictionary
 
-from auditor import __version__
-from auditor.errors import InputError
+from auditor.runtime.scheduler import Scheduler, connected
 from auditor.runtime.threads import progress, thread_count, thread_map, using_threads
 
 Built = TypeVar("Built")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-
-PATIENCE = 10  # seconds to wait for a scheduler, and for a worker
-_KEPT = 4  # recipes that a worker keeps built
 
 
 class Recipe(Generic[Built]):
@@ -45,84 +40,15 @@ class Recipe(Generic[Built]):
         return _recall, (self.name, self._build, self._arguments)
 
 
-_known: OrderedDict[str, Recipe[Any]] = OrderedDict()
+_known: WeakValueDictionary[str, Recipe[Any]] = WeakValueDictionary()
 _known_lock = threading.Lock()
+_cluster: ContextVar[Scheduler | None] = ContextVar("cluster", default=None)
 
 
 def _recall(name: str, build: Callable[..., Any], arguments: tuple[Any, ...]) -> Recipe[Any]:
+    """On a worker, recipes that share a part share what is built of it."""
     with _known_lock:
-        _known[name] = recipe = _known.pop(name, None) or Recipe(build, *arguments)
-        while len(_known) > _KEPT:
-            _known.popitem(last=False)
-    return recipe
-
-
-def _on_worker(version: str, work: Callable[[Any, Any], Any], name: str, parcel: bytes, task: Any) -> Any:
-    if version != __version__:
-        raise InputError(f"A worker has auditor {__version__}, and this is {version}. Install the same on all.")
-    from distributed import get_worker
-
-    def run() -> Any:
-        with using_threads(get_worker().state.nthreads):
-            return work((_known.get(name) or pickle.loads(parcel)).value, task)
-
-    return Context().run(run)
-
-
-class _Cluster:
-    def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
-        self._parcels: dict[str, Any] = {}
-
-    def require_worker(self) -> None:
-        try:
-            self._client.wait_for_workers(1, timeout=PATIENCE)
-        except TimeoutError:
-            remedy = f"Start one with: dask worker {self._address}"
-            raise InputError(f"The scheduler at {self._address} has no workers. {remedy}") from None
-
-    def results(self, work: Any, recipe: Recipe[Any], tasks: Iterable[Any], ahead: int) -> Iterator[Any]:
-        """In the tasks' order, with at most `ahead` of them under way."""
-        submit = self._client.submit
-        if recipe.name not in self._parcels:
-            # A task, not scattered data: the scheduler can make it again when a worker dies with it.
-            self._parcels[recipe.name] = submit(bytes, pickle.dumps(recipe), pure=False)
-        parcel = self._parcels[recipe.name]
-        futures = (submit(_on_worker, __version__, work, recipe.name, parcel, task, pure=False) for task in tasks)
-        window = deque(islice(futures, ahead))
-        while window:
-            yield self._result(window.popleft())
-            window.extend(islice(futures, 1))
-
-    def _result(self, future: Any) -> Any:
-        from distributed import KilledWorker
-
-        try:
-            while True:
-                try:
-                    return future.result(timeout=PATIENCE)
-                except TimeoutError:
-                    self.require_worker()
-        except KilledWorker:
-            raise InputError("Workers died each time they took up this job. Give them more memory.") from None
-        except ModuleNotFoundError as error:
-            raise InputError(f"A worker lacks {error.name}. Install auditor on every worker.") from None
-
-
-_cluster: ContextVar[_Cluster | None] = ContextVar("cluster", default=None)
-
-
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        remedy = "Install auditor with its extra: pip install '.[cluster]'"
-        raise InputError(f"A scheduler needs dask.distributed, which is not installed. {remedy}") from None
-    try:
-        return Client(address, timeout=PATIENCE, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        remedy = "Check the address (as in tcp://host:8786), and that `dask scheduler` runs there."
-        raise InputError(f"Cannot reach a scheduler at {address!r}: {error}. {remedy}") from None
+        return _known.setdefault(name, Recipe(build, *arguments))
 
 
 @contextmanager
@@ -132,9 +58,7 @@ def resources(threads: int | None = None, scheduler: str | None = None) -> Itera
         if scheduler is None:
             yield
             return
-        with _connect(scheduler) as client:
-            cluster = _Cluster(client, scheduler)
-            cluster.require_worker()
+        with connected(scheduler) as cluster:
             token = _cluster.set(cluster)
             try:
                 yield
@@ -173,7 +97,7 @@ def stream(
 ) -> Generator[Result, None, None]:
     """As `distribute`, for large results: they are yielded in order, and at most `at_once` wait to be taken."""
     if cluster := _cluster.get():
-        yield from cluster.results(work, recipe, tasks, min(at_once, 64))
+        yield from cluster.results(work, recipe, tasks, at_once)
         return
     remaining = iter(tasks)
     while group := list(islice(remaining, min(at_once, 4 * thread_count()))):

@@ -1,0 +1,138 @@
+"""A connection to a dask.distributed scheduler, and what can go wrong with one."""
+
+import operator
+import pickle
+import re
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from contextvars import Context
+from itertools import cycle, islice, zip_longest
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from auditor import __version__
+from auditor.errors import InputError
+from auditor.runtime.threads import MOST_THREADS, using_threads
+
+PATIENCE = 10  # seconds to wait for a scheduler, and for a worker
+
+
+class _Parcel:
+    """A recipe on a worker. What it builds lives as long as dask keeps the parcel, which is until the job ends."""
+
+    def __init__(self, content: bytes) -> None:
+        self._content = content
+        self._recipe: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Parcel, (self._content,)
+
+    def __call__(self, order: bytes) -> Any:
+        from distributed import get_worker
+
+        version, work, task = pickle.loads(order)
+        if version != __version__:
+            return InputError(f"A worker has auditor {__version__}, and this is {version}. Install the same on all.")
+        self._recipe = self._recipe or pickle.loads(self._content)
+        # A worker inside the client's process would otherwise inherit its scheduler, and wait on itself.
+        return Context().run(self._run, work, task, min(get_worker().state.nthreads, MOST_THREADS))
+
+    def _run(self, work: Callable[[Any, Any], Any], task: Any, threads: int) -> Any:
+        try:
+            with using_threads(threads):
+                return work(self._recipe.value, task)
+        except InputError as error:
+            return InputError(str(error))  # raised, it would lose its type if its cause could not be pickled
+
+
+class Scheduler:
+    """It is sent only bytes and the standard library's functions, so it need not have auditor itself."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._parcels: WeakKeyDictionary[Any, tuple[Any, dict[str, Any]]] = WeakKeyDictionary()
+
+    def places(self) -> list[str]:
+        """The worker of each thread, with the workers taking turns."""
+        deadline = time.monotonic() + PATIENCE
+        while not (threads := self._client.nthreads()):
+            if time.monotonic() > deadline:
+                remedy = f"Start one with: dask worker {self._address}"
+                raise InputError(f"The scheduler at {self._address} has no workers. {remedy}")
+            time.sleep(0.1)
+        turns = zip_longest(*([worker] * count for worker, count in sorted(threads.items())))
+        return [worker for turn in turns for worker in turn if worker]
+
+    def results(self, work: Any, recipe: Any, tasks: Iterable[Any], at_once: int) -> Iterator[Any]:
+        """`work(recipe.value, task)` in the tasks' order, with at most `at_once` results under way."""
+        with self._explained():
+            places = self.places()
+            futures = (self._submit(work, recipe, task, place) for task, place in zip(tasks, cycle(places)))
+            window = deque(islice(futures, min(at_once, 16 * len(places))))
+            while window:
+                yield self._result(window.popleft())
+                window.extend(islice(futures, 1))
+
+    def _submit(self, work: Any, recipe: Any, task: Any, worker: str) -> Any:
+        """Each worker has a parcel of its own: dask would drop copies of a shared one, and what they had built.
+
+        Parcels are tasks rather than scattered data, so that they are made again when a worker dies with them.
+        """
+        submit, there = self._client.submit, {"workers": [worker], "allow_other_workers": True}
+        if recipe not in self._parcels:
+            self._parcels[recipe] = submit(bytes, pickle.dumps(_Parcel(pickle.dumps(recipe))), pure=False), {}
+        content, parcels = self._parcels[recipe]
+        if worker not in parcels:
+            parcels[worker] = submit(pickle.loads, content, pure=False, **there)
+        order, key = pickle.dumps((__version__, work, task)), f"{work.__name__}-{uuid.uuid4().hex}"
+        return submit(operator.call, parcels[worker], order, key=key, **there)
+
+    def _result(self, future: Any) -> Any:
+        while True:
+            try:
+                result = future.result(timeout=PATIENCE)
+            except TimeoutError:
+                self.places()
+                continue
+            if isinstance(result, InputError):
+                raise result
+            return result
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except KilledWorker:
+            raise InputError("Workers died each time they took up this job. Give them more memory.") from None
+        except ModuleNotFoundError as error:
+            raise InputError(f"A worker lacks {error.name}. Install this release of auditor on every worker.") from None
+        except Exception as error:
+            if self._client.status == "running" and not isinstance(error, CancelledError | OSError):
+                raise
+            raise InputError(f"The scheduler at {self._address} was lost. Start it, and run the job again.") from None
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Scheduler]:
+    try:
+        from distributed import Client
+    except ImportError:
+        remedy = "Install auditor with its extra: pip install '.[cluster]'"
+        raise InputError(f"A scheduler needs dask.distributed, which is not installed. {remedy}") from None
+    remedy = "Check the address (as in tcp://host:8786), and that `dask scheduler` runs there."
+    if not (isinstance(address, str) and re.fullmatch(r"(\w+://)?[^\s/]+", address)):
+        raise InputError(f"{address!r} is not the address of a scheduler. {remedy}")
+    try:
+        client = Client(address, timeout=PATIENCE, set_as_default=False)
+    except (OSError, ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"Cannot reach a scheduler at {address!r}: {error}. {remedy}") from None
+    with client:
+        scheduler = Scheduler(client, address)
+        scheduler.places()
+        yield scheduler
