@@ -1,7 +1,5 @@
 """Kriging and cokriging a study's targets, and cross-validating its data."""
 
-import math
-
 import numpy as np
 
 from auditor.errors import InputError
@@ -20,9 +18,10 @@ from auditor.methods.samples import value_warnings
 from auditor.methods.settings import Simulation, as_number
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import using_threads
+from auditor.space.layout import rounding
 from auditor.space.targets import Points, Targets
 from auditor.study import Study
-from auditor.values import Floats, Indices, SettingError, invalid
+from auditor.values import Flags, Floats, Indices, SettingError, invalid
 
 
 def krige(study: Study, *, cross_validate: bool = False, threads: int | None = None) -> Kriged:
@@ -93,7 +92,10 @@ def _targets(study: Study, cross_validate: bool) -> Targets:
         return study.targets
     if study.data.values is None:
         raise SettingError("data.values", " is missing: cross-validation needs a column for each variable.")
-    return Points(coordinates=np.unique(study.data.coordinates, axis=0))
+    places = study.data.coordinates
+    # One target a place: repeats that differ by rounding would pass for the spacing of the samples.
+    groups = study.data.coincident(1e-12 * np.ptp(places, axis=0).max() + rounding(places))
+    return Points(coordinates=np.delete(places, [row for group in groups for row in group[1:]], axis=0))
 
 
 def _model_warnings(study: Study, settings: Kriging) -> list[str]:
@@ -167,7 +169,7 @@ def _observed(problem: Problem, nodes: Indices) -> Floats:
 def _settled(problem: Problem, found: Estimates, nodes: Indices, observed: Floats | None) -> tuple[Floats, Floats]:
     """Estimates and error covariances: exactly the datum where one is `observed`, and NaN where none can be made."""
     model, estimates, covariances = problem.model, found.values, found.covariances
-    estimates += math.nan if problem.values is None else model.means
+    estimates += np.nan if problem.values is None else model.means
     if observed is not None:
         known = _data_at(problem, nodes) >= 0
         estimates[known], found.fixed[known] = observed[known], True
@@ -181,17 +183,17 @@ def _settled(problem: Problem, found: Estimates, nodes: Indices, observed: Float
 def _target_warnings(
     names: tuple[str, ...], settings: Kriging, coordinates: Floats, found: Estimates, convergence: Convergence | None
 ) -> list[str]:
-    widen = "Widen the search."
     cases = []
     for variable, name in enumerate(names):
         lacking, fixed = found.neighbours[:, variable] == 0, found.fixed[:, variable]
         rests_on = "its mean and any data of the other variables" if len(names) > 1 else "its mean alone"
         cases += [
-            (lacking & ~fixed, f"the neighbourhood has no datum of {name}, so it has no estimate. {widen}"),
+            (lacking & ~fixed, f"the neighbourhood has no datum of {name}, so it has no estimate. Widen the search."),
             (lacking & fixed, f"the neighbourhood has no datum of {name}, so its estimate rests on {rests_on}."),
             (
                 ~lacking & ~fixed,
-                f"the data of {name} are too few, or too aligned, to fix its drift, so it has no estimate. {widen}",
+                f"the data of {name} are too few, or too aligned, to fix its drift, so it has no estimate. "
+                "Widen the search, or use ordinary kriging.",
             ),
             (found.covariances[:, variable, variable] < 0, f"the variance of {name} is negative, and means nothing."),
         ]
@@ -203,7 +205,7 @@ def _target_warnings(
         )
         cases.append((~(convergence.residuals <= settings.tolerance), failure))
 
-    def sentence(where: np.ndarray, what: str) -> str:
+    def sentence(where: Flags, what: str) -> str:
         first = ", ".join(f"{x:.10g}" for x in coordinates[where.argmax()])
         return f"At {np.count_nonzero(where):,} of {len(where):,} targets, first at ({first}), {what}"
 

@@ -86,7 +86,9 @@ class Kriged(Summarised):
             estimates, variances = self.estimates[:, place], self.variances[:, place]
             own: dict[str, Any] = {"estimate": estimates, "variance": variances}
             if kind != "none":
-                own["back_transformed"] = np.where(np.isnan(estimates), np.nan, self._transforms[place].back(estimates))
+                with np.errstate(over="ignore"):
+                    back = self._transforms[place].back(estimates)
+                own["back_transformed"] = np.where(np.isnan(estimates), np.nan, back)
             if self.observed is not None:
                 errors = estimates - self.observed[:, place]
                 own |= {"observed": self.observed[:, place], "error": errors, "score": standardised(errors, variances)}

@@ -126,6 +126,13 @@ def test_rows_at_one_place_are_left_out_together(neighbours):
     np.testing.assert_array_equal(first.estimates, second.estimates)
 
 
+def test_repeats_that_differ_by_rounding_are_one_sample():
+    data = scattered()
+    doubled = Data(np.vstack([data.coordinates, data.coordinates + 1e-13]), [*data.values] * 2, duplicates="average")
+    once, twice = (krige(ordinary(data=each), cross_validate=True) for each in (data, doubled))
+    assert twice.estimates == approx(once.estimates)
+
+
 def test_transformed_data_are_kriged_in_the_models_units_and_say_so():
     data = scattered(transform=["log", "none"])
     result = krige(ordinary(data=data))

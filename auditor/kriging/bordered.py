@@ -65,23 +65,15 @@ class Systems(NamedTuple):
     fixed: Flags  # over (target, variable)
 
 
-def covariances_at(field: Stationary, variable: int, lags: Floats, others: Indices) -> Floats:
-    """Between `variable` here and, at each of `lags`, the variable that `others` gives along their last axis."""
-    variables = np.broadcast_to(others.astype(np.int16), lags.shape[:-1]).ravel()
-    row = field.pairwise.covariance.between(np.zeros((1, 3)), np.array([variable]), lags.reshape(-1, 3), variables)
-    return row.reshape(lags.shape[:-1])
-
-
 def systems(field: Stationary, drift: Drift, nodes: Indices, neighbours: Indices, variables: Indices) -> Systems:
     """`neighbours` and `variables` are as `MovingKriging` takes them."""
     model, positions, (count, slots) = field.model, field.layout.positions, neighbours.shape
     present = neighbours >= 0
     lags = (positions[neighbours] - positions[nodes, None]) * present[:, :, None]
-    covariances, sides = np.empty((count, slots, slots)), np.empty((count, slots + drift.terms, model.count))
-    for variable in range(model.count):
-        own = variables == variable
-        covariances[:, own] = covariances_at(field, variable, lags[:, None] - lags[:, own, None], variables)
-        sides[:, :slots, variable] = covariances_at(field, variable, lags, variables)
+    places = np.pad(lags, [(0, 0), (0, model.count), (0, 0)])  # the target's variables come last
+    kinds, between = np.append(variables, range(model.count)).astype(np.int16), field.pairwise.covariance.between
+    joint = np.array([between(each[:slots], kinds[:slots], each, kinds) for each in places])
+    covariances, sides = joint[:, :, :slots], np.pad(joint[:, :, slots:], [(0, 0), (0, drift.terms), (0, 0)])
     # The drift is best conditioned about the target, at the neighbourhood's own scale.
     local = drift._replace(centre=np.zeros(3), unit=np.ones(3))
     reach = np.abs(lags).max(axis=(1, 2), keepdims=True, initial=1e-300)
@@ -100,7 +92,8 @@ def systems(field: Stationary, drift: Drift, nodes: Indices, neighbours: Indices
 def solve_directly(model: Model, batch: Systems) -> Floats:
     """W by pivoted LU; or, where perfectly correlated variables repeat equations, by least squares."""
     scales = batch.scales[:, :, None]
-    matrices, sides = batch.matrices * scales * scales.mT, batch.sides * scales
+    matrices, sides = batch.matrices * scales, batch.sides * scales
+    matrices *= scales.mT
     if perfectly_correlated(model):
         return np.linalg.pinv(matrices, rtol=1e-12, hermitian=True) @ sides * scales
     # The entries are of order 1, so the solution for an arbitrary side gauges the condition number.

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from auditor.kriging.bordered import covariances_at, solve_directly, systems
+from auditor.kriging.bordered import solve_directly, systems
 from auditor.kriging.drift import Drift
 from auditor.kriging.estimates import Estimates
 from auditor.kriging.health import judge
@@ -17,7 +17,7 @@ from auditor.runtime.threads import progress, slices, thread_map
 from auditor.values import Flags, Floats, Indices
 
 _SLOTS_AT_ONCE = 4_000_000
-_CELLS_A_TASK = 250_000  # of bordered matrices
+_CELLS_A_TASK = 100_000  # of bordered matrices
 _SWEPT_A_TASK = 1e9  # cells times sweeps, at worst
 
 _Solved = tuple[Floats, Floats, Flags]  # weights over (target, variable, slot), error covariances, fixed
@@ -90,14 +90,15 @@ class NearData:
         covariances[:, every, every] = np.transpose([each.variances[0] for each in solved])
         if layout.variables > 1:
             lags = layout.positions.take(neighbours, axis=0) - layout.positions[nodes, None]
-            toward = [covariances_at(field, v, lags, variables) for v in every[:-1]]
+            firsts, seconds = np.array(every[:-1]), np.tile(variables.astype(np.int16), len(nodes))
+            toward = field.pairwise.covariance.between(np.zeros((len(firsts), 3)), firsts, lags.reshape(-1, 3), seconds)
             # The kernel takes the drift about the target, where only its constant terms remain.
             terms, sill = (
                 self._drift.loadings * (self._drift.exponents.sum(axis=1, keepdims=True) == 0),
                 field.model.sill,
             )
             for a, b in combinations(every, 2):
-                explained = np.einsum("ts,ts->t", toward[a], solved[b].weights[0])
+                explained = np.einsum("ts,ts->t", toward[a].reshape(neighbours.shape), solved[b].weights[0])
                 covariances[:, a, b] = sill[a, b] - explained + solved[b].multipliers[0] @ terms[:, a]
                 covariances[:, b, a] = covariances[:, a, b]
         weights = np.stack([each.weights[0] for each in solved], axis=1)
