@@ -32,16 +32,22 @@ _HOMES = {
     "Choices": "study",
     "Audit": "results",
     "Recommendation": "recommendation",
+    "MethodComparison": "method_comparison",
+    "Kriged": "kriged",
+    "Verification": "verification",
+    "write_report": "report",
     "InputError": "errors",
 }
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return import_module("auditor.figures")
     if name not in _HOMES:
         raise AttributeError(f"module 'auditor' has no attribute {name!r}")
     return getattr(import_module(f"auditor.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "figures", "__version__"]

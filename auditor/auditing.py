@@ -36,10 +36,12 @@ def audit(
     with resources(threads, scheduler):
         require_room(job, [job.settings], exact)
         built = Recipe(build, job)
-        return _check(study, built, built.value.is_quick() if exact is None else exact)
+        return run_checks(study, built, exact)
 
 
-def _check(study: Study, built: Recipe[Built], exact: bool) -> Audit:
+def run_checks(study: Study, built: Recipe[Built], exact: bool | None) -> Audit:
+    """The audit of laws that are built already."""
+    exact = built.value.is_quick() if exact is None else exact
     problem, (outcome,) = built.value
     layout, model, laws, seed = (problem.layout, problem.model, (outcome.law, outcome.target), check_seed(study))
     comparison, lags = Recipe(Built.comparison, built), axis_lags(layout, model, study.checks.lags)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from auditor.auditing import _check
+from auditor.auditing import run_checks
 from auditor.errors import InputError
 from auditor.measuring import Built, require_room
 from auditor.method_comparison import MethodComparison
@@ -64,7 +64,7 @@ def _audit(study: Study, shared: Recipe[Problem], exact: bool | None) -> Audit:
     job = study._job()
     require_room(job, [job.settings], exact)
     built = Recipe(_build, job, shared if type(job) is Job else Recipe(type(job).problem, job))
-    return _check(study, built, built.value.is_quick() if exact is None else exact)
+    return run_checks(study, built, exact)
 
 
 def _warnings(audits: dict[str, Audit]) -> list[str]:

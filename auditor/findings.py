@@ -30,6 +30,7 @@ def subject(study: Study) -> str:
 
 def _headline(audit: "Audit") -> str:
     kind = "exact" if audit.exact else f"estimated from {audit.probes} products"
+    kind += ", of a law with one approximate step" * bool(audit.details.get("approximate"))
     figure = f"η = {eta_text(audit.eta, audit.eta_standard_error)} ({kind})"
     if audit.max_eta is None:
         return f"{figure}: {'within' if audit.eta <= USUAL_GATE else 'above'} the usual {USUAL_GATE}; no gate is set"
@@ -113,15 +114,14 @@ def _variogram(audit: "Audit", variable: str) -> Table:
             worst = max(lags[1:], key=lambda lag: abs(lag.simulated.mean - lag.target.mean), default=None)
             shown += [lags[0], worst] if worst else lags[:1]
     basis = "exact" if audit.exact else "sampled"
-    rows = [
-        [
-            f"{lag.axis} {lag.distance:g}",
-            *(f"{value:.4g}" for value in (lag.simulated.min, lag.simulated.mean, lag.simulated.max, lag.target.mean)),
-            f"{basis}, {lag.pairs:,} pairs",
-        ]
-        for lag in shown
-    ]
-    return Table("", [f"Variogram of {variable}", "least", "mean", "greatest", "target", ""], rows)
+    # Only with data do the mean's increments set the expected variogram apart from the fluctuations'.
+    headers = ["least", "mean", "greatest", "target", "with the mean", "model"][: 4 if audit.mean_error is None else 6]
+    rows = []
+    for lag in shown:
+        figures = lag.simulated.min, lag.simulated.mean, lag.simulated.max, lag.target.mean, lag.expected, lag.model
+        cells = [f"{figure:.4g}" for figure in figures[: len(headers)]]
+        rows.append([f"{lag.axis} {lag.distance:g}", *cells, f"{basis}, {lag.pairs:,} pairs"])
+    return Table("", [f"Variogram of {variable}", *headers, ""], rows)
 
 
 def audit_summary(audit: "Audit") -> Summary:

@@ -187,7 +187,8 @@ class Recommendation(Summarised):
                 f"neighbours (η = {greedy._eta_text()})."
             )
         parts.append(
-            "Work counts multiply-adds a node: s³/6 + 6s² for each kriging system of s neighbours, and a little more."
+            "Work is multiply-adds a node: s³/6 + 6s² for a kriging system of s neighbours"
+            + (", and 4 for a line." if job.method.dial == "lines" else ".")
         )
         return Summary(headline, parts, self.warnings)
 

@@ -8,10 +8,10 @@ from auditor.checks.maps import node_near
 from auditor.checks.settings import Checks
 from auditor.errors import InputError
 from auditor.kriging.settings import Kriging
-from auditor.methods.job import Job
+from auditor.methods.job import Job, job_for
 from auditor.methods.settings import Simulation
 from auditor.model.data import Data
-from auditor.model.model import Model
+from auditor.model.model import Model, as_model
 from auditor.space.paths import GRID_PATHS, own_path
 from auditor.space.targets import Grid, Points
 from auditor.values import Count, Names, Real, SettingError, Switch, Value, Whole, invalid, listed
@@ -42,10 +42,6 @@ class Provenance(Value):
     warnings: tuple[str, ...] = Field(default=(), description="a list of sentences")
 
 
-def _as_model(model: Any) -> Any:
-    return Model.parse(model) if isinstance(model, str) else model
-
-
 def _as_targets(targets: Any) -> Any:
     if not isinstance(targets, Grid | Points):
         raise ValueError("neither")
@@ -56,7 +52,7 @@ class Study(Value):
     """Everything that an audit needs. `model` may be a line like ``"0.3 nugget + 0.7 spherical(10)"``."""
 
     targets: Annotated[Grid | Points, BeforeValidator(_as_targets)] = Field(description="a Grid or Points")
-    model: Annotated[Model, BeforeValidator(_as_model)] = Field(description="a Model, or a model in one line")
+    model: Annotated[Model, BeforeValidator(as_model)] = Field(description="a Model, or a model in one line")
     simulation: Simulation = Field(default_factory=Simulation, description="a table of settings")
     data: Data | None = Field(default=None, description="Data")
     max_eta: Real | None = Field(default=None, ge=0, description="a number of 0 or more, such as 0.05")
@@ -101,4 +97,4 @@ class Study(Value):
 
     def _job(self) -> Job:
         """How the API runs this study. A study from another program's file may bring its own kind of job."""
-        return Job(self.targets, self.model, self.data, self.simulation)
+        return job_for(self.targets, self.model, self.data, self.simulation)

@@ -44,7 +44,7 @@ def judge(model: Model, pivots: Floats) -> list[str]:
         return [f"{singular:,} {of_all} are ill-conditioned, and left out a neighbour. {_remedy(model)}"]
     if fragile:
         return [
-            f"{fragile:,} {of_all} are ill-conditioned for a simulator in single precision, which would find "
+            f"{fragile:,} {of_all} are ill-conditioned for a program in single precision, which would find "
             f"other weights. {_remedy(model)}"
         ]
     return []

@@ -6,7 +6,9 @@ from scipy.linalg.lapack import dpotrf, dpstrf
 
 from auditor.kriging.drift import Drift
 from auditor.kriging.health import SINGULAR, ill_conditioned, perfectly_correlated
-from auditor.law import ALL, Entries, Law
+from auditor.law import ALL, Entries, Generators, Law
+from auditor.law.base import MOST_DENSE
+from auditor.law.operations import Conditioned
 from auditor.law.stationary import Stationary
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
@@ -156,3 +158,8 @@ class KrigedLaw(Law):
 
     def effort(self, entries: Entries) -> float:
         return self._field.effort(entries) + self.kriging.effort(self.count(entries))
+
+    def noise(self, generators: Generators) -> Floats:
+        if self.size <= MOST_DENSE:
+            return super().noise(generators)
+        return Conditioned(self._field, self.kriging, self.size, None).noise(generators)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from auditor.errors import InputError
+from auditor.law.cholesky import pivoted_cholesky
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map, using_threads
 from auditor.values import Floats, Indices, invalid
@@ -70,19 +71,13 @@ class Law(ABC):
     @cached_property
     def _root(self) -> Floats:
         """A matrix R with R Rᵀ = covariance: Cholesky's, pivoted because data make it singular."""
-        from scipy.linalg.lapack import dpstrf
-
         if self.size > MOST_DENSE:
             raise InputError(
                 f"Drawing {self.size:,} values exactly needs their whole covariance matrix, and the limit is "
                 f"{MOST_DENSE:,}. Use fewer nodes, or simulate them sequentially."
             )
-        matrix = self.covariance()
-        scale = np.sqrt(np.maximum(np.diag(matrix), 0.0))
-        matrix /= np.where(scale > 0, scale, 1.0)
-        matrix /= np.where(scale > 0, scale, 1.0)[:, None]
-        factor, pivots, rank, _ = dpstrf(matrix.T, lower=True, overwrite_a=True)
-        return scale[:, None] * np.tril(factor[:, :rank])[np.argsort(pivots)]
+        lower, order = pivoted_cholesky(self.covariance())
+        return lower[np.argsort(order)]
 
     def indices(self, entries: Entries) -> Indices:
         return np.arange(self.size) if isinstance(entries, slice) else entries

@@ -1,8 +1,12 @@
 """The law of the model itself."""
 
+from functools import cached_property
+
 import numpy as np
 
-from auditor.law.base import ALL, Entries, Law
+from auditor.errors import InputError
+from auditor.law.base import ALL, MOST_DENSE, Entries, Generators, Law
+from auditor.law.circulant import Circulant
 from auditor.law.convolution import Convolution
 from auditor.law.pairwise import Pairwise
 from auditor.model.covariance import Covariance
@@ -13,6 +17,8 @@ from auditor.values import Floats, Indices
 
 # Multiply-adds that take as long as: the transforms of one cell, their calls, and one covariance.
 _FFT_EFFORT, _CALL_EFFORT, _PAIR_EFFORT = 300, 1e6, 20
+
+_FEW = 1_000  # values that a dense factor draws as quickly
 
 
 class Stationary(Law):
@@ -68,3 +74,22 @@ class Stationary(Law):
 
     def squared_norms(self) -> Floats | None:
         return None if self.convolution is None or self.layout.data else self.convolution.squared_norms()
+
+    @cached_property
+    def _circulant(self) -> Circulant | None:
+        """What draws a large grid, if every datum is on a node."""
+        grid = self.layout.targets
+        if not isinstance(grid, Grid) or self.size <= _FEW or np.sum(self.layout.datum_at >= 0) < self.layout.data:
+            return None
+        try:
+            return Circulant(self.pairwise.covariance, grid)
+        except InputError:
+            if self.size > MOST_DENSE:
+                raise
+            return None
+
+    def noise(self, generators: Generators) -> Floats:
+        if self._circulant is None:
+            return super().noise(generators)
+        nodes, known = self._circulant.noise(generators), np.flatnonzero(self.layout.datum_at >= 0)
+        return np.vstack([nodes, nodes[known[np.argsort(self.layout.datum_at[known])]]]) if len(known) else nodes

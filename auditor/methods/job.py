@@ -18,6 +18,9 @@ from auditor.values import Floats, invalid
 class Job:
     """Small enough to send to a worker: nothing is allocated until `problem` or `build` is called."""
 
+    realisations = 1
+    """How many to draw if the user does not say."""
+
     def __init__(self, targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> None:
         self.targets, self.model, self.data = targets, model, data
         on_grid, sites = isinstance(targets, Grid), 0 if data is None else len(data.coordinates)
@@ -72,3 +75,12 @@ class Job:
     def editions(self) -> list[tuple[dict[str, str], "Job"]]:
         """For a job that follows another program: the builds of it that may have run, each with its labels."""
         return []
+
+
+def job_for(targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> Job:
+    """The plain job, or that of the program whose preset the settings name."""
+    if simulation.method == "turning-bands" and simulation.preset == "cosim":
+        from auditor.methods.cosim.job import CosimJob
+
+        return CosimJob(targets, model, data, simulation)
+    return Job(targets, model, data, simulation)

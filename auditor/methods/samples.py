@@ -6,7 +6,7 @@ from auditor.errors import InputError
 from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.space.layout import SAME_PLACE, Layout, rounding
-from auditor.space.targets import Targets, in_three_dimensions
+from auditor.space.targets import Points, Targets, in_three_dimensions
 from auditor.values import Floats
 
 
@@ -51,14 +51,20 @@ def placement_warnings(data: Data, layout: Layout, model: Model) -> list[str]:
 
     outside, near = gaps(data.coordinates), targets.resolution
     far = np.flatnonzero(outside > max(min(max(model.longest().range), np.linalg.norm(layout.extent) / 2), 2 * near))
+    lowest, highest = (
+        in_three_dimensions(edge(data.coordinates, 0)[None])[0] - targets.corner for edge in (np.min, np.max)
+    )
+    if isinstance(targets, Points) and (lowest <= 0).all() and (layout.extent <= highest).all():
+        far = far[:0]  # a few points amid the data are no domain
     swapped = targets.dimensions > 1 and (
         np.mean(gaps(data.coordinates[:, [1, 0, 2][: targets.dimensions]]) <= near) > np.mean(outside <= near) + 0.05
     )
     if len(far) or swapped:
         rows = far if len(far) else np.flatnonzero(outside > near)
         advice = "More lie inside with x and y swapped: check" if swapped else "Check"
+        domain = "points" if isinstance(targets, Points) else "grid"
         warnings.append(
-            f"{len(rows):,} of {len(outside):,} data lie far outside the grid, by up to {outside.max():.6g} "
+            f"{len(rows):,} of {len(outside):,} data lie far outside the {domain}, by up to {outside.max():.6g} "
             f"({data.where(rows)}). {advice} the coordinate columns, their units and the origin."
         )
     return warnings

@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from auditor.errors import InputError, suggestion
+from auditor.model.from_gstools import gstools_terms, is_gstools
 from auditor.model.notation import parse_terms
-from auditor.values import Floats, Lengths, Names, Real, Switch, Triple, Value, invalid, listed
+from auditor.values import Floats, Lengths, Names, Real, SettingError, Switch, Triple, Value, invalid, listed
 
 MOST_STRUCTURES = 32
 _SILL = "a number, or for several variables a symmetric matrix with a row for each"
@@ -75,6 +76,12 @@ class Model(Value):
         nugget, structures = parse_terms(text)
         return cls(structures=structures, nugget=nugget, **others)
 
+    @classmethod
+    def from_gstools(cls, model: Any, **others: Any) -> Self:
+        """The exact equal of a GSTools model, or of the sum of a list of them."""
+        nugget, structures = gstools_terms(model)
+        return cls(structures=structures, nugget=nugget, **others)
+
     def _sills(self) -> dict[str, Sill]:
         sills = {f"structures[{place}].sill": item.sill for place, item in enumerate(self.structures)}
         return sills if self.nugget is None or self.nugget == ((0.0,),) else {"nugget": self.nugget} | sills
@@ -91,13 +98,14 @@ class Model(Value):
         if len(set(self.names)) < self.count:
             raise invalid("variables", self.variables, "the names must differ.")
         if (fault := self.fault()) and not self.allow_invalid:
-            raise fault
+            override = " To krige with it all the same, set model.allow_invalid = true." * (self.count > 1)
+            raise SettingError(fault.key, fault.complaint + override)
         for name, variance in zip(self.names, np.diag(self.sill), strict=True):
             if not 1e-50 < variance < 1e50:
                 raise InputError(f"the total sill of {name} is {variance:g}. It must be positive, 1e-50 to 1e50.")
         return self
 
-    def fault(self) -> InputError | None:
+    def fault(self) -> SettingError | None:
         """Why the sills are no covariance, if they are not."""
         for key, sill in self._sills().items():
             if self.count == 1 and sill[0][0] < 0:
@@ -162,6 +170,11 @@ class Model(Value):
         from auditor.space.targets import in_three_dimensions
 
         return Covariance.of(self).at_lags(in_three_dimensions(np.atleast_2d(np.asarray(lags, dtype=float))))
+
+
+def as_model(model: Any) -> Any:
+    """A line of text or a GSTools model as a `Model`; anything else as it is."""
+    return Model.parse(model) if isinstance(model, str) else Model.from_gstools(model) if is_gstools(model) else model
 
 
 def _shown(sill: Sill) -> Any:

@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from auditor.errors import InputError
-from auditor.model.model import Model, Sill, Structure
+from auditor.model.model import Model, Sill, Structure, as_model
 from auditor.values import Floats, Positive, Real, Value
 
 _SINGLE = "a model of one variable, as in '0.3 nugget + 0.7 spherical(10)'"
 
 
 def _single(model: Any) -> Any:
-    model = Model.parse(model) if isinstance(model, str) else Model(**model) if isinstance(model, dict) else model
+    model = Model(**model) if isinstance(model, dict) else as_model(model)
     if isinstance(model, Model) and model.count != 1:
         raise InputError(f"a short form is built from models of one variable, not of {model.count}.")
     return model
