@@ -6,6 +6,7 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import click
@@ -37,13 +38,18 @@ def show(result: Any, as_json: bool) -> None:
     click.echo(json.dumps(result.as_dict(), indent=2, allow_nan=False) if as_json else repr(result))
 
 
+@cache
+def _say_compiling() -> None:
+    say("Compiling the numerical kernels: up to half a minute, on first use only.")
+
+
 @contextmanager
 def working_on(file: object | None) -> Iterator[None]:
     """Say so if kernels have to be compiled, and name the study's file in any error."""
     from auditor.runtime.compiler import announcing
 
     try:
-        with announcing(lambda: say("Compiling the numerical kernels: up to half a minute, on first use only.")):
+        with announcing(_say_compiling):
             yield
     except InputError as error:
         if file is None or str(error).startswith(str(file)):

@@ -102,6 +102,16 @@ def files_of(file: Path | None, study: "Study") -> list[Path]:
     return [*filter(None, [file]), *map(sources.locate, study.provenance.checksums)]
 
 
+def mentions(file: Path, path: Path) -> bool:
+    """Whether a study that did not load may name `path` as an input."""
+    from auditor.formats.text import read_text
+
+    try:
+        return any(path.name in line.partition("#")[0] for line in read_text(file).splitlines())
+    except InputError:
+        return False
+
+
 def check_output(path: Path, inputs: Iterable[Path]) -> None:
     """Refuse, before the work, a file that cannot be written or that is one of the `inputs`."""
     if not os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)

@@ -12,7 +12,7 @@ from auditor.errors import InputError
 from auditor.figures.section import Section, central_nodes, chosen_node
 from auditor.figures.style import AMOUNTS, COVARIANCES, ERRORS, GREY, VERMILION, axes, legend, of, titled
 from auditor.results import Audit
-from auditor.space.ellipsoid import ellipsoid_metric, half_extents
+from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Floats, Indices, invalid
 
@@ -47,6 +47,8 @@ def variance_map(
     _errors(ax := axes(ax), section, audit.variance_ratios[place], "simulated / target", 1.0, nodes)
     section.mark_data(ax, place)
     basis = "exact" if nodes is None else f"a sample of {len(nodes):,} nodes"
+    ratio = audit.variables[place].variance_ratio
+    basis += f", {ratio.min:.4g} to {ratio.max:.4g}" * (not section.where)
     return titled(ax, f"Variance ratio{of(audit.study.model.names, place)}", basis + section.where)
 
 
@@ -82,6 +84,15 @@ def typical_node(audit: Audit, variable: int) -> int:
     return int(visited[len(visited) // 2] if len(visited) else free[0] if len(free) else near[0])
 
 
+def _reach(layout: Layout, found: CovarianceMap) -> Floats:
+    """How far along each axis from the node there is a covariance, or a gap, that would show."""
+    sizes, gaps = np.abs([found.simulated, found.target]).max(axis=0), np.abs(found.simulated - found.target)
+    showing = (sizes >= 0.05 * sizes.max()) | (gaps > max(0.3 * gaps.max(), 0.005 * sizes.max()))
+    reach = np.abs(layout.node_positions[showing] - layout.node_positions[found.node]).max(axis=0)
+    steps = layout.targets.steps if isinstance(layout.targets, Grid) else layout.targets.resolution
+    return (np.maximum(np.ceil(1.4 * reach / steps), 6) + 0.5) * steps
+
+
 def covariance_map(
     audit: Audit,
     ax: Axes | None = None,
@@ -101,23 +112,25 @@ def covariance_map(
     if not isinstance(at, CovarianceMap):
         at = audit.covariance_map(typical_node(audit, model.place(variables[0])) if at is None else at, variables)
     first, second = map(model.place, at.variables)
-    section, longest = Section(layout, plane, at.node), model.longest()
-    steps = layout.targets.steps if isinstance(layout.targets, Grid) else layout.targets.resolution
-    reach = np.maximum(2 * half_extents(ellipsoid_metric(longest.range, longest.angles)), 6 * steps)
-    section.zoom((np.ceil(reach / steps) + 0.5) * steps)
+    section = Section(layout, plane, at.node)
+    section.zoom(_reach(layout, at))
 
     values = at.simulated - at.target if show == "difference" else getattr(at, show)
     largest = at.largest_gap if show == "difference" else np.abs([at.simulated, at.target]).max()
     span = max(largest, 0.1 * _LEAST_SCALE * np.sqrt(model.sill[first, first] * model.sill[second, second]))
     colours = ERRORS if show == "difference" else COVARIANCES
     section.paint(ax := axes(ax), values, "", cmap=colours, norm=Normalize(-span, span))
+    place = section.places(layout.node_positions[[at.node]])
     if section.is_profile:
-        ax.set(ylabel="covariance", ylim=(-1.1 * span if show == "difference" else None, 1.1 * span))
+        low = -span if show == "difference" else np.min([at.simulated, at.target], initial=0.0)
+        ax.set(ylabel="covariance", ylim=(low - 0.1 * span, 1.1 * span))
+        ax.axvline(place[0, 0], color=GREY, linewidth=0.8)
         if show == "simulated":
             section.profile(ax, at.target, "covariance", color=VERMILION, linestyle="--", label="target")
             legend(ax)
     else:
-        ax.plot(*section.places(layout.node_positions[[at.node]]), "o", color="black", markersize=7, mfc="none")
+        for colour, width in ("white", 2.5), ("black", 1):
+            ax.plot(*place, "o", color=colour, markersize=7, markerfacecolor="none", markeredgewidth=width)
     section.mark_data(ax, second)
     title = "Simulated − target" if show == "difference" else f"{show.capitalize()} covariance"
     return titled(ax, title, f"exact{of(model.names, first, second).replace(' of', ';', 1)}{section.where}")

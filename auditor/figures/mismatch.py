@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import TwoSlopeNorm
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter, NullLocator
 
 from auditor.errors import InputError
 from auditor.figures import style
-from auditor.figures.style import AMOUNTS, BLUE, GREY, VERMILION, axes, chart, colour_bar, legend, named, titled
+from auditor.figures.style import AMOUNTS, BLUE, VERMILION, axes, chart, colour_bar, legend, named, titled
 from auditor.findings import USUAL_GATE
 from auditor.method_comparison import MethodComparison
 from auditor.recommendation import Candidate, Recommendation
@@ -60,7 +60,7 @@ def dial_curve(remedies: Remedies, ax: Axes | None = None) -> Axes:
     if remedies.dial is None or not remedies.curve:
         raise InputError(f"This {remedies.audit.study.simulation.method} simulation has no number to draw η against.")
     marked = {"audited": [notch for notch in remedies.curve if notch.value == remedies.setting]}
-    curves = {"the other settings as audited": remedies.curve}
+    curves = {"all else as audited": remedies.curve}
     return _draw_curves(axes(ax), curves, remedies.dial, remedies.audit.max_eta, marked)
 
 
@@ -73,12 +73,12 @@ def _draw_curves(
         zip(sorted(names, key=list(curves).index), zip(style.COLOURS, style.MARKERS, strict=True), strict=False)
     )
     for name, notches in curves.items():
-        values, etas, errors = np.array(notches).T
+        along, etas, errors = np.array(notches).T
         if name in looks:
             look = {"color": looks[name][0], "marker": looks[name][1], "label": style.literal(name), "ms": 4, "lw": 1.3}
-            ax.errorbar(values, np.maximum(etas, _FLOOR), 2 * errors if errors.any() else None, zorder=3, **look)
+            ax.errorbar(along, np.maximum(etas, _FLOOR), 2 * errors if errors.any() else None, zorder=3, **look)
         else:
-            ax.plot(values, np.maximum(etas, _FLOOR), ".-", color="#cccccc", linewidth=0.8, markersize=3)
+            ax.plot(along, np.maximum(etas, _FLOOR), ".-", color="#cccccc", linewidth=0.8, markersize=3)
     if len(curves) > len(looks):
         ax.plot([], [], color="#cccccc", label=f"{len(curves) - len(looks)} others")
     for label, notches in marked.items():
@@ -88,9 +88,12 @@ def _draw_curves(
     ax.axhline(max(gate, _FLOOR), **line)
 
     every = [notch for notches in curves.values() for notch in notches]
-    ticks = sorted({notch.value for notch in every})
-    ax.set(xscale="log" if ticks[0] > 0 else "linear", yscale="log")
-    ax.set_xticks(ticks[:: 1 + len(ticks) // 13], map(str, ticks[:: 1 + len(ticks) // 13]))
+    values = sorted({notch.value for notch in every})
+    ax.set(xscale="log" if values[0] > 0 else "linear", yscale="log")
+    ticks = values[:1]
+    for value in values[1:]:
+        ticks += [value] * (value > ticks[-1] * (values[-1] / max(values[0], 1)) ** (0.028 * len(str(value))))
+    ax.set_xticks(ticks, map(str, ticks))
     ax.xaxis.set_minor_locator(NullLocator())
     low, high = ax.get_ylim()
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
@@ -104,16 +107,17 @@ def _draw_curves(
 def cross_blocks(audit: Audit, ax: Axes | None = None) -> Axes:
     """η of each pair of variables. The scale turns from blue to red at the gate."""
     ax, model, (gate, line) = axes(ax), audit.study.model, _threshold(audit.max_eta)
-    etas, top = np.full((model.count,) * 2, np.nan), 2 * max(gate, _FLOOR)
+    etas, middle = np.full((model.count,) * 2, np.nan), max(gate, _FLOOR)
+    norm = TwoSlopeNorm(middle, 0, max(2 * middle, audit.eta))
     for block in audit.blocks:
         column, row = map(model.place, block.variables)
         etas[row, column] = block.eta
         if model.count <= 8:
             text = eta_text(block.eta, block.eta_standard_error).replace(" ±", "\n±")
-            colour = "white" if abs(block.eta / top - 0.5) > 0.3 else "black"
+            colour = "white" if abs(norm(block.eta) - 0.5) > 0.3 else "black"
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=min(10, 40 / model.count))
-    image = ax.imshow(etas, cmap=style.ERRORS, norm=Normalize(0, top), interpolation="none")
-    colour_bar(ax, image, f"η (white at {line['label']})", extend="max" if audit.eta > top else "neither")
+    image = ax.imshow(etas, cmap=style.ERRORS, norm=norm, interpolation="none")
+    colour_bar(ax, image, f"η; white at {line['label'].replace('gate', 'the gate')}")
     names = list(map(named, model.names))
     slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(names)) > 24 else {}
     ax.set_xticks(range(model.count), names, **slanted)
@@ -146,7 +150,7 @@ def direction_errors(audit: Audit, ax: Axes | None = None) -> Axes:
     azimuths, dips, errors = np.array([[each["azimuth"], each["dip"], 100 * each["error"]] for each in directions]).T
     ax, label, top = axes(ax), "gap, % of the sill", max(1.05 * errors.max(), 0.1)
     if np.ptp(dips):
-        dots = ax.scatter(azimuths, dips, 70, errors, marker="s", cmap=AMOUNTS, vmin=0, vmax=top, edgecolors=GREY, lw=0)
+        dots = ax.scatter(azimuths, dips, 70, errors, marker="s", cmap=AMOUNTS, vmin=0, vmax=top, lw=0)
         colour_bar(ax, dots, label)
         ax.set_yticks(range(-90, 91, 30))
     else:

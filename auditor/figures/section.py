@@ -18,9 +18,14 @@ _MOST_DOTS = 40_000
 _MOST_STRETCH = 5  # a longer and thinner map is not drawn to scale
 
 
+def _least(layout: Layout) -> Floats:
+    """A mask may keep the nodes away from the grid's corner."""
+    return np.array([layout.node_positions[:, axis].min() for axis in range(3)])
+
+
 def long_axes(layout: Layout) -> list[int]:
     """The axes along which there are several nodes."""
-    return np.flatnonzero(layout.extent > 0).tolist() or [0]
+    return np.flatnonzero(layout.extent > _least(layout)).tolist() or [0]
 
 
 def central_nodes(layout: Layout, count: int = 1) -> Indices:
@@ -59,7 +64,7 @@ class Section:
                 level = f"{AXES[self._normal]} = {(self._centre + self._corner)[self._normal]:.10g}"
                 self.where = f"; {level}" + f" ± {self._depth:.2g}" * (self._grid is None)
         margin = np.full(3, layout.targets.resolution) if self._grid is None else self._grid.steps / 2
-        self._low, self._high = -margin, layout.extent + margin
+        self._low, self._high = _least(layout) - margin, layout.extent + margin
 
     def _half_thickness(self) -> float:
         """One cell, or a slab of scattered points that holds enough to see."""
@@ -85,7 +90,7 @@ class Section:
         """The coordinates on the figure, a row for each of its axes."""
         return (positions + self._corner)[:, self.axes].T
 
-    def profile(self, ax: Axes, values: Floats, label: str, nodes: Indices | None = None, **style: Any) -> None:
+    def profile(self, ax: Axes, values: Floats, quantity: str, nodes: Indices | None = None, **style: Any) -> None:
         """A line through `values` at all nodes, or dots at `nodes`."""
         positions = self._layout.node_positions if nodes is None else self._layout.node_positions[nodes]
         shown = self.holds(positions)
@@ -93,7 +98,7 @@ class Section:
         order = np.argsort(along)
         usual = {"color": BLUE, "rasterized": len(along) > 2000} | ({"ls": "", "marker": "."} if dots else {})
         ax.plot(along[order], values[shown][order], **usual | style)
-        chart(ax, AXES[self.axes[0]], label)
+        chart(ax, AXES[self.axes[0]], quantity)
         self._frame(ax)
 
     def paint(self, ax: Axes, values: Floats, label: str, nodes: Indices | None = None, **scale: Any) -> None:
@@ -116,7 +121,7 @@ class Section:
         width, height = (self._high - self._low)[self.axes]
         to_scale = max(width / height, height / width) <= _MOST_STRETCH
         ax.set(xlabel=AXES[self.axes[0]], ylabel=AXES[self.axes[1]], facecolor=NOTHING)
-        ax.set_aspect("equal" if to_scale else "auto")
+        ax.set_aspect("equal" if to_scale else "auto", anchor="N")
         return self._frame(ax)
 
     def _cells(self, ax: Axes, steps: Floats, positions: Floats, values: Floats, scale: dict[str, Any]) -> Any:

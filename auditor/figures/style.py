@@ -11,6 +11,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = "#0072B2", "#D55E00", "#
 MARKERS = "os^Dvp"
 GREY, NOTHING = "#666666", "#dddddd"
 ERRORS, COVARIANCES, AMOUNTS = "RdBu_r", "BrBG", "cividis"
+TITLE: dict[str, Any] = {"fontsize": "medium", "fontweight": "bold", "pad": 17}
 
 _LONGEST_NAME = 24
 
@@ -40,7 +41,7 @@ def of(names: tuple[str, ...], *variables: int) -> str:
 
 def titled(ax: Axes, title: str, basis: str) -> Axes:
     """`basis` says how far the figure is exact."""
-    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", pad=17)
+    ax.set_title(title, loc="left", **TITLE)
     ax.annotate(basis, (0, 1), (0, 5), "axes fraction", "offset points", fontsize="small", color=GREY)
     return ax
 

@@ -47,9 +47,10 @@ def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = 
         flierprops={"marker": ".", "markersize": 3, "markerfacecolor": BLUE, "markeredgecolor": "none"},
     )
     drawn["boxes"][0].set_label("simulated")
-    ax.plot(distances, [lag.target.mean for lag in lags], "x-", color=VERMILION, lw=1, ms=4, label="target", zorder=3)
+    low, _, median, _, high = np.array([lag.target.quantiles for lag in lags]).T
+    label = "target's median" if audit.data else "target"
+    ax.plot(distances, median, "x-", color=VERMILION, linewidth=1, markersize=4, label=label, zorder=3)
     if audit.data:
-        low, high = np.array([lag.target.quantiles for lag in lags]).T[[0, -1]]
         ax.fill_between(distances, low, high, color=VERMILION, alpha=0.12, linewidth=0, label="target's 95 %")
         ax.plot(distances, [lag.model for lag in lags], "--", color=GREY, linewidth=1, label="model")
     chart(ax, f"distance along {lags[0].axis}", "γ")
@@ -108,7 +109,7 @@ def data_variogram(
     ax.update_datalim([(0, 0)])
     chart(ax, "distance", "γ")
     ax.set(xlim=(0, None), ylim=(0 if first == second else None, None))
-    legend(ax, loc="lower right" if sill >= 0 else "upper right")
+    legend(ax)
     basis = f"{len(places):,} data, {'a sample of their' if pairs.sample else 'all'} pairs"
     basis += f", directions ± {TOLERANCE}°" * ("all directions" not in parts)
     return titled(ax, f"Data's variogram{of(model.names, first, second)}", basis)

@@ -8,11 +8,11 @@ from auditor.report.chapter import VERDICTS, Chapter, Part
 from auditor.summary import Bullets, Code, Table
 
 # Markup anywhere in a line; what starts a list or a rule; and what makes a bare address a link.
-_MARKUP = re.compile(r"[\\`*_\[\]<>|#&~$@]|^[-+=]|(?<=^\d)[.)](?= )|:(?=//)|(?<=www)\.")
+_MARKUP = re.compile(r"[\\`*_\[\]<>|#&~$@]|^[-+=]|^\d+[.)](?= |$)|:(?=//)|www\.")
 
 
 def _text(text: str) -> str:
-    return _MARKUP.sub(lambda match: f"\\{match[0]}", printable(text).strip())
+    return _MARKUP.sub(lambda match: f"{match[0][:-1]}\\{match[0][-1]}", printable(text).strip())
 
 
 def _block(part: Part) -> str:

@@ -7,6 +7,7 @@ from io import BytesIO
 from typing import Any, NamedTuple
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -14,6 +15,7 @@ from auditor import figures
 from auditor.figures.maps import typical_node
 from auditor.figures.mismatch import dial_curve
 from auditor.figures.section import PLANES, long_axes
+from auditor.figures.style import TITLE
 from auditor.figures.variograms import shared_data
 from auditor.method_comparison import MethodComparison
 from auditor.recommendation import Recommendation
@@ -115,7 +117,7 @@ def _covariance_maps(audit: Audit) -> Iterator[Plate]:
                 for show in ("simulated", "target", "difference")
             ]
             caption = (
-                f"{subject}The covariance of each node with the ringed one, at "
+                f"{subject}The covariance of each node with the marked one, at "
                 f"({', '.join(f'{x:.10g}' for x in found.place)}). Over the whole domain the largest gap is "
                 f"{found.largest_gap:.3g}. The difference has a scale of its own.{_CROSSES * bool(audit.data)}"
             )
@@ -160,9 +162,21 @@ def recommendation_plates(recommendation: Recommendation) -> Iterator[Plate]:
         yield Plate("eta", caption, [partial(figures.eta_curves, recommendation)], wide=True)
 
 
+def _share_scale(panels: Sequence[Axes]) -> None:
+    coloured = [each for ax in panels for each in (*ax.images, *ax.collections) if each.colorbar is not None]
+    limits = np.array([each.get_clim() for each in coloured] or [ax.get_ylim() for ax in panels])
+    for rescale in [each.set_clim for each in coloured] or [ax.set_ylim for ax in panels]:
+        rescale(limits.min(), limits.max())
+
+
 def _side_by_side(audits: dict[str, Audit], draw: Callable[..., Axes], **options: Any) -> list[Callable[[Axes], Any]]:
+    """A panel for each method, all on one scale."""
+
     def panel(name: str, ax: Axes) -> None:
-        draw(audits[name], ax, **options).set_title(name, loc="left", fontsize="medium", fontweight="bold", pad=17)
+        draw(audits[name], ax, **options)
+        ax.set_title(name, loc="left", **TITLE)
+        if len(ax.figure.axes) == len(audits):
+            _share_scale(ax.figure.axes)
 
     return [partial(panel, name) for name in audits]
 
@@ -175,17 +189,16 @@ def comparison_plates(comparison: MethodComparison) -> Iterator[Plate]:
     yield from _data_variograms(own)
     first, second = map(own.study.model.place, max(own.blocks, key=lambda block: block.eta).variables)
     subject, crosses = _tags(own, second)[1], _CROSSES * bool(own.data)
-    scales = " Each panel has a scale of its own."
     for axis in _axes_of(own):
         paired = {name: each for name, each in audits.items() if axis in _axes_of(each)}
         panels = _side_by_side(paired, figures.variogram_boxes, axis=axis, variable=second)
         yield Plate(f"variogram-{axis}", subject + _BOXES + _FLUCTUATIONS * bool(own.data), panels)
     node = own.covariance_maps[0].place if own.covariance_maps else typical_node(own, second)
     panels = _side_by_side(audits, figures.covariance_map, at=node, variables=(first, second), show="difference")
-    caption = "Simulated less target covariance of each node with the ringed one."
-    yield Plate("covariance", _tags(own, first, second)[1] + caption + crosses + scales, panels)
+    caption = "Simulated less target covariance of each node with the marked one."
+    yield Plate("covariance", _tags(own, first, second)[1] + caption + crosses, panels)
     panels = _side_by_side(audits, figures.variance_map, variable=second)
-    yield Plate("variance", subject + _VARIANCE + crosses + scales, panels)
+    yield Plate("variance", subject + _VARIANCE + crosses, panels)
     if own.mean_error is not None:
         panels = _side_by_side(audits, figures.mean_error_map, variable=second)
-        yield Plate("mean", subject + _MEAN + crosses + scales, panels)
+        yield Plate("mean", subject + _MEAN + crosses, panels)

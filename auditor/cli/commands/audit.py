@@ -53,6 +53,8 @@ def command(
     named = [
         path for file, study in loaded if not isinstance(study, InputError) for path in options.files_of(file, study)
     ]
+    if any(isinstance(study, InputError) for _, study in loaded):
+        named += [path for path in reports if any(options.mentions(file, path) for file in studies)]
     reporting, statuses, objects = Reporting(reports, [*studies, *named], several), [], []
     for file, result in loaded:
         if not isinstance(result, InputError):
