@@ -130,7 +130,9 @@ class Remedies:
         sentences = [f"With {self._effect(each)}, within {self._gate:g}." for each in found]
         if not found and (tried := tried + others):
             best = min(tried, key=_measured)
-            nearest = f" The nearest: with {self._effect(best)}." * (_measured(best)[0] < _WORTH_TELLING * self.audit.eta)
+            nearest = f" The nearest: with {self._effect(best)}." * (
+                _measured(best)[0] < _WORTH_TELLING * self.audit.eta
+            )
             sentences = [f"None of the {len(tried)} changes that were tried is surely within {self._gate:g}.{nearest}"]
         wider = "“auditor recommend” for the cheapest settings that pass, or " * bool(self.dial)
         return [*sentences, f"Run {wider}“auditor compare” for the other methods."]

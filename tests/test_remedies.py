@@ -24,9 +24,9 @@ def changes(sentence):
 @pytest.mark.parametrize(
     ("failing", "keys"),
     [
-        (study(0.1, neighbours=4), {"neighbours"}),
-        (study(0.1, ["neighbours"], neighbours=16, path="row-wise"), {"path"}),
-        (study(0.1, neighbours=4, path="row-wise"), {"path", "neighbours"}),
+        (study(0.11, neighbours=4), {"neighbours"}),
+        (study(0.11, ["neighbours"], neighbours=16, path="row-wise"), {"path"}),
+        (study(0.11, neighbours=4, path="row-wise"), {"path", "neighbours"}),
         (study(0.05, method="turning-bands", lines=3), {"lines"}),
     ],
     ids=lambda _: "",
@@ -39,8 +39,8 @@ def test_following_the_advice_passes_with_the_stated_eta(failing, keys):
 
 
 def test_a_pass_is_told_of_savings_only():
-    assert changes(advice(study(0.1, neighbours=60))[1]) == {"neighbours": 16}
-    assert advice(study(0.1, neighbours=16)) == ["Nothing needs to change: η is within 0.1."]
+    assert changes(advice(study(0.11, neighbours=60))[1]) == {"neighbours": 16}
+    assert advice(study(0.11, neighbours=16)) == ["Nothing needs to change: η is within 0.11."]
 
 
 def test_a_hopeless_gate_is_not_promised():

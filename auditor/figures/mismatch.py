@@ -75,8 +75,8 @@ def _draw_curves(
     for name, notches in curves.items():
         along, etas, errors = np.array(notches).T
         if name in looks:
-            look = {"color": looks[name][0], "marker": looks[name][1], "label": style.literal(name), "ms": 4, "lw": 1.3}
-            ax.errorbar(along, np.maximum(etas, _FLOOR), 2 * errors if errors.any() else None, zorder=3, **look)
+            look: dict[str, Any] = {"color": looks[name][0], "marker": looks[name][1], "label": style.literal(name)}
+            ax.errorbar(along, np.maximum(etas, _FLOOR), 2 * errors if errors.any() else None, ms=4, zorder=3, **look)
         else:
             ax.plot(along, np.maximum(etas, _FLOOR), ".-", color="#cccccc", linewidth=0.8, markersize=3)
     if len(curves) > len(looks):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from auditor.checks.maps import node_near
 from auditor.figures.style import BLUE, NOTHING, chart, colour_bar
@@ -96,7 +96,8 @@ class Section:
         shown = self.holds(positions)
         along, dots = self.places(positions[shown])[0], nodes is not None or self._layout.nodes == 1
         order = np.argsort(along)
-        usual = {"color": BLUE, "rasterized": len(along) > 2000} | ({"ls": "", "marker": "."} if dots else {})
+        usual: dict[str, Any] = {"color": BLUE, "rasterized": len(along) > 2000}
+        usual |= {"linestyle": "", "marker": "."} if dots else {}
         ax.plot(along[order], values[shown][order], **usual | style)
         chart(ax, AXES[self.axes[0]], quantity)
         self._frame(ax)
@@ -136,9 +137,11 @@ class Section:
 
     def _frame(self, ax: Axes) -> None:
         limits = self.places(np.array([self._low, self._high]))
-        for axis, set_limits, ends in zip((ax.xaxis, ax.yaxis), (ax.set_xlim, ax.set_ylim), limits, strict=False):
-            set_limits(*ends)
-            ax.ticklabel_format(axis=axis.axis_name, style="plain", useOffset=False)  # type: ignore[arg-type]
+        for name, axis, ends in zip("xy", (ax.xaxis, ax.yaxis), limits, strict=False):
+            ax.set(**{f"{name}lim": ends})
+            formatter = ScalarFormatter(useOffset=False)
+            formatter.set_scientific(False)  # map coordinates are read in full
+            axis.set_major_formatter(formatter)
             axis.set_major_locator(MaxNLocator(3 if np.abs(ends).max() >= 1e4 else 5, steps=[1, 2, 5, 10]))
 
     def mark_data(self, ax: Axes, variable: int) -> None:

@@ -21,7 +21,8 @@ def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = 
     """Box plots of the variogram over the pairs of nodes at each lag along `axis` (default: the first).
 
     A box spans the quartiles, its whiskers 2.5 to 97.5 %, and the dots are the extremes. With data, boxes and
-    target are those of the fluctuations about the mean, and so lie below the model.
+    target are those of the fluctuations about the mean, and so lie below the model; "expected" adds the mean's
+    own increments, and is what the experimental variograms of realisations average.
     """
     model, place = audit.study.model, audit.study.model.place(variable)
     own = [lag for lag in audit.variogram if lag.variable == model.names[place]]
@@ -53,9 +54,11 @@ def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = 
     if audit.data:
         ax.fill_between(distances, low, high, color=VERMILION, alpha=0.12, linewidth=0, label="target's 95 %")
         ax.plot(distances, [lag.model for lag in lags], "--", color=GREY, linewidth=1, label="model")
+    if audit.mean_error is not None:
+        ax.plot(distances, np.array([lag.expected for lag in lags]), "D", color="black", ms=2.5, label="expected")
     chart(ax, f"distance along {lags[0].axis}", "γ")
     ax.set(xlim=(0, 1.06 * distances[-1]), ylim=(0, None))
-    legend(ax, loc="lower right")
+    legend(ax, loc="lower right", ncols=1 + bool(audit.data), columnspacing=0.8, handlelength=1.3)
     basis = "exact, all pairs" if audit.exact else f"a sample of up to {max(lag.pairs for lag in lags):,} pairs a lag"
     return titled(ax, f"Variogram{of(model.names, place)}", basis)
 

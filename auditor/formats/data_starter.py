@@ -119,7 +119,7 @@ def _grid_over(places: Floats, file: Path) -> Grid:
     first, last = np.floor(places.min(axis=0) / steps), np.ceil(places.max(axis=0) / steps)
     shape = np.where(spans > 0, last - first + 1, 1).astype(int)
     origin = [float(f"{x:.14g}") for x in np.where(spans > 0, first * steps, places[0])]
-    return Grid(shape=shape.tolist(), spacing=steps.tolist(), origin=origin)
+    return Grid(shape=shape.tolist(), spacing=steps.tolist(), origin=tuple(origin))
 
 
 def _round_up(length: float) -> float:

@@ -45,11 +45,12 @@ class Data(Value):
 
         `others` are `transform` and `duplicates`. No row is dropped: one without coordinates is an error.
         """
+        others.setdefault("source", "the frame")
         return cls(
             coordinates=frame_columns(frame, coordinates),
             values=None if values is None else frame_columns(frame, values),
             weights=None if weights is None else frame_columns(frame, [weights])[:, 0],
-            **{"source": "the frame"} | others,
+            **others,
         )
 
     @field_validator("values")

@@ -31,6 +31,7 @@ _BOXES = (
     "whiskers 2.5 to 97.5 %, and the dots are the extremes. Boxes below the target mean too much continuity."
 )
 _FLUCTUATIONS = " With data, boxes and target describe the fluctuations about the mean, and so lie below the model."
+_EXPECTED = " “Expected” adds the mean's own changes: it is the average experimental variogram of realisations."
 _DATA = (
     "The data's experimental variogram, after their transform, and the model averaged over the same pairs. Larger "
     "markers have more pairs. η does not test this fit: if they disagree, mend the model first."
@@ -78,6 +79,10 @@ def _tags(audit: Audit, *variables: int) -> tuple[str, str]:
     if len(names) == 1:
         return "", ""
     return "".join(f"-{each + 1}" for each in distinct), " with ".join(names[each] for each in distinct) + ". "
+
+
+def _boxes_caption(audit: Audit) -> str:
+    return _BOXES + _FLUCTUATIONS * bool(audit.data) + _EXPECTED * (audit.mean_error is not None)
 
 
 def _planes(audit: Audit) -> Sequence[str]:
@@ -139,7 +144,7 @@ def audit_plates(audit: Audit, remedies: Remedies | None) -> Iterator[Plate]:
     for variable in shown_variables(audit) if audit.variogram else ():
         suffix, subject = _tags(audit, variable)
         panels = [partial(figures.variogram_boxes, audit, axis=axis, variable=variable) for axis in _axes_of(audit)]
-        yield Plate(f"variogram{suffix}", subject + _BOXES + _FLUCTUATIONS * bool(audit.data), panels)
+        yield Plate(f"variogram{suffix}", subject + _boxes_caption(audit), panels)
     yield from _covariance_maps(audit)
     for variable in shown_variables(audit):
         (suffix, subject), crosses = _tags(audit, variable), _CROSSES * bool(audit.data)
@@ -165,8 +170,10 @@ def recommendation_plates(recommendation: Recommendation) -> Iterator[Plate]:
 def _share_scale(panels: Sequence[Axes]) -> None:
     coloured = [each for ax in panels for each in (*ax.images, *ax.collections) if each.colorbar is not None]
     limits = np.array([each.get_clim() for each in coloured] or [ax.get_ylim() for ax in panels])
-    for rescale in [each.set_clim for each in coloured] or [ax.set_ylim for ax in panels]:
-        rescale(limits.min(), limits.max())
+    for each in coloured:
+        each.set_clim(limits.min(), limits.max())
+    for ax in () if coloured else panels:
+        ax.set_ylim(limits.min(), limits.max())
 
 
 def _side_by_side(audits: dict[str, Audit], draw: Callable[..., Axes], **options: Any) -> list[Callable[[Axes], Any]]:
@@ -192,7 +199,7 @@ def comparison_plates(comparison: MethodComparison) -> Iterator[Plate]:
     for axis in _axes_of(own):
         paired = {name: each for name, each in audits.items() if axis in _axes_of(each)}
         panels = _side_by_side(paired, figures.variogram_boxes, axis=axis, variable=second)
-        yield Plate(f"variogram-{axis}", subject + _BOXES + _FLUCTUATIONS * bool(own.data), panels)
+        yield Plate(f"variogram-{axis}", subject + _boxes_caption(own), panels)
     node = own.covariance_maps[0].place if own.covariance_maps else typical_node(own, second)
     panels = _side_by_side(audits, figures.covariance_map, at=node, variables=(first, second), show="difference")
     caption = "Simulated less target covariance of each node with the marked one."

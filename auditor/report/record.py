@@ -32,7 +32,7 @@ def _rows(key: str, value: Any) -> Iterator[list[str]]:
         for place, item in enumerate(value):
             yield from _rows(f"{key}[{place}]", item)
     elif isinstance(value, np.ndarray):
-        digest = hashlib.sha256(np.ascontiguousarray(value, value.dtype.newbyteorder("<"))).hexdigest()
+        digest = hashlib.sha256(np.ascontiguousarray(value, value.dtype.newbyteorder("<")).data).hexdigest()
         yield [key, f"{'×'.join(map(str, value.shape))} values, SHA-256 {digest[:16]}…"]
     else:
         yield [key, "not set" if value is None else json.dumps(_bare(plain(value)), ensure_ascii=False)]

@@ -14,8 +14,8 @@ import pytest
 
 import auditor
 from auditor.report import page, plates, write_report
-from auditor.report.markdown import as_markdown
 from auditor.report.chapter import Chapter, Section
+from auditor.report.markdown import as_markdown
 from auditor.summary import Bullets, Code, Summary, Table
 from tests.cases import shared
 
@@ -80,8 +80,13 @@ def test_the_page_is_self_contained_and_names_stay_text(report):
 def chromium(folder, *arguments):
     if (program := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
         pytest.skip("Chromium is not on the PATH")
-    quiet = "gpu quic background-networking component-update sync".split()
-    flags = ["--headless", "--no-first-run", f"--user-data-dir={folder / 'profile'}", *(f"--disable-{x}" for x in quiet)]
+    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
+    flags = [
+        "--headless",
+        "--no-first-run",
+        f"--user-data-dir={folder / 'profile'}",
+        *(f"--disable-{x}" for x in quiet),
+    ]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     return subprocess.run([program, *flags, *arguments], capture_output=True, encoding="utf-8", check=True, timeout=180)
 
@@ -115,6 +120,7 @@ def test_a_million_nodes_of_noise_fit_in_the_room():
 
 def test_figures_past_the_room_are_left_out_and_named(cli, monkeypatch):
     monkeypatch.setattr(page, "_ROOM", 70_000)
+    monkeypatch.setattr(page, "_RESOLUTIONS", (40,))
     cli("audit", *SMALL, "--set", "simulation.method=lu", "--report", "r.html")
     assert 0 < sum(map(len, pictures(text_of("r.html")))) <= 70_000
     assert "Left out to keep this page small" in text_of("r.html")
