@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from auditor.advice import recommend
 from auditor.errors import InputError, british, listing
 from auditor.findings import USUAL_GATE
+from auditor.law import ALL
 from auditor.methods.settings import Simulation
 from auditor.recommendation import Candidate
 from auditor.results import Audit, without_arrays
@@ -16,10 +17,10 @@ from auditor.summary import eta_text
 
 _BUDGET = 2.5e10  # multiply-adds for one search: seconds
 _CHECKING = 4_000  # multiply-adds for each value, to estimate one η roughly
+_PRODUCTS = 16  # with the target, which many data make costly
 _ROUGH = {"precision": 0.03, "max_probes": 64}
 _EXACT_UP_TO = 2_500  # values
 _SURE = 3  # standard errors, as at the gate
-_WORTH_TELLING = 0.8  # of the audit's η
 
 
 class Notch(NamedTuple):
@@ -45,10 +46,11 @@ class Remedies:
         self._gate = USUAL_GATE if audit.max_eta is None else audit.max_eta
         self._passed = audit.eta <= self._gate if audit.passed is None else audit.passed
         self._values = audit.nodes * audit.study.model.count
+        self._checking = _CHECKING * self._values + _PRODUCTS * audit.target.effort(ALL)
         self._pinned = set(map(british, audit.study.recommend.pin))
 
     def _work(self, settings: Simulation) -> float:
-        return self.audit.nodes * self._job.method.cost(self._job.outline, settings) + _CHECKING * self._values
+        return self.audit.nodes * self._job.method.cost(self._job.outline, settings) + self._checking
 
     def _search(self, start: Simulation, free: set[str], **choices: Any) -> list[Candidate]:
         """No candidate passes a gate of 0, so all are tried. A refusal leaves the audit itself standing."""
@@ -130,9 +132,9 @@ class Remedies:
         sentences = [f"With {self._effect(each)}, within {self._gate:g}." for each in found]
         if not found and (tried := tried + others):
             best = min(tried, key=_measured)
-            nearest = f" The nearest: with {self._effect(best)}." * (
-                _measured(best)[0] < _WORTH_TELLING * self.audit.eta
-            )
-            sentences = [f"None of the {len(tried)} changes that were tried is surely within {self._gate:g}.{nearest}"]
+            sentences = [
+                f"None of the {len(tried)} changes that were tried is surely within {self._gate:g}. "
+                f"The nearest: with {self._effect(best)}."
+            ]
         wider = "“auditor recommend” for the cheapest settings that pass, or " * bool(self.dial)
         return [*sentences, f"Run {wider}“auditor compare” for the other methods."]

@@ -117,6 +117,7 @@ class Section:
             size = float(np.clip(16_000 / max(len(shown), 1), 2, 40))
             across, up = self.places(positions[shown])
             image = ax.scatter(across, up, size, values[shown], linewidths=0, rasterized=len(shown) > 300, **scale)
+            image.set_zorder(1 if nodes is None else 3)  # many data would hide a small sample
         past = values[shown] > scale["norm"].vmax
         colour_bar(ax, image, label, extend="max" if past.any() else "neither")
         width, height = (self._high - self._low)[self.axes]

@@ -22,7 +22,7 @@ from auditor.space.targets import Grid, in_three_dimensions
 from auditor.values import Floats
 
 _NODES = {1: 200, 2: 6_000, 3: 20_000}  # about the most, by the number of axes: an audit then takes seconds
-_ROUND_STEPS = (1, 2, 2.5, 4, 5, 10)
+_ROUND_STEPS = (1, 1.5, 2, 2.5, 4, 5, 10)
 
 _STUDY = """\
 # A starting point for auditor, not a finished study. Run: auditor audit {name} --report report.html

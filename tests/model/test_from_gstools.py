@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from auditor import InputError, Model
-from auditor.model.from_gstools import gstools_terms, is_gstools
+from auditor import Grid, InputError, Model, Study
+from auditor.model.from_gstools import is_gstools
 
 gs = pytest.importorskip("gstools")
 
@@ -18,14 +18,9 @@ KINDS = [
 ]
 
 
-def converted(theirs):
-    nugget, structures = gstools_terms(theirs)
-    return Model(structures, nugget)
-
-
 def assert_equal_at_lags(theirs, dim):
     lags = np.random.default_rng(dim).normal(size=(400, dim)) * np.geomspace(0.01, 20, 400)[:, None]
-    parts, ours = theirs if isinstance(theirs, list) else [theirs], converted(theirs)
+    parts, ours = theirs if isinstance(theirs, list) else [theirs], Model.from_gstools(theirs)
     expected = sum(part.cov_spatial(lags.T) for part in parts)
     np.testing.assert_allclose(ours.covariance(lags)[:, 0, 0], expected, atol=1e-11, rtol=0)
     assert ours.covariance(np.zeros(dim))[0, 0, 0] == pytest.approx(sum(part.sill for part in parts), rel=1e-14)
@@ -52,7 +47,7 @@ def test_sums_and_lists():
     total = gs.Gaussian(len_scale=3, nugget=0.1, **shared) + gs.Matern(var=2, len_scale=9, nugget=0.2, **shared)
     assert_equal_at_lags(total, 3)
     assert_equal_at_lags([total, gs.Spherical(dim=3, len_scale=[4, 9, 2], angles=1), gs.Nugget(nugget=0.4)], 3)
-    assert converted(gs.Nugget(nugget=0.4)) == Model(structures=(), nugget=0.4)
+    assert Model.from_gstools(gs.Nugget(nugget=0.4)) == Model(structures=(), nugget=0.4)
 
 
 class Spherical(gs.Spherical):
@@ -76,7 +71,13 @@ class Spherical(gs.Spherical):
 )
 def test_what_has_no_equal_is_refused(theirs, complaint):
     with pytest.raises(InputError, match=complaint):
-        gstools_terms(theirs)
+        Model.from_gstools(theirs)
+
+
+def test_a_study_takes_their_model():
+    study = Study(Grid((5, 5)), gs.Exponential(dim=2, var=2, len_scale=[4, 1], angles=np.pi / 6))
+    (structure,) = study.model.structures
+    assert (structure.type, structure.range, structure.angles) == ("exponential", (12, 3), (pytest.approx(60),))
 
 
 def test_only_their_models_are_recognised():
