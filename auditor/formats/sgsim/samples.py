@@ -86,7 +86,7 @@ class Samples:
         return Data(
             coordinates=self.places[:, :axes],
             values=self._values,
-            transform="normal-score" if scored else "none",
+            transform=("normal-score" if scored else "none",),
             weights=self._weights if scored and (self._weights > 0).all() else None,
             duplicates="average",
             source=self._rows.path.name,

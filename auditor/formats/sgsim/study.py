@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from auditor.errors import listing
-from auditor.methods.gslib.covariance import STRUCTURE_TYPES, three_radii
+from auditor.methods.gslib.covariance import STRUCTURE_TYPES
 from auditor.methods.gslib.inputs import Inputs
 from auditor.methods.gslib.job import SgsimJob
 from auditor.methods.gslib.settings import LARGEST_LENGTH, LEAST_RADIUS, LOCAL_MEAN, MOST_STRUCTURES, SgsimSettings
@@ -62,11 +62,9 @@ class SgsimStudy(Study):
         own = self.simulation
         if own.kriging_type >= LOCAL_MEAN:
             raise invalid("simulation.kriging", own.kriging, "only sgsim's own method has a secondary variable.")
-        major, *others = three_radii(own.search.radius)
-        search = Search(
-            radius=[major, *(radius if radius > 0 else major * 1e-6 for radius in others)], angles=own.search.angles
-        )
+        radii = tuple(radius if radius > 0 else own.search.radius[0] * 1e-6 for radius in own.search.radius)
         shared = {key: getattr(own, key) for key in ("path", "seed", "paths", "neighbours", "kriging")}
         counted = own.neighbours if own.assign_data else own.data_neighbours
-        settings = Simulation(**shared, data_neighbours=counted, search=search)
-        return Study(**{key: getattr(self, key) for key in Study.model_fields} | {"simulation": settings})
+        fields = {key: getattr(self, key) for key in Study.model_fields if key != "simulation"}
+        search = Search(radius=radii, angles=own.search.angles)
+        return Study(**fields, simulation=Simulation(**shared, data_neighbours=counted, search=search))

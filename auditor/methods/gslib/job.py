@@ -3,8 +3,8 @@
 import copy
 import itertools
 from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import cast
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +21,8 @@ from auditor.methods.gslib.target import target_law
 from auditor.methods.gslib.traps import counts, overruns, traps
 from auditor.methods.job import Job
 from auditor.methods.matrices import Steps
-from auditor.methods.method import Method, Outcome
+from auditor.methods.method import Method, Outcome, Outline
 from auditor.methods.problem import Problem
-from auditor.methods.settings import Simulation
 from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.space.layout import Layout
@@ -46,10 +45,10 @@ class SgsimJob(Job):
     @property
     def method(self) -> Method:
         notches = tuple(notch for notch in sequential.METHOD.notches if self.settings.allowed(notch) == notch)
-        alternatives = partial(outline.alternatives, self._inputs.lattice(self._grid), self.model)
-        # A job is only ever given settings of its own kind.
-        parts = cast(list, [outline.cost, outline.memory, outline.describe, "neighbours", notches, alternatives])
-        return Method(KEYS, self._build, *parts)
+        # Untyped, since these take sgsim's settings only, and a job is given no others.
+        parts: dict[str, Any] = {"cost": outline.cost, "memory": outline.memory, "describe": outline.describe}
+        parts |= {"build": self._build, "alternatives": self._alternatives}
+        return Method(KEYS, dial="neighbours", notches=notches, **parts)
 
     def run(self, settings: SgsimSettings | None = None) -> Run:
         return Run(self._grid, self.model, self._measured, self._inputs, settings or self.settings)
@@ -68,29 +67,50 @@ class SgsimJob(Job):
             for each in labels
         ]
 
-    def _build(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
-        runs = [self.run(cast(SgsimSettings, settings)) for settings in ladder]
-        if not runs[0].simulated.any():
+    @cached_property
+    def _own_faults(self) -> tuple[int, bool]:
+        """How many nodes the job's own settings leave out, and whether they overrun an array."""
+        run = self.run()
+        return int(run.left_out.sum()), bool(overruns(run))
+
+    def _alternatives(self, sizes: Outline, settings: SgsimSettings) -> dict[str, Sequence[Any]]:
+        lattice = self._inputs.lattice(self._grid)
+        return outline.alternatives(lattice, self.model, sizes, settings, self._own_faults[0] > 0)
+
+    def _require_fit(self, run: Run) -> None:
+        """Other settings than the job's own must simulate the same nodes, and bring no new crash."""
+        if not run.simulated.any():
             raise InputError(
                 "sgsim would simulate no node: each holds a datum, or has too few data in reach. Check the grid, the "
                 "search radii and the minimum of data."
             )
-        if ladder[0] is not self.settings and (faults := overruns(runs[0])) and not overruns(self.run()):
-            raise InputError(faults[0])  # never recommend a crash
-        target, warnings = target_law(problem, runs[0])
-        outcomes = []
-        for run in runs:
-            secondary, walks = run.secondary(), itertools.islice(run.walks(), run.settings.paths)
-            visited = next(walks).visited
-            first = run.solve(visited, secondary)
-            laws = [_law(run, first, secondary)]
-            laws += [_law(run, run.solve(walk.visited, secondary), secondary) for walk in walks]
+        if run.settings is self.settings:
+            return
+        if run.left_out.sum() != self._own_faults[0]:
+            raise InputError(f"{run.left_out.sum():,} nodes would have too few data, and stay unsimulated.")
+        if (faults := overruns(run)) and not self._own_faults[1]:
+            raise InputError(faults[0])
+
+    def _build(self, problem: Problem, ladder: Sequence[SgsimSettings]) -> list[Outcome]:
+        shared = self.run(ladder[0])
+        self._require_fit(shared)
+        target, warnings = target_law(problem, shared)
+        paths = [walk.visited for walk in itertools.islice(shared.walks(), shared.settings.paths)]
+        secondary, outcomes = shared.secondary(), []
+        for settings in ladder:
+            run = shared.with_neighbours(settings.neighbours)
+            first = run.solve(paths[0], secondary)
+            others = [_law(run, run.solve(path, secondary), secondary) for path in paths[1:]]
+            law = _law(run, first, secondary)
             found = counts(run, problem.layout, first)
-            details = {"release": run.settings.release, "arithmetic": run.settings.arithmetic, "paths": len(laws)}
-            pitfalls = warnings + traps(run, self.model, self._measured, first, found)
-            steps = _steps(run, first, visited, problem.layout)
             outcomes.append(
-                Outcome(laws[0] if len(laws) == 1 else Ensemble(laws), target, pitfalls, details | found, steps)
+                Outcome(
+                    Ensemble([law, *others]) if others else law,
+                    target,
+                    warnings + traps(run, self.model, self._measured, first, found),
+                    {"release": settings.release, "arithmetic": settings.arithmetic, "paths": len(paths)} | found,
+                    _steps(run, first, paths[0], problem.layout),
+                )
             )
         return outcomes
 

@@ -9,7 +9,7 @@ from auditor.methods.conditioning import system_cost
 from auditor.methods.gslib.covariance import Ellipsoid, three_angles, three_radii
 from auditor.methods.gslib.lattice import Lattice
 from auditor.methods.gslib.node_search import half_widths
-from auditor.methods.gslib.settings import SgsimSettings
+from auditor.methods.gslib.settings import LARGEST_LENGTH, OctantSearch, SgsimSettings
 from auditor.methods.method import Outline
 from auditor.model.model import Model
 from auditor.values import Floats, Indices
@@ -75,24 +75,36 @@ def covering_table(lattice: Lattice, settings: SgsimSettings) -> tuple[int, ...]
 
 
 def _searches(lattice: Lattice, model: Model, settings: SgsimSettings) -> list[SgsimSettings]:
-    """The file's search; then the ellipsoid of the longest structure, if that reaches further in some direction."""
-    longest = model.longest()
-    ranges, angles = three_radii(longest.range), three_angles(longest.angles)
-    other = settings.replace(search=settings.search.replace(radius=ranges, angles=angles))
-    excess = _section(lattice, settings) @ np.linalg.pinv(_section(lattice, other))
-    return [settings, other] if np.linalg.norm(excess, 2) > 1.01 else [settings]
+    """The file's search; then multiples of the longest structure's ellipsoid, without octants, that offer more.
+
+    Nodes beyond the range still have weights. In three dimensions, the larger search may overrun sgsim's arrays.
+    """
+    longest, searches = model.longest(), [settings]
+    for factor in (1, 2) if (lattice.counts > 1).all() else (2,):
+        radii = [min(factor * length, LARGEST_LENGTH) for length in three_radii(longest.range)]
+        other = settings.replace(search=OctantSearch(radius=radii, angles=three_angles(longest.angles), per_sector=0))
+        excess = _section(lattice, settings) @ np.linalg.pinv(_section(lattice, other))
+        if np.linalg.norm(excess, 2) > 1.01:
+            searches.append(other)
+    if settings.search.per_sector and len(searches) == 1:
+        searches.append(settings.replace(search=settings.search.replace(per_sector=0)))
+    return searches
 
 
-def alternatives(lattice: Lattice, model: Model, outline: Outline, settings: SgsimSettings) -> dict[str, Sequence[Any]]:
-    """Candidates must simulate the same nodes, so under a minimum of data the search for data stays as it is."""
-    two_part = _is_two_part(outline, settings)
-    searches = [settings] if two_part and settings.min_data else _searches(lattice, model, settings)
+def alternatives(
+    lattice: Lattice, model: Model, outline: Outline, settings: SgsimSettings, leaves_out: bool
+) -> dict[str, Sequence[Any]]:
+    """Candidates must simulate the same nodes. So if the search for data `leaves_out` some, it stays as it is."""
+    searches = [settings] if leaves_out else _searches(lattice, model, settings)
     options: dict[str, Sequence[Any]] = {"path": ["random", "multigrid"], "search": [each.search for each in searches]}
-    if outline.sites and settings.data_neighbours and not settings.min_data:
-        options["assign_data"] = [True, False]
-    if two_part and settings.data_neighbours < (more := settings.allowed(min(_MORE_DATA, outline.sites))):
+    if outline.sites and not leaves_out:
+        options["assign_data"] = [True, False] if settings.data_neighbours else [True]
+    more = settings.allowed(min(_MORE_DATA, outline.sites))
+    if _is_two_part(outline, settings) and settings.data_neighbours < more:
         options["data_neighbours"] = [settings.data_neighbours, more]
     if not settings.is_old:
-        covering = np.max([covering_table(lattice, each) for each in searches], axis=0)
-        options["lookup_table"] = sorted({tuple(size | 1 for size in settings.lookup_table), tuple(covering.tolist())})
+        # Where a table covers the search, a larger one changes nothing; a smaller one helps only against overruns.
+        covering = tuple(np.max([covering_table(lattice, each) for each in searches], axis=0).tolist())
+        own = [tuple(size | 1 for size in settings.lookup_table)] if (lattice.counts > 1).all() else []
+        options["lookup_table"] = sorted({*own, covering})
     return options

@@ -1,8 +1,9 @@
 """One run of sgsim: each realisation's path, weights and values."""
 
+import copy
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -58,6 +59,13 @@ class Run:
             self.near = NearData.of(lattice, self.places[: lattice.size], self.sites, settings)
         self.simulated, self.left_out = self.near.enough.copy(), ~self.near.enough
         self.simulated[self.data_nodes] = self.left_out[self.data_nodes] = False
+
+    def with_neighbours(self, count: int) -> Self:
+        """The run with another number of nodes to use, which changes nothing else."""
+        other = copy.copy(self)
+        other.settings = self.settings.replace(neighbours=count)
+        other.search = NodeSearch.of(self.lattice, self.table, other.settings)
+        return other
 
     def walks(self) -> Iterator[Walk]:
         """One for each realisation, without end."""

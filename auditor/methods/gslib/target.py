@@ -72,5 +72,5 @@ def target_law(problem: Problem, run: Run) -> tuple[Law, list[str]]:
         law, _, warnings = problem.target(run.settings.degree)
     if run.left_out.any():
         assert law.mean is not None
-        law = Scaled(law, 1.0 - run.left_out, np.where(run.left_out, 0.0, law.mean))
+        law = Scaled(law, np.where(run.left_out, 0.0, 1.0), np.where(run.left_out, 0.0, law.mean))
     return law, warnings

@@ -128,7 +128,7 @@ def _systems(run: Run, model: Model, solution: Solution, found: dict[str, int]) 
         cure = "sgsim leaves the Lagrange terms out under external drift: prefer a local mean (type 2)."
         cure = cure if run.settings.kriging_type == EXTERNAL_DRIFT else remedy
         yield f"{count:,} {of_all} give a negative variance, which sgsim takes as 0. {cure}"
-    if count := np.count_nonzero(solution.faults & IGNORED_SECONDARY):
+    if count := int(np.count_nonzero(solution.faults & IGNORED_SECONDARY)):
         yield (
             f"Release 3.001 ignores the secondary variable at the {count:,} nodes where it is "
             f"{LARGEST_SECONDARY:g} or more in size. Standardise it."
