@@ -10,6 +10,7 @@ from auditor.formats.fortran import Records
 from auditor.formats.overrides import Overrides
 from auditor.formats.study_file import build_study
 from auditor.methods.cosim.generator import MODULUS
+from auditor.methods.cosim.plan import expansion_variance
 from auditor.methods.cosim.settings import HERMITE_TERMS, MOST_TEST_POINTS, MOST_VARIABLES
 from auditor.study import Study
 
@@ -103,10 +104,7 @@ def _hermite(deck: Records, count: int) -> tuple[list[float], _Table]:
 def _simulated_model(settings: _Table) -> _Table:
     """Independent spherical variables, with the variance that the transform should give them."""
     count = len(settings["range"])
-    variances = settings.get("variance") or [
-        sum(math.factorial(order) * term * term for order, term in enumerate(terms) if order)
-        for terms in settings["hermite"]
-    ]
+    variances = settings.get("variance") or list(map(expansion_variance, settings["hermite"]))
 
     def diagonal(values: list[float]) -> list[list[float]]:
         return [[value * (row == column) for column in range(count)] for row, value in enumerate(values)]

@@ -13,6 +13,7 @@ from auditor.runtime.threads import using_threads
 from auditor.space.ellipsoid import ellipsoid_metric
 from tests import dense
 from tests.cases import pick, random_data, random_model, random_search, random_targets
+from tests.sampling import assert_sample_agrees, drawn
 
 KINDS = [("spherical", None), ("cubic", None), ("exponential", None), ("gaussian", None)]
 KINDS += [("matern", smoothness) for smoothness in (0.2, 0.5, 1.0, 2.5, 30.0)]
@@ -105,14 +106,12 @@ def test_every_route_gives_the_same_products(route, seed, monkeypatch):
 @pytest.mark.parametrize("with_data", [False, True])
 @pytest.mark.parametrize("variables", [1, 2])
 def test_realisations_follow_the_law(variables, with_data):
-    study, count = random_study(3, variables, with_data).with_settings(lines=4, independent=False), 3000
-    outcome = outcome_of(study)
-    noise, covariance = outcome.law.noise(np.random.default_rng(1).spawn(count)), outcome.law.covariance()
-    norm = np.linalg.norm(covariance)
-    sampling = np.sqrt((np.trace(covariance) ** 2 + norm**2) / count) / norm
-    assert dense.eta(noise @ noise.T / count, covariance) < 1.3 * sampling
-    # The test can tell so few lines from the model.
-    assert dense.eta(noise @ noise.T / count, outcome.target.covariance()) > 2 * sampling
+    study = random_study(3, variables, with_data).with_settings(lines=4, independent=False)
+    outcome, fields = outcome_of(study), drawn(study, 3000)
+    assert_sample_agrees(fields, outcome.law.mean, outcome.law.covariance())
+    # So many realisations can tell four lines from the model.
+    with pytest.raises(AssertionError):
+        assert_sample_agrees(fields, outcome.law.mean, outcome.target.covariance())
 
 
 class Unit:

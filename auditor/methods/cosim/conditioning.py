@@ -36,7 +36,7 @@ class Cokriging:
         if undersampled is None:
             undersampled = not data.measured(layout.variables).all()
         if undersampled and len(nodes := _on_data(layout)):
-            beside = Points(plan.grid.coordinates[nodes] + [_SHIFT, 0.0])
+            beside = Points(coordinates=plan.grid.coordinates[nodes] + [_SHIFT, 0.0])
             entries = (layout.nodes * np.arange(layout.variables)[:, None] + nodes).ravel()
             self._weights[entries] = _unique_weights(Problem(beside, problem.model, data))
 

@@ -12,7 +12,7 @@ from auditor.law.operations import Conditioned
 from auditor.methods.cosim.conditioning import Cokriging
 from auditor.methods.cosim.law import IndependentFields
 from auditor.methods.cosim.lines import Lines, icosahedral
-from auditor.methods.cosim.plan import MODERN, Plan, plan_of
+from auditor.methods.cosim.plan import MODERN, Plan, expansion_variance, plan_of
 from auditor.methods.cosim.program import NUGGET_SPAN, Run, runs
 from auditor.methods.job import Job
 from auditor.methods.method import Method, Outcome, Outline
@@ -38,12 +38,15 @@ def _remarks(problem: Problem, plan: Plan, legacy: bool, misread: int) -> list[s
     remarks, model = [], problem.model
     if np.abs(np.triu(model.sill, 1)).max() > 1e-12 * model.sill.max():
         remarks.append("COSIM simulates the variables independently, and conditioning correlates only their means.")
+    for name, sill, each in zip(model.names, np.diag(model.sill), plan.variables, strict=True):
+        if not np.isclose(asked := expansion_variance(each.expansion) + each.nugget, sill, rtol=0.01, atol=0):
+            remarks.append(f"COSIM is told to give {name} a variance of {asked:.4g}, but its sill is {sill:.4g}.")
     if legacy:
         excess = max(float(each.weights @ each.weights) / 12 - 1 for each in plan.variables)
         remarks.append(f"The moving average has one term too many, which adds {percent(excess)} to the raw variance.")
     if any(each.nugget for each in plan.variables):
         remarks.append(f"The noise that stands for the nugget has {NUGGET_SPAN**2 / 12:.2f} times its variance.")
-    if problem.data is not None:
+    if misread and problem.data is not None:
         remarks.append(
             f"The field is read at a node for each datum, and for {misread:,} of {len(problem.data.coordinates):,} "
             "that is not the nearest one. The data are not honoured."

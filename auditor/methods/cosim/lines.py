@@ -23,7 +23,7 @@ def weight_scale(radius: int) -> float:
 
 def moving_weights(radius: int, kind: str) -> Floats:
     """ψ·m for m from −R to R, as the paper has it ("symmetric"), or to R + 1, as its program does ("legacy")."""
-    return weight_scale(radius) * np.arange(-radius, radius + 1 + (kind == "legacy"))
+    return weight_scale(radius) * np.arange(-radius, radius + 1 + (kind == "legacy"), dtype=np.float64)
 
 
 class Lines:

@@ -1,5 +1,7 @@
 """What COSIM would be told to do for a study, and what it cannot be told."""
 
+import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +38,11 @@ class Variable(NamedTuple):
     weights: Floats
     expansion: Floats
     nugget: float
+
+
+def expansion_variance(expansion: Iterable[float]) -> float:
+    """Of Σ aₙ·Heₙ(X), for a standard normal X."""
+    return sum(math.factorial(order) * term * term for order, term in enumerate(expansion) if order)
 
 
 class Plan(NamedTuple):

@@ -4,6 +4,7 @@ Place p lies in band k(p) = ⌊slopes·p + intercept⌋ of a line. The L lines c
 covariance c, so that Cov(Z_a(p), Z_b(q)) = sill_ab · Σ c(|k(p) − k(q)|) / L.
 """
 
+import math
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -14,14 +15,14 @@ from scipy import fft
 from auditor.law import Generators
 from auditor.law.nugget import matrix_root
 from auditor.methods.turning_bands.kernels import exchange, fill_columns, sum_lags, sum_pairs
-from auditor.runtime.lanes import WIDTH, padded
+from auditor.runtime.lanes import WIDTH, aligned_zeros, padded
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
 
 SLOTS_AT_ONCE = 2**16  # 4 MB, which stay in the last cache
 _STEPS_A_TASK = 2**21  # entries × lines
 # Multiply-adds that take as long as one step on one line, for one vector.
-_LOOK_UP, _EXCHANGE, _TRANSFORM = 4.0, 1.2, 80.0
+_LOOK_UP, _EXCHANGE, _TRANSFORM = 4.0, 1.5, 80.0
 
 
 class Sites(NamedTuple):
@@ -75,7 +76,7 @@ class Bands:
 
     def _spread(self, rows: Sites, width: int, on_lines: Callable[[slice, Floats, Floats], None]) -> Floats:
         """`width` fields, each the sum of the values that `on_lines(fields, planes, slots)` puts in the bands."""
-        shape = len(self.sill), self.count, WIDTH
+        shape = len(self.sill), self.count, _lanes(width)
         groups = slices(self.lines, max(SLOTS_AT_ONCE // (shape[0] * shape[1]), 1))
         parts = slices(rows.size, max(_STEPS_A_TASK // groups[0].stop, 256))
 
@@ -83,9 +84,9 @@ class Bands:
             exchange(planes, *rows.at(part), fields[part], slots, False)
 
         def eight(lanes: slice) -> Floats:
-            fields, room = np.zeros((rows.size, WIDTH)), np.zeros((groups[0].stop, *shape))
+            fields, room = aligned_zeros(rows.size, shape[2]), aligned_zeros(groups[0].stop, math.prod(shape))
             for group in groups:
-                planes, slots = self.planes[group], room[: group.stop - group.start]
+                planes, slots = self.planes[group], room[: group.stop - group.start].reshape(-1, *shape)
                 on_lines(lanes, planes, slots)
                 thread_map(partial(add, planes, slots, fields), parts)
             return fields[:, : lanes.stop - lanes.start]
@@ -115,7 +116,7 @@ class Bands:
         *by_block, by_transforms = self._efforts(rows.size, columns.size, vectors.shape[1])
         if min(by_block) < by_transforms and rows.size * columns.size <= 2**24:
             return self.block(rows, columns) @ vectors
-        batches = [_in_lanes(vectors[:, lanes]) for lanes in slices(vectors.shape[1], WIDTH)]
+        batches = [_widened(vectors[:, lanes], _lanes(vectors.shape[1])) for lanes in slices(vectors.shape[1], WIDTH)]
 
         def on_lines(lanes: slice, planes: Floats, slots: Floats) -> None:
             slots[:] = 0.0
@@ -158,6 +159,11 @@ def _mixed(matrix: Floats, values: Floats) -> Floats:
     return np.einsum("ab,lb...->la...", matrix, values)
 
 
-def _in_lanes(vectors: Floats) -> Floats:
-    lacking = WIDTH - vectors.shape[1]
-    return np.require(np.pad(vectors, [(0, 0), (0, lacking)]) if lacking else vectors, np.float64, "CW")
+def _lanes(vectors: int) -> int:
+    """A lone vector goes without seven empty ones, which would crowd its bands out of the cache."""
+    return 1 if vectors == 1 else WIDTH
+
+
+def _widened(vectors: Floats, lanes: int) -> Floats:
+    lacking = lanes - vectors.shape[1]
+    return np.require(np.pad(vectors, [(0, 0), (0, lacking)]) if lacking else vectors, np.float64, ["C", "W"])

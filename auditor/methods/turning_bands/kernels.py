@@ -1,7 +1,7 @@
 """Moving values between entries and bands.
 
 `planes` has a row for each line: its slopes along x, y and z, and its intercept. `slots` has the shape
-(line, variable, band, lane), where a lane is one of eight vectors.
+(line, variable, band, lane), with a lane for each vector: one alone, or eight.
 """
 
 import numpy as np
@@ -11,37 +11,55 @@ from auditor.runtime.lanes import WIDTH, load, store
 from auditor.values import Floats, Indices
 
 _TILE = 256  # entries whose vectors stay in the first cache while the lines go by
+_TOGETHER = 8  # lines that go by while a vector is in a register
 
 
 @routine
-def _band(planes: Floats, line: int, x: float, y: float, z: float) -> np.int32:
+def _plane(planes: Floats, line: int) -> tuple[float, ...]:
+    return planes[line, 0], planes[line, 1], planes[line, 2], planes[line, 3]
+
+
+@routine
+def _band(plane: tuple[float, ...], x: float, y: float, z: float) -> np.int32:
     """Every route goes through this, so that all agree on a place that lies on an edge."""
-    return np.int32(planes[line, 0] * x + planes[line, 1] * y + planes[line, 2] * z + planes[line, 3])
+    return np.int32(plane[0] * x + plane[1] * y + plane[2] * z + plane[3])
 
 
 @kernel
 def exchange(planes: Floats, places: Floats, variables: Indices, vectors: Floats, slots: Floats, collect: bool) -> None:
     """If `collect`, add each entry's vector to its band on every line. Otherwise add those bands to the vector."""
-    _, kinds, count, _ = slots.shape
-    x, y, z = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE)
-    firsts, found = np.empty(_TILE, np.int32), np.empty(_TILE, np.int32)
+    _, kinds, count, width = slots.shape
+    x, y, z, flat = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE), slots.ravel()
+    firsts, found = np.empty(_TILE, np.int32), np.empty((_TOGETHER, _TILE), np.uint32)
     for start in range(0, len(places), _TILE):
         size = min(_TILE, len(places) - start)
         for each in range(size):
             x[each], y[each], z[each] = places[start + each, 0], places[start + each, 1], places[start + each, 2]
             firsts[each] = variables[start + each] * count
-        for line in range(len(planes)):
+        for first in range(0, len(planes), _TOGETHER):
+            lines = min(_TOGETHER, len(planes) - first)
+            for line in range(lines):
+                plane, origin = _plane(planes, first + line), np.int32((first + line) * kinds * count)
+                for each in range(size):
+                    found[line, each] = origin + firsts[each] + _band(plane, x[each], y[each], z[each])
             for each in range(size):
-                found[each] = firsts[each] + _band(planes, line, x[each], y[each], z[each])
-            origin = line * kinds * count
-            if collect:
-                for each in range(size):
-                    slot = (origin + found[each]) * WIDTH
-                    store(slots, slot, load(slots, slot) + load(vectors, (start + each) * WIDTH))
-            else:
-                for each in range(size):
-                    own = (start + each) * WIDTH
-                    store(vectors, own, load(vectors, own) + load(slots, (origin + found[each]) * WIDTH))
+                if width == 1 and collect:
+                    for line in range(lines):
+                        flat[found[line, each]] += vectors[start + each, 0]
+                elif width == 1:
+                    value = vectors[start + each, 0]
+                    for line in range(lines):
+                        value += flat[found[line, each]]
+                    vectors[start + each, 0] = value
+                elif collect:
+                    vector = load(vectors, (start + each) * WIDTH)
+                    for line in range(lines):
+                        store(slots, found[line, each] * WIDTH, load(slots, found[line, each] * WIDTH) + vector)
+                else:
+                    vector = load(vectors, (start + each) * WIDTH)
+                    for line in range(lines):
+                        vector += load(slots, found[line, each] * WIDTH)
+                    store(vectors, (start + each) * WIDTH, vector)
 
 
 @kernel
@@ -50,7 +68,7 @@ def fill_columns(planes: Floats, mirrored: Floats, places: Floats, weights: Floa
     _, kinds, count, _ = slots.shape
     for line in range(len(planes)):
         for lane in range(len(places)):
-            shift = count - 1 - _band(planes, line, places[lane, 0], places[lane, 1], places[lane, 2])
+            shift = count - 1 - _band(_plane(planes, line), places[lane, 0], places[lane, 1], places[lane, 2])
             for variable in range(kinds):
                 weight = weights[variable, lane]
                 for band in range(count):
@@ -63,10 +81,10 @@ def sum_pairs(planes: Floats, mirrored: Floats, places: Floats, others: Floats, 
     shifts = np.empty(len(others), np.int64)
     for line in range(len(planes)):
         for column in range(len(others)):
-            band = _band(planes, line, others[column, 0], others[column, 1], others[column, 2])
+            band = _band(_plane(planes, line), others[column, 0], others[column, 1], others[column, 2])
             shifts[column] = len(mirrored) // 2 - band
         for row in range(len(places)):
-            band = _band(planes, line, places[row, 0], places[row, 1], places[row, 2])
+            band = _band(_plane(planes, line), places[row, 0], places[row, 1], places[row, 2])
             for column in range(len(others)):
                 matrix[row, column] += mirrored[np.uint64(band + shifts[column])]
 

@@ -11,12 +11,15 @@ import numpy as np
 from auditor.methods.turning_bands.bands import Bands
 from auditor.model.correlation import KINDS, matern_scale, support
 from auditor.model.model import Structure
+from auditor.runtime.memory import require_memory
+from auditor.runtime.threads import thread_count
 from auditor.space.ellipsoid import ellipsoid_metric
 from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Floats, SettingError
 
 MOST_BANDS = 2**23  # on one line
+_BYTES_A_BAND = 320.0  # eight vectors, and their transforms
 _USUAL_A_RANGE, _FEWEST_A_RANGE = 64, 16
 _AMPLE_ACROSS, _AMPLE_IN_REACH = 2**14, 2**18  # by default, finer bands than these are not worth their cost
 
@@ -38,7 +41,7 @@ def line_correlation(structure: Structure, r: Floats) -> Floats:
     if structure.smoothness is not None:
         return _matern_line(structure.smoothness, matern_scale(structure.smoothness) * r)
     coefficients = {"spherical": (2, 0, -3, 1), "cubic": (6, 0, -21, 0, 35, -21, 0, 1)}[structure.type]
-    return np.polyval(coefficients, np.minimum(r, 1.0))
+    return np.polyval(np.array(coefficients, dtype=np.float64), np.minimum(r, 1.0))
 
 
 def _matern_line(smoothness: float, x: Floats) -> Floats:
@@ -76,9 +79,11 @@ def lay_bands(structure: Structure, layout: Layout, lines: int, band_width: floa
             f": at {width * longest:.3g}, a line of the {structure.type} structure of range {longest:g} needs "
             f"{needed:.3g} bands, and the limit is {MOST_BANDS:,}. {remedy}.",
         )
+    job = f"A line of {needed:,.0f} bands"
+    require_memory(_BYTES_A_BAND * across * layout.variables * thread_count(), job, "Raise simulation.band_width.")
     lowest = np.array([layout.positions[:, axis].min() for axis in range(3)])
     starts = slopes @ lowest + np.minimum(slopes, 0) @ layout.spans
     # Staggered, or every line would have an edge at the same corner.
     phases = 0.01 + 0.98 * (np.arange(1, lines + 1) * math.sqrt(2) % 1)
-    along = line_correlation(structure, width * np.arange(int(reach / width) + 1))
+    along = line_correlation(structure, width * np.arange(int(reach / width) + 1, dtype=np.float64))
     return Bands(slopes, phases - starts, int(across) + 2, along, np.array(structure.sill)), width * longest
