@@ -41,7 +41,7 @@ def line_correlation(structure: Structure, r: Floats) -> Floats:
     if structure.smoothness is not None:
         return _matern_line(structure.smoothness, matern_scale(structure.smoothness) * r)
     coefficients = {"spherical": (2, 0, -3, 1), "cubic": (6, 0, -21, 0, 35, -21, 0, 1)}[structure.type]
-    return np.polyval(np.array(coefficients, dtype=np.float64), np.minimum(r, 1.0))
+    return np.asarray(np.polyval(coefficients, np.minimum(r, 1.0)), dtype=np.float64)
 
 
 def _matern_line(smoothness: float, x: Floats) -> Floats:
