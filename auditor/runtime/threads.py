@@ -6,9 +6,9 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from auditor.values import invalid
@@ -44,26 +44,39 @@ def _blas() -> Any:
     return ThreadpoolController()
 
 
-class _OneBlasThread:
-    """The limit is the whole process's, so it is lifted only when the last thread that needs it has left."""
+class _BlasLimit:
+    """Holds BLAS to one thread, however the threads that need this come and go.
+
+    Some libraries have a limit for each thread. Others have one for the process, which must stay until the last
+    has left, and which only the thread that set it may lift: so a thread is kept for that.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._holders = threading.Lock(), 0
+        self._keeper = ThreadPoolExecutor(1, thread_name_prefix="auditor-blas")
+        self._lock, self._holders, self._shared = threading.Lock(), 0, ExitStack()
 
-    def __enter__(self) -> None:
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        limit = partial(_blas().limit, limits=1, user_api="blas")
         with self._lock:
             if not self._holders:
-                self._limit = _blas().limit(limits=1, user_api="blas")
+                self._keeper.submit(lambda: self._shared.enter_context(limit())).result()
             self._holders += 1
+        try:
+            with limit():
+                yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._keeper.submit(self._shared.close).result()
 
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._holders -= 1
-            if not self._holders:
-                self._limit.restore_original_limits()
+
+_blas_limits: dict[int, _BlasLimit] = {}  # by process, as the pools are
 
 
-_one_blas_thread = _OneBlasThread()
+def _one_blas_thread() -> AbstractContextManager[None]:
+    return (_blas_limits.get(os.getpid()) or _blas_limits.setdefault(os.getpid(), _BlasLimit())).held()
 
 
 @contextmanager
@@ -74,9 +87,9 @@ def using_threads(count: int | None = None) -> Iterator[None]:
     """
     if count is not None and not (isinstance(count, int) and 1 <= count <= MOST_THREADS):
         raise invalid("threads", count, f"it must be a count from 1 to {MOST_THREADS}.")
-    token = _threads.set(count or _threads.get())
+    token = _threads.set(count or thread_count())
     try:
-        with _one_blas_thread:
+        with _one_blas_thread():
             yield
     finally:
         _threads.reset(token)
@@ -126,10 +139,14 @@ def thread_map(
             stop.set()
             raise
 
+    def assist() -> None:
+        with using_threads() if _threads.get() else nullcontext():
+            drain()
+
     count = thread_count()
     with progress(label, len(tasks)) as step:
         helpers = [
-            _pool(count - 1, os.getpid()).submit(copy_context().run, drain)
+            _pool(count - 1, os.getpid()).submit(copy_context().run, assist)
             for _ in range(min(count, len(tasks), at_once or count) - 1)
         ]
         try:

@@ -38,7 +38,7 @@ def _chosen(table: NumberTable, name: str) -> int:
 
 def _columns(table: NumberTable, targets: Targets, variables: Sequence[str], wanted: Sequence[str]) -> _Columns:
     names, sample, values = table.names, table.sample, [_chosen(table, name) for name in wanted]
-    free = [column for column in range(len(names)) if column not in values]
+    free = [column for column in table.numeric if column not in values]
     needed = 0 if wanted else len(variables)
     found = {axis: column for axis, name in enumerate(AXES) if (column := _find(names, free, name)) is not None}
     varying = np.flatnonzero(np.ptp(targets.coordinates, axis=0)).tolist()

@@ -12,7 +12,7 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.formats.table import delimited, geoeas
-from auditor.formats.table.cells import MISSING_WORDS, decimal_marks, filled_width, is_number, number, shown
+from auditor.formats.table.cells import MISSING_WORDS, decimal_marks, filled_width, is_number, is_word, number, shown
 from auditor.formats.table.header import find_header, is_comment
 from auditor.formats.text import decode, read_text
 from auditor.runtime.memory import require_memory
@@ -41,7 +41,10 @@ def _texts(path: Path) -> Iterator[str]:
 
 
 class NumberTable:
-    """`names` are the columns', or their numbers from 1; `sample` holds the first rows, with NaN for any text."""
+    """`names` are the columns', or their numbers from 1, and `numeric` lists those that are not text.
+
+    `sample` holds the first rows, with NaN for any text.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path, self.warnings, self._texts = path, list[str](), _texts(path)
@@ -59,7 +62,8 @@ class NumberTable:
         marks = decimal_marks(cell for _, cells in rows for cell in cells[:50])
         self._mark = "," if marks[","] > marks["."] else "."
         width = len(self.names)
-        padded = ((cells + [""] * width)[:width] for _, cells in rows if any(map(is_number, cells)))
+        padded = [(cells + [""] * width)[:width] for _, cells in rows if any(map(is_number, cells))]
+        self.numeric = [column for column in range(width) if not all(is_word(row[column]) for row in padded[:10])]
         self.sample = np.array([[number(cell, self._mark) for cell in row] for row in padded], float).reshape(-1, width)
 
     def read(self, columns: Sequence[int]) -> tuple[Floats, Indices]:
@@ -83,13 +87,24 @@ class NumberTable:
         if len(others) > 10 and 0 < last < min(others) == max(others):
             raise InputError(f"{self.path}, line {line} is cut short: {shown(texts[-1])}. Write the file again.")
 
-    def _block(self, texts: list[str], first: int, columns: Sequence[int]) -> tuple[Floats, Indices]:
-        plain = texts
+    def _plain(self, texts: list[str], columns: Sequence[int]) -> Floats | None:
+        """The rows, quickly, if each line is one, and has numbers as Python writes them in `columns`."""
+        if not texts or not texts[0].strip() or (0 not in columns and any(text[:1] == "#" for text in texts)):
+            return None
         if self._mark == ",":
-            plain = [text.replace(".", "?").replace(",", ".") for text in texts]
-        values = delimited.plain_numbers(plain, self._delimiter, len(self.names))
-        if values is not None:
-            return values[:, columns], np.arange(first, first + len(texts))
+            texts = [text.replace(".", "?").replace(",", ".") for text in texts]
+        wanted = set(columns)
+        kinds = [(str(column), "f8" if column in wanted else "U1") for column in range(len(self.names))]
+        delimiter = None if self._delimiter == delimited.BLANKS else self._delimiter
+        try:
+            rows = np.loadtxt(texts, kinds, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
+        except ValueError:
+            return None
+        return np.column_stack([rows[str(column)] for column in columns]) if len(rows) == len(texts) else None
+
+    def _block(self, texts: list[str], first: int, columns: Sequence[int]) -> tuple[Floats, Indices]:
+        if (values := self._plain(texts, columns)) is not None:
+            return values, np.arange(first, first + len(texts))
         rows, lines = [], []
         for line, text in enumerate(texts, first):
             cells = delimited.split_line(text, self._delimiter) if text.strip() else [""]

@@ -7,9 +7,6 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
-
 from auditor.errors import InputError
 from auditor.formats.table.cells import is_number, is_word
 from auditor.formats.table.source import MAX_COLUMNS, SAMPLE_ROWS, Record, Source, check_size
@@ -64,17 +61,6 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
         return []
-
-
-def plain_numbers(lines: list[str], delimiter: str, width: int) -> NDArray[np.float64] | None:
-    """The rows, quickly, if each line is just `width` numbers as Python writes them."""
-    if not lines or not lines[0].strip():
-        return None
-    try:
-        values = np.loadtxt(lines, delimiter=None if delimiter == BLANKS else delimiter, comments=None, ndmin=2)
-    except ValueError:
-        return None
-    return values if values.shape == (len(lines), width) else None
 
 
 def _split_blanks(line: str) -> list[str]:
