@@ -6,7 +6,7 @@ import pytest
 
 import auditor
 from auditor.formats.table import read_table
-from tests.cases import ROOT
+from tests.cases import ROOT, shared
 
 STUDY, DECK = "san-fernando.toml", "san-fernando.deck"
 
@@ -47,6 +47,12 @@ def test_the_projection_solver_reports_its_convergence(cli):
     ran = cli("krige", DECK, "--set", "krige.solver=projection", "--set", "krige.max_sweeps=5", "--output", "out.csv")
     assert "made 5 to 5 sweeps" in " ".join(ran.out.split()) and "not converged" in " ".join(ran.out.split())
     assert not read_table(Path("out.csv")).numbers("converged").all()
+
+
+def test_a_parameter_file_of_sgsim_is_kriged_in_normal_scores(cli):
+    ran = cli("krige", shared("gslib/cases/4-assigned-data-ordinary/sgsim.par"), "--cross-validate", "--json")
+    assert ran.json["variables"][0]["transform"] == "normal-score"
+    assert (ran.json["krige"]["kriging"], ran.json["krige"]["neighbours"], ran.json["targets"]) == ("ordinary", 12, 28)
 
 
 def test_an_invalid_model_needs_the_override(cli):

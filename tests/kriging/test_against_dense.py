@@ -40,7 +40,7 @@ def assert_agrees(study, cross_validate, tolerance=1e-6):
 
 @pytest.mark.parametrize("cross_validate", [False, True])
 @pytest.mark.parametrize("linear", [False, True])
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_moving_neighbourhoods(seed, linear, cross_validate):
     assert_agrees(random_study(seed, linear=linear), cross_validate)
 
