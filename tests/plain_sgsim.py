@@ -101,7 +101,9 @@ class PlainSgsim:
         run, entries = self.run, np.array(entries)
         lags, cells = run.places[entries] - run.places[entries, None], run.cells[np.minimum(entries, self.size - 1)]
         steps, last = cells - cells[:, None], np.array(self.settings.lookup_table) - 1 - self.half
-        tabled = (np.maximum.outer(entries, entries) < self.size) & ((-self.half <= steps) & (steps <= last)).all(axis=2)
+        tabled = (np.maximum.outer(entries, entries) < self.size) & ((-self.half <= steps) & (steps <= last)).all(
+            axis=2
+        )
         lags[tabled] = steps[tabled].astype(f32) * self.grid.spacing
         matrix = run.model.at_lags(lags.reshape(-1, 3)).reshape(tabled.shape).astype(float)
         matrix[tabled & (steps > self.half).any(axis=2)] = 0

@@ -4,7 +4,7 @@ import math
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from auditor.errors import InputError
 from auditor.formats.fortran import Field, Records
@@ -22,6 +22,8 @@ from auditor.space.targets import MOST_NODES
 
 _POWER_MODEL = 4
 _OLD_NAME_LENGTH = 40
+_NUMBER = re.compile(r"[\s,]*[-+]?\.?\d[-+.\deEdD]*([\s,]|$)")
+_FORKS = "Files of the first edition, and of forks that add records, are not read."
 _FIVE_COLUMNS = re.compile(r"\s*(\d+[\s,]+){4}\d+\s*($|[^\s\d,])")
 
 
@@ -47,38 +49,52 @@ class Parameters:
     `fields` says where each numeric record stands, by the name of its first value.
     """
 
-    def __init__(self, records: Records, old: bool) -> None:
-        self._records, self.old = records, old
+    def __init__(self, path: Path, text: str, old: bool) -> None:
+        self._records, self.old = Records(path, text), old
         self.fields: dict[str, list[Field]] = {}
-        records.skip_to_start()
+
+    @classmethod
+    def of(cls, path: Path, text: str) -> Self:
+        """In whichever layout fits. If neither does, the complaint is that of the one which it resembles."""
+        new, old = cls(path, text, old=False), cls(path, text, old=True)
+        try:
+            return new._read()
+        except InputError as error:
+            try:
+                return old._read()
+            except InputError as other:
+                raise (error if new._has_table_record() else other) from None
+
+    def _read(self) -> Self:
+        self._records.skip_to_start()
         self._read_data()
         self._read_grid()
         self._read_search()
         self._read_kriging()
         self._read_model()
+        return self
 
-    @classmethod
-    def of(cls, path: Path, text: str) -> "Parameters":
-        """In whichever layout fits. If neither does, the complaint is from the one that fits for longer."""
-        failures = []
-        for old in False, True:
-            records = Records(path, text)
-            try:
-                return cls(records, old)
-            except InputError as error:
-                failures.append((records.line, error))
-        raise max(failures, key=lambda failure: failure[0])[1]
+    def _has_table_record(self) -> bool:
+        """Whether more than a kriging type follows the search angles."""
+        start = self.fields["angles"][-1].line if "angles" in self.fields else 0
+        following = [line for line in self._records.lines[start:] if line.strip()][:2]
+        return bool(following) and (bool(_NUMBER.match(following[-1])) or not re.match(r"\s*[0-4]\b", following[0]))
 
     def error(self, record: str, complaint: str) -> InputError:
         return self._records.error(complaint, self.fields[record][0].line)
 
     def _values(self, record: str, kinds: str, what: str) -> list[Any]:
+        records = self._records
         try:
-            values = self._records.values(kinds, what)
+            values = records.values(kinds, what)
         except InputError as error:
-            other = " Files of the first edition, and of forks that add records, are not read."
-            raise InputError(f"{error}{other * ('is needed' in str(error))}") from None
-        self.fields[record] = self._records.fields
+            raise InputError(f"{error} {_FORKS}" if "is needed" in str(error) else str(error)) from None
+        self.fields[record] = records.fields
+        first, last = records.fields[0], records.fields[-1]
+        # sgsim would read on, with every later value out of place.
+        if first.line < last.line and _NUMBER.match(records.lines[last.line - 1], last.column + len(last.text)):
+            complaint = f"this line is too short for {what}, and line {last.line} too long for the rest."
+            raise self.error(record, f"{complaint} Look for a value that is missing, or a surplus line. {_FORKS}")
         self._require(max(map(abs, values)) <= LARGEST_LENGTH, f"{what} must be within ±{LARGEST_LENGTH:g}")
         return values
 

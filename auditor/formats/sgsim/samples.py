@@ -52,7 +52,7 @@ class Samples:
     def _column(self, rows: Rows, record: str, column: int, default: float | None = None) -> Floats:
         if column <= 0 and default is not None:
             return np.full(len(rows.numbers), default)
-        if not 1 <= column <= (width := rows.numbers.shape[1]):
+        if (width := rows.numbers.shape[1]) < column or column < 1:
             complaint = f"column {column} is asked for, but {rows.path.name} has columns 1 to {width}. Correct it."
             raise self._parameters.error(record, complaint)
         return rows.numbers[:, column - 1]

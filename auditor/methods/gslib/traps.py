@@ -80,7 +80,7 @@ def _table(run: Run, found: dict[str, int]) -> Iterator[str]:
 def _data(run: Run, data: Data, found: dict[str, int]) -> Iterator[str]:
     total, lattice = len(run.sites), run.lattice
     if found["data_moved"]:
-        furthest = np.linalg.norm(run.places[run.data_nodes] - run.sites[run.node_data], axis=1).max()
+        furthest = np.linalg.norm(run.places[run.data_nodes].astype(float) - run.sites[run.node_data], axis=1).max()
         yield (
             f"{found['data_moved']:,} of {total:,} data are moved to nodes, by up to {furthest:.4g}; the target keeps "
             "them where they are. Use the two-part search (0 for assigning data to nodes), or a finer grid."
