@@ -78,14 +78,15 @@ class _Estimate:
     def mismatch(self) -> Mismatch:
         """The error is the jackknife's, so that it takes in the estimate of the target's norm.
 
-        It is widened by Student's t over the normal quantile: ±1.96 errors are then a 95 % interval.
+        It is widened by Student's t over the normal quantile: ±1.96 errors are then a 95 % interval. Where
+        the basis leaves nothing to probe, rounding remains.
         """
         count, known = len(self.samples), self._recipe.value.norms
         total = self.samples.sum(axis=0)
         means = self._along_basis + np.concatenate([[total / count], (total - self.samples) / (count - 1)])
         etas = block_etas(means[:, 0], means[:, 1] if known is None else known)
         errors = np.sqrt((count - 1) * etas[1:].var(axis=0)) * stdtrit(count - 1, 0.975) / 1.959964
-        return Mismatch(etas[0], errors, self.spent)
+        return Mismatch(etas[0], np.maximum(errors, 1e-13 * etas[0]), self.spent)
 
 
 def estimated_mismatch(
@@ -115,7 +116,7 @@ def estimated_mismatch(
         if lacking <= 0 or left < BATCH:
             return result
         price = estimate.deflation_price()
-        if deflation_pays and 2 * price < lacking and price <= left:
+        if (deflation_pays or lacking > left) and 2 * price < lacking and price <= left:
             estimate.deflate()
             before, after = count * result.errors**2, len(estimate.samples) * estimate.mismatch().errors ** 2
             deflation_pays = estimate.stage < 2 or after.max() < 0.7 * before.max()

@@ -66,12 +66,11 @@ class Prober:
 
     def _sketch(self, task: Task, products: tuple[Floats, Floats]) -> list[np.ndarray]:
         """Any vectors near these deflate as well, so single precision will do."""
-        kept = []
-        for product in products[: 1 if self.norms is not None else 2]:
-            own = product[self._span(task.variable)]
-            largest = max(own.max(), -own.min()) or 1.0
-            kept.append(np.divide(own, largest, out=np.empty(own.shape, np.float32), casting="unsafe"))
-        return kept
+        owns = [product[self._span(task.variable)] for product in products]
+        sizes = [max(own.max(), -own.min()) or 1e-300 for own in owns]
+        # A variable that is simulated exactly leaves D nothing to show, yet its cross blocks need a basis.
+        chosen = (0, 1) if self.norms is None else (int(sizes[0] < 1e-9 * sizes[1]),)
+        return [np.divide(owns[i], sizes[i], out=np.empty(owns[i].shape, np.float32), casting="unsafe") for i in chosen]
 
     def _products(self, task: Task) -> tuple[Floats, Floats]:
         vectors = self._basis(task.stage, task.variable)[task.batch] if task.along_basis else self._probes(task)

@@ -9,7 +9,8 @@ from auditor.values import Floats
 # A pivot is a neighbour's variance given those before it, as a share of its sill.
 SINGULAR = 1e-12  # rounding swamps it, so the neighbour is left out
 _FRAGILE = 1e-7  # single precision would lose it
-_TOLERATED = 0.02  # share of systems that may be singular, as next to a datum that nearly lies on a node
+_TOLERATED = 0.02  # share of systems that may be singular
+_SYSTEMS_A_DATUM = 200  # about the most that hold both a datum and the node beside it
 
 
 def perfectly_correlated(model: Model) -> bool:
@@ -32,13 +33,16 @@ def ill_conditioned(model: Model, what: str) -> InputError:
     )
 
 
-def judge(model: Model, pivots: Floats) -> list[str]:
-    """Warnings for systems with these least pivots; an error if too many are beyond use."""
+def judge(model: Model, pivots: Floats, near_repeats: int = 0) -> list[str]:
+    """Warnings for systems with these least pivots; an error if too many are beyond use.
+
+    `near_repeats` counts the data that all but lie on a node. Leaving out one of such a pair is harmless.
+    """
     singular, fragile = np.count_nonzero(~(pivots > SINGULAR)), np.count_nonzero(pivots < _FRAGILE)
     of_all = f"of {len(pivots):,} kriging systems"
     if singular and perfectly_correlated(model):
         return [f"The variables are perfectly correlated: {singular:,} {of_all} left out repeated neighbours."]
-    if singular > _TOLERATED * len(pivots):
+    if singular > _TOLERATED * len(pivots) + _SYSTEMS_A_DATUM * near_repeats:
         raise ill_conditioned(model, f"{singular:,} {of_all} are")
     if singular:
         return [f"{singular:,} {of_all} are ill-conditioned, and left out a neighbour. {_remedy(model)}"]

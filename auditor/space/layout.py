@@ -8,6 +8,7 @@ from auditor.space.targets import Targets, in_three_dimensions
 from auditor.values import Flags, Floats, Indices
 
 SAME_PLACE = 1e-9  # of the distance between nodes: anything closer is rounding
+_BESIDE = 1e-3
 
 
 def rounding(*coordinates: Floats) -> float:
@@ -45,6 +46,9 @@ class Layout:
         offsets[on_node] = nodes[node[on_node]]
         self.nudged = np.flatnonzero(on_node & (gap > self.rounding))
         """The rows that were moved onto a node by more than their coordinates' last digit."""
+
+        self.beside_nodes = int(np.sum((node >= 0) & ~on_node & (gap < _BESIDE * targets.resolution)))
+        """How many rows all but lie on a node."""
 
         self.positions = np.concatenate([*[nodes] * variables, offsets[self.data_row]])
         """Each entry's place, from the targets' corner."""

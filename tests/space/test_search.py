@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from auditor import Grid, Points, Search, Structure
+from auditor.space.layout import Layout
+from auditor.space.paths import visiting_path
+from auditor.space.search import nearest_nodes
+from tests import dense
+from tests.cases import pick, random_search
+
+
+def search(targets, ranks, settings, longest, count):
+    layout = Layout(targets)
+    neighbourhood = settings.neighbourhood(longest.range, longest.angles, count, layout.rounding)
+    return nearest_nodes(layout, ranks, ranks, neighbourhood, count)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_table_and_tree_find_what_sorting_all_distances_finds(seed):
+    """The grids outreach the table of offsets, so early nodes go to the tree."""
+    random = np.random.default_rng(seed)
+    shape = pick(random, (900,), (41, 30), (70, 9), (13, 11, 9))
+    grid = Grid(shape, random.choice([0.1, 0.3, 1.0], len(shape)), mask=pick(random, None, random.random(shape) < 0.6))
+    name = pick(random, "random", "midpoint", "row-wise", "spiral")
+    ranks = np.argsort(visiting_path(grid, name, random, np.eye(3))).astype(np.int32)
+    longest = Structure("spherical", 1, pick(random, 5, [8, 2], [9, 3, 1]), pick(random, (), 90, 45, (20, 10, 5)))
+    settings, count = pick(random, Search(), random_search(random)), pick(random, 1, 3, 8, 20)
+    on_grid, on_points = (search(each, ranks, settings, longest, count) for each in (grid, Points(grid.coordinates)))
+    assert np.array_equal(on_grid, on_points)
+    points = dense.padded(grid.coordinates)
+    for node in [*np.argsort(ranks)[:12], *random.choice(grid.size, 12)]:
+        expected = dense.nearest(points, np.flatnonzero(ranks < ranks[node]), points[node], count, settings, longest)
+        assert on_grid[node].tolist() == expected + [-1] * (count - len(expected))
+
+
+@pytest.mark.parametrize("origin", [(0, 0), (723755.1, 3761400.7)])
+def test_ties_go_to_the_lower_index_whatever_the_rounding(origin):
+    points = Points(Grid((3, 3), 0.1, origin).coordinates)
+    ranks = (np.arange(9) == 4).astype(np.int32)
+    assert search(points, ranks, Search(), Structure("spherical", 1, 1), 6)[4].tolist() == [1, 3, 5, 7, 0, 2]
+
+
+def test_a_node_on_the_search_radius_is_inside():
+    found = search(Grid((9,), 0.1), np.arange(9, dtype=np.int32), Search(0.3), Structure("spherical", 1, 1), 5)
+    assert found[8].tolist() == [7, 6, 5, -1, -1]
