@@ -37,7 +37,7 @@ def krige(study: Study, *, cross_validate: bool = False, threads: int | None = N
     threads
         How many to use; by default one a core. Results do not depend on it.
     """
-    study = getattr(study, "_plain", lambda: study)()
+    study = study._plain()
     settings, targets, model = _settings(study), _targets(study, cross_validate), study.model
     warnings = [*study.provenance.warnings, *_model_warnings(study, settings)]
     require_memory(

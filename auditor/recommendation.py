@@ -46,6 +46,18 @@ class Candidate:
         return "refused" if self.eta is None else eta_text(self.eta, self.eta_standard_error or 0.0)
 
 
+def _flattened(settings: dict[str, Any]) -> dict[str, Any]:
+    """With the keys of nested tables, such as the search's, beside the others."""
+    tables = [_flattened(item) if isinstance(item, dict) else {key: item} for key, item in settings.items()]
+    return {key: item for table in tables for key, item in table.items()}
+
+
+def _in_words(key: str, value: Any) -> str:
+    if value is True or isinstance(value, str):
+        return key if value is True else value
+    return f"{key} {'×'.join(f'{number:g}' for number in value) if isinstance(value, list) else value}"
+
+
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(_assignment(key, item) for key, item in value.items() if item is not None)} }}"
@@ -101,16 +113,13 @@ class Recommendation(Summarised):
         """The candidates by family, the best family first, each named by what sets it apart."""
         job = self.study._job()
         ranked = sorted(self.candidates, key=Candidate.merit)
-        keys = dict.fromkeys(key for each in ranked for key in each.settings if key != job.method.dial)
-        varied = [key for key in keys if len({str(each.settings.get(key)) for each in ranked}) > 1]
+        flat = {id(each): _flattened(each.settings) for each in ranked}
+        keys = dict.fromkeys(key for settings in flat.values() for key in settings if key != job.method.dial)
+        varied = [key for key in keys if len({str(settings.get(key)) for settings in flat.values()}) > 1]
 
         def name(each: Candidate) -> str:
-            values = [(key.replace("_", " "), each.settings[key]) for key in varied]
-            words = [
-                key if value is True else value if isinstance(value, str) else f"{key} {value}"
-                for key, value in values
-                if value is not False
-            ]
+            values = [(key.replace("_", " "), flat[id(each)].get(key, False)) for key in varied]
+            words = [_in_words(key, value) for key, value in values if value is not False]
             return ", ".join(words) or each.simulation.method
 
         firsts = {each.family: each for each in reversed(ranked)}

@@ -98,3 +98,7 @@ class Study(Value):
     def _job(self) -> Job:
         """How the API runs this study. A study from another program's file may bring its own kind of job."""
         return job_for(self.targets, self.model, self.data, self.simulation)
+
+    def _plain(self) -> "Study":
+        """This study in auditor's own terms, without what only another program's job understands."""
+        return self

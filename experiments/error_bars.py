@@ -3,6 +3,9 @@
 import numpy as np
 
 import auditor
+from auditor.checks.exact import exact_mismatch
+from auditor.measuring import Built, build, estimate
+from auditor.runtime.cluster import Recipe, resources
 from experiments.reporting import table, write_report
 
 CASES = 480
@@ -16,9 +19,11 @@ def case(seed: int, side: int = 48) -> tuple[str, auditor.Study]:
     targets = auditor.Grid(shape, mask=random.random(shape) < 0.8 if random.random() < 0.25 else None)
     if random.random() < 0.15:
         targets = auditor.Points(random.uniform(0, shape, (targets.size, len(shape))))
-    reach = max(shape) * (random.uniform(0.6, 2) if long else random.uniform(0.08, 0.25))
+    reach = 2 + max(shape) * (random.uniform(0.6, 2) if long else random.uniform(0.05, 0.2))
     nugget = random.choice([0, 0.1, 0.3])
-    model = auditor.Model([auditor.Structure(str(random.choice(["spherical", "exponential"])), 1 - nugget, reach)], nugget)
+    model = auditor.Model(
+        [auditor.Structure(str(random.choice(["spherical", "exponential"])), 1 - nugget, reach)], nugget
+    )
     paths = ["random", "maxmin", "row-wise"] + ["midpoint", "multigrid"] * isinstance(targets, auditor.Grid)
     settings = auditor.Simulation(
         path=str(random.choice(paths)),
@@ -27,13 +32,17 @@ def case(seed: int, side: int = 48) -> tuple[str, auditor.Study]:
         kriging=str(random.choice(["simple", "ordinary"])) if conditional else "simple",
     )
     data = auditor.Data(random.uniform(0, shape, (random.integers(5, 60), len(shape)))) if conditional else None
-    return f"{['short', 'long'][long]} range, {['no data', 'data'][conditional]}", auditor.Study(targets, model, settings, data)
+    return f"{['short', 'long'][long]} range, {['no data', 'data'][conditional]}", auditor.Study(
+        targets, model, settings, data
+    )
 
 
 def standard_gap(study: auditor.Study) -> tuple[float, int]:
     """The estimate less the exact η, in standard errors; and the products that it took."""
-    exact, estimate = auditor.audit(study, exact=True), auditor.audit(study, exact=False)
-    return (estimate.eta - exact.eta) / estimate.eta_standard_error, estimate.probes
+    with resources():
+        comparison = Recipe(Built.comparison, build(study._job()))
+        exact, estimated = exact_mismatch(comparison).mismatches[0], estimate(study, comparison)
+    return (estimated.eta - exact.eta) / estimated.error, estimated.probes
 
 
 def main() -> None:

@@ -86,7 +86,7 @@ class _Estimate:
         means = self._along_basis + np.concatenate([[total / count], (total - self.samples) / (count - 1)])
         etas = block_etas(means[:, 0], means[:, 1] if known is None else known)
         errors = np.sqrt((count - 1) * etas[1:].var(axis=0)) * stdtrit(count - 1, 0.975) / 1.959964
-        return Mismatch(etas[0], np.maximum(errors, 1e-13 * etas[0]), self.spent)
+        return Mismatch(etas[0], np.maximum(errors, 1e-14 * (1 + etas[0])), self.spent)
 
 
 def estimated_mismatch(

@@ -6,7 +6,9 @@ numba's parallel loops, and leaves room for progress and Ctrl-C between slices.
 
 import getpass
 import hashlib
+import inspect
 import os
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,9 +20,9 @@ import numba
 from numba.core import event
 from platformdirs import user_cache_dir
 
-# Numba renews a cached kernel only when its own file changes. These files are compiled into other
-# files' kernels, so their content names the cache.
-_INLINED = ("runtime/lanes.py", "model/correlation.py", "space/tree.py")
+from auditor.runtime import lanes
+
+_COMPILED = numba.core.dispatcher.Dispatcher, type(lanes.load)
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
@@ -38,23 +40,38 @@ def _homes() -> Iterator[Path]:
 
 
 @cache
-def _cache_folder() -> str | None:
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(b"".join((package / name).read_bytes() for name in _INLINED)).hexdigest()
+def _cache_home() -> Path | None:
     for home in _homes():
-        folder = home / f"kernels-{digest[:12]}"
         with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return str(folder)
+            home.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=home).close()
+            return home
     return None
+
+
+@cache
+def _fingerprint(name: str) -> str:
+    """Of the constants and routines that a module imports, which are compiled into its kernels.
+
+    Numba renews a cached kernel only when its own file changes, and would go on using their old versions.
+    """
+    digest = hashlib.sha256()
+    for key, value in sorted(vars(sys.modules[name]).items()):
+        if isinstance(value, int | float):
+            digest.update(f"{key}={value}".encode())
+        elif value is lanes or (isinstance(value, _COMPILED) and value.__module__ != name):
+            source = lanes.__name__ if value is lanes else value.__module__
+            digest.update(Path(inspect.getfile(sys.modules[source])).read_bytes() + _fingerprint(source).encode())
+    return digest.hexdigest()[:12]
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` at its first call, or load it from the cache."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder() or ""
+    if (home := _cache_home()) is None:
+        return numba.njit(function, **_OPTIONS)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(home / f"kernels-{_fingerprint(function.__module__)}")
     try:
-        return numba.njit(function, cache=_cache_folder() is not None, **_OPTIONS)
+        return numba.njit(function, cache=True, **_OPTIONS)
     finally:
         numba.config.CACHE_DIR = usual
 

@@ -108,7 +108,7 @@ def test_masks_points_and_paths_come_from_files(cli):
         ("model.nugget=[[1, 0], [0, 1]]", "it must be 2×2"),
         ("grid.shape=[0, 3]", "grid.shape = [0, 3]"),
         ("grid.shape=[100000, 100000]", "past the limit of 500,000,000"),
-        ("grid.shape=[700, 700, 700]", "GB of memory"),
+        ("grid.shape=[22000, 22000]", "GB of memory"),
         ("grid.spacing=[1, 1, 1]", "grid.spacing = [1.0, 1.0, 1.0]: the grid has 2 axes"),
         ("grid.mask=[1, 0]", "Give 120 flags"),
         ("data.values=['grade']", "grade"),
