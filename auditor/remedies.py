@@ -73,7 +73,7 @@ class Remedies:
             return []
         usual = getattr(self.audit.study.recommend, self.dial, None) or self._job.method.notches
         own = max(self.setting, 1) if isinstance(self.setting, int) else max(usual, default=1)
-        aim, room, taken = own * (1 if self._passed else 1.5), max(_BUDGET, 3 * self._work(start)), []
+        aim, room, taken = own * (1 if self._passed else 2), max(_BUDGET, 3 * self._work(start)), []
         for value in sorted(set(usual) - {self.setting}, key=lambda value: abs(math.log(value / aim))):
             if (work := self._work(start.replace(**{self.dial: value}))) <= room:
                 room -= work

@@ -48,6 +48,8 @@ report_option = click.option(
     type=click.Path(path_type=Path),
     help="Write a report: .html, .md, .xml (JUnit), or each figure as .png or .svg. Repeatable.",
 )
+auditing_options = together(gate_options, json_option, report_option, threads_option, scheduler_option)
+block_option = click.option("--block", metavar="5x5", help="Check the variance of averages over blocks of this size.")
 
 
 def lengths(option: str, text: str) -> list[Any]:
@@ -100,16 +102,6 @@ def files_of(file: Path | None, study: "Study") -> list[Path]:
 
     sources = Sources(Path() if file is None else file.parent)
     return [*filter(None, [file]), *map(sources.locate, study.provenance.checksums)]
-
-
-def mentions(file: Path, path: Path) -> bool:
-    """Whether a study that did not load may name `path` as an input."""
-    from auditor.formats.text import read_text
-
-    try:
-        return any(path.name in line.partition("#")[0] for line in read_text(file).splitlines())
-    except InputError:
-        return False
 
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:

@@ -1,4 +1,6 @@
 import json
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +15,8 @@ from auditor.errors import InputError, printable
 @click.command("audit")
 @click.argument("studies", metavar="[STUDY]...", nargs=-1, type=click.Path(path_type=Path))
 @options.study_options
-@click.option("--block", metavar="5x5", help="Check the variance of averages over blocks of this size.")
-@options.gate_options
-@options.json_option
-@options.report_option
-@options.threads_option
-@options.scheduler_option
+@options.block_option
+@options.auditing_options
 def command(
     studies: tuple[Path, ...],
     block: str | None,
@@ -37,28 +35,16 @@ def command(
     from auditor.auditing import audit
     from auditor.results import FORMAT
 
-    files, several = studies or (None,), len(studies) > 1
-    extra = {"checks.block": block and options.lengths("--block", block)}
-
-    def attempt(file: Path | None, work: Any, *arguments: Any, **keywords: Any) -> Any:
-        try:
-            with working_on(file):
-                return work(*arguments, **keywords)
-        except InputError as error:
-            if not several:
-                raise
-            return error
-
-    loaded = [(file, attempt(file, options.study_from, file, extra, **described)) for file in files]
-    named = [
-        path for file, study in loaded if not isinstance(study, InputError) for path in options.files_of(file, study)
+    several, extra = len(studies) > 1, {"checks.block": block and options.lengths("--block", block)}
+    loaded = [
+        (file, _attempt(file, several, partial(options.study_from, file, extra, **described)))
+        for file in studies or [None]
     ]
-    if any(isinstance(study, InputError) for _, study in loaded):
-        named += [path for path in reports if any(options.mentions(file, path) for file in studies)]
-    reporting, statuses, objects = Reporting(reports, [*studies, *named], several), [], []
+    reporting = Reporting(reports, [path for each in loaded for path in _inputs(*each, reports)], several)
+    statuses, objects = [], []
     for file, result in loaded:
         if not isinstance(result, InputError):
-            result = attempt(file, audit, result, exact=exact, threads=threads, scheduler=scheduler)
+            result = _attempt(file, several, partial(audit, result, exact=exact, threads=threads, scheduler=scheduler))
         statuses.append(BAD_INPUT if isinstance(result, InputError) else int(result.passed is False))
         if isinstance(result, InputError):
             say(f"Error: {result}")
@@ -73,6 +59,30 @@ def command(
     if several and as_json:
         click.echo(json.dumps({"format": FORMAT, "studies": objects}, indent=2, allow_nan=False))
     elif several:
-        click.echo(f"{len(files)} studies: {statuses.count(1)} failed the gate, {statuses.count(BAD_INPUT)} refused.")
+        click.echo(f"{len(studies)} studies: {statuses.count(1)} failed the gate, {statuses.count(BAD_INPUT)} refused.")
     reporting.write()
     return max(statuses)
+
+
+def _attempt(file: Path | None, several: bool, work: Callable[[], Any]) -> Any:
+    """The result of `work`; or, among several studies, the error that stopped it."""
+    try:
+        with working_on(file):
+            return work()
+    except InputError as error:
+        if not several:
+            raise
+        return error
+
+
+def _inputs(file: Path | None, study: Any, reports: tuple[Path, ...]) -> list[Path]:
+    """What no report may overwrite. Of a study that did not load, only the text can tell."""
+    from auditor.formats.text import read_text
+
+    if file is None or not isinstance(study, InputError):
+        return options.files_of(file, study)
+    try:
+        lines = [line.partition("#")[0] for line in read_text(file).splitlines()]
+    except InputError:
+        lines = []
+    return [file, *(path for path in reports if any(path.name in line for line in lines))]
