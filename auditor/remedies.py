@@ -133,7 +133,7 @@ class Remedies:
         if not found and (tried := tried + others):
             best = min(tried, key=_measured)
             sentences = [
-                f"None of the {len(tried)} changes that were tried is surely within {self._gate:g}. "
+                f"No change that was tried ({len(tried)} in all) is surely within {self._gate:g}. "
                 f"The nearest: with {self._effect(best)}."
             ]
         wider = "“auditor recommend” for the cheapest settings that pass, or " * bool(self.dial)

@@ -44,7 +44,7 @@ def test_a_pass_is_told_of_savings_only():
 
 
 def test_a_hopeless_gate_is_not_promised():
-    assert advice(study(1e-6, neighbours=4))[0].startswith("None of the")
+    assert advice(study(1e-6, neighbours=4))[0].startswith("No change that was tried")
 
 
 def test_the_search_keeps_to_its_budget(monkeypatch):

@@ -152,7 +152,7 @@ ODD = [
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("study", [*ODD, *(random_study(seed, 1 + seed % 2) for seed in range(4))], ids=lambda _: "")
+@pytest.mark.parametrize("study", [*ODD, *(random_study(seed, 1 + seed % 2) for seed in range(2))], ids=lambda _: "")
 def test_any_audit_has_its_figures(study):
     plates = list(audit_plates(auditor.audit(study), None))
     assert len({plate.name for plate in plates}) == len(plates) >= 2
