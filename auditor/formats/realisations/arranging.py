@@ -50,7 +50,7 @@ def _columns(table: NumberTable, targets: Targets, variables: Sequence[str], wan
     whole = [column for column in free if (sample[:, column] == np.rint(sample[:, column])).all()]
     label = [column for column in whole if names[column].casefold() in _LABELS][:1]
     counters = [column for column in whole if names[column].casefold() in _COUNTERS]
-    if 0 in whole and names[0] == "1" and len(sample) > 1 and (np.diff(sample[:, 0]) == 1).all():
+    if 0 in whole and names[0] == "1" and names[1:2] not in ((), ("2",)):
         counters.append(0)  # the unnamed index of a data frame
     if len(rest := [column for column in free if column not in constant + label + counters]) < needed:
         rest, label = free, []

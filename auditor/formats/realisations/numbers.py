@@ -14,6 +14,7 @@ from auditor.errors import InputError
 from auditor.formats.table import delimited, geoeas
 from auditor.formats.table.cells import MISSING_WORDS, decimal_marks, filled_width, is_number, is_word, number, shown
 from auditor.formats.table.header import find_header, is_comment
+from auditor.formats.table.scanning import ScannedCells
 from auditor.formats.text import decode, read_text
 from auditor.runtime.memory import require_memory
 from auditor.values import Floats, Indices
@@ -70,60 +71,46 @@ class NumberTable:
         """Those columns, counted from 0, of every row; and the rows' lines. It can be called once."""
         rows = self.path.stat().st_size * (self._head.count("\n") + 1) / len(self._head)
         require_memory(24.0 * rows * (len(columns) + 1), f"Reading {self.path}", "Verify fewer, or save them as .npy.")
-        blocks, line, texts, last = [], 1, [""], ""
-        for text in chain([self._head], self._texts):
-            texts = text.removesuffix("\n").split("\n")
-            skipped = max(self._first - line, 0)
-            blocks.append(self._block(texts[skipped:], line + skipped, columns))
-            line, last = line + len(texts), text[-1:]
-        if last != "\n":
-            self._check_end(texts[max(self._first - line, -_SAMPLE, -len(texts)) :], line - 1)
+        blocks, line, text = [], self._first, ""
+        for text in chain([self._head.split("\n", self._first - 1)[-1]], self._texts):
+            blocks.append(self._block(text, line, columns))
+            line += text.count("\n")
+        # A file that is cut within its last number would otherwise pass for whole.
+        *others, last = (len(each.rstrip()) for each in text.rsplit("\n", _SAMPLE)[-_SAMPLE:])
+        if len(others) > 10 and 0 < last < min(others) == max(others):
+            raise InputError(f"{self.path}, line {line} is cut short. Write the file again.")
         values, lines = map(np.concatenate, zip(*blocks, strict=True))
         return values, lines
 
-    def _check_end(self, texts: list[str], line: int) -> None:
-        """A file that is cut within its last number would otherwise pass for whole."""
-        *others, last = (len(text.rstrip()) for text in texts)
-        if len(others) > 10 and 0 < last < min(others) == max(others):
-            raise InputError(f"{self.path}, line {line} is cut short: {shown(texts[-1])}. Write the file again.")
-
-    def _plain(self, texts: list[str], columns: Sequence[int]) -> Floats | None:
-        """The rows, quickly, if each line is one, and has numbers as Python writes them in `columns`."""
-        if not texts or not texts[0].strip() or (0 not in columns and any(text[:1] == "#" for text in texts)):
-            return None
-        if self._mark == ",":
-            texts = [text.replace(".", "?").replace(",", ".") for text in texts]
-        wanted = set(columns)
-        kinds = [(str(column), "f8" if column in wanted else "U1") for column in range(len(self.names))]
-        delimiter = None if self._delimiter == delimited.BLANKS else self._delimiter
-        try:
-            rows = np.loadtxt(texts, kinds, comments=None, delimiter=delimiter, quotechar='"', ndmin=1)
-        except ValueError:
-            return None
-        return np.column_stack([rows[str(column)] for column in columns]) if len(rows) == len(texts) else None
-
-    def _block(self, texts: list[str], first: int, columns: Sequence[int]) -> tuple[Floats, Indices]:
-        if (values := self._plain(texts, columns)) is not None:
-            return values, np.arange(first, first + len(texts))
+    def _block(self, text: str, first: int, columns: Sequence[int]) -> tuple[Floats, Indices]:
+        if cells := ScannedCells.of(text, self._delimiter, len(self.names)):
+            values = np.column_stack([cells.numbers(column, self._mark, exact=False) for column in columns])
+            for place in np.flatnonzero(np.isnan(values).any(axis=0)).tolist():
+                odd = np.flatnonzero(np.isnan(values[:, place]))
+                values[odd, place] = list(map(self._value, cells.texts(odd, columns[place]), (first + odd).tolist()))
+            return values, np.arange(first, first + len(cells))
         rows, lines = [], []
-        for line, text in enumerate(texts, first):
-            cells = delimited.split_line(text, self._delimiter) if text.strip() else [""]
-            if not cells or (filled_width(cells) and not is_comment(cells)):
-                rows.append(self._row(cells, line, text, columns))
+        for line, content in enumerate(text.split("\n"), first):
+            if row := self._cells(content, line):
+                rows.append([self._value(row[column], line) for column in columns])
                 lines.append(line)
         return np.array(rows).reshape(-1, len(columns)), np.array(lines, dtype=np.int64)
 
-    def _row(self, cells: list[str], line: int, text: str, columns: Sequence[int]) -> list[float]:
+    def _cells(self, content: str, line: int) -> list[str]:
+        """No cells for a blank line or a comment."""
+        cells = delimited.split_line(content, self._delimiter)
+        if not content.strip() or is_comment(cells) or (cells and not filled_width(cells)):
+            return []
         if not filled_width(cells) <= len(self.names) <= len(cells):
             raise InputError(
                 f"{self.path}, line {line} has {len(cells)} cell{'s' * (len(cells) != 1)}, but the table has "
-                f"{len(self.names)}: {shown(text)}. The file may be cut short or damaged; write it again."
+                f"{len(self.names)}: {shown(content)}. The file may be cut short or damaged; write it again."
             )
-        values = []
-        for cell in (cells[column] for column in columns):
-            value = math.nan if cell.strip().lower() in MISSING_WORDS else number(cell, self._mark)
-            if value is None:
-                overflow = "The program's format was too narrow for it." if "***" in cell else "Mend it."
-                raise InputError(f"{self.path}, line {line}: {shown(cell)} is not a number. {overflow}")
-            values.append(value)
-        return values
+        return cells
+
+    def _value(self, cell: str, line: int) -> float:
+        value = math.nan if cell.strip().lower() in MISSING_WORDS else number(cell, self._mark)
+        if value is None:
+            remedy = "The program's format was too narrow for it." if "***" in cell else "Mend it."
+            raise InputError(f"{self.path}, line {line}: {shown(cell)} is not a number. {remedy}")
+        return value

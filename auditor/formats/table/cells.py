@@ -3,12 +3,24 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from typing import Protocol
+
+from auditor.values import Floats, Indices
 
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", "\\n", "-", "--", "–", "—", ".", "?"}
 )
 
 _SPELLING = str.maketrans("−–\u00a0\u202f\u2009’dD", "--   'ee")  # D is Fortran's exponent
+
+
+class Cells(Protocol):
+    """The cells of a table's rows."""
+
+    def texts(self, rows: slice | Indices, column: int) -> list[str]: ...
+
+    def numbers(self, column: int, mark: str | None) -> Floats:
+        """Those that are known without a look at their text, and NaN for the rest."""
 
 
 def _grammar(mark: str, group: str) -> re.Pattern[str]:

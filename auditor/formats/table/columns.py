@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from auditor.errors import InputError, listing
-from auditor.formats.table.cells import MISSING_WORDS, decimal_marks, is_censored, is_number, number, shown
+from auditor.formats.table.cells import MISSING_WORDS, Cells, decimal_marks, is_censored, is_number, number, shown
 
 _USUAL_CODES = (-99, -999, -9999, -99999, -999999, -99.99, -999.25, -999.9, -999.99, -9999.99)
 _HUGE = 1e20  # no measurement is this large, but codes such as 1E31 are
@@ -32,7 +32,7 @@ class Table:
         path: Path,
         names: tuple[str, ...],
         lines: NDArray[np.int64],
-        cells: np.ndarray,
+        cells: Cells,
         warnings: list[str],
         *,
         missing: Sequence[float | str],
@@ -96,13 +96,14 @@ class Table:
 
     def _values(self, index: int) -> NDArray[np.float64]:
         mark = self._mark(index)
-        values = np.empty(len(self))
-        for start in range(0, len(self), _ROWS_AT_ONCE):
-            cells = self._cells[start : start + _ROWS_AT_ONCE, index].tolist()
-            block = values[start : start + len(cells)]
-            block[:] = _plain_numbers(cells, mark)
-            for row in np.flatnonzero(~np.isfinite(block)).tolist():
-                block[row] = self._value(cells[row], mark, start + row, index)
+        values = self._cells.numbers(index, mark)
+        unread = np.flatnonzero(np.isnan(values))
+        for start in range(0, len(unread), _ROWS_AT_ONCE):
+            rows = unread[start : start + _ROWS_AT_ONCE]
+            cells = self._cells.texts(rows, index)
+            values[rows] = _plain_numbers(cells, mark)
+            for place in np.flatnonzero(~np.isfinite(values[rows])).tolist():
+                values[rows[place]] = self._value(cells[place], mark, rows[place], index)
         for code in self._missing_codes:
             # A huge code that has passed through single precision keeps only seven digits.
             values[np.isclose(values, code, rtol=1e-6 * (abs(code) >= _HUGE), atol=0)] = np.nan
@@ -123,17 +124,20 @@ class Table:
         """The decimal mark as declared, or shown by the column, or by the table. None if it is open."""
         if self._decimal:
             return self._decimal
-        if own := decimal_marks(_spread(self._cells[:, index])):
+        if own := decimal_marks(self._spread(index)):
             return own.most_common(1)[0][0]
         if self._table_marks:
             return self._table_marks[0] if len(self._table_marks) == 1 else None
         # With nothing to go by, 1.234 has a decimal point, but 1,234 stays open.
-        return None if any("," in cell for cell in _spread(self._cells[:, index])) else "."
+        return None if any("," in cell for cell in self._spread(index)) else "."
 
     @cached_property
     def _table_marks(self) -> list[str]:
-        step = max(1, self._cells.size // (10 * _MARK_SAMPLE))
-        return list(decimal_marks(self._cells[::step].ravel().tolist()))
+        rows = slice(None, None, max(1, len(self) * len(self.names) // (10 * _MARK_SAMPLE)))
+        return list(decimal_marks(cell for index in range(len(self.names)) for cell in self._cells.texts(rows, index)))
+
+    def _spread(self, index: int) -> list[str]:
+        return self._cells.texts(slice(None, None, max(1, len(self) // _MARK_SAMPLE)), index)
 
     def _warn_of_codes(self, index: int, values: NDArray[np.float64]) -> None:
         suspect = np.isin(values, _USUAL_CODES) | (np.abs(values) >= _HUGE)
@@ -148,7 +152,7 @@ class Table:
 
     def _warn_of_guess(self, index: int) -> None:
         """Say how cells like 1.234 were read, where the column itself leaves room for doubt."""
-        cells = _spread(self._cells[:, index])
+        cells = self._spread(index)
         if self._decimal or decimal_marks(cells):
             return
         mark = self._mark(index) or "."
@@ -168,10 +172,6 @@ class Table:
 
 def _key(name: str) -> str:
     return " ".join(normalize("NFKC", name).split()).casefold()
-
-
-def _spread(column: np.ndarray) -> list[str]:
-    return column[:: max(1, len(column) // _MARK_SAMPLE)].tolist()
 
 
 def _plain_numbers(cells: list[str], mark: str | None) -> list[float]:

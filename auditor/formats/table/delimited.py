@@ -31,7 +31,7 @@ def text_source(text: str, path: Path, skip: int, decimal: str | None, names: li
         records: Iterator[Record] = enumerate(map(str.split if plain else _split_blanks, lines), skip + 1)
     else:
         records = _quoted_records(lines, delimiter, path, skip)
-    return Source(path, records, delimiter, line_count)
+    return Source(path, records, delimiter, line_count, text)
 
 
 def split_lines(text: str, path: Path) -> Iterator[str]:

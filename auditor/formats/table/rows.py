@@ -3,15 +3,19 @@
 import re
 from array import array
 from collections import defaultdict
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from auditor.errors import InputError, listing
-from auditor.formats.table.cells import filled_width, is_number, is_word, shown
+from auditor.formats.table.cells import Cells, filled_width, is_number, is_word, shown
 from auditor.formats.table.header import Header, is_comment
 from auditor.formats.table.source import Source, check_size
+from auditor.values import Floats, Indices
 
+_WORTH_SCANNING = 200_000  # cells; fewer take less time than loading the kernels
 _CELLS_AT_ONCE = 100_000
 _DIGITS = frozenset("0123456789")
 _SUMMARY = re.compile(
@@ -20,10 +24,43 @@ _SUMMARY = re.compile(
 )
 
 
-def collect_rows(source: Source, header: Header, warnings: list[str]) -> tuple[NDArray[np.int64], np.ndarray]:
-    """The line of each row of data, and the text of its cells as an array of rows by columns."""
+class _TextCells(NamedTuple):
+    cells: np.ndarray  # rows by columns
+
+    def texts(self, rows: slice | Indices, column: int) -> list[str]:
+        return self.cells[rows, column].tolist()
+
+    def numbers(self, column: int, mark: str | None) -> Floats:
+        return np.full(len(self.cells), np.nan)
+
+
+def _scanned(source: Source, header: Header, probe: int) -> tuple[NDArray[np.int64], Cells] | None:
+    """The rows of a large text, if every line is plainly one."""
+    if source.delimiter is None or source.line_count * len(header.names) < _WORTH_SCANNING:
+        return None
+    from auditor.formats.table.scanning import ScannedCells
+
+    if (record := next(source.records, None)) is None:
+        return None
+    source.records, first = chain([record], source.records), record[0]
+    cells = ScannedCells.of(source.text.split("\n", first - 1)[-1].rstrip("\n"), source.delimiter, len(header.names))
+    if cells is None:
+        return None
+    wordy = [
+        np.flatnonzero(np.isnan(cells.numbers(column, ".", False)) & np.isnan(cells.numbers(column, ",", False)))
+        for column in sorted({0, probe})
+    ]
+    if len(wordy[-1]) or any(_SUMMARY.fullmatch(label.strip()) for label in set(cells.texts(wordy[0], 0))):
+        return None
+    return np.arange(first, first + len(cells)), cells
+
+
+def collect_rows(source: Source, header: Header, warnings: list[str]) -> tuple[NDArray[np.int64], Cells]:
+    """The line of each row of data, and the rows' cells."""
     width = len(header.names)
     probe = min(header.numeric & set(range(width)), default=0)
+    if scanned := _scanned(source, header, probe):
+        return scanned
     lines = array("q")
     blocks = []
     pending: list[str] = []
@@ -55,7 +92,7 @@ def collect_rows(source: Source, header: Header, warnings: list[str]) -> tuple[N
             f"{source.path}: skipped {gaps:,} of the lines between the values of its only column. "
             "If blank lines stand for missing values, write NA on them."
         )
-    return np.array(lines), np.concatenate(blocks).reshape(-1, width)
+    return np.array(lines), _TextCells(np.concatenate(blocks).reshape(-1, width))
 
 
 def _reason_to_skip(cells: list[str], header: Header, probe: int) -> str | None:

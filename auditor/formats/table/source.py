@@ -21,6 +21,7 @@ class Source:
     records: Iterator[Record]
     delimiter: str | None = None
     line_count: int = 0  # 0 where it is not known beforehand
+    text: str = ""  # the whole file, if it is text
 
 
 def check_size(path: Path, rows: int, columns: int) -> None:
