@@ -17,6 +17,11 @@ from auditor.study import Study
 _Table = dict[str, Any]
 
 
+def _spaced(text: str) -> str:
+    """A deck copied from a page has no-break spaces."""
+    return text.replace("\xa0", " ")
+
+
 def recognises(path: Path, text: str) -> bool:
     """Whether the first line begins with just one number, and the second with several."""
 
@@ -27,13 +32,13 @@ def recognises(path: Path, text: str) -> bool:
             return False
         return True
 
-    lines = [line for line in text[:10_000].split("\n") if line.strip()]
+    lines = [line for line in _spaced(text[:10_000]).split("\n") if line.strip()]
     return reads(1, lines[:1]) and not reads(2, lines[:1]) and reads(2, lines[1:2])
 
 
 def read(path: Path, text: str, overrides: Overrides) -> Study:
     """The study's model is the deck's conditioning model or, if it has none, what it asks to simulate."""
-    deck = Records(path, text)
+    deck = Records(path, _spaced(text))
     count = deck.integer("MVAR, the number of variables")
     if not 1 <= count <= MOST_VARIABLES:
         raise deck.error(f"MVAR is {count}. A COSIM deck has from 1 to {MOST_VARIABLES} variables.")

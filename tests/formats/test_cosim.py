@@ -35,6 +35,19 @@ def test_a_deck_becomes_a_study():
     assert (own.variance, own.range, own.nugget, own.undersampled) == ((1.5, 2), (40, 60), (0.1, 0), True)
 
 
+def test_no_break_spaces_are_spaces():
+    text = "\n".join(["2 variables", *LINES[1:]]).replace(" ", "\xa0")
+    assert cosim.recognises(EXAMPLE, text)
+    assert cosim.read(EXAMPLE, text, {}).simulation == read().simulation
+
+
+def test_compare_keeps_the_deck_and_the_modern_method_sets_it_aside():
+    study = read()
+    assert auditor.compare(study).audits["turning-bands"].blocks == auditor.audit(study).blocks
+    modern = auditor.audit(study.with_settings(preset="none"))
+    assert modern.eta < 0.05 and any("simulation.cosim is ignored" in warning for warning in modern.warnings)
+
+
 def test_the_angle_runs_anticlockwise_from_x():
     lag = 11.240382 / 30
     assert read().model.covariance([10, 5])[0, 0, 0] == pytest.approx(1.3 * (1 - 1.5 * lag + 0.5 * lag**3))

@@ -44,6 +44,8 @@ def _remarks(problem: Problem, plan: Plan, legacy: bool, misread: int) -> list[s
     if legacy:
         excess = max(float(each.weights @ each.weights) / 12 - 1 for each in plan.variables)
         remarks.append(f"The moving average has one term too many, which adds {percent(excess)} to the raw variance.")
+    if problem.data is None:
+        remarks.append("Each realisation is standardised, which takes away the fluctuation of its mean and variance.")
     if any(each.nugget for each in plan.variables):
         remarks.append(f"The noise that stands for the nugget has {NUGGET_SPAN**2 / 12:.2f} times its variance.")
     if misread and problem.data is not None:

@@ -55,13 +55,14 @@ def _matern_line(smoothness: float, x: Floats) -> Floats:
 
 
 def _usual_width(structure: Structure, layout: Layout, metric: Floats, reach: float) -> float:
-    """A fraction of the step between nodes. Bands make a variogram linear at the origin, so smooth ones need finer."""
+    """A fraction of the step between nodes. Bands make a variogram linear at the origin, so other shapes need finer."""
     targets = layout.targets
     steps = targets.steps if isinstance(targets, Grid) else np.full(3, targets.resolution)
     step = (np.linalg.norm(metric, axis=0) * steps)[layout.spans > 0].min(initial=math.inf)
-    rough = structure.type in ("spherical", "exponential") or (structure.smoothness or 1) <= 0.5
+    smoothness = structure.smoothness or (0.5 if structure.type in ("spherical", "exponential") else math.inf)
+    in_a_step = 2 if smoothness == 0.5 else 8 if smoothness > 0.5 else 32
     across = np.linalg.norm(metric, axis=0) @ layout.spans
-    wanted = min(step / (2 if rough else 8), 1 / _USUAL_A_RANGE)
+    wanted = min(step / in_a_step, 1 / _USUAL_A_RANGE)
     return min(max(wanted, across / _AMPLE_ACROSS, reach / _AMPLE_IN_REACH), 1 / _FEWEST_A_RANGE)
 
 

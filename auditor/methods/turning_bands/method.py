@@ -46,6 +46,8 @@ def build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
     target, kriging = problem.target(ladder[-1].degree), conditioning(problem, ladder[-1])
     outcomes = [_unconditional(problem, simulation) for simulation in ladder]
     warnings = target.warnings + kriging.warnings
+    if ladder[-1].cosim.given():
+        warnings.append('simulation.cosim is ignored: it serves preset = "cosim".')
     return [replace(each, law=kriging.apply(each.law), target=target.law, warnings=warnings) for each in outcomes]
 
 
@@ -75,7 +77,7 @@ def describe(outline: Outline, simulation: Simulation) -> str:
 
 
 METHOD = Method(
-    keys=CONDITIONING_KEYS | {"seed", "lines", "band_width", "independent", "preset"},
+    keys=CONDITIONING_KEYS | {"seed", "lines", "band_width", "independent", "preset", "cosim"},
     build=build,
     cost=cost,
     memory=memory,
