@@ -56,7 +56,7 @@ def simulate(
 
 
 def _count(study: Study, realisations: int | None) -> int:
-    count = getattr(study._job(), "realisations", 1) if realisations is None else realisations
+    count = study._job().realisations if realisations is None else realisations
     if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= int(count) <= MOST_REALISATIONS:
         raise invalid("realisations", count, f"it must be a count from 1 to {MOST_REALISATIONS:,}.")
     return int(count)

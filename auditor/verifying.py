@@ -47,7 +47,7 @@ def verify(
                     "This program's run is regenerated as it writes it, in its own units. Drop --gaussian."
                 )
             job.require_room([job.settings] * 2, 0.0)
-            if len(fields) != (asked := getattr(job, "realisations", 1)):
+            if len(fields) != (asked := job.realisations):
                 warnings.append(f"The number of realisations is {len(fields):,}, where the run asks for {asked:,}.")
             return Verification(study, len(fields), editions=compare_editions(job, fields), warnings=warnings)
         sampler, rate = Sampler(job), float(false_alarm_rate)

@@ -20,6 +20,7 @@ TABLE_SUFFIXES = (".csv", *GEOEAS_SUFFIXES)
 
 _NUMBER = "%.15g"  # all the digits that survive arithmetic: 0.1 + 0.2 is written as 0.3
 _CELLS_AT_ONCE = 200_000
+_WORTH_A_KERNEL = 10_000  # cells
 
 
 @contextmanager
@@ -97,6 +98,11 @@ def _blocks(chunks: Iterable[NDArray[np.floating]], width: int) -> Iterator[NDAr
 
 
 def _rows(block: NDArray[np.floating], delimiter: str) -> str:
+    if block.size >= _WORTH_A_KERNEL:
+        from auditor.formats.table.printing import plain_rows
+
+        if text := plain_rows(block, delimiter):
+            return text
     row = delimiter.join([_NUMBER] * block.shape[1]) + "\n"
     return row * len(block) % tuple(block.ravel().tolist())
 

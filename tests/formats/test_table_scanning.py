@@ -7,6 +7,7 @@ import pytest
 
 from auditor.errors import InputError
 from auditor.formats.table import read_table, rows
+from auditor.formats.table.printing import plain_rows
 from auditor.formats.table.scanning import ScannedCells
 
 ODD = ["", "NA", "Total", "# a", "-", "1e", "1e+", "+.5", "5.", ".", "1.2.3", "1,234", "1d2", "1e999", "<1", "é", "1_0"]
@@ -58,3 +59,14 @@ def test_numbers_are_rounded_as_python_rounds_them(layout):
     assert np.array_equal(exact[~np.isnan(exact)], expected[~np.isnan(exact)])
     np.testing.assert_allclose(near[~np.isnan(near)], expected[~np.isnan(near)], rtol=2e-15)
     assert np.mean(np.isnan(near)) < 0.5
+
+
+def test_many_numbers_are_written_as_few_are():
+    rng = np.random.default_rng(0)
+    values = rng.uniform(1.2, 10, (4000, 2)) * rng.choice([-1, 1], (4000, 2)) * 10.0 ** rng.integers(-8, 14, (4000, 2))
+    np.testing.assert_allclose(np.loadtxt(plain_rows(values, ",").splitlines(), delimiter=","), values, rtol=6e-15)
+    short = [format(value, f".{rng.integers(1, 16)}g") for value in values.ravel() if 1e-4 < abs(value) < 1]
+    short += ["0", "-7", "500000", "4500000.25", "nan", "0.001", "99999999999999", "0.999999999999999"]
+    assert plain_rows(np.array(short, float)[None], " ") == " ".join(short) + "\n"
+    assert plain_rows(np.array([[0.1 + 0.2], [1 - 1e-16]]), " ") == "0.3\n1\n"
+    assert all(plain_rows(np.array([[1.0, value]]), " ") is None for value in (1e-9, 1e14, np.inf))

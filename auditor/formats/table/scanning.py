@@ -9,7 +9,7 @@ from auditor.values import Floats, Indices
 
 _TAB, _LINE_FEED, _SPACE, _QUOTE, _PLUS, _MINUS, _ZERO, _NINE, _D, _E = b'\t\n "+-09de'
 _LOWER = 32  # the bit that makes a letter small
-_POWERS = np.array([float(10**power) for power in range(23)])  # all that a double holds exactly
+POWERS = np.array([float(10**power) for power in range(23)])  # all that a double holds exactly
 
 
 @kernel
@@ -64,8 +64,8 @@ def _parse(text: Indices, starts: Indices, stops: Indices, mark: int, exact: boo
             power += direction * exponent
         while at < stop and text[at] == _SPACE:
             at += 1
-        if whole and at == stop and abs(power) < len(_POWERS) and (mantissa < 2.0**53 or not exact):
-            values[row] = sign * (mantissa * _POWERS[power] if power >= 0 else mantissa / _POWERS[-power])
+        if whole and at == stop and abs(power) < len(POWERS) and (mantissa < 2.0**53 or not exact):
+            values[row] = sign * (mantissa * POWERS[power] if power >= 0 else mantissa / POWERS[-power])
         else:
             values[row] = np.nan
 

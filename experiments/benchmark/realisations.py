@@ -1,0 +1,39 @@
+"""Drawing, writing and verifying 100 sequential realisations of 300×300."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import auditor
+from auditor.formats.realisations.reading import read_realisations
+from auditor.formats.realisations.writing import Contents, write_realisations
+from experiments.benchmark import Row, faster, seconds
+
+SHAPE, COUNT = (300, 300), 100
+CASE = "100 sequential realisations, 300×300, k = 20, one path"
+
+
+def _geone_seconds() -> float:
+    """With a process for each core. It solves every system anew for each realisation, so a fifth of them will do."""
+    import geone
+
+    model = geone.covModel.CovModel2D(elem=[("spherical", {"w": 1.0, "r": [40.0, 40.0]})])
+    settings = {"method": "simple_kriging", "nneighborMax": 20, "nproc": os.cpu_count(), "nthreads_per_proc": 1}
+    draw = partial(geone.geosclassicinterface.simulate, model, SHAPE, nreal=COUNT // 5, verbose=0, **settings)
+    return 5 * seconds(draw, 1, warm_up=False)
+
+
+def measure() -> Iterator[Row]:
+    study = auditor.Study(auditor.Grid(SHAPE), "spherical(40)", auditor.Simulation(path="random", neighbours=20))
+    ours = seconds(lambda: auditor.simulate(study, COUNT))
+    yield faster(CASE, ours, "geone (a path for each; 5 times its time for 20)", _geone_seconds(), 30)
+    fields = auditor.simulate(study, COUNT)
+    with tempfile.TemporaryDirectory() as folder:
+        for kind, name in ("Geo-EAS", "a.out"), ("CSV", "a.csv"):
+            file, contents = Path(folder, name), Contents(study.targets, ["Z"], COUNT, [fields])
+            writing = seconds(partial(write_realisations, file, contents), 1)
+            reading = seconds(partial(read_realisations, file, study.targets, ["Z"]), 1)
+            yield Row(f"Writing and reading them as {kind}", f"{writing:.3g} s and {reading:.3g} s")
+    yield Row("Verifying them", f"{seconds(lambda: auditor.verify(study, fields), 1):.3g} s")
