@@ -24,16 +24,20 @@ def compare(
     """
     audits: dict[str, Audit] = {}
     costs, refused = {}, {}
+    shared: Recipe[Problem] | None = None  # by plain jobs: the target, the factor of the data, the model's spectrum
     with resources(threads, scheduler):
-        problem = Recipe(Job.problem, Job(study.targets, study.model, study.data, study.simulation))
         for name in METHODS:
             try:
                 variant = _under(study, name)
                 job = variant._job()
+                problem = Recipe(type(job).problem, job)
+                if type(job) is Job:
+                    problem = shared = shared or problem
                 if name == "two-step" and study.data is None and type(study) is Study and "sequential" in audits:
                     audits[name] = replace(audits["sequential"], study=variant)  # there is no second step
                 else:
-                    audits[name] = _audit(variant, problem, exact)
+                    require_room(job, [job.settings], exact)
+                    audits[name] = run_checks(variant, Recipe(_build, job, problem), exact)
                 costs[name] = float(job.method.cost(job.outline, job.settings))
             except InputError as error:
                 refused[name] = str(error)
@@ -44,27 +48,21 @@ def compare(
 
 def _under(study: Study, name: str) -> Study:
     """Another program's file keeps its own job under its own method, and is a plain study under the others."""
-    keys = method_named(name).keys | {"seed"}
+    own = name == study.simulation.method
+    if own and type(study.simulation) is not Simulation:
+        return study
+    if not own:
+        plain = getattr(study, "_plain", lambda: study)()
+        study = Study(**{key: getattr(plain, key) for key in Study.model_fields})
+    keys = (study._job().method if own else method_named(name)).keys | {"seed"}
     if name == "sequential" and not study.simulation.separate_nugget:
         keys -= {"conditioning_neighbours"}  # the two-step method's
     settings = Simulation(**{key: item for key, item in study.simulation.given().items() if key in keys})
-    settings = settings.replace(method=name)
-    if name == study.simulation.method:
-        return study.replace(simulation=settings)
-    fields = {key: getattr(study, key) for key in Study.model_fields if key != "simulation"}
-    return Study(**fields, simulation=settings)
+    return study.replace(simulation=settings.replace(method=name))
 
 
 def _build(job: Job, problem: Problem) -> Built:
     return Built(problem, job.build(problem))
-
-
-def _audit(study: Study, shared: Recipe[Problem], exact: bool | None) -> Audit:
-    """Plain jobs share one problem: its target, the factor of the data and the model's spectrum."""
-    job = study._job()
-    require_room(job, [job.settings], exact)
-    built = Recipe(_build, job, shared if type(job) is Job else Recipe(type(job).problem, job))
-    return run_checks(study, built, exact)
 
 
 def _warnings(audits: dict[str, Audit]) -> list[str]:

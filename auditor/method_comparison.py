@@ -7,6 +7,7 @@ import numpy as np
 
 from auditor import __version__
 from auditor.findings import subject
+from auditor.methods.job import Job
 from auditor.results import FORMAT, Audit, plain, settings_of
 from auditor.study import Study
 from auditor.summary import Bullets, Summarised, Summary, Table, eta_text
@@ -107,9 +108,16 @@ class MethodComparison(Summarised):
 
     def _summary(self) -> Summary:
         estimated = [name for name, audit in self.audits.items() if not audit.exact]
-        basis = "Every figure is exact."
+        basis = "No figure is sampled."
         if estimated:
             basis = f"For {', '.join(estimated)}, η is estimated, and nodes and blocks are sampled."
+        if type(self.study._job()) is not Job:
+            basis += (
+                f" The {self.study.simulation.method} row follows another program, and its target may differ; the "
+                "others are auditor's own methods."
+            )
+        approximate = [name for name, audit in self.audits.items() if audit.details.get("approximate")]
+        basis += f" The law of {', '.join(approximate)} has an approximate step." * bool(approximate)
         legend = (
             "Variances are simulated over target: 1 is right. Variogram is the expected one's largest gap to the "
             "model, over the sill; with data values, even a perfect simulation has one. Mean is the gap to kriging "

@@ -3,7 +3,7 @@ import pytest
 
 import auditor
 from auditor.methods.registry import METHODS
-from tests.cases import ROOT, random_study
+from tests.cases import ROOT, random_study, shared
 
 SMALL = "compare", "--grid", "12x12", "--model", "0.1 nugget + 0.9 spherical(6)"
 
@@ -49,6 +49,15 @@ def test_the_figures_of_the_p_field_example(cli):
     rows = {row["method"]: row for row in ran.json["methods"]}
     assert (rows["p-field"]["eta"], rows["p-field"]["variogram_gap"]) == pytest.approx((0.3556, 0.3413), abs=1e-4)
     assert rows["lu"]["variogram_gap"] == pytest.approx(1 - 0.664961, abs=1e-6)
+
+
+@pytest.mark.parametrize("program", ["sgsim", "cosim"])
+def test_another_programs_file_is_followed_under_its_own_method(program):
+    path = ROOT / "examples/cosim.deck" if program == "cosim" else shared("gslib/cases/1-plain/sgsim.par")
+    study = auditor.load(path, {"grid.shape": [12, 12]} if program == "cosim" else {})
+    result = auditor.compare(study)
+    assert not result.refused and "follows another program" in " ".join(repr(result).split())
+    assert result.audits[study.simulation.method].eta == auditor.audit(study).eta
 
 
 def test_a_warning_is_given_once_with_its_methods():

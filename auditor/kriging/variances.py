@@ -40,7 +40,7 @@ def unique_variances(kriging: UniqueKriging) -> Floats:
         tile, near = tiles[number], reached[number]
         whitening, first_rows = inverse if len(near) == len(data) else inverse[:, near], near
         if 0 < 2 * len(near) < min(len(data), len(tile)):
-            whitening, first_rows = np.linalg.qr(whitening[:, ::-1], mode="r")[::-1, ::-1].copy(), np.arange(len(near))
+            whitening, first_rows = np.flip(np.linalg.qr(whitening[:, ::-1], mode="r")).copy(), np.arange(len(near))
         # A column is zero above its first row.
         bands = [whitening[rows, : np.searchsorted(first_rows, rows.stop)] for rows in slices(len(whitening), _BAND)]
         every = (layout.nodes * np.arange(layout.variables)[:, None] + tile).ravel()

@@ -16,6 +16,9 @@ class Scaled(Law):
         result *= self._scale[rows, None]
         return result
 
+    def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
+        return self._law.quadratic(entries, self._scale[entries, None] * vectors)
+
     def block(self, rows: Indices, columns: Indices) -> Floats:
         result = self._law.block(rows, columns) * self._scale[columns]
         result *= self._scale[rows, None]

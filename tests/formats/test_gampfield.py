@@ -14,7 +14,7 @@ from tests.cases import ROOT, shared
 EXAMPLE = ROOT / "examples/p-field"
 MODEL = "0.2 nugget + 0.8 spherical(9, 5, 5, azimuth=30)"
 RECORDS = [
-    "kt3d.out      -file",
+    "kt3d.out -file",
     "2 1           -columns",
     "-900 1.0e21   -trimming limits",
     "12 0.5 1.0",
@@ -81,6 +81,11 @@ def test_settings_can_be_changed_but_not_what_was_kriged(cli):
     assert cli("audit", "gampfield.par", "--json", "--set", "simulation.method=lu").json["eta"] < 1e-12
     assert len(cli("compare", "gampfield.par", "--json").json["methods"]) == 5
     assert "own grid and model" in cli("audit", "gampfield.par", "--grid", "5x5").err
+
+
+def test_a_dash_inside_a_name_starts_no_comment(cli):
+    write_case(record7="p-field table.out\t-output")
+    assert cli("gampfield", "gampfield.par").status == 0 and Path("p-field table.out").exists()
 
 
 def test_lags_past_an_axis_are_named(cli):

@@ -50,6 +50,9 @@ def test_the_law_and_the_expected_variogram_match_the_dense_twin(variables, seed
     assert_allclose(result.law.mean, mean, **close)
     assert_allclose(result.law.covariance(), covariance, **close)
     assert_allclose(result.law.product(slice(None), slice(None), np.eye(len(mean))), covariance, **close)
+    entries, vectors = np.array([7, 2, 11]), np.arange(6.0).reshape(3, 2) / 6
+    quadratic = vectors.T @ covariance[np.ix_(entries, entries)] @ vectors
+    assert_allclose(result.law.quadratic(entries, vectors), quadratic, **close)
     assert bool(result.details["expected_variogram"]) == isinstance(study.targets, auditor.Grid)
     assert_expected_variogram(result, covariance + np.outer(mean, mean))
     assert study.data is not None or result.eta < 1e-14

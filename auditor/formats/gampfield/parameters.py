@@ -60,6 +60,13 @@ def _made(records: Records, kind: Callable[..., Made], line: int, **fields: Any)
         raise records.error(str(error), line) from None
 
 
+def _file_name(records: Records, what: str) -> str:
+    """It ends at two blanks, a tab, or the blank before a comment's dash or backslash."""
+    if not (name := re.split(r"  |\t| [-\\]", records.text(what).strip(), maxsplit=1)[0]):
+        raise records.error(f"{what} is blank. Give it, or remove the empty line.")
+    return name
+
+
 def _grid(records: Records) -> Grid:
     axes = []
     for axis in AXES:
@@ -92,14 +99,14 @@ def read_parameters(path: Path, text: str) -> Parameters:
     """Files are sought beside the parameter file."""
     records, locate = Records(path, text), Sources(path.parent).locate
     records.skip_to_start()
-    name = records.file_name("the kriging file's name").split("\t")[0].strip()
+    name = _file_name(records, "the kriging file's name")
     name_line = records.line
     columns = records.integers(2, "the columns of the mean and the variance")
     if min(columns) < 1 or columns[0] == columns[1]:
         raise records.error(f"the columns are {columns[0]} and {columns[1]}. Give two that differ, counted from 1.")
     low, high = records.reals(2, "the trimming limits")
     limits_line, grid = records.line, _grid(records)
-    output = records.file_name("the output file's name").split("\t")[0].strip()
+    output = _file_name(records, "the output file's name")
     if not 1 <= (lags := records.integer("the number of lags")) <= MOST_LAGS:
         raise records.error(f"there are {lags} lags. Give 1 to {MOST_LAGS}.")
     model = _model(records)
