@@ -18,11 +18,7 @@ from auditor.cli.console import say, show, working_on
     type=click.Path(path_type=Path),
     help="For a parameter file of sgsim: write a copy that has the recommended values.",
 )
-@options.gate_options
-@options.json_option
-@options.report_option
-@options.threads_option
-@options.scheduler_option
+@options.auditing_options
 def command(
     study: Path | None,
     pin: tuple[str, ...],

@@ -1,7 +1,7 @@
 """sgsim's kriging: its five types with their fall-backs, solved without pivoting, eight systems at a time.
 
-A system's neighbours are *entries*: the nodes, and then the data. Cell (row, column) of the upper triangles
-is at (row × stride + column) × WIDTH + lane, and the last column holds the right-hand sides.
+A system's neighbours are *entries*: the nodes, and then the data. `system[row, column, lane]` holds the upper
+triangles, and its last column the right-hand sides.
 """
 
 from typing import NamedTuple

@@ -97,11 +97,11 @@ def alternatives(
     """Candidates must simulate the same nodes. So if the search for data `leaves_out` some, it stays as it is."""
     searches = [settings] if leaves_out else _searches(lattice, model, settings)
     options: dict[str, Sequence[Any]] = {"path": ["random", "multigrid"], "search": [each.search for each in searches]}
+    own_data, more_data = settings.data_neighbours, settings.allowed(min(_MORE_DATA, outline.sites))
     if outline.sites and not leaves_out:
-        options["assign_data"] = [True, False] if settings.data_neighbours else [True]
-    more = settings.allowed(min(_MORE_DATA, outline.sites))
-    if _is_two_part(outline, settings) and settings.data_neighbours < more:
-        options["data_neighbours"] = [settings.data_neighbours, more]
+        options["assign_data"] = [True, False]
+    if own_data < more_data:
+        options["data_neighbours"] = [own_data, more_data] if own_data else [more_data]
     if not settings.is_old:
         # Where a table covers the search, a larger one changes nothing; a smaller one helps only against overruns.
         covering = tuple(np.max([covering_table(lattice, each) for each in searches], axis=0).tolist())
