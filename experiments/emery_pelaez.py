@@ -1,4 +1,4 @@
-"""Recompute Tables 1 to 6 of Emery and Peláez (2011), and the paper's figures."""
+"""Recompute Tables 1 to 6 of Emery and Peláez (2011) and the paper's figures, as the index of reports/."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,7 +9,14 @@ from experiments.paper import COUNTS
 from experiments.reporting import REPORTS, table, write_report
 
 RANDOM_PATHS = 20
-CELLS = "Each cell is ours / published (the gap, as a share of the published value). Ours are exact."
+OTHERS = {
+    "[San Fernando](san-fernando.md)": "The appendices of COKRIG (Carr, Myers and Glass, 1985) beside ours",
+    "[COSIM](cosim.md)": "The worked example of Carr and Myers (1985) beside ours",
+    "[P-field](p-field.md)": "Ortiz's examples of the variogram correction beside ours",
+    "[Greedy selection](greedy.md)": "What better neighbours gain",
+    "[Error bars](error-bars.md)": "How often an estimate's interval holds the exact η",
+    "[Benchmarks](benchmark.md)": "Speed and memory beside the peers; from `make benchmark`",
+}
 _HEADS = [f"k = {count}" for count in COUNTS]
 
 
@@ -21,7 +28,7 @@ def _cells(ours: list[float], row: dict[str, str]) -> list[str]:
     return [_beside(*pair) for pair in zip(ours, paper.figures(row), strict=True)]
 
 
-def _unconditional(number: int, kind: str) -> None:
+def _unconditional(number: int, kind: str) -> list[str]:
     rows, gaps, inside = [], [], []
     for row in paper.published(f"table{number}-{kind}"):
         case, theirs = paper.unconditional(kind, row), np.array(paper.figures(row))
@@ -37,19 +44,17 @@ def _unconditional(number: int, kind: str) -> None:
                 gaps.append((row["path"] == "midpoint" and count == 10, abs(a / b - 1) * (abs(a - b) > 2e-4)))
         rows.append([row["range"], row["nugget"], row["separate_nugget"], row["path"], *cells])
     tied, others = (max(gap for sensitive, gap in gaps if sensitive == which) for which in (True, False))
-    write_report(
-        f"table-{number}",
-        f"Table {number}: η of unconditional simulation, {kind} model",
-        f"A 65×65 grid. {CELLS} The paper's random paths are unknown, so ours is the range over {RANDOM_PATHS}.",
+    return [
+        f"## Table {number}: η of unconditional simulation, {kind} model",
+        f"The paper's random paths are unknown, so ours is the range over {RANDOM_PATHS}.",
         table(["range", "nugget", "separate", "path", *_HEADS], rows),
         f"Midpoint with k = 10 differs by up to {tied:.0%}: it hangs on the rule for ties, which the paper does not "
         f"give. Every other regular path is within 0.0002 or {others:.1%}. Of the {len(inside)} published values for "
         f"a random path, {sum(inside)} lie within our range.",
-        paper.CREDIT,
-    )
+    ]
 
 
-def _variograms() -> None:
+def _variograms() -> list[str]:
     audits, rows = {}, []
     for row in paper.published("tables3-4-variogram"):
         case = paper.study(path=row["path"]).replace(checks=auditor.Checks(lags=range(1, 21)))
@@ -59,15 +64,13 @@ def _variograms() -> None:
         names = "minimum", "maximum", "mean", "model"
         rows.append([row["lag"], row["path"], *(_beside(a, float(row[b])) for a, b in zip(ours, names, strict=True))])
     _draw(audits)
-    write_report(
-        "tables-3-4",
-        "Tables 3 and 4: the variogram over pairs of nodes along x",
-        f"Spherical model of range 10, k = 20. {CELLS} Our random path (seed 0) is not the paper's.",
+    return [
+        "## Tables 3 and 4: the variogram over pairs of nodes along x",
+        "Spherical model of range 10, k = 20. Our random path (seed 0) is not the paper's.",
         table(["lag", "path", "least", "greatest", "mean", "model"], rows),
         "![Box plots of the variogram over pairs, for four paths](variograms.png)",
         "![Covariances with the central node, for four paths](covariance-maps.png)",
-        paper.CREDIT,
-    )
+    ]
 
 
 def _draw(audits: dict[str, auditor.Audit]) -> None:
@@ -82,23 +85,21 @@ def _draw(audits: dict[str, auditor.Audit]) -> None:
     figure.savefig(REPORTS / "covariance-maps.png", dpi=70)
 
 
-def _conditional() -> None:
+def _conditional() -> list[str]:
     rows = []
     for row in paper.published("table5-conditional"):
         ours = paper.etas(paper.conditional(float(row["nugget"]), row["data_layout"], row["method"]))
         rows.append([row["nugget"], row["data_layout"], row["method"], *_cells(ours, row)])
-    write_report(
-        "table-5",
-        "Table 5: η of conditional simulation",
-        f"Midpoint path, spherical model of range 10, 36 data; two steps use ordinary kriging. {CELLS}",
+    return [
+        "## Table 5: η of conditional simulation",
+        "Midpoint path, spherical model of range 10, 36 data; two steps use ordinary kriging.",
         table(["nugget", "data", "method", *_HEADS], rows),
         "The paper only draws its data layouts. Ours are stand-ins of the same kind, so gaps of some per cent are "
         "to be expected, and more at k = 10, where the rule for ties matters too.",
-        paper.CREDIT,
-    )
+    ]
 
 
-def _cosimulation() -> None:
+def _cosimulation() -> list[str]:
     rows, audits, ours = [], {}, {}
     for row in paper.published("table6-cosimulation"):
         key = float(row["nugget"]), row["data_layout"], row["cokriging"]
@@ -117,25 +118,31 @@ def _cosimulation() -> None:
             single = paper.etas(paper.unconditional("spherical", row))
             identity.append([row["nugget"], "published", *(f"{x:.3f}" for x in np.divide(theirs, paper.figures(row)))])
             identity.append([row["nugget"], "ours", *(f"{x:.3f}" for x in np.divide(found, single))])
-    write_report(
-        "table-6",
-        "Table 6: η of cosimulation",
-        f"Midpoint path, spherical model of range 10, ρ = 0.7, Z exact. {CELLS}",
+    return [
+        "## Table 6: η of cosimulation",
+        "Midpoint path, spherical model of range 10, ρ = 0.7, Z exact.",
         table(["nugget", "data", "cokriging", "block", *_HEADS], rows),
         "The rows without nugget or data reproduce. Those with data use a stand-in layout. **The rows with a nugget do "
         "not reproduce, and the published ones cannot be right:** with this model, the direct η of multi-collocated "
         "cokriging must be 1 − ρ² = 0.51 times the one-variable η of Table 1. That ratio is:",
         table(["nugget", "", *_HEADS], identity),
-        paper.CREDIT,
-    )
+    ]
 
 
 def main() -> None:
-    _unconditional(1, "spherical")
-    _unconditional(2, "gaussian")
-    _variograms()
-    _conditional()
-    _cosimulation()
+    write_report(
+        "README",
+        "Published results beside ours",
+        "`make reports` rebuilds this folder from `experiments/`.",
+        table(["Report", "Shows"], [list(row) for row in OTHERS.items()]),
+        "The tables below come from `python -m experiments.emery_pelaez`, on a 65×65 grid. Each cell is ours / "
+        f"published (the gap, as a share of the published value). Ours are exact. {paper.CREDIT}",
+        *_unconditional(1, "spherical"),
+        *_unconditional(2, "gaussian"),
+        *_variograms(),
+        *_conditional(),
+        *_cosimulation(),
+    )
 
 
 if __name__ == "__main__":

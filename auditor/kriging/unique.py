@@ -14,8 +14,6 @@ from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
 
-MOST_DATA = 50_000
-
 
 class DataFactor:
     """The Cholesky factor L of the covariance K of some data, less any that repeat the others exactly."""

@@ -4,13 +4,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from auditor.errors import InputError
+from auditor.law.convolution import Convolution
 from auditor.methods.method import Method, Outcome, Outline
 from auditor.methods.problem import Problem
 from auditor.methods.registry import method_named
 from auditor.methods.settings import Simulation
+from auditor.model.covariance import Covariance
 from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.runtime.memory import require_memory
+from auditor.runtime.threads import thread_count
 from auditor.space.targets import Grid, Targets
 from auditor.values import Floats, invalid
 
@@ -42,10 +45,17 @@ class Job:
         nodes, variables, sites = self.outline[:3]
         laws = sum(self.method.memory(self.outline, settings) for settings in ladder)
         require_memory(
-            100.0 * nodes * variables + 9.0 * (sites * variables) ** 2 + laws + besides,
+            100.0 * nodes * variables + self._grid_memory() + 9.0 * (sites * variables) ** 2 + laws + besides,
             f"This study ({nodes:,} nodes, {sites:,} data, {self.describe(ladder[-1])})",
             "Use fewer nodes or neighbours, or a machine with more memory.",
         )
+
+    def _grid_memory(self) -> float:
+        """The search's tables and the FFT span the whole grid, however little of it a mask keeps."""
+        if not isinstance(self.targets, Grid):
+            return 0.0
+        cells, count = Convolution(Covariance.of(self.model), self.targets).cells, self.model.count
+        return cells * (2.0 * count * (count + 1) + 16 + 16 * count * min(thread_count(), 16))
 
     def problem(self) -> Problem:
         """Some models serve kriging only, and are refused here."""
