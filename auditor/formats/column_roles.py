@@ -28,6 +28,11 @@ def _named(pattern: re.Pattern[str], names: list[str]) -> list[str]:
     return [name for name in names if pattern.match(re.sub(r"[\W_]+", " ", name).strip().casefold())]
 
 
+def is_label(name: str) -> bool:
+    """Whether a column is named like an identifier, an interval or a weight."""
+    return bool(_named(_LABEL, [name]))
+
+
 def guess_coordinates(table: Table, values: list[str]) -> list[str]:
     """The columns named like x, y and z, apart from `values`; in a table without names, the first two."""
     names = [name for name in table.names if name not in values]
@@ -65,7 +70,7 @@ def guess_value(table: Table, coordinates: list[str]) -> list[str]:
     """The first other column that varies and is no label, preferably not of categories. Empty if there is none."""
     names = [name for name in table.numeric_names() if name not in coordinates]
     categories = []
-    for name in (name for name in names if not _named(_LABEL, [name])):
+    for name in (name for name in names if not is_label(name)):
         with suppress(InputError):  # a name that two columns share
             column = table.numbers(name)
             kinds = np.unique(column[~np.isnan(column)])

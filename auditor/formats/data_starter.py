@@ -4,13 +4,14 @@ import json
 import math
 import os
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from auditor.errors import InputError, listing, printable
-from auditor.formats.column_roles import guess_coordinates, guess_value
+from auditor.formats.column_roles import guess_coordinates, guess_value, is_label
 from auditor.formats.sources import Sources
 from auditor.formats.starter import SIMULATION
 from auditor.formats.table import Table, read_table
@@ -63,7 +64,7 @@ def study_for_data(
     keys |= {"values": measured, "transform": "normal-score"} if measured else {}
     sources = Sources(Path())
     data = sources.data({"file": str(file), "duplicates": "average"} | keys)
-    warnings = [*sources.provenance(None).warnings, *_passed_over(table, axes, measured, bool(values))]
+    warnings = [*sources.provenance(None).warnings, *([] if values else _passed_over(table, axes, measured))]
 
     grid = _grid_over(data.coordinates, file)
     merged, _, repeats = merge_duplicates(data, grid, len(measured) or 1)
@@ -88,19 +89,15 @@ def study_for_data(
     return Start(text, choices, warnings + repeats)
 
 
-def _passed_over(table: Table, axes: list[str], measured: list[str], named: bool) -> list[str]:
-    """Why the guess skipped columns of grades that hold a detection limit or the like."""
-    usable, reasons = {*table.numeric_names(), *axes}, []
-    for place, name in enumerate(() if named else table.names, 1):
-        if name in measured:
-            break
+def _passed_over(table: Table, axes: list[str], measured: list[str]) -> list[str]:
+    """Why the guess skipped earlier columns: one of grades may hold a detection limit or the like."""
+    reasons = []
+    for place, name in enumerate(takewhile(lambda name: name not in measured, table.names), 1):
         try:
-            if name not in usable:
+            if name not in axes and not is_label(name):
                 table.numbers(place)
         except InputError as error:
-            # A column of names fails at its first row, and is no loss.
-            if f", line {table.lines[0]}," not in str(error) or "is not a number" not in str(error):
-                reasons.append(f"{name!r} was not taken as the value. {error}")
+            reasons.append(f"{name!r} was not taken as the value. {error}")
     return reasons
 
 

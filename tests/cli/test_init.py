@@ -90,11 +90,11 @@ def test_options_and_awkward_names_reach_the_study(cli):
 
 
 def test_doubtful_cells_are_named(cli):
-    write_table("holes.csv", "hole,x,y,Au,Cu", hole=["A"] * 40, Au=["<0.01"], Cu=[-999])
+    write_table("holes.csv", "hole,x,y,Au,Ag,Cu", hole=["A"] * 40, Au=["<0.01"], Ag=["BDL"], Cu=[-999])
     ran = cli("init", "holes.csv")
     assert keys()["values"] == ["Cu"] and "missing" not in keys()
     assert "'<0.01' is a detection limit" in ran.err and "-999 looks like a code" in ran.err
-    assert "'hole'" not in ran.err
+    assert "'Ag' was not taken" in ran.err and "'hole'" not in ran.err
 
 
 @pytest.mark.parametrize(
