@@ -35,7 +35,7 @@ class BlockVariance:
 def _summary(
     model: Model, variable: int, size: tuple[float, ...] | None, exact: bool, variances: Floats
 ) -> BlockVariance:
-    simulated, target = variances
+    simulated, target = np.maximum(variances, 0.0)
     usable = comparable(target, 1e-3 * model.sill[variable, variable])
     means, ratio = ((float(simulated.mean()), float(target.mean())), Ratio.of(simulated[usable] / target[usable]))
     return BlockVariance(model.names[variable], size, len(target), exact, *means, ratio)

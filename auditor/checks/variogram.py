@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auditor.checks.local import Lag, Moments
+from auditor.checks.local import Lag, Moments, partners_of
 from auditor.checks.spread import Spread
 from auditor.law import Law
 from auditor.model.model import Model
 from auditor.space.layout import Layout
 from auditor.space.targets import AXES
+
+_MEAN_SAMPLE = 50_000  # nodes
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,12 @@ def variogram(
 ) -> list[VariogramLag]:
     vectors = np.reshape([lag.distance * np.eye(3)[lag.axis] for lag in lags], (-1, 3))
     modelled = model.sill - model.covariance(vectors)
+    anchors, partners = moments.anchors, moments.partners
+    if len(anchors) < layout.nodes and layout.data:
+        # The mean is known everywhere, and its increments vary far too much for a few pairs.
+        anchors = np.random.default_rng(0).choice(layout.nodes, min(layout.nodes, _MEAN_SAMPLE), replace=False)
+        anchors = np.union1d(anchors, moments.anchors)
+        partners = partners_of(layout, anchors, lags)
     rows = []
     for variable, name in enumerate(model.names):
         means = [None if law.mean is None else law.mean[layout.span(variable)] for law in laws]
@@ -44,7 +52,7 @@ def variogram(
             paired = np.flatnonzero(moments.partners[place] >= 0)
             if not len(paired):
                 continue
-            ends = moments.anchors[paired], moments.partners[place, paired]
+            ends = anchors[partners[place] >= 0], partners[place, partners[place] >= 0]
             simulated, target = (Spread.of(gamma[paired]) for gamma in moments.gamma[:, variable, place])
             expected, target_expected = (
                 None if mean is None else spread.mean + float(np.mean((mean[ends[0]] - mean[ends[1]]) ** 2)) / 2

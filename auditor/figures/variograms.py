@@ -54,7 +54,7 @@ def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = 
     if audit.data:
         ax.fill_between(distances, low, high, color=VERMILION, alpha=0.12, linewidth=0, label="target's 95 %")
         ax.plot(distances, [lag.model for lag in lags], "--", color=GREY, linewidth=1, label="model")
-    if audit.mean_error is not None and audit.exact:  # over a few pairs, the mean's increments are mostly chance
+    if audit.mean_error is not None:
         ax.plot(distances, np.array([lag.expected for lag in lags]), "D", color="black", ms=2.5, label="expected")
     chart(ax, f"distance along {lags[0].axis}", "γ")
     ax.set(xlim=(0, 1.06 * distances[-1]), ylim=(0, None))

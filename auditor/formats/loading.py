@@ -18,11 +18,15 @@ def load(path: str | os.PathLike[str], overrides: Overrides | None = None) -> St
 
     `overrides` sets keys as `--set` does: ``{"simulation.neighbours": 50}``.
     """
-    file, changes = Path(path), overrides or {}
+    return load_file(Path(path), overrides or {})
+
+
+def load_file(file: Path, changes: Overrides, *, sites_will_do: bool = False) -> Study:
+    """As `load`. Cross-validation needs no nodes, so there the data's `sites_will_do`."""
     if file.suffix.lower() != ".toml":
         text = read_text(file)
         for name in _READERS:
             reader = import_module(f"auditor.formats.{name}")
             if reader.recognises(file, text):
                 return reader.read(file, text, changes)
-    return read_study(file, changes)
+    return read_study(file, changes, sites_will_do)

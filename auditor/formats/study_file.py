@@ -1,10 +1,13 @@
 """Study files: TOML in, a `Study` out."""
 
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from auditor.errors import InputError, suggestion
 from auditor.formats.overrides import Overrides, override
@@ -22,6 +25,11 @@ from auditor.values import SettingError, Value, invalid
 FORMAT = 1
 _LARGEST_FILE = 16_000_000  # bytes
 _SHORT_FORMS: dict[str, type[ShortForm]] = {"intrinsic": Intrinsic, "markov": Markov, "sums": Sums}
+_SLIPS = {
+    "\u00a0\u202f": "It holds a no-break space: type an ordinary one.",
+    "“”‘’": "It holds curly quotes: type straight ones.",
+    "\\": "Write a Windows path in single quotes.",
+}
 # Tables that are fields of a study as they stand.
 _PLAIN = tuple(Study.model_fields.keys() - {"targets", "model", "data", "max_eta", "provenance"})
 _TABLES = ("grid", "points", "model", "data", "gate", *sorted(_PLAIN))
@@ -37,10 +45,10 @@ def _within(key: str) -> Iterator[None]:
         raise SettingError(key, f": {error}") from None
 
 
-def read_study(path: Path, overrides: Overrides) -> Study:
+def read_study(path: Path, overrides: Overrides, sites_will_do: bool = False) -> Study:
     text = read_text(path, limit=_LARGEST_FILE)
     try:
-        return build_study(tomllib.loads(text), overrides, path)
+        return build_study(tomllib.loads(text), overrides, path, sites_will_do)
     except RecursionError:
         raise InputError(f"{path}: its lists or tables nest too deeply. A study needs four levels.") from None
     except InputError as error:
@@ -48,12 +56,25 @@ def read_study(path: Path, overrides: Overrides) -> Study:
     except ValueError as error:
         if not isinstance(error, tomllib.TOMLDecodeError) and "digits" not in str(error):
             raise
-        hint = "Write a Windows path in single quotes." if "\\" in text else "`auditor init` writes an example."
-        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+        raise InputError(f"{path} is not valid TOML: {error}. {_syntax_advice(text, str(error))}") from None
 
 
-def build_study(tables: dict[str, Any], overrides: Overrides, path: Path | None = None) -> Study:
-    """The study in `tables`, which are used up. Files are sought beside `path`, or in the working directory."""
+def _syntax_advice(text: str, complaint: str) -> str:
+    place = re.search(r"at line (\d+)", complaint)
+    line = text.split("\n")[int(place[1]) - 1].strip(" \t") if place else ""
+    remedy = next(
+        (advice for marks, advice in _SLIPS.items() if set(marks) & set(line)), "`auditor init` writes an example."
+    )
+    return f"The line is {line[:80]!r}. " * bool(line) + remedy
+
+
+def build_study(
+    tables: dict[str, Any], overrides: Overrides, path: Path | None = None, sites_will_do: bool = False
+) -> Study:
+    """The study in `tables`, which are used up. Files are sought beside `path`, or in the working directory.
+
+    If `sites_will_do`, a study without nodes takes the places of its data.
+    """
     for key, value in [("model", tables.pop("model", {})), *overrides.items()]:
         if key == "model" and isinstance(value, str):
             kept = {name: item for name, item in tables.get("model", {}).items() if name in ("mean", "variables")}
@@ -70,12 +91,15 @@ def build_study(tables: dict[str, Any], overrides: Overrides, path: Path | None 
             raise invalid(key, table, f"it must be a table, headed [{key}].")
     sources = Sources(Path() if path is None else path.parent)
     fields = {key: tables[key] for key in _PLAIN if key in tables}
-    fields["targets"] = _targets(tables, sources)
+    if not (at_data := sites_will_do and "data" in tables and not tables.keys() & {"grid", "points"}):
+        fields["targets"] = _targets(tables, sources)
     with _within("model"):
         fields["model"] = _model(tables["model"])
     if "data" in tables:
         with _within("data"):
             fields["data"] = Data(**tables["data"]) if _is_inline(tables["data"]) else sources.data(tables["data"])
+    if at_data:
+        fields["targets"] = Points(coordinates=np.unique(fields["data"].coordinates, axis=0))
     path_files = _read_paths(tables.get("simulation", {}), sources)
     for key in tables.get("gate", {}).keys() - {"max_eta"}:
         raise SettingError(f"gate.{key}", ": unknown key. Did you mean 'max_eta'?")

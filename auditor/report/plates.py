@@ -82,7 +82,7 @@ def _tags(audit: Audit, *variables: int) -> tuple[str, str]:
 
 
 def _boxes_caption(audit: Audit) -> str:
-    return _BOXES + _FLUCTUATIONS * bool(audit.data) + _EXPECTED * (audit.mean_error is not None and audit.exact)
+    return _BOXES + _FLUCTUATIONS * bool(audit.data) + _EXPECTED * (audit.mean_error is not None)
 
 
 def _planes(audit: Audit) -> Sequence[str]:

@@ -70,8 +70,7 @@ def test_the_variogram(study, result, matrices):
                 assert max(np.abs(gamma - spread.min).min(), np.abs(gamma - spread.max).min()) < 1e-9
                 assert spread.mean == pytest.approx(gamma.mean(), rel=0.03)
         mean = result.law.mean.reshape(2, -1)[v]
-        if result.exact:
-            assert row.expected == pytest.approx(row.simulated.mean + np.mean((mean[i] - mean[j]) ** 2) / 2)
+        assert row.expected == pytest.approx(row.simulated.mean + np.mean((mean[i] - mean[j]) ** 2) / 2)
 
 
 def test_block_and_domain_variances(study, result, matrices):

@@ -264,3 +264,25 @@ def test_real_data(cli, name):
     assert many.mean_error < few.mean_error
     assert many.variance_ratio.mean == pytest.approx(1, abs=0.15)
     assert not any("simple kriging takes the mean" in warning for warning in many.warnings)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("shape =\u00a0[3]", "no-break space"),
+        ("mask = “a.csv”", "curly quotes"),
+        ('mask = "C:\\data"', "single quotes"),
+    ],
+)
+def test_a_slip_in_the_toml_is_quoted_and_named(cli, line, words):
+    Path("slip.toml").write_text(f"[grid]\n{line}\n", encoding="utf-8")
+    ran = cli("audit", "slip.toml")
+    assert ran.status == 2
+    assert all(each in ran.err for each in ("slip.toml", "line 2", line[:4], words))
+
+
+def test_only_cross_validation_does_without_nodes(cli, study):
+    expected = cli("krige", study, "--cross-validate", "--json").json["cross_validation"]
+    Path(study).write_text(STUDY.replace("[grid]\nshape = [12, 10]", ""))
+    assert cli("krige", study, "--cross-validate", "--json").json["cross_validation"] == expected
+    assert (cli("krige", study).status, cli("audit", study).status) == (2, 2)

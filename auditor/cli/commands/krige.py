@@ -29,7 +29,7 @@ def command(
     import numpy as np
 
     from auditor.estimation import krige
-    from auditor.formats.loading import load
+    from auditor.formats.loading import load_file
     from auditor.formats.output import TABLE_SUFFIXES, write_table
     from auditor.formats.overrides import parse_assignment
     from auditor.runtime.threads import slices
@@ -37,7 +37,7 @@ def command(
     if output is not None and output.suffix.lower() not in TABLE_SUFFIXES:
         raise InputError(f"--output {output}: its suffix must be one of {', '.join(TABLE_SUFFIXES)}.")
     with working_on(study):
-        loaded = load(study, dict(map(parse_assignment, assignments)))
+        loaded = load_file(study, dict(map(parse_assignment, assignments)), sites_will_do=cross_validate)
         if output is not None:
             options.check_output(output, options.files_of(study, loaded))
         result = krige(loaded, cross_validate=cross_validate, threads=threads)
