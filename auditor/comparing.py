@@ -23,7 +23,8 @@ def compare(
     A method that cannot run is listed with the reason. The arguments are those of `audit`.
     """
     audits: dict[str, Audit] = {}
-    costs, refused = {}, {}
+    costs: dict[str, float] = {}
+    refused = {}
     shared: Recipe[Problem] | None = None  # by plain jobs: the target, the factor of the data, the model's spectrum
     with resources(threads, scheduler):
         for name in METHODS:
@@ -34,10 +35,11 @@ def compare(
                 if type(job) is Job:
                     problem = shared = shared or problem
                 if name == "two-step" and study.data is None and type(study) is Study and "sequential" in audits:
-                    audits[name] = replace(audits["sequential"], study=variant)  # there is no second step
-                else:
-                    require_room(job, [job.settings], exact)
-                    audits[name] = run_checks(variant, Recipe(_build, job, problem), exact)
+                    # There is no second step.
+                    audits[name], costs[name] = replace(audits["sequential"], study=variant), costs["sequential"]
+                    continue
+                require_room(job, [job.settings], exact)
+                audits[name] = run_checks(variant, Recipe(_build, job, problem), exact)
                 costs[name] = float(job.method.cost(job.outline, job.settings))
             except InputError as error:
                 refused[name] = str(error)
@@ -52,7 +54,7 @@ def _under(study: Study, name: str) -> Study:
     if own and type(study.simulation) is not Simulation:
         return study
     if not own:
-        plain = getattr(study, "_plain", lambda: study)()
+        plain = study._plain()
         study = Study(**{key: getattr(plain, key) for key in Study.model_fields})
     keys = (study._job().method if own else method_named(name)).keys | {"seed"}
     if name == "sequential" and not study.simulation.separate_nugget:

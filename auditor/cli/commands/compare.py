@@ -10,12 +10,8 @@ from auditor.cli.console import show, working_on
 @click.command("compare")
 @options.study_argument
 @options.study_options
-@click.option("--block", metavar="5x5", help="Check the variance of averages over blocks of this size.")
-@options.gate_options
-@options.json_option
-@options.report_option
-@options.threads_option
-@options.scheduler_option
+@options.block_option
+@options.auditing_options
 def command(
     study: Path | None,
     block: str | None,
