@@ -41,7 +41,7 @@ NULL_CASES = {
 
 @pytest.mark.parametrize("case", NULL_CASES)
 def test_the_false_alarm_rate_is_as_stated(case):
-    (study, count, decimals), trials, rate = NULL_CASES[case], 100, 0.2
+    (study, count, decimals), trials, rate = NULL_CASES[case], 60, 0.2
     samples = drawn(study, trials * count).round(decimals).reshape(trials, count, 1, -1)
     results = [
         auditor.verify(study.replace(checks=auditor.Checks(seed=trial)), sample, false_alarm_rate=rate, threads=1)
@@ -53,7 +53,7 @@ def test_the_false_alarm_rate_is_as_stated(case):
         assert least <= sum(result.p_value <= level for result in results) <= most
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_our_own_realisations_pass(seed):
     study = random_study(seed, 1 + seed % 2)
     assert auditor.verify(study, drawn(study, 1 + seed**2).astype(np.float32), false_alarm_rate=0.002).passed

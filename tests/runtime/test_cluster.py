@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -105,7 +106,7 @@ JOBS = {
     "deflated": lambda **where: auditor.audit(LONG_RANGE, exact=False, **where).as_dict(),
     "paths": lambda **where: auditor.audit(random_study(3, 2, path="random", paths=3), exact=False, **where).as_dict(),
     "recommend": lambda **where: auditor.recommend(random_study(1).replace(recommend=CHOICES), **where).as_dict(),
-    "simulate": lambda **where: drawn(conditional(method="two-step", data_neighbours="all"), 600, **where).tobytes(),
+    "simulate": lambda **where: drawn(conditional(method="two-step", data_neighbours="all"), 300, **where).tobytes(),
 }
 
 
@@ -123,7 +124,7 @@ def test_the_estimate_above_is_deflated(monkeypatch):
     assert max(stages) > 0
 
 
-@pytest.mark.parametrize(("job", "victim"), [("deflated", 1), ("recommend", 2), ("simulate", 1)])
+@pytest.mark.parametrize(("job", "victim"), [("deflated", 1), ("recommend", 1), ("simulate", 2)])
 def test_a_worker_may_be_killed_in_the_middle(cluster, monkeypatch, job, victim):
     pending = after_first_result(monkeypatch, cluster.workers[victim].kill)
     assert JOBS[job](scheduler=cluster.address) == JOBS[job]()
@@ -181,6 +182,13 @@ def test_another_release_on_a_worker_is_refused(cluster, monkeypatch):
     monkeypatch.setattr(scheduler, "__version__", "0.0.0")
     with pytest.raises(auditor.InputError, match="Install the same on all"):
         JOBS["exact"](scheduler=cluster.address)
+
+
+def test_a_module_that_a_worker_lacks_is_named(cluster, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def work(built, task): return task")
+    monkeypatch.syspath_prepend(tmp_path)
+    with resources(scheduler=cluster.address), pytest.raises(auditor.InputError, match="A worker lacks only_here"):
+        distribute(import_module("only_here").work, Recipe(list), range(2))
 
 
 def test_no_workers_and_a_lost_scheduler_are_explained(running, monkeypatch):

@@ -7,6 +7,7 @@ import numpy as np
 
 from auditor.errors import InputError, listing
 from auditor.formats.realisations.numbers import NumberTable
+from auditor.runtime.threads import slices
 from auditor.space.targets import AXES, Grid, Targets
 from auditor.values import Floats, Indices
 
@@ -52,8 +53,10 @@ def _columns(table: NumberTable, targets: Targets, variables: Sequence[str], wan
     counters = [column for column in whole if names[column].casefold() in _COUNTERS]
     if 0 in whole and names[0] == "1" and names[1:2] not in ((), ("2",)):
         counters.append(0)  # the unnamed index of a data frame
-    if len(rest := [column for column in free if column not in constant + label + counters]) < needed:
-        rest, label = free, []
+    for others in constant + label + counters, label + counters, label * bool(axes):
+        if len(rest := [column for column in free if column not in others]) >= needed:
+            break
+    label = [column for column in label if column not in rest]
     if not wanted:
         named = [_find(names, rest, name) for name in variables]
         values = rest if None in named or len(set(named)) < len(named) else [each for each in named if each is not None]
@@ -68,13 +71,14 @@ def _columns(table: NumberTable, targets: Targets, variables: Sequence[str], wan
 def _nodes(table: NumberTable, targets: Targets, axes: list[int], places: Floats, lines: Indices) -> Indices:
     """The node at each row's coordinates; −1 in a cell that the mask leaves out."""
     whole = targets.replace(mask=None) if isinstance(targets, Grid) else targets
-    offsets = np.zeros((len(places), 3))
-    offsets[:, axes] = np.nan_to_num(places - targets.corner[axes], nan=1e100).clip(-1e100, 1e100)
-    nodes = whole.nearest(offsets)
-    offsets -= whole.offsets()[nodes]
-    far = (nodes < 0) | (np.abs(offsets) > _NEAR * (whole.steps if isinstance(whole, Grid) else whole.resolution)).any(
-        axis=1
-    )
+    positions, corner = whole.offsets(), whole.corner[axes]
+    reach = _NEAR * (whole.steps if isinstance(whole, Grid) else whole.resolution)
+    nodes, far = np.empty(len(places), dtype=np.int64), np.empty(len(places), dtype=bool)
+    for rows in slices(len(places), 2**14):
+        offsets = np.zeros((rows.stop - rows.start, 3))
+        offsets[:, axes] = np.fmax(np.fmin(places[rows] - corner, 1e100), -1e100)  # NaN is far from every node
+        nodes[rows] = whole.nearest(offsets)
+        far[rows] = (nodes[rows] < 0) | (np.abs(offsets - positions[nodes[rows]]) > reach).any(axis=1)
     if far.any():
         place = ", ".join(f"{x:.12g}" for x in places[far.argmax()])
         raise InputError(

@@ -55,7 +55,7 @@ class NumberTable:
         self.names = find_header(source, names, self.warnings).names
         self._delimiter = source.delimiter or delimited.BLANKS
         rows = list(islice(source.records, _SAMPLE))
-        if names is None and rows and not any(is_number(cell) or cell.lower() in MISSING_WORDS for cell in rows[0][1]):
+        if len(self.names) > 1 and rows and any(map(is_word, rows[0][1])) and not any(map(is_number, rows[0][1])):
             del rows[0]  # units
         if not rows:
             raise InputError(f"{path} has no rows of values after line {self._head.count(chr(10))}. Check the file.")
