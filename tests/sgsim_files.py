@@ -2,6 +2,14 @@
 
 import numpy as np
 
+# Recorded runs of the real program.
+CASES = [
+    "1-plain",
+    "2-multigrid-two-realisations",
+    "3-rotated-nested-3d",
+    "4-assigned-data-ordinary",
+    "5-two-part-octants",
+]
 RECORDS = {
     "data": "data.dat",
     "columns": "1 2 3 4 0 0",

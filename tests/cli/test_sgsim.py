@@ -4,15 +4,8 @@ import numpy as np
 import pytest
 
 from tests.cases import shared
-from tests.sgsim_files import line_of, parameter_text, scattered, write_parameters
+from tests.sgsim_files import CASES, line_of, parameter_text, scattered, write_parameters
 
-CASES = [
-    "1-plain",
-    "2-multigrid-two-realisations",
-    "3-rotated-nested-3d",
-    "4-assigned-data-ordinary",
-    "5-two-part-octants",
-]
 RUNS = [f"{case}/sgsim" for case in CASES] + [f"{case}/release-2.0" for case in CASES[1:]]
 
 

@@ -106,6 +106,7 @@ def read_parameters(path: Path, text: str, overrides: Overrides) -> SgsimStudy:
                 raise SettingError(key, ": sgsim takes its nodes and data from the parameter file. Change them there.")
         plain = build_study(tables, {key: value for key, value in overrides.items() if key not in own}, path)
         parts: dict[str, Any] = {"simulation": _settings(parameters, own), "data": samples.data(axes), "inputs": inputs}
-        return SgsimStudy(**plain.given() | parts | {"provenance": samples.provenance(warnings)})
+        parts["provenance"] = samples.provenance(warnings)
+        return SgsimStudy(**plain.given() | parts)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -95,7 +95,7 @@ def _data(run: Run, data: Data, found: dict[str, int]) -> Iterator[str]:
     if found["nodes_given_nearby_data"] and not run.settings.is_old:
         yield (
             f"{found['nodes_given_nearby_data']:,} nodes are not simulated but take the value of a datum that is not "
-            "on them, since this release takes any gap under 1 unit for none. Give all lengths in a finer unit, such as mm."
+            "on them, since this release takes any gap under 1 unit for none. Give all lengths in a finer unit."
         )
     if found["unsimulated_nodes"]:
         yield (

@@ -7,14 +7,8 @@ import pytest
 
 import auditor
 from tests.cases import shared
+from tests.sgsim_files import CASES
 
-CASES = [
-    "1-plain",
-    "2-multigrid-two-realisations",
-    "3-rotated-nested-3d",
-    "4-assigned-data-ordinary",
-    "5-two-part-octants",
-]
 OUTPUTS = [(case, "sgsim") for case in CASES] + [(case, "release-2.0") for case in CASES[1:]]
 
 
