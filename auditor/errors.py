@@ -37,3 +37,7 @@ def british(key: str) -> str:
 def printable(text: str) -> str:
     """Users' names and cells may hold characters that would steer a terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.1f} %" if abs(share) < 0.0995 else f"{100 * share:.3g} %"

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 from auditor.checks.averages import BlockVariance
 from auditor.checks.spread import Ratio
 from auditor.checks.variogram import VariogramLag
+from auditor.errors import percent
 from auditor.space.targets import Grid
 from auditor.study import Study
-from auditor.summary import Bullets, Summary, Table, eta_text, percent
+from auditor.summary import Bullets, Summary, Table, eta_text
 
 if TYPE_CHECKING:
     from auditor.results import Audit
@@ -21,6 +22,7 @@ def subject(study: Study) -> str:
     """What is simulated, in a few words."""
     targets, provenance = study.targets, study.provenance
     shape = "×".join(map(str, targets.shape)) if isinstance(targets, Grid) else "scattered"
+    shape = "on a line" if isinstance(targets, Grid) and targets.dimensions == 1 else shape
     masked = ", masked" * (isinstance(targets, Grid) and targets.mask is not None)
     data = "no data" if study.data is None else f"{len(study.data.coordinates):,} data"
     if provenance.rows_read is not None:

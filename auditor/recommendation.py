@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from auditor import __version__
+from auditor.errors import percent
 from auditor.findings import subject
 from auditor.methods.settings import Simulation
 from auditor.results import FORMAT
 from auditor.study import Study
-from auditor.summary import Code, Summarised, Summary, Table, eta_text, percent
+from auditor.summary import Code, Summarised, Summary, Table, eta_text
 
 _SHOWN_FAMILIES = 5
 _LEVEL = 1.1  # η within this factor of its least has levelled off
@@ -163,7 +164,9 @@ class Recommendation(Summarised):
 
     def _summary(self) -> Summary:
         job, best, gate = self.study._job(), self.recommended, f"the gate of {self.study.max_eta:g}"
-        parts: list[str | Table | Code] = [f"{subject(self.study)}. {len(self.candidates)} candidates tried."]
+        parts: list[str | Table | Code] = [
+            f"{subject(self.study)}. {len(self.candidates)} candidate{'s' * (len(self.candidates) > 1)} tried."
+        ]
         if best is None:
             headline = f"No candidate passes {gate}"
             parts.append(self._shortfall(job.method.dial))
@@ -195,10 +198,9 @@ class Recommendation(Summarised):
                 f'Only in auditor\'s own simulator: selection = "greedy" passes with {greedy.settings["neighbours"]} '
                 f"neighbours (η = {greedy._eta_text()})."
             )
-        parts.append(
-            "Work is multiply-adds a node: s³/6 + 6s² for a kriging system of s neighbours"
-            + (", and 4 for a line." if job.method.dial == "lines" else ".")
-        )
+        if job.method.dial is not None:
+            ending = ", and 4 for a line." if job.method.dial == "lines" else "."
+            parts.append(f"Work is multiply-adds a node: s³/6 + 6s² for a kriging system of s neighbours{ending}")
         return Summary(headline, parts, self.warnings)
 
 

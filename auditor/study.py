@@ -12,9 +12,8 @@ from auditor.methods.job import Job, job_for
 from auditor.methods.settings import Simulation
 from auditor.model.data import Data
 from auditor.model.model import Model, as_model
-from auditor.space.paths import GRID_PATHS, own_path
 from auditor.space.targets import Grid, Points
-from auditor.values import Count, Names, Real, SettingError, Switch, Value, Whole, invalid, listed
+from auditor.values import Count, Names, Real, SettingError, Switch, Value, Whole, invalid, listed, within
 
 MOST_VALUES = 2_000_000_000  # nodes × variables, which are numbered in 32 bits
 _Counts = Annotated[tuple[Count, ...], Field(min_length=1, max_length=200), BeforeValidator(listed)]
@@ -74,22 +73,9 @@ class Study(Value):
             raise invalid("checks.block", self.checks.block, f"give one length, or {axes}: one for each axis.")
         for place in self.checks.maps:
             node_near(self.targets, place, "checks.maps")
-        for key in "exact", "per_variable":
-            for name in getattr(self.simulation, key):
-                self.model.place(name, f"simulation.{key}")
-        self._check_path("simulation.path", self.simulation.path)
-        for name, settings in self.simulation.per_variable.items():
-            self._check_path(f"simulation.per_variable.{name}.path", settings.path)
+        with within("simulation"):
+            self.simulation.check_against(self.targets, self.model)
         return self
-
-    def _check_path(self, key: str, path: Any) -> None:
-        if isinstance(path, str) and path in GRID_PATHS and isinstance(self.targets, Points):
-            raise invalid(key, path, 'that path needs a grid. For scattered points use "maxmin" or "random".')
-        if path is not None and not isinstance(path, str):
-            try:
-                own_path(self.targets, path)
-            except InputError as error:
-                raise SettingError(key, f": {error}") from None
 
     def with_settings(self, **changes: Any) -> Self:
         """A copy with some `[simulation]` keys changed."""

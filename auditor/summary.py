@@ -95,7 +95,3 @@ def eta_text(eta: float, error: float = 0.0) -> str:
         return f"{eta:.3g}" + f" ± {error:.1g}" * (error > 0)
     decimals = 5 if 0 < error < 5e-5 else 4
     return f"{eta:.{decimals}f}" + f" ± {max(error, 1e-5):.{decimals}f}" * (error > 0)
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.1f} %" if abs(share) < 0.0995 else f"{100 * share:.3g} %"

@@ -2,6 +2,8 @@
 
 import numbers
 import reprlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 import numpy as np
@@ -29,6 +31,17 @@ class SettingError(InputError):
 
     def within(self, section: str) -> "SettingError":
         return SettingError(".".join(filter(None, (section, self.key))), self.complaint)
+
+
+@contextmanager
+def within(key: str) -> Iterator[None]:
+    """Place any bad input found in the block under `key`."""
+    try:
+        yield
+    except SettingError as error:
+        raise error.within(key) from None
+    except InputError as error:
+        raise SettingError(key, f": {error}") from None
 
 
 def invalid(key: str, value: object, rule: str) -> SettingError:

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from auditor.errors import printable
 
 # Okabe and Ito's palette. Markers differ too, for grey print.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = COLOURS = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+COLOURS = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+BLUE, VERMILION = COLOURS[:2]
 MARKERS = "os^Dvp"
 GREY, NOTHING = "#666666", "#c8c8c8"
 ERRORS, COVARIANCES, AMOUNTS = "RdBu_r", "BrBG", "cividis"

@@ -2,8 +2,6 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +18,7 @@ from auditor.model.short_forms import Intrinsic, Markov, ShortForm, Sums
 from auditor.space.paths import PATHS
 from auditor.space.targets import Grid, Points, Targets
 from auditor.study import Study
-from auditor.values import SettingError, Value, invalid
+from auditor.values import SettingError, Value, invalid, within
 
 FORMAT = 1
 _LARGEST_FILE = 16_000_000  # bytes
@@ -33,16 +31,6 @@ _SLIPS = {
 # Tables that are fields of a study as they stand.
 _PLAIN = tuple(Study.model_fields.keys() - {"targets", "model", "data", "max_eta", "provenance"})
 _TABLES = ("grid", "points", "model", "data", "gate", *sorted(_PLAIN))
-
-
-@contextmanager
-def _within(key: str) -> Iterator[None]:
-    try:
-        yield
-    except SettingError as error:
-        raise error.within(key) from None
-    except InputError as error:
-        raise SettingError(key, f": {error}") from None
 
 
 def read_study(path: Path, overrides: Overrides, sites_will_do: bool = False) -> Study:
@@ -93,10 +81,10 @@ def build_study(
     fields = {key: tables[key] for key in _PLAIN if key in tables}
     if not (at_data := sites_will_do and "data" in tables and not tables.keys() & {"grid", "points"}):
         fields["targets"] = _targets(tables, sources)
-    with _within("model"):
+    with within("model"):
         fields["model"] = _model(tables["model"])
     if "data" in tables:
-        with _within("data"):
+        with within("data"):
             fields["data"] = Data(**tables["data"]) if _is_inline(tables["data"]) else sources.data(tables["data"])
     if at_data:
         fields["targets"] = Points(coordinates=np.unique(fields["data"].coordinates, axis=0))
@@ -130,13 +118,13 @@ def _targets(tables: dict[str, Any], sources: Sources) -> Targets:
     if ("grid" in tables) == ("points" in tables):
         raise InputError("a study needs either [grid], as in shape = [65, 65], or [points], and not both.")
     if (points := tables.get("points")) is not None:
-        with _within("points"):
+        with within("points"):
             return Points(**points) if _is_inline(points) else sources.points(points)
-    with _within("grid"):
+    with within("grid"):
         mask = tables["grid"].pop("mask", None)
         grid = Grid(**tables["grid"])
         if isinstance(mask, str | dict):
-            with _within("mask"):
+            with within("mask"):
                 mask = sources.column({"file": mask} if isinstance(mask, str) else mask)
         return grid if mask is None else grid.replace(mask=mask)
 
@@ -153,7 +141,7 @@ def _model(table: dict[str, Any]) -> Model:
         return Model.parse(given, **table)
     if form == "expression" or not isinstance(given, dict):
         raise invalid(form, given, "it must be text." if form == "expression" else "it must be a table.")
-    with _within(form):
+    with within(form):
         short = _SHORT_FORMS[form](**given)
     return short.model(**table)
 
@@ -168,7 +156,7 @@ def _read_paths(simulation: dict[str, Any], sources: Sources) -> dict[str, str]:
         is_file = isinstance(path, str) and path not in PATHS and ("." in path or sources.locate(path).is_file())
         if is_file or isinstance(path, dict):
             source: Any = {"file": path} if is_file else path
-            with _within(f"{key}.path"):
+            with within(f"{key}.path"):
                 table["path"] = sources.column(source)
             files[f"{key}.path"] = source["file"]
     return files

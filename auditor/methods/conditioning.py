@@ -32,7 +32,7 @@ class Conditioning(NamedTuple):
         return Conditioned(law, self.weights, self.problem.layout.size, self.problem.values)
 
 
-def _is_unique(sites: int, simulation: Simulation) -> bool:
+def is_unique(sites: int, simulation: Simulation) -> bool:
     count, search = simulation.conditioning_count, simulation.search
     return search.unlimited and (math.isinf(count) or (count >= sites and not search.has_sectors))
 
@@ -42,7 +42,7 @@ def conditioning(problem: Problem, simulation: Simulation) -> Conditioning:
     layout, count = problem.layout, simulation.conditioning_count
     if not layout.data:
         return Conditioning(problem, None, [])
-    if _is_unique(layout.datum_of.shape[1], simulation):
+    if is_unique(layout.datum_of.shape[1], simulation):
         return Conditioning(problem, problem.target(simulation.degree).kriging, [])
     found = []
     for variable in range(layout.variables):
@@ -69,11 +69,18 @@ def conditioning_cost(outline: Outline, simulation: Simulation) -> float:
     data = outline.variables * outline.sites
     if not data:
         return 0.0
-    if _is_unique(outline.sites, simulation):
+    if is_unique(outline.sites, simulation):
         return system_cost(data) / outline.nodes + 11.0 * data * outline.variables
     return system_cost(outline.variables * min(simulation.conditioning_count, outline.sites))
 
 
 def conditioning_memory(outline: Outline, simulation: Simulation) -> float:
-    slots = 0 if _is_unique(outline.sites, simulation) else min(simulation.conditioning_count, outline.sites)
+    slots = 0 if is_unique(outline.sites, simulation) else min(simulation.conditioning_count, outline.sites)
     return 24.0 * outline.nodes * outline.variables**2 * slots
+
+
+def describe_conditioning(outline: Outline, simulation: Simulation) -> str:
+    """Nothing if there are no data."""
+    count = min(simulation.conditioning_count, outline.sites)
+    data = "all data" if is_unique(outline.sites, simulation) else f"up to {count:g} data"
+    return f"{simulation.kriging} {'co' * (outline.variables > 1)}kriging from {data}" * (outline.sites > 0)

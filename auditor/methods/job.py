@@ -30,8 +30,8 @@ class Job:
         self.outline = Outline(targets.size, model.count, sites, on_grid, bool(model.nugget_sill.any()))
         self.settings = simulation
         """The simulation, with the default path filled in if the method has a path."""
-        if simulation.path is None and "path" in self.method.keys:
-            self.settings = simulation.replace(path="midpoint" if on_grid else "maxmin")
+        if "path" in self.method.keys:
+            self.settings = simulation.with_default_path(on_grid)
 
     @property
     def method(self) -> Method:

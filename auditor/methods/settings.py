@@ -1,7 +1,7 @@
 """The settings of a simulation."""
 
 import math
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -9,9 +9,11 @@ from pydantic import BeforeValidator, Field
 from auditor.errors import InputError, suggestion
 from auditor.methods.p_field.settings import PFieldSettings
 from auditor.methods.turning_bands.settings import BandSettings
+from auditor.model.model import Model
 from auditor.space.neighbourhood import Search
-from auditor.space.paths import PATHS
-from auditor.values import Count, Names, Switch, Value, Whole, frozen_array, invalid
+from auditor.space.paths import GRID_PATHS, PATHS, own_path
+from auditor.space.targets import Points, Targets
+from auditor.values import Count, Names, Switch, Value, Whole, frozen_array, invalid, within
 
 MOST_PATHS = 1000
 _COUNT = 'a whole number of 0 or more, or "all"'
@@ -99,3 +101,19 @@ class Simulation(PFieldSettings, BandSettings, _Common):
         if name not in self.per_variable:
             return self
         return self.replace(**{key: item for key, item in self.per_variable[name].given().items() if item is not None})
+
+    def with_default_path(self, on_grid: bool) -> Self:
+        return self if self.path is not None else self.replace(path="midpoint" if on_grid else "maxmin")
+
+    def check_against(self, targets: Targets, model: Model) -> None:
+        """Refuse names that the model lacks, and paths that do not fit the nodes."""
+        for key in "exact", "per_variable":
+            for name in getattr(self, key):
+                model.place(name, key)
+        paths = {"path": self.path} | {f"per_variable.{name}.path": own.path for name, own in self.per_variable.items()}
+        for key, path in paths.items():
+            if isinstance(path, str) and path in GRID_PATHS and isinstance(targets, Points):
+                raise invalid(key, path, 'that path needs a grid. For scattered points use "maxmin" or "random".')
+            if isinstance(path, np.ndarray):
+                with within(key):
+                    own_path(targets, path)

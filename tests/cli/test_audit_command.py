@@ -213,7 +213,7 @@ def test_a_fault_of_ours_has_its_own_status(cli, monkeypatch):
 
 def run_python(*arguments, **environment):
     return subprocess.run(
-        [sys.executable, *arguments], env=os.environ | environment, cwd=ROOT, capture_output=True, text=True
+        [sys.executable, *arguments], env=os.environ | environment, cwd=ROOT, capture_output=True, encoding="cp1252"
     )
 
 
@@ -224,7 +224,7 @@ def test_help_loads_no_numerical_library():
 
 
 def test_a_terminal_without_greek_gets_words():
-    ran = run_python("-m", "auditor", "audit", *SMALL, PYTHONIOENCODING="ascii")
+    ran = run_python("-m", "auditor", "audit", *SMALL, PYTHONIOENCODING="cp1252")
     assert ran.stdout.startswith("eta = 0.")
 
 

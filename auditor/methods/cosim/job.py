@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from auditor.errors import InputError
+from auditor.errors import InputError, percent
 from auditor.law import Law
 from auditor.law.base import MOST_DENSE
 from auditor.law.operations import Conditioned
@@ -23,7 +23,6 @@ from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.runtime.memory import require_memory
 from auditor.space.targets import Targets
-from auditor.summary import percent
 from auditor.values import Floats
 
 PUBLISHED_SEED = 666_666_663

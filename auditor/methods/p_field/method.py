@@ -9,7 +9,13 @@ import numpy as np
 from auditor.errors import InputError
 from auditor.law import Law
 from auditor.law.scaled import Scaled
-from auditor.methods.conditioning import CONDITIONING_KEYS, conditioning_cost, conditioning_memory
+from auditor.methods.conditioning import (
+    CONDITIONING_KEYS,
+    conditioning_cost,
+    conditioning_memory,
+    describe_conditioning,
+    is_unique,
+)
 from auditor.methods.job import Job
 from auditor.methods.method import Method, Outcome, Outline
 from auditor.methods.p_field.averages import LagAverages, lag_averages, lag_counts
@@ -20,7 +26,6 @@ from auditor.methods.problem import Problem
 from auditor.methods.registry import method_named
 from auditor.methods.settings import Simulation
 from auditor.model.model import Model
-from auditor.space.paths import GRID_PATHS
 from auditor.space.targets import Grid
 from auditor.values import Floats, SettingError, invalid
 
@@ -47,14 +52,6 @@ def _refuse_misfits(problem: Problem, simulation: Simulation) -> None:
             raise invalid("simulation.correction", True, f"{reason}. Change one of the two.")
 
 
-def _check_generator(problem: Problem, generator: Simulation) -> None:
-    for name in (*generator.exact, *generator.per_variable):
-        problem.model.place(name)
-    for path in (generator.of_variable(name).path for name in problem.model.names):
-        if isinstance(path, str) and path in GRID_PATHS and not isinstance(problem.layout.targets, Grid):
-            raise invalid("path", path, 'that path needs a grid. For scattered points use "maxmin" or "random".')
-
-
 def _field(problem: Problem, model: Model, simulation: Simulation) -> tuple[Law, list[str]]:
     """The law of X on the nodes, and its generator's warnings."""
     generator, targets = simulation.field_generator, problem.layout.targets
@@ -66,7 +63,7 @@ def _field(problem: Problem, model: Model, simulation: Simulation) -> tuple[Law,
         unconditional = job.problem()
         if generator is None:
             return unconditional.field, []
-        _check_generator(problem, generator)
+        generator.check_against(targets, problem.model)
         (outcome,) = job.build(unconditional)
     except InputError as error:
         raise SettingError(f"simulation.field_{'model' if generator is None else 'generator'}", f": {error}") from None
@@ -134,17 +131,14 @@ def _build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
 
 
 def _generator(outline: Outline, generator: Simulation) -> tuple[Method, Outline, Simulation]:
-    method, unconditional = method_named(generator.method), outline._replace(sites=0)
-    if generator.path is None and "path" in method.keys:
-        generator = generator.replace(path="midpoint" if outline.on_grid else "maxmin")
-    return method, unconditional, generator
+    return method_named(generator.method), outline._replace(sites=0), generator.with_default_path(outline.on_grid)
 
 
 def _cost(outline: Outline, simulation: Simulation) -> float:
     """Kriging, with its variance, and X: exact by a transform of a grid padded to about twice, or else by LU."""
     count, data = outline.variables, outline.variables * outline.sites
     kriging = conditioning_cost(outline, simulation)
-    if simulation.conditioning_count >= outline.sites and simulation.search.unlimited:
+    if is_unique(outline.sites, simulation):
         kriging += count * data**2 / 2
     if simulation.field_generator is None and outline.on_grid:
         return kriging + 2 * count * (20 + count + 2 * math.log2(2 * outline.nodes))
@@ -161,14 +155,15 @@ def _memory(outline: Outline, simulation: Simulation) -> float:
 
 
 def _describe(outline: Outline, simulation: Simulation) -> str:
-    count, own, field = simulation.conditioning_count, simulation.field_model, "exact field"
+    own, field = simulation.field_model, "exact field"
     if simulation.field_generator is not None:
         method, unconditional, generator = _generator(outline, simulation.field_generator)
         field = f"{simulation.field_generator.method} field ({method.describe(unconditional, generator)})"
     if own is not None:
         field += f" of {in_one_line(own) if own.count == 1 else 'its own model'}"
-    kriging = f"{simulation.kriging} kriging from {'all' if math.isinf(count) else f'up to {count}'} data"
-    return ", ".join(filter(None, [field, kriging * (outline.sites > 0), "corrected" * simulation.correction]))
+    return ", ".join(
+        filter(None, [field, describe_conditioning(outline, simulation), "corrected" * simulation.correction])
+    )
 
 
 def _alternatives(outline: Outline, simulation: Simulation) -> dict[str, Sequence[Any]]:

@@ -8,7 +8,13 @@ import numpy as np
 from auditor.law import Law
 from auditor.law.nugget import Nugget
 from auditor.law.operations import Sum
-from auditor.methods.conditioning import CONDITIONING_KEYS, conditioning, conditioning_cost, conditioning_memory
+from auditor.methods.conditioning import (
+    CONDITIONING_KEYS,
+    conditioning,
+    conditioning_cost,
+    conditioning_memory,
+    describe_conditioning,
+)
 from auditor.methods.method import Method, Outcome, Outline
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
@@ -61,17 +67,11 @@ def memory(outline: Outline, simulation: Simulation) -> float:
 
 
 def describe(outline: Outline, simulation: Simulation) -> str:
-    count = simulation.conditioning_count
-    data = (
-        "all data"
-        if count >= outline.sites and simulation.search.unlimited
-        else f"up to {min(count, outline.sites):g} data"
-    )
     words = [
         f"{simulation.lines:,} line{'s' * (simulation.lines > 1)}",
         f"bands {simulation.band_width:g} wide" if simulation.band_width else "",
         "independent variables" * (simulation.independent and outline.variables > 1),
-        f"{simulation.kriging} {'co' * (outline.variables > 1)}kriging from {data}" * (outline.sites > 0),
+        describe_conditioning(outline, simulation),
     ]
     return ", ".join(filter(None, words))
 
