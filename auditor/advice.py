@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from auditor.checks.exact import exact_mismatch
 from auditor.checks.mismatch import Mismatch
 from auditor.checks.probes import Task
-from auditor.errors import InputError, british, suggestion
+from auditor.errors import InputError
 from auditor.findings import USUAL_GATE
 from auditor.measuring import Built, estimate, estimate_warnings, require_room
 from auditor.methods.job import Job
@@ -17,6 +17,7 @@ from auditor.results import without_arrays
 from auditor.runtime.cluster import Recipe, distribute, resources
 from auditor.study import Study
 from auditor.values import Floats, invalid
+from auditor.wording import british, suggestion
 
 _TIER = 8.0  # a round takes all candidates up to this many times the cost of the cheapest untried
 _RUNNERS_UP = 3

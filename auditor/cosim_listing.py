@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from auditor import __version__
-from auditor.errors import printable
 from auditor.findings import subject
 from auditor.methods.cosim.job import CosimJob
 from auditor.methods.cosim.lines import Lines, icosahedral, weight_scale
@@ -15,6 +14,7 @@ from auditor.results import FORMAT, plain
 from auditor.study import Study
 from auditor.summary import Code, Summarised, Summary, Table
 from auditor.values import Floats, Indices
+from auditor.wording import printable
 
 _BINS, _LAGS = 10, 20
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from auditor.checks.averages import BlockVariance
 from auditor.checks.spread import Ratio
 from auditor.checks.variogram import VariogramLag
-from auditor.errors import percent
 from auditor.space.targets import Grid
 from auditor.study import Study
 from auditor.summary import Bullets, Summary, Table, eta_text
+from auditor.wording import percent
 
 if TYPE_CHECKING:
     from auditor.results import Audit

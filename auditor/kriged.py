@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from auditor import __version__
-from auditor.errors import listing
 from auditor.kriging.settings import Kriging
 from auditor.kriging.validation import Validation, mean_of, standardised
 from auditor.model.transforms import Transform
@@ -16,6 +15,7 @@ from auditor.space.targets import AXES
 from auditor.study import Study
 from auditor.summary import Summarised, Summary, Table
 from auditor.values import Flags, Floats, Indices
+from auditor.wording import listing
 
 MOST_IN_JSON = 100_000  # targets
 _MOST_SHOWN = 20

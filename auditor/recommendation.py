@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from auditor import __version__
-from auditor.errors import percent
 from auditor.findings import subject
 from auditor.methods.settings import Simulation
 from auditor.results import FORMAT
 from auditor.study import Study
 from auditor.summary import Code, Summarised, Summary, Table, eta_text
+from auditor.wording import percent
 
 _SHOWN_FAMILIES = 5
 _LEVEL = 1.1  # η within this factor of its least has levelled off

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from auditor.advice import recommend
-from auditor.errors import InputError, british, listing
+from auditor.errors import InputError
 from auditor.findings import USUAL_GATE
 from auditor.law import ALL
 from auditor.methods.settings import Simulation
@@ -14,6 +14,7 @@ from auditor.recommendation import Candidate
 from auditor.results import Audit, without_arrays
 from auditor.study import Choices
 from auditor.summary import eta_text
+from auditor.wording import british, listing
 
 _BUDGET = 2.5e10  # multiply-adds for one search: seconds
 _CHECKING = 4_000  # multiply-adds for each value, to estimate one η roughly

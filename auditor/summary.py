@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from tabulate import tabulate
 
-from auditor.errors import printable
+from auditor.wording import printable
 
 _WIDTH = 100
 

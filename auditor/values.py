@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from auditor.errors import InputError, british, suggestion
+from auditor.errors import InputError
+from auditor.wording import british, suggestion
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]

@@ -2,6 +2,7 @@
 
 import os
 import pkgutil
+import signal
 import sys
 import traceback
 from importlib import import_module
@@ -12,7 +13,8 @@ import click
 from auditor import __version__
 from auditor.cli import commands
 from auditor.cli.console import prepare_streams, say
-from auditor.errors import InputError, british
+from auditor.errors import InputError
+from auditor.wording import british
 
 BAD_INPUT, OUR_FAULT, INTERRUPTED = 2, 3, 130
 
@@ -61,6 +63,7 @@ def run(arguments: list[str] | None = None) -> int:
 
 def main() -> None:
     prepare_streams()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that half-written files are tidied away
     status = run()
     if status == INTERRUPTED:
         # Files are already tidied away; a normal exit would wait for the kernels that still run.

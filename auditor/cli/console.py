@@ -11,7 +11,8 @@ from typing import Any
 
 import click
 
-from auditor.errors import InputError, printable
+from auditor.errors import InputError
+from auditor.wording import printable
 
 _SPELLED = {"η": "eta", "±": "+/-", "×": "x", "√": "sqrt ", "³": "^3", "²": "^2", "−": "-", "Λ": "Lambda", "σ": "sigma"}
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from auditor.errors import printable
+from auditor.wording import printable
 
 # Okabe and Ito's palette. Markers differ too, for grey print.
 COLOURS = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"

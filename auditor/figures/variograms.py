@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.figures.style import BLUE, COLOURS, GREY, MARKERS, VERMILION, axes, chart, legend, of, titled
 from auditor.methods.problem import Problem
 from auditor.model.covariance import Covariance
@@ -15,6 +15,7 @@ from auditor.results import Audit
 from auditor.space.ellipsoid import ellipsoid_metric
 from auditor.study import Study
 from auditor.values import Floats, Indices, invalid
+from auditor.wording import listing
 
 
 def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = None, variable: str | int = 0) -> Axes:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.errors import listing
 from auditor.formats.fortran import Records
 from auditor.values import Floats
+from auditor.wording import listing
 
 _FIELD, _IMPLIED = 10, 1e3
 _LAST_COLUMN = 72  # beyond it, cards carry their serial numbers

@@ -5,9 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.formats.table import Table
 from auditor.values import Floats
+from auditor.wording import listing
 
 _FEW_CODES = 10  # whole numbers of no more kinds than this are categories
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from auditor.errors import InputError, listing, printable
+from auditor.errors import InputError
 from auditor.formats.column_roles import guess_coordinates, guess_value, is_label
 from auditor.formats.sources import Sources
 from auditor.formats.starter import SIMULATION
@@ -21,6 +21,7 @@ from auditor.model.experimental import diagonal
 from auditor.model.fitting import Fit, rough_fit
 from auditor.space.targets import Grid, in_three_dimensions
 from auditor.values import Floats
+from auditor.wording import listing, printable
 
 _NODES = {1: 200, 2: 6_000, 3: 20_000}  # about the most, by the number of axes: an audit then takes seconds
 _ROUND_STEPS = (1, 1.5, 2, 2.5, 4, 5, 10)

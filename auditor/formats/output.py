@@ -12,8 +12,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.formats.table.cells import is_word
+from auditor.wording import listing
 
 GEOEAS_SUFFIXES = (".dat", ".out", ".gslib", ".geoeas", ".txt")
 TABLE_SUFFIXES = (".csv", *GEOEAS_SUFFIXES)

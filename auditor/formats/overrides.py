@@ -5,8 +5,9 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from auditor.errors import InputError, british
+from auditor.errors import InputError
 from auditor.values import SettingError
+from auditor.wording import british
 
 Overrides = Mapping[str, Any]
 

@@ -7,12 +7,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.formats.table import Table, read_table
 from auditor.model.data import Data
 from auditor.space.targets import Points
 from auditor.study import Provenance
 from auditor.values import Count, Floats, Real, Value, listed
+from auditor.wording import listing
 
 _Column = str | Count
 _Columns = Annotated[tuple[_Column, ...], Field(min_length=1), BeforeValidator(listed)]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from auditor.errors import InputError, suggestion
+from auditor.errors import InputError
 from auditor.formats.overrides import Overrides, override
 from auditor.formats.sources import Sources
 from auditor.formats.text import read_text
@@ -19,6 +19,7 @@ from auditor.space.paths import PATHS
 from auditor.space.targets import Grid, Points, Targets
 from auditor.study import Study
 from auditor.values import SettingError, Value, invalid, within
+from auditor.wording import suggestion
 
 FORMAT = 1
 _LARGEST_FILE = 16_000_000  # bytes

@@ -90,8 +90,8 @@ class Ensemble(Sum):
     def noise(self, generators: Generators) -> Floats:
         chosen = np.array([generator.integers(len(self._laws)) for generator in generators])
         result = np.empty((self.size, len(generators)))
-        for member in np.unique(chosen).tolist():
-            columns = np.flatnonzero(chosen == member)
+        for member in sorted(set(map(int, chosen))):
+            columns = np.flatnonzero(chosen == member).tolist()
             result[:, columns] = self._laws[member].noise([generators[column] for column in columns])
         return result + self._departures[:, chosen] if self._departures.size else result
 

@@ -144,7 +144,7 @@ class Triangular(Law):
                 shares.append(rows[given >= 0])
             rows *= np.sqrt(self.recursion.variances[reached, None])
             result += rows.T @ rows
-        if self._given is not None and sum(map(len, used)):
+        if self._given is not None and any(len(part) for part in used):
             result += self._given.quadratic(np.concatenate(used), np.vstack(shares))
         return result
 

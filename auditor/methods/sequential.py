@@ -78,7 +78,8 @@ def _one_path(problem: Problem, split: Separation, ladder: Sequence[Simulation],
         else:
             law = _direct(problem, target, recursion, sequence, exact)
         fallbacks = int(np.count_nonzero(~fixed[visited]))
-        warnings = judge(split.problem.model, pivots[visited], layout.beside_nodes) + fallback_warnings(fallbacks, simulation)
+        warnings = judge(split.problem.model, pivots[visited], layout.beside_nodes)
+        warnings += fallback_warnings(fallbacks, simulation)
         details = {"fallback_nodes": fallbacks}
         outcomes.append(Outcome(split.apply(law), target, warnings, details, Steps(recursion, visited, layout)))
     return outcomes

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from auditor.errors import InputError, suggestion
+from auditor.errors import InputError
 from auditor.methods.p_field.settings import PFieldSettings
 from auditor.methods.turning_bands.settings import BandSettings
 from auditor.model.model import Model
@@ -14,6 +14,7 @@ from auditor.space.neighbourhood import Search
 from auditor.space.paths import GRID_PATHS, PATHS, own_path
 from auditor.space.targets import Points, Targets
 from auditor.values import Count, Names, Switch, Value, Whole, frozen_array, invalid, within
+from auditor.wording import suggestion
 
 MOST_PATHS = 1000
 _COUNT = 'a whole number of 0 or more, or "all"'

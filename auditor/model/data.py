@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.model.frames import frame_columns
 from auditor.model.transforms import Identity, Logarithm, NormalScores, Transform
 from auditor.space.targets import Coordinates
 from auditor.values import LARGEST, Array, Flags, Floats, Indices, Value, invalid, listed
+from auditor.wording import listing
 
 
 class Data(Value):

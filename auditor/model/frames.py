@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.values import Floats, listed
+from auditor.wording import listing
 
 
 def frame_columns(frame: Any, wanted: Any) -> Floats:

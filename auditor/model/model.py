@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from auditor.errors import InputError, suggestion
+from auditor.errors import InputError
 from auditor.model.from_gstools import gstools_terms, is_gstools
 from auditor.model.notation import parse_terms
 from auditor.values import Floats, Lengths, Names, Real, SettingError, Switch, Triple, Value, invalid, listed
+from auditor.wording import suggestion
 
 MOST_STRUCTURES = 32
 _SILL = "a number, or for several variables a symmetric matrix with a row for each"

@@ -3,7 +3,8 @@
 import re
 from typing import Any
 
-from auditor.errors import InputError, suggestion
+from auditor.errors import InputError
+from auditor.wording import suggestion
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _TERM = re.compile(rf"\s*(?:({_NUMBER})\s*\*?\s*)?([^\W\d][\w-]*)\s*(?:\(([^()]*)\))?\s*(\+|$)")

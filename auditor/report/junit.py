@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from auditor.errors import printable
 from auditor.report.chapter import Chapter
 from auditor.summary import as_text
+from auditor.wording import printable
 
 _ELEMENTS = {"fail": "failure", "error": "error", "open": "skipped"}
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from auditor.errors import printable
 from auditor.report.chapter import VERDICTS, Chapter, Part
 from auditor.summary import Bullets, Code, Table
+from auditor.wording import printable
 
 # Markup anywhere in a line; what starts a list or a rule; and what makes a bare address a link.
 _MARKUP = re.compile(r"[\\`*_\[\]<>|#&~$@]|^[-+=]|^\d+[.)](?= |$)|:(?=//)|www\.")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from auditor import __version__
-from auditor.errors import printable
 from auditor.report.chapter import VERDICTS, Chapter, Contents, Picture, Section
+from auditor.wording import printable
 
 _ROOM = 3_300_000  # bytes of figures for one study; Base64 adds a third
 _RESOLUTIONS = (130, 90, 60, 40)  # dots an inch, of the parts that are not drawn as lines

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.space.targets import Grid, Targets
 from auditor.values import Floats, Indices
+from auditor.wording import listing
 
 PATHS = ("midpoint", "multigrid", "maxmin", "random", "spiral", "row-wise")
 GRID_PATHS = ("midpoint", "multigrid", "spiral")

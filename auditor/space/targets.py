@@ -7,8 +7,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.values import LARGEST, Count, Floats, Indices, Lengths, Triple, Value, frozen_array, invalid, listed
+from auditor.wording import listing
 
 MOST_NODES = 500_000_000  # times the variables, nodes are numbered in 32 bits
 AXES = "xyz"

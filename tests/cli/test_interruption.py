@@ -60,12 +60,13 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_file(tmp_path, arguments
     assert not list(tmp_path.iterdir())
 
 
-def test_a_pipe_gets_no_progress_and_an_earlier_file_survives(tmp_path):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_pipe_gets_no_progress_and_an_earlier_file_survives(tmp_path, stop):
     (tmp_path / "fields.npy").write_text("earlier")
     with started(LONG_SIMULATION, tmp_path, subprocess.PIPE) as process:
         while process.poll() is None and sum(file.stat().st_size for file in tmp_path.iterdir()) < 5e6:
             time.sleep(0.05)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(stop)
         lines = process.communicate(timeout=GUARD)[1].decode().splitlines()
     assert [line for line in lines if line and not line.startswith("Compiling")] == ["Interrupted."]
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]

@@ -9,7 +9,8 @@ import click
 from auditor.cli import BAD_INPUT, options
 from auditor.cli.console import say, show, working_on
 from auditor.cli.reporting import Reporting
-from auditor.errors import InputError, printable
+from auditor.errors import InputError
+from auditor.wording import printable
 
 
 @click.command("audit")

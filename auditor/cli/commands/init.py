@@ -6,7 +6,8 @@ import click
 
 from auditor.cli import options
 from auditor.cli.console import say
-from auditor.errors import InputError, printable
+from auditor.errors import InputError
+from auditor.wording import printable
 
 
 @click.command("init")

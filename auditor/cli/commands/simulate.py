@@ -6,7 +6,7 @@ import click
 
 from auditor.cli import options
 from auditor.cli.console import say, working_on
-from auditor.errors import printable
+from auditor.wording import printable
 
 
 @click.command("simulate")

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.formats.realisations.numbers import NumberTable
 from auditor.runtime.threads import slices
 from auditor.space.targets import AXES, Grid, Targets
 from auditor.values import Floats, Indices
+from auditor.wording import listing
 
 _LABELS = ("realisation", "realization", "real", "simulation", "sim", "isim")
 _COUNTERS = ("node", "index", "id", "cell", "ix", "iy", "iz", "i", "j", "k")

@@ -9,10 +9,11 @@ from urllib.parse import quote
 
 import numpy as np
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.formats.output import GEOEAS_SUFFIXES, whole_file, write_table
 from auditor.space.targets import AXES, Grid, Targets, in_three_dimensions
 from auditor.values import Floats
+from auditor.wording import listing
 
 
 class Contents(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from auditor.errors import InputError, british
+from auditor.errors import InputError
 from auditor.formats.overrides import Overrides, override
 from auditor.formats.sgsim.parameters import Parameters, Term
 from auditor.formats.sgsim.samples import Samples
@@ -15,6 +15,7 @@ from auditor.methods.gslib.covariance import LEAST_RATIO, STRUCTURE_TYPES
 from auditor.methods.gslib.inputs import Inputs
 from auditor.methods.gslib.settings import KRIGING_TYPES, MOST_LEVELS, OLD_TABLE, RELEASES, USUAL_LEVELS, SgsimSettings
 from auditor.values import Floats, SettingError, invalid
+from auditor.wording import british
 
 
 def settings_in(parameters: Parameters) -> dict[str, Any]:

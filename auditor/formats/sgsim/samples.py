@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.formats.sgsim.files import Files, Rows
 from auditor.formats.sgsim.parameters import Name, Parameters
 from auditor.methods.gslib.inputs import Secondary
@@ -14,6 +14,7 @@ from auditor.methods.gslib.settings import COLLOCATED, EXTERNAL_DRIFT, LARGEST_L
 from auditor.model.data import Data
 from auditor.study import Provenance
 from auditor.values import Flags, Floats
+from auditor.wording import listing
 
 _SPIKE = 0.05  # the share of data with one value that is worth a warning
 

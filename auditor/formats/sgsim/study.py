@@ -4,7 +4,6 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from auditor.errors import listing
 from auditor.methods.gslib.covariance import STRUCTURE_TYPES
 from auditor.methods.gslib.inputs import Inputs
 from auditor.methods.gslib.job import SgsimJob
@@ -14,6 +13,7 @@ from auditor.space.neighbourhood import Search
 from auditor.space.targets import Grid
 from auditor.study import Study
 from auditor.values import SettingError, invalid
+from auditor.wording import listing
 
 
 class SgsimStudy(Study):

@@ -11,8 +11,9 @@ from unicodedata import normalize
 import numpy as np
 from numpy.typing import NDArray
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.formats.table.cells import MISSING_WORDS, Cells, decimal_marks, is_censored, is_number, number, shown
+from auditor.wording import listing
 
 _USUAL_CODES = (-99, -999, -9999, -99999, -999999, -99.99, -999.25, -999.9, -999.99, -9999.99)
 _HUGE = 1e20  # no measurement is this large, but codes such as 1E31 are

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from auditor.errors import InputError, listing
+from auditor.errors import InputError
 from auditor.formats.table.cells import Cells, filled_width, is_number, is_word, shown
 from auditor.formats.table.header import Header, is_comment
 from auditor.formats.table.source import Source, check_size
 from auditor.values import Floats, Indices
+from auditor.wording import listing
 
 _WORTH_SCANNING = 200_000  # cells; fewer take less time than loading the kernels
 _CELLS_AT_ONCE = 100_000

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
 
-from auditor.errors import InputError, listing, suggestion
+from auditor.errors import InputError
 from auditor.formats.table.source import Record, Source
+from auditor.wording import listing, suggestion
 
 MAX_UNPACKED_BYTES = 300_000_000
 MAX_SHEET_ROWS = 1_048_576  # the format's own limit

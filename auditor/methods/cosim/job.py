@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from auditor.errors import InputError, percent
+from auditor.errors import InputError
 from auditor.law import Law
 from auditor.law.base import MOST_DENSE
 from auditor.law.operations import Conditioned
@@ -24,6 +24,7 @@ from auditor.model.model import Model
 from auditor.runtime.memory import require_memory
 from auditor.space.targets import Targets
 from auditor.values import Floats
+from auditor.wording import percent
 
 PUBLISHED_SEED = 666_666_663
 _APPROXIMATION = (

@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from auditor.errors import british, listing
 from auditor.methods.settings import Simulation
 from auditor.space.neighbourhood import Search
 from auditor.values import Count, Real, SettingError, Switch, Whole, invalid, listed
+from auditor.wording import british, listing
 
 RELEASES = ("2.0", "2.907", "3.001")
 ARITHMETICS = ("strict", "wide")

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from auditor.errors import listing
 from auditor.methods.gslib.inputs import MISSING
 from auditor.methods.gslib.kriging import IGNORED_SECONDARY, NEGATIVE_VARIANCE, SINGULAR, UNFILLED_CELL, Solution
 from auditor.methods.gslib.outline import by, covering_table, needed_half_widths
@@ -13,6 +12,7 @@ from auditor.methods.gslib.settings import COLLOCATED, EXTERNAL_DRIFT, OLD_MOST_
 from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.space.layout import Layout
+from auditor.wording import listing
 
 _LATER = "Use release 2.906 or later"
 _POOR_SEED = 2**10  # each factor of two in a seed costs the generator a bit

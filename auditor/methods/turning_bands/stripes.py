@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from auditor.errors import percent
 from auditor.methods.problem import Problem
 from auditor.methods.turning_bands.bands import Bands
 from auditor.space.ellipsoid import ellipsoid_metric
+from auditor.wording import percent
 
 _LAGS = 32
 _RANGES = 3.0  # how far a direction is followed, if the domain goes that far
