@@ -76,12 +76,12 @@ def _variograms() -> list[str]:
 def _draw(audits: dict[str, auditor.Audit]) -> None:
     figure, panels = plt.subplots(2, 2, figsize=(11, 8), layout="constrained")
     for ax, (path, result) in zip(panels.flat, audits.items(), strict=True):
-        auditor.figures.variogram_boxes(result, ax, axis="x").set_title(path, loc="right")
+        auditor.figures.variogram_boxes(result, ax, axis="x").set_title(path, loc="right", pad=17)
     figure.savefig(REPORTS / "variograms.png", dpi=80)
     figure, panels = plt.subplots(2, 4, figsize=(16, 7.5), layout="constrained")
     for column, (path, result) in zip(panels.T, audits.items(), strict=True):
         for ax, show in zip(column, ("simulated", "difference"), strict=True):
-            auditor.figures.covariance_map(result, ax, at=(32, 32), show=show).set_title(path, loc="right")
+            auditor.figures.covariance_map(result, ax, at=(32, 32), show=show).set_title(path, loc="right", pad=17)
     figure.savefig(REPORTS / "covariance-maps.png", dpi=70)
 
 
