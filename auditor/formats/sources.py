@@ -47,6 +47,11 @@ class DataFile(PointsFile):
     duplicates: Any = "refuse"
 
 
+def checksum(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
 class Sources:
     """Reads files relative to `folder`, and remembers their checksums and what it had to say of them."""
 
@@ -67,8 +72,7 @@ class Sources:
         return path if path.exists() else self._folder / name.replace("\\", "/")
 
     def _record(self, name: str) -> None:
-        with self.locate(name).open("rb") as stream:
-            self._checksums[name] = hashlib.file_digest(stream, "sha256").hexdigest()
+        self._checksums[name] = checksum(self.locate(name))
 
     def _table(self, source: TableFile) -> Table:
         options = {key: getattr(source, key) for key in TableFile.model_fields if key != "file"}

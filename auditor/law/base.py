@@ -79,9 +79,6 @@ class Law(ABC):
         lower, order = pivoted_cholesky(self.covariance())
         return lower[np.argsort(order)]
 
-    def indices(self, entries: Entries) -> Indices:
-        return np.arange(self.size) if isinstance(entries, slice) else entries
-
     def count(self, entries: Entries) -> int:
         return self.size if isinstance(entries, slice) else len(entries)
 

@@ -1,6 +1,5 @@
 """The parameter file, and the means and variances in its kriging file."""
 
-import hashlib
 import itertools
 import math
 import re
@@ -12,7 +11,7 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.formats.fortran import Records, has_start
-from auditor.formats.sources import Sources
+from auditor.formats.sources import Sources, checksum
 from auditor.formats.table import read_table
 from auditor.methods.p_field.settings import MOST_LAGS
 from auditor.model.model import MOST_STRUCTURES, Model, Structure
@@ -135,8 +134,7 @@ def read_parameters(path: Path, text: str) -> Parameters:
     warnings = [
         f"{name}: {rows.sum():,} of {len(table):,} nodes {what}." for what, rows in counted.items() if rows.any()
     ]
-    with locate(name).open("rb") as stream:
-        checksums = {name: hashlib.file_digest(stream, "sha256").hexdigest()}
+    checksums = {name: checksum(locate(name))}
     return Parameters(
         grid if kept.all() else grid.replace(mask=kept),
         model,

@@ -1,6 +1,5 @@
 """The Geo-EAS files that a parameter file names, found and read as sgsim would."""
 
-import hashlib
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from auditor.formats.fortran import Records
+from auditor.formats.sources import checksum
 from auditor.formats.text import read_text
 from auditor.methods.gslib.settings import LARGEST_LENGTH
 from auditor.values import Floats, Indices
@@ -36,10 +36,9 @@ class Files:
 
     def read(self, path: Path) -> Rows:
         rows = read_rows(path)
-        with path.open("rb") as stream:
-            beside = path.resolve().is_relative_to(self._folder.resolve())
-            name = path.resolve().relative_to(self._folder.resolve()) if beside else path.resolve()
-            self.checksums[name.as_posix()] = hashlib.file_digest(stream, "sha256").hexdigest()
+        beside = path.resolve().is_relative_to(self._folder.resolve())
+        name = path.resolve().relative_to(self._folder.resolve()) if beside else path.resolve()
+        self.checksums[name.as_posix()] = checksum(path)
         return rows
 
 
