@@ -2,6 +2,7 @@
 
 import operator
 import pickle
+import pkgutil
 import re
 import time
 import uuid
@@ -19,6 +20,7 @@ from auditor.errors import InputError
 from auditor.runtime.threads import MOST_THREADS, using_threads
 
 PATIENCE = 10  # seconds to wait for a scheduler, and for a worker
+_SAME = "Install the same on all."
 
 
 class _Parcel:
@@ -34,9 +36,11 @@ class _Parcel:
     def __call__(self, order: bytes) -> Any:
         from distributed import get_worker
 
-        version, work, task = pickle.loads(order)
-        if version != __version__:
-            return InputError(f"A worker has auditor {__version__}, and this is {version}. Install the same on all.")
+        # Read as bytes: another release may have renamed whatever the rest of the order refers to.
+        version, _, pickled = order.partition(b" ")
+        if version != __version__.encode():
+            return InputError(f"A worker has auditor {__version__}, and the client another release. {_SAME}")
+        work, task = pickle.loads(pickled)
         self._recipe = self._recipe or pickle.loads(self._content)
         # A worker inside the client's process would otherwise inherit its scheduler, and wait on itself.
         return Context().run(self._run, work, task, min(get_worker().state.nthreads, MOST_THREADS))
@@ -67,6 +71,14 @@ class Scheduler:
         turns = zip_longest(*([worker] * count for worker, count in sorted(threads.items())))
         return [worker for turn in turns for worker in turn if worker]
 
+    def check_workers(self) -> None:
+        """Refuse workers of another release. Asking takes nothing of ours but the version's name."""
+        for version in self._client.run(pkgutil.resolve_name, "auditor:__version__", on_error="return").values():
+            if isinstance(version, ImportError):
+                raise InputError("A worker lacks auditor. Install this release of auditor on every worker.")
+            if isinstance(version, str) and version != __version__:
+                raise InputError(f"A worker has auditor {version}, and this is {__version__}. {_SAME}")
+
     def results(self, work: Any, recipe: Any, tasks: Iterable[Any], at_once: int) -> Iterator[Any]:
         """`work(recipe.value, task)` in the tasks' order, with at most `at_once` results under way."""
         with self._explained():
@@ -88,8 +100,8 @@ class Scheduler:
         content, parcels = self._parcels[recipe]
         if worker not in parcels:
             parcels[worker] = submit(pickle.loads, content, pure=False, **there)
-        order, key = pickle.dumps((__version__, work, task)), f"{work.__name__}-{uuid.uuid4().hex}"
-        return submit(operator.call, parcels[worker], order, key=key, **there)
+        order = b"%b %b" % (__version__.encode(), pickle.dumps((work, task)))
+        return submit(operator.call, parcels[worker], order, key=f"{work.__name__}-{uuid.uuid4().hex}", **there)
 
     def _result(self, future: Any) -> Any:
         while True:
@@ -114,6 +126,7 @@ class Scheduler:
             raise InputError(f"A worker lacks {error.name}. Install this release of auditor on every worker.") from None
         except Exception as error:
             if self._client.status == "running" and not isinstance(error, CancelledError | OSError):
+                self.check_workers()  # one may have joined since the start
                 raise
             raise InputError(f"The scheduler at {self._address} was lost. Start it, and run the job again.") from None
 
@@ -135,4 +148,5 @@ def connected(address: str) -> Iterator[Scheduler]:
     with client:
         scheduler = Scheduler(client, address)
         scheduler.places()
+        scheduler.check_workers()
         yield scheduler

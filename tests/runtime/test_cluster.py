@@ -55,12 +55,13 @@ class Cluster:
         self.scheduler = self._start("scheduler", "--port", 0, "--scheduler-file", file, PYTHONPATH="")
         self.address = json.loads(wait_for(lambda: file.exists() and file.read_text()))["address"]
 
-    def start_workers(self, *threads):
+    def start_workers(self, *threads, **environment):
         """Each with as many threads for BLAS as for itself."""
         for count in threads:
             if count not in self.workers or self.workers[count].poll() is not None:
                 options = "--nthreads", count, "--no-nanny", "--local-directory", self.folder
-                self.workers[count] = self._start("worker", self.address, *options, OPENBLAS_NUM_THREADS=str(count))
+                environment["OPENBLAS_NUM_THREADS"] = str(count)
+                self.workers[count] = self._start("worker", self.address, *options, **environment)
         with distributed.Client(self.address, set_as_default=False) as client:
             wait_for(lambda: sorted(client.nthreads().values()) == sorted(threads))
 
@@ -178,10 +179,22 @@ def test_bad_input_on_a_worker_is_reported_as_such(cluster, cli):
     assert "data.values" in ran.err
 
 
-def test_another_release_on_a_worker_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr(scheduler, "__version__", "0.0.0")
-    with pytest.raises(auditor.InputError, match="Install the same on all"):
-        JOBS["exact"](scheduler=cluster.address)
+def test_another_release_on_a_worker_is_refused_whatever_it_has_renamed(tmp_path, cli):
+    (tmp_path / "other" / "auditor").mkdir(parents=True)
+    (tmp_path / "other" / "auditor" / "__init__.py").write_text('__version__ = "9.9"')
+    with Cluster(tmp_path) as cluster:
+        cluster.start_scheduler()
+        cluster.start_workers(1, PYTHONPATH=str(tmp_path / "other"))
+        ran = cli("audit", *STUDY, "--scheduler", cluster.address)
+    assert ran.status == 2
+    assert f"A worker has auditor 9.9, and this is {auditor.__version__}" in ran.err
+
+
+def test_a_worker_checks_the_release_of_each_task_too(cluster, monkeypatch):
+    with resources(scheduler=cluster.address):
+        monkeypatch.setattr(scheduler, "__version__", "0.0.0")
+        with pytest.raises(auditor.InputError, match="Install the same on all"):
+            distribute(blas_threads, Recipe(list), range(2))
 
 
 def test_a_module_that_a_worker_lacks_is_named(cluster, tmp_path, monkeypatch):
