@@ -1,6 +1,7 @@
 """The accuracy auditor for geostatistical simulation.
 
-Names load on first use, so that the command line starts without the numerical libraries.
+Names load on first use, so that the command line starts without the numerical libraries. Type checkers read
+the same names from `__init__.pyi`.
 """
 
 from importlib import import_module
@@ -8,36 +9,45 @@ from typing import Any
 
 __version__ = "0.2.0"
 
-_HOMES = {
-    "audit": "auditing",
-    "recommend": "advice",
-    "compare": "comparing",
-    "krige": "estimation",
-    "simulate": "simulating",
-    "verify": "verifying",
-    "load": "formats.loading",
-    "Study": "study",
-    "Grid": "space.targets",
-    "Points": "space.targets",
-    "Model": "model.model",
-    "Structure": "model.model",
-    "Intrinsic": "model.short_forms",
-    "Markov": "model.short_forms",
-    "Sums": "model.short_forms",
-    "Data": "model.data",
-    "Simulation": "methods.settings",
-    "Search": "space.neighbourhood",
-    "Checks": "checks.settings",
-    "Kriging": "kriging.settings",
-    "Choices": "study",
-    "Audit": "results",
-    "Recommendation": "recommendation",
-    "MethodComparison": "method_comparison",
-    "Kriged": "kriged",
-    "Verification": "verification",
-    "write_report": "report",
-    "InputError": "errors",
+_NAMES = {
+    "api.auditing.run": "audit",
+    "api.recommending.run": "recommend",
+    "api.comparing.run": "compare",
+    "api.estimating.run": "krige",
+    "api.simulating": "simulate",
+    "api.verifying.run": "verify",
+    "api.loading": "load",
+    "report": "write_report",
+    "study": "Study Choices Provenance",
+    "space.targets": "Grid Points",
+    "model.model": "Model",
+    "model.structure": "Structure",
+    "model.short_forms": "Intrinsic Markov Sums",
+    "model.data": "Data",
+    "methods.settings": "Simulation",
+    "space.neighbourhood": "Search",
+    "checks.settings": "Checks",
+    "kriging.settings": "Kriging",
+    "api.auditing.result": "Audit",
+    "api.recommending.result": "Recommendation Candidate",
+    "api.comparing.result": "MethodComparison",
+    "api.estimating.result": "Kriged",
+    "api.estimating.validation": "Validation",
+    "api.verifying.result": "Verification",
+    "api.verifying.permutation": "StatisticCheck",
+    "api.verifying.regeneration": "Edition",
+    "law": "Law",
+    "methods.matrices": "Matrices",
+    "checks.eta": "Block",
+    "checks.averages": "BlockVariance",
+    "checks.correlations": "Correlation",
+    "checks.maps": "CovarianceMap",
+    "checks.spread": "Ratio Spread",
+    "checks.variables": "VariableCheck",
+    "checks.variogram": "VariogramLag",
+    "errors": "InputError",
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 __all__ = list(_HOMES)
 
 

@@ -8,13 +8,29 @@ from auditor.checks.maps import node_near
 from auditor.checks.settings import Checks
 from auditor.errors import InputError
 from auditor.kriging.settings import Kriging
-from auditor.methods.job import Job, job_for
 from auditor.methods.settings import Simulation
 from auditor.model.data import Data
-from auditor.model.model import Model, as_model
+from auditor.model.model import Model, ModelLike, as_model
 from auditor.space.targets import Grid, Points
-from auditor.values import Count, Names, Real, SettingError, Switch, Value, Whole, invalid, listed, within
+from auditor.values import (
+    DEFAULTS,
+    Count,
+    Keys,
+    Names,
+    Numbers,
+    Real,
+    SettingError,
+    Switch,
+    Texts,
+    Value,
+    Whole,
+    constructor,
+    invalid,
+    listed,
+    within,
+)
 
+USUAL_GATE = 0.05  # Emery and Peláez (2011)
 MOST_VALUES = 2_000_000_000  # nodes × variables, which are numbered in 32 bits
 _Counts = Annotated[tuple[Count, ...], Field(min_length=1, max_length=200), BeforeValidator(listed)]
 
@@ -29,6 +45,11 @@ class Choices(Value):
     neighbours: _Counts | None = Field(default=None, description="a list of up to 200 positive counts")
     lines: _Counts | None = Field(default=None, description="a list of up to 200 positive counts")
     greedy: Switch = Field(default=True, description="true or false")
+
+    @constructor
+    def __init__(
+        self, pin: Texts = (), neighbours: Numbers | None = None, lines: Numbers | None = None, greedy: bool = True
+    ) -> None: ...
 
 
 class Provenance(Value):
@@ -60,6 +81,20 @@ class Study(Value):
     krige: Kriging = Field(default_factory=Kriging, description="a table of settings")
     provenance: Provenance = Field(default_factory=Provenance, description="a Provenance")
 
+    @constructor
+    def __init__(
+        self,
+        targets: Grid | Points,
+        model: ModelLike,
+        simulation: Simulation | Keys = DEFAULTS,
+        data: Data | Keys | None = None,
+        max_eta: float | None = None,
+        checks: Checks | Keys = DEFAULTS,
+        recommend: Choices | Keys = DEFAULTS,
+        krige: Kriging | Keys = DEFAULTS,
+        provenance: Provenance | Keys = DEFAULTS,
+    ) -> None: ...
+
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
         axes, count = self.targets.dimensions, self.model.count
@@ -80,11 +115,3 @@ class Study(Value):
     def with_settings(self, **changes: Any) -> Self:
         """A copy with some `[simulation]` keys changed."""
         return self.replace(simulation=self.simulation.replace(**changes))
-
-    def _job(self) -> Job:
-        """How the API runs this study. A study from another program's file may bring its own kind of job."""
-        return job_for(self.targets, self.model, self.data, self.simulation)
-
-    def _plain(self) -> "Study":
-        """This study in auditor's own terms, without what only another program's job understands."""
-        return self

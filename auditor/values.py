@@ -1,10 +1,12 @@
 """Frozen values that are checked when made, and the field types that they share."""
 
+import dataclasses
 import numbers
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Annotated, Any, Literal, Self, get_args, get_origin
+from functools import wraps
+from typing import Annotated, Any, Literal, Self, TypeVar, cast, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +18,13 @@ from auditor.wording import british, suggestion
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+
+# As arguments: a lone item stands for a list of one, and a table of keys for a value.
+Numbers = float | Sequence[float] | NDArray[Any]
+Texts = str | Sequence[str]
+Keys = Mapping[str, Any]
+DEFAULTS: Keys = {}
+Declaration = TypeVar("Declaration", bound=Callable[..., None])
 
 LARGEST = 1e100  # fourth powers of a sill must stay finite
 
@@ -51,7 +60,41 @@ def invalid(key: str, value: object, rule: str) -> SettingError:
     return SettingError(key, f" = {reprlib.repr(list(shown) if isinstance(shown, tuple) else shown)}: {rule}")
 
 
-class Value(BaseModel):
+def _identity(value: Any) -> Any:
+    """What two values share if they are equal. NaN, which marks a missing datum, equals itself here."""
+    if isinstance(value, np.ndarray):
+        same = np.where(np.isnan(value), np.nan, value + 0.0) if value.dtype.kind == "f" else value
+        return value.shape, same.tobytes()
+    if isinstance(value, BaseModel):
+        return type(value), tuple(_identity(getattr(value, name)) for name in type(value).model_fields)
+    if dataclasses.is_dataclass(value):
+        return type(value), tuple(_identity(getattr(value, field.name)) for field in dataclasses.fields(value))
+    if isinstance(value, dict):
+        return frozenset((key, _identity(item)) for key, item in value.items())
+    return tuple(map(_identity, value)) if isinstance(value, tuple | list) else value
+
+
+class ByValue:
+    """Equal if the fields are, arrays included."""
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (type(self) is type(other) and _identity(self) == _identity(other))
+
+    def __hash__(self) -> int:
+        return hash(_identity(self))
+
+
+def constructor(declaration: Declaration) -> Declaration:
+    """Declares a value's arguments as they are given, to editors and type checkers. Its fields say what is kept."""
+
+    @wraps(declaration)
+    def initialise(self: Value, /, *positional: Any, **named: Any) -> None:
+        Value.__init__(self, *positional, **named)
+
+    return cast(Declaration, initialise)
+
+
+class Value(ByValue, BaseModel):
     """A frozen value. A field's description is its rule, worded to follow 'it must be'."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
@@ -93,6 +136,14 @@ class Value(BaseModel):
         """The fields that were set, rather than left to their defaults."""
         return {name: getattr(self, name) for name in type(self).model_fields if name in self.model_fields_set}
 
+    def _with_defaults(self, **defaults: Any) -> Self:
+        """A copy in which these stand for the fields that were not set."""
+        return self.replace(**defaults | self.given())
+
+    def _keeping(self, keys: Container[str]) -> Self:
+        """A copy in which all other fields have their defaults."""
+        return type(self)(**{key: item for key, item in self.given().items() if key in keys})
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, checked like any new value."""
         return type(self)(**self.given() | {british(key): value for key, value in changes.items()})
@@ -126,4 +177,4 @@ Switch = Annotated[bool, Field(strict=True), BeforeValidator(_plain)]
 Lengths = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=3), BeforeValidator(listed)]
 Triple = Annotated[tuple[Real, ...], Field(max_length=3), BeforeValidator(listed)]
 Names = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(listed)]
-Array = Annotated[np.ndarray, BeforeValidator(frozen_array)]
+Array = Annotated[np.ndarray, BeforeValidator(lambda value: frozen_array(value))]

@@ -1,8 +1,9 @@
 """Words and numbers as messages show them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from typing import NamedTuple
 
 _AMERICAN = {"neighbor": "neighbour", "realization": "realisation", "discretization": "discretisation"}
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -37,3 +38,31 @@ def printable(text: str) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.1f} %" if abs(share) < 0.0995 else f"{100 * share:.3g} %"
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 node', or '1,200 nodes'."""
+    return f"{count:,} {plural(noun, count)}"
+
+
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"
+
+
+def eta_text(eta: float, error: float = 0.0) -> str:
+    """η to four decimals, or more if its standard error needs them."""
+    if eta >= 1e4:
+        return f"{eta:.3g}" + (f" ± {error:.1g}" if error > 0 else "")
+    decimals = 5 if 0 < error < 5e-5 else 4
+    return f"{eta:.{decimals}f}" + (f" ± {max(error, 1e-5):.{decimals}f}" if error > 0 else "")
+
+
+class Table(NamedTuple):
+    title: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def by(numbers: Iterable[float]) -> str:
+    """'20×20×12'."""
+    return "×".join(f"{number:g}" for number in numbers)

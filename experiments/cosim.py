@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import auditor
-from auditor.cosim_listing import Listing, Stage, run_cosim
+from auditor.programs.cosim.listing import Listing, Stage, run_cosim
 from experiments.reporting import REPORTS, table, write_report
 
 _HERE = Path(__file__).parent

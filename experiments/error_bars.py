@@ -3,8 +3,9 @@
 import numpy as np
 
 import auditor
-from auditor.checks.exact import exact_mismatch
-from auditor.measuring import Built, build, estimate
+from auditor.api.auditing.laws import Built, build, estimate
+from auditor.checks.covariances.exact import exact_mismatch
+from auditor.programs import job_of
 from auditor.runtime.cluster import Recipe, resources
 from experiments.reporting import table, write_report
 
@@ -24,7 +25,7 @@ def case(seed: int, side: int = 48) -> tuple[str, auditor.Study]:
     model = auditor.Model(
         [auditor.Structure(str(random.choice(["spherical", "exponential"])), 1 - nugget, reach)], nugget
     )
-    paths = ["random", "maxmin", "row-wise"] + ["midpoint", "multigrid"] * isinstance(targets, auditor.Grid)
+    paths = ["random", "maxmin", "row-wise"] + (["midpoint", "multigrid"] if isinstance(targets, auditor.Grid) else [])
     settings = auditor.Simulation(
         path=str(random.choice(paths)),
         seed=seed,
@@ -40,7 +41,7 @@ def case(seed: int, side: int = 48) -> tuple[str, auditor.Study]:
 def standard_gap(study: auditor.Study) -> tuple[float, int]:
     """The estimate less the exact η, in standard errors; and the products that it took."""
     with resources():
-        comparison = Recipe(Built.comparison, build(study._job()))
+        comparison = Recipe(Built.comparison, build(job_of(study)))
         exact, estimated = exact_mismatch(comparison).mismatches[0], estimate(study, comparison)
     return (estimated.eta - exact.eta) / estimated.error, estimated.probes
 

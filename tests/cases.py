@@ -102,3 +102,8 @@ def random_study(seed, variables=1, **settings):
         if chosen["cosimulation"] == "hierarchical" and random.random() < 0.5:
             chosen["per_variable"] = {"Z2": {"path": "random", "seed": 99, "neighbours": 3}}
     return auditor.Study(targets, model, auditor.Simulation(**chosen | settings), data)
+
+
+def sgsim_run(name):
+    """A file of a recorded run of the real program. The Windows build's may not be copied, so it is read in place."""
+    return shared(f"gslib/cases/{name}") if name.startswith("6-") else ROOT / "tests/programs/sgsim/runs" / name

@@ -1,16 +1,19 @@
 """The variance of block averages, on which a mine plan or a reservoir volume depends."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from auditor.checks.spread import Ratio, comparable
+from auditor.checks.check import Check, Evidence, Finding, off
+from auditor.checks.spread import RATIO_HEADERS, Ratio, comparable
 from auditor.law import ALL, Law
 from auditor.model.model import Model
 from auditor.runtime.threads import slices, thread_map
 from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Floats, Indices
+from auditor.wording import Table, by
 
 _SAMPLING_EFFORT = 2e9  # multiply-adds
 _FEWEST, _MOST = 8, 256  # sampled blocks
@@ -94,3 +97,32 @@ def block_variances(
             _summary(model, variable, tuple(size.tolist()), len(chosen) == len(starts) - 1, np.hstack(parts))
         )
     return results
+
+
+def _measure(evidence: Evidence) -> list[BlockVariance]:
+    subject, size = (evidence.laws, evidence.layout, evidence.model), evidence.settings.block
+    blocks = [] if size is None else block_variances(*subject, size, None if evidence.exact else evidence.seed)
+    return blocks + domain_variances(*subject)
+
+
+def _name(block: BlockVariance, evidence: Evidence) -> str:
+    name = "the domain's average" if block.size is None else f"{by(block.size)} block averages"
+    return name + evidence.of(block.variable)
+
+
+def _sentences(blocks: list[BlockVariance], evidence: Evidence) -> Iterator[Finding]:
+    for block in blocks:
+        ratio = block.ratio.mean
+        effect = f"uncertainty is {'understated' if ratio < 1 else 'overstated'}"
+        yield Finding(abs(ratio - 1), f"The variance of {_name(block, evidence)} is {off(ratio)}: {effect}.")
+
+
+def _table(blocks: list[BlockVariance], evidence: Evidence) -> Table:
+    def row(block: BlockVariance) -> list[str]:
+        basis = "exact" if block.exact else f"{block.blocks} sampled blocks"
+        return [f"variance of {_name(block, evidence)}", *block.ratio._cells(), basis]
+
+    return Table("", RATIO_HEADERS, list(map(row, blocks)))
+
+
+CHECK = Check("block_variances", _measure, _sentences, _table, rank=40)

@@ -1,17 +1,19 @@
 """The covariance of every node with one."""
 
 from dataclasses import dataclass, field
+from itertools import combinations_with_replacement
 
 import numpy as np
 
+from auditor.checks.check import Check, Evidence
 from auditor.law import ALL, Law
 from auditor.space.layout import Layout
 from auditor.space.targets import Grid, Targets, in_three_dimensions
-from auditor.values import Floats, invalid
+from auditor.values import ByValue, Floats, invalid
 
 
-@dataclass(frozen=True)
-class CovarianceMap:
+@dataclass(frozen=True, eq=False)
+class CovarianceMap(ByValue):
     """The exact covariance of the first of `variables` at `node` with the second at every node, in grid order."""
 
     variables: tuple[str, str]
@@ -43,3 +45,20 @@ def covariance_map(
     place = (layout.node_positions[node] + layout.targets.corner)[: layout.targets.dimensions]
     gap = float(np.abs(simulated - target).max())
     return CovarianceMap((names[first], names[second]), node, tuple(place.tolist()), gap, simulated, target)
+
+
+def _measure(evidence: Evidence) -> list[CovarianceMap]:
+    layout, names = evidence.layout, evidence.model.names
+    nodes = [node_near(layout.targets, place, "checks.maps") for place in evidence.settings.maps]
+    pairs = list(combinations_with_replacement(range(len(names)), 2))
+    return [covariance_map(evidence.laws, layout, names, node, *pair) for node in nodes for pair in pairs]
+
+
+def _table(maps: list[CovarianceMap], _: Evidence) -> str:
+    return " ".join(
+        f"Covariance map of {', '.join(each.variables)} at {list(each.place)}: off by up to {each.largest_gap:.3g}."
+        for each in maps
+    )
+
+
+CHECK = Check("covariance_maps", _measure, table=_table, rank=70)

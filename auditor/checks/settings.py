@@ -1,10 +1,11 @@
 """What to check, and how closely."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from auditor.values import Count, Lengths, Real, Triple, Value, Whole, listed
+from auditor.values import Count, Lengths, Numbers, Real, Triple, Value, Whole, constructor, listed
 
 
 class Checks(Value):
@@ -24,3 +25,14 @@ class Checks(Value):
     precision: Real = Field(default=0.01, ge=1e-6, le=1, description="a share of η, from 1e-6 to 1")
     max_probes: Count = Field(default=1024, ge=16, le=2**20, description="a count from 16 to 1,048,576")
     seed: Whole | None = Field(default=None, description="a whole number of 0 or more")
+
+    @constructor
+    def __init__(
+        self,
+        block: Numbers | None = None,
+        lags: Numbers | None = None,
+        maps: Sequence[Numbers] = (),
+        precision: float = 0.01,
+        max_probes: int = 1024,
+        seed: int | None = None,
+    ) -> None: ...

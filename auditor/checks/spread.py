@@ -8,6 +8,7 @@ import numpy as np
 from auditor.values import Floats
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+RATIO_HEADERS = "Simulated over target", "least", "mean", "greatest", ""
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,14 @@ class Ratio:
 
     @classmethod
     def of(cls, ratios: Floats) -> Self:
-        """With nothing to compare, as when every node is a datum, nothing is off."""
+        """With nothing to compare, as when every node is a datum, nothing is off. NaN is passed over."""
+        ratios = ratios[~np.isnan(ratios)]
         return (
             cls(float(ratios.min()), float(ratios.mean()), float(ratios.max())) if ratios.size else cls(1.0, 1.0, 1.0)
         )
+
+    def _cells(self) -> list[str]:
+        return [f"{value:.3f}" if value < 1e4 else f"{value:.2g}" for value in (self.min, self.mean, self.max)]
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,10 @@ def show(result: Any, as_json: bool) -> None:
 
 @cache
 def _say_compiling() -> None:
-    say("Compiling the numerical kernels: up to half a minute, on first use only.")
+    from auditor.runtime.compiler import keeps_kernels
+
+    fate = "They are kept for later runs" if keeps_kernels() else "No folder can keep them: set NUMBA_CACHE_DIR"
+    say(f"Compiling numerical kernels that have not been needed before: up to half a minute. {fate}.")
 
 
 @contextmanager

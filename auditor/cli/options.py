@@ -77,7 +77,7 @@ def study_from(
 
     `extra` holds a command's own keys. A value of None changes nothing.
     """
-    from auditor.formats.loading import load
+    from auditor.api.loading import load
     from auditor.formats.overrides import parse_assignment
     from auditor.formats.study_file import build_study
 

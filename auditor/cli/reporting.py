@@ -49,7 +49,7 @@ class Reporting:
             return
         from auditor.formats.text import read_text
         from auditor.runtime.threads import using_threads
-        from auditor.summary import Code
+        from auditor.summary.text import Code
 
         repeat: list[Any] = [Code(_command(file))]
         if file is not None and not isinstance(result, InputError) and file.is_file():

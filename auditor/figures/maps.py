@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
+from auditor.api.auditing.result import Audit
 from auditor.checks.maps import CovarianceMap
 from auditor.errors import InputError
 from auditor.figures.section import Section, central_nodes, chosen_node
 from auditor.figures.style import AMOUNTS, COVARIANCES, ERRORS, GREY, VERMILION, axes, legend, of, titled
-from auditor.results import Audit
 from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Floats, Indices, invalid
@@ -48,7 +48,7 @@ def variance_map(
     section.mark_data(ax, place)
     basis = "exact" if nodes is None else f"a sample of {len(nodes):,} nodes"
     ratio = audit.variables[place].variance_ratio
-    basis += f", {ratio.min:.4g} to {ratio.max:.4g}" * (not section.where)
+    basis += "" if section.where else f", {ratio.min:.4g} to {ratio.max:.4g}"
     return titled(ax, f"Variance ratio{of(audit.study.model.names, place)}", basis + section.where)
 
 

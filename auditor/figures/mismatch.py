@@ -8,15 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter, NullLocator
 
+from auditor.api.auditing.result import Audit
+from auditor.api.comparing.result import MethodComparison
+from auditor.api.recommending.remedies import Notch, Remedies
+from auditor.api.recommending.result import Candidate, Recommendation
 from auditor.errors import InputError
 from auditor.figures import style
 from auditor.figures.style import AMOUNTS, BLUE, VERMILION, axes, chart, colour_bar, legend, named, titled
-from auditor.findings import USUAL_GATE
-from auditor.method_comparison import MethodComparison
-from auditor.recommendation import Candidate, Recommendation
-from auditor.remedies import Notch, Remedies
-from auditor.results import Audit
-from auditor.summary import eta_text
+from auditor.programs import job_of
+from auditor.study import USUAL_GATE
+from auditor.wording import eta_text
 
 _FLOOR = 1e-5  # a smaller η is drawn here, on a logarithmic axis
 
@@ -40,7 +41,7 @@ def eta_curves(result: Audit | Recommendation, ax: Axes | None = None) -> Axes:
     """
     if isinstance(result, Audit):
         return dial_curve(Remedies(result), ax)
-    dial = result.study._job().method.dial
+    dial = job_of(result.study).method.dial
     curves = {name: notches for name, family in result.curves().items() if (notches := _notches(family, dial))}
     if dial is None or not curves:
         raise InputError(f"These {result.study.simulation.method} settings have no number to draw η against.")
@@ -92,14 +93,19 @@ def _draw_curves(
     ax.set(xscale="log" if values[0] > 0 else "linear", yscale="log")
     ticks = values[:1]
     for value in values[1:]:
-        ticks += [value] * (value > ticks[-1] * (values[-1] / max(values[0], 1)) ** (0.028 * len(str(value))))
+        if value > ticks[-1] * (values[-1] / max(values[0], 1)) ** (0.028 * len(str(value))):
+            ticks.append(value)
     ax.set_xticks(ticks, map(str, ticks))
     ax.xaxis.set_minor_locator(NullLocator())
     low, high = ax.get_ylim()
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
     ax.yaxis.set_major_formatter(FormatStrFormatter("%g"))
     ax.yaxis.set_minor_formatter(FormatStrFormatter("%g") if high < 3 * low else NullFormatter())
-    chart(ax, dial, "η" + f" (less than {_FLOOR:g} is drawn there)" * any(notch.eta < _FLOOR for notch in every))
+    chart(
+        ax,
+        dial,
+        "η" + (f" (less than {_FLOOR:g} is drawn there)" if any(notch.eta < _FLOOR for notch in every) else ""),
+    )
     legend(ax, **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(curves) > 2 else {}))
     return titled(ax, f"η against {dial}", _basis([notch.error for notch in every]))
 
@@ -154,7 +160,7 @@ def direction_errors(audit: Audit, ax: Axes | None = None) -> Axes:
         colour_bar(ax, dots, label)
         ax.set_yticks(range(-90, 91, 30))
     else:
-        ax.plot(azimuths, errors, color=BLUE, marker="o" * (len(errors) == 1))
+        ax.plot(azimuths, errors, color=BLUE, marker="o" if len(errors) == 1 else "")
         ax.set_ylim(0, top)
     ax.set_xticks(range(0, 181, 30))
     chart(ax, "azimuth, degrees", "dip, degrees" if np.ptp(dips) else label)

@@ -62,7 +62,7 @@ class Section:
             if not projected:
                 self._depth = self._half_thickness()
                 level = f"{AXES[self._normal]} = {(self._centre + self._corner)[self._normal]:.10g}"
-                self.where = f"; {level}" + f" ± {self._depth:.2g}" * (self._grid is None)
+                self.where = f"; {level}" + (f" ± {self._depth:.2g}" if self._grid is None else "")
         margin = np.full(3, layout.targets.resolution) if self._grid is None else self._grid.steps / 2
         self._low, self._high = _least(layout) - margin, layout.extent + margin
 

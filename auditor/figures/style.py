@@ -37,7 +37,7 @@ def named(name: str) -> str:
 
 def of(names: tuple[str, ...], *variables: int) -> str:
     """' of Cu', or ' of Cu with Au'; nothing if there is only one variable."""
-    return f" of {' with '.join(named(names[each]) for each in dict.fromkeys(variables))}" * (len(names) > 1)
+    return f" of {' with '.join(named(names[each]) for each in dict.fromkeys(variables))}" if len(names) > 1 else ""
 
 
 def titled(ax: Axes, title: str, basis: str) -> Axes:

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from auditor.api.auditing.result import Audit
 from auditor.errors import InputError
 from auditor.figures.style import BLUE, COLOURS, GREY, MARKERS, VERMILION, axes, chart, legend, of, titled
 from auditor.methods.problem import Problem
 from auditor.model.covariance import Covariance
 from auditor.model.experimental import TOLERANCE, Pairs, diagonal
 from auditor.model.model import Model
-from auditor.results import Audit
+from auditor.programs import job_of
 from auditor.space.ellipsoid import ellipsoid_metric
 from auditor.study import Study
 from auditor.values import Floats, Indices, invalid
@@ -89,7 +90,7 @@ def data_variogram(
 
     The model is averaged over the very pairs of each class. Larger markers stand for more pairs.
     """
-    problem = source._problem if isinstance(source, Audit) else source._job().problem()
+    problem = source._problem if isinstance(source, Audit) else job_of(source).problem()
     model, layout = problem.model, problem.layout
     first, second = map(model.place, variables)
     entries = shared_data(problem, first, second)
@@ -115,5 +116,5 @@ def data_variogram(
     ax.set(xlim=(0, None), ylim=(0 if first == second else None, None))
     legend(ax)
     basis = f"{len(places):,} data, {'a sample of their' if pairs.sample else 'all'} pairs"
-    basis += f", directions ± {TOLERANCE}°" * ("all directions" not in parts)
+    basis += f", directions ± {TOLERANCE}°" if "all directions" not in parts else ""
     return titled(ax, f"Data's variogram{of(model.names, first, second)}", basis)

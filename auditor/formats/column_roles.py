@@ -77,5 +77,6 @@ def guess_value(table: Table, coordinates: list[str]) -> list[str]:
             kinds = np.unique(column[~np.isnan(column)])
             if len(kinds) > 1 and (len(kinds) > min(_FEW_CODES, len(column) / 2) or (kinds % 1).any()):
                 return [name]
-            categories += [name] * (len(kinds) > 1)
+            if len(kinds) > 1:
+                categories.append(name)
     return categories[:1]

@@ -54,7 +54,7 @@ def _syntax_advice(text: str, complaint: str) -> str:
     remedy = next(
         (advice for marks, advice in _SLIPS.items() if set(marks) & set(line)), "`auditor init` writes an example."
     )
-    return f"The line is {line[:80]!r}. " * bool(line) + remedy
+    return (f"The line is {line[:80]!r}. " if line else "") + remedy
 
 
 def build_study(

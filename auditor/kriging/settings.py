@@ -1,11 +1,12 @@
 """The settings of `krige`."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import Field
 
 from auditor.space.neighbourhood import Search
-from auditor.values import Count, Lengths, Real, Triple, Value
+from auditor.values import Count, Keys, Lengths, Real, Triple, Value, constructor
 
 MOST_SWEEPS = 1_000_000
 
@@ -37,3 +38,17 @@ class Kriging(Value):
     solver: Literal["direct", "projection"] = "direct"
     tolerance: Real = Field(default=1e-10, ge=1e-15, lt=1, description="a number from 1e-15 to below 1")
     max_sweeps: Count = Field(default=10_000, le=MOST_SWEEPS, description=f"a count from 1 to {MOST_SWEEPS:,}")
+
+    @constructor
+    def __init__(
+        self,
+        kriging: Literal["simple", "ordinary", "universal"] | None = None,
+        drift: Literal["linear", "quadratic"] | None = None,
+        neighbours: int | Literal["all"] | None = None,
+        search: Search | Keys | None = None,
+        search_by: Literal["variable", "sample"] = "variable",
+        within: Sequence[Ellipsoid | Keys] = (),
+        solver: Literal["direct", "projection"] = "direct",
+        tolerance: float = 1e-10,
+        max_sweeps: int = 10_000,
+    ) -> None: ...

@@ -83,4 +83,6 @@ def describe_conditioning(outline: Outline, simulation: Simulation) -> str:
     """Nothing if there are no data."""
     count = min(simulation.conditioning_count, outline.sites)
     data = "all data" if is_unique(outline.sites, simulation) else f"up to {count:g} data"
-    return f"{simulation.kriging} {'co' * (outline.variables > 1)}kriging from {data}" * (outline.sites > 0)
+    return (
+        f"{simulation.kriging} {'co' if outline.variables > 1 else ''}kriging from {data}" if outline.sites > 0 else ""
+    )

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 from auditor.errors import InputError
 from auditor.law.convolution import Convolution
-from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.method import Method, Outcome, Outline, method_named
 from auditor.methods.problem import Problem
-from auditor.methods.registry import method_named
 from auditor.methods.settings import Simulation
 from auditor.model.covariance import Covariance
 from auditor.model.data import Data
@@ -21,6 +20,8 @@ from auditor.values import Floats, invalid
 class Job:
     """Small enough to send to a worker: nothing is allocated until `problem` or `build` is called."""
 
+    follows = False
+    """Whether it follows another program."""
     realisations = 1
     """How many to draw if the user does not say."""
 
@@ -85,12 +86,3 @@ class Job:
     def editions(self) -> list[tuple[dict[str, str], "Job"]]:
         """For a job that follows another program: the builds of it that may have run, each with its labels."""
         return []
-
-
-def job_for(targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> Job:
-    """The plain job, or that of the program whose preset the settings name."""
-    if simulation.method == "turning-bands" and simulation.preset == "cosim":
-        from auditor.methods.cosim.job import CosimJob
-
-        return CosimJob(targets, model, data, simulation)
-    return Job(targets, model, data, simulation)

@@ -79,6 +79,6 @@ METHOD = Method(
     cost=_cost,
     memory=lambda outline, _: 9.0 * _values(outline) ** 2,
     describe=lambda outline, simulation: (
-        "Cholesky factor" + f", {simulation.kriging} kriging from all data" * (outline.sites > 0)
+        "Cholesky factor" + (f", {simulation.kriging} kriging from all data" if outline.sites > 0 else "")
     ),
 )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from auditor.law import Law
@@ -53,3 +54,8 @@ class Method:
     notches: tuple[int, ...] = ()
     alternatives: Callable[[Outline, Simulation], dict[str, Sequence[Any]]] = lambda *_: {}
     """The other settings worth varying, each with the values to try."""
+
+
+def method_named(name: str) -> Method:
+    """Each is the `METHOD` of the module of its name, which is imported when first wanted."""
+    return import_module(f"auditor.methods.{name.replace('-', '_')}").METHOD

@@ -32,7 +32,7 @@ def merge_duplicates(data: Data, targets: Targets, variables: int) -> tuple[Floa
         return values, ~np.isnan(values), []
     place = ", ".join(f"{x:.12g}" for x in data.coordinates[clashes[0][0]])
     found = f"{data.where(clashes[0])} lie at one place, ({place})"
-    found += f", and {len(clashes) - 1:,} more places have several data" * (len(clashes) > 1)
+    found += f", and {len(clashes) - 1:,} more places have several data" if len(clashes) > 1 else ""
     if data.duplicates == "refuse":
         raise InputError(f'{found}. Remove the repeats, or set data.duplicates = "average" to average them.')
     return values, ~np.isnan(values), [f"{found}. They were averaged."]

@@ -1,22 +1,40 @@
 """The settings of a simulation."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from auditor.errors import InputError
-from auditor.methods.p_field.settings import PFieldSettings
-from auditor.methods.turning_bands.settings import BandSettings
+from auditor.methods.cosim_settings import CosimSettings
 from auditor.model.model import Model
 from auditor.space.neighbourhood import Search
 from auditor.space.paths import GRID_PATHS, PATHS, own_path
 from auditor.space.targets import Points, Targets
-from auditor.values import Count, Names, Switch, Value, Whole, frozen_array, invalid, within
+from auditor.values import (
+    DEFAULTS,
+    Count,
+    Keys,
+    Names,
+    Numbers,
+    Positive,
+    Switch,
+    Texts,
+    Value,
+    Whole,
+    constructor,
+    frozen_array,
+    invalid,
+    within,
+)
 from auditor.wording import suggestion
 
-MOST_PATHS = 1000
+MethodName = Literal["sequential", "two-step", "turning-bands", "p-field", "lu"]
+Preset = Literal["none", "cosim"]
+METHODS: tuple[str, ...] = get_args(MethodName)
+MOST_PATHS, MOST_LINES, MOST_LAGS = 1000, 100_000, 1000
 _COUNT = 'a whole number of 0 or more, or "all"'
 _PATH = "the name of a path, or node indices"
 
@@ -53,10 +71,26 @@ class VariableSettings(Value):
     search: Search | None = Field(default=None, description="a table of search settings")
 
 
-class _Common(Value):
-    """The method, and the settings of sequential simulation, some of which other methods share."""
+def _as_model(model: Any) -> Any:
+    return Model.parse(model) if isinstance(model, str) else Model(**model) if isinstance(model, dict) else model
 
-    method: Literal["sequential", "two-step", "turning-bands", "p-field", "lu"] = "sequential"
+
+def _as_generator(generator: Any) -> Any:
+    if generator is None or generator == "exact":
+        return None
+    table = {"method": generator} if isinstance(generator, str) else generator
+    settings = Simulation(**table) if isinstance(table, dict) else table
+    if not isinstance(settings, Simulation):
+        raise ValueError("no settings")
+    if settings.method == "p-field":
+        raise invalid("method", "p-field", 'it cannot draw its own field. Use "sequential" or "turning-bands".')
+    return settings
+
+
+class Simulation(Value):
+    """A method and its settings: the `[simulation]` table of a study file. Each method reads some of the keys."""
+
+    method: MethodName = "sequential"
     path: Path = Field(default=None, description=_PATH)
     seed: Whole = Field(default=0, description="a whole number of 0 or more")
     paths: Count = Field(default=1, le=MOST_PATHS, description=f"a count from 1 to {MOST_PATHS}")
@@ -74,10 +108,53 @@ class _Common(Value):
     per_variable: dict[str, VariableSettings] = Field(
         default_factory=dict, description="a table of settings for each variable's name"
     )
+    # Turning bands
+    lines: Count = Field(default=100, le=MOST_LINES, description=f"a count from 1 to {MOST_LINES:,}")
+    band_width: Positive | None = Field(default=None, description="a positive length")
+    independent: Switch = Field(default=False, description="true or false")
+    preset: Preset = "none"
+    cosim: CosimSettings = Field(default_factory=CosimSettings, description="a table of COSIM's settings")
+    # P-field
+    correction: Switch = Field(default=False, description="true or false")
+    correction_lags: Count | None = Field(default=None, le=MOST_LAGS, description=f"a count from 1 to {MOST_LAGS}")
+    correction_ranges: Literal["fitted", "fixed"] = "fitted"
+    field_model: Annotated[Model | None, BeforeValidator(_as_model)] = Field(
+        default=None, description='a model, as in "0.16 nugget + 1.36 spherical(10)"'
+    )
+    field_generator: Annotated["Simulation | None", BeforeValidator(_as_generator)] = Field(
+        default=None, description='"exact", the name of a method, or a table of its settings'
+    )
 
-
-class Simulation(PFieldSettings, BandSettings, _Common):
-    """A method and its settings: the `[simulation]` table of a study file."""
+    @constructor
+    def __init__(
+        self,
+        method: MethodName = "sequential",
+        path: str | Numbers | None = None,
+        seed: int = 0,
+        paths: int = 1,
+        neighbours: int | Literal["all"] = 20,
+        data_neighbours: int | Literal["all"] | None = None,
+        conditioning_neighbours: int | Literal["all"] | None = None,
+        search: Search | Keys = DEFAULTS,
+        selection: Literal["nearest", "greedy"] = "nearest",
+        kriging: Literal["simple", "ordinary", "universal"] = "simple",
+        drift: Literal["linear", "quadratic"] = "linear",
+        separate_nugget: bool = False,
+        cosimulation: Literal["hierarchical", "joint"] = "hierarchical",
+        cokriging: Literal["strictly-collocated", "multi-collocated", "full"] = "multi-collocated",
+        exact: Texts = (),
+        per_variable: Mapping[str, VariableSettings | Keys] = DEFAULTS,
+        lines: int = 100,
+        band_width: float | None = None,
+        independent: bool = False,
+        preset: Preset = "none",
+        cosim: CosimSettings | Keys = DEFAULTS,
+        correction: bool = False,
+        correction_lags: int | None = None,
+        correction_ranges: Literal["fitted", "fixed"] = "fitted",
+        field_model: Model | str | Keys | None = None,
+        field_generator: "Simulation | str | Keys | None" = None,
+    ) -> None: ...
 
     @property
     def degree(self) -> int | None:

@@ -1,16 +1,24 @@
 """A model's covariances between any points."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from auditor.model.correlation import KINDS, NUGGET, TABLE_SIZE, correlation, matern_table, support
-from auditor.model.model import Model
+from auditor.model.structure import Structure
 from auditor.runtime import lanes
 from auditor.runtime.compiler import kernel, routine
 from auditor.runtime.lanes import WIDTH, load, plus_product, store
 from auditor.space.ellipsoid import ellipsoid_metric, half_extents
 from auditor.values import Floats, Indices
+
+
+class _Model(Protocol):
+    @property
+    def structures(self) -> tuple[Structure, ...]: ...
+
+    @property
+    def nugget_sill(self) -> Floats: ...
 
 
 class Covariance(NamedTuple):
@@ -23,7 +31,7 @@ class Covariance(NamedTuple):
     tables: Floats
 
     @classmethod
-    def of(cls, model: Model) -> Self:
+    def of(cls, model: _Model) -> Self:
         terms = [
             (KINDS.index(item.type), ellipsoid_metric(item.range, item.angles), item.sill, item.smoothness)
             for item in model.structures

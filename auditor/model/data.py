@@ -4,14 +4,26 @@ from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from auditor.errors import InputError
 from auditor.model.frames import frame_columns
 from auditor.model.transforms import Identity, Logarithm, NormalScores, Transform
 from auditor.space.targets import Coordinates
-from auditor.values import LARGEST, Array, Flags, Floats, Indices, Value, invalid, listed
-from auditor.wording import listing
+from auditor.values import (
+    LARGEST,
+    Array,
+    Flags,
+    Floats,
+    Indices,
+    Texts,
+    Value,
+    constructor,
+    invalid,
+    listed,
+)
+from auditor.wording import listing, plural
 
 
 class Data(Value):
@@ -31,6 +43,19 @@ class Data(Value):
     source: str = Field(default="the data", description="a name")
     rows: Array | None = Field(default=None, description="a number for each sample")
     lines: Array | None = Field(default=None, description="a number for each sample")
+
+    @constructor
+    def __init__(
+        self,
+        coordinates: ArrayLike,
+        values: ArrayLike | None = None,
+        transform: Texts = ("none",),
+        weights: ArrayLike | None = None,
+        duplicates: Literal["refuse", "average"] = "refuse",
+        source: str = "the data",
+        rows: ArrayLike | None = None,
+        lines: ArrayLike | None = None,
+    ) -> None: ...
 
     @classmethod
     def from_frame(
@@ -93,10 +118,11 @@ class Data(Value):
     def where(self, samples: Iterable[int]) -> str:
         """Name samples by their rows, counted from 1, and by their lines if they come from a file."""
         chosen = list(samples)
-        plural = "s" * (len(chosen) > 1)
         rows = np.add(chosen, 1) if self.rows is None else self.rows[chosen].astype(int)
-        lines = "" if self.lines is None else f" (line{plural} {listing(self.lines[chosen].astype(int))})"
-        return f"{self.source}, row{plural} {listing(rows)}{lines}"
+        lines = (
+            "" if self.lines is None else f" ({plural('line', len(chosen))} {listing(self.lines[chosen].astype(int))})"
+        )
+        return f"{self.source}, {plural('row', len(chosen))} {listing(rows)}{lines}"
 
     def measured(self, variables: int) -> Flags:
         """Which variables each sample has; all of them if there are no values."""

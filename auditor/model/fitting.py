@@ -32,7 +32,8 @@ def rough_fit(places: Floats, scores: Floats) -> Fit | None:
         known = ~np.isnan(column)
         if known.sum() > 1 and np.ptp(column[known]):
             pairs = Pairs.within(places[known], diagonal(places) / 3)
-            tables += [(pairs, column[known] / column[known].std())] * (len(pairs.lags) >= _FEWEST_PAIRS)
+            if len(pairs.lags) >= _FEWEST_PAIRS:
+                tables.append((pairs, column[known] / column[known].std()))
     if not tables:
         return None
     split = [(part, values) for pairs, values in tables for part in (pairs.across(_UP), pairs.along(_UP))]

@@ -1,58 +1,33 @@
 """The covariance model: a nugget and nested structures, for one variable or several."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, Protocol, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from numpy.typing import ArrayLike
+from pydantic import BeforeValidator, Field, model_validator
 
 from auditor.errors import InputError
 from auditor.model.from_gstools import gstools_terms, is_gstools
 from auditor.model.notation import parse_terms
-from auditor.values import Floats, Lengths, Names, Real, SettingError, Switch, Triple, Value, invalid, listed
+from auditor.model.structure import SILL_RULE, Sill, Structure
+from auditor.values import (
+    Floats,
+    Keys,
+    Names,
+    Numbers,
+    Real,
+    SettingError,
+    Switch,
+    Texts,
+    Value,
+    constructor,
+    invalid,
+    listed,
+)
 from auditor.wording import suggestion
 
 MOST_STRUCTURES = 32
-_SILL = "a number, or for several variables a symmetric matrix with a row for each"
-
-
-def _rows(sill: Any) -> Any:
-    rows = listed(sill)
-    return [listed(row) for row in rows] if isinstance(rows, list | tuple) else rows
-
-
-def _symmetric(rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...], ...]:
-    if not rows or any(len(row) != len(rows) for row in rows):
-        raise ValueError("not square")
-    if not np.allclose(rows, np.transpose(rows), rtol=1e-12, atol=0):
-        raise ValueError("not symmetric")
-    return rows
-
-
-Sill = Annotated[tuple[tuple[Real, ...], ...], BeforeValidator(_rows), AfterValidator(_symmetric)]
-
-
-class Structure(Value):
-    """One nested structure: its own share of the sill, and its own anisotropy.
-
-    `range` is where the correlation reaches 0, or else exp(−3): a number, [major, minor] or [major, minor,
-    vertical]; the vertical defaults to the minor. `angles` are azimuth, dip and roll, as in GSLIB.
-    "linear" (1 − h/range, unbounded) is for ordinary kriging only, and "hole-effect" (cos πh/range) is a
-    covariance in one dimension only.
-    """
-
-    type: Literal["spherical", "exponential", "gaussian", "cubic", "matern", "linear", "hole-effect"]
-    sill: Sill = Field(description=_SILL)
-    range: Lengths = Field(description="a positive number, [major, minor] or [major, minor, vertical]")
-    angles: Triple = Field(default=(), description="up to 3 numbers: azimuth, dip and roll in degrees")
-    smoothness: Real | None = Field(default=None, ge=0.1, le=30, description="a number from 0.1 to 30")
-
-    @model_validator(mode="after")
-    def _smoothness_fits(self) -> Self:
-        if self.type == "matern" and self.smoothness is None:
-            raise InputError("a Matérn structure needs its smoothness, as in smoothness = 1.5.")
-        if self.type != "matern" and self.smoothness is not None:
-            raise invalid("smoothness", self.smoothness, f"only a Matérn has one. Remove it from {self.type}.")
-        return self
 
 
 class Model(Value):
@@ -64,12 +39,22 @@ class Model(Value):
     structures: tuple[Structure, ...] = Field(
         default=(), max_length=MOST_STRUCTURES, description=f"a list of up to {MOST_STRUCTURES} structures"
     )
-    nugget: Sill | None = Field(default=None, description=_SILL)
+    nugget: Sill | None = Field(default=None, description=SILL_RULE)
     mean: Annotated[tuple[Real, ...], BeforeValidator(listed)] = Field(
         default=(0.0,), description="a number, or one for each variable"
     )
     variables: Names = Field(default=(), description="a list of names")
     allow_invalid: Switch = Field(default=False, description="true or false")
+
+    @constructor
+    def __init__(
+        self,
+        structures: Sequence[Structure | Keys] = (),
+        nugget: ArrayLike | None = None,
+        mean: Numbers = (0.0,),
+        variables: Texts = (),
+        allow_invalid: bool = False,
+    ) -> None: ...
 
     @classmethod
     def parse(cls, text: str, **others: Any) -> Self:
@@ -99,7 +84,7 @@ class Model(Value):
         if len(set(self.names)) < self.count:
             raise invalid("variables", self.variables, "the names must differ.")
         if (fault := self.fault()) and not self.allow_invalid:
-            override = " To krige with it all the same, set model.allow_invalid = true." * (self.count > 1)
+            override = " To krige with it all the same, set model.allow_invalid = true." if self.count > 1 else ""
             raise SettingError(fault.key, fault.complaint + override)
         for name, variance in zip(self.names, np.diag(self.sill), strict=True):
             if not 1e-50 < variance < 1e50:
@@ -171,6 +156,13 @@ class Model(Value):
         from auditor.space.targets import in_three_dimensions
 
         return Covariance.of(self).at_lags(in_three_dimensions(np.atleast_2d(np.asarray(lags, dtype=float))))
+
+
+class GsToolsModel(Protocol):
+    len_scale: Any
+
+
+ModelLike = Model | str | Keys | GsToolsModel | Sequence[GsToolsModel]
 
 
 def as_model(model: Any) -> Any:

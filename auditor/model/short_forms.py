@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field
 
 from auditor.errors import InputError
-from auditor.model.model import Model, Sill, Structure, as_model
-from auditor.values import Floats, Positive, Real, Value
+from auditor.model.model import Model, ModelLike, as_model
+from auditor.model.structure import Sill, Structure
+from auditor.values import Floats, Positive, Real, Value, constructor
 
 _SINGLE = "a model of one variable, as in '0.3 nugget + 0.7 spherical(10)'"
 
@@ -53,6 +55,9 @@ class Intrinsic(ShortForm):
     base: Single = Field(description=_SINGLE)
     covariance: Sill = Field(description="a symmetric matrix with a row for each variable")
 
+    @constructor
+    def __init__(self, base: ModelLike, covariance: ArrayLike) -> None: ...
+
     def _parts(self) -> Parts:
         return [(self.base, np.array(self.covariance))]
 
@@ -71,6 +76,16 @@ class Markov(ShortForm):
     residual: Single | None = Field(default=None, description=_SINGLE)
     base_variable: Literal["first", "second"] = "first"
 
+    @constructor
+    def __init__(
+        self,
+        base: ModelLike,
+        correlation: float,
+        variance: float = 1.0,
+        residual: ModelLike | None = None,
+        base_variable: Literal["first", "second"] = "first",
+    ) -> None: ...
+
     def _parts(self) -> Parts:
         turn = slice(None, None, 1 if self.base_variable == "first" else -1)
         shared = np.array([np.sqrt(self.base.sill[0, 0]), self.correlation * np.sqrt(self.variance)])[turn]
@@ -83,6 +98,9 @@ class Sums(ShortForm):
 
     direct: tuple[Single, ...] = Field(min_length=1, description=f"a list, each {_SINGLE}")
     pairs: tuple[Single, ...] = Field(default=(), description=f"a list, each {_SINGLE}")
+
+    @constructor
+    def __init__(self, direct: Sequence[ModelLike], pairs: Sequence[ModelLike] = ()) -> None: ...
 
     def _parts(self) -> Parts:
         unit = np.eye(len(self.direct))

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from auditor.auditing import audit
+from auditor.api.auditing.result import Audit
+from auditor.api.auditing.run import audit
+from auditor.api.comparing.result import MethodComparison
+from auditor.api.recommending.remedies import Remedies
+from auditor.api.recommending.result import Candidate, Recommendation
 from auditor.errors import InputError
-from auditor.method_comparison import MethodComparison
-from auditor.recommendation import Candidate, Recommendation
-from auditor.remedies import Remedies
 from auditor.report.record import origin_tables, settings_table
-from auditor.results import Audit
-from auditor.summary import Bullets, Code, Summary, Table
+from auditor.summary.text import Bullets, Code, Summary
+from auditor.wording import Table
 
 if TYPE_CHECKING:
     from auditor.report.plates import Plate

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from auditor.report.chapter import Chapter
-from auditor.summary import as_text
+from auditor.summary.text import as_text
 from auditor.wording import printable
 
 _ELEMENTS = {"fail": "failure", "error": "error", "open": "skipped"}

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from auditor.report.chapter import VERDICTS, Chapter, Part
-from auditor.summary import Bullets, Code, Table
-from auditor.wording import printable
+from auditor.summary.text import Bullets, Code
+from auditor.wording import Table, printable
 
 # Markup anywhere in a line; what starts a list or a rule; and what makes a bare address a link.
 _MARKUP = re.compile(r"[\\`*_\[\]<>|#&~$@]|^[-+=]|^\d+[.)](?= |$)|:(?=//)|www\.")

@@ -31,7 +31,7 @@ def pictured_sections(contents: Contents) -> list[Section]:
     sections = []
     for title, parts, some in contents.illustrated:
         lost = ", ".join(plate.name for plate in some if plate.name in dropped)
-        note = [f"Left out to keep this page small: {lost}. A .png or .svg report has them all."] * bool(lost)
+        note = [f"Left out to keep this page small: {lost}. A .png or .svg report has them all."] if lost else []
         kept = (
             Picture(each.caption, images[each.name], each.width / PAGE_WIDTH) for each in some if each.name in images
         )

@@ -12,15 +12,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from auditor import figures
+from auditor.api.auditing.result import Audit
+from auditor.api.comparing.result import MethodComparison
+from auditor.api.recommending.remedies import Remedies
+from auditor.api.recommending.result import Recommendation
 from auditor.figures.maps import typical_node
 from auditor.figures.mismatch import dial_curve
 from auditor.figures.section import PLANES, long_axes
 from auditor.figures.style import TITLE
 from auditor.figures.variograms import shared_data
-from auditor.method_comparison import MethodComparison
-from auditor.recommendation import Recommendation
-from auditor.remedies import Remedies
-from auditor.results import Audit
+from auditor.programs import job_of
 
 PAGE_WIDTH = 10.4  # inches
 MOST_VARIABLES = 4
@@ -82,7 +83,7 @@ def _tags(audit: Audit, *variables: int) -> tuple[str, str]:
 
 
 def _boxes_caption(audit: Audit) -> str:
-    return _BOXES + _FLUCTUATIONS * bool(audit.data) + _EXPECTED * (audit.mean_error is not None)
+    return _BOXES + (_FLUCTUATIONS if audit.data else "") + (_EXPECTED if audit.mean_error is not None else "")
 
 
 def _planes(audit: Audit) -> Sequence[str]:
@@ -124,9 +125,9 @@ def _covariance_maps(audit: Audit) -> Iterator[Plate]:
             caption = (
                 f"{subject}The covariance of each node with the marked one, at "
                 f"({', '.join(f'{x:.10g}' for x in found.place)}). Over the whole domain the largest gap is "
-                f"{found.largest_gap:.3g}. The difference has a scale of its own.{_CROSSES * bool(audit.data)}"
+                f"{found.largest_gap:.3g}. The difference has a scale of its own.{_CROSSES if audit.data else ''}"
             )
-            yield Plate(f"covariance{suffix}" + f"-place-{number}" * (len(chosen) > 1), caption, panels)
+            yield Plate(f"covariance{suffix}" + (f"-place-{number}" if len(chosen) > 1 else ""), caption, panels)
 
 
 def audit_plates(audit: Audit, remedies: Remedies | None) -> Iterator[Plate]:
@@ -147,8 +148,8 @@ def audit_plates(audit: Audit, remedies: Remedies | None) -> Iterator[Plate]:
         yield Plate(f"variogram{suffix}", subject + _boxes_caption(audit), panels)
     yield from _covariance_maps(audit)
     for variable in shown_variables(audit):
-        (suffix, subject), crosses = _tags(audit, variable), _CROSSES * bool(audit.data)
-        sampled = " The audit is an estimate, and checked a sample of the nodes." * (not audit.exact)
+        (suffix, subject), crosses = _tags(audit, variable), _CROSSES if audit.data else ""
+        sampled = "" if audit.exact else " The audit is an estimate, and checked a sample of the nodes."
         panels_of = partial(_slices, audit=audit, variable=variable)
         yield Plate(f"variance{suffix}", subject + _VARIANCE + sampled + crosses, panels_of(figures.variance_map))
         if audit.mean_error is not None:
@@ -159,7 +160,7 @@ def audit_plates(audit: Audit, remedies: Remedies | None) -> Iterator[Plate]:
 
 
 def recommendation_plates(recommendation: Recommendation) -> Iterator[Plate]:
-    dial = recommendation.study._job().method.dial
+    dial = job_of(recommendation.study).method.dial
     if dial and any(
         each.eta is not None and isinstance(each.settings[dial], int) for each in recommendation.candidates
     ):
@@ -195,7 +196,7 @@ def comparison_plates(comparison: MethodComparison) -> Iterator[Plate]:
     yield Plate("methods", caption, [partial(figures.eta_by_method, comparison)])
     yield from _data_variograms(own)
     first, second = map(own.study.model.place, max(own.blocks, key=lambda block: block.eta).variables)
-    subject, crosses = _tags(own, second)[1], _CROSSES * bool(own.data)
+    subject, crosses = _tags(own, second)[1], _CROSSES if own.data else ""
     for axis in _axes_of(own):
         paired = {name: each for name, each in audits.items() if axis in _axes_of(each)}
         panels = _side_by_side(paired, figures.variogram_boxes, axis=axis, variable=second)

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from auditor import __version__
-from auditor.measuring import check_seed
-from auditor.results import plain
+from auditor.api.auditing.laws import check_seed
+from auditor.programs import job_of
 from auditor.space.targets import Grid
 from auditor.study import Study
-from auditor.summary import Table
+from auditor.summary.json import plain
 from auditor.values import Value
+from auditor.wording import Table
 
 _NOT_SETTINGS = {"data.source", "data.rows", "data.lines"}
 
@@ -46,7 +47,7 @@ def _bare(value: Any) -> Any:
 
 def settings_table(study: Study, every_method: bool = False) -> Table:
     """The `[simulation]` keys are those that the study's method reads, unless `every_method`."""
-    job = study._job()
+    job = job_of(study)
     keys = [
         key for key in type(job.settings).model_fields if every_method or key in job.method.keys | {"method", "seed"}
     ]

@@ -39,7 +39,7 @@ class Report:
         self._chapters.append(
             contents.chapter(name, [*repeat], pictured, advised=bool(layouts & {as_page, as_markdown}))
         )
-        number = f"-{len(self._chapters)}" * self._several
+        number = f"-{len(self._chapters)}" if self._several else ""
         for path in (path for path in self._paths if path.suffix.lower() in _IMAGES):
             for plate in (plate for _, _, plates in contents.illustrated for plate in plates):
                 file = path.with_stem(f"{path.stem}{number}-{plate.name}")

@@ -6,9 +6,7 @@ numba's parallel loops, and leaves room for progress and Ctrl-C between slices.
 
 import getpass
 import hashlib
-import inspect
 import os
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,11 +16,9 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
 from platformdirs import user_cache_dir
 
-from auditor.runtime import lanes
-
-_COMPILED = numba.core.dispatcher.Dispatcher, type(lanes.load)
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
@@ -50,30 +46,49 @@ def _cache_home() -> Path | None:
 
 
 @cache
-def _fingerprint(name: str) -> str:
-    """Of the constants and routines that a module imports, which are compiled into its kernels.
+def _cache_folder() -> Path | None:
+    """One for each state of the package's source.
 
-    Numba renews a cached kernel only when its own file changes, and would go on using their old versions.
+    Numba renews a kernel only when its own file changes, and would keep old routines and constants from others.
     """
     digest = hashlib.sha256()
-    for key, value in sorted(vars(sys.modules[name]).items()):
-        if isinstance(value, int | float):
-            digest.update(f"{key}={value}".encode())
-        elif value is lanes or (isinstance(value, _COMPILED) and value.__module__ != name):
-            source = lanes.__name__ if value is lanes else value.__module__
-            digest.update(Path(inspect.getfile(sys.modules[source])).read_bytes() + _fingerprint(source).encode())
-    return digest.hexdigest()[:12]
+    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(file.read_bytes())
+    home = _cache_home()
+    return home and home / f"kernels-{digest.hexdigest()[:12]}"
+
+
+class _Cache(FunctionCache):
+    """A cache only saves time, so nothing that goes wrong with one may stop the work."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # a damaged pickle fails in many ways
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` at its first call, or load it from the cache."""
-    if (home := _cache_home()) is None:
-        return numba.njit(function, **_OPTIONS)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(home / f"kernels-{_fingerprint(function.__module__)}")
-    try:
-        return numba.njit(function, cache=True, **_OPTIONS)
-    finally:
-        numba.config.CACHE_DIR = usual
+    compiled, usual = numba.njit(function, **_OPTIONS), numba.config.CACHE_DIR
+    if folder := _cache_folder():
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            with suppress(RuntimeError):  # there is nowhere to write after all
+                compiled._cache = _Cache(function)
+        finally:
+            numba.config.CACHE_DIR = usual
+    return compiled
+
+
+def keeps_kernels() -> bool:
+    return _cache_folder() is not None
 
 
 def routine(function: Callable[..., Any]) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from auditor.space.ellipsoid import ellipsoid_metric
-from auditor.values import Count, Floats, Lengths, Switch, Triple, Value, invalid
+from auditor.values import Count, Floats, Lengths, Numbers, Switch, Triple, Value, constructor, invalid
 
 TIE = 1e-9  # distances and angles that differ by less, relatively, are equal
 NEVER = np.iinfo(np.int32).max  # the rank of a point that is nobody's neighbour
@@ -38,6 +38,16 @@ class Search(Value):
     sectors: Count = Field(default=1, le=32, description="a count from 1 to 32")
     split_vertically: Switch = Field(default=False, description="true or false")
     per_sector: Count | None = Field(default=None, description="a count of 1 or more")
+
+    @constructor
+    def __init__(
+        self,
+        radius: Numbers | None = None,
+        angles: Numbers | None = None,
+        sectors: int = 1,
+        split_vertically: bool = False,
+        per_sector: int | None = None,
+    ) -> None: ...
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -5,10 +5,24 @@ from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from auditor.errors import InputError
-from auditor.values import LARGEST, Count, Floats, Indices, Lengths, Triple, Value, frozen_array, invalid, listed
+from auditor.values import (
+    LARGEST,
+    Count,
+    Floats,
+    Indices,
+    Lengths,
+    Numbers,
+    Triple,
+    Value,
+    constructor,
+    frozen_array,
+    invalid,
+    listed,
+)
 from auditor.wording import listing
 
 MOST_NODES = 500_000_000  # times the variables, nodes are numbered in 32 bits
@@ -56,6 +70,11 @@ class Grid(Value):
     spacing: Lengths = Field(default=(1.0,), description="a positive number, or one for each axis")
     origin: Triple = Field(default=(0.0,), description="a number, or one for each axis")
     mask: np.ndarray | None = Field(default=None, description="true or false (1 or 0) for each node")
+
+    @constructor
+    def __init__(
+        self, shape: Numbers, spacing: Numbers = (1.0,), origin: Numbers = (0.0,), mask: ArrayLike | None = None
+    ) -> None: ...
 
     @field_validator("spacing", "origin")
     @classmethod
@@ -157,6 +176,9 @@ class Points(Value):
     """Scattered nodes, one row each, numbered from 0 in the order given."""
 
     coordinates: Coordinates = Field(description="an array with one row a point and 1 to 3 columns")
+
+    @constructor
+    def __init__(self, coordinates: ArrayLike) -> None: ...
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 import auditor
-from auditor.checks.exact import exact_mismatch
-from auditor.measuring import Built, build
+from auditor.api.auditing.laws import Built, build
+from auditor.checks.covariances.exact import exact_mismatch
+from auditor.programs import job_of
 from auditor.runtime.cluster import Recipe, resources
 from experiments.benchmark import Row, faster, no_slower, seconds
 from experiments.benchmark._processes import peak_memory
@@ -32,7 +33,7 @@ def textbook_eta(points: np.ndarray, path: np.ndarray, neighbours: int, reach: f
 def eta_alone(study: auditor.Study) -> float:
     """From nothing: path, search, weights and the sweep."""
     with resources():
-        return exact_mismatch(Recipe(Built.comparison, Recipe(build, study._job()))).mismatches[0].eta
+        return exact_mismatch(Recipe(Built.comparison, Recipe(build, job_of(study)))).mismatches[0].eta
 
 
 def _against_textbook(neighbours: int, at_least: float | None) -> Iterator[Row]:
@@ -66,7 +67,7 @@ def _against_vecchia() -> Row:
 
     def ours() -> None:
         with resources():
-            build(study._job())
+            build(job_of(study))
 
     case = "Search and weights, 300×300, random path, k = 20"
     return faster(case, seconds(ours, 10), "gstlearn's Vecchia", seconds(theirs, 2, warm_up=False), 25)

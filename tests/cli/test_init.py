@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import auditor
+from auditor.programs import job_of
 from tests.cases import shared
 
 
@@ -44,7 +45,7 @@ def test_published_data_give_a_study_that_runs(cli, name, axes, value):
     assert cli("init", shared(f"data/{name}.dat")).status == 0
     assert (len(keys()["coordinates"]), keys()["values"]) == (axes, [value])
     study = auditor.load("study.toml")
-    assert (study.targets.nearest(study._job().problem().layout.positions[study.targets.size :]) >= 0).all()
+    assert (study.targets.nearest(job_of(study).problem().layout.positions[study.targets.size :]) >= 0).all()
     if axes == 2:
         ran = cli("audit", "study.toml", "--json", "--estimate", "--set", "checks.precision=0.2")
         assert ran.status == 0 and 0 < ran.json["eta"] < 1

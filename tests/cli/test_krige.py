@@ -6,7 +6,7 @@ import pytest
 
 import auditor
 from auditor.formats.table import read_table
-from tests.cases import ROOT, shared
+from tests.cases import ROOT, sgsim_run
 
 STUDY, DECK = "san-fernando.toml", "san-fernando.deck"
 
@@ -50,7 +50,7 @@ def test_the_projection_solver_reports_its_convergence(cli):
 
 
 def test_a_parameter_file_of_sgsim_is_kriged_in_normal_scores(cli):
-    ran = cli("krige", shared("gslib/cases/4-assigned-data-ordinary/sgsim.par"), "--cross-validate", "--json")
+    ran = cli("krige", sgsim_run("4-assigned-data-ordinary/sgsim.par"), "--cross-validate", "--json")
     assert ran.json["variables"][0]["transform"] == "normal-score"
     assert (ran.json["krige"]["kriging"], ran.json["krige"]["neighbours"], ran.json["targets"]) == ("ordinary", 12, 28)
 

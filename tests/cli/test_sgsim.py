@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from tests.cases import shared
-from tests.sgsim_files import CASES, line_of, parameter_text, scattered, write_parameters
+from tests.cases import sgsim_run
+from tests.programs.sgsim.files import CASES, line_of, parameter_text, scattered, write_parameters
 
 RUNS = [f"{case}/sgsim" for case in CASES] + [f"{case}/release-2.0" for case in CASES[1:]]
 
 
 def files(run):
-    return shared(f"gslib/cases/{run}.par"), shared(f"gslib/cases/{run}.out")
+    return sgsim_run(f"{run}.par"), sgsim_run(f"{run}.out")
 
 
 def matching(ran):

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import auditor
 from auditor.law import ALL
 from auditor.law.stationary import Stationary
+from auditor.programs import job_of
 from auditor.space.layout import Layout
 from tests import dense
 from tests.cases import random_model, random_study
@@ -52,7 +53,7 @@ def test_transforms_and_tiles_match_the_dense_product(seed):
 def test_following_only_the_noises_that_matter_loses_nothing(path):
     """The variables' units differ by 1e6, and the grid is far wider than any influence."""
     model = auditor.Intrinsic("0.2 nugget + 0.8 spherical(6)", [[1e12, 7e5], [7e5, 1]]).model()
-    job = auditor.Study(auditor.Grid((150, 140)), model, {"path": path, "cokriging": "strictly-collocated"})._job()
+    job = job_of(auditor.Study(auditor.Grid((150, 140)), model, {"path": path, "cokriging": "strictly-collocated"}))
     law = job.build(job.problem())[0].law
     entries = np.random.default_rng(0).choice(law.size, 400, replace=False)
     full = law.product(entries, entries, np.eye(400))

@@ -9,6 +9,7 @@ from auditor.law import ALL
 from auditor.methods.turning_bands import bands as bands_module
 from auditor.methods.turning_bands.bands import Bands
 from auditor.methods.turning_bands.lines import lay_bands, line_correlation, spiral
+from auditor.programs import job_of
 from auditor.runtime.threads import using_threads
 from auditor.space.ellipsoid import ellipsoid_metric
 from tests import dense
@@ -24,7 +25,7 @@ def bands_study(targets, model, data=None, **settings):
 
 
 def outcome_of(study):
-    job = study._job()
+    job = job_of(study)
     return job.build(job.problem())[0]
 
 
@@ -46,7 +47,7 @@ def random_study(seed, variables, with_data):
 
 def dense_law(study, widths):
     """Only the bands' edges are taken from the package."""
-    world, simulation, layout = dense.World(study), study.simulation, study._job().problem().layout
+    world, simulation, layout = dense.World(study), study.simulation, job_of(study).problem().layout
     pairs = np.ix_(world.variable, world.variable)
     K = study.model.nugget_sill[pairs] * (world.points[:, None] == world.points).all(axis=2)
     for item, width in zip(study.model.structures, widths, strict=True):

@@ -16,8 +16,9 @@ import auditor
 from auditor.report import page, plates, write_report
 from auditor.report.chapter import Chapter, Section
 from auditor.report.markdown import as_markdown
-from auditor.summary import Bullets, Code, Summary, Table
-from tests.cases import shared
+from auditor.summary.text import Bullets, Code, Summary
+from auditor.wording import Table
+from tests.cases import sgsim_run
 
 NAME = "<script>alert(1)</script> $x^$ | 铜"
 STUDY = f"""\
@@ -138,7 +139,7 @@ def test_other_commands_report(cli, command, status, words):
 
 
 def test_a_gslib_parameter_file_has_a_report(cli):
-    ran = cli("audit", shared("gslib/cases/4-assigned-data-ordinary/sgsim.par"), "--json", "--report", "r.html")
+    ran = cli("audit", sgsim_run("4-assigned-data-ordinary/sgsim.par"), "--json", "--report", "r.html")
     assert f"{ran.json['eta']:.4f}" in text_of("r.html") and len(pictures(text_of("r.html"))) >= 5
 
 

@@ -117,7 +117,7 @@ def test_a_cluster_gives_the_local_numbers(cluster, job):
 
 
 def test_the_estimate_above_is_deflated(monkeypatch):
-    from auditor.checks.probes import Prober
+    from auditor.checks.covariances.probes import Prober
 
     stages, usual = set(), Prober.measure
     monkeypatch.setattr(Prober, "measure", lambda self, task: stages.add(task.stage) or usual(self, task))

@@ -33,8 +33,8 @@ def command(
     Give a STUDY file, or --grid and --model. With several files, the options apply to each, one that is refused
     does not stop the others, and the exit status is the worst.
     """
-    from auditor.auditing import audit
-    from auditor.results import FORMAT
+    from auditor.api.auditing.run import audit
+    from auditor.summary.json import FORMAT
 
     several, extra = len(studies) > 1, {"checks.block": block and options.lengths("--block", block)}
     loaded = [

@@ -27,7 +27,7 @@ def command(
     Each method takes the [simulation] keys that it has. A gate is shown for all, and the exit status is
     that of the study's own method.
     """
-    from auditor.comparing import compare
+    from auditor.api.comparing.run import compare
 
     with working_on(study):
         loaded = options.study_from(study, {"checks.block": block and options.lengths("--block", block)}, **described)

@@ -17,7 +17,7 @@ def command(study: Path | None, maps: bool, as_json: bool, **described: Any) -> 
 
     STUDY is a COSIM deck, or a study file that COSIM can honour.
     """
-    from auditor.cosim_listing import run_cosim
+    from auditor.programs.cosim.listing import run_cosim
 
     with working_on(study):
         result = run_cosim(options.study_from(study, **described), maps=maps)

@@ -16,9 +16,9 @@ def command(file: Path, output: Path | None, fixed_ranges: bool, as_json: bool) 
 
     It writes the corrected variogram and fits a model to it, from the kriging file alone. For eta, audit FILE.
     """
-    from auditor.formats.gampfield.parameters import read_parameters
-    from auditor.formats.gampfield.table import CorrectedVariogram
     from auditor.formats.text import read_text
+    from auditor.programs.gampfield.parameters import read_parameters
+    from auditor.programs.gampfield.table import CorrectedVariogram
 
     with working_on(file):
         given = read_parameters(file, read_text(file))

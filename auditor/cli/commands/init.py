@@ -37,7 +37,7 @@ def command(file: Path | None, output: Path | None, **about_data: Any) -> None:
         raise InputError(f"--{next(iter(given))} describes a data file. Name one, as in: auditor init holes.csv")
     output = output or Path("study.toml")
     if os.path.lexists(output):
-        raise InputError(f"{output} exists already. Name another file{' by --output' * bool(file)}, or remove it.")
+        raise InputError(f"{output} exists already. Name another file{' by --output' if file else ''}, or remove it.")
     options.check_output(output, [])
     text = STARTER.format(name=printable(output.name)) if file is None else _from_data(file, output, **given)
     with whole_file(output) as stream:

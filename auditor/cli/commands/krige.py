@@ -28,8 +28,8 @@ def command(
     """
     import numpy as np
 
-    from auditor.estimation import krige
-    from auditor.formats.loading import load_file
+    from auditor.api.estimating.run import krige
+    from auditor.api.loading import load_file
     from auditor.formats.output import TABLE_SUFFIXES, write_table
     from auditor.formats.overrides import parse_assignment
     from auditor.runtime.threads import slices

@@ -36,7 +36,8 @@ def command(
     It tries paths, numbers of neighbours, a separate nugget, two steps and kinds of cokriging. Pin what your
     simulator cannot change. For a parameter file of sgsim, it varies only what sgsim can be told.
     """
-    from auditor.advice import recommend
+    from auditor.api.recommending.run import recommend
+    from auditor.programs import program_of
 
     pins = [each.removeprefix("simulation.") for each in pin]
     described["assignments"] += tuple(f"simulation.{each}" for each in pins if "=" in each)
@@ -48,14 +49,12 @@ def command(
         inputs = options.files_of(study, loaded)
         write_report = options.report_writer(reports, inputs)
         if output is not None:
-            from auditor.formats.sgsim.writing import Rewriter
-
-            rewriter = Rewriter(study, loaded)
+            rewrite = program_of(loaded).rewriter(study, loaded)
             options.check_output(output, inputs)
         result = recommend(loaded, exact=exact, threads=threads, scheduler=scheduler)
     show(result, as_json)
     if output is not None and result.recommended is not None:
-        rewriter.write(output, result.recommended.simulation)
+        rewrite(output, result.recommended.simulation)
         say(f"Wrote {output}.")
     elif output is not None:
         say(f"{output} was not written, since no candidate passes.")

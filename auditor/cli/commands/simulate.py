@@ -6,7 +6,7 @@ import click
 
 from auditor.cli import options
 from auditor.cli.console import say, working_on
-from auditor.wording import printable
+from auditor.wording import counted, printable
 
 
 @click.command("simulate")
@@ -36,9 +36,9 @@ def command(
 
     They follow simulation.seed, and are written whole or not at all.
     """
+    from auditor.api.simulating import drawing
     from auditor.formats.realisations.writing import Contents, check_suffix, write_realisations
-    from auditor.results import FORMAT
-    from auditor.simulating import drawing
+    from auditor.summary.json import FORMAT
 
     check_suffix(output)
     with working_on(study):
@@ -53,5 +53,5 @@ def command(
         facts = {"output": str(output), "realisations": count, "variables": names, "nodes": nodes}
         click.echo(json.dumps({"format": FORMAT, **facts, "warnings": drawn.warnings}, indent=2))
     else:
-        what = f"{count:,} realisation{'s' * (count > 1)} of {', '.join(names)} on {nodes:,} nodes"
+        what = f"{counted(count, 'realisation')} of {', '.join(names)} on {nodes:,} nodes"
         click.echo(printable(f"Wrote {what} to {output}."))

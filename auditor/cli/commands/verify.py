@@ -39,8 +39,8 @@ def command(
     """
     from dataclasses import replace
 
+    from auditor.api.verifying.run import verify
     from auditor.formats.realisations.reading import read_realisations
-    from auditor.verifying import verify
 
     if len(files) > 2 or (len(files) == 1 and not (described["grid"] or described["assignments"])):
         raise click.UsageError("Name a study and one file of realisations, as in: auditor verify study.toml run.out")

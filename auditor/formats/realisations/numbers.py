@@ -14,10 +14,11 @@ from auditor.errors import InputError
 from auditor.formats.table import delimited, geoeas
 from auditor.formats.table.cells import MISSING_WORDS, decimal_marks, filled_width, is_number, is_word, number, shown
 from auditor.formats.table.header import find_header, is_comment
-from auditor.formats.table.scanning import ScannedCells
+from auditor.formats.table.regular import RegularCells
 from auditor.formats.text import decode, read_text
 from auditor.runtime.memory import require_memory
 from auditor.values import Floats, Indices
+from auditor.wording import counted
 
 _BLOCK = 2**21  # bytes
 _SAMPLE = 200  # rows
@@ -83,12 +84,17 @@ class NumberTable:
         return values, lines
 
     def _block(self, text: str, first: int, columns: Sequence[int]) -> tuple[Floats, Indices]:
-        if cells := ScannedCells.of(text, self._delimiter, len(self.names)):
-            values = np.column_stack([cells.numbers(column, self._mark, exact=False) for column in columns])
-            for place in np.flatnonzero(np.isnan(values).any(axis=0)).tolist():
-                odd = np.flatnonzero(np.isnan(values[:, place]))
-                values[odd, place] = list(map(self._value, cells.texts(odd, columns[place]), (first + odd).tolist()))
-            return values, np.arange(first, first + len(cells))
+        try:
+            cells = RegularCells(text, self._delimiter, len(self.names))
+        except ValueError:
+            return self._row_by_row(text, first, columns)
+        values = np.column_stack([cells.numbers(column, self._mark) for column in columns])
+        for place in np.flatnonzero(np.isnan(values).any(axis=0)).tolist():
+            odd = np.flatnonzero(np.isnan(values[:, place]))
+            values[odd, place] = list(map(self._value, cells.texts(odd, columns[place]), (first + odd).tolist()))
+        return values, np.arange(first, first + len(cells))
+
+    def _row_by_row(self, text: str, first: int, columns: Sequence[int]) -> tuple[Floats, Indices]:
         rows, lines = [], []
         for line, content in enumerate(text.split("\n"), first):
             if row := self._cells(content, line):
@@ -103,7 +109,7 @@ class NumberTable:
             return []
         if not filled_width(cells) <= len(self.names) <= len(cells):
             raise InputError(
-                f"{self.path}, line {line} has {len(cells)} cell{'s' * (len(cells) != 1)}, but the table has "
+                f"{self.path}, line {line} has {counted(len(cells), 'cell')}, but the table has "
                 f"{len(self.names)}: {shown(content)}. The file may be cut short or damaged; write it again."
             )
         return cells

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from auditor.errors import InputError
 from auditor.formats.table.cells import MISSING_WORDS, Cells, decimal_marks, is_censored, is_number, number, shown
-from auditor.wording import listing
+from auditor.wording import listing, plural
 
 _USUAL_CODES = (-99, -999, -9999, -99999, -999999, -99.99, -999.25, -999.9, -999.99, -9999.99)
 _HUGE = 1e20  # no measurement is this large, but codes such as 1E31 are
@@ -147,7 +147,7 @@ class Table:
             self._warn(
                 f"{self.path}, column {self.names[index]!r}: {code:g} looks like a code for "
                 "a missing value, but "
-                f"was read as a number (line{'s' * (len(lines) > 1)} {listing(lines, 3)}). "
+                f"was read as a number ({plural('line', len(lines))} {listing(lines, 3)}). "
                 f"If it is a code, set `missing = [{code:.9g}]`."
             )
 

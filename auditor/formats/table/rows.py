@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from auditor.errors import InputError
 from auditor.formats.table.cells import Cells, filled_width, is_number, is_word, shown
 from auditor.formats.table.header import Header, is_comment
+from auditor.formats.table.regular import RegularCells
 from auditor.formats.table.source import Source, check_size
 from auditor.values import Floats, Indices
-from auditor.wording import listing
+from auditor.wording import counted, listing, plural
 
-_WORTH_SCANNING = 200_000  # cells; fewer take less time than loading the kernels
+_LARGE = 20_000  # cells
 _CELLS_AT_ONCE = 100_000
 _DIGITS = frozenset("0123456789")
 _SUMMARY = re.compile(
@@ -35,23 +36,23 @@ class _TextCells(NamedTuple):
         return np.full(len(self.cells), np.nan)
 
 
-def _scanned(source: Source, header: Header, probe: int) -> tuple[NDArray[np.int64], Cells] | None:
+def _regular(source: Source, header: Header, probe: int) -> tuple[NDArray[np.int64], Cells] | None:
     """The rows of a large text, if every line is plainly one."""
-    if source.delimiter is None or source.line_count * len(header.names) < _WORTH_SCANNING:
+    if source.delimiter is None or source.line_count * len(header.names) < _LARGE:
         return None
-    from auditor.formats.table.scanning import ScannedCells
-
     if (record := next(source.records, None)) is None:
         return None
     source.records, first = chain([record], source.records), record[0]
-    cells = ScannedCells.of(source.text.split("\n", first - 1)[-1].rstrip("\n"), source.delimiter, len(header.names))
-    if cells is None:
+    try:
+        cells = RegularCells(source.text.split("\n", first - 1)[-1].rstrip("\n"), source.delimiter, len(header.names))
+    except ValueError:
         return None
-    wordy = [
-        np.flatnonzero(np.isnan(cells.numbers(column, ".", False)) & np.isnan(cells.numbers(column, ",", False)))
-        for column in sorted({0, probe})
-    ]
-    if len(wordy[-1]) or any(_SUMMARY.fullmatch(label.strip()) for label in set(cells.texts(wordy[0], 0))):
+
+    def wordy(column: int) -> Indices:
+        rows = np.isnan(cells.numbers(column, "."))
+        return np.flatnonzero(rows & np.isnan(cells.numbers(column, ",")) if rows.any() else rows)
+
+    if len(wordy(probe)) or any(_SUMMARY.fullmatch(label.strip()) for label in set(cells.texts(wordy(0), 0))):
         return None
     return np.arange(first, first + len(cells)), cells
 
@@ -60,8 +61,8 @@ def collect_rows(source: Source, header: Header, warnings: list[str]) -> tuple[N
     """The line of each row of data, and the rows' cells."""
     width = len(header.names)
     probe = min(header.numeric & set(range(width)), default=0)
-    if scanned := _scanned(source, header, probe):
-        return scanned
+    if regular := _regular(source, header, probe):
+        return regular
     lines = array("q")
     blocks = []
     pending: list[str] = []
@@ -87,7 +88,7 @@ def collect_rows(source: Source, header: Header, warnings: list[str]) -> tuple[N
         raise InputError(f"{source.path} has no rows of data. Check that it is the right file.")
     blocks.append(np.array(pending, dtype=np.dtypes.StringDType()))
     for reason, places in skipped.items():
-        warnings.append(f"{source.path}: skipped line{'s' * (len(places) > 1)} {listing(places)} as {reason}.")
+        warnings.append(f"{source.path}: skipped {plural('line', len(places))} {listing(places)} as {reason}.")
     if width == 1 and (gaps := lines[-1] - lines[0] + 1 - len(lines)):
         warnings.append(
             f"{source.path}: skipped {gaps:,} of the lines between the values of its only column. "
@@ -141,6 +142,6 @@ def _fitted(source: Source, header: Header, line: int, cells: list[str]) -> list
         inside = "comma" if source.delimiter == "," else "blank"
         remedy += f" Put quotes around a name or cell that holds a {inside}."
     raise InputError(
-        f"{source.path}, line {line} has {len(cells)} cell{'s' * (len(cells) > 1)}, but the table has "
+        f"{source.path}, line {line} has {counted(len(cells), 'cell')}, but the table has "
         f"{width} ({listing(header.names)}): {shown(' | '.join(cells))}. {remedy}"
     )

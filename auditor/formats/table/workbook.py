@@ -94,5 +94,5 @@ def _records(book: Any, content: bytes, path: Path, title: str) -> Iterator[Reco
 def _text(value: object) -> str:
     if isinstance(value, float):  # 1.234 becomes 1234e-3, which no choice of decimal mark can change
         sign, digits, exponent = Decimal(repr(value)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+        return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}"
     return "" if value is None else str(value)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.methods.p_field.settings import MOST_LAGS
+from auditor.methods.settings import MOST_LAGS
 from auditor.model.model import Model
 from auditor.runtime.threads import thread_map
 from auditor.space.ellipsoid import ellipsoid_metric

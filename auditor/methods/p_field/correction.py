@@ -6,7 +6,8 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.methods.p_field.averages import LagAverages
-from auditor.model.model import Model, Structure
+from auditor.model.model import Model
+from auditor.model.structure import Structure
 from auditor.space.targets import AXES
 from auditor.values import Floats
 
@@ -135,4 +136,4 @@ def in_one_line(model: Model, digits: int = 6) -> str:
         return f"{item.sill[0][0]:.{digits}g} {item.type}({', '.join(arguments)})"
 
     nugget = model.nugget_sill[0, 0]
-    return " + ".join([f"{nugget:.{digits}g} nugget"] * bool(nugget) + list(map(term, model.structures)))
+    return " + ".join(([f"{nugget:.{digits}g} nugget"] if nugget else []) + list(map(term, model.structures)))

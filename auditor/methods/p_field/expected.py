@@ -33,5 +33,9 @@ def expected_remark(rows: list[dict[str, Any]], subject: str, changed: bool) -> 
     def at(row: dict[str, Any]) -> str:
         return f"{row['expected']:.4g} for the model's {row['model']:.4g} at {row['distance']:g} along {row['axis']}"
 
-    text = f"{subject} is {at(first)}" + f", and {at(worst)}" * (worst is not first)
-    return f"{text}. Its largest gap is {gaps.max():.3g}" + f", against {before.max():.3g} uncorrected" * changed + "."
+    text = f"{subject} is {at(first)}" + (f", and {at(worst)}" if worst is not first else "")
+    return (
+        f"{text}. Its largest gap is {gaps.max():.3g}"
+        + (f", against {before.max():.3g} uncorrected" if changed else "")
+        + "."
+    )

@@ -17,13 +17,12 @@ from auditor.methods.conditioning import (
     is_unique,
 )
 from auditor.methods.job import Job
-from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.method import Method, Outcome, Outline, method_named
 from auditor.methods.p_field.averages import LagAverages, lag_averages, lag_counts
 from auditor.methods.p_field.correction import corrected, covariances, in_one_line
 from auditor.methods.p_field.expected import expected_remark, expected_rows
 from auditor.methods.p_field.local import DATA_SETS, Local, kriged
 from auditor.methods.problem import Problem
-from auditor.methods.registry import method_named
 from auditor.methods.settings import Simulation
 from auditor.model.model import Model
 from auditor.space.targets import Grid
@@ -57,7 +56,7 @@ def _field(problem: Problem, model: Model, simulation: Simulation) -> tuple[Law,
     generator, targets = simulation.field_generator, problem.layout.targets
     if generator is None and model is problem.model and not problem.layout.data:
         return problem.field, []
-    settings = Simulation() if generator is None else Simulation(**{"seed": simulation.seed} | generator.given())
+    settings = Simulation() if generator is None else generator._with_defaults(seed=simulation.seed)
     job = Job(targets, model.replace(variables=problem.model.variables), None, settings)
     try:
         unconditional = job.problem()
@@ -86,9 +85,9 @@ def _subject(problem: Problem, local: Local, simulation: Simulation, name: str) 
     over = f"{DATA_SETS} random data sets (an estimate)" if local.is_sampled(problem) else "the model's data sets"
     return (
         "The expected variogram"
-        + f" of {name}" * (problem.model.count > 1)
-        + f", averaged over {over}," * (local.mean is None)
-        + " with an exact X" * (simulation.field_generator is not None)
+        + (f" of {name}" if problem.model.count > 1 else "")
+        + (f", averaged over {over}," if local.mean is None else "")
+        + (" with an exact X" if simulation.field_generator is not None else "")
     )
 
 
@@ -123,7 +122,9 @@ def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
             details["expected_variogram"] += rows
             remarks.append(expected_remark(rows, _subject(problem, local, simulation, name), own is not None))
     law = Scaled(field, local.deviations / np.repeat(np.sqrt(units), problem.layout.nodes), local.mean)
-    return Outcome(law, target.law, warnings + complaints, details, remarks=remarks + [_TRADE] * (own is not None))
+    return Outcome(
+        law, target.law, warnings + complaints, details, remarks=remarks + ([_TRADE] if own is not None else [])
+    )
 
 
 def _build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
@@ -162,7 +163,7 @@ def _describe(outline: Outline, simulation: Simulation) -> str:
     if own is not None:
         field += f" of {in_one_line(own) if own.count == 1 else 'its own model'}"
     return ", ".join(
-        filter(None, [field, describe_conditioning(outline, simulation), "corrected" * simulation.correction])
+        filter(None, [field, describe_conditioning(outline, simulation), "corrected" if simulation.correction else ""])
     )
 
 

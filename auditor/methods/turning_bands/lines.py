@@ -10,7 +10,7 @@ import numpy as np
 
 from auditor.methods.turning_bands.bands import Bands
 from auditor.model.correlation import KINDS, matern_scale, support
-from auditor.model.model import Structure
+from auditor.model.structure import Structure
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import thread_count
 from auditor.space.ellipsoid import ellipsoid_metric

@@ -23,6 +23,7 @@ from auditor.methods.turning_bands.lines import lay_bands
 from auditor.methods.turning_bands.stripes import errors_by_direction, stripe_remarks
 from auditor.model.model import Model
 from auditor.values import invalid
+from auditor.wording import counted
 
 _LINE_COST = 4  # to project a node on a line, and add its band
 
@@ -68,9 +69,9 @@ def memory(outline: Outline, simulation: Simulation) -> float:
 
 def describe(outline: Outline, simulation: Simulation) -> str:
     words = [
-        f"{simulation.lines:,} line{'s' * (simulation.lines > 1)}",
+        f"{counted(simulation.lines, 'line')}",
         f"bands {simulation.band_width:g} wide" if simulation.band_width else "",
-        "independent variables" * (simulation.independent and outline.variables > 1),
+        "independent variables" if simulation.independent and outline.variables > 1 else "",
         describe_conditioning(outline, simulation),
     ]
     return ", ".join(filter(None, words))

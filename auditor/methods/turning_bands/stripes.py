@@ -51,7 +51,9 @@ def stripe_remarks(directions: list[dict[str, Any]]) -> list[str]:
     if len(directions) < 2:
         return []
     worst, typical = max(directions, key=lambda each: each["error"]), np.median([each["error"] for each in directions])
-    where = f"azimuth {worst['azimuth']:g}°" + f", dip {worst['dip']:g}°" * any(each["dip"] for each in directions)
+    where = f"azimuth {worst['azimuth']:g}°" + (
+        f", dip {worst['dip']:g}°" if any(each["dip"] for each in directions) else ""
+    )
     return [
         f"Stripes are strongest along {where}, where the lines' covariance is off by {percent(worst['error'])} of "
         f"the sill, against {percent(float(typical))} in the median direction. Every realisation has the same lines."

@@ -1,0 +1,1 @@
+"""`audit`: what the settings produce, beside what they should."""

@@ -1,0 +1,83 @@
+"""Building a study's laws and measuring η: the steps that an audit and a recommendation share."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from auditor.checks.covariances.estimate import estimated_mismatch, probing_memory
+from auditor.checks.covariances.exact import MOST_EXACT
+from auditor.checks.covariances.mismatch import Comparison, Mismatch
+from auditor.checks.covariances.probes import Task
+from auditor.errors import InputError
+from auditor.law import ALL
+from auditor.methods.job import Job
+from auditor.methods.method import Outcome
+from auditor.methods.problem import Problem
+from auditor.methods.settings import Simulation
+from auditor.runtime.cluster import Recipe
+from auditor.runtime.threads import thread_count
+from auditor.study import Study
+from auditor.values import Floats
+
+_ALWAYS_EXACT = 5_000  # values
+_QUICK = 3e10  # multiply-adds: a few seconds
+
+
+class Built(NamedTuple):
+    problem: Problem
+    outcomes: list[Outcome]
+
+    def comparison(self) -> Comparison:
+        return Comparison([each.law for each in self.outcomes], self.outcomes[0].target, self.problem.model.count)
+
+    def is_quick(self) -> bool:
+        """Whether exact η takes seconds at most."""
+        layout = self.problem.layout
+        if layout.size <= _ALWAYS_EXACT:
+            return True
+        for_target = layout.size * (12 + 2 * layout.data) + layout.data**2
+        return layout.size * (self.outcomes[-1].law.effort(ALL) + for_target) / 2 <= _QUICK
+
+
+def build(job: Job) -> Built:
+    problem = job.problem()
+    return Built(problem, job.build(problem))
+
+
+def require_room(job: Job, ladder: Sequence[Simulation], exact: bool | None) -> None:
+    """Refuse, before anything is allocated, what cannot be measured."""
+    size = job.outline.nodes * job.outline.variables
+    if exact and size > MOST_EXACT:
+        raise InputError(f"Exact η of {size:,} values is past the limit of {MOST_EXACT:,}. Estimate it (--estimate).")
+    job.require_room(ladder, probing_memory(size, thread_count()))
+
+
+def check_seed(study: Study) -> int:
+    return study.simulation.seed if study.checks.seed is None else study.checks.seed
+
+
+def estimate(
+    study: Study, comparison: Recipe[Comparison], law: int = 0, remembered: dict[Task, Floats] | None = None
+) -> Mismatch:
+    return estimated_mismatch(
+        comparison,
+        seed=check_seed(study),
+        precision=study.checks.precision,
+        max_probes=study.checks.max_probes,
+        max_eta=study.max_eta,
+        law=law,
+        remembered=remembered,
+    )
+
+
+def estimate_warnings(study: Study, mismatch: Mismatch) -> list[str]:
+    """Why an estimate fell short of what was asked, if it did."""
+    stopped = f"After {mismatch.probes:,} products, the cap,"
+    remedy = "Raise checks.max_probes, or use --exact."
+    if mismatch.undecided(study.max_eta):
+        return [
+            f"{stopped} the gate of {study.max_eta:g} is still within three standard errors of η, so it cannot "
+            f"be shown to pass, and fails. {remedy}"
+        ]
+    if mismatch.error > max(study.checks.precision * mismatch.eta, 1e-9):
+        return [f"{stopped} the standard error is still {100 * mismatch.error / mismatch.eta:.2g} % of η. {remedy}"]
+    return []

@@ -1,0 +1,72 @@
+"""The audit of a study."""
+
+from dataclasses import fields
+
+from auditor.api.auditing.laws import Built, build, check_seed, estimate, estimate_warnings, require_room
+from auditor.api.auditing.result import Audit
+from auditor.checks import checks
+from auditor.checks.check import Evidence
+from auditor.checks.covariances.exact import exact_mismatch
+from auditor.checks.moments import EveryNode, axis_lags, sampled_moments
+from auditor.checks.variance import variance_ratios
+from auditor.methods.job import Job
+from auditor.programs import job_of
+from auditor.runtime.cluster import Recipe, resources
+from auditor.study import Study
+
+
+def audit(
+    study: Study, *, exact: bool | None = None, threads: int | None = None, scheduler: str | None = None
+) -> Audit:
+    """Compute the law that the study's settings produce, and compare it with the model's.
+
+    Parameters
+    ----------
+    exact
+        True for exact η, whose time grows with the square of the nodes; False for an estimate with its
+        standard error. By default it is exact where that takes seconds.
+    threads
+        How many to use here; by default one a core. Results do not depend on it.
+    scheduler
+        The address of a dask.distributed scheduler that is to share out the work on η.
+    """
+    job = job_of(study)
+    with resources(threads, scheduler):
+        require_room(job, [job.settings], exact)
+        built = Recipe(build, job)
+        return run_checks(study, job, built, exact)
+
+
+def run_checks(study: Study, job: Job, built: Recipe[Built], exact: bool | None) -> Audit:
+    """The audit of laws that are built already."""
+    exact = built.value.is_quick() if exact is None else exact
+    problem, (outcome,) = built.value
+    layout, model, laws, seed = (problem.layout, problem.model, (outcome.law, outcome.target), check_seed(study))
+    comparison, lags = Recipe(Built.comparison, built), axis_lags(layout, model, study.checks.lags)
+    if exact:
+        everywhere = EveryNode(layout, lags)
+        (mismatch,), picked = exact_mismatch(comparison, everywhere.pairs)
+        moments = everywhere.moments(picked)
+    else:
+        mismatch = estimate(study, comparison)
+        moments = sampled_moments(comparison.value, layout, lags, seed)
+
+    evidence = Evidence(laws, layout, model, study.checks, seed, mismatch, lags, moments)
+    figures = {check.key: check.measure(evidence) for check in checks()}
+    return Audit(
+        study=study,
+        eta=mismatch.eta,
+        eta_standard_error=mismatch.error,
+        exact=exact,
+        probes=mismatch.probes,
+        passed=None if study.max_eta is None else mismatch.passes(study.max_eta),
+        checked_nodes=moments.nodes,
+        variance_ratios=variance_ratios(evidence),
+        warnings=[*study.provenance.warnings, *outcome.warnings, *estimate_warnings(study, mismatch)],
+        _problem=problem,
+        _outcome=outcome,
+        _job=job,
+        _evidence=evidence,
+        _figures=figures,
+        **{field.name: figures[field.name] for field in fields(Audit) if field.name in figures},
+    )

@@ -1,0 +1,1 @@
+"""`compare`: one study under every method."""

@@ -1,0 +1,72 @@
+"""One study under every method."""
+
+from dataclasses import replace
+
+from auditor.api.auditing.laws import Built, require_room
+from auditor.api.auditing.result import Audit
+from auditor.api.auditing.run import run_checks
+from auditor.api.comparing.result import MethodComparison
+from auditor.errors import InputError
+from auditor.methods.job import Job
+from auditor.methods.method import method_named
+from auditor.methods.problem import Problem
+from auditor.methods.settings import METHODS
+from auditor.model.data import Data
+from auditor.programs import job_of, program_of
+from auditor.runtime.cluster import Recipe, resources
+from auditor.study import Study
+
+
+def compare(
+    study: Study, *, exact: bool | None = None, threads: int | None = None, scheduler: str | None = None
+) -> MethodComparison:
+    """Audit the study under each method, which takes from `[simulation]` the keys that it has.
+
+    A method that cannot run is listed with the reason. The arguments are those of `audit`.
+    """
+    audits: dict[str, Audit] = {}
+    costs: dict[str, float] = {}
+    refused = {}
+    problems: dict[Data | None, Recipe[Problem]] = {}  # each holds a target, and the factor of its data
+    with resources(threads, scheduler):
+        for name in METHODS:
+            try:
+                variant = _under(study, name)
+                job = job_of(variant)
+                problem = problems.setdefault(job.data, Recipe(Job.problem, job))
+                first_step = audits.get("sequential") if name == "two-step" and study.data is None else None
+                if first_step is not None and not first_step._job.follows:
+                    # There is no second step.
+                    audits[name], costs[name] = replace(first_step, study=variant, _job=job), costs["sequential"]
+                    continue
+                require_room(job, [job.settings], exact)
+                audits[name] = run_checks(variant, job, Recipe(_build, job, problem), exact)
+                costs[name] = float(job.method.cost(job.outline, job.settings))
+            except InputError as error:
+                refused[name] = str(error)
+    if not audits:
+        raise InputError(refused[study.simulation.method])
+    return MethodComparison(study, audits, costs, refused, _warnings(audits))
+
+
+def _under(study: Study, name: str) -> Study:
+    """Another program's file keeps its own job under its own method, and is a plain study under the others."""
+    own = name == study.simulation.method
+    study = study if own else program_of(study).plain(study)
+    keys = (job_of(study).method if own else method_named(name)).keys | {"seed"}
+    if name == "sequential" and not study.simulation.separate_nugget:
+        keys -= {"conditioning_neighbours"}  # the two-step method's
+    return study.replace(simulation=study.simulation._keeping(keys).replace(method=name))
+
+
+def _build(job: Job, problem: Problem) -> Built:
+    return Built(problem, job.build(problem))
+
+
+def _warnings(audits: dict[str, Audit]) -> list[str]:
+    """Each once, behind the names of its methods unless all have it."""
+    sources: dict[str, list[str]] = {}
+    for name, result in audits.items():
+        for warning in dict.fromkeys(result.warnings):
+            sources.setdefault(warning, []).append(name)
+    return [text if len(names) == len(audits) else f"{', '.join(names)}: {text}" for text, names in sources.items()]

@@ -1,0 +1,1 @@
+"""`krige`: estimates, their errors, and cross-validation."""

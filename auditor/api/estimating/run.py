@@ -1,0 +1,214 @@
+"""Kriging and cokriging a study's targets, and cross-validating its data."""
+
+import numpy as np
+
+from auditor.api.estimating.result import Kriged
+from auditor.errors import InputError
+from auditor.kriging.all_data import AllData
+from auditor.kriging.bordered import is_indefinite
+from auditor.kriging.drift import Drift
+from auditor.kriging.estimates import Estimates
+from auditor.kriging.health import perfectly_correlated
+from auditor.kriging.near_data import NearData
+from auditor.kriging.projection import Convergence
+from auditor.kriging.selection import Selection
+from auditor.kriging.settings import Kriging
+from auditor.methods.problem import Problem
+from auditor.methods.samples import value_warnings
+from auditor.methods.settings import Simulation, as_number
+from auditor.programs import program_of
+from auditor.runtime.memory import require_memory
+from auditor.runtime.threads import using_threads
+from auditor.space.layout import rounding
+from auditor.space.targets import Points, Targets
+from auditor.study import Study
+from auditor.values import Flags, Floats, Indices, SettingError, invalid
+
+
+def krige(study: Study, *, cross_validate: bool = False, threads: int | None = None) -> Kriged:
+    """Estimate every variable at every target, with the covariance matrix of the errors.
+
+    The settings are `study.krige`, and where that is silent `study.simulation`. Results are in the units
+    that the model describes: those of the data after their transform.
+
+    Parameters
+    ----------
+    cross_validate
+        Estimate at each sample instead, from the other samples. The study's targets play no part.
+    threads
+        How many to use; by default one a core. Results do not depend on it.
+    """
+    study = program_of(study).plain(study)
+    settings, targets, model = _settings(study), _targets(study, cross_validate), study.model
+    warnings = [*study.provenance.warnings, *_model_warnings(study, settings)]
+    require_memory(
+        targets.size * (100.0 + 100 * model.count + 16 * model.count**2),
+        f"Kriging {targets.size:,} targets",
+        "Krige a part of them at a time.",
+    )
+    with using_threads(threads):
+        problem = Problem(targets, model, study.data)
+        nodes, samples = _sampled_nodes(problem) if cross_validate else (np.arange(targets.size), None)
+        found, convergence, doubts = _estimate(problem, settings, nodes, samples)
+    observed = _observed(problem, nodes)
+    estimates, covariances = _settled(problem, found, nodes, None if cross_validate else observed)
+    assert study.data is not None
+    coordinates = targets.coordinates if samples is None else study.data.coordinates[samples]
+    warnings += problem.warnings + _value_warnings(problem, settings) + doubts
+    return Kriged(
+        study=study,
+        settings=settings,
+        coordinates=coordinates,
+        estimates=estimates,
+        error_covariances=covariances,
+        neighbours=found.neighbours,
+        observed=observed if cross_validate else None,
+        sweeps=None if convergence is None else convergence.sweeps,
+        residuals=None if convergence is None else convergence.residuals,
+        warnings=warnings + _target_warnings(model.names, settings, coordinates, found, convergence),
+        _transforms=problem.transforms,
+    )
+
+
+def _settings(study: Study) -> Kriging:
+    """`[krige]`, with every key filled in."""
+    own, simulation = study.krige, study.simulation
+    count = simulation.neighbours if simulation.data_neighbours is None else simulation.data_neighbours
+    if not (own.neighbours or count):
+        raise SettingError("krige.neighbours", ' is missing, and [simulation] uses no data. Give a count, or "all".')
+    search = own.search or simulation.search
+    if own.within and search.has_sectors:
+        raise SettingError("krige.within", ": it cannot be combined with a search in sectors. Keep one of the two.")
+    return own.replace(
+        kriging=own.kriging or simulation.kriging,
+        drift=own.drift or simulation.drift,
+        neighbours=own.neighbours or count,
+        search=search,
+    )
+
+
+def _targets(study: Study, cross_validate: bool) -> Targets:
+    if study.data is None:
+        raise InputError("kriging needs data. Add a [data] table, with file, coordinates and values.")
+    if not cross_validate:
+        return study.targets
+    if study.data.values is None:
+        raise SettingError("data.values", " is missing: cross-validation needs a column for each variable.")
+    places = study.data.coordinates
+    # One target a place: repeats that differ by rounding would pass for the spacing of the samples.
+    groups = study.data.coincident(1e-12 * np.ptp(places, axis=0).max() + rounding(places))
+    return Points(coordinates=np.delete(places, [row for group in groups for row in group[1:]], axis=0))
+
+
+def _model_warnings(study: Study, settings: Kriging) -> list[str]:
+    """Refuse a model that this kriging cannot use, and own up to one that runs only by the override."""
+    model = study.model
+    faults = [f"model.{fault}" for fault in [model.fault()] if fault]
+    for place, structure in enumerate(model.structures):
+        key = f"model.structures[{place}].type"
+        if structure.type == "linear" and settings.kriging == "simple":
+            raise invalid(key, "linear", 'it has no sill, which simple kriging needs. Set krige.kriging = "ordinary".')
+        if structure.type == "hole-effect" and study.targets.dimensions > 1:
+            fault = invalid(key, structure.type, "that is a covariance in one dimension only. Use another type.")
+            if not model.allow_invalid:
+                raise fault
+            faults.append(str(fault))
+    consequence = "its weights minimise nothing, and its variances are not those of any field"
+    return [f"The model is invalid, and runs only by model.allow_invalid: {consequence}. {each}" for each in faults]
+
+
+def _value_warnings(problem: Problem, settings: Kriging) -> list[str]:
+    if problem.values is None:
+        return ["The data have no values, so there are variances but no estimates. Set data.values to have them."]
+    if any(structure.type == "linear" for structure in problem.model.structures):
+        return []
+    return value_warnings(problem.values, problem.layout, problem.model, settings.kriging == "simple")
+
+
+def _sampled_nodes(problem: Problem) -> tuple[Indices, Indices]:
+    """The nodes on which the samples lie, and the rows of those samples, in the data's order."""
+    layout = problem.layout
+    entries = np.flatnonzero(layout.datum_at >= 0)
+    samples, first = np.unique(layout.data_row[layout.datum_at[entries] - layout.size], return_index=True)
+    if len(samples) < 2:
+        raise InputError("cross-validation needs data at two places or more, and these lie at one.")
+    return entries[first] % layout.nodes, samples
+
+
+def _estimate(
+    problem: Problem, settings: Kriging, nodes: Indices, left_out: Indices | None
+) -> tuple[Estimates, Convergence | None, list[str]]:
+    field, layout, model = problem.field, problem.layout, problem.model
+    assert settings.kriging and settings.drift and settings.neighbours and settings.search
+    count = as_number(settings.neighbours)
+    neighbourhoods = [problem.neighbourhood(settings.search, variable, count) for variable in range(model.count)]
+    selection = Selection(layout, neighbourhoods, count, settings.search_by == "sample", settings.within)
+    drift = Drift.of(Simulation(kriging=settings.kriging, drift=settings.drift).degree, layout)
+    means = model.means[layout.variable[layout.size :]]
+    data = np.zeros(layout.data) if problem.values is None else problem.values - means
+    # Cholesky drops the repeats of perfectly correlated variables, and with them all that fixes their means.
+    repeats = perfectly_correlated(model)
+    bordered = is_indefinite(model, layout.targets.dimensions) or (repeats and drift.terms > 0)
+    if selection.takes_everything and settings.solver == "direct" and not (bordered and repeats):
+        unique = AllData(field, drift, data, layout.data_entries, bordered)
+        return unique.estimate(nodes) if left_out is None else unique.leave_one_out(nodes), None, []
+    moving = NearData(field, drift, data, nodes, left_out, settings, bordered)
+    found, warnings = moving.estimate(selection)
+    return found, moving.convergence, warnings
+
+
+def _data_at(problem: Problem, nodes: Indices) -> Indices:
+    """Over (node, variable), the number of the datum that lies there; −1 if none does."""
+    layout = problem.layout
+    return np.maximum(layout.datum_at.reshape(layout.variables, -1).T[nodes] - layout.size, -1)
+
+
+def _observed(problem: Problem, nodes: Indices) -> Floats:
+    values = np.full(problem.layout.data, np.nan) if problem.values is None else problem.values
+    return np.append(values, np.nan)[_data_at(problem, nodes)]
+
+
+def _settled(problem: Problem, found: Estimates, nodes: Indices, observed: Floats | None) -> tuple[Floats, Floats]:
+    """Estimates and error covariances: exactly the datum where one is `observed`, and NaN where none can be made."""
+    model, estimates, covariances = problem.model, found.values, found.covariances
+    estimates += np.nan if problem.values is None else model.means
+    if observed is not None:
+        known = _data_at(problem, nodes) >= 0
+        estimates[known], found.fixed[known] = observed[known], True
+        covariances[known], covariances.mT[known] = 0.0, 0.0
+    variances = np.einsum("tvv->tv", covariances)
+    variances[(variances < 0) & (variances > -1e-9 * np.diag(model.sill))] = 0.0  # rounding
+    estimates[~found.fixed], covariances[~found.fixed], covariances.mT[~found.fixed] = np.nan, np.nan, np.nan
+    return estimates, covariances
+
+
+def _target_warnings(
+    names: tuple[str, ...], settings: Kriging, coordinates: Floats, found: Estimates, convergence: Convergence | None
+) -> list[str]:
+    cases = []
+    for variable, name in enumerate(names):
+        lacking, fixed = found.neighbours[:, variable] == 0, found.fixed[:, variable]
+        rests_on = "its mean and any data of the other variables" if len(names) > 1 else "its mean alone"
+        cases += [
+            (lacking & ~fixed, f"the neighbourhood has no datum of {name}, so it has no estimate. Widen the search."),
+            (lacking & fixed, f"the neighbourhood has no datum of {name}, so its estimate rests on {rests_on}."),
+            (
+                ~lacking & ~fixed,
+                f"the data of {name} are too few, or too aligned, to fix its drift, so it has no estimate. "
+                "Widen the search, or use ordinary kriging.",
+            ),
+            (found.covariances[:, variable, variable] < 0, f"the variance of {name} is negative, and means nothing."),
+        ]
+    if convergence is not None:
+        failure = (
+            f"the projection solver had not converged after {settings.max_sweeps:,} sweeps (residuals up to "
+            f"{convergence.residuals.max():.2g}, against a tolerance of {settings.tolerance:g}), so the results are "
+            'not those of kriging. Raise krige.max_sweeps, or set krige.solver = "direct".'
+        )
+        cases.append((~(convergence.residuals <= settings.tolerance), failure))
+
+    def sentence(where: Flags, what: str) -> str:
+        first = ", ".join(f"{x:.10g}" for x in coordinates[where.argmax()])
+        return f"At {np.count_nonzero(where):,} of {len(where):,} targets, first at ({first}), {what}"
+
+    return [sentence(where, what) for where, what in cases if where.any()]

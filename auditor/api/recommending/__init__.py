@@ -1,0 +1,1 @@
+"""`recommend`: the cheapest settings that pass."""

@@ -1,0 +1,1 @@
+"""`verify`: whether realisations follow the audited law."""

@@ -1,0 +1,149 @@
+"""Whether realisations follow a law.
+
+The law's own draws are back-transformed and rounded as the given realisations were, and then both are taken
+through the same steps. So clamped tails, few digits and mixtures of paths need no theory of their own.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from auditor.api.verifying.permutation import Verdict, permutation_test, reference_count
+from auditor.api.verifying.precision import Precision
+from auditor.api.verifying.statistics import Statistics
+from auditor.methods.sampler import REFERENCE, Sampler, batch_width, batches_at_once
+from auditor.model.transforms import Identity, Logarithm
+from auditor.runtime.memory import require_memory
+from auditor.runtime.threads import slices, thread_map
+from auditor.values import Flags, Floats
+
+_CODES = (-99.0, -999.0, -9999.0, -99999.0)
+_FAR = 12.0  # √sill from the law's mean; farther still if its own draws come within a third of that
+_HONOURED = 1e-4  # of the data's spread: kriging in single precision is no closer
+
+
+class Conformity(NamedTuple):
+    """`faults` are what no realisation of the law could hold. With any, the statistics are not tested."""
+
+    faults: list[str]
+    verdict: Verdict | None
+    references: int
+    warnings: list[str]
+
+
+class _Found(NamedTuple):
+    """How many values have a fault, and the realisation, variable and node of the first."""
+
+    values: int
+    first: tuple[int, ...]
+
+
+class _Examiner:
+    def __init__(self, sampler: Sampler, fields: Floats, gaussian: bool, seed: int) -> None:
+        self._sampler, self._fields, self._gaussian, self._seed = sampler, fields, gaussian, seed
+        problem = sampler.problem
+        self._names = problem.model.names
+        self._transforms = [Identity()] * len(self._names) if gaussian else problem.transforms
+        self._precisions = [Precision.of(fields[:, variable]) for variable in range(len(self._names))]
+        self._data = sampler.mean[sampler.fixed] if gaussian else sampler.fixed_values
+        self.statistics = Statistics(problem.layout, self._names, sampler.mean, sampler.scales)
+        self._spreads = [
+            float(np.ptp(transform.back(mean.mean() + np.array([-scale, scale])))) / 2
+            for transform, mean, scale in zip(self._transforms, sampler.mean, sampler.scales, strict=True)
+        ]
+
+    def _residuals(self, fields: Floats) -> Floats:
+        """In place."""
+        for variable, (transform, precision) in enumerate(zip(self._transforms, self._precisions, strict=True)):
+            values = fields[:, variable]
+            if isinstance(transform, Logarithm):  # a small value may have been written as 0
+                values[(values == 0) & (precision.unit > 0)] = precision.unit / 4
+            with np.errstate(all="ignore"):
+                values[:] = transform.forward(values)
+        with np.errstate(over="ignore"):
+            fields -= self._sampler.mean
+            fields /= self._sampler.scales[:, None]
+        fields[:, *self._sampler.fixed] = 0.0
+        return fields
+
+    def reference(self, part: slice) -> tuple[Floats, float]:
+        """The statistics of some of the law's own draws, and their largest residual."""
+        fields = self._sampler.gaussian(range(part.start, part.stop), REFERENCE, self._seed)
+        if not self._gaussian:
+            self._sampler.back(fields)
+        for variable, precision in enumerate(self._precisions):
+            fields[:, variable] = precision.rounded(fields[:, variable])
+        residuals = self._residuals(fields)
+        return self.statistics.of(residuals), float(np.abs(residuals).max())
+
+    def _missing(self, fields: Floats) -> Flags:
+        missing = ~np.isfinite(fields)
+        for variable, (transform, mean) in enumerate(zip(self._transforms, self._sampler.mean, strict=True)):
+            least = transform.back(np.array([mean.min() - _FAR * self._sampler.scales[variable]]))[0]
+            missing[:, variable] |= np.isin(fields[:, variable], [code for code in _CODES if code < least - 1])
+        return missing
+
+    def _dishonoured(self, fields: Floats) -> Flags:
+        variables, nodes = self._sampler.fixed
+        tolerances = np.empty(len(nodes))
+        for variable, precision in enumerate(self._precisions):
+            own = variables == variable
+            tolerances[own] = precision.slack(self._data[own]) + _HONOURED * self._spreads[variable]
+        wrong = np.zeros(fields.shape, dtype=bool)
+        wrong[:, variables, nodes] = np.abs(fields[:, variables, nodes] - self._data) > tolerances
+        return wrong
+
+    def given(self, part: slice, reach: float) -> tuple[Floats | None, list[_Found | None]]:
+        """The statistics of some given realisations; and those of their values that are missing, wrong or wild."""
+        fields = np.array(self._fields[part], dtype=np.float64, order="C")
+        missing, wrong = self._missing(fields), self._dishonoured(fields)
+        residuals = self._residuals(fields)
+        found: list[_Found | None] = []
+        for flags in missing, wrong & ~missing, ~(np.abs(residuals) <= reach) & ~missing:
+            first = np.add(np.unravel_index(flags.argmax(), flags.shape), (part.start, 0, 0))
+            found.append(_Found(int(flags.sum()), tuple(first.tolist())) if flags.any() else None)
+        return None if any(found) else self.statistics.of(residuals), found
+
+    def faults(self, by_part: list[list[_Found | None]]) -> list[str]:
+        complaints = "Missing values", "Data that are not honoured", "Values that the law cannot reach"
+        sentences = []
+        for complaint, each in zip(complaints, zip(*by_part, strict=True), strict=True):
+            if found := list(filter(None, each)):
+                realisation, variable, node = found[0].first
+                datum = self._data[(self._sampler.fixed[0] == variable) & (self._sampler.fixed[1] == node)]
+                sentences.append(
+                    f"{complaint}: {sum(item.values for item in found):,}. The first is {self._names[variable]} at "
+                    f"node {node} of realisation {realisation + 1}, which is {self._fields[found[0].first]:.8g}"
+                    + "".join(f" where the datum is {value:.8g}" for value in datum)
+                    + "."
+                )
+        return sentences
+
+    def warnings(self) -> list[str]:
+        return [
+            f"{name} is rounded to steps of {precision.unit:g}, beside a spread of {spread:.2g}. That is allowed "
+            "for, but it hides detail: write more digits."
+            for name, precision, spread in zip(self._names, self._precisions, self._spreads, strict=True)
+            if precision.unit > 0.2 * spread > 0
+        ]
+
+
+def conformity(sampler: Sampler, fields: Floats, *, gaussian: bool, false_alarm_rate: float, seed: int) -> Conformity:
+    """`fields` are over (realisation, variable, node), in the data's units unless `gaussian`."""
+    examiner, size = _Examiner(sampler, fields, gaussian, seed), sampler.mean.size
+    count = reference_count(len(fields), size, false_alarm_rate)
+    needed = 32.0 * (count + len(fields)) * examiner.statistics.width
+    require_memory(needed, f"Testing {len(fields):,} realisations", "Verify a part of them.")
+
+    def in_batches(work: Callable[[slice], Any], total: int, label: str) -> list[Any]:
+        return thread_map(work, slices(total, batch_width(size)), label, batches_at_once(size))
+
+    reference, reaches = zip(*in_batches(examiner.reference, count, "Drawing from the law"), strict=True)
+    reach = max(_FAR, 3 * max(reaches))
+    given, found = zip(*in_batches(lambda part: examiner.given(part, reach), len(fields), "Measuring"), strict=True)
+    if faults := examiner.faults(list(found)):
+        return Conformity(faults, None, count, examiner.warnings())
+    listed = examiner.statistics.listed
+    verdict = permutation_test(np.vstack(given), np.vstack(reference), listed, false_alarm_rate, seed)
+    return Conformity([], verdict, count, examiner.warnings())

@@ -1,0 +1,118 @@
+"""The result of verifying realisations."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from auditor.api.verifying.permutation import StatisticCheck
+from auditor.api.verifying.regeneration import Edition
+from auditor.study import Study
+from auditor.summary.json import HEADING, plain
+from auditor.summary.subject import subject
+from auditor.summary.text import Bullets, Summarised, Summary
+from auditor.wording import Table, counted
+
+_ALWAYS_SHOWN = ("mean", "variance", "correlation")
+_MOST_OTHERS = 6
+
+
+def _named(edition: Edition) -> str:
+    return ", ".join(f"{key} {label}" for key, label in edition.labels.items()) or "the program"
+
+
+def _row(check: StatisticCheck) -> list[str]:
+    figures = ["", ""]
+    if check.observed is not None:
+        figures = [f"{check.observed:.4g}", f"{check.expected:.4g} ± {check.standard_error:.2g}"]
+    return [
+        check.statistic,
+        ", ".join(check.variables),
+        *figures,
+        f"{check.score:+.1f}",
+        "" if check.passed else "FAIL",
+    ]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Verification(Summarised):
+    """Whether some realisations are what a study says.
+
+    A run that was regenerated has `editions`. Any other has `checks`, or else `faults`: values that no
+    realisation of the law could hold.
+    """
+
+    study: Study
+    realisations: int
+    editions: list[Edition] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    checks: list[StatisticCheck] = field(default_factory=list)
+    p_value: float | None = None
+    """The chance, under the law, of a score as large as the largest here; estimated."""
+    score_limit: float | None = None
+    """The largest score that passes."""
+    false_alarm_rate: float | None = None
+    reference_realisations: int | None = None
+    """The law's own draws, from which the expected figures are estimated."""
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def matches(self) -> list[dict[str, str]]:
+        """The labels of the builds that make these very realisations."""
+        return [edition.labels for edition in self.editions if edition.matches]
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.matches) if self.editions else not self.faults and all(each.passed for each in self.checks)
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `auditor verify --json` prints."""
+        figures = (
+            "passed realisations matches editions faults p_value false_alarm_rate score_limit "
+            "reference_realisations checks warnings"
+        )
+        head = HEADING | {"regenerated": bool(self.editions)}
+        return plain(head | {name: getattr(self, name) for name in figures.split()})
+
+    def _summary(self) -> Summary:
+        lead = f"{counted(self.realisations, 'realisation')} of {subject(self.study)}."
+        if self.editions:
+            return self._regenerated(lead)
+        hints = []
+        if not self.passed and self.study.data is not None and set(self.study.data.transform) != {"none"}:
+            hints = ["Values are taken to be in the data's units; with --gaussian, to be transformed ones."]
+        if self.faults:
+            return Summary(
+                "FAIL: the law cannot give these values", [lead, Bullets(self.faults), *hints], self.warnings
+            )
+        verdict = "PASS: consistent with the audited law" if self.passed else "FAIL: not the audited law"
+        meaning = (
+            "The differences are no more than fluctuation. That does not make the settings good: `audit` says "
+            "how far their law is from the model."
+            if self.passed
+            else "The differences marked are bias, not fluctuation."
+        )
+        method = (
+            f"The largest of {len(self.checks)} scores may reach {self.score_limit:.1f}. Figures are of Gaussian "
+            f"values less the law's mean; the expected ones are estimated from {self.reference_realisations:,} "
+            "of its own draws."
+        )
+        headline = f"{verdict} (p = {self.p_value:.2g}, at a false-alarm rate of {self.false_alarm_rate:g})"
+        return Summary(headline, [f"{lead} {meaning}", self._table(), method, *hints], self.warnings)
+
+    def _table(self) -> Table:
+        others = [each for each in self.checks if each.statistic not in _ALWAYS_SHOWN]
+        worst = sorted(others, key=lambda check: -abs(check.score))[:_MOST_OTHERS]
+        rows = [_row(each) for each in self.checks if each.statistic in _ALWAYS_SHOWN or each in worst]
+        return Table("", ["The main and the worst statistics", "of", "observed", "expected", "score", ""], rows)
+
+    def _regenerated(self, lead: str) -> Summary:
+        matching = [edition for edition in self.editions if edition.matches]
+        lines = [
+            f"{_named(each)}: {each.difference or f'matches, to {each.largest_gap:.1g}'}" for each in self.editions
+        ]
+        if not matching:
+            advice = "StatisticCheck that the file was made from these very parameters, seed and data."
+            return Summary(
+                "FAIL: no build of the program makes these realisations", [lead, Bullets(lines), advice], self.warnings
+            )
+        builds = "; or ".join(map(_named, matching))
+        return Summary(f"PASS: regenerated by {builds}", [lead, Bullets(lines)], self.warnings)

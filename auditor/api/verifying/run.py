@@ -1,0 +1,67 @@
+"""Whether realisations from any program are what a study says."""
+
+from numbers import Real
+from typing import Any
+
+from auditor.api.auditing.laws import check_seed
+from auditor.api.verifying.conformity import conformity
+from auditor.api.verifying.regeneration import compare_editions
+from auditor.api.verifying.result import Verification
+from auditor.errors import InputError
+from auditor.methods.sampler import Sampler
+from auditor.programs import job_of
+from auditor.runtime.threads import using_threads
+from auditor.space.fields import as_fields
+from auditor.study import Study
+from auditor.values import invalid
+
+
+def verify(
+    study: Study,
+    realisations: Any,
+    *,
+    false_alarm_rate: float = 0.01,
+    gaussian: bool = False,
+    threads: int | None = None,
+) -> Verification:
+    """Test realisations against the law that `audit` checks; or, for another program's file, regenerate them.
+
+    Parameters
+    ----------
+    realisations
+        An array over (realisation, variable, node), as from `simulate`.
+    false_alarm_rate
+        The chance that realisations which do follow the law fail, over all the statistics together.
+    gaussian
+        True if the values were not transformed back to the data's units.
+    threads
+        As for `audit`.
+    """
+    if not (isinstance(false_alarm_rate, Real) and 1e-4 <= false_alarm_rate <= 0.5):
+        raise invalid("false_alarm_rate", false_alarm_rate, "it must be from 0.0001 to 0.5.")
+    job, warnings = job_of(study), list(study.provenance.warnings)
+    fields = as_fields(realisations, study.targets, study.model.count)
+    with using_threads(threads):
+        if job.editions():
+            if gaussian:
+                raise InputError(
+                    "This program's run is regenerated as it writes it, in its own units. Drop --gaussian."
+                )
+            job.require_room([job.settings] * 2, 0.0)
+            if len(fields) != (asked := job.realisations):
+                warnings.append(f"The number of realisations is {len(fields):,}, where the run asks for {asked:,}.")
+            return Verification(study, len(fields), editions=compare_editions(job, fields), warnings=warnings)
+        sampler, rate = Sampler(job), float(false_alarm_rate)
+        found = conformity(sampler, fields, gaussian=gaussian, false_alarm_rate=rate, seed=check_seed(study))
+    checks, p_value, limit = found.verdict or ([], None, None)
+    return Verification(
+        study,
+        len(fields),
+        faults=found.faults,
+        checks=checks,
+        p_value=p_value,
+        score_limit=limit,
+        false_alarm_rate=rate,
+        reference_realisations=found.references,
+        warnings=warnings + sampler.warnings() + found.warnings,
+    )

@@ -1,0 +1,114 @@
+"""The covariances of nodes with their near neighbours along the axes: at every node, or at a sample."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from auditor.checks.covariances.mismatch import Comparison
+from auditor.model.model import Model
+from auditor.runtime.threads import thread_map
+from auditor.space.ellipsoid import ellipsoid_metric
+from auditor.space.layout import Layout
+from auditor.space.targets import Grid
+from auditor.values import Floats, Indices
+
+_LAGS = 10
+_SAMPLING_EFFORT = 3e9  # multiply-adds
+_FEWEST, _MOST = 8, 256  # sampled nodes, each with its partners
+
+
+class Lag(NamedTuple):
+    axis: int
+    steps: int
+    distance: float
+
+
+def axis_lags(layout: Layout, model: Model, wanted: tuple[int, ...] | None) -> list[Lag]:
+    """Those `wanted` that fit; by default ten an axis, denser near 0, to half again past the longest range."""
+    targets, longest, lags = layout.targets, model.longest(), []
+    steps = targets.steps if isinstance(targets, Grid) else np.full(3, targets.resolution)
+    ranges = 1 / np.linalg.norm(ellipsoid_metric(longest.range, longest.angles), axis=0)
+    for axis in range(targets.dimensions):
+        most = round(layout.extent[axis] / steps[axis])
+        top = min(max(math.ceil(min(1.5 * ranges[axis] / steps[axis], most) - 1e-6), 4), most)
+        usual = np.rint(np.linspace(1, top ** (2 / 3), _LAGS) ** 1.5).astype(int).tolist()
+        chosen = wanted if wanted is not None else range(1, top + 1) if top <= _LAGS else [1, 2, *usual[2:]]
+        lags += [Lag(axis, count, float(count * steps[axis])) for count in sorted(set(chosen)) if count <= most]
+    return lags
+
+
+def partners_of(layout: Layout, nodes: Indices, lags: list[Lag]) -> Indices:
+    """The node at each lag from each node, (lag, node), or −1. Among points, the nearest within half a step."""
+    targets, places = layout.targets, layout.node_positions[nodes]
+    partners = np.empty((len(lags), len(nodes)), dtype=np.int32)
+    cells = np.rint(places / targets.steps).astype(np.int32).T.copy() if isinstance(targets, Grid) else None
+    for row, lag in zip(partners, lags, strict=True):
+        shift = np.eye(3, dtype=np.int32)[lag.axis]
+        if isinstance(targets, Grid) and cells is not None:
+            row[:] = targets.node_at((cells + lag.steps * shift[:, None]).T)
+        else:
+            aims = places + lag.distance * shift
+            found = targets.nearest(aims)
+            close = np.linalg.norm(layout.node_positions[found] - aims, axis=1) < 0.499 * targets.resolution
+            row[:] = np.where(close, found, -1)
+    return partners
+
+
+class Moments(NamedTuple):
+    """Arrays whose first axis is simulated, then target."""
+
+    nodes: Indices
+    point: Floats  # (law, variable, variable, node): the covariance matrix at each of `nodes`
+    anchors: Indices
+    partners: Indices  # (lag, anchor)
+    gamma: Floats  # (law, variable, lag, anchor): half the variance of the increment, where there is a partner
+
+
+class EveryNode:
+    """The pairs of entries to pick from an exact sweep, and the moments from what was picked."""
+
+    def __init__(self, layout: Layout, lags: list[Lag]) -> None:
+        self._nodes = nodes = np.arange(layout.nodes, dtype=np.int32)
+        self._partners, self._count = partners_of(layout, nodes, lags), layout.variables
+        entries = np.arange(layout.size, dtype=np.int32).reshape(self._count, -1)
+        starts, ends = entries[:, :1, None], np.where(self._partners >= 0, self._partners, nodes)
+        sides = [np.broadcast_arrays(entries[:, None], entries), np.broadcast_arrays(starts + nodes, starts + ends)]
+        self.pairs = np.hstack([np.reshape(side, (2, -1)) for side in sides])
+
+    def moments(self, picked: Floats) -> Moments:
+        count, nodes = self._count, self._nodes
+        point, covariances = np.split(picked, [count**2 * len(nodes)], axis=1)
+        point = point.reshape(2, count, count, -1)
+        variances = point[:, range(count), range(count)]
+        gamma = (variances[:, :, None] + variances.take(self._partners, axis=2)) / 2
+        return Moments(nodes, point, nodes, self._partners, gamma - covariances.reshape(gamma.shape))
+
+
+def sampled_moments(comparison: Comparison, layout: Layout, lags: list[Lag], seed: int) -> Moments:
+    """Exact moments at random nodes and their partners: as many as a fixed amount of work allows."""
+    laws, count = (comparison.laws[0], comparison.target), layout.variables
+    anchors = np.random.default_rng([seed, 2]).choice(layout.nodes, min(layout.nodes, _MOST), replace=False)
+    partners = partners_of(layout, anchors, lags)
+    groups = [np.where(row >= 0, row, anchor) for anchor, row in zip(anchors, partners.T, strict=True)]
+    groups = [np.concatenate([[anchor], group]) for anchor, group in zip(anchors, groups, strict=True)]
+
+    def entries(nodes: Indices) -> Indices:
+        return (np.arange(count)[:, None] * layout.nodes + nodes).ravel()
+
+    trials = [entries(np.unique(group)) for group in groups[:4]]
+    effort = np.mean(thread_map(lambda trial: len(trial) * sum(law.effort(trial) for law in laws), trials))
+    taken = int(np.clip(_SAMPLING_EFFORT / effort, _FEWEST // count or 1, _MOST))
+
+    def measure(group: Indices) -> tuple[Floats, Floats]:
+        distinct, place = np.unique(entries(group), return_inverse=True)
+        blocks = np.array([law.quadratic(distinct, np.eye(len(distinct)))[np.ix_(place, place)] for law in laws])
+        blocks = blocks.reshape(2, *(count, len(group)) * 2)
+        variances = np.einsum("lvivi->lvi", blocks)
+        gamma = (variances[..., :1] + variances[..., 1:]) / 2 - np.einsum("lvvi->lvi", blocks[:, :, 0, :, 1:])
+        return np.einsum("laibi->labi", blocks), gamma
+
+    points, gammas = zip(*thread_map(measure, groups[:taken], "Sampling nodes"), strict=True)
+    nodes, first = np.unique(groups[:taken], return_index=True)
+    point = np.concatenate(points, axis=-1)[..., first]
+    return Moments(nodes, point, anchors[:taken], partners[:, :taken], np.stack(gammas, axis=-1))

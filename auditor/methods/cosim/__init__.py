@@ -1,1 +1,0 @@
-"""COSIM (Carr and Myers, 1985), as a preset of turning bands."""

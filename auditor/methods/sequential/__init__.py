@@ -1,0 +1,5 @@
+"""Sequential Gaussian simulation and cosimulation."""
+
+from auditor.methods.sequential.method import METHOD
+
+__all__ = ["METHOD"]

@@ -1,0 +1,156 @@
+"""Sequential Gaussian simulation and cosimulation, conditioned directly or in two steps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.kriging.health import judge, perfectly_correlated
+from auditor.kriging.moving import require_feasible
+from auditor.law import Law
+from auditor.law.base import MOST_DENSE
+from auditor.law.operations import Ensemble, Restricted
+from auditor.law.triangular import Recursion, Triangular
+from auditor.methods.conditioning import CONDITIONING_KEYS, conditioning, fallback_warnings
+from auditor.methods.matrices import Steps
+from auditor.methods.method import Method, Outcome
+from auditor.methods.problem import Problem
+from auditor.methods.sequential.neighbours import Neighbours
+from auditor.methods.sequential.outline import alternatives, cost, describe, in_two_steps, memory
+from auditor.methods.sequential.separate_nugget import Separation, separate
+from auditor.methods.sequential.weights import Weights, step_weights, whole_past_weights
+from auditor.methods.settings import Simulation
+from auditor.space.paths import SEEDED_PATHS
+from auditor.values import Indices
+
+
+def _weights(
+    problem: Problem, ladder: Sequence[Simulation], draw: int, degree: int | None
+) -> tuple[Neighbours, list[Weights]]:
+    neighbours, layout = Neighbours(problem, ladder, draw), problem.layout
+    if neighbours.takes_whole_past() and layout.size <= MOST_DENSE and not perfectly_correlated(problem.model):
+        target, visited = problem.target(degree), neighbours.visited()
+        if len(visited) and (degree is None or (target.kriging is not None and target.kriging.drift.terms)):
+            return neighbours, [whole_past_weights(problem, target, visited)] * len(ladder)
+    if ladder[-1].search.unlimited:
+        require_feasible(layout.size, int(min(ladder[-1].node_count, layout.nodes - 1)))
+    return neighbours, step_weights(problem, neighbours, degree, len(ladder))
+
+
+def _contrast(problem: Problem) -> float:
+    sills = np.diag(problem.model.sill)
+    return float(np.sqrt(sills.min() / sills.max()))
+
+
+def _direct(problem: Problem, target: Law, recursion: Recursion, sequence: Indices, exact: Indices) -> Law:
+    """The data are fixed neighbours, and the entries in `exact` follow the target."""
+    size, prior, mean = problem.layout.size, problem.field.mean, None
+    if problem.values is not None and prior is not None and target.mean is not None:
+        mean = prior[:size]
+        if problem.layout.data:
+            starts = np.concatenate([np.zeros(size), problem.values - prior[size:]])
+            starts[exact] = target.mean[exact] - prior[exact]
+            mean = mean + recursion.solve(sequence, starts)[:size]
+    return Triangular(
+        recursion, sequence, size, mean, Restricted(target, exact) if len(exact) else None, _contrast(problem)
+    )
+
+
+def _unconditional(problem: Problem, recursion: Recursion, sequence: Indices, exact: Indices) -> Law:
+    """The data sites are simulated too: first, and exactly."""
+    first = np.concatenate([exact, problem.layout.data_entries])
+    given = Restricted(problem.field, first) if len(first) else None
+    return Triangular(recursion, sequence, problem.field.size, problem.field.mean, given, _contrast(problem))
+
+
+def _one_path(problem: Problem, split: Separation, ladder: Sequence[Simulation], draw: int) -> list[Outcome]:
+    """Outcomes whose laws, in two steps, are still to be conditioned."""
+    layout, two_steps = problem.layout, in_two_steps(problem.layout.data, ladder[-1])
+    target = problem.target(ladder[-1].degree).law
+    neighbours, rungs = _weights(split.problem, ladder, draw, None if two_steps else ladder[-1].degree)
+    visited = neighbours.visited()
+    exact = np.flatnonzero(np.isin(layout.variable[: layout.size], neighbours.exact))
+    sequence = rungs[-1].recursion.sequence(layout.size)  # the largest neighbourhood holds the others
+    outcomes = []
+    for simulation, (recursion, pivots, fixed) in zip(ladder, rungs, strict=True):
+        if two_steps or not layout.data:
+            law = _unconditional(split.problem, recursion, sequence, exact)
+        else:
+            law = _direct(problem, target, recursion, sequence, exact)
+        fallbacks = int(np.count_nonzero(~fixed[visited]))
+        warnings = judge(split.problem.model, pivots[visited], layout.beside_nodes)
+        warnings += fallback_warnings(fallbacks, simulation)
+        details = {"fallback_nodes": fallbacks}
+        outcomes.append(Outcome(split.apply(law), target, warnings, details, Steps(recursion, visited, layout)))
+    return outcomes
+
+
+def _surprises(problem: Problem, simulation: Simulation) -> list[str]:
+    """What the settings mean here, where the user might expect otherwise."""
+    names, data, warnings = problem.model.names, problem.layout.data, []
+    two_steps = in_two_steps(data, simulation)
+    if two_steps and simulation.method == "sequential":
+        warnings.append("With a separate nugget, the data are honoured in two steps: simulation, then kriging.")
+    if simulation.conditioning_neighbours is not None and not two_steps:
+        warnings.append("simulation.conditioning_neighbours is ignored: it serves the two-step method.")
+    if set(simulation.exact) != set(names[: len(set(simulation.exact))]):
+        warnings.append(f"Exact variables ({', '.join(simulation.exact)}) are taken as simulated before the others.")
+    if (
+        len(names) > 1
+        and simulation.cokriging == "strictly-collocated"
+        and simulation.degree is not None
+        and not two_steps
+    ):
+        warnings.append(
+            "Strictly collocated cokriging uses a single constraint (the standardised variables share one "
+            "mean), since one for each variable would force the collocated weight to 0."
+        )
+    if simulation.paths > 1 and not _path_varies(problem, simulation):
+        warnings.append("simulation.paths changes nothing: this path is the same for every realisation.")
+    elif simulation.paths > 1 and problem.values is None:
+        warnings.append("Without data values, the spread of the paths' means is left out of their covariance.")
+    return warnings
+
+
+def _path_varies(problem: Problem, simulation: Simulation) -> bool:
+    paths = [simulation.of_variable(name).path for name in problem.model.names]
+    return any(isinstance(path, str) and path in SEEDED_PATHS for path in paths)
+
+
+def build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+    last = ladder[-1]
+    if len(ladder) > 1 and any(not _nested(last.of_variable(name)) for name in problem.model.names):
+        return [build(problem, [simulation])[0] for simulation in ladder]
+    if last.cosimulation == "joint" and last.per_variable:
+        raise InputError("A joint cosimulation has one path and one search. Remove simulation.per_variable.")
+    split = separate(problem) if last.separate_nugget else Separation(problem, None, [])
+    draws = last.paths if _path_varies(problem, last) else 1
+    by_path = [_one_path(problem, split, ladder, draw) for draw in range(draws)]
+    outcomes = []
+    for simulation, members in zip(ladder, zip(*by_path, strict=True), strict=True):
+        first, laws = members[0], [member.law for member in members]
+        law = laws[0] if draws == 1 else Ensemble(laws)
+        warnings = problem.target(last.degree).warnings + split.warnings + _surprises(problem, last) + first.warnings
+        if in_two_steps(problem.layout.data, last):
+            kriging = conditioning(problem, simulation)
+            law, warnings = kriging.apply(law), warnings + kriging.warnings
+        outcomes.append(Outcome(law, first.target, warnings, first.details | {"paths": draws}, first.steps))
+    return outcomes
+
+
+def _nested(simulation: Simulation) -> bool:
+    """Whether fewer neighbours are always the first of more; not if sectors' quotas follow the count."""
+    return not simulation.search.has_sectors or simulation.search.per_sector is not None
+
+
+METHOD = Method(
+    keys=CONDITIONING_KEYS
+    | {"path", "seed", "paths", "selection", "separate_nugget", "cosimulation", "cokriging", "exact", "per_variable"},
+    build=build,
+    cost=cost,
+    memory=memory,
+    describe=describe,
+    alternatives=alternatives,
+    dial="neighbours",
+    notches=(8, 12, 16, 20, 24, 32, 40, 48, 64, 100),
+)

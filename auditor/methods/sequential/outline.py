@@ -1,0 +1,85 @@
+"""What sequential settings amount to before anything is built: work, memory, words and alternatives."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from auditor.kriging.greedy import CANDIDATES
+from auditor.methods.conditioning import conditioning_cost, conditioning_memory, system_cost
+from auditor.methods.method import Outline
+from auditor.methods.settings import Simulation
+from auditor.space.paths import GRID_PATHS, PATHS
+
+_MAXMIN_COST = 200  # for each node, to find the path
+_NOISE_COST = 20
+
+
+def in_two_steps(data: int, simulation: Simulation) -> bool:
+    return simulation.method == "two-step" or (simulation.separate_nugget and data > 0)
+
+
+def _counts(outline: Outline, simulation: Simulation) -> tuple[float, float]:
+    """The most nodes and data that a search takes, for any variable."""
+    every = [simulation, *map(simulation.of_variable, simulation.per_variable)]
+    nodes, data = max(each.node_count for each in every), max(each.data_count for each in every)
+    return min(nodes, outline.nodes - 1), min(data, outline.sites)
+
+
+def _system_sizes(outline: Outline, simulation: Simulation) -> list[float]:
+    """The neighbours in a step of each simulated variable."""
+    (nodes, data), count = _counts(outline, simulation), outline.variables
+    sizes = []
+    for before in range(len(set(simulation.exact)), count):
+        if simulation.cokriging == "strictly-collocated":
+            sizes.append(nodes + before + data * (1 if before else count))
+        elif simulation.cosimulation == "joint":
+            sizes.append(count * (nodes + data) + before)
+        else:
+            # Full cokriging has no extra collocated value, but a search for each variable.
+            sizes.append((before + 1) * nodes + count * data + before * (1.5 if simulation.cokriging == "full" else 1))
+    return sizes
+
+
+def cost(outline: Outline, simulation: Simulation) -> float:
+    total = sum(map(system_cost, _system_sizes(outline, simulation)))
+    if isinstance(simulation.path, str) and simulation.path == "maxmin":
+        total += _MAXMIN_COST
+    if simulation.selection == "greedy":
+        picks = _counts(outline, simulation)[0]
+        total += outline.variables * CANDIDATES * picks * (10 + picks / 2)
+    if in_two_steps(outline.sites, simulation):
+        total += conditioning_cost(outline, simulation) + _NOISE_COST
+    return total + _NOISE_COST * outline.variables * simulation.separate_nugget
+
+
+def memory(outline: Outline, simulation: Simulation) -> float:
+    entries, width = outline.nodes * outline.variables, max(_system_sizes(outline, simulation), default=0)
+    search = 4 * max(width, CANDIDATES * (simulation.selection == "greedy"))
+    whitened = 8 * outline.sites * outline.variables * math.isinf(simulation.data_count)
+    dense = 16 * entries * math.isinf(simulation.node_count)
+    kept = entries * (12 * width + 40) * simulation.paths
+    second_step = conditioning_memory(outline, simulation) * in_two_steps(outline.sites, simulation)
+    return kept + entries * (search + whitened + dense) + second_step
+
+
+def describe(outline: Outline, simulation: Simulation) -> str:
+    path = f"{simulation.path} path" if isinstance(simulation.path, str) else "own path"
+    data = simulation.neighbours if simulation.data_neighbours is None else simulation.data_neighbours
+    words = [
+        path if simulation.paths == 1 else f"ensemble of {simulation.paths} {path}s",
+        f"{simulation.neighbours} {'greedy ' if simulation.selection == 'greedy' else ''}neighbours"
+        + (f" and {data} data" if outline.sites > 0 else ""),
+        f"{simulation.kriging} kriging",
+        f"{simulation.cosimulation} {simulation.cokriging} cosimulation" if outline.variables > 1 else "",
+        "separate nugget" if simulation.separate_nugget else "",
+    ]
+    return ", ".join(filter(None, words))
+
+
+def alternatives(outline: Outline, simulation: Simulation) -> dict[str, Sequence[Any]]:
+    paths = [path for path in PATHS if outline.on_grid or path not in GRID_PATHS]
+    return {
+        "method": ["sequential", "two-step"] if outline.sites else ["sequential"],
+        "path": paths if isinstance(simulation.path, str) else [simulation.path, *paths],
+        "separate_nugget": [False, True] if outline.has_nugget else [False],
+    } | ({"cokriging": ["strictly-collocated", "multi-collocated", "full"]} if outline.variables > 1 else {})

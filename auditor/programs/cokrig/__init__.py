@@ -1,0 +1,12 @@
+"""COKRIG (Carr, Myers and Glass, 1985), whose decks `krige` reads."""
+
+from auditor.programs.cokrig import deck
+from auditor.programs.program import Program
+
+
+class _Cokrig(Program):
+    claim = staticmethod(deck.claim)
+    read = staticmethod(deck.read)
+
+
+PROGRAM = _Cokrig()

@@ -1,0 +1,42 @@
+"""What a followed program is to the rest of auditor."""
+
+from collections.abc import Callable
+from enum import IntEnum
+from pathlib import Path
+
+from auditor.errors import InputError
+from auditor.formats.overrides import Overrides
+from auditor.methods.job import Job
+from auditor.methods.settings import Simulation
+from auditor.study import Study
+
+
+class Claim(IntEnum):
+    """How surely a file is a program's own. The surest claim wins."""
+
+    NONE = 0
+    FIRST_LINES = 1
+    HEADING = 2
+    RECORDS = 3
+
+
+class Program:
+    """As it stands it is auditor itself. A program overrides what it does differently."""
+
+    def claim(self, path: Path, text: str) -> Claim:
+        return Claim.NONE
+
+    def read(self, path: Path, text: str, overrides: Overrides) -> Study:
+        """The study in a file that it claims."""
+        raise NotImplementedError
+
+    def job(self, study: Study) -> Job:
+        return Job(study.targets, study.model, study.data, study.simulation)
+
+    def plain(self, study: Study) -> Study:
+        """The study in auditor's own terms, without what only this program understands."""
+        return study
+
+    def rewriter(self, path: Path | None, study: Study) -> Callable[[Path, Simulation], None]:
+        """What writes a copy of the study's file with other settings. It refuses at once if there can be none."""
+        raise InputError("--output writes a parameter file of sgsim, and needs one as the study. Leave it out.")

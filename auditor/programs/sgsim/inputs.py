@@ -1,0 +1,74 @@
+"""What a parameter file and the files that it names hold, besides grid, model, data and settings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from auditor.model.data import Data
+from auditor.programs.sgsim.lattice import Lattice
+from auditor.programs.sgsim.scores import ScoreTable, ranked_scores
+from auditor.programs.sgsim.settings import COLLOCATED, LOCAL_MEAN, SgsimSettings
+from auditor.programs.sgsim.sorting import Singles
+from auditor.space.targets import Grid
+from auditor.values import Floats
+
+MISSING = -99.0
+
+
+@dataclass(frozen=True, eq=False)
+class Secondary:
+    """The secondary variable of kriging types 2 to 4."""
+
+    kriging_type: int
+    shape: tuple[int, ...]
+    rows: Singles
+    """One for each node; under collocated cokriging, those of further realisations may follow."""
+    at_data: Floats | None
+    """The data file's own column."""
+    correlation: float
+    scale: float
+    """varred."""
+    untransformed: bool
+    """Whether the kriging type was written as a negative number."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    realisations: int
+    releases: tuple[str, ...]
+    """Those that can read the file."""
+    spacing: tuple[float, ...]
+    """On all three axes, even where the study's grid has fewer."""
+    trimming: tuple[float, ...]
+    scores: ScoreTable | None
+    secondary: Secondary | None
+
+    def lattice(self, grid: Grid) -> Lattice:
+        spacing = [*grid.steps[: grid.dimensions], *self.spacing[grid.dimensions :]]
+        return Lattice(np.array(grid.counts), grid.corner.astype(np.float32), np.array(spacing, dtype=np.float32))
+
+    def gaussian_data(self, data: Data | None, settings: SgsimSettings) -> Floats:
+        """The values that sgsim conditions on."""
+        if data is None or data.values is None:
+            return np.empty(0)
+        values = data.values[:, 0]
+        if self.scores is None:
+            return values
+        rows = len(self.scores.values) if settings.release == "3.001" else np.arange(len(values))
+        return self.scores.forward(values.astype(np.float32).astype(float), rows)
+
+    def secondary_field(self, nodes: int, data: int, settings: SgsimSettings, realisation: int, scaled: bool) -> Floats:
+        """The secondary variable at the nodes, as a realisation (from 0) uses it; `scaled` applies varred."""
+        assert self.secondary is not None
+        kind, latest, rows = settings.kriging_type, settings.release == "3.001", self.secondary.rows
+        number = min(realisation, len(rows) // nodes - 1) * (kind == COLLOCATED)
+        read = rows[number * nodes : (number + 1) * nodes]
+        field, (low, high) = read.astype(float), np.array(self.trimming, dtype=np.float32)
+        if self.secondary.untransformed and number == 0:
+            return field
+        kept = (low <= read) & (read < high) if latest else np.ones(nodes, dtype=bool)
+        if kind == COLLOCATED:
+            field[kept] = ranked_scores(read[kept], nodes) * (self.secondary.scale if scaled else 1.0)
+        elif kind == LOCAL_MEAN and self.scores is not None:
+            field = np.where(kept, self.scores.forward(field, len(self.scores.values) if latest else data - 1), -1e21)
+        return field

@@ -1,0 +1,137 @@
+"""A parameter file's simulation, as the rest of the program takes it."""
+
+import copy
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.law.operations import Ensemble
+from auditor.law.triangular import Recursion, Triangular
+from auditor.methods import sequential
+from auditor.methods.job import Job
+from auditor.methods.matrices import Steps
+from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.problem import Problem
+from auditor.model.data import Data
+from auditor.model.model import Model
+from auditor.programs.sgsim import outline
+from auditor.programs.sgsim.inputs import Inputs
+from auditor.programs.sgsim.kriging import Solution
+from auditor.programs.sgsim.run import Run
+from auditor.programs.sgsim.settings import ARITHMETICS, KEYS, SgsimSettings
+from auditor.programs.sgsim.target import target_law
+from auditor.programs.sgsim.traps import counts, overruns, traps
+from auditor.space.layout import Layout
+from auditor.space.targets import Grid
+from auditor.values import Floats, Indices
+
+
+class SgsimJob(Job):
+    """The problem is posed on sgsim's own normal scores, so that the audit measures the simulation alone."""
+
+    follows = True
+    settings: SgsimSettings
+
+    def __init__(self, grid: Grid, model: Model, data: Data | None, settings: SgsimSettings, inputs: Inputs) -> None:
+        self._grid, self._measured, self._inputs = grid, data, inputs
+        if data is not None:
+            data = data.replace(values=inputs.gaussian_data(data, settings), transform="none", weights=None)
+        super().__init__(grid, model, data, settings)
+        self.realisations = inputs.realisations
+
+    @property
+    def method(self) -> Method:
+        notches = tuple(notch for notch in sequential.METHOD.notches if self.settings.allowed(notch) == notch)
+        # Untyped, since these take sgsim's settings only, and a job is given no others.
+        parts: dict[str, Any] = {"cost": outline.cost, "memory": outline.memory, "describe": outline.describe}
+        parts |= {"build": self._build, "alternatives": self._alternatives}
+        return Method(KEYS, dial="neighbours", notches=notches, **parts)
+
+    def run(self, settings: SgsimSettings | None = None) -> Run:
+        return Run(self._grid, self.model, self._measured, self._inputs, settings or self.settings)
+
+    def replay(self, count: int) -> Iterator[Floats]:
+        self.require_room([self.settings.replace(paths=1)], 0)
+        return (field[None] for field in self.run().realisations(count))
+
+    def editions(self) -> list[tuple[dict[str, str], Job]]:
+        """The job's own comes first."""
+        own = self.settings.release, self.settings.arithmetic
+        builds = dict.fromkeys([own, *itertools.product(self._inputs.releases, ARITHMETICS)])
+        labels = [{"release": release, "arithmetic": arithmetic} for release, arithmetic in builds]
+        return [
+            (each, SgsimJob(self._grid, self.model, self._measured, self.settings.replace(**each), self._inputs))
+            for each in labels
+        ]
+
+    @cached_property
+    def _own_faults(self) -> tuple[int, bool]:
+        """How many nodes the job's own settings leave out, and whether they overrun an array."""
+        run = self.run()
+        return int(run.left_out.sum()), bool(overruns(run))
+
+    def _alternatives(self, sizes: Outline, settings: SgsimSettings) -> dict[str, Sequence[Any]]:
+        lattice = self._inputs.lattice(self._grid)
+        return outline.alternatives(lattice, self.model, sizes, settings, self._own_faults[0] > 0)
+
+    def _require_fit(self, run: Run) -> None:
+        """Other settings than the job's own must simulate the same nodes, and bring no new crash."""
+        if not run.simulated.any():
+            raise InputError(
+                "sgsim would simulate no node: each holds a datum, or has too few data in reach. Check the grid, the "
+                "search radii and the minimum of data."
+            )
+        if run.settings is self.settings:
+            return
+        if run.left_out.sum() != self._own_faults[0]:
+            raise InputError(f"{run.left_out.sum():,} nodes would have too few data, and stay unsimulated.")
+        if (faults := overruns(run)) and not self._own_faults[1]:
+            raise InputError(faults[0])
+
+    def _build(self, problem: Problem, ladder: Sequence[SgsimSettings]) -> list[Outcome]:
+        shared = self.run(ladder[0])
+        self._require_fit(shared)
+        target, warnings = target_law(problem, shared)
+        paths = [walk.visited for walk in itertools.islice(shared.walks(), shared.settings.paths)]
+        secondary, outcomes = shared.secondary(), []
+        for settings in ladder:
+            run = shared.with_neighbours(settings.neighbours)
+            first = run.solve(paths[0], secondary)
+            others = [_law(run, run.solve(path, secondary), secondary) for path in paths[1:]]
+            law = _law(run, first, secondary)
+            found = counts(run, problem.layout, first)
+            outcomes.append(
+                Outcome(
+                    Ensemble([law, *others]) if others else law,
+                    target,
+                    warnings + traps(run, self.model, self._measured, first, found),
+                    {"release": settings.release, "arithmetic": settings.arithmetic, "paths": len(paths)} | found,
+                    _steps(run, first, paths[0], problem.layout),
+                )
+            )
+        return outcomes
+
+
+def _law(run: Run, solution: Solution, secondary: Floats) -> Triangular:
+    size, recursion = run.lattice.size, solution.recursion
+    sequence = recursion.sequence(size)
+    return Triangular(recursion, sequence, size, np.where(run.left_out, 0.0, run.field(solution, sequence, secondary)))
+
+
+def _steps(run: Run, solution: Solution, visited: Indices, layout: Layout) -> Steps:
+    """The steps in the layout's numbering: repeats of a datum are one entry, and a node stands for its datum."""
+    entries, recursion = layout.datum_of[0].copy(), solution.recursion
+    if len(repeats := np.flatnonzero(entries < 0)):
+        from scipy.spatial import KDTree
+
+        entries[repeats] = layout.size + KDTree(run.sites[layout.data_row]).query(run.sites[repeats])[1]
+        renumbered = np.concatenate([np.arange(layout.size), entries, [-1]], dtype=np.int32)[solution.parents]
+        recursion = Recursion(renumbered, solution.weights, solution.variances, solution.node_slots)
+    moved = copy.copy(layout)
+    moved.datum_at = np.full(layout.size, -1, dtype=np.int32)
+    moved.datum_at[run.data_nodes] = entries[run.node_data]
+    return Steps(recursion, visited, moved)

@@ -1,0 +1,234 @@
+"""sgsim's kriging: its five types with their fall-backs, solved without pivoting, eight systems at a time.
+
+A system's neighbours are *entries*: the nodes, and then the data. `system[row, column, lane]` holds the upper
+triangles, and its last column the right-hand sides.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from auditor.law.triangular import Recursion
+from auditor.programs.sgsim.covariance import SingleModel, covariance
+from auditor.programs.sgsim.node_search import LookUp
+from auditor.programs.sgsim.settings import COLLOCATED, EXTERNAL_DRIFT, ORDINARY, SIMPLE
+from auditor.programs.sgsim.sorting import Singles
+from auditor.runtime.compiler import kernel, routine
+from auditor.runtime.lanes import WIDTH, load, store
+from auditor.values import Floats, Indices
+
+NO_NEIGHBOURS = -1
+SINGULAR, NEGATIVE_VARIANCE, UNFILLED_CELL, IGNORED_SECONDARY = 1, 2, 4, 8  # bits of a step's faults
+_LEAST_PIVOT = 1e-7
+_FEWEST_FOR_ORDINARY = 4
+
+
+class Policy(NamedTuple):
+    model: SingleModel
+    table: LookUp
+    cells: Indices  # of the nodes
+    places: Singles  # of the entries
+    secondary: Floats  # at the entries, under types 2 to 4
+    kind: int
+    correlation: float
+    largest_secondary: float  # from which types 3 and 4 give way to simple kriging
+
+
+class Solution(NamedTuple):
+    """The arrays of a `Recursion`, and for each node what else sgsim's step came to."""
+
+    parents: Indices
+    weights: Floats
+    variances: Floats
+    node_slots: int
+    secondary_weights: Floats
+    kinds: Indices  # the type really used
+    faults: Indices
+
+    @property
+    def recursion(self) -> Recursion:
+        return Recursion(self.parents, self.weights, self.variances, self.node_slots)
+
+
+@routine
+def _list_slots(solution: Solution, node: int, slots: Indices) -> int:
+    """The slots of a node's neighbours in the order of its equations, which begin with the data."""
+    count, width = 0, solution.parents.shape[1]
+    for first, stop in (solution.node_slots, width), (0, solution.node_slots):
+        for slot in range(first, stop):
+            slots[count] = slot
+            count += solution.parents[node, slot] >= 0
+    return count
+
+
+@routine
+def _between(policy: Policy, first: int, second: int) -> tuple[float, bool]:
+    """The covariance of two entries, and whether it comes from a cell of the table that was never filled."""
+    cells, places, table = policy.cells, policy.places, policy.table
+    if max(first, second) < len(cells):
+        inside, unfilled = True, False
+        for axis in range(3):
+            difference = cells[second, axis] - cells[first, axis]
+            inside &= -table.half[axis] <= difference <= table.last[axis]
+            unfilled |= difference > table.half[axis]
+        if inside:
+            i = cells[second, 0] - cells[first, 0] + table.half[0]
+            j = cells[second, 1] - cells[first, 1] + table.half[1]
+            return table.covariances[i, j, cells[second, 2] - cells[first, 2] + table.half[2]], unfilled
+    x, y = places[first, 0] - places[second, 0], places[first, 1] - places[second, 1]
+    return covariance(policy.model, x, y, places[first, 2] - places[second, 2]), False
+
+
+@routine
+def _all_in_table(policy: Policy, entries: Indices, first: int, count: int, codes: Indices) -> bool:
+    """Whether the nodes from `first` on are all within the table's reach of one another.
+
+    If so, a pair's cell in the flat table lies as far from its centre as their `codes` differ.
+    """
+    compact = True
+    for place in range(first, count):
+        codes[place] = 0
+    for axis in range(3):
+        low, high, size = 2**31, 0, policy.table.covariances.shape[axis]
+        for place in range(first, count):
+            index = policy.cells[np.uint32(entries[place]), axis]
+            low, high, codes[place] = min(low, index), max(high, index), codes[place] * size + index
+        compact &= high - low <= policy.table.half[axis]
+    return compact
+
+
+@routine
+def _fill(
+    policy: Policy, flat: Singles, entries: Indices, count: int, codes: Indices, system: Floats, lane: int
+) -> bool:
+    """The covariances among `count` neighbours and with the target, which follows them in `entries`."""
+    table, data, unfilled, last = policy.table, 0, False, system.shape[1] - 1
+    while entries[data] >= len(policy.cells):
+        data += 1
+    compact = _all_in_table(policy, entries, data, count + 1, codes)
+    centre = (table.half[0] * table.covariances.shape[1] + table.half[1]) * table.covariances.shape[2] + table.half[2]
+    for row in range(count):
+        if compact and row >= data:
+            start = centre - codes[row]
+            for column in range(np.uint64(row), np.uint64(count + 1)):
+                system[row, column, lane] = flat[np.uint64(start + codes[column])]
+        else:
+            for other in range(row, count + 1):
+                system[row, other, lane], empty = _between(policy, entries[row], entries[other])
+                unfilled |= empty
+        system[row, last, lane] = system[row, count, lane]
+    return unfilled
+
+
+@routine
+def _kind(policy: Policy, node: int, count: int) -> int:
+    if count == 0:
+        return NO_NEIGHBOURS
+    if policy.kind == ORDINARY and count < _FEWEST_FOR_ORDINARY:
+        return SIMPLE
+    if policy.kind >= EXTERNAL_DRIFT and abs(policy.secondary[node]) >= policy.largest_secondary:
+        return SIMPLE
+    return policy.kind
+
+
+@routine
+def _pad(system: Floats, lane: int, start: int, stop: int) -> None:
+    """Add equations that stand apart, and whose unknowns are 0."""
+    for column in range(start, stop):
+        for row in range(column):
+            system[row, column, lane] = 0.0
+        system[column, column, lane], system[column, -1, lane] = 1.0, 0.0
+
+
+@routine
+def _border(policy: Policy, kind: int, entries: Indices, count: int, system: Floats, lane: int) -> int:
+    """Add the equations of the constraints or of the collocated value, and return how many there are in all."""
+    if kind not in (ORDINARY, EXTERNAL_DRIFT, COLLOCATED):
+        return count
+    _pad(system, lane, count, count + 2)
+    if kind == COLLOCATED:
+        for row in range(count):
+            system[row, count, lane] = policy.correlation * system[row, -1, lane]
+        system[count, -1, lane] = policy.correlation
+        return count + 1
+    varies = False
+    for row in range(count):
+        system[row, count, lane] = 1.0
+        if kind == EXTERNAL_DRIFT:
+            system[row, count + 1, lane] = policy.secondary[entries[row]]
+            varies |= policy.secondary[entries[row]] != policy.secondary[entries[0]]
+    system[count, count, lane], system[count, -1, lane] = 0.0, 1.0
+    if varies:
+        system[count + 1, count + 1, lane], system[count + 1, -1, lane] = 0.0, policy.secondary[entries[count]]
+    return count + 1 + varies
+
+
+@routine
+def _eliminate(system: Floats, size: int, unknowns: Floats) -> None:
+    """Solve the eight systems. Their pivots are left on the diagonal."""
+    stride, last = system.shape[1] * WIDTH, (system.shape[1] - 1) * WIDTH
+    for step in range(size):
+        above = step * stride
+        inverse = 1.0 / load(system, above + step * WIDTH)
+        for row in range(step + 1, size):
+            factor, at = load(system, above + row * WIDTH) * inverse, row * stride
+            for column in range(row * WIDTH, size * WIDTH, WIDTH):
+                store(system, at + column, load(system, at + column) - factor * load(system, above + column))
+            store(system, at + last, load(system, at + last) - factor * load(system, above + last))
+    for row in range(size - 1, -1, -1):
+        rest = load(system, row * stride + last)
+        for column in range((size - 1) * WIDTH, row * WIDTH, -WIDTH):
+            rest -= load(system, row * stride + column) * load(unknowns, column)
+        store(unknowns, row * WIDTH, rest / load(system, row * stride + row * WIDTH))
+
+
+@routine
+def _is_singular(system: Floats, size: int, lane: int) -> bool:
+    singular = False
+    for row in range(size):
+        singular |= not abs(system[row, row, lane]) >= _LEAST_PIVOT
+    return singular and size > 1
+
+
+@kernel
+def solve_steps(policy: Policy, flat: Singles, nodes: Indices, solution: Solution) -> None:
+    """Complete the rows of `nodes`, whose neighbours are known. `flat` is the table's covariances, ravelled."""
+    most = solution.parents.shape[1] + 2
+    system, unknowns, sides = np.empty((most, most + 1, WIDTH)), np.empty((most, WIDTH)), np.empty((most, WIDTH))
+    slots, lengths = np.empty((WIDTH, most), np.int64), np.empty((WIDTH, 2), np.int64)
+    entries, codes = np.empty(most, np.int64), np.empty(most, np.int64)
+    for first in range(0, len(nodes), WIDTH):
+        batch, largest = min(WIDTH, len(nodes) - first), 0
+        for lane in range(batch):
+            node = nodes[first + lane]
+            count = _list_slots(solution, node, slots[lane])
+            for row in range(count):
+                entries[row] = solution.parents[node, slots[lane, row]]
+            entries[count] = node
+            solution.kinds[node] = kind = _kind(policy, node, count)
+            solution.faults[node] = UNFILLED_CELL * _fill(policy, flat, entries, count, codes, system, lane)
+            solution.faults[node] |= IGNORED_SECONDARY * (kind == SIMPLE and policy.kind >= EXTERNAL_DRIFT)
+            size = _border(policy, kind, entries, count, system, lane)
+            lengths[lane, 0], lengths[lane, 1], largest = count, size, max(largest, size)
+            # External drift leaves both its Lagrange terms out of the variance.
+            for row in range(size):
+                sides[row, lane] = system[row, most, lane] * (row < count or kind != EXTERNAL_DRIFT)
+        for lane in range(WIDTH):
+            _pad(system, lane, lengths[lane, 1] if lane < batch else 0, largest)
+        _eliminate(system, largest, unknowns)
+        for lane in range(batch):
+            node, count, size = nodes[first + lane], lengths[lane, 0], lengths[lane, 1]
+            singular = _is_singular(system, size, lane)
+            if singular or count == 0:
+                solution.variances[node] = 1.0  # whatever the sill
+                solution.faults[node] |= SINGULAR * singular
+                continue
+            variance = policy.model.sill
+            for row in range(size):
+                variance -= unknowns[row, lane] * sides[row, lane]
+            for row in range(count):
+                solution.weights[node, slots[lane, row]] = unknowns[row, lane]
+            if solution.kinds[node] == COLLOCATED:
+                solution.secondary_weights[node] = unknowns[count, lane]
+            solution.variances[node] = max(variance, 0.0)
+            solution.faults[node] |= NEGATIVE_VARIANCE * (variance < 0)
