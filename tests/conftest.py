@@ -1,4 +1,5 @@
 import json
+import os
 from typing import NamedTuple
 
 import pytest
@@ -27,3 +28,20 @@ def cli(capsys, tmp_path, monkeypatch):
         return Ran(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _without_excuse((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _without_excuse((yield))
+
+
+def _without_excuse(report):
+    """CI installs all that the tests need, so only the files that may not enter the project can be missing."""
+    if report.skipped and os.environ.get("AUDITOR_NO_SKIPS") and "../shared/" not in str(report.longrepr):
+        report.outcome, report.longrepr = "failed", f"An unexpected skip: {report.longrepr}"
+    return report

@@ -13,7 +13,23 @@ from auditor.study import Study
 def load(path: str | os.PathLike[str], overrides: Overrides | None = None) -> Study:
     """Read a study file, a parameter file of sgsim or gampfield, or a COKRIG or COSIM deck.
 
-    `overrides` sets keys as `--set` does: ``{"simulation.neighbours": 50}``.
+    Parameters
+    ----------
+    path
+        The file. Its kind is told by its content.
+    overrides
+        Keys to change, as `--set` does: ``{"simulation.neighbours": 50}``.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> import pathlib, auditor
+    >>> _ = pathlib.Path("study.toml").write_text('grid.shape = [20, 20]\\nmodel = "spherical(8)"')
+    >>> auditor.load("study.toml", {"simulation.neighbours": 50}).simulation.neighbours
+    50
     """
     return load_file(Path(path), overrides or {})
 

@@ -30,18 +30,29 @@ class Drawing(NamedTuple):
 def simulate(
     study: Study, realisations: int | None = None, *, threads: int | None = None, scheduler: str | None = None
 ) -> Floats:
-    """Seeded realisations of the law that `audit` checks, as an array over (realisation, variable, node).
+    """Seeded realisations of the law that `audit` checks.
 
-    They are in the data's units, and hold the data that lie on nodes. Each depends only on the study and its
-    own number. A study from another program's file gives that program's own realisations, with NaN where it
-    leaves a node out. The study's warnings are issued as Python warnings.
+    Each depends only on the study and its own number. A study from another program's file gives that program's
+    own realisations, with NaN where it leaves a node out. The study's warnings are issued as Python warnings.
 
     Parameters
     ----------
+    study, threads, scheduler
+        As for `audit`.
     realisations
         How many: by default 1, or as many as the other program's file asks for.
-    threads, scheduler
-        As for `audit`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Over (realisation, variable, node), in the data's units. Nodes on data hold those data.
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((20, 20)), "0.1 nugget + 0.9 spherical(8)", {"neighbours": 8})
+    >>> auditor.simulate(study, 3).shape
+    (3, 1, 400)
     """
     shape = _count(study, realisations), study.model.count, study.targets.size
     remedy = "Draw fewer, or write them to a file with `auditor simulate`."

@@ -1,5 +1,6 @@
 """The command line: parse, call the API, print. Heavy imports wait until a command runs."""
 
+import gc
 import os
 import pkgutil
 import signal
@@ -52,16 +53,18 @@ def run(arguments: list[str] | None = None) -> int:
     except MemoryError:
         say("Error: the machine ran out of memory. Use fewer nodes or neighbours, or fewer --threads.")
         return BAD_INPUT
-    except (click.Abort, KeyboardInterrupt):
-        say("Interrupted.")
-        return INTERRUPTED
-    except Exception:
+    except (Exception, KeyboardInterrupt) as error:
+        # Click reports any EOFError as an interruption too, and we never read the keyboard.
+        if isinstance(error.__cause__ if isinstance(error, click.Abort) else error, KeyboardInterrupt):
+            say("Interrupted.")
+            return INTERRUPTED
         traceback.print_exc()
         say("This is a fault of auditor's, not of your input. Please report it, with the study.")
         return OUR_FAULT
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # the libraries' imports make many objects, and no garbage
     prepare_streams()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that half-written files are tidied away
     status = run()
@@ -69,4 +72,5 @@ def main() -> None:
         # Files are already tidied away; a normal exit would wait for the kernels that still run.
         sys.stderr.flush()
         os._exit(status)
+    gc.freeze()  # spares the exit a last collection
     sys.exit(status)

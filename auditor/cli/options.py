@@ -1,8 +1,7 @@
 """The options that commands share, and the study that they describe."""
 
-import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -102,29 +101,3 @@ def files_of(file: Path | None, study: "Study") -> list[Path]:
 
     sources = Sources(Path() if file is None else file.parent)
     return [*filter(None, [file]), *map(sources.locate, study.provenance.checksums)]
-
-
-def check_output(path: Path, inputs: Iterable[Path]) -> None:
-    """Refuse, before the work, a file that cannot be written or that is one of the `inputs`."""
-    if not os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
-        raise InputError(f"{path} cannot be written: there is no folder {path.parent}. Make it first.")
-    if not os.path.exists(path):  # noqa: PTH110
-        if not os.access(path.parent, os.W_OK):
-            raise InputError(f"{path} cannot be written: its folder is read-only. Choose another.")
-    elif not path.is_file() or not os.access(path, os.W_OK):
-        raise InputError(f"{path} is a folder, a device or read-only. Name a file to write.")
-    elif any(each.exists() and path.samefile(each) for each in inputs):
-        raise InputError(f"{path} is an input of this study, and will not be overwritten. Choose another name.")
-
-
-def report_writer(reports: Iterable[Path], inputs: Iterable[Path]) -> Callable[[Any], None]:
-    """Check the files of `--report` now, and return the function that writes a result to them."""
-    from auditor.cli.reporting import Reporting
-
-    reporting = Reporting(reports, inputs)
-
-    def write(result: Any) -> None:
-        reporting.add(click.get_current_context().params.get("study"), result)
-        reporting.write()
-
-    return write

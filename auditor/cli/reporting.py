@@ -1,7 +1,7 @@
 """`--report`: results go to files, with the command and the study file that gave them."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,6 @@ import click
 from click.core import ParameterSource
 
 from auditor.cli.console import say, working_on
-from auditor.cli.options import check_output
 from auditor.errors import InputError
 
 _WITHOUT_EFFECT = {"reports", "as_json", "threads", "scheduler"}  # on the figures
@@ -39,6 +38,7 @@ class Reporting:
     def __init__(self, paths: Iterable[Path], inputs: Iterable[Path], several: bool = False) -> None:
         self._report, protected = None, list(inputs)
         if paths := list(paths):
+            from auditor.formats.output import check_output
             from auditor.report.writing import Report
 
             self._report = Report(paths, several, lambda path: check_output(path, protected))
@@ -61,3 +61,14 @@ class Reporting:
     def write(self) -> None:
         if self._report is not None:
             say(f"Wrote {', '.join(map(str, self._report.write()))}.")
+
+
+def report_writer(reports: Iterable[Path], inputs: Iterable[Path]) -> Callable[[Any], None]:
+    """Check the files of `--report` now, and return the function that writes a result to them."""
+    reporting = Reporting(reports, inputs)
+
+    def write(result: Any) -> None:
+        reporting.add(click.get_current_context().params.get("study"), result)
+        reporting.write()
+
+    return write

@@ -39,7 +39,29 @@ def variance_map(
 ) -> Axes:
     """Simulated over target variance, with the data. If the audit is estimated, at its sample of nodes.
 
-    A slice goes `through` a node, given by its number or coordinates; by default the central one.
+    Parameters
+    ----------
+    audit
+        The result of `auditor.audit`.
+    ax
+        Where to draw; by default a new figure.
+    variable
+        A name, or a number from 0.
+    plane
+        The slice of a 3-D domain: "xy", "xz" or "yz".
+    through
+        A node in the slice, by its number or coordinates; by default the central one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((12, 12)), "spherical(6)")
+    >>> auditor.figures.variance_map(auditor.audit(study)).get_title("left")
+    'Variance ratio'
     """
     layout, place = audit._problem.layout, audit.study.model.place(variable)
     nodes = audit.checked_nodes if len(audit.checked_nodes) < audit.nodes else None
@@ -55,7 +77,33 @@ def variance_map(
 def mean_error_map(
     audit: Audit, ax: Axes | None = None, *, variable: str | int = 0, plane: str = "xy", through: Place = None
 ) -> Axes:
-    """The simulated mean less kriging from all data, over √sill, with the data. Slices are as in `variance_map`."""
+    """The simulated mean less kriging from all data, over √sill, with the data.
+
+    Parameters
+    ----------
+    audit
+        The result of `auditor.audit`.
+    ax
+        Where to draw; by default a new figure.
+    variable
+        A name, or a number from 0.
+    plane
+        The slice of a 3-D domain: "xy", "xz" or "yz".
+    through
+        A node in the slice, by its number or coordinates; by default the central one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import auditor
+    >>> data = auditor.Data([[2, 3], [8, 4], [5, 9]], values=[0.4, -1.0, 0.7])
+    >>> study = auditor.Study(auditor.Grid((12, 12)), "spherical(6)", data=data)
+    >>> auditor.figures.mean_error_map(auditor.audit(study)).get_title("left")
+    'Error of the mean'
+    """
     layout, model = audit._problem.layout, audit.study.model
     if audit.law.mean is None or audit.target.mean is None:
         raise InputError("The data have no values, so the simulation has no mean to map. Give data.values.")
@@ -102,9 +150,33 @@ def covariance_map(
     show: str = "simulated",
     plane: str = "xy",
 ) -> Axes:
-    """The covariance of the nodes with one: `show` is "simulated", "target" (on one scale) or "difference".
+    """The covariance of the nodes with one.
 
-    `at` is a node's number or coordinates, or a result of `Audit.covariance_map`; by default a central node.
+    Parameters
+    ----------
+    audit
+        The result of `auditor.audit`.
+    ax
+        Where to draw; by default a new figure.
+    at
+        A node's number or coordinates, or a result of `Audit.covariance_map`; by default a central node.
+    variables
+        Two names, or numbers from 0.
+    show
+        "simulated", "target" (on one scale) or "difference".
+    plane
+        The slice of a 3-D domain: "xy", "xz" or "yz".
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((12, 12)), "spherical(6)")
+    >>> auditor.figures.covariance_map(auditor.audit(study)).get_title("left")
+    'Simulated covariance'
     """
     if show not in ("simulated", "target", "difference"):
         raise invalid("show", show, 'it must be "simulated", "target" or "difference".')
@@ -144,7 +216,32 @@ def path_map(
     plane: str = "xy",
     through: Place = None,
 ) -> Axes:
-    """When each node is visited, with the first few numbered. By default, the path of the last variable simulated."""
+    """When each node is visited, with the first few numbered. By default, the path of the last variable simulated.
+
+    Parameters
+    ----------
+    audit
+        The result of `auditor.audit`.
+    ax
+        Where to draw; by default a new figure.
+    variable
+        A name, or a number from 0.
+    plane
+        The slice of a 3-D domain: "xy", "xz" or "yz".
+    through
+        A node in the slice, by its number or coordinates; by default the central one.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((12, 12)), "spherical(6)")
+    >>> auditor.figures.path_map(auditor.audit(study)).get_title("left")
+    'Visiting path'
+    """
     layout, model, steps = audit._problem.layout, audit.study.model, audit._outcome.steps
     if steps is None or not len(steps.visited):
         raise InputError(f"This {audit.study.simulation.method} simulation visits no nodes, so it has no path.")

@@ -38,6 +38,24 @@ def eta_curves(result: Audit | Recommendation, ax: Axes | None = None) -> Axes:
 
     A recommendation has a curve for each kind of settings. An audit's own settings are tried at other numbers,
     which takes some seconds.
+
+    Parameters
+    ----------
+    result
+        An audit or a recommendation.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((12, 12)), "spherical(6)")
+    >>> auditor.figures.eta_curves(auditor.audit(study)).get_title("left")
+    'η against neighbours'
     """
     if isinstance(result, Audit):
         return dial_curve(Remedies(result), ax)
@@ -111,7 +129,26 @@ def _draw_curves(
 
 
 def cross_blocks(audit: Audit, ax: Axes | None = None) -> Axes:
-    """η of each pair of variables. The scale turns from blue to red at the gate."""
+    """η of each pair of variables. The scale turns from blue to red at the gate.
+
+    Parameters
+    ----------
+    audit
+        The result of `auditor.audit`.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((12, 12)), auditor.Markov("spherical(6)", 0.7).model())
+    >>> auditor.figures.cross_blocks(auditor.audit(study)).get_title("left")
+    'η of each block'
+    """
     ax, model, (gate, line) = axes(ax), audit.study.model, _threshold(audit.max_eta)
     etas, middle = np.full((model.count,) * 2, np.nan), max(gate, _FLOOR)
     norm = TwoSlopeNorm(middle, 0, max(2 * middle, audit.eta))
@@ -133,7 +170,26 @@ def cross_blocks(audit: Audit, ax: Axes | None = None) -> Axes:
 
 
 def eta_by_method(comparison: MethodComparison, ax: Axes | None = None) -> Axes:
-    """η of each method that could run, with the gate."""
+    """η of each method that could run, with the gate.
+
+    Parameters
+    ----------
+    comparison
+        The result of `auditor.compare`.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((12, 12)), "spherical(6)")
+    >>> auditor.figures.eta_by_method(auditor.compare(study)).get_title("left")
+    'η by method'
+    """
     ax, audits, (gate, line) = axes(ax), comparison.audits, _threshold(comparison.study.max_eta)
     etas, errors = np.array([(each.eta, each.eta_standard_error) for each in audits.values()]).T
     colours = [
@@ -150,7 +206,26 @@ def eta_by_method(comparison: MethodComparison, ax: Axes | None = None) -> Axes:
 
 
 def direction_errors(audit: Audit, ax: Axes | None = None) -> Axes:
-    """Turning bands' gap to the model's covariance along each direction: peaks show as stripes in realisations."""
+    """Turning bands' gap to the model's covariance along each direction: peaks show as stripes in realisations.
+
+    Parameters
+    ----------
+    audit
+        The result of `auditor.audit`.
+    ax
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((12, 12)), "spherical(6)", {"method": "turning-bands"})
+    >>> auditor.figures.direction_errors(auditor.audit(study)).get_title("left")
+    'Error by direction'
+    """
     if not (directions := audit.details.get("directions")):
         raise InputError("This audit has no errors by direction: they are those of turning bands.")
     azimuths, dips, errors = np.array([[each["azimuth"], each["dip"], 100 * each["error"]] for each in directions]).T

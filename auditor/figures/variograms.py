@@ -20,11 +20,33 @@ from auditor.wording import listing
 
 
 def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = None, variable: str | int = 0) -> Axes:
-    """Box plots of the variogram over the pairs of nodes at each lag along `axis` (default: the first).
+    """Box plots of the variogram over the pairs of nodes at each lag along an axis.
 
     A box spans the quartiles, its whiskers 2.5 to 97.5 %, and the dots are the extremes. With data, boxes and
     target are those of the fluctuations about the mean, and so lie below the model; "expected" adds the mean's
     own increments, and is what the experimental variograms of realisations average.
+
+    Parameters
+    ----------
+    audit
+        The result of `auditor.audit`.
+    ax
+        Where to draw; by default a new figure.
+    axis
+        "x", "y" or "z"; by default the first.
+    variable
+        A name, or a number from 0.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((12, 12)), "spherical(6)")
+    >>> auditor.figures.variogram_boxes(auditor.audit(study)).get_title("left")
+    'Variogram'
     """
     model, place = audit.study.model, audit.study.model.place(variable)
     own = [lag for lag in audit.variogram if lag.variable == model.names[place]]
@@ -89,6 +111,27 @@ def data_variogram(
     """The data's experimental variogram, or cross variogram, after their transform, beside the model's.
 
     The model is averaged over the very pairs of each class. Larger markers stand for more pairs.
+
+    Parameters
+    ----------
+    source
+        An audit or a study, with data values.
+    ax
+        Where to draw; by default a new figure.
+    variables
+        Two names, or numbers from 0.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import auditor
+    >>> data = auditor.Data([[2, 3], [8, 4], [5, 9]], values=[0.4, -1.0, 0.7])
+    >>> study = auditor.Study(auditor.Grid((12, 12)), "spherical(6)", data=data)
+    >>> auditor.figures.data_variogram(study).get_title("left")
+    "Data's variogram"
     """
     problem = source._problem if isinstance(source, Audit) else job_of(source).problem()
     model, layout = problem.model, problem.layout

@@ -114,3 +114,16 @@ def _csv_rows(block: NDArray[np.floating]) -> str:
         return text
     # Readers skip a row of empty cells, which would shift every later node.
     return "".join(f"{row}\n" if row.strip(",") else f"NA{row}\n" for row in text.splitlines())
+
+
+def check_output(path: Path, inputs: Iterable[Path]) -> None:
+    """Refuse, before the work, a file that cannot be written or that is one of the `inputs`."""
+    if not os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        raise InputError(f"{path} cannot be written: there is no folder {path.parent}. Make it first.")
+    if not os.path.exists(path):  # noqa: PTH110
+        if not os.access(path.parent, os.W_OK):
+            raise InputError(f"{path} cannot be written: its folder is read-only. Choose another.")
+    elif not path.is_file() or not os.access(path, os.W_OK):
+        raise InputError(f"{path} is a folder, a device or read-only. Name a file to write.")
+    elif any(each.exists() and path.samefile(each) for each in inputs):
+        raise InputError(f"{path} is an input of this study, and will not be overwritten. Choose another name.")

@@ -25,6 +25,8 @@ from auditor.values import (
 )
 from auditor.wording import listing, plural
 
+_OBLIQUE = np.sqrt([2.0, 3.0, 5.0]) / 4
+
 
 class Data(Value):
     """Samples, one row each. Locations are enough for η; values add the mean.
@@ -130,6 +132,10 @@ class Data(Value):
 
     def coincident(self, tolerance: float) -> list[Indices]:
         """The groups of samples that lie within `tolerance` of one another."""
+        # Places that are apart along one oblique line are apart. That settles most data without a tree.
+        along = (self.coordinates - self.coordinates[0]) @ _OBLIQUE[: self.coordinates.shape[1]]
+        if (np.diff(np.sort(along)) > tolerance + 8 * np.spacing(np.abs(along).max())).all():
+            return []
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
         from scipy.spatial import KDTree

@@ -62,10 +62,27 @@ class Report:
 
 
 def write_report(result: Result, path: str | os.PathLike[str]) -> list[Path]:
-    """Write the report of an audit, a recommendation or a comparison, and return the files written.
+    """Write a result as a report for people or for a CI service.
 
-    The suffix gives the kind: .html, .md, or .xml for JUnit. With .png or .svg each figure gets a file of its
-    own: ``run.png`` gives ``run-variogram.png``, ``run-variance.png`` and so on.
+    Parameters
+    ----------
+    result
+        An audit, a recommendation or a comparison.
+    path
+        The suffix gives the kind: .html, .md, or .xml for JUnit. With .png or .svg each figure gets a file of its
+        own: ``run.png`` gives ``run-variogram.png``, ``run-variance.png`` and so on.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files written.
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((20, 20)), "0.1 nugget + 0.9 spherical(8)", {"neighbours": 8})
+    >>> [file.name for file in auditor.write_report(auditor.audit(study), "audit.xml")]
+    ['audit.xml']
     """
     report = Report([Path(path)])
     study = getattr(result, "study", None)

@@ -17,6 +17,7 @@ from typing import Any
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from platformdirs import user_cache_dir
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
@@ -61,9 +62,11 @@ def _cache_folder() -> Path | None:
 class _Cache(FunctionCache):
     """A cache only saves time, so nothing that goes wrong with one may stop the work."""
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            # Numba's own method first imports its whole compiler. Finished code needs only the allocator.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # a damaged pickle fails in many ways
             with suppress(OSError):
                 self.flush()

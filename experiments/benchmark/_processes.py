@@ -19,7 +19,10 @@ print(next(line.split()[1] for line in open("/proc/self/status") if line.startsw
 def command_seconds(*arguments: str, **environment: str) -> float:
     start = time.perf_counter()
     subprocess.run(
-        [sys.executable, "-m", "auditor", *arguments], env=os.environ | environment, check=True, capture_output=True
+        [sys.executable, "-m", "auditor", *arguments],
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,
+        check=True,
+        capture_output=True,
     )
     return time.perf_counter() - start
 

@@ -1,12 +1,16 @@
 """Start-up, and what `recommend` saves by sharing work."""
 
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 
 import auditor
 from experiments.benchmark import Row, no_slower, seconds
 from experiments.benchmark._processes import command_seconds
 
+GOLD = Path(__file__).parents[2] / "examples/gold.toml"
 COUNTS = 8, 12, 16, 20, 24, 32, 40, 48
 
 
@@ -24,7 +28,23 @@ def _sharing(side: int) -> Row:
     return no_slower(f"`recommend` over eight values of k, {side}×{side}", together, "eight audits", apart, 0.75)
 
 
+def _start_up() -> Row:
+    study, libraries = auditor.load(GOLD), [sys.executable, "-c", "import numba, scipy.linalg, scipy.fft"]
+    floor = seconds(lambda: subprocess.run(libraries, check=True), 7) + seconds(lambda: auditor.audit(study))
+    whole = seconds(lambda: command_seconds("audit", str(GOLD)), 7)
+    beside = f"importing numba and SciPy, and the audit itself: {floor:.3g} s"
+    return Row(
+        "`auditor audit gold.toml`",
+        f"{whole:.3g} s",
+        beside,
+        f"{whole - floor:.2f} s more",
+        "at most 0.5 s",
+        whole - floor <= 0.5,
+    )
+
+
 def measure() -> Iterator[Row]:
+    yield _start_up()
     yield _within("`auditor --help`", min(command_seconds("--help") for _ in range(5)), 0.5)
     with tempfile.TemporaryDirectory() as cache:
         audit = "audit", "--grid", "65x65", "--model", "spherical(10)"

@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 import auditor
+from auditor.formats.output import write_table
 from auditor.formats.realisations.reading import read_realisations
 from auditor.formats.realisations.writing import Contents, write_realisations
 from experiments.benchmark import Row, faster, seconds
@@ -36,4 +39,8 @@ def measure() -> Iterator[Row]:
             writing = seconds(partial(write_realisations, file, contents), 1)
             reading = seconds(partial(read_realisations, file, study.targets, ["Z"]), 1)
             yield Row(f"Writing and reading them as {kind}", f"{writing:.3g} s and {reading:.3g} s")
+        column = fields.reshape(-1, 1)[:2_000_000]
+        writing = seconds(lambda: write_table(Path(folder, "b.out"), ["Z"], [column], title=""), 1)
+        theirs = seconds(lambda: np.savetxt(Path(folder, "c.out"), column, "%.15g"), 1, warm_up=False)
+        yield faster("Writing two million values as text", writing, "numpy.savetxt", theirs, 2)
     yield Row("Verifying them", f"{seconds(lambda: auditor.verify(study, fields), 1):.3g} s")

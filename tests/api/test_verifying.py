@@ -194,13 +194,11 @@ class Program(Job):
         return [({"build": "old"}, self), ({"build": "new"}, other)]
 
 
-class Deck(auditor.Study):
-    def _job(self):
-        return Program(self.targets, self.model, self.data, self.simulation)
-
-
-def test_a_program_s_run_is_regenerated_to_the_file_s_precision():
-    study = Deck(auditor.Grid((30,)), MODEL)
+def test_a_program_s_run_is_regenerated_to_the_file_s_precision(monkeypatch):
+    study = auditor.Study(auditor.Grid((30,)), MODEL)
+    for module in "simulating", "verifying.run":
+        job = Program(study.targets, study.model, study.data, study.simulation)
+        monkeypatch.setattr(f"auditor.api.{module}.job_of", lambda _, job=job: job)
     fields = auditor.simulate(study)
     assert fields.shape == (3, 1, 30)
     result = auditor.verify(study, np.nan_to_num(fields.round(4), nan=-99))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import auditor
+from auditor.formats.examples import examples
 from auditor.programs import job_of
 from tests.cases import shared
 
@@ -115,3 +116,17 @@ def test_bad_input_writes_nothing(cli, arguments, complaint):
     ran = cli("init", *arguments)
     assert ran.status == 2 and complaint in ran.err
     assert [path.name for path in Path().iterdir()] == ["holes.csv"]
+
+
+@pytest.mark.parametrize("name", examples())
+def test_an_example_is_copied_whole_and_never_over_a_file(cli, name):
+    assert cli("init", "--example", name).status == 0
+    study = Path(examples()[name][0].name)
+    assert isinstance(auditor.load(study), auditor.Study)
+    study.write_text("mine")
+    ran = cli("init", "--example", name)
+    assert (ran.status, study.read_text()) == (2, "mine") and "exists already" in ran.err
+
+
+def test_a_misspelt_example_is_offered_the_right_one(cli):
+    assert "Did you mean 'gold'?" in cli("init", "--example", "golf").err

@@ -1,13 +1,11 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from auditor.errors import InputError
 from auditor.formats.table import read_table, source
+from tests.cases import shared
 
-SHARED = Path(__file__).parents[3] / "shared" / "data"
 VALUES = [[1.5, 20, 0.25], [3, 1200.5, -4]]
 ROWS = "1.5,20,0.25\n3,1200.5,-4\n"
 BLANK_ROWS = ROWS.replace(",", " ")
@@ -228,9 +226,7 @@ def test_too_many_cells(read, monkeypatch):
     ],
 )
 def test_public_data(name, rows, columns, warnings):
-    path = SHARED / f"{name}.dat"
-    if not path.exists():
-        pytest.skip(f"{path} is absent")
+    path = shared(f"data/{name}.dat")
     table = read_table(path)
     assert len(table) == rows
     assert_array_equal(values(table, table.names), np.loadtxt(path, skiprows=2 + columns))

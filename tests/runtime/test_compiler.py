@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 
@@ -25,3 +26,27 @@ def test_the_first_run_says_that_it_compiles_and_the_next_uses_the_cache_even_wi
     ]
     assert outputs == ["compiling\n[1 0]\n", "[1 0]\n"]
     assert list(tmp_path.glob("auditor-*/kernels-*/*/*.nbc"))
+
+
+def _run(cache, before=""):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    return subprocess.check_output([sys.executable, "-c", before + SCRIPT], env=environment, cwd=ROOT, text=True)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it limits the size of files")
+def test_a_cache_that_cannot_be_written_or_is_damaged_only_costs_time(tmp_path):
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert _run(tmp_path, full_disk) == _run(tmp_path) == "compiling\n[1 0]\n"
+    for kind in "nbi", "nbc":
+        for file in tmp_path.rglob(f"*.{kind}"):
+            file.write_bytes(b"")
+        assert _run(tmp_path) == "compiling\n[1 0]\n"
+    assert _run(tmp_path) == "[1 0]\n"
+
+
+def test_a_change_to_any_source_file_renews_the_kernels(tmp_path):
+    shutil.copytree(ROOT / "auditor", tmp_path / "auditor", ignore=shutil.ignore_patterns("__pycache__"))
+    here = f"import sys; sys.path.insert(0, {str(tmp_path)!r})"
+    _run(tmp_path, here)
+    (tmp_path / "auditor/errors.py").write_text((ROOT / "auditor/errors.py").read_text() + "\n")
+    assert _run(tmp_path, here) == "compiling\n[1 0]\n"

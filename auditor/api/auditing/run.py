@@ -22,6 +22,8 @@ def audit(
 
     Parameters
     ----------
+    study
+        What to simulate, how, and what to check.
     exact
         True for exact η, whose time grows with the square of the nodes; False for an estimate with its
         standard error. By default it is exact where that takes seconds.
@@ -29,6 +31,19 @@ def audit(
         How many to use here; by default one a core. Results do not depend on it.
     scheduler
         The address of a dask.distributed scheduler that is to share out the work on η.
+
+    Returns
+    -------
+    Audit
+        η, the other checks, and both laws.
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((20, 20)), "0.1 nugget + 0.9 spherical(8)", {"neighbours": 8})
+    >>> result = auditor.audit(study)
+    >>> round(result.eta, 2), result.exact
+    (0.22, True)
     """
     job = job_of(study)
     with resources(threads, scheduler):

@@ -22,7 +22,23 @@ def compare(
 ) -> MethodComparison:
     """Audit the study under each method, which takes from `[simulation]` the keys that it has.
 
-    A method that cannot run is listed with the reason. The arguments are those of `audit`.
+    Parameters
+    ----------
+    study, exact, threads, scheduler
+        As for `audit`.
+
+    Returns
+    -------
+    MethodComparison
+        An audit for each method that can run, and the reason for each that cannot.
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((20, 20)), "0.1 nugget + 0.9 spherical(8)", {"neighbours": 8})
+    >>> audits = auditor.compare(study).audits
+    >>> audits["lu"].eta < 1e-9 < audits["sequential"].eta
+    True
     """
     audits: dict[str, Audit] = {}
     costs: dict[str, float] = {}

@@ -28,15 +28,27 @@ from auditor.values import Flags, Floats, Indices, SettingError, invalid
 def krige(study: Study, *, cross_validate: bool = False, threads: int | None = None) -> Kriged:
     """Estimate every variable at every target, with the covariance matrix of the errors.
 
-    The settings are `study.krige`, and where that is silent `study.simulation`. Results are in the units
-    that the model describes: those of the data after their transform.
-
     Parameters
     ----------
+    study
+        The settings are its `krige`, and where that is silent its `simulation`.
     cross_validate
         Estimate at each sample instead, from the other samples. The study's targets play no part.
     threads
-        How many to use; by default one a core. Results do not depend on it.
+        As for `audit`.
+
+    Returns
+    -------
+    Kriged
+        In the units that the model describes: those of the data after their transform.
+
+    Examples
+    --------
+    >>> import auditor
+    >>> data = auditor.Data([0.0, 4.0], values=[1.0, 3.0])
+    >>> study = auditor.Study(auditor.Grid(5), "spherical(10)", {"kriging": "ordinary"}, data)
+    >>> auditor.krige(study).estimates[::2, 0].round(6).tolist()
+    [1.0, 2.0, 3.0]
     """
     study = program_of(study).plain(study)
     settings, targets, model = _settings(study), _targets(study, cross_validate), study.model

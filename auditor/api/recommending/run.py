@@ -126,10 +126,30 @@ def _ladders(job: Job, trials: Sequence[_Trial]) -> Iterator[list[_Trial]]:
 def recommend(
     study: Study, *, exact: bool | None = None, threads: int | None = None, scheduler: str | None = None
 ) -> Recommendation:
-    """The settings of least simulation work that pass the study's gate (0.05 if it has none).
+    """The settings of least simulation work that pass the study's gate.
 
     η need not fall as neighbours are added, so nothing is bisected: every candidate that is cheaper than the
-    recommended one has been tried. The arguments are those of `audit`.
+    recommended one has been tried.
+
+    Parameters
+    ----------
+    study
+        Its `recommend` says what may vary. Without a gate, 0.05 is taken.
+    exact, threads, scheduler
+        As for `audit`.
+
+    Returns
+    -------
+    Recommendation
+        The settings to use, if any pass, and all that were tried.
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((20, 20)), "0.1 nugget + 0.9 spherical(8)", {"neighbours": 8})
+    >>> best = auditor.recommend(study.replace(max_eta=0.1)).recommended
+    >>> auditor.audit(study.with_settings(**best.settings)).eta <= 0.1
+    True
     """
     warnings = list(study.provenance.warnings)
     if study.max_eta is None:

@@ -110,7 +110,7 @@ class Verification(Summarised):
             f"{_named(each)}: {each.difference or f'matches, to {each.largest_gap:.1g}'}" for each in self.editions
         ]
         if not matching:
-            advice = "StatisticCheck that the file was made from these very parameters, seed and data."
+            advice = "Check that the file was made from these very parameters, seed and data."
             return Summary(
                 "FAIL: no build of the program makes these realisations", [lead, Bullets(lines), advice], self.warnings
             )

@@ -28,14 +28,27 @@ def verify(
 
     Parameters
     ----------
+    study, threads
+        As for `audit`.
     realisations
         An array over (realisation, variable, node), as from `simulate`.
     false_alarm_rate
         The chance that realisations which do follow the law fail, over all the statistics together.
     gaussian
         True if the values were not transformed back to the data's units.
-    threads
-        As for `audit`.
+
+    Returns
+    -------
+    Verification
+        The verdict, and the statistics or builds behind it.
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((20, 20)), "0.1 nugget + 0.9 spherical(8)", {"neighbours": 8})
+    >>> fields = auditor.simulate(study, 20)
+    >>> auditor.verify(study, fields).passed, auditor.verify(study, 1.5 * fields).passed
+    (True, False)
     """
     if not (isinstance(false_alarm_rate, Real) and 1e-4 <= false_alarm_rate <= 0.5):
         raise invalid("false_alarm_rate", false_alarm_rate, "it must be from 0.0001 to 0.5.")

@@ -5,6 +5,7 @@ import click
 
 from auditor.cli import options
 from auditor.cli.console import show, working_on
+from auditor.cli.reporting import report_writer
 
 
 @click.command("compare")
@@ -31,7 +32,7 @@ def command(
 
     with working_on(study):
         loaded = options.study_from(study, {"checks.block": block and options.lengths("--block", block)}, **described)
-        write_report = options.report_writer(reports, options.files_of(study, loaded))
+        write_report = report_writer(reports, options.files_of(study, loaded))
         result = compare(loaded, exact=exact, threads=threads, scheduler=scheduler)
     show(result, as_json)
     write_report(result)

@@ -16,13 +16,14 @@ def command(file: Path, output: Path | None, fixed_ranges: bool, as_json: bool) 
 
     It writes the corrected variogram and fits a model to it, from the kriging file alone. For eta, audit FILE.
     """
+    from auditor.formats.output import check_output
     from auditor.formats.text import read_text
     from auditor.programs.gampfield.parameters import read_parameters
     from auditor.programs.gampfield.table import CorrectedVariogram
 
     with working_on(file):
         given = read_parameters(file, read_text(file))
-        options.check_output(output or given.output, [file, given.kriging_file])
+        check_output(output or given.output, [file, given.kriging_file])
         result = CorrectedVariogram.of(given, not fixed_ranges, output or given.output)
         result.write()
     show(result, as_json)

@@ -4,31 +4,37 @@ from typing import Any
 
 import click
 
-from auditor.cli import options
 from auditor.cli.console import say
 from auditor.errors import InputError
-from auditor.wording import printable
+from auditor.wording import listing, printable
 
 
 @click.command("init")
 @click.argument("file", required=False, type=click.Path(path_type=Path))
 @click.option("--output", metavar="FILE", type=click.Path(path_type=Path), help="Default: study.toml.")
+@click.option("--example", metavar="NAME", help="Copy an example, such as gold, here or to the folder --output.")
 @click.option("--coordinates", metavar="X,Y", help="The data's columns of coordinates. Default: by their names.")
 @click.option("--values", metavar="A,B", help="The columns to simulate. Default: the first that is measured.")
 @click.option("--missing", metavar="CODE", multiple=True, help="A code for a missing value. Repeatable.")
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open.")
 @click.option("--encoding", metavar="NAME", help="The file's encoding, as in cp1252.")
-def command(file: Path | None, output: Path | None, **about_data: Any) -> None:
+def command(file: Path | None, output: Path | None, example: str | None, **about_data: Any) -> None:
     """Write a study to start from. Nothing is ever overwritten.
 
     If FILE is a table of data, the study has a grid over the samples and a roughly fitted model. If it ends in
     .toml, or is left out, a commented example is written to it.
     """
-    from auditor.formats.output import whole_file
+    from auditor.formats.examples import copy_example
+    from auditor.formats.output import check_output, whole_file
     from auditor.formats.starter import STARTER
 
     given = {key: value for key, value in about_data.items() if value}
+    if example is not None:
+        if file is not None or given:
+            raise InputError("--example brings its own files. Give nothing else with it but --output.")
+        copies = copy_example(example, output or Path())
+        return click.echo(printable(f"Wrote {listing(copies)}."))
     if file is not None and file.suffix.lower() == ".toml":
         if output is not None:
             raise InputError(f"{file} and --output {output} both name the study. Keep one, or name a data file.")
@@ -38,12 +44,12 @@ def command(file: Path | None, output: Path | None, **about_data: Any) -> None:
     output = output or Path("study.toml")
     if os.path.lexists(output):
         raise InputError(f"{output} exists already. Name another file{' by --output' if file else ''}, or remove it.")
-    options.check_output(output, [])
+    check_output(output, [])
     text = STARTER.format(name=printable(output.name)) if file is None else _from_data(file, output, **given)
     with whole_file(output) as stream:
         stream.write(text)
     verb = "Edit it" if file is None else "It is a starting point: check it"
-    click.echo(printable(f"Wrote {output}. {verb}, then run: auditor audit {output}"))
+    return click.echo(printable(f"Wrote {output}. {verb}, then run: auditor audit {output}"))
 
 
 def _from_data(file: Path, output: Path, coordinates: str = "", values: str = "", **reading: Any) -> str:

@@ -30,7 +30,7 @@ def command(
 
     from auditor.api.estimating.run import krige
     from auditor.api.loading import load_file
-    from auditor.formats.output import TABLE_SUFFIXES, write_table
+    from auditor.formats.output import TABLE_SUFFIXES, check_output, write_table
     from auditor.formats.overrides import parse_assignment
     from auditor.runtime.threads import slices
 
@@ -39,7 +39,7 @@ def command(
     with working_on(study):
         loaded = load_file(study, dict(map(parse_assignment, assignments)), sites_will_do=cross_validate)
         if output is not None:
-            options.check_output(output, options.files_of(study, loaded))
+            check_output(output, options.files_of(study, loaded))
         result = krige(loaded, cross_validate=cross_validate, threads=threads)
     if output is not None:
         columns = result.table()

@@ -5,6 +5,7 @@ import click
 
 from auditor.cli import options
 from auditor.cli.console import say, show, working_on
+from auditor.cli.reporting import report_writer
 
 
 @click.command("recommend")
@@ -37,6 +38,7 @@ def command(
     simulator cannot change. For a parameter file of sgsim, it varies only what sgsim can be told.
     """
     from auditor.api.recommending.run import recommend
+    from auditor.formats.output import check_output
     from auditor.programs import program_of
 
     pins = [each.removeprefix("simulation.") for each in pin]
@@ -47,10 +49,10 @@ def command(
         keys = (*loaded.recommend.pin, *(each.partition("=")[0].strip() for each in pins))
         loaded = loaded.replace(recommend=loaded.recommend.replace(pin=keys))
         inputs = options.files_of(study, loaded)
-        write_report = options.report_writer(reports, inputs)
+        write_report = report_writer(reports, inputs)
         if output is not None:
             rewrite = program_of(loaded).rewriter(study, loaded)
-            options.check_output(output, inputs)
+            check_output(output, inputs)
         result = recommend(loaded, exact=exact, threads=threads, scheduler=scheduler)
     show(result, as_json)
     if output is not None and result.recommended is not None:

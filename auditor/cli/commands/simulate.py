@@ -37,13 +37,14 @@ def command(
     They follow simulation.seed, and are written whole or not at all.
     """
     from auditor.api.simulating import drawing
+    from auditor.formats.output import check_output
     from auditor.formats.realisations.writing import Contents, check_suffix, write_realisations
     from auditor.summary.json import FORMAT
 
     check_suffix(output)
     with working_on(study):
         loaded = options.study_from(study, **described)
-        options.check_output(output, options.files_of(study, loaded))
+        check_output(output, options.files_of(study, loaded))
         with drawing(loaded, realisations, threads, scheduler) as drawn:
             for warning in [] if as_json else drawn.warnings:
                 say(f"Warning: {warning}")
