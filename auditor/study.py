@@ -9,8 +9,10 @@ from auditor.checks.settings import Checks
 from auditor.errors import InputError
 from auditor.kriging.settings import Kriging
 from auditor.methods.settings import Simulation
+from auditor.methods.slips import refuse_zero, scale_slips, setting_slips
 from auditor.model.data import Data
 from auditor.model.model import Model, ModelLike, as_model
+from auditor.space.neighbourhood import Search
 from auditor.space.targets import Grid, Points
 from auditor.values import (
     DEFAULTS,
@@ -18,8 +20,8 @@ from auditor.values import (
     Keys,
     Names,
     Numbers,
-    Real,
     SettingError,
+    Share,
     Switch,
     Texts,
     Value,
@@ -60,6 +62,7 @@ class Provenance(Value):
     rows_read: Whole | None = Field(default=None, description="the rows in the data file")
     rows_left_out: Whole = Field(default=0, description="the rows that could not be used")
     warnings: tuple[str, ...] = Field(default=(), description="a list of sentences")
+    outputs: tuple[str, ...] = Field(default=(), description="the files that another program writes when it runs this")
 
 
 def _as_targets(targets: Any) -> Any:
@@ -75,7 +78,7 @@ class Study(Value):
     model: Annotated[Model, BeforeValidator(as_model)] = Field(description="a Model, or a model in one line")
     simulation: Simulation = Field(default_factory=Simulation, description="a table of settings")
     data: Data | None = Field(default=None, description="Data")
-    max_eta: Real | None = Field(default=None, ge=0, description="a number of 0 or more, such as 0.05")
+    max_eta: Share | None = Field(default=None, description='a number of 0 or more, such as 0.05 or "5%"')
     checks: Checks = Field(default_factory=Checks, description="a table of settings")
     recommend: Choices = Field(default_factory=Choices, description="a table of settings")
     krige: Kriging = Field(default_factory=Kriging, description="a table of settings")
@@ -88,7 +91,7 @@ class Study(Value):
         model: ModelLike,
         simulation: Simulation | Keys = DEFAULTS,
         data: Data | Keys | None = None,
-        max_eta: float | None = None,
+        max_eta: float | str | None = None,
         checks: Checks | Keys = DEFAULTS,
         recommend: Choices | Keys = DEFAULTS,
         krige: Kriging | Keys = DEFAULTS,
@@ -110,7 +113,28 @@ class Study(Value):
             node_near(self.targets, place, "checks.maps")
         with within("simulation"):
             self.simulation.check_against(self.targets, self.model)
+        for number, item in enumerate(self.model.structures):
+            refuse_zero(f"model.structures[{number}].range", item.range, item.angles, self.targets, self.data)
+        owners = {"simulation": self.simulation, "krige": self.krige}
+        owners |= {f"simulation.per_variable.{name}": own for name, own in self.simulation.per_variable.items()}
+        for key, search in ((key, getattr(owner, "search", None)) for key, owner in owners.items()):
+            if type(search) is Search and search.radius is not None:
+                angles = self.model.longest().angles if search.angles is None else search.angles
+                refuse_zero(f"{key}.search.radius", search.radius, angles, self.targets, self.data)
         return self
+
+    @property
+    def _warnings(self) -> list[str]:
+        """What reading it brought to light, and what looks like a slip."""
+        warnings = [*self.provenance.warnings, *scale_slips(self.targets, self.model)]
+        if not hasattr(self, "program"):
+            warnings += setting_slips(self.targets, self.model, self.data, self.simulation.search)
+        if self.max_eta is not None and self.max_eta >= 1:
+            warnings.append(
+                f"The gate of {self.max_eta:g} allows a mismatch of {100 * self.max_eta:g} %, which nearly anything "
+                f"passes. If {self.max_eta:g} % is meant, write {self.max_eta / 100:g} or {self.max_eta:g}%."
+            )
+        return warnings
 
     def with_settings(self, **changes: Any) -> Self:
         """A copy with some `[simulation]` keys changed."""

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar, cast, get_args, get_o
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from auditor.errors import InputError
 from auditor.wording import british, suggestion
@@ -110,6 +110,7 @@ class Value(ByValue, BaseModel):
             if british(key) in given:
                 raise SettingError(key, ": given twice. Keep one.")
             given[british(key)] = value
+        given = {key: as_spelt(value, _choices(fields[key].annotation)) for key, value in given.items()}
         try:
             super().__init__(**given)
         except ValidationError as error:
@@ -149,6 +150,28 @@ class Value(ByValue, BaseModel):
         return type(self)(**self.given() | {british(key): value for key, value in changes.items()})
 
 
+def _choices(annotation: Any) -> list[str]:
+    """The words that a field's type allows, at any depth."""
+    parts = get_args(annotation)
+    if get_origin(annotation) is Literal:
+        return list(parts)
+    return [word for part in parts for word in _choices(part)]
+
+
+def as_spelt(value: Any, choices: Sequence[str]) -> Any:
+    """The one of `choices` that `value` is, but for letter case and blanks around it; else `value` itself."""
+    if choices and isinstance(value, list | tuple):
+        return [as_spelt(item, choices) if isinstance(item, str) else item for item in value]
+    word = value.strip().casefold().replace("é", "e") if isinstance(value, str) else None
+    return word if word in choices else value
+
+
+def _from_percent(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return float(value.strip()[:-1].strip() + "e-2")
+    return value
+
+
 def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
@@ -169,12 +192,24 @@ def frozen_array(value: Any, dtype: type = np.float64) -> Any:
     return array
 
 
+def _some(lengths: tuple[float, ...]) -> tuple[float, ...]:
+    if not any(lengths):
+        raise ValueError("all zero")
+    return lengths
+
+
 Whole = Annotated[int, Field(strict=True, ge=0, lt=2**63), BeforeValidator(_plain)]
 Count = Annotated[Whole, Field(ge=1)]
 Real = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST), BeforeValidator(_plain)]
 Positive = Annotated[Real, Field(ge=1 / LARGEST)]
 Switch = Annotated[bool, Field(strict=True), BeforeValidator(_plain)]
 Lengths = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=3), BeforeValidator(listed)]
+Share = Annotated[Real, Field(ge=0), BeforeValidator(_from_percent)]
+Reach = Annotated[Positive | Annotated[float, Field(strict=True, ge=0, le=0)], BeforeValidator(_plain)]
+Radii = Annotated[tuple[Reach, ...], Field(min_length=1, max_length=3), BeforeValidator(listed), AfterValidator(_some)]
+"""Lengths, of which some may be 0: that is harmless along an axis of one node."""
+Range = Reach | Annotated[float, Field(strict=True, ge=np.inf)]
+Ranges = Annotated[tuple[Range, ...], Field(min_length=1, max_length=3), BeforeValidator(listed), AfterValidator(_some)]
 Triple = Annotated[tuple[Real, ...], Field(max_length=3), BeforeValidator(listed)]
 Names = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(listed)]
 Array = Annotated[np.ndarray, BeforeValidator(lambda value: frozen_array(value))]

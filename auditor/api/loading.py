@@ -3,8 +3,11 @@
 import os
 from pathlib import Path
 
+from auditor.errors import InputError
+from auditor.formats.foreign import refuse_foreign
 from auditor.formats.overrides import Overrides
 from auditor.formats.study_file import read_study
+from auditor.formats.table import read_table
 from auditor.formats.text import read_text
 from auditor.programs import programs
 from auditor.study import Study
@@ -36,9 +39,28 @@ def load(path: str | os.PathLike[str], overrides: Overrides | None = None) -> St
 
 def load_file(file: Path, changes: Overrides, *, sites_will_do: bool = False) -> Study:
     """As `load`. Cross-validation needs no nodes, so there the data's `sites_will_do`."""
-    if file.suffix.lower() != ".toml":
+    if file.suffix.lower() == ".toml":
+        return read_study(file, changes, sites_will_do)
+    try:
         text = read_text(file)
-        program = max(programs(), key=lambda program: program.claim(file, text))
-        if program.claim(file, text):
-            return program.read(file, text, changes)
+    except InputError:
+        _refuse_table(file)
+        raise
+    refuse_foreign(file, text)
+    program = max(programs(), key=lambda program: program.claim(file, text))
+    if program.claim(file, text):
+        return program.read(file, text, changes)
+    if "=" not in text:
+        _refuse_table(file)
     return read_study(file, changes, sites_will_do)
+
+
+def _refuse_table(file: Path) -> None:
+    try:
+        is_table = bool(read_table(file).numeric_names())
+    except InputError:
+        return
+    if is_table:
+        raise InputError(
+            f"{file} is a table of data, and not a study. To write a study for it, run: auditor init {file}"
+        )

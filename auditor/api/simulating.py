@@ -77,7 +77,7 @@ def _count(study: Study, realisations: int | None) -> int:
 @contextmanager
 def drawing(study: Study, realisations: int | None, threads: int | None, scheduler: str | None) -> Iterator[Drawing]:
     """Draw as the blocks are asked for, so that memory does not grow with their number."""
-    job, count, notes = job_of(study), _count(study, realisations), list(study.provenance.warnings)
+    job, count, notes = job_of(study), _count(study, realisations), study._warnings
     size = job.outline.nodes * job.outline.variables
     with resources(threads, scheduler):
         if (replayed := job.replay(count)) is not None:

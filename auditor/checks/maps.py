@@ -8,7 +8,7 @@ import numpy as np
 from auditor.checks.check import Check, Evidence
 from auditor.law import ALL, Law
 from auditor.space.layout import Layout
-from auditor.space.targets import Grid, Targets, in_three_dimensions
+from auditor.space.targets import Grid, Targets
 from auditor.values import ByValue, Floats, invalid
 
 
@@ -28,10 +28,10 @@ def node_near(targets: Targets, place: tuple[float, ...], key: str) -> int:
     """The node whose cell holds `place`; among scattered points, the nearest."""
     if len(place) != targets.dimensions:
         raise invalid(key, place, f"a place has {targets.dimensions} coordinates here.")
-    node = int(targets.nearest(in_three_dimensions(np.array([place], dtype=float)) - targets.corner)[0])
+    node = int(targets.nearest(targets._offsets_of(np.array([place], dtype=float)))[0])
     if node < 0:
         assert isinstance(targets, Grid)
-        first, last = targets.corner, targets.corner + (np.array(targets.counts) - 1) * targets.steps
+        first, last = targets.corner, targets._in_world((np.array(targets.counts) - 1) * targets.steps)
         span = f"{first[: len(place)].tolist()} to {last[: len(place)].tolist()}"
         raise invalid(key, place, f"no node of the domain is there. The grid runs from {span}.")
     return node
@@ -42,7 +42,7 @@ def covariance_map(
 ) -> CovarianceMap:
     column = np.array([first * layout.nodes + node])
     simulated, target = (law.product(ALL, column, np.ones((1, 1)))[layout.span(second), 0].copy() for law in laws)
-    place = (layout.node_positions[node] + layout.targets.corner)[: layout.targets.dimensions]
+    place = layout.targets._in_world(layout.node_positions[node])
     gap = float(np.abs(simulated - target).max())
     return CovarianceMap((names[first], names[second]), node, tuple(place.tolist()), gap, simulated, target)
 

@@ -66,7 +66,9 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     gc.set_threshold(200_000)  # the libraries' imports make many objects, and no garbage
     prepare_streams()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that half-written files are tidied away
+    for name in "SIGTERM", "SIGHUP":  # so that half-written files are tidied away; but nohup still holds
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     status = run()
     if status == INTERRUPTED:
         # Files are already tidied away; a normal exit would wait for the kernels that still run.

@@ -22,11 +22,32 @@ def _spell_out(error: Any) -> tuple[str, int]:
     return "".join(_SPELLED.get(each) or ascii(each)[1:-1] for each in characters), error.end
 
 
+class _Outlet(io.FileIO):
+    """A standard stream whose failure cannot pass for a verdict.
+
+    A reader that has left, as `head` does, wants no more: the rest is dropped, and the exit status stays true.
+    """
+
+    _failed = False
+
+    def write(self, content: Any) -> Any:
+        try:
+            return len(content) if self._failed else super().write(content)
+        except OSError as error:
+            self._failed = True
+            if isinstance(error, BrokenPipeError) or self.fileno() == 2:
+                return len(content)
+            raise InputError(f"standard output cannot be written: {error.strerror}. The result is lost.") from None
+
+
 def prepare_streams() -> None:
-    """A Windows pipe or an ASCII locale cannot encode η."""
+    """A Windows pipe or an ASCII locale cannot encode η, and any stream may close or fill up."""
     codecs.register_error("auditor", _spell_out)
-    for stream in sys.stdout, sys.stderr:
-        if isinstance(stream, io.TextIOWrapper):
+    for name in "stdout", "stderr":
+        if isinstance(stream := getattr(sys, name), io.TextIOWrapper):
+            if isinstance(getattr(stream.buffer, "raw", stream.buffer), io.FileIO):
+                outlet = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
+                setattr(sys, name, stream := io.TextIOWrapper(outlet, stream.encoding, line_buffering=True))
             stream.reconfigure(errors="auditor")
 
 

@@ -24,6 +24,10 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
+def share(text: str) -> float | str:
+    return text if text.strip().endswith("%") else float(text)
+
+
 study_argument = click.argument("study", required=False, type=click.Path(path_type=Path))
 study_options = together(
     click.option("--grid", metavar="65x65", help="The grid's shape, with or without a study file."),
@@ -33,10 +37,11 @@ study_options = together(
     click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any key of the study."),
 )
 gate_options = together(
-    click.option("--max-eta", type=float, metavar="X", help="The gate: exit with status 1 above this."),
+    click.option("--max-eta", type=share, metavar="X", help="The gate, as in 0.05 or 5%: exit with status 1 above it."),
     click.option("--exact/--estimate", default=None, help="Exact or estimated eta. Default: exact where quick."),
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+force_option = click.option("--force", is_flag=True, help="Replace even the output that a parameter file names.")
 threads_option = click.option("--threads", type=int, metavar="N", help="Threads to use. Default: all cores.")
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Share the work out on a dask cluster.")
 report_option = click.option(
@@ -70,7 +75,7 @@ def study_from(
     path: str | None,
     neighbours: str | None,
     assignments: tuple[str, ...],
-    max_eta: float | None = None,
+    max_eta: float | str | None = None,
 ) -> "Study":
     """The study in `file`, changed by the options; or, without a file, the one that they describe.
 
@@ -101,3 +106,12 @@ def files_of(file: Path | None, study: "Study") -> list[Path]:
 
     sources = Sources(Path() if file is None else file.parent)
     return [*filter(None, [file]), *map(sources.locate, study.provenance.checksums)]
+
+
+def check_output(output: Path, file: Path | None, study: "Study", force: bool) -> None:
+    """Refuse to write over an input; or, unless forced, over the run of the program whose file this is."""
+    from auditor.formats import output as outputs
+
+    outputs.check_output(output, files_of(file, study))
+    if file is not None and not force:
+        outputs.spare_runs(output, file.parent, study.provenance.outputs)

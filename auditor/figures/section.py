@@ -52,16 +52,19 @@ class Section:
     def __init__(self, layout: Layout, plane: str, node: int, projected: bool = False) -> None:
         if plane not in PLANES:
             raise invalid("plane", plane, f"it must be one of {', '.join(PLANES)}.")
-        self._layout, self._corner, self._centre = layout, layout.targets.corner, layout.node_positions[node]
+        self._layout, self._centre, turned = layout, layout.node_positions[node], layout.targets._frame is not None
+        # A turned grid is drawn along its own axes, from its first node.
+        self._corner = np.zeros(3) if turned else layout.targets.corner
+        self._names = [f"grid {axis}" if turned else axis for axis in AXES]
         self._grid = layout.targets if isinstance(layout.targets, Grid) else None
         self.axes = long_axes(layout)
         self._normal, self._depth, self.where = 0, np.inf, ""
         if len(self.axes) == 3:
             self.axes = [AXES.index(letter) for letter in plane]
-            self._normal, self.where = 3 - sum(self.axes), f"; seen along {AXES[3 - sum(self.axes)]}"
+            self._normal, self.where = 3 - sum(self.axes), f"; seen along {self._names[3 - sum(self.axes)]}"
             if not projected:
                 self._depth = self._half_thickness()
-                level = f"{AXES[self._normal]} = {(self._centre + self._corner)[self._normal]:.10g}"
+                level = f"{self._names[self._normal]} = {(self._centre + self._corner)[self._normal]:.10g}"
                 self.where = f"; {level}" + (f" ± {self._depth:.2g}" if self._grid is None else "")
         margin = np.full(3, layout.targets.resolution) if self._grid is None else self._grid.steps / 2
         self._low, self._high = _least(layout) - margin, layout.extent + margin
@@ -99,7 +102,7 @@ class Section:
         usual: dict[str, Any] = {"color": BLUE, "rasterized": len(along) > 2000}
         usual |= {"linestyle": "", "marker": "."} if dots else {}
         ax.plot(along[order], values[shown][order], **usual | style)
-        chart(ax, AXES[self.axes[0]], quantity)
+        chart(ax, self._names[self.axes[0]], quantity)
         self._frame(ax)
 
     def paint(self, ax: Axes, values: Floats, label: str, nodes: Indices | None = None, **scale: Any) -> None:
@@ -122,7 +125,7 @@ class Section:
         colour_bar(ax, image, label, extend="max" if past.any() else "neither")
         width, height = (self._high - self._low)[self.axes]
         to_scale = max(width / height, height / width) <= _MOST_STRETCH
-        ax.set(xlabel=AXES[self.axes[0]], ylabel=AXES[self.axes[1]], facecolor=NOTHING)
+        ax.set(xlabel=self._names[self.axes[0]], ylabel=self._names[self.axes[1]], facecolor=NOTHING)
         ax.set_aspect("equal" if to_scale else "auto", anchor="N")
         return self._frame(ax)
 

@@ -11,14 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from auditor.errors import InputError
-from auditor.formats.column_roles import guess_coordinates, guess_value, is_label
+from auditor.formats.column_roles import axis_named, guess_coordinates, guess_value, is_coordinate, is_label
 from auditor.formats.sources import Sources
 from auditor.formats.starter import SIMULATION
 from auditor.formats.table import Table, read_table
+from auditor.formats.table.columns import UNCALCULATED
 from auditor.methods.samples import merge_duplicates
 from auditor.model.data import Data
 from auditor.model.experimental import diagonal
 from auditor.model.fitting import Fit, rough_fit
+from auditor.space.block_model import azimuth_of
 from auditor.space.targets import Grid, in_three_dimensions
 from auditor.values import Floats
 from auditor.wording import listing, printable
@@ -33,7 +35,7 @@ _STUDY = """\
 [data]                      # paths are relative to this file
 {data}
 
-[grid]                      # covers the data
+[grid]                      # {covers}
 {grid}
 
 [model]                     # {origin}
@@ -54,20 +56,37 @@ class Start(NamedTuple):
 
 
 def study_for_data(
-    file: Path, output: Path, coordinates: Sequence[str], values: Sequence[str], reading: dict[str, Any]
+    file: Path,
+    output: Path,
+    coordinates: str,
+    values: str,
+    reading: dict[str, Any],
+    blocks: Path | None,
+    where: Sequence[str],
 ) -> Start:
-    """The study to save as `output`. Columns that are not named are guessed; `reading` holds `read_table`'s options."""
+    """The study to save as `output`. Columns that are not named are guessed; `reading` holds `read_table`'s options.
+
+    The grid is that of the block model in `blocks`, if there is one, masked by the COLUMN=CODE,CODE in `where`.
+    """
     table = read_table(file, **reading)
-    measured = [table.name(column) for column in values]
-    axes = [table.name(column) for column in coordinates] or guess_coordinates(table, measured)
+    measured = _named_columns(table, values)
+    axes = _named_columns(table, coordinates) or guess_coordinates(table, measured)
     measured = measured or guess_value(table, axes)
     keys: dict[str, Any] = reading | {"coordinates": axes}
     keys |= {"values": measured, "transform": "normal-score"} if measured else {}
     sources = Sources(Path())
     data = sources.data({"file": str(file), "duplicates": "average"} | keys)
-    warnings = [*sources.provenance(None).warnings, *([] if values else _passed_over(table, axes, measured))]
-
-    grid = _grid_over(data.coordinates, file)
+    passed_over = [] if values else _passed_over(table, axes, measured)
+    if not measured and (stale := [reason for reason in passed_over if UNCALCULATED in reason]):
+        raise InputError(stale[0])
+    if blocks is None:
+        grid = _grid_over(data.coordinates, file)
+        grid_keys = grid.given()
+    else:
+        grid_keys = _block_model(blocks, len(axes), where)
+        grid = sources.grid(grid_keys)
+        grid_keys["file"] = _relative(blocks, output.parent)
+    warnings = [*sources.provenance(None).warnings, *passed_over]
     merged, _, repeats = merge_duplicates(data, grid, len(measured) or 1)
     keys |= {"duplicates": "average"} if repeats else {}
     scores = _scores(data, merged)
@@ -77,17 +96,55 @@ def study_for_data(
     text = _STUDY.format(
         name=printable(output.name),
         data=_lines({"file": _relative(file, output.parent)} | keys),
-        grid=_lines(grid.given()),
+        grid=_lines(grid_keys),
+        covers="covers the data"
+        if blocks is None
+        else 'the block model. Keep some of it by: where = { ROCK = ["ore"] }',
         origin=origin,
         model=_model(expression, measured, scores),
         simulation=SIMULATION,
     )
     choices = [
         f"Coordinates: {listing(axes)}. Values: {listing(measured) or 'none'}. {len(data.coordinates):,} samples.",
-        f"Grid: {'×'.join(map(str, grid.shape))} nodes, spaced {'×'.join(f'{step:g}' for step in grid.spacing)}.",
+        f"Grid: {'×'.join(map(str, grid.shape))} nodes, spaced {'×'.join(f'{step:g}' for step in grid.spacing)}."
+        + ("" if blocks is None else f" {grid.size:,} are blocks of {blocks.name}.")
+        + (f" It is turned to azimuth {grid.angles[0]:g}°." if grid.angles else ""),
         f"Model: {expression}, {origin}.",
     ]
     return Start(text, choices, warnings + repeats)
+
+
+def _named_columns(table: Table, text: str) -> list[str]:
+    """The columns in a list with commas between, though names may hold commas too."""
+    parts, names = text.split(","), []
+    known = {"".join(name.split()).casefold(): name for name in table.names}
+    while parts:
+        joined = ["".join(",".join(parts[:count]).split()).casefold() for count in range(len(parts) + 1)]
+        count = next((count for count in range(len(parts), 1, -1) if joined[count] in known), 1)
+        names += [known[joined[count]] if count > 1 else table.name(parts[0])] if joined[count] else []
+        parts = parts[count:]
+    return names
+
+
+def _block_model(file: Path, dimensions: int, where: Sequence[str]) -> dict[str, Any]:
+    """The keys of `[grid]`."""
+    table = read_table(file)
+    # Centres come before indices, such as IX, that are named like an axis too.
+    names = sorted(table.names, key=lambda name: not is_coordinate(name))
+    axes = [next((name for name in names if axis_named(name) == axis), None) for axis in range(dimensions)]
+    if None in axes:
+        raise InputError(
+            f"{file}: the data have {dimensions} coordinates, and no columns here are named like all of them (as XC, "
+            f"YC and ZC are). Rename them. The columns are {listing(map(repr, table.names), 30)}."
+        )
+    keys: dict[str, Any] = {"file": str(file), "coordinates": axes}
+    for condition in where:
+        column, equals, codes = condition.partition("=")
+        if not equals:
+            raise InputError(f"--where {condition}: give a column and its codes, as in --where ROCK=ore,HG.")
+        keys.setdefault("where", {})[table.name(column.strip())] = [code.strip() for code in codes.split(",")]
+    azimuth = azimuth_of(np.nan_to_num(np.column_stack([table.unchecked(str(axis)) for axis in axes])))
+    return keys | ({"angles": [azimuth]} if azimuth else {})
 
 
 def _passed_over(table: Table, axes: list[str], measured: list[str]) -> list[str]:
@@ -96,7 +153,7 @@ def _passed_over(table: Table, axes: list[str], measured: list[str]) -> list[str
     for place, name in enumerate(takewhile(lambda name: name not in measured, table.names), 1):
         try:
             if name not in axes and not is_label(name):
-                table.numbers(place)
+                table.unchecked(place)
         except InputError as error:
             reasons.append(f"{name!r} was not taken as the value. {error}")
     return reasons
@@ -157,6 +214,11 @@ def _relative(file: Path, folder: Path) -> str:
 
 
 def _lines(keys: dict[str, Any]) -> str:
+    return "\n".join(f"{key} = {_toml(value)}" for key, value in keys.items())
+
+
+def _toml(value: Any) -> str:
     """JSON's strings, numbers and lists are TOML's too, but for the delete character."""
-    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
-    return "\n".join(lines).replace("\x7f", "\\u007f")
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
@@ -20,6 +21,9 @@ GEOEAS_SUFFIXES = (".dat", ".out", ".gslib", ".geoeas", ".txt")
 TABLE_SUFFIXES = (".csv", *GEOEAS_SUFFIXES)
 
 _NUMBER = "%.15g"  # all the digits that survive arithmetic: 0.1 + 0.2 is written as 0.3
+_OUR_TITLES = re.compile(
+    rb"Realisations: \d+ of |Corrected variogram of the prob|\w+ (co)?kriging of .* at [\d,]+ target"
+)
 _CELLS_AT_ONCE = 200_000
 _WORTH_A_KERNEL = 10_000  # cells
 
@@ -127,3 +131,25 @@ def check_output(path: Path, inputs: Iterable[Path]) -> None:
         raise InputError(f"{path} is a folder, a device or read-only. Name a file to write.")
     elif any(each.exists() and path.samefile(each) for each in inputs):
         raise InputError(f"{path} is an input of this study, and will not be overwritten. Choose another name.")
+
+
+def written_here(path: Path) -> bool:
+    """Whether a table's title is one of auditor's."""
+    with suppress(OSError), path.open("rb") as stream:
+        return bool(_OUR_TITLES.match(stream.readline(200)))
+    return False
+
+
+def spare_runs(path: Path, folder: Path, outputs: Iterable[str]) -> None:
+    """Refuse to replace what another program wrote to one of its `outputs`, here or in `folder`."""
+    for named in (home / name.replace("\\", "/") for name in outputs for home in (Path(), folder)):
+        with suppress(OSError, ValueError):
+            same = path.samefile(named) and path.stat().st_size > 0
+            if same and not written_here(path):
+                break
+    else:
+        return
+    raise InputError(
+        f"{path} is the output that the parameter file names, and auditor did not write it: it may be your own run. "
+        "Choose another name, or give --force to replace it."
+    )

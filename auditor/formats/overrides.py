@@ -17,6 +17,8 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
     key, equals, text = assignment.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {assignment}: give a key and a value, as in --set simulation.neighbours=50.")
+    if re.fullmatch(r"\s*[-+]?(\.\d+|\d+\.)\s*", text):
+        return key.strip(), float(text)
     try:
         return key.strip(), tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
@@ -26,6 +28,8 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
 def override(tables: dict[str, Any], dotted: str, value: Any) -> None:
     """Set a key in nested tables, making those that are missing. A list's items go by number, from 0."""
     parts = re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
+    if len(parts) > 32:
+        raise InputError(f"The key {dotted[:40]}… has {len(parts):,} dotted parts. A study needs four levels.")
     holder: Any = tables
     for depth, part in enumerate(parts):
         key: Any = part

@@ -1,6 +1,7 @@
-"""The files that a study names: its data, points, mask and path."""
+"""The files that a study names: its data, points, block model, mask and path."""
 
 import hashlib
+import math
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,11 +9,15 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from auditor.errors import InputError
+from auditor.formats.column_roles import axis_named, degree_warnings
+from auditor.formats.placing import place_table
 from auditor.formats.table import Table, read_table
 from auditor.model.data import Data
-from auditor.space.targets import Points
+from auditor.space.block_model import lattice_of
+from auditor.space.frames import selected_rows
+from auditor.space.targets import Grid, Points, Targets
 from auditor.study import Provenance
-from auditor.values import Count, Floats, Real, Value, listed
+from auditor.values import Count, Flags, Floats, Indices, Real, SettingError, Triple, Value, listed
 from auditor.wording import listing
 
 _Column = str | Count
@@ -38,6 +43,11 @@ class ColumnFile(TableFile):
 
 class PointsFile(TableFile):
     coordinates: _Columns = Field(max_length=3, description='1 to 3 columns, as in ["x", "y"]')
+    where: Any = None
+
+
+class BlocksFile(PointsFile):
+    angles: Triple = Field(default=(), description="up to 3 numbers: azimuth, dip and roll in degrees")
 
 
 class DataFile(PointsFile):
@@ -59,11 +69,11 @@ class Sources:
         self._folder = folder
         self._checksums: dict[str, str] = {}
         self._tables: list[Table] = []
-        self._warnings: list[str] = []
-        self._counts: dict[str, int] = {}
+        self.warnings: list[str] = []
+        self._counts: dict[str, Any] = {}
 
     def provenance(self, file: str | None) -> Provenance:
-        warnings = [warning for table in self._tables for warning in table.warnings] + self._warnings
+        warnings = [warning for table in self._tables for warning in table.warnings] + self.warnings
         return Provenance(file=file, checksums=self._checksums, warnings=tuple(warnings), **self._counts)
 
     def locate(self, name: str) -> Path:
@@ -80,33 +90,93 @@ class Sources:
         self._record(source.file)
         return self._tables[-1]
 
-    def column(self, keys: dict[str, Any]) -> Any:
-        """One column of a table, or the array in a .npy file."""
+    def _array(self, source: ColumnFile) -> Any:
+        try:
+            array = np.load(self.locate(source.file), mmap_mode="r", allow_pickle=False)
+        except (OSError, ValueError, EOFError) as error:
+            raise InputError(f"cannot read {source.file} as a NumPy array: {error}") from None
+        self._record(source.file)
+        return array
+
+    def _by_node(self, keys: dict[str, Any], targets: Targets, numbered: bool) -> tuple[Any, Indices | None]:
+        """A column of a table, or a .npy array; and each row's cell, if the table says.
+
+        The column is None where the table holds nothing but places. Unless rows may be `numbered` by node, one
+        column of whole numbers places nothing: in a path, it counts the steps.
+        """
         source = ColumnFile(**keys)
         if source.file.lower().endswith(".npy"):
-            try:
-                array = np.load(self.locate(source.file), mmap_mode="r", allow_pickle=False)
-            except (OSError, ValueError, EOFError) as error:
-                raise InputError(f"cannot read {source.file} as a NumPy array: {error}") from None
-            self._record(source.file)
-            return array
+            return self._array(source), None
         table = self._table(source)
         if source.column is None and len(table) == 1:
-            return np.concatenate([table.numbers(place + 1) for place in range(len(table.names))])
-        if source.column is None and len(table.names) > 1:
-            example = f'{{ file = "{source.file}", column = "{table.names[-1]}" }}'
-            raise InputError(f"{source.file} has {len(table.names)} columns. Name one, as in {example}.")
-        return table.numbers(source.column or 1)
+            return np.concatenate([table.unchecked(place + 1) for place in range(len(table.names))]), None
+        column = source.column or (1 if len(table.names) == 1 else None)
+        found = place_table(table, targets, [] if column is None else [table.name(column)])
+        if found and len(found.columns) == 1 and not (numbered or axis_named(table.names[found.columns[0]]) == 0):
+            found = None
+        if column is None:
+            placing = () if found is None else found.columns
+            rest = [place + 1 for place, name in enumerate(table.names) if place not in placing]
+            if found is None or len(rest := [each for each in rest if axis_named(table.name(each)) is None]) > 1:
+                example = f'{{ file = "{source.file}", column = "{table.names[-1]}" }}'
+                raise InputError(f"{source.file} has {len(table.names)} columns. Name one, as in {example}.")
+            column = rest[0] if rest else None
+        return None if column is None else table.unchecked(column), None if found is None else found.cells
 
-    def _columns(self, table: Table, columns: tuple[str | int, ...]) -> Floats:
+    def mask(self, keys: dict[str, Any], grid: Grid) -> Any:
+        """Blocks that a table with coordinates does not list are outside."""
+        flags, cells = self._by_node(keys, grid, numbered=True)
+        if cells is None:
+            return flags
+        mask = np.zeros(math.prod(grid.shape))
+        mask[cells] = 1 if flags is None else flags
+        return mask
+
+    def path(self, keys: dict[str, Any], targets: Targets) -> Any:
+        """Beside coordinates, a column gives each node's turn; without one, the rows are in visiting order."""
+        column, cells = self._by_node(keys, targets, numbered=False)
+        if cells is None or column is None:
+            return column if cells is None else cells
+        if np.array_equal(column - cells, np.full(len(cells), column[0] - cells[0])) and column[0] - cells[0] in (0, 1):
+            return cells  # the column repeats the nodes' numbers
+        if np.isnan(column).any() or len(np.unique(column)) < len(column):
+            raise InputError(f"{keys['file']}: beside coordinates, the column must give each node a turn of its own.")
+        return cells[np.argsort(column)]
+
+    def _selected(self, table: Table, source: PointsFile) -> Flags:
+        if not source.where:
+            return np.ones(len(table), dtype=bool)
+        kept, warnings = selected_rows(source.where, table.texts)
+        self.warnings += [f"{source.file}: {warning}" for warning in warnings]
+        return kept
+
+    def _places(self, table: Table, source: PointsFile) -> Floats:
+        places = self._columns(table, source.coordinates, places=True)
+        self.warnings += degree_warnings(source.file, [table.name(column) for column in source.coordinates], places)
+        return places
+
+    def grid(self, keys: dict[str, Any]) -> Grid:
+        """A block model."""
+        for key in keys.keys() & {"shape", "spacing", "origin"}:
+            raise SettingError(key, ": it follows from the centres in `file`. Keep one of the two.")
+        source = BlocksFile(**keys)
+        table = self._table(source)
+
+        def name(row: int) -> str:
+            return f"{source.file}, row {row + 1} (line {table.lines[row]})"
+
+        return Grid(**lattice_of(self._places(table, source), self._selected(table, source), source.angles, name))
+
+    def _columns(self, table: Table, columns: tuple[str | int, ...], places: bool = False) -> Floats:
         names = [table.name(column) for column in columns]
         if len(set(names)) < len(names):
             raise InputError(f"the columns {listing(names)} of {table.path.name} must differ.")
-        return np.column_stack([table.numbers(column) for column in columns])
+        return np.column_stack([table.numbers(column, places) for column in columns])
 
     def points(self, keys: dict[str, Any]) -> Points:
         source = PointsFile(**keys)
-        coordinates = self._columns(self._table(source), source.coordinates)
+        table = self._table(source)
+        coordinates = self._places(table, source)[self._selected(table, source)]
         try:
             return Points(coordinates=coordinates)
         except InputError as error:
@@ -115,15 +185,15 @@ class Sources:
     def data(self, keys: dict[str, Any]) -> Data:
         source = DataFile(**keys)
         table = self._table(source)
-        coordinates = self._columns(table, source.coordinates)
+        coordinates, selected = self._places(table, source), self._selected(table, source)
         values = None if source.values is None else self._columns(table, source.values)
         placeless = np.isnan(coordinates).any(axis=1)
         empty = np.zeros_like(placeless) if values is None else np.isnan(values).all(axis=1) & ~placeless
-        for rows, why in (placeless, "a coordinate is missing"), (empty, "they have no value"):
+        for rows, why in (placeless & selected, "a coordinate is missing"), (empty & selected, "they have no value"):
             if rows.any():
                 where = f"{rows.sum():,} of {len(table):,} rows (line {listing(table.lines[rows])})"
-                self._warnings.append(f"{source.file}: {where} were left out, since {why}.")
-        kept = np.flatnonzero(~placeless & ~empty)
+                self.warnings.append(f"{source.file}: {where} were left out, since {why}.")
+        kept = np.flatnonzero(selected & ~placeless & ~empty)
         if not len(kept):
             raise InputError(f"no row of {source.file} has both its coordinates and a value. Check the columns.")
         self._counts = {"rows_read": len(table), "rows_left_out": len(table) - len(kept)}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from auditor.errors import InputError
+from auditor.formats.foreign import refuse_foreign
 from auditor.formats.overrides import Overrides, override
 from auditor.formats.sources import Sources
 from auditor.formats.text import read_text
@@ -15,6 +16,7 @@ from auditor.methods.settings import Simulation
 from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.model.short_forms import Intrinsic, Markov, ShortForm, Sums
+from auditor.model.structure import GSTAT_TYPES
 from auditor.space.paths import PATHS
 from auditor.space.targets import Grid, Points, Targets
 from auditor.study import Study
@@ -25,10 +27,14 @@ FORMAT = 1
 _LARGEST_FILE = 16_000_000  # bytes
 _SHORT_FORMS: dict[str, type[ShortForm]] = {"intrinsic": Intrinsic, "markov": Markov, "sums": Sums}
 _SLIPS = {
-    "\u00a0\u202f": "It holds a no-break space: type an ordinary one.",
-    "“”‘’": "It holds curly quotes: type straight ones.",
-    "\\": "Write a Windows path in single quotes.",
+    "[“”‘’]": "It holds curly quotes: type straight ones.",
+    r"\\": "Write a Windows path in single quotes.",
+    r"[=\[,]\s*[-+]?\.\d|\d\.\s*([],#]|$)": "A number needs a digit on both sides of its point: 0.05, not .05.",
+    r"=\s*[\d.]+\s*%": 'Write a percentage in quotes, as in "5%", or as a share: 0.05.',
 }
+_BLANKS_OUTSIDE_TEXT = re.compile(r"""((?<!\\)"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\u00a0\u202f]""")
+# The parser's time and memory grow with the square of a key's parts.
+_LONG_KEY = re.compile(r"""(?<![\w\\-])(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}""")
 # Tables that are fields of a study as they stand.
 _PLAIN = tuple(Study.model_fields.keys() - {"targets", "model", "data", "max_eta", "provenance"})
 _TABLES = ("grid", "points", "model", "data", "gate", *sorted(_PLAIN))
@@ -36,6 +42,12 @@ _TABLES = ("grid", "points", "model", "data", "gate", *sorted(_PLAIN))
 
 def read_study(path: Path, overrides: Overrides, sites_will_do: bool = False) -> Study:
     text = read_text(path, limit=_LARGEST_FILE)
+    refuse_foreign(path, text)
+    if long := _LONG_KEY.search(text):
+        line = text.count("\n", 0, long.start()) + 1
+        raise InputError(f"{path}, line {line}: a key has over 32 dotted parts. A study needs four levels.")
+    if "\u00a0" in text or "\u202f" in text:
+        text = _BLANKS_OUTSIDE_TEXT.sub(lambda found: found[1] or " ", text)
     try:
         return build_study(tomllib.loads(text), overrides, path, sites_will_do)
     except RecursionError:
@@ -52,7 +64,7 @@ def _syntax_advice(text: str, complaint: str) -> str:
     place = re.search(r"at line (\d+)", complaint)
     line = text.split("\n")[int(place[1]) - 1].strip(" \t") if place else ""
     remedy = next(
-        (advice for marks, advice in _SLIPS.items() if set(marks) & set(line)), "`auditor init` writes an example."
+        (advice for marks, advice in _SLIPS.items() if re.search(marks, line)), "`auditor init` writes an example."
     )
     return (f"The line is {line[:80]!r}. " if line else "") + remedy
 
@@ -83,13 +95,14 @@ def build_study(
     if not (at_data := sites_will_do and "data" in tables and not tables.keys() & {"grid", "points"}):
         fields["targets"] = _targets(tables, sources)
     with within("model"):
+        sources.warnings += _gstat_notes(tables["model"])
         fields["model"] = _model(tables["model"])
     if "data" in tables:
         with within("data"):
             fields["data"] = Data(**tables["data"]) if _is_inline(tables["data"]) else sources.data(tables["data"])
     if at_data:
         fields["targets"] = Points(coordinates=np.unique(fields["data"].coordinates, axis=0))
-    path_files = _read_paths(tables.get("simulation", {}), sources)
+    path_files = _read_paths(tables.get("simulation", {}), sources, fields["targets"])
     for key in tables.get("gate", {}).keys() - {"max_eta"}:
         raise SettingError(f"gate.{key}", ": unknown key. Did you mean 'max_eta'?")
     try:
@@ -123,11 +136,24 @@ def _targets(tables: dict[str, Any], sources: Sources) -> Targets:
             return Points(**points) if _is_inline(points) else sources.points(points)
     with within("grid"):
         mask = tables["grid"].pop("mask", None)
-        grid = Grid(**tables["grid"])
+        grid = sources.grid(tables["grid"]) if "file" in tables["grid"] else Grid(**tables["grid"])
         if isinstance(mask, str | dict):
             with within("mask"):
-                mask = sources.column({"file": mask} if isinstance(mask, str) else mask)
+                mask = sources.mask({"file": mask} if isinstance(mask, str) else mask, grid)
+        if mask is not None and grid.mask is not None:
+            mask = grid.mask & grid.replace(mask=mask).mask
         return grid if mask is None else grid.replace(mask=mask)
+
+
+def _gstat_notes(table: dict[str, Any]) -> list[str]:
+    """A short name is easily typed by someone who does not mean gstat's parameter."""
+    used = {name.casefold() for name in re.findall(r"(?i)(?<![a-z])(exp|gau)(?= *\()", str(table))}
+    used |= {name.casefold() for name in re.findall(r"(?i)'type': '(exp|gau)'", str(table))}
+    return [
+        f"{name.title()} is read as in gstat: its parameter times {factor:.4g} is the range of the {kind} structure."
+        for name, (kind, factor) in GSTAT_TYPES.items()
+        if name in used
+    ]
 
 
 def _model(table: dict[str, Any]) -> Model:
@@ -147,7 +173,7 @@ def _model(table: dict[str, Any]) -> Model:
     return short.model(**table)
 
 
-def _read_paths(simulation: dict[str, Any], sources: Sources) -> dict[str, str]:
+def _read_paths(simulation: dict[str, Any], sources: Sources, targets: Targets) -> dict[str, str]:
     """Replace the names of path files by their indices, and return those names by key."""
     tables, own, files = {"simulation": simulation}, simulation.get("per_variable"), {}
     if isinstance(own, dict):
@@ -158,6 +184,6 @@ def _read_paths(simulation: dict[str, Any], sources: Sources) -> dict[str, str]:
         if is_file or isinstance(path, dict):
             source: Any = {"file": path} if is_file else path
             with within(f"{key}.path"):
-                table["path"] = sources.column(source)
+                table["path"] = sources.path(source, targets)
             files[f"{key}.path"] = source["file"]
     return files

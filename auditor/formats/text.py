@@ -34,7 +34,9 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
         if stat.S_ISREG(status.st_mode) and status.st_size <= limit:
             return path.read_bytes()
     except FileNotFoundError:
-        raise InputError(f"{path} does not exist. Check its name and folder.") from None
+        twin = other_case(path)
+        remedy = f"{twin} does, but letter case counts here." if twin else "Check its name and folder."
+        raise InputError(f"{path} does not exist. {remedy}") from None
     except (OSError, ValueError) as error:
         raise InputError(
             f"{path} cannot be read: {getattr(error, 'strerror', error)}. "
@@ -48,6 +50,18 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
         f"{path} has {status.st_size:,} bytes, over the limit of {limit:,}. "
         "Check that it is the right file, or keep only the part that is needed."
     )
+
+
+def other_case(path: Path) -> Path | None:
+    """The file that Windows would find by this name."""
+    found = Path(path.anchor)
+    try:
+        for part in path.parts[bool(path.anchor) :]:
+            twins = (each for each in found.iterdir() if each.name.casefold() == part.casefold())
+            found = found / part if (found / part).exists() else next(twins)
+    except (OSError, ValueError, StopIteration):
+        return None
+    return found if found.is_file() else None
 
 
 def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
@@ -88,7 +102,13 @@ def _utf8_or_code_page(content: bytes) -> str:
     accents = len(text) - len(text.encode("ascii", errors="ignore")) - broken
     if accents > broken:  # UTF-8 with a stray byte, which shows as a replacement character
         return text
-    return content.decode(_code_page(content[:_PROBE]), errors="replace")
+    return content.decode(_code_page(_whole_lines(content[:_PROBE])), errors="replace")
+
+
+def _whole_lines(start: bytes) -> bytes:
+    """A probe that ends inside a character would rule out the true encoding."""
+    end = max(start.rfind(b"\n"), start.rfind(b"\r")) + 1
+    return start[:end] if end and len(start) == _PROBE else start
 
 
 def _code_page(start: bytes) -> str:

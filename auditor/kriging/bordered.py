@@ -89,21 +89,21 @@ def systems(field: Stationary, drift: Drift, nodes: Indices, neighbours: Indices
     return Systems(matrices, sides, scales, estimable(drift, kept))
 
 
-def solve_directly(model: Model, batch: Systems) -> Floats:
+def solve_directly(field: Stationary, batch: Systems) -> Floats:
     """W by pivoted LU; or, where perfectly correlated variables repeat equations, by least squares."""
     scales = batch.scales[:, :, None]
     matrices, sides = batch.matrices * scales, batch.sides * scales
     matrices *= scales.mT
-    if perfectly_correlated(model):
+    if perfectly_correlated(field.model):
         return np.linalg.pinv(matrices, rtol=1e-12, hermitian=True) @ sides * scales
     # The entries are of order 1, so the solution for an arbitrary side gauges the condition number.
     probe = np.broadcast_to(np.cos(np.arange(sides.shape[1]) ** 2.0)[:, None], scales.shape)
     try:
         solutions = np.linalg.solve(matrices, np.concatenate([sides, probe], axis=2))
     except np.linalg.LinAlgError:
-        raise ill_conditioned(model, "Some kriging systems are") from None
+        raise ill_conditioned(field, "Some kriging systems are") from None
     if not (np.abs(solutions[:, :, -1]) < _WORST_CONDITION / sides.shape[1]).all():
-        raise ill_conditioned(model, "Some kriging systems are")
+        raise ill_conditioned(field, "Some kriging systems are")
     return solutions[:, :, :-1] * scales
 
 
@@ -122,7 +122,7 @@ class BorderedFactor:
         norm = np.linalg.norm(matrix, 1)
         self._factors, self._pivots, failed = dgetrf(matrix.T, overwrite_a=True)
         if failed or not dgecon(self._factors, norm)[0] > 1 / _WORST_CONDITION:
-            raise ill_conditioned(field.model, f"The kriging system of {what} is")
+            raise ill_conditioned(field, f"The kriging system of {what} is")
 
     def solve(self, sides: Floats) -> Floats:
         # The wrapper renumbers the pivots in place while it works, so threads cannot share them.

@@ -3,6 +3,7 @@
 import numpy as np
 
 from auditor.errors import InputError
+from auditor.law.stationary import Stationary
 from auditor.model.model import Model
 from auditor.values import Floats
 
@@ -19,36 +20,40 @@ def perfectly_correlated(model: Model) -> bool:
     return bool(np.linalg.eigvalsh(model.sill / np.outer(scale, scale))[0] < SINGULAR)
 
 
-def _remedy(model: Model) -> str:
+def _remedy(field: Stationary) -> str:
+    model = field.model
     smooth = any(item.type in ("gaussian", "cubic") or (item.smoothness or 0) > 1 for item in model.structures)
     nugget = f"a small nugget (1 % of the sill is {0.01 * np.diag(model.sill).min():.3g})"
+    shortest = min((min(item.range) for item in model.structures), default=0.0)
+    if twins := field.layout.twins(1e-3 * min(shortest, field.layout.targets.resolution)):
+        return f"The cause is in the data: {twins}. Merge such samples, or add {nugget}."
     if smooth:
         return f"So smooth a model makes close neighbours all but equal: add {nugget}, or use fewer neighbours."
     return f"Some points all but coincide: merge them, or add {nugget}."
 
 
-def ill_conditioned(model: Model, what: str) -> InputError:
+def ill_conditioned(field: Stationary, what: str) -> InputError:
     return InputError(
-        f"{what} ill-conditioned, so the weights would be rounding noise. {_remedy(model)} No jitter was added."
+        f"{what} ill-conditioned, so the weights would be rounding noise. {_remedy(field)} No jitter was added."
     )
 
 
-def judge(model: Model, pivots: Floats, near_repeats: int = 0) -> list[str]:
+def judge(field: Stationary, pivots: Floats, near_repeats: int = 0) -> list[str]:
     """Warnings for systems with these least pivots; an error if too many are beyond use.
 
     `near_repeats` counts the data that all but lie on a node. Leaving out one of such a pair is harmless.
     """
     singular, fragile = np.count_nonzero(~(pivots > SINGULAR)), np.count_nonzero(pivots < _FRAGILE)
     of_all = f"of {len(pivots):,} kriging systems"
-    if singular and perfectly_correlated(model):
+    if singular and perfectly_correlated(field.model):
         return [f"The variables are perfectly correlated: {singular:,} {of_all} left out repeated neighbours."]
     if singular > _TOLERATED * len(pivots) + _SYSTEMS_A_DATUM * near_repeats:
-        raise ill_conditioned(model, f"{singular:,} {of_all} are")
+        raise ill_conditioned(field, f"{singular:,} {of_all} are")
     if singular:
-        return [f"{singular:,} {of_all} are ill-conditioned, and left out a neighbour. {_remedy(model)}"]
+        return [f"{singular:,} {of_all} are ill-conditioned, and left out a neighbour. {_remedy(field)}"]
     if fragile:
         return [
             f"{fragile:,} {of_all} are ill-conditioned for a program in single precision, which would find "
-            f"other weights. {_remedy(model)}"
+            f"other weights. {_remedy(field)}"
         ]
     return []

@@ -57,7 +57,7 @@ class NearData:
             for batch in batches:
                 self._batch(selection, batch, out)
                 step()
-        return out, judge(self._field.model, self._pivots)
+        return out, judge(self._field, self._pivots)
 
     def _batch(self, selection: Selection, batch: slice, out: Estimates) -> None:
         layout = self._field.layout
@@ -108,7 +108,7 @@ class NearData:
         model, layout, settings = self._field.model, self._field.layout, self._settings
         batch = systems(self._field, self._drift, self._nodes[rows], neighbours, variables)
         if self.convergence is None:
-            solutions = solve_directly(model, batch)
+            solutions = solve_directly(self._field, batch)
         else:
             # A block for each sample, in the order of the data's rows, and last one for the constraints.
             samples = np.append(layout.data_row, -1)[np.maximum(neighbours - layout.size, -1)]

@@ -42,7 +42,7 @@ class Selection:
         within: Sequence[Ellipsoid],
     ) -> None:
         self._layout, self._count = layout, count
-        self._limits = [ellipsoid_metric(each.radius, each.angles) for each in within]
+        self._limits = [layout.targets._own_metric(ellipsoid_metric(each.radius, each.angles)) for each in within]
         self._pools: list[_Pool] = []
         any_entry = layout.datum_of.max(axis=0)
         for variable, neighbourhood in enumerate(neighbourhoods):

@@ -29,7 +29,7 @@ class DataFactor:
         self.field, self.entries = field, entries
         self.lower, failed = dpotrf(field.block(entries, entries).T, lower=True, overwrite_a=True)
         if failed or not (np.diag(self.lower) ** 2 > SINGULAR * sills).all():
-            raise ill_conditioned(field.model, f"The kriging system of all {len(entries):,} data is")
+            raise ill_conditioned(field, f"The kriging system of all {len(entries):,} data is")
 
     def whiten(self, vectors: Floats) -> Floats:
         """L⁻¹ vectors"""

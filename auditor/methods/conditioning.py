@@ -49,7 +49,7 @@ def conditioning(problem: Problem, simulation: Simulation) -> Conditioning:
         neighbourhood = problem.neighbourhood(simulation.search, variable, max(count, 1))
         found.append(nearest_data(layout, variable, layout.node_positions, neighbourhood, int(min(count, layout.data))))
     kriging = SparseKriging(problem.field, Drift.of(simulation.degree, layout), found)
-    warnings = judge(problem.model, kriging.pivots) + fallback_warnings(int(np.sum(~kriging.fixed)), simulation)
+    warnings = judge(problem.field, kriging.pivots) + fallback_warnings(int(np.sum(~kriging.fixed)), simulation)
     return Conditioning(problem, kriging, warnings)
 
 

@@ -55,7 +55,10 @@ class Job:
         """The search's tables and the FFT span the whole grid, however little of it a mask keeps."""
         if not isinstance(self.targets, Grid):
             return 0.0
-        cells, count = Convolution(Covariance.of(self.model), self.targets).cells, self.model.count
+        cells, count = (
+            Convolution(Covariance.of(self.model._seen_from(self.targets._frame)), self.targets).cells,
+            self.model.count,
+        )
         return cells * (2.0 * count * (count + 1) + 16 + 16 * count * min(thread_count(), 16))
 
     def problem(self) -> Problem:

@@ -14,10 +14,13 @@ from auditor.methods.samples import merge_duplicates, placement_warnings, value_
 from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.model.transforms import Identity, Transform
+from auditor.space.ellipsoid import ellipsoid_metric, three_radii
 from auditor.space.layout import Layout
 from auditor.space.neighbourhood import Neighbourhood, Search
 from auditor.space.targets import Targets
 from auditor.values import Floats
+
+_ZONAL = 100  # times the domain
 
 
 class Target(NamedTuple):
@@ -29,9 +32,13 @@ class Target(NamedTuple):
 
 
 class Problem:
-    """`values` holds the Gaussian value of each datum's entry; it is None if the data have no values."""
+    """`values` holds the Gaussian value of each datum's entry; it is None if the data have no values.
+
+    `model` is seen from the targets' own axes, as the layout's places are.
+    """
 
     def __init__(self, targets: Targets, model: Model, data: Data | None = None) -> None:
+        self._world_model, model = model, model._seen_from(targets._frame)
         self.model, self.data = model, data
         self.transforms: list[Transform] = [Identity()] * model.count
         self.values: Floats | None = np.empty(0)
@@ -41,7 +48,7 @@ class Problem:
             self.layout = Layout(targets, model.count)
         else:
             values, measured, self.warnings = merge_duplicates(data, targets, model.count)
-            self.layout = Layout(targets, model.count, data.coordinates, measured)
+            self.layout = Layout(targets, model.count, data.coordinates, measured, data.where)
             self.warnings += placement_warnings(data, self.layout, model)
             self.values = None
             if data.values is not None:
@@ -82,5 +89,20 @@ class Problem:
 
     def neighbourhood(self, search: Search, variable: int, count: float) -> Neighbourhood:
         """The search for `count` neighbours of one variable."""
-        longest = self.model.longest(variable)
-        return search.neighbourhood(longest.range, longest.angles, count, self.layout.rounding)
+        found = search.neighbourhood(*self.search_shape(variable), count, self.layout.rounding)
+        return found._replace(metric=self.layout.targets._own_metric(found.metric))
+
+    def search_shape(self, variable: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The ranges and angles of a search without a radius: those of the variable's longest structure.
+
+        A zonal structure is passed over, since its shape is a needle or a sheet.
+        """
+        spans, shapes = self.layout.spans, []
+        for given, own in zip(self._world_model.structures, self.model.structures, strict=True):
+            matters = np.abs(ellipsoid_metric([1.0], own.angles)) @ spans > 1e-9 * spans.max()
+            if (
+                own.sill[variable][variable]
+                and (three_radii(own.range)[matters] <= _ZONAL * np.linalg.norm(spans)).all()
+            ):
+                shapes.append((own.range, given.angles))
+        return max(shapes, key=lambda shape: max(shape[0]), default=((1.0,), ()))

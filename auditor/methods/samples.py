@@ -6,7 +6,7 @@ from auditor.errors import InputError
 from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.space.layout import SAME_PLACE, Layout, rounding
-from auditor.space.targets import Points, Targets, in_three_dimensions
+from auditor.space.targets import Grid, Points, Targets
 from auditor.values import Floats
 
 
@@ -46,14 +46,14 @@ def placement_warnings(data: Data, layout: Layout, model: Model) -> list[str]:
     targets = layout.targets
 
     def gaps(coordinates: Floats) -> Floats:
-        offsets = in_three_dimensions(coordinates) - targets.corner
+        offsets = targets._offsets_of(coordinates)
         return np.linalg.norm(offsets - np.clip(offsets, 0, layout.extent), axis=1)
 
-    outside, near = gaps(data.coordinates), targets.resolution
-    far = np.flatnonzero(outside > max(min(max(model.longest().range), np.linalg.norm(layout.extent) / 2), 2 * near))
-    lowest, highest = (
-        in_three_dimensions(edge(data.coordinates, 0)[None])[0] - targets.corner for edge in (np.min, np.max)
-    )
+    outside, near, offsets = gaps(data.coordinates), targets.resolution, targets._offsets_of(data.coordinates)
+    limit = max(min(max(model.longest().range), np.linalg.norm(layout.extent) / 2), 2 * near)
+    far, lowest, highest = np.flatnonzero(outside > limit), offsets.min(axis=0), offsets.max(axis=0)
+    if not len(far) and isinstance(targets, Grid) and targets.mask is not None:
+        warnings += _outside_mask(data, layout, offsets, limit)
     if isinstance(targets, Points) and (lowest <= 0).all() and (layout.extent <= highest).all():
         far = far[:0]  # a few points amid the data are no domain
     swapped = targets.dimensions > 1 and (
@@ -68,6 +68,21 @@ def placement_warnings(data: Data, layout: Layout, model: Model) -> list[str]:
             f"({data.where(rows)}). {advice} the coordinate columns, their units and the origin."
         )
     return warnings
+
+
+def _outside_mask(data: Data, layout: Layout, offsets: Floats, limit: float) -> list[str]:
+    """Other domains have data too, so only a majority far from the mask is a sign of a slip."""
+    if np.mean(layout.targets.nearest(offsets) >= 0) >= 0.5:
+        return []
+    from scipy.spatial import KDTree
+
+    gaps = KDTree(layout.node_positions[:: layout.nodes // 100_000 + 1], balanced_tree=False).query(offsets)[0]
+    if len(far := np.flatnonzero(gaps > limit)) < len(gaps) / 2:
+        return []
+    return [
+        f"{len(far):,} of {len(gaps):,} data lie far outside the grid's mask, by up to {gaps.max():.6g} "
+        f"({data.where(far)}). Check the mask and the coordinate columns, or select the domain's data by data.where."
+    ]
 
 
 def value_warnings(values: Floats, layout: Layout, model: Model, simple: bool) -> list[str]:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from auditor.errors import InputError
-from auditor.model.frames import frame_columns
 from auditor.model.transforms import Identity, Logarithm, NormalScores, Transform
+from auditor.space.frames import frame_columns, frame_rows
 from auditor.space.targets import Coordinates
 from auditor.values import (
     LARGEST,
@@ -17,6 +17,7 @@ from auditor.values import (
     Flags,
     Floats,
     Indices,
+    Keys,
     Texts,
     Value,
     constructor,
@@ -67,17 +68,22 @@ class Data(Value):
         values: str | Sequence[str] | None = None,
         *,
         weights: str | None = None,
+        where: Keys | None = None,
         **others: Any,
     ) -> Self:
         """The samples in named columns of a data frame, a structured array or a dict of arrays.
 
-        `others` are `transform` and `duplicates`. No row is dropped: one without coordinates is an error.
+        `where` selects rows, as in ``{"ROCK": ["ore", "HG"]}``. `others` are `transform` and `duplicates`. No other
+        row is dropped: one without coordinates is an error.
         """
         others.setdefault("source", "the frame")
+        kept = frame_rows(frame, where)
+        if not isinstance(kept, slice):
+            others.setdefault("rows", np.flatnonzero(kept) + 1)
         return cls(
-            coordinates=frame_columns(frame, coordinates),
-            values=None if values is None else frame_columns(frame, values),
-            weights=None if weights is None else frame_columns(frame, [weights])[:, 0],
+            coordinates=frame_columns(frame, coordinates)[kept],
+            values=None if values is None else frame_columns(frame, values)[kept],
+            weights=None if weights is None else frame_columns(frame, [weights])[kept, 0],
             **others,
         )
 

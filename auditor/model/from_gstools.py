@@ -7,7 +7,7 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.model.correlation import matern_scale
-from auditor.space.ellipsoid import ellipsoid_metric
+from auditor.space.ellipsoid import angles_of
 
 _GAUSSIAN_LIMIT = 20.0  # past this smoothness, GSTools evaluates its Matérn as exp(−(h/2)²)
 # Members of wider families that are models of ours: (family, parameter, value).
@@ -78,9 +78,5 @@ def _shape(model: Any) -> tuple[dict[str, Any], float]:
 
 def _angles(model: Any) -> list[float]:
     """GSLIB's angles for the model's axes, which are taken as vectors so that no convention need be matched."""
-    major, minor = np.pad(model.main_axes(), (0, 3 - model.dim))[:2]
-    azimuth, dip = np.degrees([math.atan2(major[0], major[1]), math.atan2(major[2], math.hypot(*major[:2]))]).tolist()
-    if model.dim == 2:
-        return [azimuth]
-    _, across, up = ellipsoid_metric([1.0], [azimuth, dip])
-    return [azimuth, dip, math.degrees(math.atan2(minor @ up, minor @ across))]
+    angles = angles_of(*np.pad(model.main_axes(), (0, 3 - model.dim))[:2])
+    return angles[:1] if model.dim == 2 else angles

@@ -11,6 +11,7 @@ from auditor.errors import InputError
 from auditor.model.from_gstools import gstools_terms, is_gstools
 from auditor.model.notation import parse_terms
 from auditor.model.structure import SILL_RULE, Sill, Structure
+from auditor.space.ellipsoid import angles_of, ellipsoid_metric, usable_radii
 from auditor.values import (
     Floats,
     Keys,
@@ -67,6 +68,16 @@ class Model(Value):
         """The exact equal of a GSTools model, or of the sum of a list of them."""
         nugget, structures = gstools_terms(model)
         return cls(structures=structures, nugget=nugget, **others)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_nugget(cls, keys: Any) -> Any:
+        """gstat lists the nugget among the structures."""
+        terms = keys.get("structures") if isinstance(keys, dict) and keys.get("nugget") is None else None
+        for place, term in enumerate(terms if isinstance(terms, list | tuple) else ()):
+            if isinstance(term, dict) and str(term.get("type")).casefold() in ("nug", "nugget") and "sill" in term:
+                return keys | {"nugget": term["sill"], "structures": [*terms[:place], *terms[place + 1 :]]}  # type: ignore[index]
+        return keys
 
     def _sills(self) -> dict[str, Sill]:
         sills = {f"structures[{place}].sill": item.sill for place, item in enumerate(self.structures)}
@@ -149,6 +160,17 @@ class Model(Value):
         ]
         sphere = None if present else Structure(type="spherical", sill=((1.0,),), range=(1.0,))
         return sphere or max(present, key=lambda item: max(item.range))
+
+    def _seen_from(self, frame: Floats | None) -> Self:
+        """The same model for lags along the axes of `frame` (None: the world's), with ranges fit for arithmetic."""
+
+        def turned(item: Structure) -> Structure:
+            if frame is not None:
+                item = item.replace(angles=angles_of(*ellipsoid_metric([1.0], item.angles)[:2] @ frame.T))
+            return item if item.range == usable_radii(item.range) else item.replace(range=usable_radii(item.range))
+
+        structures = tuple(map(turned, self.structures))
+        return self if structures == self.structures else self.replace(structures=structures)
 
     def covariance(self, lags: Any) -> Floats:
         """C(h) for lags of shape (count, axes), as an array (count, variables, variables)."""

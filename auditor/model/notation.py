@@ -8,7 +8,7 @@ from auditor.wording import suggestion
 
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _TERM = re.compile(rf"\s*(?:({_NUMBER})\s*\*?\s*)?([^\W\d][\w-]*)\s*(?:\(([^()]*)\))?\s*(\+|$)")
-_ARGUMENT = re.compile(rf"\s*(?:(\w+)\s*=\s*)?({_NUMBER})\s*")
+_ARGUMENT = re.compile(rf"\s*(?:(\w+)\s*=\s*)?({_NUMBER}|inf(?:inity)?)\s*")
 _ANGLES = ("azimuth", "dip", "roll")
 _KEYWORDS = ("range", *_ANGLES, "smoothness")
 _EXAMPLE = "Write it as in '0.3 nugget + 0.7 spherical(100, 50, azimuth=30)'."
@@ -21,9 +21,9 @@ def parse_terms(text: str) -> tuple[Any, Any]:
         if not (term := _TERM.match(text, start)):
             raise InputError(f"cannot read the model {text!r} from {text[start:].strip()!r} on. {_EXAMPLE}")
         sill, kind, arguments = float(term[1] or 1), term[2].lower().replace("é", "e"), term[3] or ""
-        if kind != "nugget":
+        if kind not in ("nugget", "nug"):
             structures.append({"type": kind, "sill": sill} | _shape(kind, arguments))
-        elif arguments.strip():
+        elif arguments.strip(" 0."):
             raise InputError(f"{term[0].strip(' +')!r}: a nugget takes no range. {_EXAMPLE}")
         elif sill < 0:
             raise InputError(f"{term[0].strip(' +')!r}: a nugget cannot be negative.")
@@ -36,7 +36,7 @@ def parse_terms(text: str) -> tuple[Any, Any]:
 def _shape(kind: str, arguments: str) -> dict[str, Any]:
     ranges, named = [], {}
     for argument in arguments.split(","):
-        if not (match := _ARGUMENT.fullmatch(argument)):
+        if not (match := _ARGUMENT.fullmatch(argument.lower())):
             raise InputError(f"{kind}({arguments}) needs its range as a number, not {argument!r}. {_EXAMPLE}")
         if match[1] in (None, "range"):
             ranges.append(float(match[2]))

@@ -40,10 +40,13 @@ class _Parcel:
         version, _, pickled = order.partition(b" ")
         if version != __version__.encode():
             return InputError(f"A worker has auditor {__version__}, and the client another release. {_SAME}")
-        work, task = pickle.loads(pickled)
-        self._recipe = self._recipe or pickle.loads(self._content)
-        # A worker inside the client's process would otherwise inherit its scheduler, and wait on itself.
-        return Context().run(self._run, work, task, min(get_worker().state.nthreads, MOST_THREADS))
+        try:
+            work, task = pickle.loads(pickled)
+            self._recipe = self._recipe or pickle.loads(self._content)
+            # A worker inside the client's process would otherwise inherit its scheduler, and wait on itself.
+            return Context().run(self._run, work, task, min(get_worker().state.nthreads, MOST_THREADS))
+        except (OSError, MemoryError) as error:  # raised, it would pass for the client's own
+            return InputError(f"The worker at {get_worker().address} failed: {type(error).__name__}: {error}")
 
     def _run(self, work: Callable[[Any, Any], Any], task: Any, threads: int) -> Any:
         try:
@@ -104,15 +107,28 @@ class Scheduler:
         return submit(operator.call, parcels[worker], order, key=f"{work.__name__}-{uuid.uuid4().hex}", **there)
 
     def _result(self, future: Any) -> Any:
+        paused: set[str] = set()
         while True:
             try:
                 result = future.result(timeout=PATIENCE)
             except TimeoutError:
                 self.places()
+                before, paused = paused, self._paused()
+                if stuck := before & paused:
+                    raise InputError(
+                        f"The worker at {min(stuck)} has paused at its memory limit, and takes no more work. Raise "
+                        "its --memory-limit, or give it fewer threads."
+                    ) from None
                 continue
             if isinstance(result, InputError):
                 raise result
             return result
+
+    def _paused(self) -> set[str]:
+        """The paused workers that hold up the job: those with tasks, or all if no other is left."""
+        workers = self._client.scheduler_info(n_workers=-1)["workers"]
+        paused, busy = {name for name, each in workers.items() if each["status"] == "paused"}, self._client.processing()
+        return paused if len(paused) == len(workers) else {name for name in paused if busy.get(name)}
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -120,6 +136,8 @@ class Scheduler:
 
         try:
             yield
+        except InputError:
+            raise
         except KilledWorker:
             raise InputError("Workers died each time they took up this job. Give them more memory.") from None
         except ModuleNotFoundError as error:

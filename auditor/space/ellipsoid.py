@@ -1,19 +1,31 @@
 """Geometric anisotropy, with GSLIB's angles."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from auditor.values import Floats
+from auditor.values import LARGEST, Floats
+
+
+def three_radii(radii: Sequence[float]) -> Floats:
+    """Those left out repeat the last one given."""
+    return np.array([*radii, radii[-1], radii[-1]][:3], dtype=float)
+
+
+def usable_radii(radii: Sequence[float]) -> tuple[float, ...]:
+    """With a number for infinity, and the least of the others for 0, along which no lag lies."""
+    least = min(filter(None, radii))
+    return tuple(min(radius or least, LARGEST) for radius in radii)
 
 
 def ellipsoid_metric(radii: Sequence[float], angles: Sequence[float]) -> Floats:
     """The matrix that takes a lag to the ellipsoid's axes, in units of its radii.
 
-    Radii left out repeat the last one given. The angles are in degrees: the azimuth of the major axis
+    The angles are in degrees: the azimuth of the major axis
     clockwise from +y, its dip upward, and the roll about it; those left out are 0.
     """
-    lengths = np.array([*radii, radii[-1], radii[-1]][:3], dtype=float)
+    lengths = np.clip(three_radii(radii), 1 / LARGEST, LARGEST)
     radians = np.radians([*angles, 0.0, 0.0, 0.0][:3])
     # Right angles must give exact zeros, or nodes on an axis would stray across a sector's edge.
     (sin_azimuth, sin_dip, sin_roll), (cos_azimuth, cos_dip, cos_roll) = (
@@ -29,3 +41,16 @@ def ellipsoid_metric(radii: Sequence[float], angles: Sequence[float]) -> Floats:
 def half_extents(metric: Floats) -> Floats:
     """How far the ellipsoid reaches along x, y and z."""
     return np.linalg.norm(np.linalg.inv(metric), axis=1)
+
+
+def angles_of(major: Floats, minor: Floats) -> list[float]:
+    """The azimuth, dip and roll that give an ellipsoid these axes, which are unit vectors."""
+    azimuth, dip = np.degrees([math.atan2(major[0], major[1]), math.atan2(major[2], math.hypot(*major[:2]))]).tolist()
+    _, across, up = ellipsoid_metric([1.0], [azimuth, dip])
+    return [azimuth, dip, math.degrees(math.atan2(minor @ up, minor @ across))]
+
+
+def grid_frame(angles: Sequence[float]) -> Floats:
+    """The axes of a grid in the world, one a row. Its y is the major axis of an ellipsoid at these angles."""
+    major, across, up = ellipsoid_metric([1.0], angles)
+    return np.array([-across, major, up]) + 0.0

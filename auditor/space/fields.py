@@ -1,6 +1,8 @@
 """Arrays of realisations, in whichever shape a program left them."""
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,12 @@ from auditor.space.targets import Grid, Targets
 from auditor.values import Floats
 
 
-def as_fields(realisations: Any, targets: Targets, variables: int) -> Floats:
+def as_fields(realisations: Any, targets: Targets, variables: int, strict: bool = False) -> Floats:
     """The array over (realisation, variable, node), without a copy where that can be.
 
     The first two axes may be left out if they have one entry. A grid's nodes may be laid out as (nz, ny, nx),
-    and may include the cells that its mask leaves out.
+    and may include the cells that its mask leaves out. Unless `strict`, (N, nx, ny, nz) and (nodes, N) do too,
+    where the array fits nothing else.
     """
     try:
         array = np.asanyarray(realisations)
@@ -32,7 +35,19 @@ def as_fields(realisations: Any, targets: Targets, variables: int) -> Floats:
         if trailing == layout and fits and array.size:
             fields = array.reshape(-1, variables, math.prod(layout))
             return fields[..., targets.mask] if isinstance(targets, Grid) and fields.shape[2] > targets.size else fields
+    if not strict:
+        for turned in _other_orders(array, targets):
+            with suppress(InputError):
+                return as_fields(turned, targets, variables, strict=True)
     raise InputError(
         f"the realisations have the shape {array.shape}, and the study needs (N, {variables}, {targets.size}): "
         "realisations, variables, and nodes with x running fastest."
     )
+
+
+def _other_orders(array: Floats, targets: Targets) -> Iterator[Floats]:
+    shape = targets.shape if isinstance(targets, Grid) else ()
+    if shape and array.shape[-len(shape) :] == shape:
+        yield array.transpose(*range(array.ndim - len(shape)), *range(-1, -len(shape) - 1, -1))
+    elif array.ndim == 2:
+        yield array.T

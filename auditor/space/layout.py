@@ -1,11 +1,13 @@
 """The numbering that laws and kriging share."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from auditor.space.targets import Targets, in_three_dimensions
 from auditor.values import Flags, Floats, Indices
+from auditor.wording import listing
 
 SAME_PLACE = 1e-9  # of the distance between nodes: anything closer is rounding
 _BESIDE = 1e-3
@@ -21,14 +23,19 @@ class Layout:
 
     The first `size` entries are the nodes, variable after variable. The data follow, also variable after
     variable, in the order of their rows. `measured[row, variable]` says which data there are. A datum
-    within rounding of a node is put on it.
+    within rounding of a node is put on it. `name` words some rows of the data for a message.
     """
 
     def __init__(
-        self, targets: Targets, variables: int = 1, sites: Floats | None = None, measured: Flags | None = None
+        self,
+        targets: Targets,
+        variables: int = 1,
+        sites: Floats | None = None,
+        measured: Flags | None = None,
+        name: Callable[[Indices], str] = lambda rows: f"rows {listing(rows + 1)}",
     ) -> None:
         self.targets, self.variables, self.nodes = targets, variables, targets.size
-        self.size = variables * self.nodes
+        self.size, self._name = variables * self.nodes, name
         sites = np.empty((0, 3)) if sites is None else in_three_dimensions(sites)
         measured = np.ones((len(sites), variables), dtype=bool) if measured is None else measured
         data_variable, self.data_row = np.nonzero(measured.T)
@@ -37,7 +44,7 @@ class Layout:
         """The entry of each variable's datum in each row; −1 if it is missing."""
         self.datum_of[data_variable, self.data_row] = self.size + np.arange(self.data)
 
-        nodes, offsets = targets.offsets(), sites - targets.corner
+        nodes, offsets = targets.offsets(), targets._offsets_of(sites)
         self.extent = np.array([nodes[:, axis].max() for axis in range(3)])
         self.rounding = rounding(sites, targets.corner, targets.corner + self.extent)
         node = targets.nearest(offsets) if len(sites) else np.empty(0, dtype=np.int64)
@@ -51,7 +58,7 @@ class Layout:
         """How many rows all but lie on a node."""
 
         self.positions = np.concatenate([*[nodes] * variables, offsets[self.data_row]])
-        """Each entry's place, from the targets' corner."""
+        """Each entry's place, from the targets' corner and along their own axes."""
         self.variable = np.concatenate(
             [np.repeat(np.arange(variables, dtype=np.int16), self.nodes), data_variable], dtype=np.int16
         )
@@ -80,3 +87,17 @@ class Layout:
     def spans(self) -> Floats:
         """The length along x, y and z of the box that holds nodes and data."""
         return np.array([np.ptp(self.positions[:, axis]) for axis in range(3)])
+
+    def twins(self, near: float) -> str:
+        """A clause that names the two closest data of one variable, if they are nearer than that; else empty."""
+        from scipy.spatial import KDTree
+
+        for entries in map(self.data_of, range(self.variables)):
+            if len(entries) > 1:
+                gaps, nearest = KDTree(self.positions[entries]).query(self.positions[entries], k=[2])
+                first, others = gaps.argmin(), np.sum(gaps < near) - 2
+                if gaps.min() < near:
+                    rows = self.data_row[np.sort(entries[[first, nearest[first, 0]]]) - self.size]
+                    more = f", and {others:,} more are as close to another" if others > 0 else ""
+                    return f"{self._name(rows)} are only {gaps.min():.2g} apart{more}"
+        return ""

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from auditor.space.ellipsoid import ellipsoid_metric
-from auditor.values import Count, Floats, Lengths, Numbers, Switch, Triple, Value, constructor, invalid
+from auditor.space.ellipsoid import ellipsoid_metric, usable_radii
+from auditor.values import Count, Floats, Numbers, Radii, Switch, Triple, Value, constructor, invalid
 
 TIE = 1e-9  # distances and angles that differ by less, relatively, are equal
 NEVER = np.iinfo(np.int32).max  # the rank of a point that is nobody's neighbour
@@ -33,7 +33,7 @@ class Search(Value):
     equal share of the count, rounded up).
     """
 
-    radius: Lengths | None = Field(default=None, description="a positive number, or [major, minor, vertical]")
+    radius: Radii | None = Field(default=None, description="a positive number, or [major, minor, vertical]")
     angles: Triple | None = Field(default=None, description="up to 3 numbers: azimuth, dip and roll in degrees")
     sectors: Count = Field(default=1, le=32, description="a count from 1 to 32")
     split_vertically: Switch = Field(default=False, description="true or false")
@@ -70,7 +70,7 @@ class Search(Value):
         self, ranges: tuple[float, ...], angles: tuple[float, ...], count: float, rounding: float
     ) -> Neighbourhood:
         """The search for `count` neighbours (inf for all), given the shape of the longest structure."""
-        radii = self.radius or ranges
+        radii = usable_radii(self.radius or ranges)
         turned = angles if self.angles is None else self.angles
         # A sphere has no major axis to follow: its sectors start from north.
         metric = ellipsoid_metric(radii, turned if len(set(radii)) > 1 or self.angles else ())

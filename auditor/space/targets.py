@@ -2,20 +2,24 @@
 
 import math
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from auditor.errors import InputError
+from auditor.space.ellipsoid import grid_frame, usable_radii
+from auditor.space.frames import frame_columns, frame_rows
 from auditor.values import (
     LARGEST,
     Count,
     Floats,
     Indices,
-    Lengths,
+    Keys,
     Numbers,
+    Radii,
+    Texts,
     Triple,
     Value,
     constructor,
@@ -57,30 +61,81 @@ def repeated_rows(coordinates: Floats) -> list[Indices]:
     return sorted((order[start : stop + 1] for start, stop in edges), key=lambda rows: rows[0])
 
 
-class Grid(Value):
+class _Nodes(Value):
+    """Work is done in offsets from `corner`, along the nodes' own axes."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def corner(self) -> Floats: ...
+        @property
+        def dimensions(self) -> int: ...
+
+    @property
+    def _frame(self) -> Floats | None:
+        """Those axes in the world, one a row; None if they are the world's."""
+        angles = getattr(self, "angles", ())
+        return grid_frame(angles) if any(angles) else None
+
+    def _offsets_of(self, coordinates: Floats) -> Floats:
+        offsets = in_three_dimensions(coordinates) - self.corner
+        return offsets if self._frame is None else offsets @ self._frame.T
+
+    def _in_world(self, offsets: Floats) -> Floats:
+        return ((offsets if self._frame is None else offsets @ self._frame) + self.corner)[..., : self.dimensions]
+
+    def _own_metric(self, metric: Floats) -> Floats:
+        """What does to offsets as `metric` does to lags in the world."""
+        return metric if self._frame is None else metric @ self._frame.T
+
+
+class Grid(_Nodes):
     """A regular grid of 1 to 3 axes. Nodes are numbered from 0, x fastest.
 
     `origin` is the first node. `mask` keeps the nodes where it is true; it is flat in grid order, or has
-    the grid's `shape` and is indexed [ix, iy, iz].
+    the grid's `shape` and is indexed [ix, iy, iz]. `angles` turn the grid about its first node: they are the
+    azimuth of its y axis, then dip and roll.
     """
 
     shape: Annotated[tuple[Count, ...], BeforeValidator(listed)] = Field(
         min_length=1, max_length=3, description="1 to 3 positive whole numbers, as in [65, 65]"
     )
-    spacing: Lengths = Field(default=(1.0,), description="a positive number, or one for each axis")
+    spacing: Radii = Field(default=(1.0,), description="a positive number, or one for each axis")
     origin: Triple = Field(default=(0.0,), description="a number, or one for each axis")
     mask: np.ndarray | None = Field(default=None, description="true or false (1 or 0) for each node")
+    angles: Triple = Field(default=(), description="up to 3 numbers: azimuth, dip and roll in degrees")
 
     @constructor
     def __init__(
-        self, shape: Numbers, spacing: Numbers = (1.0,), origin: Numbers = (0.0,), mask: ArrayLike | None = None
+        self,
+        shape: Numbers,
+        spacing: Numbers = (1.0,),
+        origin: Numbers = (0.0,),
+        mask: ArrayLike | None = None,
+        angles: Numbers = (),
     ) -> None: ...
+
+    @classmethod
+    def from_frame(cls, frame: Any, coordinates: Texts, *, where: Keys | None = None, angles: Numbers = ()) -> Self:
+        """The grid of a block model: a data frame with the centre of a block in each row, in any order.
+
+        Shape, spacing and origin follow from all the centres. The mask keeps the rows that `where` selects, as in
+        ``{"ROCK": ["ore", "HG"]}``.
+        """
+        from auditor.space.block_model import lattice_of
+
+        turn = cls((1, 1, 1), angles=angles).angles
+        return cls(**lattice_of(frame_columns(frame, coordinates), frame_rows(frame, where), turn))
 
     @field_validator("spacing", "origin")
     @classmethod
     def _one_for_each_axis(cls, numbers: tuple[float, ...], info: Any) -> tuple[float, ...]:
         if "shape" in info.data and len(numbers) not in (1, axes := len(info.data["shape"])):
             raise invalid("", numbers, f"the grid has {axes} axes. Give one number, or one for each.")
+        if info.field_name == "spacing" and 0 in numbers:
+            if any(count > 1 and not step for count, step in zip(info.data.get("shape", ()), numbers, strict=False)):
+                raise invalid("", numbers, "it must be positive along each axis of several nodes.")
+            return usable_radii(numbers)
         return numbers
 
     @field_validator("mask", mode="before")
@@ -102,6 +157,8 @@ class Grid(Value):
         if (count := math.prod(self.shape)) > MOST_NODES:
             rule = f"{count:,} nodes is past the limit of {MOST_NODES:,}. Audit a part of the grid."
             raise invalid("shape", self.shape, rule)
+        if any(self.angles[{1: 0, 2: 1, 3: 3}[self.dimensions] :]):
+            raise invalid("angles", self.angles, "an azimuth needs a grid of two axes, and a dip or a roll three.")
         return self
 
     @property
@@ -116,7 +173,7 @@ class Grid(Value):
     @property
     def coordinates(self) -> Floats:
         """The nodes in the domain, one row each."""
-        return (self.offsets() + self.corner)[:, : self.dimensions]
+        return self._in_world(self.offsets())
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -148,7 +205,7 @@ class Grid(Value):
         return [*reversed(np.indices(self.counts[::-1], dtype=np.int32, sparse=True))]
 
     def offsets(self) -> Floats:
-        """The nodes measured from `corner`, on three axes: large coordinates cost them no precision."""
+        """The nodes measured from `corner`, along the grid's three axes: large coordinates cost them no precision."""
         points = np.empty((self.size, 3))
         for axis, index in enumerate(self.axis_indices()):
             points[:, axis] = self.in_domain(index * self.steps[axis])
@@ -172,13 +229,18 @@ class Grid(Value):
         return self.node_at(np.rint(np.clip(offsets / self.steps, -1, 2**31)).astype(np.int64))
 
 
-class Points(Value):
+class Points(_Nodes):
     """Scattered nodes, one row each, numbered from 0 in the order given."""
 
     coordinates: Coordinates = Field(description="an array with one row a point and 1 to 3 columns")
 
     @constructor
     def __init__(self, coordinates: ArrayLike) -> None: ...
+
+    @classmethod
+    def from_frame(cls, frame: Any, coordinates: Texts, *, where: Keys | None = None) -> Self:
+        """The points in named columns of a data frame, from the rows that `where` selects."""
+        return cls(frame_columns(frame, coordinates)[frame_rows(frame, where)])
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:

@@ -163,7 +163,7 @@ def test_the_result_does_not_depend_on_threads_or_on_the_array_s_layout():
     assert np.array_equal(fields, kept)
 
 
-@pytest.mark.parametrize("array", [np.zeros((3, 40, 32)), np.zeros((0, 1280)), np.zeros((2, 2, 1280)), 1.0, "a.npy"])
+@pytest.mark.parametrize("array", [np.zeros((3, 20, 64)), np.zeros((0, 1280)), np.zeros((2, 2, 1280)), 1.0, "a.npy"])
 def test_an_array_that_does_not_fit_is_refused(array):
     with pytest.raises(auditor.InputError, match="the realisations"):
         auditor.verify(PLAIN, array)

@@ -269,7 +269,7 @@ def test_real_data(cli, name):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("shape =\u00a0[3]", "no-break space"),
+        ("spacing = 5%", "percentage in quotes"),
         ("mask = “a.csv”", "curly quotes"),
         ('mask = "C:\\data"', "single quotes"),
     ],

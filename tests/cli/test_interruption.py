@@ -60,7 +60,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_file(tmp_path, arguments
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_pipe_gets_no_progress_and_an_earlier_file_survives(tmp_path, stop):
     (tmp_path / "fields.npy").write_text("earlier")
     with started(LONG_SIMULATION, tmp_path, subprocess.PIPE) as process:

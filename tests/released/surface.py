@@ -29,7 +29,7 @@ RUNS = [
 
 def _arguments(name, function):
     """Each with its place, if it may be given by that."""
-    parameters = inspect.signature(function).parameters.values()
+    parameters = [each for each in inspect.signature(function).parameters.values() if each.kind != each.VAR_KEYWORD]
     return {
         f"{name}({each.name} {place * (each.kind != each.KEYWORD_ONLY)})" for place, each in enumerate(parameters, 1)
     }

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -243,3 +244,21 @@ def test_the_missing_extra_is_named(cli, monkeypatch):
     ran = cli("recommend", *STUDY, "--scheduler", "")
     assert ran.status == 2
     assert "[cluster]" in ran.err
+
+
+def opened(_, name):
+    return Path(name).read_text()
+
+
+def test_a_worker_s_own_error_is_named(cluster):
+    with resources(scheduler=cluster.address), pytest.raises(auditor.InputError, match=r"worker at .* FileNotFound"):
+        distribute(import_module("tests.runtime.test_cluster").opened, Recipe(int), ["no such file"])
+
+
+def test_a_worker_that_pauses_at_its_memory_limit_ends_the_job(tmp_path, monkeypatch):
+    with Cluster(tmp_path) as cluster:
+        cluster.start_scheduler()
+        cluster.start_workers(1, DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE="0.0001")
+        monkeypatch.setattr(scheduler, "PATIENCE", 2)
+        with pytest.raises(auditor.InputError, match="paused at its memory limit"):
+            auditor.audit(conditional(), scheduler=cluster.address)

@@ -24,6 +24,7 @@ from auditor.methods.problem import Problem
 from auditor.runtime.threads import using_threads
 from auditor.study import USUAL_GATE, Study
 from auditor.summary.json import HEADING, plain, settings_of
+from auditor.summary.search import search_sentence, searches
 from auditor.summary.subject import subject
 from auditor.summary.text import Bullets, Summarised, Summary, joined
 from auditor.values import Floats, Indices, invalid
@@ -137,6 +138,7 @@ class Audit(Summarised):
             | {name: getattr(self, name) for name in figures.split()}
             | self._figures
             | {"checked_nodes": len(self.checked_nodes), "simulation": settings_of(self._job)}
+            | {"searches": searches(self._job, self._problem)}
             | {"rows_read": provenance.rows_read, "rows_left_out": provenance.rows_left_out}
             | {"checksums": provenance.checksums}
         )
@@ -160,6 +162,7 @@ class Audit(Summarised):
 
     def _summary(self) -> Summary:
         lead = f"{subject(self.study)}. Method {self.study.simulation.method}: {self._job.describe()}."
+        lead += search_sentence(searches(self._job, self._problem), self.study.targets.dimensions)
         tables = joined(check.table(self._figures[check.key], self._evidence) for check in checks())
         parts = lead, Bullets([*self._findings(), *self._outcome.remarks]), *tables
         return Summary(self._headline(), parts, self.warnings)

@@ -77,7 +77,7 @@ def run_checks(study: Study, job: Job, built: Recipe[Built], exact: bool | None)
         passed=None if study.max_eta is None else mismatch.passes(study.max_eta),
         checked_nodes=moments.nodes,
         variance_ratios=variance_ratios(evidence),
-        warnings=[*study.provenance.warnings, *outcome.warnings, *estimate_warnings(study, mismatch)],
+        warnings=[*study._warnings, *outcome.warnings, *estimate_warnings(study, mismatch)],
         _problem=problem,
         _outcome=outcome,
         _job=job,

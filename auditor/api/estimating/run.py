@@ -52,7 +52,7 @@ def krige(study: Study, *, cross_validate: bool = False, threads: int | None = N
     """
     study = program_of(study).plain(study)
     settings, targets, model = _settings(study), _targets(study, cross_validate), study.model
-    warnings = [*study.provenance.warnings, *_model_warnings(study, settings)]
+    warnings = [*study._warnings, *_model_warnings(study, settings)]
     require_memory(
         targets.size * (100.0 + 100 * model.count + 16 * model.count**2),
         f"Kriging {targets.size:,} targets",

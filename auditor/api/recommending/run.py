@@ -151,7 +151,7 @@ def recommend(
     >>> auditor.audit(study.with_settings(**best.settings)).eta <= 0.1
     True
     """
-    warnings = list(study.provenance.warnings)
+    warnings = study._warnings
     if study.max_eta is None:
         study = study.replace(max_eta=USUAL_GATE)
         warnings.append(f"The study has no gate, so the usual {USUAL_GATE} was taken.")

@@ -111,6 +111,13 @@ class Verification(Summarised):
         ]
         if not matching:
             advice = "Check that the file was made from these very parameters, seed and data."
+            shapes = [*self.study.model.structures, self.study.simulation.search]
+            if any(angle % 90 for each in shapes for angle in getattr(each, "angles", None) or ()):
+                advice = (
+                    "The parameters need not be at fault. Angles go through a sine in single precision, whose last "
+                    "bit differs between C libraries; that reorders tied neighbours, and the values part from there. "
+                    "If the gaps are large from the first node on, check the seed and the data."
+                )
             return Summary(
                 "FAIL: no build of the program makes these realisations", [lead, Bullets(lines), advice], self.warnings
             )

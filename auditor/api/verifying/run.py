@@ -52,7 +52,7 @@ def verify(
     """
     if not (isinstance(false_alarm_rate, Real) and 1e-4 <= false_alarm_rate <= 0.5):
         raise invalid("false_alarm_rate", false_alarm_rate, "it must be from 0.0001 to 0.5.")
-    job, warnings = job_of(study), list(study.provenance.warnings)
+    job, warnings = job_of(study), study._warnings
     fields = as_fields(realisations, study.targets, study.model.count)
     with using_threads(threads):
         if job.editions():

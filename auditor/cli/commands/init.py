@@ -11,6 +11,9 @@ from auditor.wording import listing, printable
 
 @click.command("init")
 @click.argument("file", required=False, type=click.Path(path_type=Path))
+@click.argument("blocks", required=False, type=click.Path(path_type=Path))
+@click.option("--blocks", "named_blocks", metavar="FILE", type=click.Path(path_type=Path), help="The same as BLOCKS.")
+@click.option("--where", metavar="COLUMN=A,B", multiple=True, help="Keep the blocks with these codes. Repeatable.")
 @click.option("--output", metavar="FILE", type=click.Path(path_type=Path), help="Default: study.toml.")
 @click.option("--example", metavar="NAME", help="Copy an example, such as gold, here or to the folder --output.")
 @click.option("--coordinates", metavar="X,Y", help="The data's columns of coordinates. Default: by their names.")
@@ -19,16 +22,21 @@ from auditor.wording import listing, printable
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open.")
 @click.option("--encoding", metavar="NAME", help="The file's encoding, as in cp1252.")
-def command(file: Path | None, output: Path | None, example: str | None, **about_data: Any) -> None:
+def command(
+    file: Path | None, output: Path | None, example: str | None, named_blocks: Path | None, **about_data: Any
+) -> None:
     """Write a study to start from. Nothing is ever overwritten.
 
-    If FILE is a table of data, the study has a grid over the samples and a roughly fitted model. If it ends in
-    .toml, or is left out, a commented example is written to it.
+    If FILE is a table of data, the study has a roughly fitted model, and the grid of the block model BLOCKS or
+    else one over the samples. If FILE ends in .toml, or is left out, a commented example is written to it.
     """
     from auditor.formats.examples import copy_example
     from auditor.formats.output import check_output, whole_file
     from auditor.formats.starter import STARTER
 
+    about_data["blocks"] = about_data["blocks"] or named_blocks
+    if about_data["where"] and not about_data["blocks"]:
+        raise InputError("--where selects blocks. Name a block model too, as in: auditor init holes.csv blocks.csv")
     given = {key: value for key, value in about_data.items() if value}
     if example is not None:
         if file is not None or given:
@@ -52,14 +60,21 @@ def command(file: Path | None, output: Path | None, example: str | None, **about
     return click.echo(printable(f"Wrote {output}. {verb}, then run: auditor audit {output}"))
 
 
-def _from_data(file: Path, output: Path, coordinates: str = "", values: str = "", **reading: Any) -> str:
+def _from_data(
+    file: Path,
+    output: Path,
+    coordinates: str = "",
+    values: str = "",
+    blocks: Path | None = None,
+    where: tuple[str, ...] = (),
+    **reading: Any,
+) -> str:
     from auditor.formats.data_starter import study_for_data
     from auditor.formats.table.cells import number
 
     if "missing" in reading:
         reading["missing"] = [code if (value := number(code, ".")) is None else value for code in reading["missing"]]
-    columns = ([name for name in text.split(",") if name.strip()] for text in (coordinates, values))
-    start = study_for_data(file, output, next(columns), next(columns), reading)
+    start = study_for_data(file, output, coordinates, values, reading, blocks, where)
     for choice in start.choices:
         click.echo(printable(choice))
     for warning in start.warnings:

@@ -12,6 +12,7 @@ from auditor.errors import InputError
 @click.option("--output", type=click.Path(path_type=Path), metavar="FILE", help="A .csv file, or .dat for Geo-EAS.")
 @click.option("--cross-validate", is_flag=True, help="Estimate each sample from the others, instead of the targets.")
 @click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any key of the study.")
+@options.force_option
 @options.json_option
 @options.threads_option
 def command(
@@ -19,6 +20,7 @@ def command(
     output: Path | None,
     cross_validate: bool,
     assignments: tuple[str, ...],
+    force: bool,
     as_json: bool,
     threads: int | None,
 ) -> int:
@@ -30,7 +32,7 @@ def command(
 
     from auditor.api.estimating.run import krige
     from auditor.api.loading import load_file
-    from auditor.formats.output import TABLE_SUFFIXES, check_output, write_table
+    from auditor.formats.output import TABLE_SUFFIXES, write_table
     from auditor.formats.overrides import parse_assignment
     from auditor.runtime.threads import slices
 
@@ -39,7 +41,7 @@ def command(
     with working_on(study):
         loaded = load_file(study, dict(map(parse_assignment, assignments)), sites_will_do=cross_validate)
         if output is not None:
-            check_output(output, options.files_of(study, loaded))
+            options.check_output(output, study, loaded, force)
         result = krige(loaded, cross_validate=cross_validate, threads=threads)
     if output is not None:
         columns = result.table()

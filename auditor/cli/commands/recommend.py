@@ -19,12 +19,14 @@ from auditor.cli.reporting import report_writer
     type=click.Path(path_type=Path),
     help="For a parameter file of sgsim: write a copy that has the recommended values.",
 )
+@options.force_option
 @options.auditing_options
 def command(
     study: Path | None,
     pin: tuple[str, ...],
     counts: str | None,
     output: Path | None,
+    force: bool,
     exact: bool | None,
     as_json: bool,
     reports: tuple[Path, ...],
@@ -38,7 +40,6 @@ def command(
     simulator cannot change. For a parameter file of sgsim, it varies only what sgsim can be told.
     """
     from auditor.api.recommending.run import recommend
-    from auditor.formats.output import check_output
     from auditor.programs import program_of
 
     pins = [each.removeprefix("simulation.") for each in pin]
@@ -52,7 +53,7 @@ def command(
         write_report = report_writer(reports, inputs)
         if output is not None:
             rewrite = program_of(loaded).rewriter(study, loaded)
-            check_output(output, inputs)
+            options.check_output(output, study, loaded, force)
         result = recommend(loaded, exact=exact, threads=threads, scheduler=scheduler)
     show(result, as_json)
     if output is not None and result.recommended is not None:

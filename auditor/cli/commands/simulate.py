@@ -20,6 +20,7 @@ from auditor.wording import counted, printable
     metavar="FILE",
     help="A .npy, .csv or .vtk file, or .out or .dat for Geo-EAS.",
 )
+@options.force_option
 @options.json_option
 @options.threads_option
 @options.scheduler_option
@@ -27,6 +28,7 @@ def command(
     study: Path | None,
     realisations: int | None,
     output: Path,
+    force: bool,
     as_json: bool,
     threads: int | None,
     scheduler: str | None,
@@ -37,14 +39,13 @@ def command(
     They follow simulation.seed, and are written whole or not at all.
     """
     from auditor.api.simulating import drawing
-    from auditor.formats.output import check_output
     from auditor.formats.realisations.writing import Contents, check_suffix, write_realisations
     from auditor.summary.json import FORMAT
 
     check_suffix(output)
     with working_on(study):
         loaded = options.study_from(study, **described)
-        check_output(output, options.files_of(study, loaded))
+        options.check_output(output, study, loaded, force)
         with drawing(loaded, realisations, threads, scheduler) as drawn:
             for warning in [] if as_json else drawn.warnings:
                 say(f"Warning: {warning}")

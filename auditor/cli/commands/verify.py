@@ -40,6 +40,7 @@ def command(
     from dataclasses import replace
 
     from auditor.api.verifying.run import verify
+    from auditor.formats.output import written_here
     from auditor.formats.realisations.reading import read_realisations
 
     if len(files) > 2 or (len(files) == 1 and not (described["grid"] or described["assignments"])):
@@ -50,5 +51,7 @@ def command(
     fields, warnings = read_realisations(files[-1], loaded.targets, loaded.model.names, columns)
     with working_on(study):
         result = verify(loaded, fields, false_alarm_rate=false_alarm_rate, gaussian=gaussian, threads=threads)
+    if result.editions and written_here(files[-1]):
+        warnings.append(f"{files[-1]} was written by auditor, so this shows nothing of your own program.")
     show(replace(result, warnings=warnings + result.warnings), as_json)
     return int(not result.passed)

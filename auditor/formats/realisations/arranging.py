@@ -1,26 +1,20 @@
 """Which column of a table holds which variable, and which row holds which node of which realisation."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NoReturn
 
 import numpy as np
 
 from auditor.errors import InputError
+from auditor.formats.column_roles import axis_named
+from auditor.formats.placing import Placement, doubts, likely_columns, named_axes, place_by_name, place_rows
 from auditor.formats.realisations.numbers import NumberTable
-from auditor.runtime.threads import slices
 from auditor.space.targets import AXES, Grid, Targets
 from auditor.values import Floats, Indices
 from auditor.wording import listing
 
 _LABELS = ("realisation", "realization", "real", "simulation", "sim", "isim")
 _COUNTERS = ("node", "index", "id", "cell", "ix", "iy", "iz", "i", "j", "k")
-_NEAR = 0.25  # of the distance between nodes: coordinates may be rounded
-
-
-class _Columns(NamedTuple):
-    values: list[int]
-    axes: dict[int, int]  # the column of each axis that has one
-    label: list[int]  # the column that numbers the realisations, if any
 
 
 def _find(names: Sequence[str], among: Sequence[int], name: str) -> int | None:
@@ -38,57 +32,98 @@ def _chosen(table: NumberTable, name: str) -> int:
     return column
 
 
-def _columns(table: NumberTable, targets: Targets, variables: Sequence[str], wanted: Sequence[str]) -> _Columns:
-    names, sample, values = table.names, table.sample, [_chosen(table, name) for name in wanted]
-    free = [column for column in table.numeric if column not in values]
-    needed = 0 if wanted else len(variables)
-    found = {axis: column for axis, name in enumerate(AXES) if (column := _find(names, free, name)) is not None}
-    varying = np.flatnonzero(np.ptp(targets.coordinates, axis=0)).tolist()
-    placed = set(varying) <= set(found) and len(free) - len(varying) >= needed
-    axes = {axis: found[axis] for axis in varying} if placed else {}
-    free = [column for column in free if column not in axes.values()]
+def _is_whole(column: Floats) -> bool:
+    return bool(np.isfinite(column).all() and (column == np.rint(column)).all())
 
-    constant = [column for column in found.values() if (sample[:, column] == sample[:1, column]).all()]
-    whole = [column for column in free if (sample[:, column] == np.rint(sample[:, column])).all()]
-    label = [column for column in whole if names[column].casefold() in _LABELS][:1]
+
+def _coordinates(table: NumberTable, targets: Targets, free: list[int]) -> list[int]:
+    """The columns that may place the rows or number the realisations, going by their names and their first rows."""
+    lattice = isinstance(targets, Grid) and not any(targets.angles) and targets.dimensions > 1
+
+    def may_place(first: Floats) -> bool:
+        """On a lattice coordinates repeat, are whole, or rise in even steps. Simulated values do none of these."""
+        if not lattice or len(np.unique(first)) < max(len(first), 3) or _is_whole(first):
+            return True
+        return bool(np.isfinite(first).all() and np.ptp(np.diff(first)) < 0.5 * abs(first[-1] - first[0]) / len(first))
+
+    alike = [column for column in likely_columns(free) if may_place(table.sample[:, column])]
+    return sorted({*alike, *(column for column in free if axis_named(table.names[column]) is not None)})
+
+
+def _placement(
+    table: NumberTable, targets: Targets, columns: dict[int, Floats], spare: int, lines: Indices
+) -> Placement | None:
+    """By up to `spare` of these columns."""
+    places = [column for column in columns if table.names[column].casefold() not in _LABELS]
+    names, arrays = [table.names[column] for column in places], [columns[column] for column in places]
+    found = place_rows(names, arrays, targets, once=False) if spare > 0 else None
+    by_name = named_axes(names, targets)
+    # On a line, a lone column called E or Z may well be the variable.
+    if found is None and 0 < len(by_name) <= spare and (len(by_name) > 1 or names[by_name[0]].lower() in AXES):
+        found = Placement(tuple(by_name), place_by_name(table.path, lines, [arrays[each] for each in by_name], targets))
+    if found is None or len(found.columns) > spare:
+        return None
+    table.warnings += doubts(table.path, names, found, targets)
+    return found._replace(columns=tuple(places[each] for each in found.columns))
+
+
+def _is_bookkeeping(column: Floats, cells: Indices | None) -> bool:
+    """Whether a column counts the rows, or says the same of a node in every realisation: a second index, say."""
+    if len(column) > 9 and _is_whole(column) and (np.diff(column) == 1).all():
+        return True
+    if cells is None or not np.isfinite(column).all():
+        return False
+    at = np.zeros(cells.max() + 1)
+    at[cells] = column
+    repeats = len(cells) > len(np.unique(cells)) or len(np.unique(column)) ** 2 <= 4 * len(column)
+    return bool(
+        repeats
+        and np.array_equal(at[cells], column)
+        and (_is_whole(column) or np.ptp(column) == 0 or _ranks_evenly(column))
+    )
+
+
+def _ranks_evenly(column: Floats) -> bool:
+    gaps = np.diff(np.unique(column))
+    return bool(np.ptp(gaps) < 0.1 * gaps.min())
+
+
+def _numbers_realisations(column: Floats, size: int) -> bool:
+    """Whole numbers, each on as many rows, and those enough for a realisation."""
+    counts = np.unique(column, return_counts=True)[1]
+    return _is_whole(column) and len(counts) > 1 and counts.min() == counts.max() >= size
+
+
+def _roles(
+    table: NumberTable, read: dict[int, Floats], free: list[int], found: Placement | None, size: int, needed: int
+) -> tuple[list[int], list[int]]:
+    """Of the `free` columns, those that may hold values, and the one that numbers the realisations, if any."""
+    names, sample, cells = table.names, table.sample, None if found is None else found.cells
+    free = [column for column in free if found is None or column not in found.columns]
+    whole = [column for column in free if _is_whole(sample[:, column])]
+    label = [column for column in whole if names[column].casefold() in _LABELS]
+    label = (label or [column for column in whole if column in read and _numbers_realisations(read[column], size)])[:1]
     counters = [column for column in whole if names[column].casefold() in _COUNTERS]
     if 0 in whole and names[0] == "1" and names[1:2] not in ((), ("2",)):
         counters.append(0)  # the unnamed index of a data frame
-    for others in constant + label + counters, label + counters, label * bool(axes):
+    idle = [column for column in free if axis_named(names[column]) is not None and np.ptp(sample[:, column]) == 0]
+    idle += [column for column in free if column in read and _is_bookkeeping(read[column], cells)]
+    for others in idle + label + counters, label + counters, label if found else []:
         if len(rest := [column for column in free if column not in others]) >= needed:
             break
-    label = [column for column in label if column not in rest]
-    if not wanted:
-        named = [_find(names, rest, name) for name in variables]
-        values = rest if None in named or len(set(named)) < len(named) else [each for each in named if each is not None]
-    if not values or len(values) % len(variables):
-        raise InputError(
-            f"{table.path} has values in {listing(repr(names[column]) for column in values) or 'no column'}, but the "
-            f"study has {listing(variables)}. Give --column for each variable."
-        )
-    return _Columns(values, axes, label)
+    return rest, [column for column in label if column not in rest]
 
 
-def _nodes(table: NumberTable, targets: Targets, axes: list[int], places: Floats, lines: Indices) -> Indices:
-    """The node at each row's coordinates; −1 in a cell that the mask leaves out."""
-    whole = targets.replace(mask=None) if isinstance(targets, Grid) else targets
-    positions, corner = whole.offsets(), whole.corner[axes]
-    reach = _NEAR * (whole.steps if isinstance(whole, Grid) else whole.resolution)
-    nodes, far = np.empty(len(places), dtype=np.int64), np.empty(len(places), dtype=bool)
-    for rows in slices(len(places), 2**14):
-        offsets = np.zeros((rows.stop - rows.start, 3))
-        offsets[:, axes] = np.fmax(np.fmin(places[rows] - corner, 1e100), -1e100)  # NaN is far from every node
-        nodes[rows] = whole.nearest(offsets)
-        far[rows] = (nodes[rows] < 0) | (np.abs(offsets - positions[nodes[rows]]) > reach).any(axis=1)
-    if far.any():
-        place = ", ".join(f"{x:.12g}" for x in places[far.argmax()])
-        raise InputError(
-            f"{table.path}, line {lines[far.argmax()]}: the study has no node at ({place}). "
-            "Check its origin and spacing, or its points."
-        )
-    if isinstance(targets, Grid) and targets.mask is not None:
-        return np.where(targets.mask, np.cumsum(targets.mask) - 1, -1)[nodes]
-    return nodes
+def _values(table: NumberTable, rest: list[int], variables: Sequence[str]) -> list[int]:
+    named = [_find(table.names, rest, name) for name in variables]
+    return rest if None in named or len(set(named)) < len(named) else [each for each in named if each is not None]
+
+
+def _no_values(table: NumberTable, columns: list[int], variables: Sequence[str]) -> NoReturn:
+    raise InputError(
+        f"{table.path} has values in {listing(repr(table.names[column]) for column in columns) or 'no column'}, "
+        f"but the study has {listing(variables)}. Give --column for each variable."
+    )
 
 
 def _in_order(table: NumberTable, nodes: Indices, labels: Floats | None, lines: Indices, size: int) -> Indices:
@@ -146,22 +181,33 @@ def _stacked(table: NumberTable, targets: Targets, values: Floats, lines: Indice
 
 def arrange(table: NumberTable, targets: Targets, variables: Sequence[str], wanted: Sequence[str]) -> Floats:
     """The table's values over (realisation, variable, node)."""
-    columns, count, size = _columns(table, targets, variables, wanted), len(variables), targets.size
-    width = len(columns.values)
-    read, lines = table.read([*columns.values, *columns.axes.values(), *columns.label])
-    if not len(read):
+    count, size, chosen = len(variables), targets.size, [_chosen(table, name) for name in wanted]
+    free, needed = [column for column in table.numeric if column not in chosen], 0 if wanted else len(variables)
+    others = _coordinates(table, targets, free)
+    every = sorted({*others, *(chosen or free)})
+    numbers, lines = table.read(every) if every else _no_values(table, [], variables)
+    if not len(numbers):
         raise InputError(f"{table.path} has no rows of values. Check that it is the right file.")
-    values, places = read[:, :width], read[:, width : width + len(columns.axes)]
-    if columns.axes:
-        nodes = _nodes(table, targets, list(columns.axes), places, lines)
-        values = values[_in_order(table, nodes, read[:, -1] if columns.label else None, lines, size)]
+    read = {column: numbers[:, every.index(column)] for column in others}
+    found = _placement(table, targets, read, len(free) - needed, lines)
+    rest, label = _roles(table, read, free, found, size, needed)
+    columns = chosen or _values(table, rest, variables)
+    if not columns or len(columns) % count:
+        _no_values(table, columns, variables)
+    values, width = numbers[:, [every.index(column) for column in columns]], len(columns)
+    labels = numbers[:, every.index(label[0])] if label and label[0] in every else None
+    if found is not None:
+        nodes = found.cells
+        if isinstance(targets, Grid) and targets.mask is not None:
+            nodes = np.where(targets.mask, np.cumsum(targets.mask) - 1, -1)[nodes]
+        values = values[_in_order(table, nodes, labels, lines, size)]
     elif width == count * size > count and len(values) % size:
         return values.reshape(-1, count, size)  # a realisation in each row
     else:
-        order = np.argsort(read[:, -1], kind="stable") if columns.label else slice(None)
+        order = slice(None) if labels is None else np.argsort(labels, kind="stable")
         values = _stacked(table, targets, values[order], lines[order])
     if width > count and not wanted:
-        names = listing(table.names[column] for column in columns.values)
+        names = listing(table.names[column] for column in columns)
         table.warnings.append(
             f"{table.path}: the columns {names} were read as {width // count:,} realisations side by side. "
             "If they are not, choose with --column."

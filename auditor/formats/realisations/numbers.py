@@ -4,6 +4,7 @@ Unlike a table of data it may hold no notes among its rows: to skip one would mo
 """
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -42,6 +43,15 @@ def _texts(path: Path) -> Iterator[str]:
         yield decode(piece.translate(_VISIBLE), path)
 
 
+def are_units(cells: list[str], width: int) -> bool:
+    """Whether the first row holds no value: it has words or dashes, and no number but a 1 among words."""
+    words, numbers = sum(map(is_word, cells)), [cell.strip() for cell in cells if is_number(cell)]
+    if any(re.match(r"\s*([-+]?[.,]?\d+[.,\d]|\*\*\*)", cell) for cell in cells):  # a damaged value
+        return False
+    dashes = width > 1 and all(cell.strip() in ("-", "--") for cell in cells)
+    return dashes or (words > len(numbers) and set(numbers) <= {"1"})
+
+
 class NumberTable:
     """`names` are the columns', or their numbers from 1, and `numeric` lists those that are not text.
 
@@ -56,8 +66,8 @@ class NumberTable:
         self.names = find_header(source, names, self.warnings).names
         self._delimiter = source.delimiter or delimited.BLANKS
         rows = list(islice(source.records, _SAMPLE))
-        if len(self.names) > 1 and rows and any(map(is_word, rows[0][1])) and not any(map(is_number, rows[0][1])):
-            del rows[0]  # units
+        if rows and are_units(rows[0][1], len(self.names)):
+            self.warnings.append(f"{path}: skipped line {rows.pop(0)[0]} as units.")
         if not rows:
             raise InputError(f"{path} has no rows of values after line {self._head.count(chr(10))}. Check the file.")
         self._first = rows[0][0]

@@ -7,6 +7,7 @@ from tokenize import TokenError
 import numpy as np
 
 from auditor.errors import InputError
+from auditor.formats.foreign import refuse_foreign
 from auditor.formats.realisations.arranging import arrange
 from auditor.formats.realisations.numbers import NumberTable
 from auditor.formats.text import read_bytes
@@ -25,7 +26,7 @@ def read_realisations(
         if not path.is_file():
             read_bytes(path)  # which says what is there instead
         with path.open("rb") as stream:
-            start = stream.read(8)
+            start = stream.read(65_536)
         for mark, kind in _UNREAD.items():
             if start.startswith(mark):
                 raise InputError(f"{path} is {kind}. Give the realisations as Geo-EAS, CSV or .npy.")
@@ -33,6 +34,7 @@ def read_realisations(
             if columns:
                 raise InputError(f"{path} is an array, so it has no columns to choose. Drop --column.")
             return _array(path, targets, len(variables)), []
+        refuse_foreign(path, start.decode("latin-1"))
         table = NumberTable(path)
         return arrange(table, targets, variables, columns), table.warnings
     except OSError as error:

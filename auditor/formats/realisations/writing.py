@@ -75,9 +75,12 @@ def _with_places(path: Path, contents: Contents) -> None:
 
 
 def _geoeas(path: Path, contents: Contents) -> None:
-    """As GSLIB's programs expect a grid: every cell, x fastest, one realisation after another."""
+    """As GSLIB's programs expect a grid: every cell, x fastest, one realisation after another.
+
+    They know of no turned grid, which is therefore written with its coordinates.
+    """
     grid = contents.targets
-    if not isinstance(grid, Grid):
+    if not isinstance(grid, Grid) or any(grid.angles):
         _with_places(path, contents)
         return
     rows = (_on_whole_grid(field, grid).T for field in contents.fields())
@@ -87,15 +90,19 @@ def _geoeas(path: Path, contents: Contents) -> None:
 
 def _vtk_geometry(targets: Targets) -> tuple[bytes, int]:
     """The data set, and how many points it has."""
+    if isinstance(targets, Grid) and any(targets.angles):
+        places = in_three_dimensions(targets.replace(mask=None).coordinates).astype(">f8")
+        layout = b"DATASET STRUCTURED_GRID\nDIMENSIONS %d %d %d\nPOINTS %d double\n%b\n"
+        return layout % (*targets.counts, len(places), places.tobytes()), len(places)
     if isinstance(targets, Grid):
         keys = {"DIMENSIONS": targets.counts, "ORIGIN": targets.corner.tolist(), "SPACING": targets.steps.tolist()}
         lines = "".join(f"{key} {x} {y} {z}\n" for key, (x, y, z) in keys.items())
         return f"DATASET STRUCTURED_POINTS\n{lines}".encode(), int(np.prod(targets.counts))
     count = targets.size
-    places = in_three_dimensions(targets.coordinates).astype(">f8").tobytes()
+    points = in_three_dimensions(targets.coordinates).astype(">f8").tobytes()
     cells = np.column_stack([np.ones(count), np.arange(count)]).astype(">i4").tobytes()
     layout = b"DATASET POLYDATA\nPOINTS %d double\n%b\nVERTICES %d %d\n%b\n"
-    return layout % (count, places, count, 2 * count, cells), count
+    return layout % (count, points, count, 2 * count, cells), count
 
 
 def _vtk(path: Path, contents: Contents) -> None:

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from auditor.errors import InputError
 from auditor.formats.table.cells import MISSING_WORDS, Cells, decimal_marks, is_censored, is_number, number, shown
+from auditor.formats.table.codes import HUGE, likely_codes
 from auditor.wording import listing, plural
 
-_USUAL_CODES = (-99, -999, -9999, -99999, -999999, -99.99, -999.25, -999.9, -999.99, -9999.99)
-_HUGE = 1e20  # no measurement is this large, but codes such as 1E31 are
+UNCALCULATED = "a formula that was never calculated"
 _MARK_SAMPLE = 2_000
 _ROWS_AT_ONCE = 100_000
 
@@ -53,11 +53,18 @@ class Table:
         """The name of a column as the file spells it."""
         return self.names[self._index(column)]
 
-    def numbers(self, column: str | int) -> NDArray[np.float64]:
-        """The values of a column, with NaN where one is missing."""
+    def texts(self, column: str | int) -> list[str]:
+        return self._cells.texts(slice(None), self._index(column))
+
+    def unchecked(self, column: str | int) -> NDArray[np.float64]:
+        """As `numbers`, without its warnings: for a look at a column that may not be used."""
+        return self._values(self._index(column))
+
+    def numbers(self, column: str | int, places: bool = False) -> NDArray[np.float64]:
+        """The values of a column, with NaN where one is missing. `places` says that they are coordinates."""
         index = self._index(column)
         values = self._values(index)
-        self._warn_of_codes(index, values)
+        self._warn_of_codes(index, values, places)
         self._warn_of_guess(index)
         return values
 
@@ -107,7 +114,7 @@ class Table:
                 values[rows[place]] = self._value(cells[place], mark, rows[place], index)
         for code in self._missing_codes:
             # A huge code that has passed through single precision keeps only seven digits.
-            values[np.isclose(values, code, rtol=1e-6 * (abs(code) >= _HUGE), atol=0)] = np.nan
+            values[np.isclose(values, code, rtol=1e-6 * (abs(code) >= HUGE), atol=0)] = np.nan
         return values
 
     def _value(self, cell: str, mark: str | None, row: int, index: int) -> float:
@@ -140,12 +147,11 @@ class Table:
     def _spread(self, index: int) -> list[str]:
         return self._cells.texts(slice(None, None, max(1, len(self) // _MARK_SAMPLE)), index)
 
-    def _warn_of_codes(self, index: int, values: NDArray[np.float64]) -> None:
-        suspect = np.isin(values, _USUAL_CODES) | (np.abs(values) >= _HUGE)
-        for code in np.unique(values[suspect])[:5]:
+    def _warn_of_codes(self, index: int, values: NDArray[np.float64], places: bool) -> None:
+        for code in likely_codes(values, places):
             lines = self.lines[values == code].tolist()
             self._warn(
-                f"{self.path}, column {self.names[index]!r}: {code:g} looks like a code for "
+                f"{self.path}, column {self.names[index]!r}: {code:.9g} looks like a code for "
                 "a missing value, but "
                 f"was read as a number ({plural('line', len(lines))} {listing(lines, 3)}). "
                 f"If it is a code, set `missing = [{code:.9g}]`."
@@ -200,6 +206,8 @@ def _float_or_nan(cell: str) -> float:
 
 def _complaint(cell: str, mark: str | None) -> str:
     point, comma = number(cell, "."), number(cell, ",")
+    if cell.startswith("="):
+        return f"is not a number, but {UNCALCULATED}. Open the workbook in a spreadsheet program, and save it."
     if is_censored(cell):
         return "is a detection limit, not a value. Replace it with the number to use, or list it under `missing`."
     if math.isinf(point or comma or _float_or_nan(cell)):

@@ -3,12 +3,13 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, takewhile, zip_longest
 
 from auditor.errors import InputError
 from auditor.formats.table.cells import filled_width, is_number, is_word, shown
 from auditor.formats.table.delimited import BLANKS
 from auditor.formats.table.source import SAMPLE_ROWS, Record, Source, check_size
+from auditor.wording import listing, plural
 
 _SAMPLE_CELLS = 100_000
 _UNIT = re.compile(
@@ -28,7 +29,7 @@ class Header:
 
 def find_header(source: Source, names: list[str] | None, warnings: list[str]) -> Header:
     """Find the columns, unless their `names` are known, and move `source` on to the rows below them."""
-    sample = _sample(source)
+    sample = _without_attributes(source, _sample(source), warnings)
     if not sample:
         raise InputError(f"{source.path} has no rows of data. Check that it is the right file.")
     rows = [cells for _, cells in sample[len(sample) // 3 :]]  # clear of titles and names
@@ -70,6 +71,18 @@ def _sample(source: Source) -> list[Record]:
         sample.append(record)
         if len(sample) >= 10 and len(sample) * len(record[1]) > _SAMPLE_CELLS:
             break
+    return sample
+
+
+def _without_attributes(source: Source, sample: list[Record], warnings: list[str]) -> list[Record]:
+    """Some packages describe the columns under their names, in rows such as "Variable defaults:,,,-99"."""
+    for place, (_, names) in enumerate(sample[:10]):
+        if len(names) > 1 and all(map(is_word, names)) and not names[0].strip().endswith(":"):
+            below = list(takewhile(lambda record: record[1][0].strip().endswith(":"), sample[place + 1 : -1]))
+            if below and source.delimiter != BLANKS and not all(map(is_word, sample[place + 1 + len(below)][1])):
+                lines = f"{plural('line', len(below))} {listing(line for line, _ in below)}"
+                warnings.append(f"{source.path}: skipped {lines} as descriptions of the columns.")
+                return sample[: place + 1] + sample[place + 1 + len(below) :]
     return sample
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from auditor.errors import InputError
+from auditor.formats.foreign import refuse_foreign
 from auditor.formats.table import delimited, geoeas, workbook
 from auditor.formats.table.columns import Table
 from auditor.formats.table.header import find_header
@@ -41,6 +42,7 @@ def read_table(
     else:
         text = decode(content, path, encoding)
         del content
+        refuse_foreign(path, text)
         names, skip = geoeas.read_names(text, path)
         source = delimited.text_source(text, path, skip, decimal, names)
     header = find_header(source, names, warnings)

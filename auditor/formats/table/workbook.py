@@ -1,7 +1,9 @@
 """The rows of one sheet of an .xlsx workbook."""
 
 import io
+import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 from itertools import chain
@@ -16,6 +18,7 @@ from auditor.wording import listing, suggestion
 MAX_UNPACKED_BYTES = 300_000_000
 MAX_SHEET_ROWS = 1_048_576  # the format's own limit
 MAX_SHEET_CELLS = 10_000_000
+_STALE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")  # set by writers that calculate nothing
 
 
 def sheet_source(content: bytes, path: Path, sheet: str | None, warnings: list[str]) -> Source:
@@ -27,15 +30,39 @@ def sheet_source(content: bytes, path: Path, sheet: str | None, warnings: list[s
                 raise InputError(
                     f"{path} unpacks to over the limit of {MAX_UNPACKED_BYTES:,} bytes. Save the sheet as CSV."
                 )
+            oversized = _oversized(archive)
+            stale = "xl/workbook.xml" in archive.namelist() and bool(_STALE.search(archive.read("xl/workbook.xml")))
+        if not all(oversized.values()):  # opening the workbook would read such a sheet to its end
+            raise _too_large(path)
         with catch_warnings(action="ignore"):  # openpyxl remarks on styles that it drops
             book = _open(content, computed=False)
             title = _named_sheet(book, path, sheet) if sheet is not None else _first_sheet(book, path, warnings)
-            records = list(_records(book, content, path, title))
+            if book[title]._worksheet_path in oversized:
+                raise _too_large(path)
+            records = _records(book, content, path, title, stale)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged workbook fails in many ways, none of them documented
         raise InputError(f"{path} is damaged, or is no .xlsx workbook. Save it again as .xlsx or CSV.") from error
     return Source(path, iter(records))
+
+
+def _too_large(path: Path) -> InputError:
+    return InputError(
+        f"{path}: the sheet is over the limit of {MAX_SHEET_ROWS:,} rows or {MAX_SHEET_CELLS:,} cells. Save it as CSV."
+    )
+
+
+def _oversized(archive: zipfile.ZipFile) -> dict[str, bool]:
+    """The sheets with too many cells, counted without parsing them, and whether each declares its size."""
+    found = {}
+    for member in archive.infolist():
+        if member.file_size > 4 * MAX_SHEET_CELLS and "worksheets/" in member.filename:
+            text = archive.read(member)
+            first = re.search(rb"<(\w+:)?c(?=[ >/])", text)
+            if first and sum(text.count(first[0] + end) for end in (b" ", b">", b"/")) > MAX_SHEET_CELLS:
+                found[member.filename] = b"dimension" in text[: first.start()]
+    return found
 
 
 def _open(content: bytes, *, computed: bool) -> Any:
@@ -67,19 +94,18 @@ def _first_sheet(book: Any, path: Path, warnings: list[str]) -> str:
     return chosen.title
 
 
-def _records(book: Any, content: bytes, path: Path, title: str) -> Iterator[Record]:
+def _records(book: Any, content: bytes, path: Path, title: str, stale: bool) -> list[Record]:
     def computed_rows() -> Iterator[tuple[int, Any]]:  # a second pass, begun only if there are formulas
         yield from enumerate(_open(content, computed=True)[title].iter_rows(), 1)
 
     computed = computed_rows()
-    count = 0
+    count, records = 0, list[Record]()
+    zeros: dict[int, list[tuple[int, str]]] = defaultdict(list)
+    calculated = set()
     for line, row in enumerate(book[title].iter_rows(), 1):
         count += len(row)
         if line > MAX_SHEET_ROWS or count > MAX_SHEET_CELLS:
-            raise InputError(
-                f"{path}: the sheet is over the limit of {MAX_SHEET_ROWS:,} rows or "
-                f"{MAX_SHEET_CELLS:,} cells. Save it as CSV."
-            )
+            raise _too_large(path)
         values = [cell.value for cell in row]
         if any(cell.data_type == "f" for cell in row):
             results = next(cells for place, cells in computed if place == line)
@@ -88,7 +114,17 @@ def _records(book: Any, content: bytes, path: Path, title: str) -> Iterator[Reco
                 formula if result.value is None and result.data_type == "n" else result.value
                 for formula, result in zip(values, results, strict=True)
             ]
-        yield line, [_text(value) for value in values]
+            for column, cell in enumerate(row):
+                if cell.data_type == "f" and values[column] == 0:
+                    zeros[column].append((len(records), _text(getattr(cell.value, "text", cell.value))))
+                elif cell.data_type == "f":
+                    calculated.add(column)
+        records.append((line, [_text(value) for value in values]))
+    # Some writers save 0 as the result of every formula.
+    for column in zeros.keys() - calculated if stale else ():
+        for place, formula in zeros[column]:
+            records[place][1][column] = formula
+    return records
 
 
 def _text(value: object) -> str:

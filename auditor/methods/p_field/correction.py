@@ -9,7 +9,7 @@ from auditor.methods.p_field.averages import LagAverages
 from auditor.model.model import Model
 from auditor.model.structure import Structure
 from auditor.space.targets import AXES
-from auditor.values import Floats
+from auditor.values import LARGEST, Floats
 
 _MOST_STRETCH = 4.0  # of a range, either way
 _SCAN = 57  # stretches tried before the best is refined
@@ -26,6 +26,11 @@ class Correction(NamedTuple):
     averages: LagAverages
     table: Floats
     model: Model
+    frame: Floats | None = None  # the axes of a turned grid, from which `model` is seen
+
+    @property
+    def in_world(self) -> Model:
+        return self.model._seen_from(None if self.frame is None else self.frame.T)
 
     @property
     def variogram(self) -> Floats:
@@ -47,9 +52,9 @@ class Correction(NamedTuple):
         ]
         return {
             "sill": float(self.table[0]),
-            "model": in_one_line(self.model),
+            "model": in_one_line(self.in_world),
             "nugget": float(self.model.nugget_sill[0, 0]),
-            "structures": [item.model_dump() | {"sill": item.sill[0][0]} for item in self.model.structures],
+            "structures": [item.model_dump() | {"sill": item.sill[0][0]} for item in self.in_world.structures],
             "misfit": float(np.sqrt(np.mean(self.misfits**2))),
             "largest_misfit": float(self.misfits.max()),
             "variogram": table[1:],
@@ -58,7 +63,7 @@ class Correction(NamedTuple):
     def remark(self) -> str:
         return (
             f"Ortiz's correction asks X for a sill of {self.table[0]:.4g}. The model fitted to its variogram is "
-            f"{in_one_line(self.model, 4)}, which misses that by at most {self.misfits.max():.2g}."
+            f"{in_one_line(self.in_world, 4)}, which misses that by at most {self.misfits.max():.2g}."
         )
 
     def warnings(self) -> list[str]:
@@ -117,7 +122,7 @@ def _refit(model: Model, lags: Floats, gamma: Floats, fit_ranges: bool) -> Model
         best = least_squares(lambda each: fit(each)[1], start, bounds=(-limit, limit), gtol=1e-12).x
     nugget, *sills = fit(best)[0]
     structures = tuple(
-        item.replace(sill=sill, range=np.multiply(item.range, stretch))
+        item.replace(sill=sill, range=np.minimum(np.multiply(item.range, stretch), LARGEST))
         for item, sill, stretch in zip(model.structures, sills, np.exp(best), strict=True)
         if sill > 0
     )

@@ -57,7 +57,8 @@ def _field(problem: Problem, model: Model, simulation: Simulation) -> tuple[Law,
     if generator is None and model is problem.model and not problem.layout.data:
         return problem.field, []
     settings = Simulation() if generator is None else generator._with_defaults(seed=simulation.seed)
-    job = Job(targets, model.replace(variables=problem.model.variables), None, settings)
+    in_world = model._seen_from(None if targets._frame is None else targets._frame.T)
+    job = Job(targets, in_world.replace(variables=problem.model.variables), None, settings)
     try:
         unconditional = job.problem()
         if generator is None:
@@ -95,7 +96,8 @@ def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
     """The outcome of drawing from the `local` distributions."""
     _refuse_misfits(problem, simulation)
     model, target = problem.model, problem.target(simulation.degree)
-    averages, own = _averages(problem, local, simulation), simulation.field_model
+    averages, frame = _averages(problem, local, simulation), problem.layout.targets._frame
+    own = simulation.field_model and simulation.field_model._seen_from(frame)
     variances = np.mean(local.deviations.reshape(model.count, -1) ** 2, axis=1)
     details: dict[str, Any] = {"mean_kriging_variance": variances.tolist()}
     remarks, warnings = [], target.warnings + local.warnings
@@ -106,7 +108,7 @@ def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
         remarks.append("Without data there is nothing to correct.")
     else:
         try:
-            correction = corrected(model, averages[0], simulation.correction_ranges == "fitted")
+            correction = corrected(model, averages[0], simulation.correction_ranges == "fitted")._replace(frame=frame)
         except InputError as error:
             raise invalid("simulation.correction", True, str(error)) from None
         own, details["correction"] = correction.model, correction.details()

@@ -78,7 +78,7 @@ def _one_path(problem: Problem, split: Separation, ladder: Sequence[Simulation],
         else:
             law = _direct(problem, target, recursion, sequence, exact)
         fallbacks = int(np.count_nonzero(~fixed[visited]))
-        warnings = judge(split.problem.model, pivots[visited], layout.beside_nodes)
+        warnings = judge(split.problem.field, pivots[visited], layout.beside_nodes)
         warnings += fallback_warnings(fallbacks, simulation)
         details = {"fallback_nodes": fallbacks}
         outcomes.append(Outcome(split.apply(law), target, warnings, details, Steps(recursion, visited, layout)))

@@ -44,8 +44,10 @@ class Neighbours:
         self._joint = self._simulation.cosimulation == "joint"
         self._ladders = [[settings.of_variable(name) for settings in ladder] for name in names]
         self.exact = [variable for variable, name in enumerate(names) if name in self._simulation.exact]
-        self.simulated = [variable for variable in range(len(names)) if variable not in self.exact]
         self._known = (self._layout.datum_at >= 0).reshape(len(names), -1)
+        # A variable that is known at every node is there before any is simulated, wherever it is listed.
+        others = (variable for variable in range(len(names)) if variable not in self.exact)
+        self.simulated = sorted(others, key=lambda variable: not self._known[variable].all())
         self._paths = {variable: self._path(variable) for variable in self.simulated[: 1 if self._joint else None]}
         self._data: dict[int, Group] = {}
         self._joint_nodes: Group | None = None

@@ -146,7 +146,7 @@ def whole_past_weights(problem: Problem, target: Target, visited: Indices) -> We
     lower, failed = dpotrf(target.law.covariance(visited).T, lower=True, overwrite_a=True)
     variances = np.diag(lower) ** 2
     if failed or not (variances > SINGULAR * sills).all():
-        raise ill_conditioned(problem.model, "With all neighbours, the kriging systems are")
+        raise ill_conditioned(problem.field, "With all neighbours, the kriging systems are")
     lower /= np.sqrt(variances)
     innovation = solve_triangular(lower, np.eye(count).T, lower=True, unit_diagonal=True, overwrite_b=True)
     weights = Weights.blank(layout, count, layout.data)

@@ -16,7 +16,7 @@ from auditor.runtime.threads import thread_count
 from auditor.space.ellipsoid import ellipsoid_metric
 from auditor.space.layout import Layout
 from auditor.space.targets import Grid
-from auditor.values import Floats, SettingError
+from auditor.values import LARGEST, Floats, SettingError
 
 MOST_BANDS = 2**23  # on one line
 _BYTES_A_BAND = 320.0  # eight vectors, and their transforms
@@ -68,7 +68,8 @@ def _usual_width(structure: Structure, layout: Layout, metric: Floats, reach: fl
 
 def lay_bands(structure: Structure, layout: Layout, lines: int, band_width: float | None) -> tuple[Bands, float]:
     """Bands that cover the layout, and their width along the structure's longest axis."""
-    metric, longest = ellipsoid_metric(structure.range, structure.angles), max(structure.range)
+    metric = ellipsoid_metric(structure.range, structure.angles)
+    longest = max((length for length in structure.range if length < LARGEST), default=LARGEST)
     reach = support(KINDS.index(structure.type), structure.smoothness)
     width = _usual_width(structure, layout, metric, reach) if band_width is None else band_width / longest
     slopes = spiral(lines) @ metric / width

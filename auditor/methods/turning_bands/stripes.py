@@ -30,6 +30,7 @@ def errors_by_direction(problem: Problem, structures: Sequence[Bands]) -> list[d
     angles = np.array(_angles(layout.targets.dimensions), dtype=float)
     azimuths, dips = np.radians(angles.T)
     units = np.column_stack([np.sin(azimuths) * np.cos(dips), np.cos(azimuths) * np.cos(dips), np.sin(dips)])
+    units = layout.targets._own_metric(units)
     chords = np.divide(layout.extent, np.abs(units), out=np.full_like(units, np.inf), where=np.abs(units) > 1e-9)
     longest = model.longest()
     ranges = 1 / np.linalg.norm(units @ ellipsoid_metric(longest.range, longest.angles).T, axis=1)

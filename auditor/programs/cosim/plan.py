@@ -87,6 +87,8 @@ def _square_grid(targets: Targets) -> Grid:
     remedy = f"Change the grid, or {MODERN}."
     if not isinstance(targets, Grid) or targets.dimensions != 2 or targets.mask is not None or targets.size < 2:
         raise InputError(f"COSIM needs a grid of two axes, with at least two nodes and no mask. {remedy}")
+    if any(targets.angles):
+        raise invalid("grid.angles", targets.angles, f"COSIM cannot turn its grid. {remedy}")
     if len(set(targets.spacing)) > 1:
         raise invalid("grid.spacing", targets.spacing, f"COSIM measures in cells, which must be square. {remedy}")
     return targets

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from auditor.errors import InputError
+from auditor.formats.placing import place_table
 from auditor.formats.sources import Sources, checksum
 from auditor.formats.table import read_table
 from auditor.methods.settings import MOST_LAGS
@@ -91,6 +92,8 @@ def _model(records: Records) -> Model:
             choices = ", ".join(f"{key} ({name})" for key, name in _TYPES.items())
             raise records.error(f"the type {code} is no covariance. Choose from {choices}.")
         ranges = records.reals(3, f"the ranges of structure {number}")
+        if min(ranges) <= 0:
+            raise records.error(f"range = {ranges}: all three must be positive.")
         fields = {"range": ranges[:1] if len(set(ranges)) == 1 else ranges, "angles": angles if any(angles) else ()}
         structures.append(_made(records, Structure, records.line, type=_TYPES[code], sill=sill, **fields))
     return _made(records, Model, first, structures=structures, nugget=nugget)
@@ -120,13 +123,17 @@ def read_parameters(path: Path, text: str) -> Parameters:
     if len(table) != grid.size:
         shape = "×".join(map(str, grid.counts))
         raise InputError(f"{path}: {name} has {len(table):,} rows, and the grid {shape}. Give one row for each node.")
+    lines = table.lines
+    if found := place_table(table, grid, [table.name(column) for column in columns]):
+        order = np.argsort(found.cells)
+        means, variances, lines = means[order], variances[order], lines[order]
     kept = (low <= means) & (means < high) & ~np.isnan(variances)
     if not kept.any():
         raise records.error(f"no mean in {name} lies from {low:g} to {high:g}. Widen the limits.", limits_line)
     sill = model.sill[0, 0]
     if len(bad := np.flatnonzero(kept & ~((-ROUNDING * sill <= variances) & (variances < math.inf)))):
         raise InputError(
-            f"{path}: {name}, line {table.lines[bad[0]]}: the variance is {variances[bad[0]]:g}. Check the columns; "
+            f"{path}: {name}, line {lines[bad[0]]}: the variance is {variances[bad[0]]:g}. Check the columns; "
             "if it marks a node that was not kriged, set trimming limits that leave out its mean."
         )
     counted = {
@@ -145,5 +152,5 @@ def read_parameters(path: Path, text: str) -> Parameters:
         np.maximum(variances[kept], 0.0),
         locate(name),
         locate(output),
-        Provenance(file=path.name, checksums=checksums, warnings=(*table.warnings, *warnings)),
+        Provenance(file=path.name, checksums=checksums, warnings=(*table.warnings, *warnings), outputs=(output,)),
     )

@@ -108,5 +108,7 @@ def read(path: Path, text: str, overrides: Overrides) -> Study:
         warnings = (*own.warnings, *named.warnings, *_checked(given, study, recovered))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    study = study.replace(provenance=named.replace(checksums=own.checksums | named.checksums, warnings=warnings))
+    study = study.replace(
+        provenance=named.replace(checksums=own.checksums | named.checksums, warnings=warnings, outputs=own.outputs)
+    )
     return GampfieldStudy(**study.given(), means=given.means, variances=given.variances)

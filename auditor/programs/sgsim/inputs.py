@@ -66,9 +66,12 @@ class Inputs:
         field, (low, high) = read.astype(float), np.array(self.trimming, dtype=np.float32)
         if self.secondary.untransformed and number == 0:
             return field
-        kept = (low <= read) & (read < high) if latest else np.ones(nodes, dtype=bool)
+        kept = np.ones(nodes, dtype=bool)
         if kind == COLLOCATED:
-            field[kept] = ranked_scores(read[kept], nodes) * (self.secondary.scale if scaled else 1.0)
+            kept = (low < read) & (read <= high) if latest and number == 0 else kept
+            field = ranked_scores(read, kept)
+            field[kept] *= self.secondary.scale if scaled else 1.0
         elif kind == LOCAL_MEAN and self.scores is not None:
-            field = np.where(kept, self.scores.forward(field, len(self.scores.values) if latest else data - 1), -1e21)
+            kept = (low < read) & (read < high) if latest else kept
+            field = np.where(kept, self.scores.forward(field, data - 1), -1e21)
         return field

@@ -143,7 +143,7 @@ class Parameters:
             ) from None
         self.trimming = self._values("tmin", "rr", "the trimming limits")
         self.transform = self._switch("itrans", "the choice of normal scores (itrans)")
-        self._name("the transformation table's name")
+        self.outputs = [self._name("the transformation table's name")]
         self.use_reference = self._switch("ismooth", "the choice of a reference distribution (ismooth)")
         self.reference_file = self._name("the reference distribution's name")
         self.reference_columns = self._values("reference", "ii", "the reference distribution's columns")
@@ -152,8 +152,7 @@ class Parameters:
         self.lower = self._tail("lower", least, (LINEAR, POWER))
         self.upper = self._tail("upper", most, (LINEAR, POWER, HYPERBOLIC))
         self._values("debug", "i", "the debugging level")
-        self._name("the debugging file's name")
-        self._name("the output file's name")
+        self.outputs += [self._name("the debugging file's name"), self._name("the output file's name")]
         (self.realisations,) = self._counts("nsim", 1, "the number of realisations", 1)
 
     def _read_grid(self) -> None:

@@ -6,12 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from auditor.errors import InputError
+from auditor.formats.placing import place_rows
+from auditor.formats.text import other_case
 from auditor.model.data import Data
 from auditor.programs.sgsim.files import Files, Rows
 from auditor.programs.sgsim.inputs import Secondary
 from auditor.programs.sgsim.parameters import Name, Parameters
 from auditor.programs.sgsim.scores import ScoreTable
 from auditor.programs.sgsim.settings import COLLOCATED, EXTERNAL_DRIFT, LARGEST_LENGTH, LOCAL_MEAN
+from auditor.space.targets import Grid
 from auditor.study import Provenance
 from auditor.values import Flags, Floats
 from auditor.wording import listing
@@ -38,6 +41,8 @@ class Samples:
 
     def _missing(self, name: Name, what: str) -> str:
         text = f"the {what} {name.text[:200]!r} does not exist."
+        if twin := next(filter(None, (other_case(home / name.text) for home in (Path(), self._path.parent))), None):
+            return f"{text} {twin.name!r} does, but letter case counts here."
         meant = next(iter(name.written.split()), name.text)
         if meant != name.text and self._files.find(meant):
             rule = "blank, or at 40 characters" if self._parameters.old else "pair of blanks, or inside -fi or \\fi"
@@ -151,6 +156,7 @@ class Samples:
                 f"{rows.path}, line {rows.lines.max(initial=1)}: the file ends after {len(values):,} rows, and a "
                 f"field needs {nodes:,}: one a node. Check the file and the grid."
             )
+        self._check_order(rows, nodes)
         own = kind == EXTERNAL_DRIFT and parameters.columns[5] > 0 and len(self._kept)
         at_data = self._secondary if own else None
         return Secondary(
@@ -163,6 +169,19 @@ class Samples:
             parameters.kriging_type < 0,
         )
 
+    def _check_order(self, rows: Rows, nodes: int) -> None:
+        """sgsim never looks at a secondary file's coordinates, so they may show that it misplaces the values."""
+        parameters = self._parameters
+        grid = Grid(parameters.shape, [step if step > 0 else 1.0 for step in parameters.spacing], parameters.origin)
+        others = np.delete(rows.numbers[:nodes], parameters.secondary_column - 1, axis=1)
+        found = place_rows([""] * others.shape[1], others.T, grid, once=True)
+        if found and len(wrong := np.flatnonzero(found.cells != np.arange(len(others)))):
+            self.warnings.append(
+                f"{rows.path.name}, line {rows.lines[wrong[0]]}: by their coordinates, {len(wrong):,} rows are not in "
+                "grid order. sgsim ignores the coordinates and so misplaces those values, as this audit then does. "
+                "Sort the rows with x running fastest, then y, then z."
+            )
+
     def provenance(self, warnings: list[str]) -> Provenance:
         read = None if self._rows is None else len(self._rows.lines)
         return Provenance(
@@ -171,4 +190,5 @@ class Samples:
             rows_read=read,
             rows_left_out=(read or 0) - len(self._kept),
             warnings=(*self.warnings, *warnings),
+            outputs=tuple(name.text for name in self._parameters.outputs),
         )

@@ -6,9 +6,18 @@ import numpy as np
 
 from auditor.programs.sgsim.generator import normal_deviates
 from auditor.programs.sgsim.sorting import Singles, sorted_order
-from auditor.values import Floats, Indices
+from auditor.values import Flags, Floats, Indices
 
 LINEAR, POWER, HYPERBOLIC = 1, 2, 4
+
+
+def _cdf(gaussian: Floats) -> Floats:
+    """Abramowitz and Stegun's formula 26.2.17, in single precision. Its rounding shapes the far tails."""
+    size = np.abs(np.asarray(gaussian, dtype=np.float32))
+    t = 1 / (1 + np.float32(0.2316419) * size)
+    series = t * np.polyval(np.float32([1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.31938153]), t)  # type: ignore[arg-type]
+    upper = 1 - np.where(size <= 6, np.exp(-size * size / 2) * np.float32(0.3989422803), np.float32(0)) * series
+    return np.where(gaussian >= 0, upper, 1 - upper).astype(float)
 
 
 class Tail(NamedTuple):
@@ -47,13 +56,11 @@ class ScoreTable(NamedTuple):
         return np.where(share > 1, scores[np.minimum(rows_if_above, last)], result)
 
     def back(self, gaussian: Floats) -> Floats:
-        from scipy.special import ndtr
-
         (least, most), (first, last), lower, upper = self.values[[0, -1]], self.scores[[0, -1]], self.lower, self.upper
         result = np.interp(gaussian, self.scores, self.values)
         below, above = gaussian < first, gaussian > last
-        result[below] = lower.bound + (least - lower.bound) * lower.bent(ndtr(gaussian[below]) / ndtr(first))
-        left = np.maximum(ndtr(-gaussian[above]) / ndtr(-last), 1e-300)
+        result[below] = lower.bound + (least - lower.bound) * lower.bent(_cdf(gaussian[below]) / _cdf(first))
+        left = np.maximum((1 - _cdf(gaussian[above])) / (1 - _cdf(last)), 1e-300)
         if upper.option == HYPERBOLIC:
             result[above] = most / upper.bent(left)
         else:
@@ -61,8 +68,9 @@ class ScoreTable(NamedTuple):
         return np.clip(result, lower.bound, upper.bound)
 
 
-def ranked_scores(values: Singles, total: int) -> Floats:
-    """Scores by rank among `total` values, so that equal values get different ones."""
-    scores = np.empty(len(values))
-    scores[sorted_order(values)] = normal_deviates((np.arange(len(values)) + 0.5) * float(np.float32(1 / total)))
+def ranked_scores(values: Singles, kept: Flags) -> Floats:
+    """Scores by rank for the `kept` values, so that equal ones get different scores. The others stay as they are."""
+    scores, order = values.astype(float), sorted_order(values)
+    order = order[kept[order]]
+    scores[order] = normal_deviates((np.arange(len(order)) + 0.5) * float(np.float32(1 / len(values))))
     return scores

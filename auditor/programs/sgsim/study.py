@@ -39,6 +39,8 @@ class SgsimStudy(Study):
         grid, secondary, kind = self.targets, self.inputs.secondary, self.simulation.kriging_type
         if not isinstance(grid, Grid) or grid.mask is not None:
             raise SettingError("grid.mask", ": sgsim simulates every node of a grid. Write a study file instead.")
+        if any(grid.angles):
+            raise invalid("grid.angles", grid.angles, "sgsim cannot turn its grid. Write a study file instead.")
         if self.data is not None and self.data.values is None:
             raise SettingError("data.values", " is missing: sgsim's data have values.")
         if kind >= LOCAL_MEAN and (secondary is None or secondary.kriging_type != kind):

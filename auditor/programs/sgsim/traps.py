@@ -133,11 +133,11 @@ def _systems(run: Run, model: Model, solution: Solution, found: dict[str, int]) 
             f"Release 3.001 ignores the secondary variable at the {count:,} nodes where it is "
             f"{LARGEST_SECONDARY:g} or more in size. Standardise it."
         )
-    full = run.settings.neighbours + run.settings.data_neighbours
+    full = run.settings.neighbours + (0 if run.settings.assign_data else run.settings.data_neighbours)
     if run.settings.kriging_type == EXTERNAL_DRIFT and (np.sum(solution.parents >= 0, axis=1) == full).any():
         yield (
-            "Under external drift, a full neighbourhood makes sgsim write past an array, which is mostly harmless. "
-            "If it crashes, use a local mean (type 2)."
+            "Under external drift, a full neighbourhood makes sgsim overrun its arrays: it writes past an array and "
+            "may crash. These figures are for a build with room. Use a local mean (type 2)."
         )
 
 

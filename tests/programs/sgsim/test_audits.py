@@ -133,9 +133,9 @@ def test_forward_scores():
 
 def test_tails():
     share, y = ndtr(-2) / 0.1, np.array([-2.0, 2.0, 9.0])
-    np.testing.assert_allclose(table((1, 0), (1, 0)).back(y), [share, 10 - 6 * share, 10], atol=1e-5)
-    np.testing.assert_allclose(table((2, 2), (2, 0.5)).back(y), [share**0.5, 4 + 6 * (1 - share) ** 2, 10], atol=1e-5)
-    np.testing.assert_allclose(table((1, 0), (4, 2)).back(y), [share, 4 / share**0.5, 10], atol=1e-5)
+    np.testing.assert_allclose(table((1, 0), (1, 0)).back(y), [share, 10 - 6 * share, 10], atol=3e-5)
+    np.testing.assert_allclose(table((2, 2), (2, 0.5)).back(y), [share**0.5, 4 + 6 * (1 - share) ** 2, 10], atol=3e-5)
+    np.testing.assert_allclose(table((1, 0), (4, 2)).back(y), [share, 4 / share**0.5, 10], atol=3e-5)
 
 
 def test_a_reference_distribution_gives_the_scores(tmp_path):
@@ -155,4 +155,4 @@ def test_secondary_fields_by_realisation_and_release(tmp_path):
     run = job_of(auditor.load(write_parameters(tmp_path, None, fields, ktype="-4 0.5", nsim=2, trimming="-9 1"))).run()
     assert run.settings.release == "3.001"
     np.testing.assert_allclose(run.secondary(0), FIELD, atol=1e-6)
-    assert (np.isclose(run.secondary(1), -FIELD) == (-FIELD >= 1)).all()
+    assert not np.isclose(run.secondary(1), -FIELD).any()  # later fields are not trimmed

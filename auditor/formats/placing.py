@@ -1,0 +1,202 @@
+"""Which node each row of a table is about. Coordinates and indices are known by their values, whatever their names."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from auditor.errors import InputError
+from auditor.formats.column_roles import axis_named
+from auditor.formats.table import Table
+from auditor.runtime.threads import slices
+from auditor.space.targets import AXES, Grid, Targets
+from auditor.values import Floats, Indices
+from auditor.wording import listing
+
+_NEAR = 0.25  # of the distance between nodes: coordinates may be rounded
+_TRIED = 300  # rows
+_ENDS = 10  # in a wide table, the columns at either end that may be coordinates
+
+
+class Placement(NamedTuple):
+    """`cells` number the whole grid, whatever its mask, or else the points."""
+
+    columns: tuple[int, ...]
+    cells: Indices
+    doubt: str = ""
+
+
+def whole_of(targets: Targets) -> tuple[Targets, int]:
+    if not isinstance(targets, Grid):
+        return targets, targets.size
+    return targets.replace(mask=None), math.prod(targets.shape)
+
+
+def varying_axes(targets: Targets) -> list[int]:
+    """The coordinates without which a row cannot be placed."""
+    if not isinstance(targets, Grid):
+        return np.flatnonzero(np.ptp(targets.coordinates, axis=0)).tolist()
+    frame = np.eye(3) if targets._frame is None else targets._frame
+    return np.flatnonzero(np.abs(frame[np.array(targets.counts) > 1]).sum(axis=0)).tolist()
+
+
+def likely_columns(columns: Sequence[int]) -> list[int]:
+    return sorted({*columns[:_ENDS], *columns[-_ENDS:]})
+
+
+def cells_at(whole: Targets, axes: Sequence[int], columns: Sequence[Floats]) -> Indices:
+    """The cell or point at each row's coordinates along `axes`; −1 if there is none."""
+    cells = np.empty(len(columns[0]), dtype=np.int64)
+    points = None if isinstance(whole, Grid) else whole.offsets()
+    for rows in slices(len(cells), 2**14):
+        places = np.tile(whole.corner, (rows.stop - rows.start, 1))
+        places[:, axes] = np.fmax(np.fmin(np.transpose([each[rows] for each in columns]), 1e100), -1e100)  # NaN is far
+        offsets = whole._offsets_of(places)
+        found = whole.nearest(offsets)
+        if isinstance(whole, Grid):
+            gaps = offsets / whole.steps - np.rint(offsets / whole.steps)
+        else:
+            gaps = (offsets - points[found]) / whole.resolution  # type: ignore[index]
+        cells[rows] = np.where((np.abs(gaps) <= _NEAR).all(axis=1), found, -1)
+    return cells
+
+
+def _ranks(column: Floats, count: int) -> Indices | None:
+    """The index along an axis of `count` nodes, from a column that has as many evenly spaced values."""
+    low, high = column.min(), column.max()
+    if not -1e100 < low < high < 1e100:
+        return None
+    scaled = (column - low) * ((count - 1) / (high - low))
+    ranks = np.rint(scaled).astype(np.int64)
+    even = np.abs(scaled - ranks).max() <= _NEAR and np.bincount(ranks).all()
+    return ranks if even and len(np.unique(column[:: max(1, len(column) // 10_000)])) <= count else None
+
+
+def _preferred(names: Sequence[str], columns: Sequence[Floats], axes: list[int], options: Any) -> list[tuple[int, ...]]:
+    """Choices of a column for each axis: those that their names bear out, then neighbours in the order x, y, z."""
+    named = [axis_named(name) for name in names]
+    # A column that never falls may number the realisations.
+    slow = [bool((column[1:] >= column[:-1]).all()) for column in columns]
+    lows = [column.min() for column in columns]
+
+    def doubt(choice: tuple[int, ...]) -> tuple[int, ...]:
+        agreed = sum(
+            (named[column] == axis) - (named[column] not in (None, axis))
+            for axis, column in zip(axes, choice, strict=True)
+        )
+        unlike = (
+            sum(slow[column] for column in choice),
+            len({lows[column] for column in choice}),
+            max(choice) - min(choice),
+        )
+        return -agreed, *unlike, int(np.sum(np.diff(choice) < 0)), *choice
+
+    return sorted((choice for choice in product(*options) if len(set(choice)) == len(choice)), key=doubt)
+
+
+def _readings(names: Sequence[str], columns: Sequence[Floats], targets: Targets) -> Iterator[Placement]:
+    """By coordinates in the world; then by indices, or coordinates from another origin; then by a node's number."""
+    (whole, total), axes, every = whole_of(targets), varying_axes(targets), range(len(columns))
+    few = [column[:: max(1, len(column) // _TRIED)] for column in columns]
+    ends = whole._in_world(_corners(whole))
+    margin = _NEAR * (float(np.linalg.norm(whole.steps)) if isinstance(whole, Grid) else whole.resolution)
+    low, high = ends.min(axis=0) - margin, ends.max(axis=0) + margin
+    inside = [
+        [each for each in every if low[axis] <= few[each].min() <= few[each].max() <= high[axis]] for axis in axes
+    ]
+    for choice in _preferred(names, columns, axes, inside) if axes else ():
+        if (cells_at(whole, axes, [few[each] for each in choice]) >= 0).all():
+            yield Placement(choice, cells_at(whole, axes, [columns[each] for each in choice]))
+    if isinstance(whole, Grid):
+        axes = [axis for axis, count in enumerate(whole.shape) if count > 1]
+        ranks = [
+            {each: found for each in every if (found := _ranks(columns[each], whole.shape[axis])) is not None}
+            for axis in axes
+        ]
+        for choice in _preferred(names, columns, axes, ranks) if axes else ():
+            parts = zip(axes, ranks, choice, strict=True)
+            cells = sum(own[each] * math.prod(whole.shape[:axis]) for axis, own, each in parts)
+            indexed = all(
+                columns[each].min() in (0, 1) and np.ptp(columns[each]) == whole.shape[axis] - 1
+                for axis, each in zip(axes, choice, strict=True)
+            )
+            doubt = "" if indexed else "fit the grid's shape, but not its origin and spacing, and were taken by rank"
+            yield Placement(choice, np.asarray(cells), doubt)
+    for each in every:
+        if columns[each].min() in (0, 1) and np.ptp(columns[each]) == total - 1 and not (columns[each] % 1).any():
+            yield Placement((each,), (columns[each] - columns[each].min()).astype(np.int64))
+
+
+def _corners(whole: Targets) -> Floats:
+    extent = (np.array(whole.counts) - 1) * whole.steps if isinstance(whole, Grid) else whole.offsets().max(axis=0)
+    return np.array(list(product((0, 1), repeat=3))) * extent
+
+
+def place_rows(names: Sequence[str], columns: Any, targets: Targets, once: bool) -> Placement | None:
+    """The columns that place the rows, if any do. Each node comes at most `once`, or else all about equally often."""
+    total = whole_of(targets)[1]
+    for found in _readings(names, columns, targets):
+        if (found.cells < 0).any():
+            continue
+        counts = np.bincount(found.cells, minlength=total)
+        counts = counts[targets.mask] if isinstance(targets, Grid) and targets.mask is not None and not once else counts
+        if counts.max() == 1 if once else np.mean(counts > 0) > 0.5 and counts.max() <= np.median(counts) + 1:
+            return found
+    return None
+
+
+def named_axes(names: Sequence[str], targets: Targets) -> list[int]:
+    """The columns that are named like the coordinates that the targets need; none unless all are there."""
+    named, axes = [axis_named(name) for name in names], varying_axes(targets)
+    return [named.index(axis) for axis in axes] if set(axes) <= set(named) else []
+
+
+def place_by_name(path: object, lines: Indices, columns: Sequence[Floats], targets: Targets) -> Indices:
+    """The cells at columns that are named as coordinates, and so must be."""
+    axes = varying_axes(targets)
+    cells = cells_at(whole_of(targets)[0], axes, columns)
+    if len(far := np.flatnonzero(cells < 0)):
+        place = ", ".join(f"{column[far[0]]:.12g}" for column in columns)
+        raise InputError(
+            f"{path}, line {lines[far[0]]}: the study has no node at ({place}). "
+            "Check its origin and spacing, or its points."
+        )
+    return cells
+
+
+def doubts(path: object, names: Sequence[str], found: Placement, targets: Targets) -> list[str]:
+    """What the user should know of a placement that the values alone do not settle."""
+    used = [names[column] for column in found.columns]
+    doubt, counts = found.doubt, [count for count in getattr(targets, "shape", ()) if count > 1]
+    if (
+        not doubt
+        and len(used) > 1
+        and len(set(counts)) < len(counts)
+        and all(axis_named(name) is None for name in used)
+    ):
+        doubt = f"were taken as {listing(AXES[axis] for axis in varying_axes(targets))}, in that order"
+    return [f"{path}: the columns {listing(map(repr, used))} {doubt}. Check that this is meant."] if doubt else []
+
+
+def place_table(table: Table, targets: Targets, values: Sequence[str]) -> Placement | None:
+    """The placement of a table with at most one row for each node, by columns other than `values`."""
+    free = [place for place, name in enumerate(table.names) if name not in values]
+    named = [place for place in free if axis_named(table.names[place]) is not None]
+    columns = {}
+    for place in sorted({*likely_columns(free), *named}):
+        with suppress(InputError):
+            if not np.isnan(column := table.unchecked(place + 1)).all():
+                columns[place] = column
+    places, names, arrays = list(columns), [table.names[place] for place in columns], list(columns.values())
+    found = place_rows(names, arrays, targets, once=True)
+    if found is None and (by_name := named_axes(names, targets)):
+        cells = place_by_name(table.path, table.lines, [arrays[each] for each in by_name], targets)
+        twice = table.lines[cells == np.bincount(cells).argmax()]
+        raise InputError(f"{table.path}: lines {listing(twice)} are about the same node. Keep one.")
+    if found is None:
+        return None
+    table.warnings += doubts(table.path, names, found, targets)
+    return found._replace(columns=tuple(places[each] for each in found.columns))

@@ -1,0 +1,89 @@
+"""Settings that are valid, but more likely a slip than meant."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from auditor.model.data import Data
+from auditor.model.model import Model
+from auditor.space.ellipsoid import ellipsoid_metric, three_radii, usable_radii
+from auditor.space.neighbourhood import Search
+from auditor.space.targets import Grid, Targets
+from auditor.values import Floats, invalid
+from auditor.wording import by
+
+_SHORT_SEARCH = 0.2  # of the range
+_FAR_FROM_ONE = 1.25  # times
+
+
+def _extent(targets: Targets) -> Floats:
+    if isinstance(targets, Grid):
+        return (np.array(targets.counts) - 1) * targets.steps
+    return targets.offsets().max(axis=0)
+
+
+def _reach(targets: Targets, radii: Sequence[float], angles: Sequence[float]) -> Floats:
+    """How far an ellipsoid goes along each of the targets' axes."""
+    return 1 / np.linalg.norm(targets._own_metric(ellipsoid_metric(usable_radii(radii), angles)), axis=0)
+
+
+def refuse_zero(key: str, radii: Sequence[float], angles: Sequence[float], targets: Targets, data: Data | None) -> None:
+    """A range or radius of 0 is harmless only along an axis on which nodes and data all have one coordinate."""
+    if all(radii):
+        return
+    lags = np.diag(_extent(targets))
+    lags = lags if data is None else np.vstack([lags, targets._offsets_of(data.coordinates)])
+    flat = targets._own_metric(ellipsoid_metric([1.0], angles))[three_radii(radii) == 0]
+    if np.abs(lags @ flat.T).max() > 1e-9 * np.abs(lags).max():
+        raise invalid(key, radii, "it must be positive along each axis on which nodes or data lie apart.")
+
+
+def scale_slips(targets: Targets, model: Model) -> Iterator[str]:
+    """Ranges in other units than the coordinates."""
+    live = _extent(targets) > 0
+    steps = targets.steps if isinstance(targets, Grid) else np.full(3, targets.resolution)
+    reaches = [_reach(targets, item.range, item.angles) for item in model.structures]
+    longest = max(model.longest().range)
+    if reaches and live.any() and all((reach <= steps * (1 + 1e-9))[live].all() for reach in reaches):
+        yield (
+            f"The longest range, {longest:g}, does not reach past the spacing of the nodes, {by(steps[live])}. They "
+            "are then all but independent, and any settings pass. Check that the ranges are in the coordinates' "
+            "units (m, not km)."
+        )
+
+
+def setting_slips(targets: Targets, model: Model, data: Data | None, search: Search) -> Iterator[str]:
+    """Those that only a study in auditor's own terms can have."""
+    if data is not None and data.values is not None:
+        for name, kind, sill in zip(model.names, data._kinds(), np.diag(model.sill), strict=True):
+            if kind == "normal-score" and not 1 / _FAR_FROM_ONE <= sill <= _FAR_FROM_ONE:
+                yield (
+                    f"The total sill of {name} is {sill:.4g}, but normal scores have a variance of 1. The model may "
+                    "be that of the raw values, or count the nugget twice: each structure's sill is its own share."
+                )
+    shapes = {
+        f"model.structures[{place}].range": (item.range, item.angles) for place, item in enumerate(model.structures)
+    }
+    for key, (radii, angles) in (shapes | {"simulation.search.radius": (search.radius or (), search.angles)}).items():
+        if (
+            targets.dimensions == 2
+            and len(radii) == 3
+            and radii[2] not in (0, radii[1], np.inf)
+            and not any(angles or ())
+        ):
+            yield (
+                f"{key} has a third length, {radii[2]:g}, which does nothing in two dimensions. If it is meant as an "
+                f"azimuth, write angles = [{radii[2]:g}], or azimuth={radii[2]:g} in a one-line model."
+            )
+    if search.radius is not None and model.structures:
+        longest, extent = model.longest(), _extent(targets)
+        found = _reach(targets, search.radius, longest.angles if search.angles is None else search.angles)
+        wanted = _reach(targets, longest.range, longest.angles)
+        bounded = np.where(wanted > 100 * np.linalg.norm(extent), 0.0, np.minimum(wanted, extent))
+        if (shares := found / np.maximum(bounded, 1e-100)).min() < _SHORT_SEARCH:
+            axis = int(shares.argmin())
+            yield (
+                f"The search radius reaches {found[axis]:.4g} along {'xyz'[axis]}, far under the range of "
+                f"{wanted[axis]:.4g}, so most correlated neighbours are never found. Check that it is in the "
+                "coordinates' units, and not in cells."
+            )
