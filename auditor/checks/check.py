@@ -32,7 +32,8 @@ class Evidence:
 
     @property
     def exact(self) -> bool:
-        return not self.mismatch.probes
+        """Whether every node was checked, rather than a sample."""
+        return self.moments.everywhere
 
     def of(self, name: str) -> str:
         """' of Cu'; nothing if there is only one variable."""

@@ -63,6 +63,7 @@ class Moments(NamedTuple):
     anchors: Indices
     partners: Indices  # (lag, anchor)
     gamma: Floats  # (law, variable, lag, anchor): half the variance of the increment, where there is a partner
+    everywhere: bool = False
 
 
 class EveryNode:
@@ -82,7 +83,7 @@ class EveryNode:
         point = point.reshape(2, count, count, -1)
         variances = point[:, range(count), range(count)]
         gamma = (variances[:, :, None] + variances.take(self._partners, axis=2)) / 2
-        return Moments(nodes, point, nodes, self._partners, gamma - covariances.reshape(gamma.shape))
+        return Moments(nodes, point, nodes, self._partners, gamma - covariances.reshape(gamma.shape), True)
 
 
 def sampled_moments(comparison: Comparison, layout: Layout, lags: list[Lag], seed: int) -> Moments:

@@ -1,4 +1,4 @@
-"""Estimates and their error covariances from one system of all the data, factorised once."""
+"""Estimates and their error covariances from one system of all the data."""
 
 from typing import Any
 
@@ -7,12 +7,13 @@ import numpy as np
 from auditor.kriging.bordered import BorderedFactor, determined, estimable
 from auditor.kriging.drift import Drift
 from auditor.kriging.estimates import Estimates
-from auditor.kriging.unique import DataFactor, UniqueKriging
+from auditor.kriging.unique import DataFactor, DataSolver, UniqueKriging
+from auditor.law import ALL
 from auditor.law.stationary import Stationary
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
 
-_SIDES_A_TASK = 512
+_SIDES_A_TASK, _NUMBERS_A_TASK = 512, 2**22
 
 
 class AllData:
@@ -21,7 +22,15 @@ class AllData:
     With U the bordered system, everything needed is a product dᵀU⁻¹d′ of right-hand sides.
     """
 
-    def __init__(self, field: Stationary, drift: Drift, data: Floats, entries: Indices, bordered: bool) -> None:
+    def __init__(
+        self,
+        field: Stationary,
+        drift: Drift,
+        data: Floats,
+        entries: Indices,
+        bordered: bool,
+        solver: DataSolver | None = None,
+    ) -> None:
         self._field, self._layout, self._data, self._whole_drift = field, field.layout, data, drift
         self._counts = np.bincount(self._layout.variable[entries], minlength=self._layout.variables)
         places = self._layout.positions[entries]
@@ -37,7 +46,7 @@ class AllData:
             self._solver, self._entries = BorderedFactor(field, self._drift, entries), entries
             self._dual = self._solver.solve(np.append(self._known(entries), np.zeros(self._drift.terms))[:, None])
         else:
-            self._solver = UniqueKriging(DataFactor(field, entries), self._drift)
+            self._solver = UniqueKriging(solver or DataFactor(field, entries), self._drift)
             self._entries = self._solver.factor.entries
             weights, multipliers = self._solver.solve(self._known(self._entries)[:, None], 0.0)
             self._dual = np.vstack([weights, -multipliers])
@@ -68,14 +77,14 @@ class AllData:
         if isinstance(self._solver, BorderedFactor):
             products = paired(columns, self._solver.solve(columns))
         else:
-            whitened = self._solver.factor.whiten(columns[:count])
-            excess = columns[count:] - self._solver.whitened_drift.T @ whitened
+            excess = columns[count:] - self._solver.drift_weights.T @ columns[:count]
             multipliers: Any = np.linalg.solve(self._solver.gram, excess)
-            products = paired(whitened, whitened) - paired(excess, multipliers)
+            products = paired(*self._solver.factor.halves(columns[:count])) - paired(excess, multipliers)
         return (columns.T @ self._dual).reshape(sides.shape[:2]), (products + products.mT) / 2
 
     def _parts(self, count: int) -> list[slice]:
-        return slices(count, max(1, _SIDES_A_TASK // self._layout.variables))
+        sides = int(np.clip(_NUMBERS_A_TASK // len(self._entries), 8, _SIDES_A_TASK))
+        return slices(count, max(1, sides // self._layout.variables))
 
     def estimate(self, nodes: Indices) -> Estimates:
         out, sill = Estimates.empty(len(nodes), self._layout.variables), self._field.model.sill
@@ -85,6 +94,21 @@ class AllData:
             out.put(part, Estimates(values, sill - explained, self._fixed, self._counts))
 
         thread_map(solve, self._parts(len(nodes)), "Kriging")
+        return out
+
+    def estimate_given(self, simple: Floats) -> Estimates:
+        """At every node, with no solve for any: `simple` holds the error covariances of simple kriging."""
+        assert isinstance(self._solver, UniqueKriging)
+        layout, count = self._layout, len(self._entries)
+        shape, terms = (layout.variables, layout.nodes, -1), self._terms(np.arange(layout.size))
+        vectors = np.hstack([self._dual[:count], self._solver.drift_weights])
+        products = self._field.scattered_places.product(ALL, self._entries, vectors)
+        values = (products[:, :1] + terms @ self._dual[count:]).reshape(shape)[..., 0].T
+        out = Estimates.empty(layout.nodes, layout.variables)
+        if self._drift.terms:
+            excess = (terms - products[:, 1:]).reshape(shape).swapaxes(0, 1)
+            simple = simple + excess @ np.linalg.inv(self._solver.gram) @ excess.mT
+        out.put(slice(None), Estimates(values, simple, self._fixed, self._counts))
         return out
 
     def leave_one_out(self, nodes: Indices) -> Estimates:

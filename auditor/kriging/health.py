@@ -20,7 +20,7 @@ def perfectly_correlated(model: Model) -> bool:
     return bool(np.linalg.eigvalsh(model.sill / np.outer(scale, scale))[0] < SINGULAR)
 
 
-def _remedy(field: Stationary) -> str:
+def remedy(field: Stationary) -> str:
     model = field.model
     smooth = any(item.type in ("gaussian", "cubic") or (item.smoothness or 0) > 1 for item in model.structures)
     nugget = f"a small nugget (1 % of the sill is {0.01 * np.diag(model.sill).min():.3g})"
@@ -34,7 +34,7 @@ def _remedy(field: Stationary) -> str:
 
 def ill_conditioned(field: Stationary, what: str) -> InputError:
     return InputError(
-        f"{what} ill-conditioned, so the weights would be rounding noise. {_remedy(field)} No jitter was added."
+        f"{what} ill-conditioned, so the weights would be rounding noise. {remedy(field)} No jitter was added."
     )
 
 
@@ -50,10 +50,10 @@ def judge(field: Stationary, pivots: Floats, near_repeats: int = 0) -> list[str]
     if singular > _TOLERATED * len(pivots) + _SYSTEMS_A_DATUM * near_repeats:
         raise ill_conditioned(field, f"{singular:,} {of_all} are")
     if singular:
-        return [f"{singular:,} {of_all} are ill-conditioned, and left out a neighbour. {_remedy(field)}"]
+        return [f"{singular:,} {of_all} are ill-conditioned, and left out a neighbour. {remedy(field)}"]
     if fragile:
         return [
             f"{fragile:,} {of_all} are ill-conditioned for a program in single precision, which would find "
-            f"other weights. {_remedy(field)}"
+            f"other weights. {remedy(field)}"
         ]
     return []

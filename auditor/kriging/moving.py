@@ -7,7 +7,7 @@ import numpy as np
 from auditor.errors import InputError
 from auditor.kriging.drift import Drift
 from auditor.kriging.systems import Shared, Solutions, solve_systems
-from auditor.kriging.unique import DataFactor, UniqueKriging
+from auditor.kriging.unique import DataFactor
 from auditor.law.stationary import Stationary
 from auditor.runtime.lanes import padded
 from auditor.values import Floats, Indices
@@ -40,12 +40,14 @@ class MovingKriging:
 
     def __init__(self, field: Stationary, drift: Drift, shared: DataFactor | None = None) -> None:
         self._field, self._drift = field, drift
-        self._unique = None if shared is None else UniqueKriging(shared, drift)
+        self._factor = shared
         self._shared = Shared(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((drift.terms,) * 2))
-        if shared is not None and self._unique is not None:
+        if shared is not None:
+            layout = field.layout
+            self._basis = shared.whiten(drift.at(layout.positions[shared.entries], layout.variable[shared.entries]))
             whitened = shared.whitened_nodes(padded(len(shared.entries)))
-            explained = whitened[:, : len(shared.entries)] @ self._unique.whitened_drift
-            self._shared = Shared(whitened, explained, np.ascontiguousarray(self._unique.gram))
+            explained = whitened[:, : len(shared.entries)] @ self._basis
+            self._shared = Shared(whitened, explained, self._basis.T @ self._basis)
 
     def solve(
         self,
@@ -85,9 +87,8 @@ class MovingKriging:
         """The weights of the shared data, given one cut's `neighbours`, `weights` and `multipliers`."""
         from scipy.sparse import csr_array
 
-        assert self._unique is not None
+        assert self._factor is not None
         whitened, (count, slots) = self._shared.whitened, neighbours.shape
         rows = weights.ravel(), np.maximum(neighbours, 0).ravel(), slots * np.arange(count + 1)
         rest = whitened[targets] - csr_array(rows, shape=(count, len(whitened))) @ whitened
-        basis = self._unique.whitened_drift
-        return self._unique.factor.unwhiten(rest[:, : len(basis)].T + basis @ multipliers.T).T
+        return self._factor.unwhiten(rest[:, : len(self._basis)].T + self._basis @ multipliers.T).T

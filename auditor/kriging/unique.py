@@ -1,5 +1,7 @@
 """Kriging from all the data at once, and the law of its errors."""
 
+from typing import Protocol
+
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.linalg.lapack import dpotrf, dpstrf
@@ -7,12 +9,29 @@ from scipy.linalg.lapack import dpotrf, dpstrf
 from auditor.kriging.drift import Drift
 from auditor.kriging.health import SINGULAR, ill_conditioned, perfectly_correlated
 from auditor.law import ALL, Entries, Generators, Law
-from auditor.law.base import MOST_DENSE
-from auditor.law.operations import Conditioned
+from auditor.law.operations import Conditioned, DrawnBy
 from auditor.law.stationary import Stationary
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
+
+_FEW = 2_000  # values that are drawn quickest by a dense factor
+
+
+class DataSolver(Protocol):
+    """The inverse of the covariance K of the data in `entries`."""
+
+    field: Stationary
+    entries: Indices
+
+    def solve(self, vectors: Floats) -> Floats:
+        """K⁻¹ vectors"""
+
+    def halves(self, vectors: Floats) -> tuple[Floats, Floats]:
+        """Two matrices A and B such that AᵀB = vectorsᵀ K⁻¹ vectors, column by column."""
+
+    def effort(self) -> float:
+        """Roughly the multiply-adds of `halves`, for each vector."""
 
 
 class DataFactor:
@@ -20,7 +39,7 @@ class DataFactor:
 
     def __init__(self, field: Stationary, entries: Indices) -> None:
         job = f"Kriging from all {len(entries):,} data"
-        require_memory(17.0 * len(entries) ** 2, job, "Audit a part of the domain, with the data near it.")
+        require_memory(17.0 * len(entries) ** 2, job, "Use a count of data in place of all, or fewer data.")
         sills = np.diag(field.model.sill)[field.layout.variable[entries]]
         if perfectly_correlated(field.model):
             correlations = field.block(entries, entries) / np.sqrt(np.outer(sills, sills))
@@ -39,6 +58,15 @@ class DataFactor:
         """L⁻ᵀ vectors"""
         return solve_triangular(self.lower, vectors, lower=True, trans="T", check_finite=False)
 
+    def solve(self, vectors: Floats) -> Floats:
+        return self.unwhiten(self.whiten(vectors))
+
+    def halves(self, vectors: Floats) -> tuple[Floats, Floats]:
+        return (whitened := self.whiten(vectors)), whitened
+
+    def effort(self) -> float:
+        return float(len(self.entries)) ** 2
+
     def whitened_nodes(self, width: int) -> Floats:
         """(L⁻¹ C(data, nodes))ᵀ, a row for each node's entry, with zeros up to `width` columns."""
         rows = np.zeros((self.field.layout.size, width))
@@ -53,55 +81,57 @@ class DataFactor:
 class UniqueKriging:
     """The weights W of the data of `factor` for every node, as an operator.
 
-    With F the drift's terms, B = L⁻¹F(data) and G = BᵀB, the weights for covariances c and terms f are
-    L⁻ᵀ(s + B·h), where s = L⁻¹c and h = G⁻¹(f − Bᵀs).
+    With F the drift's terms at the data, A = K⁻¹F and G = FᵀA, the weights for covariances c and terms f are
+    K⁻¹c + A·h, where h = G⁻¹(f − Aᵀc).
     """
 
-    def __init__(self, factor: DataFactor, drift: Drift) -> None:
+    def __init__(self, factor: DataSolver, drift: Drift) -> None:
         self.factor, self.drift = factor, drift
-        self._pairwise, self._layout = factor.field.pairwise, factor.field.layout
+        self._places, self._layout = factor.field.scattered_places, factor.field.layout
         self._columns = factor.entries - self._layout.size
-        self.whitened_drift = factor.whiten(self._terms(factor.entries))
-        self.gram = self.whitened_drift.T @ self.whitened_drift
+        self.data_terms = self._terms(factor.entries)
+        self.drift_weights = factor.solve(self.data_terms)
+        gram = self.data_terms.T @ self.drift_weights
+        self.gram = (gram + gram.T) / 2
 
     @property
     def fixes_drift(self) -> bool:
         """Whether the data determine every term; if not, there are no weights."""
-        terms = self._terms(self.factor.entries)
-        return not self.drift.terms or np.linalg.matrix_rank(terms, rtol=1e-7) == self.drift.terms
+        return not self.drift.terms or np.linalg.matrix_rank(self.data_terms, rtol=1e-7) == self.drift.terms
 
     def _terms(self, entries: Entries) -> Floats:
         chosen = slice(self._layout.size) if isinstance(entries, slice) else entries
         return self.drift.at(self._layout.positions[chosen], self._layout.variable[chosen])
 
-    def _reduced(self, covariances: Floats, terms: Floats | float) -> tuple[Floats, Floats]:
-        """s and h"""
-        whitened = self.factor.whiten(covariances)
-        excess = terms - self.whitened_drift.T @ whitened
-        return whitened, cho_solve(cho_factor(self.gram), excess) if self.drift.terms else excess
+    def _multipliers(self, excess: Floats) -> Floats:
+        return cho_solve(cho_factor(self.gram), excess) if self.drift.terms else excess
 
     def _sides(self, rows: Entries, vectors: Floats) -> tuple[Floats, Floats | float]:
         """c and f for combinations of nodes."""
         terms = self._terms(rows).T @ vectors if self.drift.terms else 0.0
-        return self._pairwise.product(self.factor.entries, rows, vectors), terms
+        return self._places.product(self.factor.entries, rows, vectors), terms
 
     def solve(self, covariances: Floats, terms: Floats | float) -> tuple[Floats, Floats]:
         """The weights and h for right-hand sides c and f, one a column."""
-        whitened, multipliers = self._reduced(covariances, terms)
-        return self.factor.unwhiten(whitened + self.whitened_drift @ multipliers), multipliers
+        weights = self.factor.solve(covariances)
+        # From these very weights, so that they meet the constraints however closely they were solved.
+        multipliers = self._multipliers(terms - self.data_terms.T @ weights)
+        return weights + self.drift_weights @ multipliers, multipliers
 
     def solve_for(self, rows: Entries, vectors: Floats) -> tuple[Floats, Floats]:
         """`solve` for combinations of nodes."""
         return self.solve(*self._sides(rows, vectors))
 
     def explained(self, rows: Entries, vectors: Floats) -> Floats:
-        """By how much kriging lowers the covariance matrix of combinations of nodes: sᵀs − hᵀGh."""
-        whitened, multipliers = self._reduced(*self._sides(rows, vectors))
-        return whitened.T @ whitened - multipliers.T @ self.gram @ multipliers
+        """By how much kriging lowers the covariance matrix of combinations of nodes: cᵀK⁻¹c − hᵀGh."""
+        covariances, terms = self._sides(rows, vectors)
+        left, right = self.factor.halves(covariances)
+        multipliers = self._multipliers(terms - self.drift_weights.T @ covariances)
+        return left.T @ right - multipliers.T @ self.gram @ multipliers
 
     def evaluate(self, rows: Entries, weights: Floats, multipliers: Floats) -> Floats:
         """C(rows, data)·weights − F(rows)·multipliers"""
-        result = self._pairwise.product(rows, self.factor.entries, weights)
+        result = self._places.product(rows, self.factor.entries, weights)
         if self.drift.terms:
             result -= self._terms(rows) @ multipliers
         return result
@@ -120,7 +150,9 @@ class UniqueKriging:
         return result
 
     def effort(self, count: int) -> float:
-        return len(self._columns) * (2.0 * count + len(self._columns))
+        whole = count == self._layout.size
+        apart = self._places.effort(self.factor.entries, ALL) if whole else float(count) * len(self._columns)
+        return 2 * apart + self.factor.effort()
 
 
 class KrigedLaw(Law):
@@ -158,6 +190,7 @@ class KrigedLaw(Law):
         return self._field.effort(entries) + self.kriging.effort(self.count(entries))
 
     def noise(self, generators: Generators) -> Floats:
-        if self.size <= MOST_DENSE:
+        if self.size <= _FEW:
             return super().noise(generators)
-        return Conditioned(self._field, self.kriging, self.size, None).noise(generators)
+        field = DrawnBy(self._field, self._field.noise_at_size)
+        return Conditioned(field, self.kriging, self.size, None).noise(generators)

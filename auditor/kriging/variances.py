@@ -4,7 +4,8 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from auditor.errors import InputError
-from auditor.kriging.unique import UniqueKriging
+from auditor.kriging.drift import Drift
+from auditor.kriging.unique import DataFactor, UniqueKriging
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
 from auditor.space.tree import compact_groups
@@ -15,13 +16,13 @@ _PIECE, _BAND = 512, 128  # nodes, and rows of L⁻¹, multiplied at once
 _MOST_WORK = 3e13  # multiply-adds: about an hour on one core
 
 
-def unique_variances(kriging: UniqueKriging) -> Floats:
-    """sill − |L⁻¹c|² + eᵀG⁻¹e, with e = f − BᵀL⁻¹c in the terms of `UniqueKriging`; exactly 0 on a datum.
+def unique_variances(factor: DataFactor, drift: Drift) -> Floats:
+    """sill − |L⁻¹c|² + eᵀG⁻¹e, with e = f − Aᵀc in the terms of `UniqueKriging`; exactly 0 on a datum.
 
     For a compact tile of nodes, c is zero but at the data in reach, so only their columns of L⁻¹ count.
     Those are reduced to a square by QR, which unlike the inverse of K keeps the digits of a small variance.
     """
-    factor, drift = kriging.factor, kriging.drift
+    kriging = UniqueKriging(factor, drift)
     layout, pairwise, data = factor.field.layout, factor.field.pairwise, factor.entries
     require_memory(16.0 * len(data) ** 2, f"The kriging variances from all {len(data):,} data", "Use fewer data.")
     tiles, sites = compact_groups(layout.node_positions, _TILE), layout.positions[data]
@@ -32,7 +33,7 @@ def unique_variances(kriging: UniqueKriging) -> Floats:
             f"The variances of {layout.size:,} values kriged from all {len(data):,} data take {work:.0e} "
             f"multiply-adds, past the limit of {_MOST_WORK:.0e}. Krige from the nearest data only."
         )
-    inverse, drift_weights = dtrtri(factor.lower, lower=True)[0], factor.unwhiten(kriging.whitened_drift)
+    inverse, drift_weights = dtrtri(factor.lower, lower=True)[0], kriging.drift_weights
     gram_root = np.linalg.cholesky(kriging.gram)
     variances = np.diag(factor.field.model.sill)[layout.variable[: layout.size]]
 

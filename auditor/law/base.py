@@ -19,6 +19,7 @@ Entries = Indices | slice
 Generators = Sequence[np.random.Generator]
 
 MOST_DENSE = 10_000  # values in a law whose whole covariance matrix is factorised
+USUAL_WAVES = 2_000  # for each structure, where a larger law is drawn as a sum of cosines
 
 
 class Law(ABC):

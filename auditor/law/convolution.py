@@ -7,6 +7,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import fft
 
+from auditor.law import torus
 from auditor.model.covariance import Covariance
 from auditor.runtime.threads import slices, thread_map
 from auditor.space.targets import Grid
@@ -72,22 +73,10 @@ class Convolution:
         return self._tabulated[1]
 
     def _forward(self, values: Floats) -> Floats:
-        """Axis by axis, so that lines wholly in the padding are never transformed."""
         if self._grid.mask is not None:
             values, inside = np.zeros(len(self._grid.mask)), values
             values[self._grid.mask] = inside
-        spectrum = fft.rfft(values.reshape(self._counts), self.shape[2], axis=2)
-        for axis in (1, 0):
-            if self.shape[axis] > 1:
-                spectrum = fft.fft(spectrum, self.shape[axis], axis=axis, overwrite_x=True)
-        return spectrum
-
-    def _back(self, spectrum: Floats) -> Floats:
-        nz, ny, nx = self._counts
-        for axis, kept in (0, np.s_[:nz]), (1, np.s_[:, :ny]):
-            if self.shape[axis] > 1:
-                spectrum = fft.ifft(spectrum, axis=axis, overwrite_x=True)[kept]
-        return self._grid.in_domain(fft.irfft(spectrum, self.shape[2], axis=2, overwrite_x=True)[:, :, :nx])
+        return torus.forward(values.reshape(self._counts), self.shape)
 
     def product(self, vectors: Floats) -> Floats:
         """The covariance of all nodes and variables, times `vectors`."""
@@ -99,8 +88,8 @@ class Convolution:
             given = np.ascontiguousarray(fields[:, :, column])
             transformed = {second: self._forward(field) for second, field in enumerate(given) if field.any()}
             for first in range(self._variables if transformed else 0):
-                terms = (spectra[first, second] * spectrum for second, spectrum in transformed.items())
-                result[column, first] = self._back(sum(terms, start=next(terms)))
+                box = torus.back(torus.mixed(spectra, transformed, first), self.shape, self._counts)
+                result[column, first] = self._grid.in_domain(box)
 
         thread_map(convolve, range(len(result)))
         return result.reshape(len(result), -1).T

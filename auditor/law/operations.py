@@ -1,6 +1,6 @@
 """Operations on laws. Each is written once and serves every method."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Protocol
 
@@ -31,6 +31,29 @@ class Restricted(Law):
 
     def noise(self, generators: Generators) -> Floats:
         return super().noise(generators) if self.size <= MOST_DENSE else self._law.noise(generators)[self.entries]
+
+
+class DrawnBy(Law):
+    """The mean and covariance of `law`, with realisations from another source of that very covariance."""
+
+    def __init__(self, law: Law, noise: Callable[[Generators], Floats]) -> None:
+        super().__init__(law.size, law.mean)
+        self.law, self._noise = law, noise
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        return self.law.product(rows, columns, vectors)
+
+    def block(self, rows: Indices, columns: Indices) -> Floats:
+        return self.law.block(rows, columns)
+
+    def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
+        return self.law.quadratic(entries, vectors)
+
+    def effort(self, entries: Entries) -> float:
+        return self.law.effort(entries)
+
+    def noise(self, generators: Generators) -> Floats:
+        return self._noise(generators)
 
 
 class Sum(Law):

@@ -32,7 +32,7 @@ class Pairwise:
             return positions[entries], variable[entries]
         return positions.take(entries, axis=0), variable.take(entries)
 
-    def _resolved(self, entries: Entries) -> tuple[Floats, Indices]:
+    def resolved(self, entries: Entries) -> tuple[Floats, Indices]:
         return self._at(slice(self.layout.size) if isinstance(entries, slice) else entries)
 
     def _tiles(self, entries: Entries, places: Floats) -> list[Indices]:
@@ -45,7 +45,7 @@ class Pairwise:
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
         """covariance[rows, columns] @ vectors. The longer side is cut into compact tiles."""
-        sides = self._resolved(rows), self._resolved(columns)
+        sides = self.resolved(rows), self.resolved(columns)
         count = len(sides[0][0])
         if count * len(sides[1][0]) <= _AT_ONCE:
             return self.covariance.between(*sides[0], *sides[1]) @ vectors

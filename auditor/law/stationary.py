@@ -8,7 +8,9 @@ from auditor.errors import InputError
 from auditor.law.base import ALL, MOST_DENSE, Entries, Generators, Law
 from auditor.law.circulant import Circulant
 from auditor.law.convolution import Convolution
+from auditor.law.mesh.scattered import Scattered
 from auditor.law.pairwise import Pairwise
+from auditor.law.waves import Waves
 from auditor.model.covariance import Covariance
 from auditor.model.model import Model
 from auditor.space.layout import Layout
@@ -28,6 +30,7 @@ class Stationary(Law):
         super().__init__(layout.size + layout.data, model.means[layout.variable])
         self.model, self.layout = model, layout
         self.pairwise = Pairwise(Covariance.of(model), layout)
+        self.scattered_places = Scattered(self.pairwise)
         grid = layout.targets
         self.convolution = Convolution(self.pairwise.covariance, grid) if isinstance(grid, Grid) else None
 
@@ -41,7 +44,7 @@ class Stationary(Law):
         size = self.layout.size
         pairs = (size if isinstance(rows, slice) else len(rows)) * len(vectors)
         if self.convolution is None or pairs * (1 + _PAIR_EFFORT / vectors.shape[1]) < self._by_fft():
-            return self.pairwise.product(rows, columns, vectors)
+            return self.scattered_places.product(rows, columns, vectors)
         whole = vectors if isinstance(columns, slice) else self.scattered(columns, vectors)[:size]
         return self.convolution.product(whole)[rows]
 
@@ -60,9 +63,9 @@ class Stationary(Law):
         left, node_columns, right, data_columns = self._parted(columns)
         result, on_nodes, on_data = (np.empty((self.count(rows), vectors.shape[1])), vectors[left], vectors[right])
         result[top] = self.among_nodes(node_rows, node_columns, on_nodes)
-        result[top] += self.pairwise.product(node_rows, data_columns, on_data)
-        result[bottom] = self.pairwise.product(data_rows, node_columns, on_nodes)
-        result[bottom] += self.pairwise.product(data_rows, data_columns, on_data)
+        result[top] += self.scattered_places.product(node_rows, data_columns, on_data)
+        result[bottom] = self.scattered_places.product(data_rows, node_columns, on_nodes)
+        result[bottom] += self.scattered_places.product(data_rows, data_columns, on_data)
         return result
 
     def block(self, rows: Indices, columns: Indices) -> Floats:
@@ -70,7 +73,11 @@ class Stationary(Law):
 
     def effort(self, entries: Entries) -> float:
         count = self.count(entries)
-        return min(2.0 * count**2, self._by_fft() + 2.0 * count * self.layout.data)
+        if not isinstance(entries, slice):
+            return min(2.0 * count**2, self._by_fft() + 2.0 * count * self.layout.data)
+        apart, data = self.scattered_places.effort, self.layout.data_entries
+        among_nodes = 2 * apart(ALL, ALL) if self.convolution is None else min(2.0 * count**2, self._by_fft())
+        return among_nodes + 2 * apart(data, ALL) + 2 * apart(data, data)
 
     def squared_norms(self) -> Floats | None:
         return None if self.convolution is None or self.layout.data else self.convolution.squared_norms()
@@ -84,12 +91,20 @@ class Stationary(Law):
         try:
             return Circulant(self.pairwise.covariance, grid)
         except InputError:
-            if self.size > MOST_DENSE:
-                raise
             return None
 
+    @cached_property
+    def _waves(self) -> Waves:
+        return Waves(self.model, self.layout)
+
     def noise(self, generators: Generators) -> Floats:
-        if self._circulant is None:
+        if self._circulant is None and self.size <= MOST_DENSE:
             return super().noise(generators)
+        return self.noise_at_size(generators)
+
+    def noise_at_size(self, generators: Generators) -> Floats:
+        """Without a dense factor: by circulant embedding where that is possible, and else by waves."""
+        if self._circulant is None:
+            return self._waves.noise(generators)
         nodes, known = self._circulant.noise(generators), np.flatnonzero(self.layout.datum_at >= 0)
         return np.vstack([nodes, nodes[known[np.argsort(self.layout.datum_at[known])]]]) if len(known) else nodes

@@ -7,6 +7,7 @@ import numpy as np
 
 from auditor.kriging.drift import Drift
 from auditor.kriging.health import judge
+from auditor.kriging.iterative import MOST_FACTORISED
 from auditor.kriging.sparse import SparseKriging
 from auditor.law import Law
 from auditor.law.operations import Conditioned, Interpolator
@@ -18,6 +19,9 @@ from auditor.space.search import nearest_data
 CONDITIONING_KEYS = frozenset(
     {"neighbours", "data_neighbours", "conditioning_neighbours", "search", "kriging", "drift"}
 )
+
+
+_MESH_COST, _SOLVE_COST = 3e3, 1e5  # multiply-adds for a node, and for a datum, where the data are many
 
 
 class Conditioning(NamedTuple):
@@ -70,7 +74,9 @@ def conditioning_cost(outline: Outline, simulation: Simulation) -> float:
     if not data:
         return 0.0
     if is_unique(outline.sites, simulation):
-        return system_cost(data) / outline.nodes + 11.0 * data * outline.variables
+        by_mesh = (_MESH_COST + _SOLVE_COST * outline.sites / outline.nodes) * outline.variables
+        dense = system_cost(data) / outline.nodes + 11.0 * data * outline.variables
+        return dense if data <= MOST_FACTORISED else by_mesh
     return system_cost(outline.variables * min(simulation.conditioning_count, outline.sites))
 
 

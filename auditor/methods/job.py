@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from auditor.errors import InputError
+from auditor.kriging.iterative import MOST_FACTORISED
 from auditor.law.convolution import Convolution
 from auditor.methods.method import Method, Outcome, Outline, method_named
 from auditor.methods.problem import Problem
@@ -15,6 +16,8 @@ from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import thread_count
 from auditor.space.targets import Grid, Targets
 from auditor.values import Floats, invalid
+
+_BYTES_A_DATUM = 8e3  # its near pairs, its row of the preconditioner, and the vectors of a solve
 
 
 class Job:
@@ -28,7 +31,9 @@ class Job:
     def __init__(self, targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> None:
         self.targets, self.model, self.data = targets, model, data
         on_grid, sites = isinstance(targets, Grid), 0 if data is None else len(data.coordinates)
-        self.outline = Outline(targets.size, model.count, sites, on_grid, bool(model.nugget_sill.any()))
+        self.outline = Outline(
+            targets.size, model.count, sites, on_grid, bool(model.nugget_sill.any()), len(model.structures)
+        )
         self.settings = simulation
         """The simulation, with the default path filled in if the method has a path."""
         if "path" in self.method.keys:
@@ -45,10 +50,13 @@ class Job:
         """Refuse at once if these settings' laws, and `besides` more bytes, cannot fit in memory."""
         nodes, variables, sites = self.outline[:3]
         laws = sum(self.method.memory(self.outline, settings) for settings in ladder)
+        data = sites * variables
+        for_data = 9.0 * data**2 if data <= MOST_FACTORISED else _BYTES_A_DATUM * data
+        for_nodes = 100.0 * nodes * variables + self._grid_memory() + laws + besides
         require_memory(
-            100.0 * nodes * variables + self._grid_memory() + 9.0 * (sites * variables) ** 2 + laws + besides,
+            for_data + for_nodes,
             f"This study ({nodes:,} nodes, {sites:,} data, {self.describe(ladder[-1])})",
-            "Use fewer nodes or neighbours, or a machine with more memory.",
+            f"Use fewer {'data' if for_data > for_nodes else 'nodes or neighbours'}, or a machine with more memory.",
         )
 
     def _grid_memory(self) -> float:

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 from auditor.law import Law
+from auditor.law.operations import DrawnBy
 from auditor.methods.matrices import Steps
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
@@ -19,6 +20,7 @@ class Outline(NamedTuple):
     sites: int  # rows of data
     on_grid: bool
     has_nugget: bool
+    structures: int = 1
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Outcome:
     """The path and weights, if the method is sequential."""
     remarks: list[str] = field(default_factory=list)
     """Sentences on those figures, shown with the audit's findings."""
+
+    @property
+    def follows_target(self) -> bool:
+        """Whether the law has the target's mean and covariance by construction, so that η is 0."""
+        return isinstance(self.law, DrawnBy) and self.law.law is self.target
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,8 @@ class Method:
     notches: tuple[int, ...] = ()
     alternatives: Callable[[Outline, Simulation], dict[str, Sequence[Any]]] = lambda *_: {}
     """The other settings worth varying, each with the values to try."""
+    searches: Callable[[Outline, Simulation], bool] = lambda *_: True
+    """False where it has the key `search`, but these settings do not use it."""
 
 
 def method_named(name: str) -> Method:

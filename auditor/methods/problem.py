@@ -1,14 +1,17 @@
 """What is to be simulated, whatever the method: a model on some nodes, given some data."""
 
 import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from auditor.kriging.drift import Drift
-from auditor.kriging.unique import DataFactor, KrigedLaw, UniqueKriging
+from auditor.kriging.iterative import NEIGHBOURS, data_solver
+from auditor.kriging.tolerance import MOST_TARGET_ERROR, plans_in_use, target_error
+from auditor.kriging.unique import DataFactor, DataSolver, KrigedLaw, UniqueKriging
 from auditor.law import Law
+from auditor.law.mesh.scattered import Scattered
 from auditor.law.stationary import Stationary
 from auditor.methods.samples import merge_duplicates, placement_warnings, value_warnings
 from auditor.model.data import Data
@@ -21,6 +24,7 @@ from auditor.space.targets import Targets
 from auditor.values import Floats
 
 _ZONAL = 100  # times the domain
+_MOST_PAIRS = 1e10  # in reach, for products that are made pair by pair: a quarter of a minute each
 
 
 class Target(NamedTuple):
@@ -62,12 +66,38 @@ class Problem:
         """The same nodes and data under another model."""
         other = copy.copy(self)
         other.model, other.field, other._targets = model, Stationary(model, self.layout), {}
-        vars(other).pop("data_factor", None)
+        for name in "data_solver", "data_factor", "target_error":
+            vars(other).pop(name, None)
         return other
 
     @cached_property
+    def data_solver(self) -> DataSolver:
+        return data_solver(self.field, self.neighbourhood(Search(), 0, NEIGHBOURS))
+
+    @cached_property
     def data_factor(self) -> DataFactor:
-        return DataFactor(self.field, self.layout.data_entries)
+        """For the few uses that need the dense factor itself."""
+        solver = self.data_solver
+        return solver if isinstance(solver, DataFactor) else DataFactor(self.field, self.layout.data_entries)
+
+    @cached_property
+    def target_error(self) -> float:
+        """The η that approximate products cause. Asking for it makes them finer, if they need it and time allows."""
+        field = self.field
+        kriging = partial(UniqueKriging, self.data_solver, Drift.of(None, self.layout)) if self.layout.data else None
+        while (error := target_error(field, kriging() if kriging else None)) > MOST_TARGET_ERROR:
+            if sum(plan.pairs for plan in plans_in_use(field)) > _MOST_PAIRS:
+                break
+            field.scattered_places = Scattered(field.pairwise, field.scattered_places.fineness + 1)
+        return error
+
+    def accuracy_warnings(self) -> list[str]:
+        if self.target_error <= MOST_TARGET_ERROR:
+            return []
+        return [
+            f"Kriging from all data is itself off by an η of about {self.target_error:.1g}, since so many places "
+            "cannot be taken pair by pair. No smaller η can be seen. A nugget, or a part of the domain, would help."
+        ]
 
     def target(self, degree: int | None) -> Target:
         """The model given all data, by kriging with a drift of that degree (None: simple kriging)."""
@@ -76,15 +106,16 @@ class Problem:
         return self._targets[degree]
 
     def _target(self, degree: int | None) -> Target:
-        kriging = UniqueKriging(self.data_factor, Drift.of(degree, self.layout)) if self.layout.data else None
+        warnings = self.accuracy_warnings()
+        kriging = UniqueKriging(self.data_solver, Drift.of(degree, self.layout)) if self.layout.data else None
         if degree is not None and (kriging is None or not kriging.fixes_drift):
             simple = self.target(None)
             lack = "There are no data" if kriging is None else "The data are too few, or too aligned,"
             warning = f"{lack} to fix the {'drift' if degree else 'mean'}, so the target is that of simple kriging."
             return simple._replace(warnings=[warning, *simple.warnings])
         if kriging is None:
-            return Target(self.field, None, [])
-        warnings = [] if self.values is None else value_warnings(self.values, self.layout, self.model, degree is None)
+            return Target(self.field, None, warnings)
+        warnings += [] if self.values is None else value_warnings(self.values, self.layout, self.model, degree is None)
         return Target(KrigedLaw(kriging, self.values), kriging, warnings)
 
     def neighbourhood(self, search: Search, variable: int, count: float) -> Neighbourhood:

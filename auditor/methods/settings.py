@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from auditor.errors import InputError
+from auditor.law.base import USUAL_WAVES
 from auditor.methods.cosim_settings import CosimSettings
 from auditor.model.model import Model
 from auditor.space.neighbourhood import Search
@@ -32,10 +33,10 @@ from auditor.values import (
 )
 from auditor.wording import suggestion
 
-MethodName = Literal["sequential", "two-step", "turning-bands", "p-field", "lu"]
+MethodName = Literal["sequential", "two-step", "turning-bands", "p-field", "lu", "spectral"]
 Preset = Literal["none", "cosim"]
 METHODS: tuple[str, ...] = get_args(MethodName)
-MOST_PATHS, MOST_LINES, MOST_LAGS = 1000, 100_000, 1000
+MOST_PATHS, MOST_LINES, MOST_LAGS, MOST_WAVES = 1000, 100_000, 1000, 1_000_000
 _COUNT = 'a whole number of 0 or more, or "all"'
 _PATH = "the name of a path, or node indices"
 
@@ -126,6 +127,8 @@ class Simulation(Value):
     field_generator: Annotated["Simulation | None", BeforeValidator(_as_generator)] = Field(
         default=None, description='"exact", the name of a method, or a table of its settings'
     )
+    waves: Count = Field(default=USUAL_WAVES, le=MOST_WAVES, description=f"a count from 1 to {MOST_WAVES:,}")
+    data_selection: Literal["nearest", "greedy"] = "nearest"
 
     @constructor
     def __init__(
@@ -156,6 +159,8 @@ class Simulation(Value):
         correction_ranges: Literal["fitted", "fixed"] = "fitted",
         field_model: Model | str | Keys | None = None,
         field_generator: "Simulation | str | Keys | None" = None,
+        waves: int = USUAL_WAVES,
+        data_selection: Literal["nearest", "greedy"] = "nearest",
     ) -> None: ...
 
     @property

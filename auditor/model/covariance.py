@@ -1,6 +1,6 @@
 """A model's covariances between any points."""
 
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -44,6 +44,9 @@ class Covariance(NamedTuple):
             tables[row] = matern_table(smoothness[row])
         supports = np.array(list(map(support, kinds, smoothness)))
         return cls(np.array(kinds, dtype=np.int64), np.array(metrics), np.array(sills), supports, tables)
+
+    def only(self, structures: Any) -> Self:
+        return type(self)(*(each[structures] for each in self))
 
     def reach(self) -> Floats:
         """How far along x, y and z there is any covariance."""

@@ -12,6 +12,8 @@ def searches(job: Job, problem: Problem) -> list[dict[str, Any]]:
     """For each variable: `radius` (None if unlimited), and the `shape` and `angles` that rank neighbours."""
     if "search" not in job.method.keys or not (problem.layout.data or "path" in job.method.keys):
         return []
+    if not job.method.searches(job.outline, job.settings):
+        return []
     found = []
     for variable, name in enumerate(problem.model.names):
         search, (shape, angles) = job.settings.of_variable(name).search, problem.search_shape(variable)

@@ -8,6 +8,7 @@ from auditor.checks.covariances.exact import MOST_EXACT
 from auditor.checks.covariances.mismatch import Comparison, Mismatch
 from auditor.checks.covariances.probes import Task
 from auditor.errors import InputError
+from auditor.kriging.iterative import MOST_FACTORISED
 from auditor.law import ALL
 from auditor.methods.job import Job
 from auditor.methods.method import Outcome
@@ -19,6 +20,7 @@ from auditor.study import Study
 from auditor.values import Floats
 
 _ALWAYS_EXACT = 5_000  # values
+_AS_QUICK = 256  # values, which take no more solves with the data than an estimate does
 _QUICK = 3e10  # multiply-adds: a few seconds
 
 
@@ -32,7 +34,7 @@ class Built(NamedTuple):
     def is_quick(self) -> bool:
         """Whether exact η takes seconds at most."""
         layout = self.problem.layout
-        if layout.size <= _ALWAYS_EXACT:
+        if layout.size <= (_ALWAYS_EXACT if layout.data <= MOST_FACTORISED else _AS_QUICK):
             return True
         for_target = layout.size * (12 + 2 * layout.data) + layout.data**2
         return layout.size * (self.outcomes[-1].law.effort(ALL) + for_target) / 2 <= _QUICK

@@ -37,8 +37,8 @@ _MOST_FINDINGS = 7
 class Audit(Summarised):
     """What a study's settings really produce, beside what they should.
 
-    If `exact`, every figure is. Otherwise η is estimated, and the variances, correlations and variograms are
-    exact values at a sample of the nodes.
+    `exact` says whether η is. The variances, correlations and variograms are exact values at the `checked_nodes`,
+    which on a large grid are a sample.
     """
 
     study: Study
@@ -64,6 +64,8 @@ class Audit(Summarised):
     variance_ratios: Floats
     """Simulated over target variance, over (variable, checked node); NaN on data."""
     warnings: list[str]
+    target_error: float = field(default=0.0, kw_only=True)
+    """The η by which the target itself is off, estimated; 0 unless the places are too many to take pair by pair."""
     _problem: Problem = field(kw_only=True)
     _outcome: Outcome = field(kw_only=True)
     _job: Job = field(kw_only=True)
@@ -131,7 +133,7 @@ class Audit(Summarised):
     def as_dict(self) -> dict[str, Any]:
         """What `auditor audit --json` prints."""
         provenance = self.study.provenance
-        figures = "nodes data eta eta_standard_error exact probes max_eta passed details warnings"
+        figures = "nodes data eta eta_standard_error exact probes target_error max_eta passed details warnings"
         return plain(
             HEADING
             | {"method": self.study.simulation.method}
@@ -163,6 +165,8 @@ class Audit(Summarised):
     def _summary(self) -> Summary:
         lead = f"{subject(self.study)}. Method {self.study.simulation.method}: {self._job.describe()}."
         lead += search_sentence(searches(self._job, self._problem), self.study.targets.dimensions)
+        if self.target_error:
+            lead += f" The target is computed to an η of about {self.target_error:.1g}."
         tables = joined(check.table(self._figures[check.key], self._evidence) for check in checks())
         parts = lead, Bullets([*self._findings(), *self._outcome.remarks]), *tables
         return Summary(self._headline(), parts, self.warnings)

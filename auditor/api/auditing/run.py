@@ -7,6 +7,7 @@ from auditor.api.auditing.result import Audit
 from auditor.checks import checks
 from auditor.checks.check import Evidence
 from auditor.checks.covariances.exact import exact_mismatch
+from auditor.checks.covariances.mismatch import Mismatch
 from auditor.checks.moments import EveryNode, axis_lags, sampled_moments
 from auditor.checks.variance import variance_ratios
 from auditor.methods.job import Job
@@ -58,12 +59,14 @@ def run_checks(study: Study, job: Job, built: Recipe[Built], exact: bool | None)
     problem, (outcome,) = built.value
     layout, model, laws, seed = (problem.layout, problem.model, (outcome.law, outcome.target), check_seed(study))
     comparison, lags = Recipe(Built.comparison, built), axis_lags(layout, model, study.checks.lags)
+    if outcome.follows_target:
+        exact = exact and built.value.is_quick()  # η needs no sweep, but the other checks have one where it is quick
     if exact:
         everywhere = EveryNode(layout, lags)
         (mismatch,), picked = exact_mismatch(comparison, everywhere.pairs)
         moments = everywhere.moments(picked)
     else:
-        mismatch = estimate(study, comparison)
+        mismatch = Mismatch.none(model.count) if outcome.follows_target else estimate(study, comparison)
         moments = sampled_moments(comparison.value, layout, lags, seed)
 
     evidence = Evidence(laws, layout, model, study.checks, seed, mismatch, lags, moments)
@@ -72,8 +75,9 @@ def run_checks(study: Study, job: Job, built: Recipe[Built], exact: bool | None)
         study=study,
         eta=mismatch.eta,
         eta_standard_error=mismatch.error,
-        exact=exact,
+        exact=not mismatch.probes,
         probes=mismatch.probes,
+        target_error=problem.target_error,
         passed=None if study.max_eta is None else mismatch.passes(study.max_eta),
         checked_nodes=moments.nodes,
         variance_ratios=variance_ratios(evidence),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from auditor.api.estimating.many import from_all_data
 from auditor.api.estimating.result import Kriged
 from auditor.errors import InputError
 from auditor.kriging.all_data import AllData
@@ -162,6 +163,9 @@ def _estimate(
     repeats = perfectly_correlated(model)
     bordered = is_indefinite(model, layout.targets.dimensions) or (repeats and drift.terms > 0)
     if selection.takes_everything and settings.solver == "direct" and not (bordered and repeats):
+        if left_out is None and not bordered:
+            found, warnings = from_all_data(problem, drift, data)
+            return found, None, warnings
         unique = AllData(field, drift, data, layout.data_entries, bordered)
         return unique.estimate(nodes) if left_out is None else unique.leave_one_out(nodes), None, []
     moving = NearData(field, drift, data, nodes, left_out, settings, bordered)

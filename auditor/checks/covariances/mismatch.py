@@ -34,6 +34,10 @@ class Mismatch:
                 "Use a midpoint, multigrid or random path, or add a small nugget."
             )
 
+    @classmethod
+    def none(cls, variables: int) -> "Mismatch":
+        return cls(*np.zeros((2, variables, variables)))
+
     @property
     def eta(self) -> float:
         """The worst block's."""

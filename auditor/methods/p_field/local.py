@@ -59,7 +59,10 @@ def kriged(problem: Problem, simulation: Simulation) -> Local:
     _, weights, warnings = conditioning(problem, simulation)
     mean: Floats | None = prior[: layout.size]
     if isinstance(weights, UniqueKriging):
-        mean, variances = problem.target(simulation.degree).law.mean, unique_variances(weights)
+        mean, variances = (
+            problem.target(simulation.degree).law.mean,
+            unique_variances(problem.data_factor, weights.drift),
+        )
     elif isinstance(weights, SparseKriging):
         residuals = None if problem.values is None else (problem.values - prior[layout.size :])[:, None]
         mean = None if residuals is None else prior[: layout.size] + weights.estimate(ALL, residuals)[:, 0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.kriging.drift import Drift
-from auditor.kriging.unique import DataFactor, KrigedLaw, UniqueKriging
+from auditor.kriging.unique import DataSolver, KrigedLaw, UniqueKriging
 from auditor.law import Entries, Law
 from auditor.law.scaled import Scaled
 from auditor.methods.problem import Problem
@@ -25,7 +25,7 @@ _ASSUMED = {
 class _DriftKriging(UniqueKriging):
     """Kriging from all data, with a constant and an external variable (given at every entry) as the drift."""
 
-    def __init__(self, factor: DataFactor, variable: Floats) -> None:
+    def __init__(self, factor: DataSolver, variable: Floats) -> None:
         standard = (variable - variable.mean()) / (variable.std() or 1.0)
         self._table = np.column_stack([np.ones(len(variable)), standard])
         two_terms = Drift(np.zeros((2, 3), dtype=np.int64), np.ones((2, 1)), np.zeros(3), np.ones(3))
@@ -56,7 +56,7 @@ def _given_secondary(problem: Problem, run: Run) -> tuple[Law, list[str]]:
         if not abs(rho := run.inputs.secondary.correlation) < 1:
             raise InputError(f"rho = {rho:g} leaves nothing to simulate. It must lie between −1 and 1.")
         return _about(problem, rho * math.sqrt(problem.model.sill[0, 0]) * secondary, 1 - rho**2)
-    if layout.data and (kriging := _DriftKriging(problem.data_factor, secondary)).fixes_drift:
+    if layout.data and (kriging := _DriftKriging(problem.data_solver, secondary)).fixes_drift:
         return KrigedLaw(kriging, problem.values), []
     ordinary = problem.target(0)
     lacking = "No two data differ in the secondary variable, so the target leaves the external drift out."

@@ -1,0 +1,65 @@
+"""Study files for two real deposits, whose data are not ours to ship, and for synthetic drill holes.
+
+The real data are read from the folder in AUDITOR_DATA, or else from ../shared/data.
+"""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+DATA = Path(os.environ.get("AUDITOR_DATA", Path(__file__).parents[2] / "shared" / "data"))
+_SETTINGS = '[simulation]\npath = "random"\nneighbours = 16\n'
+
+
+def available() -> bool:
+    return (DATA / "muestras.dat").exists() and (DATA / "babbitt.csv").exists()
+
+
+def _written(folder: Path, name: str, *tables: str) -> Path:
+    (file := folder / f"{name}.toml").write_text("\n".join(tables))
+    return file
+
+
+def muestras(folder: Path) -> Path:
+    return _written(
+        folder,
+        "muestras",
+        'model = "0.05 nugget + 0.95 spherical(100, 100, 25)"',
+        "[grid]\nshape = [40, 60, 12]\nspacing = [10, 10, 12]\norigin = [5, 5, 6]",
+        f"[data]\nfile = '{DATA / 'muestras.dat'}'\ncoordinates = [1, 2, 3]\nvalues = [4]\ntransform = 'normal-score'",
+        _SETTINGS,
+    )
+
+
+def babbitt(folder: Path, with_data: bool = True) -> Path:
+    """The nodes within 250 ft of a sample."""
+    shape, spacing, origin = [324, 236, 120], [50, 50, 25], [2288025, 413525, -1362.5]
+    if not (mask := folder / "babbitt-mask.npy").exists():
+        samples = np.loadtxt(DATA / "babbitt.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
+        nodes = np.indices(shape[::-1]).reshape(3, -1).T[:, ::-1] * spacing + origin
+        np.save(mask, KDTree(samples).query(nodes, distance_upper_bound=251, workers=-1)[0] <= 250)
+    data = (
+        f"[data]\nfile = '{DATA / 'babbitt.csv'}'\ncoordinates = ['x', 'y', 'z']\nvalues = ['cu']\n"
+        "transform = 'normal-score'\nduplicates = 'average'"
+    )
+    return _written(
+        folder,
+        "babbitt" if with_data else "babbitt-no-data",
+        'model = "0.12 nugget + 0.48 exponential(120, 120, 50) + 0.40 spherical(900, 900, 450)"',
+        f"[grid]\nshape = {shape}\nspacing = {spacing}\norigin = {origin}\nmask = '{mask.name}'",
+        data if with_data else "",
+        _SETTINGS,
+    )
+
+
+def drilled(folder: Path, holes: int, samples: int, structure: str) -> Path:
+    """Slightly inclined holes through a grid of 100³, with their samples off the nodes."""
+    random, name = np.random.default_rng(0), f"holes-{holes}-{structure.partition('(')[0].split()[-1]}"
+    collars, slopes = random.uniform(5, 94, (holes, 1, 2)), random.uniform(-0.05, 0.05, (holes, 1, 2))
+    depths = np.broadcast_to(np.linspace(0.5, 98.5, samples)[:, None], (holes, samples, 1))
+    table = np.concatenate([collars + slopes * depths, depths, random.normal(size=depths.shape)], axis=2)
+    np.savetxt(folder / f"{name}.csv", table.reshape(-1, 4), "%.6f", ",", header="x,y,z,v", comments="")
+    data = f"[data]\nfile = '{name}.csv'\ncoordinates = ['x', 'y', 'z']\nvalues = ['v']"
+    return _written(folder, name, f'model = "{structure}"', "[grid]\nshape = [100, 100, 100]", data)
