@@ -4,6 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from auditor.checks.grading import cutoffs_of
 from auditor.checks.maps import node_near
 from auditor.checks.settings import Checks
 from auditor.errors import InputError
@@ -83,6 +84,7 @@ class Study(Value):
     recommend: Choices = Field(default_factory=Choices, description="a table of settings")
     krige: Kriging = Field(default_factory=Kriging, description="a table of settings")
     provenance: Provenance = Field(default_factory=Provenance, description="a Provenance")
+    max_bias: Share | None = Field(default=None, description='a number of 0 or more, such as 0.02 or "2%"')
 
     @constructor
     def __init__(
@@ -96,6 +98,7 @@ class Study(Value):
         recommend: Choices | Keys = DEFAULTS,
         krige: Kriging | Keys = DEFAULTS,
         provenance: Provenance | Keys = DEFAULTS,
+        max_bias: float | str | None = None,
     ) -> None: ...
 
     @model_validator(mode="after")
@@ -109,6 +112,8 @@ class Study(Value):
             raise SettingError("data.values", f": {given} columns, but the model has {count}. Give one a variable.")
         if self.checks.block is not None and len(self.checks.block) not in (1, axes):
             raise invalid("checks.block", self.checks.block, f"give one length, or {axes}: one for each axis.")
+        if not any(cutoffs_of(self.checks, self.model, self.data)) and self.max_bias is not None:
+            raise SettingError("max_bias", ' needs cut-offs. Give checks.cutoffs, as numbers or "auto" (--cutoffs).')
         for place in self.checks.maps:
             node_near(self.targets, place, "checks.maps")
         with within("simulation"):
@@ -118,6 +123,10 @@ class Study(Value):
         owners = {"simulation": self.simulation, "krige": self.krige}
         owners |= {f"simulation.per_variable.{name}": own for name, own in self.simulation.per_variable.items()}
         for key, search in ((key, getattr(owner, "search", None)) for key, owner in owners.items()):
+            if search is not None and search.per_hole and self.data is not None and self.data.hole is None:
+                raise SettingError(
+                    f"{key}.search.per_hole", " needs the samples' holes. Name their column in data.hole."
+                )
             if type(search) is Search and search.radius is not None:
                 angles = self.model.longest().angles if search.angles is None else search.angles
                 refuse_zero(f"{key}.search.radius", search.radius, angles, self.targets, self.data)
@@ -129,12 +138,24 @@ class Study(Value):
         warnings = [*self.provenance.warnings, *scale_slips(self.targets, self.model)]
         if not hasattr(self, "program"):
             warnings += setting_slips(self.targets, self.model, self.data, self.simulation.search)
-        if self.max_eta is not None and self.max_eta >= 1:
-            warnings.append(
-                f"The gate of {self.max_eta:g} allows a mismatch of {100 * self.max_eta:g} %, which nearly anything "
-                f"passes. If {self.max_eta:g} % is meant, write {self.max_eta / 100:g} or {self.max_eta:g}%."
-            )
+        for gate, what in (self.max_eta, "mismatch"), (self.max_bias, "bias"):
+            if gate is not None and gate >= 1:
+                warnings.append(
+                    f"The gate of {gate:g} allows a {what} of {100 * gate:g} %, which nearly anything "
+                    f"passes. If {gate:g} % is meant, write {gate / 100:g} or {gate:g}%."
+                )
         return warnings
+
+    @property
+    def _has_gate(self) -> bool:
+        return self.max_eta is not None or self.max_bias is not None
+
+    @property
+    def _gate_text(self) -> str:
+        """'0.05', or '0.05 for η and 2 % for bias'."""
+        if self.max_bias is None:
+            return f"{self.max_eta:g}"
+        return ("" if self.max_eta is None else f"{self.max_eta:g} for η and ") + f"{100 * self.max_bias:g} % for bias"
 
     def with_settings(self, **changes: Any) -> Self:
         """A copy with some `[simulation]` keys changed."""

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from auditor.checks.blocks import block_labels
 from auditor.checks.check import Check, Evidence, Finding, off
 from auditor.checks.spread import RATIO_HEADERS, Ratio, comparable
 from auditor.law import ALL, Law
 from auditor.model.model import Model
 from auditor.runtime.threads import slices, thread_map
 from auditor.space.layout import Layout
-from auditor.space.targets import Grid
 from auditor.values import Floats, Indices
 from auditor.wording import Table, by
 
@@ -53,19 +53,8 @@ def domain_variances(laws: tuple[Law, Law], layout: Layout, model: Model) -> lis
 
 
 def _blocks(layout: Layout, size: Floats) -> tuple[Indices, Indices]:
-    """The nodes block after block, and where each block starts.
-
-    Blocks start at the first cell's edge. Those that the grid's far edge cuts are left out, unless an axis
-    has no other.
-    """
-    grid = layout.targets if isinstance(layout.targets, Grid) else None
-    labels, whole = np.zeros(layout.nodes, dtype=np.int64), np.ones(layout.nodes, dtype=bool)
-    for axis, length in enumerate(size):
-        places = layout.node_positions[:, axis] + (grid.steps[axis] / 2 if grid else 0.0)
-        index = np.floor(places / max(length, 1e-6 * places.max()) + 1e-9).astype(np.int64)
-        if grid:
-            whole &= index < max(np.floor(grid.counts[axis] * grid.steps[axis] / length + 1e-9), 1)
-        labels += index * (labels.max() + 1)
+    """The nodes of the whole blocks, block after block, and where each block starts."""
+    labels, whole = block_labels(layout, size)
     nodes = np.flatnonzero(whole) if whole.any() else np.arange(layout.nodes)
     nodes = nodes[np.argsort(labels[nodes], kind="stable")]
     return nodes, np.flatnonzero(np.diff(labels[nodes], prepend=-1, append=-1))

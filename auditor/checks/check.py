@@ -1,10 +1,11 @@
 """What a check is, and what it is given."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from auditor.checks.covariances.mismatch import Mismatch
+from auditor.checks.grading import Grading
 from auditor.checks.moments import Lag, Moments
 from auditor.checks.settings import Checks
 from auditor.law import Law
@@ -29,6 +30,7 @@ class Evidence:
     mismatch: Mismatch
     lags: list[Lag]
     moments: Moments
+    grading: Grading = field(default_factory=Grading)
 
     @property
     def exact(self) -> bool:

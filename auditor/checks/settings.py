@@ -1,11 +1,13 @@
 """What to check, and how closely."""
 
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from auditor.values import Count, Lengths, Numbers, Real, Triple, Value, Whole, constructor, listed
+from auditor.values import Count, Lengths, Numbers, Positive, Real, Triple, Value, Whole, constructor, listed
+
+_Cutoffs = Literal["auto"] | Annotated[tuple[Real, ...], Field(max_length=50), BeforeValidator(listed)]
 
 
 class Checks(Value):
@@ -14,7 +16,8 @@ class Checks(Value):
     `block` is a block's size in the units of the coordinates. `lags` are the variogram's, in steps between
     nodes. `maps` are the places around which to map the covariance. An estimate of η goes on until its
     standard error is under `precision` × η, for at most `max_probes` products; `seed` defaults to the
-    simulation's.
+    simulation's. `cutoffs` ask for tonnage and metal, which are estimated from at most `max_realisations` of each
+    law. `density` is the tonnes in a unit of volume.
     """
 
     block: Lengths | None = Field(default=None, description="a positive length, or one for each axis")
@@ -25,6 +28,11 @@ class Checks(Value):
     precision: Real = Field(default=0.01, ge=1e-6, le=1, description="a share of η, from 1e-6 to 1")
     max_probes: Count = Field(default=1024, ge=16, le=2**20, description="a count from 16 to 1,048,576")
     seed: Whole | None = Field(default=None, description="a whole number of 0 or more")
+    cutoffs: _Cutoffs | dict[str, _Cutoffs] = Field(
+        default=(), description='up to 50 numbers, "auto", or for several variables a table of those by name'
+    )
+    density: Positive | None = Field(default=None, description="a positive number")
+    max_realisations: Count | None = Field(default=None, ge=64, le=10**6, description="a count from 64 to 1,000,000")
 
     @constructor
     def __init__(
@@ -35,4 +43,7 @@ class Checks(Value):
         precision: float = 0.01,
         max_probes: int = 1024,
         seed: int | None = None,
+        cutoffs: Numbers | Literal["auto"] | Mapping[str, Numbers | Literal["auto"]] = (),
+        density: float | None = None,
+        max_realisations: int | None = None,
     ) -> None: ...

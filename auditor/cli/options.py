@@ -38,6 +38,8 @@ study_options = together(
 )
 gate_options = together(
     click.option("--max-eta", type=share, metavar="X", help="The gate, as in 0.05 or 5%: exit with status 1 above it."),
+    click.option("--cutoffs", metavar="0.7,1.5", help='Give tonnage and metal above these grades, or "auto".'),
+    click.option("--max-bias", type=share, metavar="X", help="The gate on their bias, as in 0.02 or 2%."),
     click.option("--exact/--estimate", default=None, help="Exact or estimated eta. Default: exact where quick."),
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
@@ -76,6 +78,8 @@ def study_from(
     neighbours: str | None,
     assignments: tuple[str, ...],
     max_eta: float | str | None = None,
+    cutoffs: str | None = None,
+    max_bias: float | str | None = None,
 ) -> "Study":
     """The study in `file`, changed by the options; or, without a file, the one that they describe.
 
@@ -90,13 +94,15 @@ def study_from(
     named = {
         "grid.shape": grid and lengths("--grid", grid),
         "model": model,
+        "checks.cutoffs": cutoffs and ("auto" if cutoffs.casefold() == "auto" else lengths("--cutoffs", cutoffs)),
         "simulation.path": str(Path(path).resolve()) if path and "." in path else path,
         "simulation.neighbours": neighbours and parse_assignment(f"key={neighbours}")[1],
     }
     overrides = {key: value for key, value in (named | (extra or {})).items() if value is not None}
     overrides |= dict(map(parse_assignment, assignments))
-    if max_eta is not None:
-        overrides["gate.max_eta"] = max_eta
+    overrides |= {
+        f"gate.{key}": gate for key, gate in (("max_eta", max_eta), ("max_bias", max_bias)) if gate is not None
+    }
     return build_study({}, overrides) if file is None else load(file, overrides)
 
 

@@ -53,6 +53,7 @@ class BlocksFile(PointsFile):
 class DataFile(PointsFile):
     values: _Columns | None = Field(default=None, description="a column for each variable")
     weights: _Column | None = Field(default=None, description=_COLUMN)
+    hole: _Column | None = Field(default=None, description=_COLUMN)
     transform: Any = "none"
     duplicates: Any = "refuse"
 
@@ -196,6 +197,10 @@ class Sources:
         kept = np.flatnonzero(selected & ~placeless & ~empty)
         if not len(kept):
             raise InputError(f"no row of {source.file} has both its coordinates and a value. Check the columns.")
+        holes = None if source.hole is None else np.char.strip(table.texts(source.hole))[kept]
+        if holes is not None and len(unnamed := kept[holes == ""]):
+            where = f"{len(unnamed):,} of {len(table):,} rows (line {listing(table.lines[unnamed])})"
+            self.warnings.append(f"{source.file}: {where} name no hole, and each counts as a hole of its own.")
         self._counts = {"rows_read": len(table), "rows_left_out": len(table) - len(kept)}
         return Data(
             coordinates=coordinates[kept],
@@ -206,4 +211,5 @@ class Sources:
             source=source.file,
             rows=kept + 1,
             lines=table.lines[kept],
+            hole=holes,
         )

@@ -35,8 +35,9 @@ _SLIPS = {
 _BLANKS_OUTSIDE_TEXT = re.compile(r"""((?<!\\)"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\u00a0\u202f]""")
 # The parser's time and memory grow with the square of a key's parts.
 _LONG_KEY = re.compile(r"""(?<![\w\\-])(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}""")
+_GATES = "max_eta", "max_bias"
 # Tables that are fields of a study as they stand.
-_PLAIN = tuple(Study.model_fields.keys() - {"targets", "model", "data", "max_eta", "provenance"})
+_PLAIN = tuple(Study.model_fields.keys() - {"targets", "model", "data", *_GATES, "provenance"})
 _TABLES = ("grid", "points", "model", "data", "gate", *sorted(_PLAIN))
 
 
@@ -103,8 +104,10 @@ def build_study(
     if at_data:
         fields["targets"] = Points(coordinates=np.unique(fields["data"].coordinates, axis=0))
     path_files = _read_paths(tables.get("simulation", {}), sources, fields["targets"])
-    for key in tables.get("gate", {}).keys() - {"max_eta"}:
-        raise SettingError(f"gate.{key}", ": unknown key. Did you mean 'max_eta'?")
+    for key in tables.get("gate", {}).keys() - set(_GATES):
+        raise SettingError(
+            f"gate.{key}", f": unknown key. Did you mean {'max_bias' if 'bias' in key else 'max_eta'!r}?"
+        )
     try:
         return Study(
             **fields, **tables.get("gate", {}), provenance=sources.provenance(None if path is None else path.name)
@@ -112,13 +115,13 @@ def build_study(
     except SettingError as error:
         if error.key in path_files:
             raise SettingError(error.key, f" = {path_files[error.key]!r}{error.complaint}") from None
-        raise (error.within("gate") if error.key == "max_eta" else error) from None
+        raise (error.within("gate") if error.key in _GATES else error) from None
 
 
 def _advice_on(key: str) -> str:
     homes: dict[str, type[Value]] = {"simulation": Simulation, "grid": Grid, "model": Model}
     home = next((name for name, value in homes.items() if key in value.model_fields), None)
-    home = "gate" if key == "max_eta" else home
+    home = "gate" if key in _GATES else home
     return f"Did you mean '{home}.{key}'?" if home else suggestion(key, _TABLES)
 
 

@@ -64,10 +64,13 @@ class Law(ABC):
         """The squared Frobenius norm of each pair of variables' block, if the law knows it cheaply."""
         return None
 
+    def _components(self) -> "Sequence[Law]":
+        """The Gaussian laws of which this is an even mixture: usually itself, and none if it is no such thing."""
+        return [self]
+
     def noise(self, generators: Generators) -> Floats:
         """A realisation less the mean from each generator, one a column. No column depends on another."""
-        root = self._root
-        return np.column_stack([root @ generator.standard_normal(root.shape[1]) for generator in generators])
+        return self._root @ np.column_stack([each.standard_normal(self._root.shape[1]) for each in generators])
 
     @cached_property
     def _root(self) -> Floats:

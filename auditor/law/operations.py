@@ -55,6 +55,9 @@ class DrawnBy(Law):
     def noise(self, generators: Generators) -> Floats:
         return self._noise(generators)
 
+    def _components(self) -> Sequence[Law]:
+        return []
+
 
 class Sum(Law):
     """The sum of independent fields. The first should be the dearest, since its `order` is taken."""
@@ -110,6 +113,9 @@ class Ensemble(Sum):
         departures = self._departures[entries].T @ vectors
         return (super().quadratic(entries, vectors) + departures.T @ departures) / len(self._laws)
 
+    def _components(self) -> Sequence[Law]:
+        return self.members
+
     def noise(self, generators: Generators) -> Floats:
         chosen = np.array([generator.integers(len(self._laws)) for generator in generators])
         result = np.empty((self.size, len(generators)))
@@ -143,7 +149,7 @@ class Conditioned(Law):
         if data is not None and law.mean is not None:
             mean = law.mean[:size] + weights.estimate(ALL, (data - law.mean[size:])[:, None])[:, 0]
         super().__init__(size, mean)
-        self.unconditional, self.weights = law, weights
+        self.unconditional, self.weights, self._data = law, weights, data
         self._sites = np.arange(size, law.size)
 
     def _with_sites(self, entries: Entries) -> Entries:
@@ -177,3 +183,7 @@ class Conditioned(Law):
 
     def noise(self, generators: Generators) -> Floats:
         return self._corrected(ALL, self.unconditional.noise(generators))
+
+    def _components(self) -> Sequence[Law]:
+        parts = self.unconditional._components()
+        return [self] if len(parts) == 1 else [Conditioned(part, self.weights, self.size, self._data) for part in parts]

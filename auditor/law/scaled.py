@@ -1,5 +1,7 @@
 """A field times a factor of each entry's own, about another mean."""
 
+from collections.abc import Sequence
+
 from auditor.law.base import Entries, Generators, Law
 from auditor.values import Floats, Indices
 
@@ -33,3 +35,8 @@ class Scaled(Law):
 
     def noise(self, generators: Generators) -> Floats:
         return self._scale[:, None] * self._law.noise(generators)
+
+    def _components(self) -> Sequence[Law]:
+        parts = self._law._components()
+        # Without data, as a p-field's X is, all parts have one mean.
+        return [self] if len(parts) == 1 else [Scaled(part, self._scale, self.mean) for part in parts]

@@ -1,6 +1,6 @@
 """A study's simulation, ready to be sized up or built."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from auditor.errors import InputError
@@ -15,7 +15,7 @@ from auditor.model.model import Model
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import thread_count
 from auditor.space.targets import Grid, Targets
-from auditor.values import Floats, invalid
+from auditor.values import Flags, Floats, invalid
 
 _BYTES_A_DATUM = 8e3  # its near pairs, its row of the preconditioner, and the vectors of a solve
 
@@ -86,6 +86,10 @@ class Job:
         ignored = [f"simulation.{key} is ignored: the {name} method has no such setting." for key in foreign]
         outcomes = self.method.build(problem, ladder or [self.settings])
         return [replace(each, warnings=ignored + problem.warnings + each.warnings) for each in outcomes]
+
+    def grades(self, problem: Problem) -> tuple[list[Callable[[Floats], Floats]], Flags | None]:
+        """Each variable's back-transform; and the nodes that get a value, if some do not."""
+        return [transform.back for transform in problem.transforms], None
 
     def replay(self, count: int) -> Iterator[Floats] | None:
         """For a job that follows another program: that program's own first `count` realisations.

@@ -47,8 +47,7 @@ class Factored(Law):
         return self._order
 
     def noise(self, generators: Generators) -> Floats:
-        fields = [self._lower @ generator.standard_normal(self.rank) for generator in generators]
-        return np.column_stack(fields)[self._row]
+        return (self._lower @ np.column_stack([each.standard_normal(self.rank) for each in generators]))[self._row]
 
 
 def _values(outline: Outline) -> int:

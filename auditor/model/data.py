@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from auditor.errors import InputError
 from auditor.model.transforms import Identity, Logarithm, NormalScores, Transform
-from auditor.space.frames import frame_columns, frame_rows
+from auditor.space.frames import frame_columns, frame_rows, frame_texts
 from auditor.space.targets import Coordinates
 from auditor.values import (
     LARGEST,
@@ -21,6 +21,7 @@ from auditor.values import (
     Texts,
     Value,
     constructor,
+    frozen_array,
     invalid,
     listed,
 )
@@ -29,11 +30,24 @@ from auditor.wording import listing, plural
 _OBLIQUE = np.sqrt([2.0, 3.0, 5.0]) / 4
 
 
+def _as_holes(names: Any) -> Any:
+    """Holes numbered as they first appear."""
+    if names is None:
+        return None
+    if np.ndim(names) != 1:
+        raise ValueError("not a list")
+    numbers: dict[str | int, int] = {}
+    words = (str(name).strip() for name in np.asarray(names).tolist())
+    keys = (row if word in ("", "nan", "None", "<NA>") else word for row, word in enumerate(words))
+    return frozen_array([numbers.setdefault(key, len(numbers)) for key in keys], np.int32)
+
+
 class Data(Value):
     """Samples, one row each. Locations are enough for η; values add the mean.
 
     `values` has a column for each variable, and NaN where one was not measured. `weights` are declustering
     weights for normal scores. `source`, `rows` and `lines` say where the samples came from, for messages.
+    `hole` names each sample's drill hole; the holes are kept as numbers, and a sample without a name is alone in its.
     """
 
     coordinates: Coordinates = Field(description="an array with one row a sample and 1 to 3 columns")
@@ -46,6 +60,9 @@ class Data(Value):
     source: str = Field(default="the data", description="a name")
     rows: Array | None = Field(default=None, description="a number for each sample")
     lines: Array | None = Field(default=None, description="a number for each sample")
+    hole: Annotated[np.ndarray | None, BeforeValidator(_as_holes)] = Field(
+        default=None, description="a name or a number for each sample"
+    )
 
     @constructor
     def __init__(
@@ -58,6 +75,7 @@ class Data(Value):
         source: str = "the data",
         rows: ArrayLike | None = None,
         lines: ArrayLike | None = None,
+        hole: ArrayLike | None = None,
     ) -> None: ...
 
     @classmethod
@@ -69,6 +87,7 @@ class Data(Value):
         *,
         weights: str | None = None,
         where: Keys | None = None,
+        hole: str | None = None,
         **others: Any,
     ) -> Self:
         """The samples in named columns of a data frame, a structured array or a dict of arrays.
@@ -84,6 +103,7 @@ class Data(Value):
             coordinates=frame_columns(frame, coordinates)[kept],
             values=None if values is None else frame_columns(frame, values)[kept],
             weights=None if weights is None else frame_columns(frame, [weights])[kept, 0],
+            hole=None if hole is None else np.array(frame_texts(frame, hole))[kept],
             **others,
         )
 
@@ -94,7 +114,7 @@ class Data(Value):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for key, axes in ("values", 2), ("weights", 1), ("rows", 1), ("lines", 1):
+        for key, axes in ("values", 2), ("weights", 1), ("rows", 1), ("lines", 1), ("hole", 1):
             array = getattr(self, key)
             if array is not None and (array.ndim != axes or len(array) != len(self.coordinates)):
                 rule = f"Give one row for each of the {len(self.coordinates)} samples."

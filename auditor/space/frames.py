@@ -25,15 +25,15 @@ def frame_columns(frame: Any, wanted: Any) -> Floats:
     return np.column_stack(columns)
 
 
+def frame_texts(frame: Any, name: str) -> list[str]:
+    if name not in (known := _names(frame)):
+        raise InputError(f"the frame has no column {name!r}. It has {listing(map(repr, known), 30)}.")
+    return list(map(str, np.asarray(frame[name]).tolist()))
+
+
 def frame_rows(frame: Any, where: Keys | None) -> Flags | slice:
     """The rows that `where` selects."""
-
-    def texts(name: str) -> list[str]:
-        if name not in (known := _names(frame)):
-            raise InputError(f"the frame has no column {name!r}. It has {listing(map(repr, known), 30)}.")
-        return list(map(str, np.asarray(frame[name]).tolist()))
-
-    return slice(None) if not where else selected_rows(where, texts)[0]
+    return slice(None) if not where else selected_rows(where, lambda name: frame_texts(frame, name))[0]
 
 
 def selected_rows(where: Any, texts: Callable[[str], list[str]]) -> tuple[Flags, list[str]]:

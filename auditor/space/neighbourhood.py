@@ -1,7 +1,7 @@
 """The search ellipsoid and its sectors."""
 
 import math
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -30,7 +30,8 @@ class Search(Value):
     Without `radius` the search is unlimited and has the shape of the model's longest structure. `sectors`
     cuts the ellipsoid into equal wedges, anticlockwise from its major axis, and `split_vertically` cuts each
     into an upper and a lower. A sector gives at most `per_sector` nodes and as many data (default: an
-    equal share of the count, rounded up).
+    equal share of the count, rounded up). A datum is passed over if its drill hole has already given `per_hole`.
+    The nearest come first: by the distance in the ellipsoid, by plain distance, or by covariance, as `ranking` says.
     """
 
     radius: Radii | None = Field(default=None, description="a positive number, or [major, minor, vertical]")
@@ -38,6 +39,8 @@ class Search(Value):
     sectors: Count = Field(default=1, le=32, description="a count from 1 to 32")
     split_vertically: Switch = Field(default=False, description="true or false")
     per_sector: Count | None = Field(default=None, description="a count of 1 or more")
+    per_hole: Count | None = Field(default=None, description="a count of 1 or more")
+    ranking: Literal["ellipsoid", "euclidean", "covariance"] = "ellipsoid"
 
     @constructor
     def __init__(
@@ -47,6 +50,8 @@ class Search(Value):
         sectors: int = 1,
         split_vertically: bool = False,
         per_sector: int | None = None,
+        per_hole: int | None = None,
+        ranking: Literal["ellipsoid", "euclidean", "covariance"] = "ellipsoid",
     ) -> None: ...
 
     @model_validator(mode="after")
@@ -64,7 +69,7 @@ class Search(Value):
     @property
     def unlimited(self) -> bool:
         """Whether a large enough count finds every point."""
-        return self.radius is None and self.per_sector is None
+        return self.radius is None and self.per_sector is None and self.per_hole is None
 
     def neighbourhood(
         self, ranges: tuple[float, ...], angles: tuple[float, ...], count: float, rounding: float

@@ -7,6 +7,8 @@ from auditor.checks.covariances.estimate import estimated_mismatch, probing_memo
 from auditor.checks.covariances.exact import MOST_EXACT
 from auditor.checks.covariances.mismatch import Comparison, Mismatch
 from auditor.checks.covariances.probes import Task
+from auditor.checks.grade_tonnage.rows import GradeTonnages
+from auditor.checks.grading import Grading, cutoffs_of
 from auditor.errors import InputError
 from auditor.kriging.iterative import MOST_FACTORISED
 from auditor.law import ALL
@@ -83,3 +85,19 @@ def estimate_warnings(study: Study, mismatch: Mismatch) -> list[str]:
     if mismatch.error > max(study.checks.precision * mismatch.eta, 1e-9):
         return [f"{stopped} the standard error is still {100 * mismatch.error / mismatch.eta:.2g} % of η. {remedy}"]
     return []
+
+
+def grading_of(study: Study, job: Job, problem: Problem) -> Grading:
+    cutoffs = cutoffs_of(study.checks, study.model, study.data)
+    if not any(cutoffs):
+        return Grading()
+    backs, counted = job.grades(problem)
+    return Grading(backs, cutoffs, counted, study.max_bias)
+
+
+def verdict(study: Study, mismatch: Mismatch, rows: GradeTonnages) -> bool | None:
+    """Whether every gate is passed; None if there is none."""
+    if not study._has_gate:
+        return None
+    by_eta = study.max_eta is None or mismatch.passes(study.max_eta)
+    return by_eta and (study.max_bias is None or rows.passes(study.max_bias))

@@ -11,6 +11,7 @@ from auditor.checks.averages import BlockVariance
 from auditor.checks.check import NOTABLE, Evidence
 from auditor.checks.correlations import Correlation
 from auditor.checks.eta import Block
+from auditor.checks.grade_tonnage.rows import GradeTonnage
 from auditor.checks.maps import CovarianceMap, covariance_map, node_near
 from auditor.checks.spread import Ratio
 from auditor.checks.variables import VariableCheck
@@ -66,6 +67,8 @@ class Audit(Summarised):
     warnings: list[str]
     target_error: float = field(default=0.0, kw_only=True)
     """The η by which the target itself is off, estimated; 0 unless the places are too many to take pair by pair."""
+    grade_tonnage: list[GradeTonnage] = field(default_factory=list, kw_only=True)
+    """A row for each variable, cut-off and quantity; none without `checks.cutoffs`."""
     _problem: Problem = field(kw_only=True)
     _outcome: Outcome = field(kw_only=True)
     _job: Job = field(kw_only=True)
@@ -108,6 +111,10 @@ class Audit(Summarised):
     def max_eta(self) -> float | None:
         return self.study.max_eta
 
+    @property
+    def max_bias(self) -> float | None:
+        return self.study.max_bias
+
     def matrices(self, variable: str | int | None = None) -> Matrices:
         """Λ, Λ₀, Ω and Ω₀ of one variable, or of all stacked, as sparse arrays.
 
@@ -133,7 +140,7 @@ class Audit(Summarised):
     def as_dict(self) -> dict[str, Any]:
         """What `auditor audit --json` prints."""
         provenance = self.study.provenance
-        figures = "nodes data eta eta_standard_error exact probes target_error max_eta passed details warnings"
+        figures = "nodes data eta eta_standard_error exact probes target_error max_eta max_bias passed details warnings"
         return plain(
             HEADING
             | {"method": self.study.simulation.method}
@@ -150,6 +157,10 @@ class Audit(Summarised):
         if self.details.get("approximate"):
             kind += ", of a law with one approximate step"
         figure, gate = f"η = {eta_text(self.eta, self.eta_standard_error)} ({kind})", self.max_eta
+        if self.max_bias is not None:
+            return (
+                f"{figure}: {'PASS, within' if self.passed else 'FAIL, not within'} the gate of {self.study._gate_text}"
+            )
         if gate is None:
             return f"{figure}: {'within' if self.eta <= USUAL_GATE else 'above'} the usual {USUAL_GATE}; no gate is set"
         if self.passed:

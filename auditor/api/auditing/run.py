@@ -2,7 +2,16 @@
 
 from dataclasses import fields
 
-from auditor.api.auditing.laws import Built, build, check_seed, estimate, estimate_warnings, require_room
+from auditor.api.auditing.laws import (
+    Built,
+    build,
+    check_seed,
+    estimate,
+    estimate_warnings,
+    grading_of,
+    require_room,
+    verdict,
+)
 from auditor.api.auditing.result import Audit
 from auditor.checks import checks
 from auditor.checks.check import Evidence
@@ -69,8 +78,11 @@ def run_checks(study: Study, job: Job, built: Recipe[Built], exact: bool | None)
         mismatch = Mismatch.none(model.count) if outcome.follows_target else estimate(study, comparison)
         moments = sampled_moments(comparison.value, layout, lags, seed)
 
-    evidence = Evidence(laws, layout, model, study.checks, seed, mismatch, lags, moments)
+    evidence = Evidence(
+        laws, layout, model, study.checks, seed, mismatch, lags, moments, grading_of(study, job, problem)
+    )
     figures = {check.key: check.measure(evidence) for check in checks()}
+    rows = figures["grade_tonnage"]
     return Audit(
         study=study,
         eta=mismatch.eta,
@@ -78,10 +90,15 @@ def run_checks(study: Study, job: Job, built: Recipe[Built], exact: bool | None)
         exact=not mismatch.probes,
         probes=mismatch.probes,
         target_error=problem.target_error,
-        passed=None if study.max_eta is None else mismatch.passes(study.max_eta),
+        passed=verdict(study, mismatch, rows),
         checked_nodes=moments.nodes,
         variance_ratios=variance_ratios(evidence),
-        warnings=[*study._warnings, *outcome.warnings, *estimate_warnings(study, mismatch)],
+        warnings=[
+            *study._warnings,
+            *outcome.warnings,
+            *estimate_warnings(study, mismatch),
+            *rows.warnings(study.max_bias),
+        ],
         _problem=problem,
         _outcome=outcome,
         _job=job,

@@ -15,6 +15,7 @@ from auditor.wording import Table, eta_text
 
 _FIGURES = (
     "eta eta_standard_error exact passed blocks mean_error variance_ratio correlations block_variances details warnings"
+    " grade_tonnage"
 )
 
 
@@ -39,6 +40,11 @@ def _block_ratio(audit: Audit) -> float:
     return max((each.ratio.mean for each in audit.block_variances if each.size == size), key=lambda x: abs(x - 1))
 
 
+def _worst_bias(audit: Audit) -> str:
+    row = audit._figures["grade_tonnage"].worst()
+    return "" if row is None else f"{100 * row.bias:+.1f} ± {100 * row.bias_standard_error:.1f} %"
+
+
 def _figure(value: float | None) -> str:
     return "" if value is None else f"{value:.3f}" if value < 1e4 else f"{value:.2g}"
 
@@ -59,7 +65,7 @@ class MethodComparison(Summarised):
     def passed(self) -> bool | None:
         """The gate's verdict on the study's own method, as in an audit; None without a gate."""
         own = self.audits.get(self.study.simulation.method)
-        return None if self.study.max_eta is None else own is not None and own.passed
+        return (own is not None and own.passed) if self.study._has_gate else None
 
     def as_dict(self) -> dict[str, Any]:
         """What `auditor compare --json` prints."""
@@ -73,13 +79,19 @@ class MethodComparison(Summarised):
         return plain(
             HEADING
             | {"method": self.study.simulation.method}
-            | {"nodes": any_audit.nodes, "data": any_audit.data, "max_eta": self.study.max_eta, "passed": self.passed}
+            | {
+                "nodes": any_audit.nodes,
+                "data": any_audit.data,
+                "max_eta": self.study.max_eta,
+                "max_bias": self.study.max_bias,
+                "passed": self.passed,
+            }
             | {"methods": methods, "refused": self.refused, "warnings": self.warnings}
         )
 
     def _headline(self) -> str:
-        own, gate = self.study.simulation.method, self.study.max_eta
-        if gate is None:
+        own = self.study.simulation.method
+        if not self.study._has_gate:
             # LU is the reference, and would always win.
             name = min(self.audits, key=lambda name: (name == "lu", round(self.audits[name].eta, 9), self.costs[name]))
             best, after = self.audits[name], " after LU" if name != "lu" and "lu" in self.audits else ""
@@ -87,7 +99,8 @@ class MethodComparison(Summarised):
         verdict = "cannot run" if own in self.refused else "passes" if self.passed else "does not pass"
         passing = [name for name, audit in self.audits.items() if audit.passed]
         cheapest = f"The cheapest that passes is {min(passing, key=self.costs.__getitem__)}" if passing else "None does"
-        return f"{'PASS' if self.passed else 'FAIL'}: the study's method, {own}, {verdict} (gate {gate:g}). {cheapest}"
+        word, gate = "PASS" if self.passed else "FAIL", self.study._gate_text
+        return f"{word}: the study's method, {own}, {verdict} (gate {gate}). {cheapest}"
 
     def _table(self) -> Table:
         rows = [
@@ -99,12 +112,13 @@ class MethodComparison(Summarised):
                 _figure(_block_ratio(audit)),
                 _figure(_variogram_gap(audit)),
                 _figure(audit.mean_error),
+                _worst_bias(audit),
                 f"{self.costs[name]:,.0f}",
             ]
             for name, audit in self.audits.items()
         ]
         averages = "domain variance" if self.study.checks.block is None else "block variance"
-        headers = ["Method", "η", "gate", "node variance", averages, "variogram", "mean", "work"]
+        headers = ["Method", "η", "gate", "node variance", averages, "variogram", "mean", "bias", "work"]
         filled = [column for column in range(len(headers)) if any(row[column] for row in rows)]
         return Table("", [headers[column] for column in filled], [[row[column] for column in filled] for row in rows])
 
@@ -125,6 +139,7 @@ class MethodComparison(Summarised):
             "model, over the sill; with data values, even a perfect simulation has one. Mean is the gap to kriging "
             "from all data, over √sill. Work counts multiply-adds a node for one realisation."
         )
+        legend += " Bias is the largest of tonnage and metal, over the cut-offs." if self.study.checks.cutoffs else ""
         settings = [f"{name}: {audit._job.describe()}." for name, audit in self.audits.items()]
         refusals = [f"{name} cannot run. {reason}" for name, reason in self.refused.items()]
         parts: list[str | Table | Bullets] = [f"{subject(self.study)}. {basis}", self._table(), legend]

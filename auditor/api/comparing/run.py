@@ -72,6 +72,8 @@ def _under(study: Study, name: str) -> Study:
     keys = (job_of(study).method if own else method_named(name)).keys | {"seed"}
     if name == "sequential" and not study.simulation.separate_nugget:
         keys -= {"conditioning_neighbours"}  # the two-step method's
+    if name == "spectral" and not own:
+        keys -= {"conditioning_neighbours"}  # it is shown as it is by default, from all data
     return study.replace(simulation=study.simulation._keeping(keys).replace(method=name))
 
 

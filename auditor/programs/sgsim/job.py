@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -27,7 +27,7 @@ from auditor.programs.sgsim.target import target_law
 from auditor.programs.sgsim.traps import counts, overruns, traps
 from auditor.space.layout import Layout
 from auditor.space.targets import Grid
-from auditor.values import Floats, Indices
+from auditor.values import Flags, Floats, Indices
 
 
 class SgsimJob(Job):
@@ -53,6 +53,10 @@ class SgsimJob(Job):
 
     def run(self, settings: SgsimSettings | None = None) -> Run:
         return Run(self._grid, self.model, self._measured, self._inputs, settings or self.settings)
+
+    def grades(self, problem: Problem) -> tuple[list[Callable[[Floats], Floats]], Flags | None]:
+        scores = self._inputs.scores
+        return [np.copy if scores is None else scores.back], ~self.run().left_out
 
     def replay(self, count: int) -> Iterator[Floats]:
         self.require_room([self.settings.replace(paths=1)], 0)

@@ -1,0 +1,194 @@
+"""Drawing from a target and from the laws that are compared with it, until the estimates are close enough."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from auditor.checks.grade_tonnage.exact import node_means
+from auditor.checks.grade_tonnage.rows import Curves, GradeTonnages
+from auditor.checks.grade_tonnage.statistics import Sample, bands, compared
+from auditor.checks.grade_tonnage.support import BackTable, Support
+from auditor.checks.grading import Grading
+from auditor.checks.settings import Checks
+from auditor.law import ALL, Law
+from auditor.model.model import Model
+from auditor.runtime.threads import thread_map
+from auditor.space.layout import Layout
+from auditor.values import Floats
+
+BIAS_GOAL, SPREAD_GOAL = 0.005, 0.05  # standard errors
+_BUDGET, _FEWEST, _MOST = 4e7, 192, 40_000  # values drawn from each law by default, and limits on the realisations
+_FIRST_ROUND, _PILOT = 256, 16
+_CURVE_POINTS = 24
+_PILOT_STREAM, _TARGET_STREAM, _SIMULATED_STREAM = 0x61, 0x62, 0x63
+_EXACT_EFFORT = 2e11  # multiply-adds, for the variances of every path of an ensemble
+
+
+class Draws:
+    """One law's realisations, tallied as they come. Those of a batch depend only on its number."""
+
+    def __init__(self, assessor: "Assessor", law: Law, stream: int) -> None:
+        assert law.mean is not None
+        self._assessor, self._law, self._stream, self._tables = assessor, law, stream, assessor.tables(law.mean)
+        self._batches: list[dict[int, tuple[Floats, Floats]]] = []
+        self._covariances: dict[int, Floats] = {}
+        for variable, slopes in assessor.slopes.items():
+            vectors, span = np.zeros((law.size, slopes.shape[1])), assessor.layout.span(variable)
+            vectors[span] = slopes
+            self._covariances[variable] = slopes.T @ law.product(ALL, ALL, vectors)[span]
+        self.means: dict[int, Floats] = {}
+
+    @property
+    def count(self) -> int:
+        return len(self._batches) * self._assessor.width
+
+    def _batch(self, number: int) -> dict[int, tuple[Floats, Floats]]:
+        assessor, tallies = self._assessor, {}
+        noise = assessor.noise(self._law, self._stream, number)
+        for variable, table in self._tables.items():
+            own = noise[assessor.layout.span(variable)]
+            amounts = assessor.support.tally(assessor.support.of_noise(table, own), assessor.levels[variable])
+            tallies[variable] = amounts, own.T @ assessor.slopes[variable]
+        return tallies
+
+    def extend(self, count: int) -> None:
+        numbers = range(len(self._batches), math.ceil(count / self._assessor.width))
+        at_once = max(1, int(1e9 / (64 * self._law.size * self._assessor.width)))
+        self._batches += thread_map(self._batch, numbers, "Drawing for tonnage and metal", at_once)
+
+    def samples(self, variable: int, count: int) -> tuple[Floats, list[Sample]]:
+        """Of the first `count` realisations: the amounts at every level, and a sample for each cut-off."""
+        self.extend(count)
+        amounts, linear = (
+            np.concatenate([batch[variable][part] for batch in self._batches])[:count] for part in (0, 1)
+        )
+        samples, means = [], self.means.get(variable)
+        for place, level in enumerate(self._assessor.places(variable)):
+            pair = slice(2 * place, 2 * place + 2)
+            known = self._covariances[variable][pair, pair], None if means is None else means[place]
+            samples.append(Sample(amounts[:, level], linear[:, pair], *known))
+        return amounts, samples
+
+
+class Assessor:
+    """Compares laws, or given realisations, with one target, whose own draws it keeps."""
+
+    def __init__(
+        self, target: Law, layout: Layout, model: Model, settings: Checks, grading: Grading, seed: int
+    ) -> None:
+        assert target.mean is not None
+        self.layout, self._model, self._grading, self._seed, self._law = layout, model, grading, seed, target
+        self.support = Support(layout, settings.block, grading.counted)
+        self.width = int(np.clip(2 ** (19 - target.size.bit_length()), 8, 64))
+        usual = int(np.clip(_BUDGET / (target.size + layout.data), _FEWEST, _MOST))
+        self.most = settings.max_realisations or usual // self.width * self.width
+        self._cutoffs = {variable: own for variable, own in enumerate(grading.cutoffs) if own}
+        batches = range(max(_PILOT, min(self.most // 8, 128)) // self.width or 1)
+        pilot = np.hstack(thread_map(lambda number: self.noise(target, _PILOT_STREAM, number), batches))
+        self._deviations = np.sqrt(np.mean(pilot**2, axis=1))
+        self.levels: dict[int, Floats] = {}
+        """The cut-offs, and between them those of the curves."""
+        self.slopes: dict[int, Floats] = {}
+        for variable, table in self.tables(target.mean).items():
+            span = layout.span(variable)
+            averages = self.support.of_noise(table, pilot[span])
+            low, high = np.quantile(averages[:: len(averages) // 100_000 + 1], [0.01, 0.99])
+            self.levels[variable] = np.union1d(np.array(self._cutoffs[variable]), np.linspace(low, high, _CURVE_POINTS))
+            self.slopes[variable] = self._slopes(variable, averages, target.mean[span], self._deviations[span])
+        self.target = Draws(self, target, _TARGET_STREAM)
+
+    def noise(self, law: Law, stream: int, number: int) -> Floats:
+        return law.noise([np.random.default_rng([self._seed, stream, number])] * self.width)
+
+    def tables(self, mean: Floats) -> dict[int, BackTable]:
+        tables = {}
+        for variable in self._cutoffs:
+            span, sill = self.layout.span(variable), self._model.sill[variable, variable]
+            spread = 12 * max(sill**0.5, self._deviations[span].max())
+            tables[variable] = BackTable(self._grading.backs[variable], mean[span], spread, sill)
+        return tables
+
+    def places(self, variable: int) -> list[int]:
+        """Where the cut-offs stand among the levels."""
+        return np.searchsorted(self.levels[variable], self._cutoffs[variable]).tolist()
+
+    def _slopes(self, variable: int, averages: Floats, mean: Floats, deviations: Floats) -> Floats:
+        """Roughly how tonnage and metal change with each node's value. Any slopes will do; good ones cut noise."""
+        back, nodes, blocks = self._grading.backs[variable], self.support.nodes, self.support.blocks
+        steps = np.maximum(deviations[nodes], 1e-3 * self._model.sill[variable, variable] ** 0.5)
+        steepness = (back(mean[nodes] + steps) - back(mean[nodes] - steps)) / (2 * steps)
+        centres, spreads = averages.mean(axis=1), averages.std(axis=1)
+        spreads = np.maximum(spreads, 0.1 * spreads.mean() + 1e-150)
+        slopes = np.zeros((self.layout.nodes, 2 * len(self._cutoffs[variable])))
+        for place, cutoff in enumerate(self._cutoffs[variable]):
+            scores = np.clip((centres - cutoff) / spreads, -30, 30)
+            density = np.exp(-(scores**2) / 2) / (np.sqrt(2 * np.pi) * spreads)
+            slopes[nodes, 2 * place] = steepness * density[blocks]
+            slopes[nodes, 2 * place + 1] = steepness * (ndtr(scores) + cutoff * density)[blocks]
+        return slopes / np.maximum(np.abs(slopes).max(axis=0), 1e-150)
+
+    def _exact_means(self, law: Law, variances: Floats) -> dict[int, Floats]:
+        """None unless the law is Gaussian, or a mixture of few such."""
+        parts = law._components()
+        if not parts or (len(parts) > 1 and law.size * law.effort(ALL) > _EXACT_EFFORT):
+            return {}
+        means = {variable: np.zeros((len(own), 2)) for variable, own in self._cutoffs.items()}
+        for part in parts:
+            assert part.mean is not None
+            own = variances if len(parts) == 1 else part.variances()
+            for variable, cutoffs in self._cutoffs.items():
+                entries, sill = variable * self.layout.nodes + self.support.nodes, self._model.sill[variable, variable]
+                found = node_means(self._grading.backs[variable], part.mean[entries], own[entries], cutoffs, sill)
+                means[variable] += found / len(parts)
+        return means
+
+    def _rows(self, simulated: dict[int, tuple[Floats, list[Sample]]], count: int) -> GradeTonnages:
+        rows = GradeTonnages()
+        for variable, (amounts, ours) in simulated.items():
+            name, (right, theirs) = self._model.names[variable], self.target.samples(variable, count)
+            for cutoff, first, second in zip(self._cutoffs[variable], ours, theirs, strict=True):
+                rows += compared(name, cutoff, first, second)
+            rows.curves[name] = Curves(self.levels[variable], np.array([bands(amounts), bands(right)]))
+        return rows
+
+    def of_law(self, law: Law, variances: Floats | None = None, only_the_gate: bool = False) -> GradeTonnages:
+        """Draw until the errors meet their goals and the gate is decided, or the budget is spent.
+
+        `variances` are those of every entry, for `law` and for the target, if they are known.
+        """
+        draws, gate, count = Draws(self, law, _SIMULATED_STREAM), self._grading.max_bias, min(_FIRST_ROUND, self.most)
+        if variances is not None and self.support.is_node:
+            self.target.means = self.target.means or self._exact_means(self._law, variances[1])
+            draws.means = self._exact_means(law, variances[0])
+        count = min(count, 64) if only_the_gate else count
+        while True:
+            rows = self._rows({variable: draws.samples(variable, count) for variable in self._cutoffs}, count)
+            undecided = gate is not None and rows.undecided(gate)
+            shortfall = _shortfall(rows)
+            if gate is not None and only_the_gate and not undecided and not rows.passes(gate):
+                return rows
+            if count >= self.most or (shortfall <= 1 and not undecided and count >= _FIRST_ROUND):
+                return rows
+            growth = np.clip(1.1 * shortfall, 2 if undecided or count < _FIRST_ROUND else 1.25, 4)
+            count = min(math.ceil(growth * count / self.width) * self.width, self.most)
+
+    def tally(self, grades: Floats) -> list[Floats]:
+        """For `of_tallies`, from a few realisations in the data's units, over (realisation, variable, node)."""
+        return [self.support.tally(self.support.of_grades(grades[:, each]), own) for each, own in self.levels.items()]
+
+    def of_tallies(self, tallies: Sequence[list[Floats]]) -> GradeTonnages:
+        """Given realisations against the target, which is drawn a few times as often, within the budget."""
+        every = dict(zip(self.levels, map(np.concatenate, zip(*tallies, strict=True)), strict=True))
+        simulated = {each: (own, [Sample(own[:, level]) for level in self.places(each)]) for each, own in every.items()}
+        return self._rows(simulated, min(max(2 * len(next(iter(every.values()))), _FIRST_ROUND), self.most))
+
+
+def _shortfall(rows: GradeTonnages) -> float:
+    """How many times as many realisations the goals would take."""
+    errors = [
+        ((row.bias_standard_error or 0) / BIAS_GOAL, (row.spread_ratio_standard_error or 0) / SPREAD_GOAL)
+        for row in rows
+    ]
+    return float(np.max(errors) ** 2)

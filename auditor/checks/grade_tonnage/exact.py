@@ -1,0 +1,49 @@
+"""The exact means of tonnage and metal, where the support is a node whose value is Gaussian."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import ndtr, roots_legendre
+
+from auditor.checks.grade_tonnage.support import FIXED, just_above
+from auditor.runtime.threads import slices, thread_map
+from auditor.values import Floats
+
+_FAR = 9.0  # standard deviations
+_POINTS = 256
+
+
+def _threshold(back: Callable[[Floats], Floats], cutoff: float, low: float, high: float) -> float:
+    """The Gaussian value above which the grade exceeds the cut-off, by bisection, since the transform may be flat."""
+    for _ in range(80):
+        middle = (low + high) / 2
+        low, high = (low, middle) if back(np.array([middle]))[0] > cutoff else (middle, high)
+    return high
+
+
+def node_means(
+    back: Callable[[Floats], Floats], means: Floats, variances: Floats, cutoffs: Sequence[float], sill: float
+) -> Floats:
+    """Over (cut-off, tonnage or metal). Tonnage is a normal tail, and metal its integral, by Gauss's rule."""
+    deviations, limits = np.sqrt(np.maximum(variances, 0.0)), just_above(np.array(cutoffs))
+    free = deviations > FIXED * sill**0.5
+    grades, count = back(means[~free]), len(means)
+    totals = np.array([[np.sum(grades > limit), np.sum(grades[grades > limit])] for limit in limits])
+    means, deviations = means[free], deviations[free]
+    # A skewed grade's weight lies a standard deviation or two further up.
+    tops, (knots, weights) = _FAR + np.minimum(deviations, _FAR), roots_legendre(_POINTS)
+
+    def above(task: tuple[float, slice]) -> tuple[float, float]:
+        threshold, part = task
+        starts = np.clip((threshold - means[part]) / deviations[part], -_FAR, tops[part])
+        halves = (tops[part] - starts) / 2
+        scores = starts[:, None] + halves[:, None] * (knots + 1)
+        values = back((means[part, None] + deviations[part, None] * scores).ravel()).reshape(scores.shape)
+        metal = halves @ (values * np.exp(-(scores**2) / 2)) @ weights / np.sqrt(2 * np.pi)
+        return ndtr(-starts[halves > 1e-9]).sum(), metal if (halves > 1e-9).any() else 0.0
+
+    for total, limit in zip(totals, limits, strict=True) if free.any() else ():
+        ends = (means - _FAR * deviations).min(), (means + tops * deviations).max()
+        threshold = _threshold(back, limit, *ends)
+        total += np.sum(thread_map(above, [(threshold, part) for part in slices(len(means), 512)]), axis=0)
+    return totals / count

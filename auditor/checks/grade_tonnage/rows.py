@@ -1,0 +1,98 @@
+"""The figures of the grade–tonnage check, and the gate on them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from auditor.values import Floats
+
+QUANTITIES = "tonnage", "metal", "grade"
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Of one quantity, over realisations."""
+
+    mean: float
+    sd: float
+    p10: float
+    p50: float
+    p90: float
+
+
+@dataclass(frozen=True)
+class GradeTonnage:
+    """One quantity above one cut-off, as simulated and as it should be.
+
+    "tonnage" is the share of blocks above the cut-off, and "metal" the mean over all blocks of their grade where it
+    is. "grade" is their ratio, in the realisations that have any tonnage. `bias` is the simulated mean over the
+    target's, less 1, and `spread_ratio` the ratio of the standard deviations. `coverage` is the chance that the
+    target's value lies between the simulated P10 and P90: 0.8 is right. What is undefined is None.
+    """
+
+    variable: str
+    cutoff: float
+    quantity: str
+    simulated: Distribution | None
+    target: Distribution | None
+    bias: float | None
+    spread_ratio: float | None
+    coverage: float | None
+    bias_standard_error: float | None
+    spread_ratio_standard_error: float | None
+    coverage_standard_error: float | None
+    exact_bias: bool
+    """Whether the two means, and so the bias, are exact. All else is estimated."""
+    realisations: int
+    """The simulated ones behind the estimates."""
+
+
+class Curves(NamedTuple):
+    """One variable's grade–tonnage curves, for a figure."""
+
+    cutoffs: Floats
+    bands: Floats  # (simulated or target, quantity, P10 P50 or P90, cut-off); NaN where there is no grade
+
+
+class GradeTonnages(list[GradeTonnage]):
+    """The rows, with the `curves` by variable."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.curves: dict[str, Curves] = {}
+
+    def _gated(self) -> list[tuple[float, float]]:
+        """The size and the error of each bias that the gate judges. Tonnage where none should be is infinite."""
+        rows = [row for row in self if row.quantity != "grade" and row.simulated and row.target]
+        return [
+            (float("inf"), 0.0) if row.bias is None else (abs(row.bias), row.bias_standard_error or 0.0)
+            for row in rows
+            if row.bias is not None or (row.simulated and row.simulated.mean)
+        ]
+
+    def worst(self) -> GradeTonnage | None:
+        """The row of tonnage or metal with the largest bias."""
+        rows = [row for row in self if row.quantity != "grade" and row.bias is not None]
+        return max(rows, key=lambda row: abs(row.bias or 0.0), default=None)
+
+    def passes(self, max_bias: float) -> bool:
+        """By three standard errors, at every cut-off. With nothing above any, nothing is shown, and it fails."""
+        return max((size + 3 * error for size, error in self._gated()), default=float("inf")) <= max_bias
+
+    def undecided(self, max_bias: float) -> bool:
+        least = max((size - 3 * error for size, error in self._gated()), default=float("inf"))
+        return least <= max_bias and not self.passes(max_bias)
+
+    def warnings(self, max_bias: float | None) -> list[str]:
+        warnings = []
+        for row in self:
+            if row.quantity == "tonnage" and row.target and not row.target.mean:
+                warnings.append(
+                    f"Nothing lies above the cut-off of {row.cutoff:g} in the target, so there is no bias to give. "
+                    "Cut-offs are in the data's units."
+                )
+        if max_bias is not None and self.undecided(max_bias):
+            warnings.append(
+                f"After {self[0].realisations:,} realisations, the gate of {max_bias:g} is still within three standard "
+                "errors of a bias, so it cannot be shown to pass, and fails. Raise checks.max_realisations."
+            )
+        return warnings

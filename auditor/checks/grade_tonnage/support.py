@@ -1,0 +1,94 @@
+"""From the grades of nodes to those of blocks, and from those to tonnage and metal."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from auditor.checks.blocks import block_labels
+from auditor.runtime.compiler import kernel
+from auditor.space.layout import Layout
+from auditor.values import Flags, Floats, Indices
+
+_KNOTS = 2**16
+_SAME_GRADE = 1e-9  # relative: a datum that equals a cut-off is not above it, whatever its transform's rounding
+FIXED = 1e-6  # of √sill: a value that varies less is a datum
+
+
+def just_above(cutoffs: Floats) -> Floats:
+    return cutoffs + _SAME_GRADE * np.abs(cutoffs)
+
+
+class BackTable:
+    """One variable's back-transform at even steps, far quicker to look up than the data's own table.
+
+    It spans `spread` either side of the nodes' means. A node that does not stray from its mean is transformed exactly.
+    """
+
+    def __init__(self, back: Callable[[Floats], Floats], mean: Floats, spread: float, sill: float) -> None:
+        low, high = mean.min() - spread, mean.max() + spread
+        self.grades, self.at_mean = back(np.linspace(low, high, _KNOTS)), back(mean.copy())
+        self.scale, self.still = (_KNOTS - 1) / (high - low), FIXED * sill**0.5
+        self.start = (mean - low) * self.scale
+
+
+class Support:
+    """Blocks of a `size`, or else single nodes. Each weighs by its nodes that are `counted` (default: all)."""
+
+    def __init__(self, layout: Layout, size: tuple[float, ...] | None, counted: Flags | None = None) -> None:
+        labels: Indices = np.arange(layout.nodes)
+        if size is not None:
+            labels = block_labels(layout, np.broadcast_to(size, layout.targets.dimensions))[0]
+        self.nodes = np.arange(layout.nodes) if counted is None else np.flatnonzero(counted)
+        _, self.blocks, self._counts = np.unique(labels[self.nodes], return_inverse=True, return_counts=True)
+        self.weights = self._counts / len(self.nodes)
+        self.is_node = len(self._counts) == len(self.nodes)
+
+    def of_grades(self, grades: Floats) -> Floats:
+        """Block averages over (block, realisation), from one variable's grades over (realisation, node)."""
+        return np.column_stack([np.bincount(self.blocks, each[self.nodes]) / self._counts for each in grades])
+
+    def of_noise(self, table: BackTable, noise: Floats) -> Floats:
+        """The same from Gaussian departures from the mean, over (node, realisation)."""
+        sums, parts = np.zeros((len(self._counts), noise.shape[1])), (table.grades, table.at_mean, table.start)
+        _add_grades(*parts, table.scale, table.still, self.nodes, self.blocks, np.ascontiguousarray(noise), sums)
+        return np.divide(sums, self._counts[:, None], out=sums)
+
+    def tally(self, averages: Floats, cutoffs: Floats) -> Floats:
+        """Over (realisation, cut-off, tonnage or metal), for rising `cutoffs`."""
+        bins = np.zeros((averages.shape[1], len(cutoffs) + 1, 2))
+        _add_to_bins(np.ascontiguousarray(averages), self._counts, just_above(cutoffs), bins)
+        return np.cumsum(bins[:, :0:-1], axis=1)[:, ::-1] / len(self.nodes)
+
+
+@kernel
+def _add_grades(
+    grades: Floats,
+    at_mean: Floats,
+    start: Floats,
+    scale: float,
+    still: float,
+    nodes: Indices,
+    blocks: Indices,
+    noise: Floats,
+    sums: Floats,
+) -> None:
+    for row in range(len(nodes)):
+        node = nodes[row]
+        for column in range(noise.shape[1]):
+            grade = at_mean[node]
+            if abs(noise[node, column]) > still:
+                place = min(max(start[node] + scale * noise[node, column], 0.0), len(grades) - 1.001)
+                knot = np.uint64(place)
+                grade = grades[knot] + (place - knot) * (grades[knot + np.uint64(1)] - grades[knot])
+            sums[blocks[row], column] += grade
+
+
+@kernel
+def _add_to_bins(averages: Floats, counts: Indices, cutoffs: Floats, bins: Floats) -> None:
+    for block in range(len(averages)):
+        for column in range(averages.shape[1]):
+            grade, passed = averages[block, column], 0
+            for cutoff in cutoffs:
+                passed += grade > cutoff
+            bins[column, passed, 0] += counts[block]
+            bins[column, passed, 1] += counts[block] * grade

@@ -1,0 +1,50 @@
+"""What turns Gaussian values into grades, and the cut-offs that apply to those."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from auditor.checks.settings import Checks
+from auditor.model.data import Data
+from auditor.model.model import Model
+from auditor.values import Flags, Floats, SettingError
+
+_USUAL = 0.5, 0.75, 0.9
+
+
+class Grading(NamedTuple):
+    """A back-transform and a list of cut-offs for each variable. Nodes that are not `counted` have no grade."""
+
+    backs: Sequence[Callable[[Floats], Floats]] = ()
+    cutoffs: Sequence[Sequence[float]] = ()
+    counted: Flags | None = None
+    max_bias: float | None = None
+
+
+def usual_cutoffs(values: Floats) -> tuple[float, ...]:
+    """The median, upper quartile and ninth decile of the values that are there, each once."""
+    known = values[~np.isnan(values)]
+    return tuple(dict.fromkeys(float(f"{each:.10g}") for each in np.quantile(known, _USUAL))) if len(known) else ()
+
+
+def cutoffs_of(settings: Checks, model: Model, data: Data | None) -> list[tuple[float, ...]]:
+    """Each variable's, rising. Cut-offs that cannot apply to this study are refused."""
+    given, key = settings.cutoffs, "checks.cutoffs"
+    if not given:
+        return [()] * model.count
+    if data is not None and data.values is None:
+        raise SettingError(key, ": tonnage and metal depend on the data's values. Set data.values.")
+    if isinstance(given, tuple) and model.count > 1:
+        raise SettingError(key, f": name the variables, as in {{ {model.names[0]} = {list(given)} }}.")
+    table = given if isinstance(given, dict) else dict.fromkeys(model.names, given)
+    found: list[tuple[float, ...]] = [()] * model.count
+    for name, own in table.items():
+        variable = model.place(name, key)
+        if not isinstance(own, str):
+            found[variable] = tuple(sorted(set(own)))
+        elif data is None or data.values is None:
+            raise SettingError(key, ' = "auto" takes them from the data, and there are none. Give numbers.')
+        else:
+            found[variable] = usual_cutoffs(data.values[:, variable])
+    return found
