@@ -1,4 +1,4 @@
-"""Which columns of a table hold the coordinates and the value, going by their names and their numbers."""
+"""Which columns of a table hold the coordinates, the hole and the value, going by their names and their numbers."""
 
 import math
 import re
@@ -9,7 +9,7 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.formats.table import Table
-from auditor.values import Floats
+from auditor.values import Floats, Indices
 from auditor.wording import listing, percent
 
 _LONGITUDE, _LATITUDE = (
@@ -30,6 +30,9 @@ _Z = _axis("z", "z")
 _HEIGHT = re.compile(r"(elev\w*|rl|cota|depth|tvd\w*|alt|altitude|height|level)\b")
 _INDICES = ("i", "ix", "col", "column"), ("j", "iy", "row"), ("k", "iz", "layer")
 _LABEL = re.compile(r"(\w*id|ident\w*|index|hole\w*|well|sample\w*|no|nr|from|to|length|unnamed)\b|.*\b(weight|wt)\b")
+_HOLE = re.compile(
+    r"((drill|bore) ?hole|hole|well|d?dh|bh|sond\w+|pozo|furo|forage|bohrung|скважина|钻孔)( ?(id|name|n\w{0,5}))?$"
+)
 
 
 def _named(pattern: re.Pattern[str], names: list[str]) -> list[str]:
@@ -166,9 +169,43 @@ def _indexes(column: Floats, coordinate: Floats) -> bool:
     return bool(abs(np.corrcoef(column, coordinate)[0, 1]) > 0.9999)
 
 
-def guess_value(table: Table, coordinates: list[str]) -> list[str]:
+def guess_hole(table: Table, coordinates: list[str], values: list[str]) -> str | None:
+    """The column of text or whole numbers whose groups of samples lie along lines, in any order of rows.
+
+    A name like a hole's settles a tie. With under three coordinates it is needed: a grid's rows are lines too.
+    """
+    places = np.column_stack([table.unchecked(axis) for axis in coordinates])
+    placed = ~np.isnan(places).any(axis=1)
+    if not placed.any() or _share_in_lines(places[placed], np.zeros(placed.sum(), np.int64)):
+        return None  # down a single hole, every column passes
+    numeric, found = table.numeric_names(), []
+    for place, name in enumerate(table.names, 1):
+        named = bool(_named(_HOLE, [name]))
+        if name in coordinates + values or table.names.count(name) > 1 or not (named or len(coordinates) == 3):
+            continue
+        if not named and name in numeric and (table.unchecked(place) % 1 > 0).any():
+            continue
+        kinds, groups = np.unique(np.array(table.texts(place), dtype=object)[placed], return_inverse=True)
+        if 1 < len(kinds) <= len(groups) / 2:
+            share = _share_in_lines(places[placed], groups)
+            if share > (0.5 if named else 0.8):
+                found.append((named, round(share, 2), -len(kinds), -place, name))  # core boxes are lines too, but more
+    return max(found)[-1] if found else None
+
+
+def _share_in_lines(places: Floats, groups: Indices) -> float:
+    """The share of samples in groups of three or more that are far longer than they are wide. Holes may bend."""
+    counts = np.bincount(groups)
+    centred = places - np.column_stack([np.bincount(groups, axis) / counts for axis in places.T])[groups]
+    scatter = np.array([[np.bincount(groups, a * b) for a in centred.T] for b in centred.T]).T
+    spreads = np.linalg.eigvalsh(scatter)
+    straight = (counts > 2) & (spreads[:, -1] > 0.98 * spreads.sum(axis=1))
+    return float(counts[straight].sum() / len(groups))
+
+
+def guess_value(table: Table, coordinates: list[str], hole: str | None = None) -> list[str]:
     """The first other column that varies and is no label or identifier, preferably not of categories; or none."""
-    names = [name for name in table.numeric_names() if name not in coordinates]
+    names = [name for name in table.numeric_names() if name not in (*coordinates, hole)]
     categories = []
     for name in (name for name in names if not is_label(name)):
         with suppress(InputError):  # a name that two columns share

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from auditor.errors import InputError
-from auditor.formats.column_roles import axis_named, guess_coordinates, guess_value, is_coordinate, is_label
+from auditor.formats.column_roles import axis_named, guess_coordinates, guess_hole, guess_value, is_coordinate, is_label
 from auditor.formats.sources import Sources
 from auditor.formats.starter import SIMULATION
 from auditor.formats.table import Table, read_table
@@ -19,7 +19,7 @@ from auditor.formats.table.columns import UNCALCULATED
 from auditor.methods.samples import merge_duplicates
 from auditor.model.data import Data
 from auditor.model.experimental import diagonal
-from auditor.model.fitting import Fit, rough_fit
+from auditor.model.fitting import Fit, Spherical, rough_fit
 from auditor.space.block_model import azimuth_of
 from auditor.space.targets import Grid, in_three_dimensions
 from auditor.values import Floats
@@ -71,12 +71,13 @@ def study_for_data(
     table = read_table(file, **reading)
     measured = _named_columns(table, values)
     axes = _named_columns(table, coordinates) or guess_coordinates(table, measured)
-    measured = measured or guess_value(table, axes)
+    hole = guess_hole(table, axes, measured)
+    measured = measured or guess_value(table, axes, hole)
     keys: dict[str, Any] = reading | {"coordinates": axes}
     keys |= {"values": measured, "transform": "normal-score"} if measured else {}
     sources = Sources(Path())
     data = sources.data({"file": str(file), "duplicates": "average"} | keys)
-    passed_over = [] if values else _passed_over(table, axes, measured)
+    passed_over = [] if values else _passed_over(table, [*axes, hole or ""], measured)
     if not measured and (stale := [reason for reason in passed_over if UNCALCULATED in reason]):
         raise InputError(stale[0])
     if blocks is None:
@@ -92,7 +93,11 @@ def study_for_data(
     scores = _scores(data, merged)
     fit = rough_fit(in_three_dimensions(data.coordinates), scores)
     origin = "fitted roughly to the normal scores" if fit else "not fitted, since there are too few values"
-    expression = _expression(fit or Fit(0.1, diagonal(data.coordinates) / 3, None))
+    third = diagonal(data.coordinates) / 3
+    fit = fit or Fit((Spherical(0.9, third, third),))
+    expression, doubts = _expression(fit), _doubts(fit, len(axes))
+    if doubts:
+        origin += ", with a guessed range"
     text = _STUDY.format(
         name=printable(output.name),
         data=_lines({"file": _relative(file, output.parent)} | keys),
@@ -105,13 +110,15 @@ def study_for_data(
         simulation=SIMULATION,
     )
     choices = [
-        f"Coordinates: {listing(axes)}. Values: {listing(measured) or 'none'}. {len(data.coordinates):,} samples.",
+        f"Coordinates: {listing(axes)}. Values: {listing(measured) or 'none'}. "
+        + (f"Holes: {hole}. " if hole else "")
+        + f"{len(data.coordinates):,} samples.",
         f"Grid: {'×'.join(map(str, grid.shape))} nodes, spaced {'×'.join(f'{step:g}' for step in grid.spacing)}."
         + ("" if blocks is None else f" {grid.size:,} are blocks of {blocks.name}.")
         + (f" It is turned to azimuth {grid.angles[0]:g}°." if grid.angles else ""),
         f"Model: {expression}, {origin}.",
     ]
-    return Start(text, choices, warnings + repeats)
+    return Start(text, choices + doubts, warnings + repeats)
 
 
 def _named_columns(table: Table, text: str) -> list[str]:
@@ -147,12 +154,12 @@ def _block_model(file: Path, dimensions: int, where: Sequence[str]) -> dict[str,
     return keys | ({"angles": [azimuth]} if azimuth else {})
 
 
-def _passed_over(table: Table, axes: list[str], measured: list[str]) -> list[str]:
+def _passed_over(table: Table, used: list[str], measured: list[str]) -> list[str]:
     """Why the guess skipped earlier columns: one of grades may hold a detection limit or the like."""
     reasons = []
     for place, name in enumerate(takewhile(lambda name: name not in measured, table.names), 1):
         try:
-            if name not in axes and not is_label(name):
+            if name not in used and not is_label(name):
                 table.unchecked(place)
         except InputError as error:
             reasons.append(f"{name!r} was not taken as the value. {error}")
@@ -189,9 +196,23 @@ def _scores(data: Data, merged: Floats) -> Floats:
 
 
 def _expression(fit: Fit) -> str:
-    lengths = [fit.range] if fit.vertical is None else [fit.range, fit.range, fit.vertical]
-    ranges, nugget = ", ".join(f"{float(f'{length:.2g}'):g}" for length in lengths), round(fit.nugget, 2)
-    return f"{nugget:g} nugget + {1 - nugget:g} spherical({ranges})"
+    sills = [round(each.sill, 2) for each in fit.structures]
+    sills[-1] = min(sills[-1], 1 - sum(sills[:-1]))
+    terms = [f"{abs(round(1 - sum(sills), 2)):g} nugget"]
+    for sill, (_, *lengths) in zip(sills, fit.structures, strict=True):
+        across, down = (f"{float(f'{length:.2g}'):g}" for length in lengths)
+        terms.append(f"{sill:g} spherical({across if across == down else f'{across}, {across}, {down}'})")
+    return " + ".join(terms)
+
+
+def _doubts(fit: Fit, dimensions: int) -> list[str]:
+    return [
+        f"The data cannot fix the {direction + ' ' if dimensions == 3 else ''}range: three times more, or less, fits "
+        "them about as well. Too few samples lie at such distances from one another"
+        f"{', as with a few vertical wells' if dimensions == 3 and direction == 'horizontal' else ''}. "
+        "The range written is a guess: replace it from what you know of the geology."
+        for direction in fit.unfixed
+    ]
 
 
 def _model(expression: str, names: list[str], scores: Floats) -> str:

@@ -20,22 +20,20 @@ class Pairs(NamedTuple):
     lags: Floats
     reach: float
     sample: bool
+    samples: int  # among which the pairs were sought
 
     @classmethod
-    def within(cls, places: Floats, reach: float) -> Self:
+    def within(cls, places: Floats, reach: float, most: int | None = None) -> Self:
         from scipy.spatial import KDTree
 
         tree, shuffled = KDTree(places), np.random.default_rng(0).permutation(len(places))
         partners = tree.query_ball_point(places[shuffled[:200]], reach, return_length=True).mean()
-        if sample := bool(len(places) * partners / 2 > _MOST_PAIRS):
-            anchors = shuffled[: math.ceil(_MOST_PAIRS / partners)]
-            found = KDTree(places[anchors]).sparse_distance_matrix(tree, reach, output_type="ndarray")
-            first, second = anchors[found["i"]], found["j"]
-        else:
-            first, second = tree.query_pairs(reach, output_type="ndarray").T
+        surplus = len(places) * (partners - 1) / 2 / (most or _MOST_PAIRS)
+        kept = np.sort(shuffled[: math.ceil(len(places) / math.sqrt(max(surplus, 1)))])
+        first, second = kept[KDTree(places[kept]).query_pairs(reach, output_type="ndarray").T]
         lags = places[second] - places[first]
         apart = lags.any(axis=1)
-        return cls(first[apart], second[apart], lags[apart], reach, sample)
+        return cls(first[apart], second[apart], lags[apart], reach, len(kept) < len(places), len(kept))
 
     def cosines(self, direction: Floats) -> Floats:
         """Of the angle between each pair and a unit vector, from 0 to 1."""
@@ -46,6 +44,9 @@ class Pairs(NamedTuple):
 
     def across(self, direction: Floats) -> "Pairs":
         return self._those(self.cosines(direction) <= math.sin(math.radians(TOLERANCE)))
+
+    def beyond(self, distance: float) -> "Pairs":
+        return self._those(np.linalg.norm(self.lags, axis=1) > distance)
 
     def _those(self, kept: Flags) -> "Pairs":
         return self._replace(first=self.first[kept], second=self.second[kept], lags=self.lags[kept])

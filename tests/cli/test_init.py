@@ -79,6 +79,47 @@ def test_columns_are_told_by_their_names(cli, header, coordinates, values):
     assert auditor.load("study.toml").targets.dimensions == len(coordinates)
 
 
+def write_holes(label, name="q", count=12, shuffled=False):
+    """Bent, inclined holes, with a rock code and core boxes that come in runs too."""
+    random = np.random.default_rng(0)
+    hole, depth = np.divmod(np.arange(count * 24), 24)
+    collars, leans = random.uniform(0, 200, (count, 3)) * [1, 1, 0], random.uniform(-0.5, 0.5, (count, 3)) - [0, 0, 2]
+    places = (collars[hole] + leans[hole] * depth[:, None] + 0.005 * depth[:, None] ** 2).round(2)
+    columns = depth // 8, hole * 4 + depth // 6, map(label, hole), *places.T, random.lognormal(size=len(hole)).round(3)
+    rows = [",".join(map(str, row)) for row in zip(*columns, strict=True)]
+    Path("t.csv").write_text(
+        "\n".join([f"rock,box,{name},x,y,z,au", *(random.permutation(rows) if shuffled else rows)])
+    )
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize("label", [lambda hole: f"DDH-{hole}", lambda hole: hole * 37 % 101])
+def test_the_hole_is_told_by_its_values(cli, label, shuffled):
+    write_holes(label, shuffled=shuffled)
+    assert "Holes: q." in cli("init", "t.csv", "--values", "au").out
+
+
+@pytest.mark.parametrize("label", [lambda hole: hole % 2, lambda hole: "one"])
+def test_a_name_alone_makes_no_hole(cli, label):
+    write_holes(label, name="hole")
+    assert "Holes: hole" not in cli("init", "t.csv").out
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_so_few_holes_fix_no_horizontal_range(cli, count):
+    write_holes(str, count=count)
+    said = cli("init", "t.csv").out
+    assert "cannot fix the horizontal range" in said and ("Holes:" in said) == (count > 1)
+    assert "a guessed range" in Path("study.toml").read_text()
+
+
+def test_the_fit_to_babbitt_follows_the_variogram_down_the_holes(cli):
+    assert "Holes: hole." in cli("init", shared("data/babbitt.csv")).out
+    model = auditor.load("study.toml").model
+    down = 1 - model.covariance(np.outer([10, 35, 220], [0, 0, 1.0])).ravel()
+    np.testing.assert_allclose(down, [0.33, 0.61, 0.86], atol=0.06)
+
+
 def test_options_and_awkward_names_reach_the_study(cli):
     Path("studies").mkdir()
     write_table('a {b} "c".csv', "u,v,Cu\\%,Au", u=[1, 1], v=[2, 2], Au=[3, 4, -999, "BDL"])
