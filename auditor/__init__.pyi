@@ -7,6 +7,12 @@ from auditor.api.estimating.result import Kriged as Kriged
 from auditor.api.estimating.run import krige as krige
 from auditor.api.estimating.validation import Validation as Validation
 from auditor.api.loading import load as load
+from auditor.api.measuring.result import MeasuredBlock as MeasuredBlock
+from auditor.api.measuring.result import MeasuredLag as MeasuredLag
+from auditor.api.measuring.result import MeasuredRatio as MeasuredRatio
+from auditor.api.measuring.result import MeasuredVariable as MeasuredVariable
+from auditor.api.measuring.result import Measurement as Measurement
+from auditor.api.measuring.run import measure as measure
 from auditor.api.recommending.result import Candidate as Candidate
 from auditor.api.recommending.result import Recommendation as Recommendation
 from auditor.api.recommending.run import recommend as recommend

@@ -13,12 +13,12 @@ from auditor.api.verifying.permutation import Verdict, permutation_test, referen
 from auditor.api.verifying.precision import Precision
 from auditor.api.verifying.statistics import Statistics
 from auditor.methods.sampler import REFERENCE, Sampler, batch_width, batches_at_once
-from auditor.model.transforms import Identity, Logarithm
+from auditor.model.transforms import Identity, Logarithm, Transform
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Flags, Floats
 
-_CODES = (-99.0, -999.0, -9999.0, -99999.0)
+_CODES = (-99.0, -999.0, -9999.0, -99999.0, -9966699.0)
 _FAR = 12.0  # √sill from the law's mean; farther still if its own draws come within a third of that
 _HONOURED = 1e-4  # of the data's spread: kriging in single precision is no closer
 
@@ -37,6 +37,12 @@ class _Found(NamedTuple):
 
     values: int
     first: tuple[int, ...]
+
+
+def missing_codes(transform: Transform, mean: Floats, scale: float) -> list[float]:
+    """The usual codes for no value, less any that a variable of this Gaussian mean and scale might take."""
+    least = transform.back(np.array([mean.min() - _FAR * scale]))[0]
+    return [code for code in _CODES if code < least - 1]
 
 
 class _Examiner:
@@ -80,8 +86,8 @@ class _Examiner:
     def _missing(self, fields: Floats) -> Flags:
         missing = ~np.isfinite(fields)
         for variable, (transform, mean) in enumerate(zip(self._transforms, self._sampler.mean, strict=True)):
-            least = transform.back(np.array([mean.min() - _FAR * self._sampler.scales[variable]]))[0]
-            missing[:, variable] |= np.isin(fields[:, variable], [code for code in _CODES if code < least - 1])
+            codes = missing_codes(transform, mean, self._sampler.scales[variable])
+            missing[:, variable] |= np.isin(fields[:, variable], codes)
         return missing
 
     def _dishonoured(self, fields: Floats) -> Flags:

@@ -1,0 +1,1 @@
+"""`measure`: how far the realisations of any program are from the right law."""

@@ -1,0 +1,139 @@
+"""The variance and the variogram as bilinear forms, and what they and ‖C‖² come to under the target.
+
+For a form f, residuals y give the realisations' figure as E f(y, y), and random signs z the target's as E f(z, Cz).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from auditor.checks.covariances.estimate import estimated_mismatch
+from auditor.checks.covariances.mismatch import Comparison
+from auditor.checks.covariances.probes import BATCH
+from auditor.checks.moments import Lag, axis_lags, partners_of
+from auditor.kriging.iterative import MOST_FACTORISED
+from auditor.law import ALL, Law
+from auditor.law.base import Entries
+from auditor.methods.problem import Problem
+from auditor.runtime.cluster import Recipe
+from auditor.runtime.compiler import kernel
+from auditor.runtime.threads import slices, thread_map
+from auditor.values import Flags, Floats, Indices
+
+_MOST_DENSE, _AS_QUICK = 5_000, 256  # values; the second where each takes an iterative solve
+_IN_FLIGHT = 7e8  # bytes of products that are made side by side
+
+
+def products_at_once(size: int) -> int:
+    """Batches of `BATCH` vectors."""
+    return max(1, int(_IN_FLIGHT / (40 * BATCH * size)))
+
+
+@kernel
+def _increments(left: Floats, right: Floats, partners: Indices, result: Floats) -> None:
+    for lag in range(len(partners)):
+        for column in range(len(left)):
+            first, second, total = left[column], right[column], 0.0
+            for node in range(partners.shape[1]):
+                other = np.uint64(partners[lag, node])
+                total += (first[node] - first[other]) * (second[node] - second[other])
+            result[column, lag] = total
+
+
+class Forms:
+    """Figures end in (variable, form): the mean variance of a node, and then the variogram at each of `lags`."""
+
+    def __init__(self, problem: Problem, wanted: tuple[int, ...] | None, kept: Flags) -> None:
+        self.lags: list[Lag] = axis_lags(problem.layout, problem.model, wanted)
+        nodes, whole = np.arange(problem.layout.nodes, dtype=np.int32), np.logical_and.reduce(kept)
+        self.partners = partners_of(problem.layout, nodes, self.lags)
+        self.pairs = np.zeros(len(self.lags), dtype=np.int64)
+        for lag, row in enumerate(self.partners):  # a node without a partner is its own, and adds nothing
+            np.copyto(row, nodes, where=(row < 0) | ~whole | ~whole[row])
+            self.pairs[lag] = np.count_nonzero(row != nodes)
+        self._divisors = np.column_stack([kept.sum(axis=1), np.tile(2 * np.maximum(self.pairs, 1), (len(kept), 1))])
+
+    def of(self, left: Floats, right: Floats) -> Floats:
+        """For each pair of fields, which are over (field, variable, node)."""
+        result = np.empty((len(left), *self._divisors.shape))
+        for variable in range(left.shape[1]):
+            first, second = (np.ascontiguousarray(each[:, variable]) for each in (left, right))
+            sums = np.empty((len(left), len(self.lags)))
+            _increments(first, second, self.partners, sums)
+            result[:, variable] = np.column_stack([np.einsum("ij,ij->i", first, second), sums])
+        return result / self._divisors
+
+    def of_matrix(self, blocks: Floats) -> Floats:
+        """For a covariance over (variable, node, variable, node)."""
+        rows = []
+        for variable in range(len(blocks)):
+            own = blocks[variable, :, variable]
+            variances, others = own.diagonal(), own[np.arange(len(own)), self.partners]
+            rows.append([variances.sum(), *(variances + variances[self.partners] - 2 * others).sum(axis=1)])
+        return np.array(rows) / self._divisors
+
+
+class Expected(NamedTuple):
+    """The target's figures, each with the standard error of its estimate, or 0."""
+
+    norms: Floats  # (variable, variable): ‖C‖²
+    norm_errors: Floats
+    forms: Floats
+    form_errors: Floats
+
+
+class _Yardstick(Law):
+    """No covariance at all, said to have the given norms: a law's η from it is the law's own norm over those."""
+
+    def __init__(self, size: int, norms: Floats) -> None:
+        super().__init__(size, None)
+        self._norms = norms
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        return np.zeros((self.count(rows), vectors.shape[1]))
+
+    def effort(self, entries: Entries) -> float:
+        return 0.0
+
+    def squared_norms(self) -> Floats:
+        return self._norms
+
+
+def _probed_norms(law: Law, sills: Floats, count: int, seed: int) -> tuple[Floats, Floats]:
+    """Aims at a third of the error that `count` realisations leave in η², with no more products than they take."""
+    units = np.outer(sills, sills)
+    comparison = Recipe(Comparison, [law], _Yardstick(law.size, units), len(sills))
+    found = estimated_mismatch(comparison, seed=seed, precision=1 / (3 * count), max_probes=max(count, 64))
+    return units * found.etas**2, 2 * units * found.etas * found.errors
+
+
+def _probed_forms(law: Law, forms: Forms, variables: int, count: int, seed: int) -> tuple[Floats, Floats]:
+    def probe(part: slice) -> Floats:
+        signs = np.random.default_rng([seed, 4, part.start]).choice(
+            [-1.0, 1.0], (BATCH, variables, law.size // variables)
+        )
+        return forms.of(signs, law.product(ALL, ALL, signs.reshape(BATCH, -1).T).T.reshape(signs.shape))
+
+    parts = slices(int(np.clip(count // 4, 32, 512)), BATCH)
+    found = np.concatenate(thread_map(probe, parts, "Probing the target", products_at_once(law.size)))
+    return found.mean(axis=0), found.std(axis=0, ddof=1) / np.sqrt(len(found))
+
+
+def modelled_forms(problem: Problem, forms: Forms) -> Floats:
+    """The model's own, before any data."""
+    model, vectors = problem.model, np.reshape([lag.distance * np.eye(3)[lag.axis] for lag in forms.lags], (-1, 3))
+    return np.einsum("lvv->vl", np.concatenate([[model.sill], model.sill - model.covariance(vectors)]))
+
+
+def expected(law: Law, problem: Problem, forms: Forms, count: int, seed: int) -> Expected:
+    """Exact where the law is stationary or small; else estimated, to suit `count` realisations."""
+    layout = problem.layout
+    if (norms := law.squared_norms()) is not None:
+        figures = modelled_forms(problem, forms)
+    elif law.size <= (_MOST_DENSE if layout.data <= MOST_FACTORISED else _AS_QUICK):
+        blocks = law.covariance().reshape((layout.variables, layout.nodes) * 2)
+        norms, figures = np.einsum("aibj,aibj->ab", blocks, blocks), forms.of_matrix(blocks)
+    else:
+        probed = _probed_norms(law, np.diag(problem.model.sill), count, seed)
+        return Expected(*probed, *_probed_forms(law, forms, layout.variables, count, seed))
+    return Expected(norms, np.zeros_like(norms), figures, np.zeros_like(figures))

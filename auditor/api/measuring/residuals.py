@@ -1,0 +1,123 @@
+"""The realisations as Gaussian values less their own mean, read a piece at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from auditor.api.measuring.scores import inverse_of
+from auditor.api.measuring.target import Goal
+from auditor.api.verifying.conformity import missing_codes
+from auditor.api.verifying.precision import Precision
+from auditor.errors import InputError
+from auditor.formats.realisations.spool import copied
+from auditor.law import ALL
+from auditor.model.transforms import Identity
+from auditor.runtime.threads import slices, thread_map
+from auditor.values import Floats
+from auditor.wording import counted, percent
+
+PIECE = 2**21  # values that a thread holds
+_UNESTIMATED = 1e20  # GSLIB's and others' mark of no value
+_GAUSSIAN_HINT = "If the values were not transformed back, say so with --gaussian."
+
+
+class Residuals:
+    """`mean`, `variances` and `kept` are over (variable, node). An entry is kept if every realisation has it."""
+
+    def __init__(self, fields: Floats, goal: Goal, gaussian: bool) -> None:
+        self.fields, self._goal, self.count = fields, goal, len(fields)
+        self._names, self.sills = goal.problem.model.names, np.diag(goal.problem.model.sill)
+        shape = fields.shape[1:]
+        self._transforms = [Identity()] * shape[0] if gaussian else goal.transforms
+        first = copied(fields, slice(max(1, PIECE // fields[0].size)))
+        self._precisions = [Precision.of(first[:, variable]) for variable in range(shape[0])]
+        self._inverses = list(map(inverse_of, self._transforms, self._precisions))
+        means = goal.problem.model.means[:, None] if goal.law.mean is None else goal.law.mean.reshape(shape)
+        self._codes = list(map(missing_codes, self._transforms, means, np.sqrt(self.sills)))
+        self.mean, self.variances, self._flat = np.zeros((3, *shape))
+        self.kept = np.ones(shape, dtype=bool)
+        found = thread_map(self._survey, slices(shape[1], max(1, PIECE // (self.count * shape[0]))), "Reading")
+        self._lacking, self._beyond = (np.sum(each, axis=0) for each in zip(*found, strict=True))
+        self._require_values()
+
+    def _survey(self, nodes: slice) -> tuple[Floats, Floats]:
+        """Fill in these nodes. Count the missing values by (variable, realisation), and those out of range."""
+        lacking, beyond = [], []
+        for variable, inverse in enumerate(self._inverses):
+            values = copied(self.fields, (ALL, variable, nodes))
+            missing = ~(np.abs(values) < _UNESTIMATED) | np.isin(values, self._codes[variable])
+            kept = self.kept[variable, nodes] = ~missing.any(axis=0)
+            values = values if kept.all() else values[:, kept]
+            lacking.append(missing.sum(axis=1))
+            beyond.append(np.count_nonzero((values < inverse.span[0]) | (values > inverse.span[1])))
+            with np.errstate(all="ignore"):
+                values = inverse.forward(values)
+                flat = ((values <= inverse.ends[0]) | (values >= inverse.ends[1])).mean(axis=0)
+                self.mean[variable, nodes][kept] = values.mean(axis=0)
+                self.variances[variable, nodes][kept] = values.var(axis=0, ddof=1)
+            self._flat[variable, nodes][kept] = flat
+        return np.array(lacking), np.array(beyond)
+
+    def _require_values(self) -> None:
+        for name, kept, lacking, mean in zip(self._names, self.kept, self._lacking, self.mean, strict=True):
+            if 2 * kept.sum() <= len(kept) - lacking.min():
+                raise InputError(
+                    f"Only {kept.sum():,} of {len(kept):,} nodes have a value of {name} in every realisation: "
+                    f"realisation {lacking.argmax() + 1} lacks {lacking.max():,}. Give whole realisations."
+                )
+            if len(bad := np.flatnonzero(~np.isfinite(mean))):
+                raise InputError(
+                    f"{name} has the log transform, but values that are not positive, first at node {bad[0]}. "
+                    + _GAUSSIAN_HINT
+                )
+
+    def read(self, realisations: slice, nodes: slice = ALL) -> Floats:
+        """Over (realisation, variable, node), with 0 where an entry is not kept."""
+        values = copied(self.fields, (realisations, ALL, nodes))
+        for variable, inverse in enumerate(self._inverses):
+            with np.errstate(all="ignore"):
+                np.subtract(inverse.forward(values[:, variable]), self.mean[variable, nodes], out=values[:, variable])
+        values[:, ~self.kept[:, nodes]] = 0.0
+        return values
+
+    def flat_effects(self) -> Floats:
+        """For each variable, about how far η is moved by what the back-transform flattened.
+
+        Cutting off the share p of a node's values scales its covariances with other nodes by 1 − p.
+        """
+        weights = self.variances**2
+        squares = self._flat * (self.count * self._flat - 1) / (self.count - 1)  # unbiased for p²
+        shares = np.sqrt(np.maximum((weights * squares).sum(axis=1), 0) / np.maximum(weights.sum(axis=1), 1e-300))
+        return 1 - (1 - shares) ** 2 * (1 - np.array([inverse.lost for inverse in self._inverses])) ** 2
+
+    def warnings(self) -> Iterator[str]:
+        layout, law = self._goal.problem.layout, self._goal.law
+        on_data = (layout.datum_at >= 0).reshape(self.kept.shape) & self.kept
+        gaps = self.variances + (0 if law.mean is None else (self.mean - law.mean.reshape(self.kept.shape)) ** 2)
+        for variable, (name, effect) in enumerate(zip(self._names, self.flat_effects(), strict=True)):
+            kept, transform, scale = self.kept[variable], self._transforms[variable], np.sqrt(self.sills[variable])
+            if not kept.all():
+                yield (
+                    f"{name} is missing at {counted(int((~kept).sum()), 'node')}, the first being node "
+                    f"{kept.argmin()}, in some or all realisations. All figures are of the other {kept.sum():,}."
+                )
+            if (share := self._beyond[variable] / (self.count * kept.sum())) > 0.05:
+                yield f"{percent(share)} of {name}'s values are beyond the back-transform's range. {_GAUSSIAN_HINT}"
+            if effect >= 5e-4:
+                yield (
+                    f"The back-transform of {name} has flat tails or steps, where the Gaussian values are lost: "
+                    f"{percent(self._flat[variable, kept].mean())} of them are cut off in the tails. That lowers the "
+                    f"variance, and can move η by about {effect:.2g} either way, so the interval is that much wider. "
+                    "To be rid of it, measure the values from before the back-transform, with --gaussian."
+                )
+            if wrong := np.count_nonzero(on_data[variable] & (gaps[variable] > (0.05 * scale) ** 2)):
+                yield (
+                    f"The realisations do not hold the datum of {name} at {wrong:,} of the "
+                    f"{counted(int(on_data[variable].sum()), 'node')} with one. That counts in the figures."
+                )
+            spread = float(np.ptp(transform.back(self.mean[variable, kept].mean() + np.array([-scale, scale])))) / 2
+            if (unit := self._precisions[variable].unit) > 0.2 * spread > 0:
+                yield (
+                    f"{name} is rounded to steps of {unit:g}, beside a spread of {spread:.2g}. That acts as a nugget, "
+                    "and counts in the figures: write more digits."
+                )

@@ -1,0 +1,203 @@
+"""The result of `measure`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from auditor.checks.check import NOTABLE, off
+from auditor.methods.problem import Problem
+from auditor.space.targets import AXES
+from auditor.study import USUAL_GATE, Study
+from auditor.summary.json import HEADING, plain
+from auditor.summary.subject import subject
+from auditor.summary.text import Bullets, Summarised, Summary, joined
+from auditor.values import Floats
+from auditor.wording import Table, counted, percent
+
+_CLEAR = 3  # standard errors that make a finding
+
+
+@dataclass(frozen=True)
+class MeasuredBlock:
+    """η of the covariances between two variables, or of one with itself. Intervals are 95 %."""
+
+    variables: tuple[str, str]
+    eta: float
+    eta_interval: tuple[float, float]
+    eta_squared: float
+    """Unbiased, and so at times negative."""
+    eta_squared_standard_error: float
+
+
+@dataclass(frozen=True)
+class MeasuredRatio:
+    """A figure of the realisations' Gaussian values beside the target's. Without a target there is no ratio."""
+
+    simulated: float
+    target: float
+    ratio: float | None
+    ratio_standard_error: float | None
+
+    def _score(self) -> float:
+        return 0.0 if self.ratio is None else abs(self.ratio - 1) / max(self.ratio_standard_error or 0.0, 1e-12)
+
+    def _cells(self) -> list[str]:
+        ratio = "" if self.ratio is None else f"{self.ratio:.3f} ± {self.ratio_standard_error:.3f}"
+        return [f"{self.simulated:.4g}", f"{self.target:.4g}", ratio]
+
+
+@dataclass(frozen=True)
+class MeasuredVariable:
+    """One variable's error of the mean; its variance at a node, on average; and that of the domain's average."""
+
+    variable: str
+    mean_error: float | None
+    mean_error_interval: tuple[float, float] | None
+    variance: MeasuredRatio
+    domain_variance: MeasuredRatio
+
+
+@dataclass(frozen=True)
+class MeasuredLag(MeasuredRatio):
+    """The variogram about the mean, `lag` steps along an axis. With data the target's is under the `model`'s."""
+
+    variable: str
+    axis: str
+    lag: int
+    distance: float
+    pairs: int
+    model: float
+
+
+def _range(interval: tuple[float, float]) -> str:
+    return " to ".join(map(_number, interval))
+
+
+def _number(value: float) -> str:
+    return f"{value:.3f}" if value < 1e3 else f"{value:.3g}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Measurement(Summarised):
+    """How far some realisations are from the model's law, given the data. All figures are estimates."""
+
+    study: Study
+    realisations: int
+    eta: float
+    """The worst block's."""
+    eta_interval: tuple[float, float]
+    """95 %."""
+    realisations_needed: int | None
+    """About how many would decide the gate, or else the usual one. None if these do, or if no number would."""
+    blocks: list[MeasuredBlock]
+    mean_error: float | None
+    """The root mean square gap to the target mean, less its sampling part, over √sill; None if data lack values."""
+    variables: list[MeasuredVariable]
+    variogram: list[MeasuredLag]
+    nodes: int
+    """Those that have values in every realisation."""
+    independent: bool
+    """False if the realisations show signs of depending on one another."""
+    flat_effect: float
+    """By how much the interval was widened each way, for what a back-transform flattened."""
+    warnings: list[str]
+    _problem: Problem = field(kw_only=True)
+    _mean_gaps: Floats | None = field(kw_only=True)
+    """The realisations' mean less the target's, over (variable, node); NaN where left out."""
+    _variances: Floats = field(kw_only=True)
+
+    @property
+    def max_eta(self) -> float | None:
+        return self.study.max_eta
+
+    @property
+    def _gate(self) -> float:
+        return USUAL_GATE if self.max_eta is None else self.max_eta
+
+    @property
+    def decided(self) -> bool:
+        """Whether η's interval lies on one side of the gate, or else of the usual one."""
+        return not self.eta_interval[0] <= self._gate < self.eta_interval[1]
+
+    @property
+    def passed(self) -> bool | None:
+        """True only if the whole interval is within the gate; None without a gate."""
+        return None if self.max_eta is None else self.eta_interval[1] <= self.max_eta
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `auditor measure --json` prints."""
+        figures = (
+            "eta eta_interval mean_error realisations realisations_needed max_eta passed decided nodes independent "
+            "flat_effect blocks variables variogram warnings"
+        )
+        return plain(HEADING | {name: getattr(self, name) for name in figures.split()})
+
+    def _headline(self) -> str:
+        figure = f"η = {_number(self.eta)} (estimated; 95 % interval {_range(self.eta_interval)})"
+        side = "within" if self.eta_interval[1] <= self._gate else "above"
+        if self.max_eta is None:
+            return f"{figure}: {side if self.decided else 'not told from'} the usual {USUAL_GATE}; no gate is set"
+        if not self.decided:
+            return f"{figure}: UNDECIDED, so not a pass: the gate of {self.max_eta:g} is in the interval"
+        return f"{figure}: {'PASS' if side == 'within' else 'FAIL'}, {side} the gate of {self.max_eta:g}"
+
+    def _advice(self) -> str | None:
+        if self.decided:
+            return None
+        if self.realisations_needed is None:
+            reason = f": flat tails blur η by {self.flat_effect:.2g}" if self.flat_effect and self._gate else ""
+            return f"More realisations would not show that η is within {self._gate:g}{reason}."
+        return (
+            f"About {self.realisations_needed:,} realisations would decide, unless η is very near {self._gate:g}. "
+            "The number hardly depends on the size of the grid, so a smaller window of it, a few ranges across, "
+            "will do for a first look."
+        )
+
+    def _of(self, name: str) -> str:
+        return f" of {name}" if len(self.variables) > 1 else ""
+
+    def _findings(self) -> Iterator[str]:
+        worst = max(self.blocks, key=lambda block: block.eta_interval[0])
+        what = "covariance" + self._of(" with ".join(dict.fromkeys(worst.variables)))
+        if self.eta_interval[0] > 0:
+            given = "" if self.study.data is None else ", given the data"
+            yield f"The realisations' {what} is about {percent(worst.eta)} off the model's{given}."
+        else:
+            yield f"No error of the covariance shows, but one of up to {percent(self.eta_interval[1])} could hide."
+        for each in self.variables:
+            of = self._of(each.variable)
+            if each.mean_error_interval and each.mean_error_interval[0] > NOTABLE:
+                gap = f"{each.mean_error:.2g} standard deviations off the target's"
+                yield f"The mean{of} is typically {gap}. That is no part of η."
+            lags = [lag for lag in self.variogram if lag.variable == each.variable and lag._score() > _CLEAR]
+            figures = {f"variance{of}": each.variance, f"variance of the domain's average{of}": each.domain_variance}
+            for lag in sorted(lags, key=lambda lag: abs((lag.ratio or 0) - 1))[-1:]:
+                figures[f"variogram{of} at a distance of {lag.distance:g} along {lag.axis}"] = lag
+            for name, figure in figures.items():
+                if figure.ratio is not None and figure._score() > _CLEAR and abs(figure.ratio - 1) > NOTABLE:
+                    yield f"The {name} is {off(figure.ratio)}."
+
+    def _tables(self) -> Iterator[Table]:
+        rows = [[", ".join(each.variables), _number(each.eta), _range(each.eta_interval)] for each in self.blocks]
+        yield Table("", ["Block", "η", "95 % interval"], rows if len(rows) > 1 else [])
+        for each in self.variables:
+            of = self._of(each.variable)
+            shown = {f"variance of a node{of}": each.variance}
+            shown[f"variance of the domain's average{of}"] = each.domain_variance
+            for axis in AXES:
+                lags = [lag for lag in self.variogram if (lag.variable, lag.axis) == (each.variable, axis)]
+                for lag in lags[:1] + sorted(lags[1:], key=MeasuredRatio._score)[-1:]:
+                    shown[f"variogram{of} at {lag.distance:g} along {axis}"] = lag
+            rows = [[name, *figure._cells()] for name, figure in shown.items()]
+            yield Table("", ["Of Gaussian values, about their mean", "measured", "target", "ratio"], rows)
+
+    def _summary(self) -> Summary:
+        lead = f"{counted(self.realisations, 'realisation')} of {subject(self.study)}."
+        means = " ".join(
+            f"Error of the mean{self._of(each.variable)}: {_number(each.mean_error)} × √sill "
+            f"({_range(each.mean_error_interval)}), without its sampling part."
+            for each in self.variables
+            if each.mean_error is not None and each.mean_error_interval is not None
+        )
+        parts = *joined([lead, self._advice()]), Bullets([*self._findings()]), *joined([*self._tables(), means])
+        return Summary(self._headline(), parts, self.warnings)

@@ -1,0 +1,51 @@
+"""From the data's units back to Gaussian values, as far as a back-transform can be undone."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from auditor.api.verifying.precision import Precision
+from auditor.model.transforms import Logarithm, Transform
+from auditor.values import Floats
+
+_FARTHEST = 5.0  # the score at which single precision flattens any tail
+_TAIL_KNOTS = 64
+
+
+class Inverse(NamedTuple):
+    """Gaussian values beyond `ends` were lost in flat tails; and so was the share `lost` of the variance between."""
+
+    forward: Callable[[Floats], Floats]
+    ends: tuple[float, float] = (-np.inf, np.inf)
+    lost: float = 0.0
+    span: tuple[float, float] = (-np.inf, np.inf)
+    """The values that the back-transform can give."""
+
+
+def inverse_of(transform: Transform, precision: Precision) -> Inverse:
+    """For values that were written with that precision."""
+    if isinstance(transform, Logarithm):  # a small value may have been written as 0
+        return Inverse(lambda values: np.log(np.where(values == 0, precision.unit / 4, values)), span=(0.0, np.inf))
+    if (scores := getattr(transform, "scores", None)) is None:
+        return Inverse(lambda values: values)
+    tails = [np.linspace(end, np.sign(end) * max(abs(end), _FARTHEST), _TAIL_KNOTS) for end in scores[[0, -1]]]
+    scores = np.unique(np.concatenate([scores, *tails]))
+    values, first, counts = np.unique(transform.back(scores), return_index=True, return_counts=True)
+    low, high = scores[first], scores[first + counts - 1]
+    low[0], high[-1] = high[0], low[-1]
+    # Equal data make a flat stretch. Its value, however it was rounded, stands for the stretch's mean.
+    flat, chance = np.flatnonzero(high - low > 1e-6), ndtr(high) - ndtr(low)
+    middles = (np.exp(-(low[flat] ** 2) / 2) - np.exp(-(high[flat] ** 2) / 2)) / np.sqrt(2 * np.pi) / chance[flat]
+    room = np.minimum(values[flat] - values[flat - 1], values[flat + 1] - values[flat]) / 4
+    knots = np.delete(np.stack([values, low]), flat, axis=1)
+    slack = np.minimum(precision.slack(values[flat]) + 1e-9 * room, room)
+    for side, score in (-1.01, low[flat]), (-1, middles), (1, middles), (1.01, high[flat]):
+        knots = np.hstack([knots, [values[flat] + side * slack, score]])
+    known, gaussian = knots[:, np.argsort(knots[0])]
+    least, most = values[[0, -1]] + precision.slack(values[[0, -1]]) * [1, -1]
+    ends = np.interp([least, most], known, gaussian).tolist()
+    span = values[[0, -1]] - precision.slack(values[[0, -1]]) * [1, -1]
+    lost = float(chance[flat] @ np.minimum((high - low)[flat] ** 2 / 12, 1))
+    return Inverse(lambda given: np.interp(given, known, gaussian), tuple(ends), lost, tuple(span.tolist()))

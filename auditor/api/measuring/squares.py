@@ -1,0 +1,104 @@
+"""Unbiased estimates of squared distances, which may be negative, and what follows for the distances."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+from scipy.special import stdtrit
+
+from auditor.api.measuring.pairs import Pairs
+from auditor.values import Floats
+
+_SURE = 3  # standard errors, at which a 95 % interval is clear of a gate 85 times in 100
+
+
+class Square(NamedTuple):
+    """From N `realisations`. Its variance has a part that falls as 1/N, and one that falls as 1/N².
+
+    `blur` is how far the root may be off, whatever the count.
+    """
+
+    estimate: float
+    first_order: float
+    second_order: float
+    realisations: int
+    blur: float = 0.0
+
+    @classmethod
+    def of(cls, estimate: float, left_out: Floats, second_order: float) -> Self:
+        """`left_out` are the estimates without each realisation. Their jackknife counts the second order twice."""
+        jackknife = (len(left_out) - 1) * float(left_out.var())
+        return cls(float(estimate), max(jackknife - 2 * second_order, 0.0), float(second_order), len(left_out))
+
+    def over(self, divisor: float) -> Self:
+        estimate, first, second = self.estimate / divisor, self.first_order / divisor**2, self.second_order / divisor**2
+        return self._replace(estimate=estimate, first_order=first, second_order=second)
+
+    @property
+    def root(self) -> float:
+        return math.sqrt(max(self.estimate, 0.0))
+
+    @property
+    def error(self) -> float:
+        return math.sqrt(self.first_order + self.second_order)
+
+    def interval(self, rivals: int = 1) -> tuple[float, float]:
+        """95 %, for the root. Where the largest of several `rivals` is taken, each may be too high less often."""
+        below, above = stdtrit(self.realisations - 1, [1 - 0.025 / rivals, 0.975]) * self.error
+        low, high = math.sqrt(max(self.estimate - below, 0.0)), math.sqrt(self.root**2 + above)
+        return max(low - self.blur, 0.0), high + self.blur
+
+    def needed(self, gate: float) -> float:
+        """The realisations that would put the interval on one side of the gate; infinite if none would."""
+        low, high = self._replace(blur=0.0).interval()
+        seen = low > 0
+        edge = gate + self.blur if seen and self.root > gate else gate - self.blur
+        if edge <= 0 or max(abs(self.root - gate), (high - low) / 2) < self.blur:
+            return math.inf
+        # An estimate that is near the gate may be so by chance, and one that may be 0 must be ready to pass.
+        gap = max(abs(self.root**2 - edge**2), min(self.error, edge**2 / 2))
+        allowed = ((gap if seen else min(gap, edge**2)) / _SURE) ** 2
+        # The first order goes with the square itself, and is only noise until that stands out.
+        supposed = self.root**2 if seen else min(self.root**2, edge**2 / 2)
+        first = self.first_order * supposed / max(self.root**2, self.error, 1e-300)
+        twice = first + math.sqrt(first**2 + 4 * allowed * self.second_order)
+        return self.realisations * twice / (2 * allowed) if allowed else math.inf
+
+
+def worst_interval(squares: Sequence[Square]) -> tuple[float, float]:
+    """95 %, for the largest root."""
+    lows, highs = zip(*(square.interval(len(squares)) for square in squares), strict=True)
+    return max(lows), max(highs)
+
+
+def realisations_needed(squares: Sequence[Square], gate: float) -> int | None:
+    """To two digits. One block that stands out above the gate is enough to fail, and all must be under it to pass."""
+    failing = [each.needed(gate) for each in squares if each.root > max(gate, math.sqrt(2 * each.error))]
+    count = min(failing) if failing else max(each.needed(gate) for each in squares if each.interval()[1] > gate)
+    if math.isinf(count):
+        return None
+    count = max(count, 1.2 * squares[0].realisations)
+    step = 10 ** max(int(math.log10(count)) - 1, 0)
+    return int(math.ceil(count / step) * step)
+
+
+def covariance_distance(pairs: Pairs, a: int, b: int, quadratics: Floats, norm: float) -> Square:
+    """‖S − C‖² = ‖S‖² − 2⟨S, C⟩ + ‖C‖², for the realisations' covariance S between variables a and b.
+
+    `quadratics` are each residual's yᵀCy, and `norm` is ‖C‖². The first term is a U-statistic of the fourth order
+    (Song and others, 2012), which is unbiased whatever the mean and the distribution.
+    """
+    rows, n = pairs.rows[a, b], len(quadratics)
+    total, inner = rows.sum(), quadratics.sum()
+    estimate = total / (n * (n - 3)) - 2 * inner / (n - 1) + norm
+    left_out = -2 * rows * (n - 2) / ((n - 1) * (n - 3) * (n - 4)) + 2 * quadratics * n / ((n - 1) * (n - 2))
+    centred = pairs.squares[a, b] - 2 * rows @ rows / (n - 2) + total**2 / ((n - 1) * (n - 2))
+    return Square.of(estimate, left_out, 2 * max(centred, 0.0) / (n * (n - 3)) ** 2)
+
+
+def mean_distance(pairs: Pairs, a: int, gap: float, along: Floats, lengths: Floats) -> Square:
+    """‖E z − μ‖², where `gap` is ‖z̄ − μ‖², `along` each residual's product with z̄ − μ, and `lengths` with itself."""
+    n = len(lengths)
+    left_out = -2 * along / (n - 1) + 2 * lengths / ((n - 1) * (n - 2))
+    norm = pairs.rows[a, a].sum() / (n * (n - 3))
+    return Square.of(gap - lengths.sum() / (n * (n - 1)), left_out, 2 * norm / (n * (n - 1)))
