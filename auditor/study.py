@@ -64,6 +64,7 @@ class Provenance(Value):
     rows_left_out: Whole = Field(default=0, description="the rows that could not be used")
     warnings: tuple[str, ...] = Field(default=(), description="a list of sentences")
     outputs: tuple[str, ...] = Field(default=(), description="the files that another program writes when it runs this")
+    columns: tuple[str, ...] = Field(default=(), description="the names of the data's columns of values")
 
 
 def _as_targets(targets: Any) -> Any:

@@ -202,6 +202,7 @@ class Sources:
             where = f"{len(unnamed):,} of {len(table):,} rows (line {listing(table.lines[unnamed])})"
             self.warnings.append(f"{source.file}: {where} name no hole, and each counts as a hole of its own.")
         self._counts = {"rows_read": len(table), "rows_left_out": len(table) - len(kept)}
+        self._counts["columns"] = tuple(map(table.name, source.values or ()))
         return Data(
             coordinates=coordinates[kept],
             values=None if values is None else values[kept],

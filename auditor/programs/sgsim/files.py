@@ -20,6 +20,7 @@ class Rows(NamedTuple):
     path: Path
     numbers: Floats
     lines: Indices
+    names: list[str]
 
 
 class Files:
@@ -49,12 +50,11 @@ def read_rows(path: Path) -> Rows:
     width = records.integer("the number of columns (sgsim reads Geo-EAS files only)")
     if not 1 <= width <= _MOST_COLUMNS:
         raise records.error(f"{width} columns are announced, and sgsim takes 1 to {_MOST_COLUMNS}. Correct the count.")
-    for number in range(1, width + 1):
-        records.text(f"the name of column {number}")
+    names = [records.text(f"the name of column {number}").strip() for number in range(1, width + 1)]
     numbers, lines = _plain_rows(records, width) or _any_rows(records, width)
     if len(huge := np.flatnonzero((np.abs(numbers) > LARGEST_LENGTH).any(axis=1))):
         raise records.error("a number is too large for sgsim's single precision. Correct it.", lines[huge[0]])
-    return Rows(path, numbers, lines)
+    return Rows(path, numbers, lines, names)
 
 
 def _plain_rows(records: Records, width: int) -> tuple[Floats, Indices] | None:

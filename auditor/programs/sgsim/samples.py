@@ -191,4 +191,5 @@ class Samples:
             rows_left_out=(read or 0) - len(self._kept),
             warnings=(*self.warnings, *warnings),
             outputs=tuple(name.text for name in self._parameters.outputs),
+            columns=() if self._rows is None else (self._rows.names[self._parameters.columns[3] - 1],),
         )
