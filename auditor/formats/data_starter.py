@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from auditor.checks.grading import usual_cutoffs
 from auditor.errors import InputError
 from auditor.formats.column_roles import axis_named, guess_coordinates, guess_hole, guess_value, is_coordinate, is_label
 from auditor.formats.sources import Sources
@@ -42,8 +43,17 @@ _STUDY = """\
 {model}
 
 {simulation}
-# [gate]
-# max_eta = 0.05            # exit status 1 above this
+{checks}# [gate]                    # exit status 1 above either
+# max_eta = 0.05
+# max_bias = 0.02           # of tonnage and metal
+"""
+
+_CHECKS = """\
+[checks]                    # the data's median, upper quartile and ninth decile: put in your own cut-offs
+{cutoffs}
+# block = {block}    # the support of tonnage and metal; default: a node
+# density = 2.7             # tonnes in a unit of volume
+
 """
 
 
@@ -73,7 +83,7 @@ def study_for_data(
     axes = _named_columns(table, coordinates) or guess_coordinates(table, measured)
     hole = guess_hole(table, axes, measured)
     measured = measured or guess_value(table, axes, hole)
-    keys: dict[str, Any] = reading | {"coordinates": axes}
+    keys: dict[str, Any] = reading | {"coordinates": axes} | ({"hole": hole} if hole else {})
     keys |= {"values": measured, "transform": "normal-score"} if measured else {}
     sources = Sources(Path())
     data = sources.data({"file": str(file), "duplicates": "average"} | keys)
@@ -108,6 +118,7 @@ def study_for_data(
         origin=origin,
         model=_model(expression, measured, scores),
         simulation=SIMULATION,
+        checks=_checks(data, measured, grid),
     )
     choices = [
         f"Coordinates: {listing(axes)}. Values: {listing(measured) or 'none'}. "
@@ -225,6 +236,14 @@ def _model(expression: str, names: list[str], scores: Floats) -> str:
     covariance = np.round(0.99 * filled.T @ filled, 3)
     np.fill_diagonal(covariance, 1.0)
     return f"{_lines(named)}\n\n[model.intrinsic]\n{_lines({'base': expression, 'covariance': covariance.tolist()})}"
+
+
+def _checks(data: Data, names: list[str], grid: Grid) -> str:
+    if data.values is None:
+        return ""
+    table = {name: usual_cutoffs(column) for name, column in zip(names, data.values.T, strict=True)}
+    cutoffs = _lines({"cutoffs": table if len(names) > 1 else table[names[0]]})
+    return _CHECKS.format(cutoffs=cutoffs, block=_toml([2 * step for step in grid.spacing]))
 
 
 def _relative(file: Path, folder: Path) -> str:

@@ -2,7 +2,7 @@
 
 SIMULATION = """\
 [simulation]
-method = "sequential"       # or "two-step"
+method = "sequential"       # two-step, spectral, turning-bands, p-field or lu
 path = "midpoint"           # row-wise, spiral, random, multigrid, maxmin, or a file of node indices
 seed = 0
 neighbours = 40             # earlier nodes, or "all"
@@ -14,6 +14,7 @@ separate_nugget = false
 # radius = [40.0, 20.0]
 # sectors = 4
 # per_sector = 10
+# per_hole = 3              # needs data.hole
 """
 
 STARTER = f"""\
@@ -39,12 +40,15 @@ angles = [0.0]              # azimuth, dip and roll in degrees, as in GSLIB
 # file = "holes.csv"        # CSV, Geo-EAS or .xlsx
 # coordinates = ["x", "y"]
 # values = ["grade"]        # optional: locations are enough for eta
+# hole = "BHID"             # optional: the column of drill holes
 # transform = "normal-score"    # or "log", or "none"
 
 {SIMULATION}
 [checks]
 block = [5.0, 5.0]          # the variance of averages over blocks of this size is checked too
+# cutoffs = [0.5, 1.0]      # tonnage and metal above these grades
 
 [gate]
 max_eta = 0.05              # exit status 1 above this
+# max_bias = 0.02           # the same for the bias of tonnage and metal
 """

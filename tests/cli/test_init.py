@@ -48,7 +48,7 @@ def test_published_data_give_a_study_that_runs(cli, name, axes, value):
     study = auditor.load("study.toml")
     assert (study.targets.nearest(job_of(study).problem().layout.positions[study.targets.size :]) >= 0).all()
     if axes == 2:
-        ran = cli("audit", "study.toml", "--json", "--estimate", "--set", "checks.precision=0.2")
+        ran = cli("audit", "study.toml", "--json", "--estimate", "--set", "checks={precision=0.2}")
         assert ran.status == 0 and 0 < ran.json["eta"] < 1
 
 
@@ -97,6 +97,7 @@ def write_holes(label, name="q", count=12, shuffled=False):
 def test_the_hole_is_told_by_its_values(cli, label, shuffled):
     write_holes(label, shuffled=shuffled)
     assert "Holes: q." in cli("init", "t.csv", "--values", "au").out
+    assert keys()["hole"] == "q" and len(set(auditor.load("study.toml").data.hole)) == 12
 
 
 @pytest.mark.parametrize("label", [lambda hole: hole % 2, lambda hole: "one"])
@@ -118,6 +119,14 @@ def test_the_fit_to_babbitt_follows_the_variogram_down_the_holes(cli):
     model = auditor.load("study.toml").model
     down = 1 - model.covariance(np.outer([10, 35, 220], [0, 0, 1.0])).ravel()
     np.testing.assert_allclose(down, [0.33, 0.61, 0.86], atol=0.06)
+
+
+def test_the_cutoffs_are_quantiles_of_each_variable(cli):
+    write_table("t.csv", "x,y,a,b", rows=41, a=np.arange(41) / 4, b=[0.5] * 35 + [0.7] * 6)
+    cli("init", "t.csv", "--values", "a")
+    assert keys("checks") == {"cutoffs": [5, 7.5, 9]}
+    cli("init", "t.csv", "--values", "a,b", "--output", "both.toml")
+    assert auditor.load("both.toml").checks.cutoffs == {"a": (5, 7.5, 9), "b": (0.5, 0.7)}
 
 
 def test_options_and_awkward_names_reach_the_study(cli):
