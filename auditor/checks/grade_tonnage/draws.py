@@ -16,6 +16,7 @@ from auditor.law import ALL, Law
 from auditor.model.model import Model
 from auditor.runtime.threads import thread_map
 from auditor.space.layout import Layout
+from auditor.space.targets import Grid
 from auditor.values import Floats
 
 BIAS_GOAL, SPREAD_GOAL = 0.005, 0.05  # standard errors
@@ -81,6 +82,9 @@ class Assessor:
         assert target.mean is not None
         self.layout, self._model, self._grading, self._seed, self._law = layout, model, grading, seed, target
         self.support = Support(layout, settings.block, grading.counted)
+        self._tonnes = None
+        if settings.density is not None and isinstance(grid := layout.targets, Grid):
+            self._tonnes = settings.density * float(grid.steps[: grid.dimensions].prod()) * len(self.support.nodes)
         self.width = int(np.clip(2 ** (19 - target.size.bit_length()), 8, 64))
         usual = int(np.clip(_BUDGET / (target.size + layout.data), _FEWEST, _MOST))
         self.most = settings.max_realisations or usual // self.width * self.width
@@ -145,7 +149,7 @@ class Assessor:
         return means
 
     def _rows(self, simulated: dict[int, tuple[Floats, list[Sample]]], count: int) -> GradeTonnages:
-        rows = GradeTonnages()
+        rows = GradeTonnages(self._tonnes)
         for variable, (amounts, ours) in simulated.items():
             name, (right, theirs) = self._model.names[variable], self.target.samples(variable, count)
             for cutoff, first, second in zip(self._cutoffs[variable], ours, theirs, strict=True):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from auditor.values import Floats
 
 QUANTITIES = "tonnage", "metal", "grade"
+RIGHT_COVERAGE = 0.8
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,11 @@ class Curves(NamedTuple):
 
 
 class GradeTonnages(list[GradeTonnage]):
-    """The rows, with the `curves` by variable."""
+    """The rows, with the `curves` by variable, and the `tonnes` of the whole domain if a density gives them."""
 
-    def __init__(self) -> None:
+    def __init__(self, tonnes: float | None = None) -> None:
         super().__init__()
+        self.tonnes = tonnes
         self.curves: dict[str, Curves] = {}
 
     def _gated(self) -> list[tuple[float, float]]:

@@ -1,0 +1,154 @@
+"""Tonnage and metal for people: what is off beyond its error, and the figures."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from auditor.checks.check import Evidence, Finding
+from auditor.checks.grade_tonnage.rows import RIGHT_COVERAGE, GradeTonnage, GradeTonnages
+from auditor.space.targets import Grid
+from auditor.wording import Table, by, percent
+
+_ROUNDING = 5e-4  # an exact bias that would be shown as 0.0 %
+
+
+def unit_of(tonnes: float) -> tuple[float, str]:
+    """The multiple in which so many tonnes are best shown, and its symbol."""
+    return (1e6, "Mt") if tonnes >= 1e7 else (1e3, "kt") if tonnes >= 1e4 else (1.0, "t")
+
+
+def extent(evidence: Evidence) -> str:
+    """What tonnage is a share of."""
+    targets = evidence.layout.targets
+    if not isinstance(targets, Grid):
+        return "the points"
+    return ("the length", "the length", "the area", "the volume")[sum(count > 1 for count in targets.shape)]
+
+
+def _figure(value: float) -> str:
+    """To four significant digits."""
+    if not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.4g}"
+    return f"{value:,.{max(3 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def _estimate(value: float, error: float | None, decimals: int, sign: str = "") -> str:
+    """With a decimal more where the error would look like none."""
+    decimals += bool(error and error < 0.95 * 10**-decimals)
+    shown = f"{round(value, decimals) + 0.0:{sign},.{decimals}f}"
+    return f"{shown} ± {max(error, 10**-decimals):,.{decimals}f}" if error else shown
+
+
+def _percent(share: float, error: float | None, decimals: int = 1, sign: str = "") -> str:
+    return f"{_estimate(100 * share, 100 * (error or 0.0), decimals, sign)} %"
+
+
+def _sure(gap: float, error: float | None) -> float:
+    """How much of a gap is left after three standard errors; 0 if it may be noise."""
+    return max(gap - 3 * (error or 0.0), 0.0) if gap > _ROUNDING else 0.0
+
+
+def _sure_bias(row: GradeTonnage) -> float:
+    return _sure(abs(row.bias or 0.0), row.bias_standard_error)
+
+
+def _amount(row: GradeTonnage, mean: float, tonnes: float | None) -> str:
+    if tonnes is None or row.quantity == "grade":
+        return f"{_figure(100 * mean)} %" if row.quantity == "tonnage" else _figure(mean)
+    multiple, unit = unit_of(tonnes)
+    return _figure(mean * tonnes / multiple) + (f" {unit}" if row.quantity == "tonnage" else "")
+
+
+def _bias(rows: list[GradeTonnage], tonnes: float | None, evidence: Evidence) -> Finding | None:
+    """At the cut-off where it is surely largest."""
+    worst, of = max(rows, key=_sure_bias), evidence.of(rows[0].variable)
+    if not _sure_bias(worst):
+        bounds = [abs(row.bias) + 3 * (row.bias_standard_error or 0.0) for row in rows if row.bias is not None]
+        if not bounds:
+            return None
+        if max(bounds) <= _ROUNDING:
+            basis = "exact" if worst.exact_bias else "estimated"
+            return Finding(0.0, f"Tonnage and metal{of} have no bias ({basis}).")
+        return Finding(0.0, f"No bias shows in tonnage or metal{of}: any is under {percent(max(bounds))} (estimated).")
+    pair, clauses, amounts = [row for row in rows if row.cutoff == worst.cutoff], [], ""
+    for row in filter(_sure_bias, pair):
+        assert row.simulated and row.target and row.bias
+        direction = "high" if row.simulated.mean > row.target.mean else "low"
+        clauses.append(f"{row.quantity} is {_percent(abs(row.bias), row.bias_standard_error)} too {direction}")
+        if row.quantity == "tonnage":
+            ours, right = (_amount(row, side.mean, tonnes) for side in (row.simulated, row.target))
+            amounts = f" The run puts {ours}{'' if tonnes else ' of ' + extent(evidence)} above it; {right} is right."
+    basis = "exact" if worst.exact_bias else "estimated"
+    sentence = f"Above the cut-off{of} of {worst.cutoff:g}, {' and '.join(clauses)} ({basis}).{amounts}"
+    return Finding(abs(worst.bias or 0.0), sentence)
+
+
+def _uncertainty(rows: list[GradeTonnage], evidence: Evidence) -> Iterator[Finding]:
+    def name(row: GradeTonnage) -> str:
+        return f"{row.quantity}{evidence.of(row.variable)} above {row.cutoff:g}"
+
+    # Too much coverage is no finding: ties give it to a right run too, and too wide a spread is told below.
+    def missed(row: GradeTonnage) -> float:
+        return 0.0 if row.coverage is None else _sure(RIGHT_COVERAGE - row.coverage, row.coverage_standard_error)
+
+    def stretched(row: GradeTonnage) -> float:
+        return 0.0 if row.spread_ratio is None else _sure(abs(row.spread_ratio - 1), row.spread_ratio_standard_error)
+
+    if missed(row := max(rows, key=missed)):
+        assert row.coverage is not None
+        often = _percent(row.coverage, row.coverage_standard_error, 0)
+        sentence = f"The run's P10–P90 for {name(row)} holds the right value {often} of the time, not 80 % (estimated)."
+        yield Finding(RIGHT_COVERAGE - row.coverage, sentence)
+    if stretched(row := max(rows, key=stretched)):
+        assert row.spread_ratio is not None
+        gap, narrow = abs(row.spread_ratio - 1), row.spread_ratio < 1
+        how = f"{_percent(gap, row.spread_ratio_standard_error, 0)} too {'narrow' if narrow else 'wide'}"
+        effect = f"risk is {'understated' if narrow else 'overstated'}"
+        yield Finding(gap, f"The spread of {name(row)} is {how} (estimated): {effect}.")
+
+
+def sentences(rows: GradeTonnages, evidence: Evidence) -> Iterator[Finding]:
+    """For each variable its bias, in a finding of size 0 if none shows; then any fault in its uncertainty."""
+    for variable in dict.fromkeys(row.variable for row in rows):
+        own = [row for row in rows if row.variable == variable and row.quantity != "grade"]
+        if found := _bias(own, rows.tonnes, evidence):
+            yield found
+        yield from _uncertainty(own, evidence)
+
+
+def _title(rows: GradeTonnages, evidence: Evidence) -> str:
+    block, exact = evidence.settings.block, all(row.exact_bias for row in rows if row.quantity != "grade")
+    support = "nodes" if block is None else f"blocks of {by(block)}"
+    basis = "The means of tonnage and metal are exact; the rest is estimated" if exact else "Estimated"
+    if rows.tonnes is None:
+        meaning = f"Tonnage is the share of {extent(evidence)} above the cut-off, and metal is that share × its grade."
+    else:
+        meaning = "Metal is tonnes × grade: for a grade in %, divide it by 100."
+    return (
+        f"Tonnage and metal of {support}, on average over realisations. {meaning} Spread is simulated over right, "
+        f"and should be 1. Coverage is how often the run's P10–P90 holds the right value, and should be 80 %. "
+        f"{basis} from {rows[0].realisations:,} realisations, ± one standard error."
+    )
+
+
+def _cells(row: GradeTonnage, tonnes: float | None) -> Iterable[str]:
+    for side in row.simulated, row.target:
+        yield "none" if side is None else _amount(row, side.mean, tonnes).split()[0]
+    yield "" if row.bias is None else _percent(row.bias, row.bias_standard_error, sign="+")
+    yield "" if row.spread_ratio is None else _estimate(row.spread_ratio, row.spread_ratio_standard_error, 2)
+    yield "" if row.coverage is None else _percent(row.coverage, row.coverage_standard_error, 0)
+
+
+def table(rows: GradeTonnages, evidence: Evidence) -> Table | None:
+    if not rows:
+        return None
+    labels = {"tonnage": "tonnage, %", "metal": "metal", "grade": "mean grade"}
+    if rows.tonnes is not None:
+        unit = unit_of(rows.tonnes)[1]
+        labels |= {"tonnage": f"tonnage, {unit}", "metal": f"metal, {unit} × grade"}
+    cells = []
+    for row in rows:
+        cutoff = f"{row.cutoff:g}{evidence.of(row.variable)}" if row.quantity == "tonnage" else ""
+        cells.append([cutoff, labels[row.quantity], *_cells(row, rows.tonnes)])
+    return Table(
+        _title(rows, evidence), ["Cut-off", "Above it", "Simulated", "Right", "Bias", "Spread", "Coverage"], cells
+    )
