@@ -43,6 +43,7 @@ _NAMES = {
     "checks.eta": "Block",
     "checks.averages": "BlockVariance",
     "checks.correlations": "Correlation",
+    "checks.grade_tonnage.rows": "GradeTonnage Distribution",
     "checks.maps": "CovarianceMap",
     "checks.spread": "Ratio Spread",
     "checks.variables": "VariableCheck",

@@ -24,6 +24,8 @@ from auditor.api.verifying.run import verify as verify
 from auditor.checks.averages import BlockVariance as BlockVariance
 from auditor.checks.correlations import Correlation as Correlation
 from auditor.checks.eta import Block as Block
+from auditor.checks.grade_tonnage.rows import Distribution as Distribution
+from auditor.checks.grade_tonnage.rows import GradeTonnage as GradeTonnage
 from auditor.checks.maps import CovarianceMap as CovarianceMap
 from auditor.checks.settings import Checks as Checks
 from auditor.checks.spread import Ratio as Ratio

@@ -90,7 +90,8 @@ class Residuals:
         shares = np.sqrt(np.maximum((weights * squares).sum(axis=1), 0) / np.maximum(weights.sum(axis=1), 1e-300))
         return 1 - (1 - shares) ** 2 * (1 - np.array([inverse.lost for inverse in self._inverses])) ** 2
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self, graded: bool) -> Iterator[str]:
+        """`graded` says that tonnage and metal are given too."""
         layout, law = self._goal.problem.layout, self._goal.law
         on_data = (layout.datum_at >= 0).reshape(self.kept.shape) & self.kept
         gaps = self.variances + (0 if law.mean is None else (self.mean - law.mean.reshape(self.kept.shape)) ** 2)
@@ -103,6 +104,11 @@ class Residuals:
                 )
             if (share := self._beyond[variable] / (self.count * kept.sum())) > 0.05:
                 yield f"{percent(share)} of {name}'s values are beyond the back-transform's range. {_GAUSSIAN_HINT}"
+            elif share and graded:
+                yield (
+                    f"{self._beyond[variable]:,} values of {name} are beyond the range of the target's back-transform. "
+                    "Your program extends the tails further, and that counts in the bias of metal and grade."
+                )
             if effect >= 5e-4:
                 yield (
                     f"The back-transform of {name} has flat tails or steps, where the Gaussian values are lost: "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from auditor.checks.check import NOTABLE, off
+from auditor.checks.grade_tonnage.rows import Distribution, GradeTonnages
 from auditor.methods.problem import Problem
 from auditor.space.targets import AXES
 from auditor.study import USUAL_GATE, Study
@@ -69,6 +70,16 @@ class MeasuredLag(MeasuredRatio):
     model: float
 
 
+def gate_sides(study: Study, interval: tuple[float, float], rows: GradeTonnages) -> dict[str, str]:
+    """For each of the study's gates, or else for the usual one: "within", "above" or "undecided"."""
+    sides, max_eta, max_bias = {}, study.max_eta if study._has_gate else USUAL_GATE, study.max_bias
+    if max_eta is not None:
+        sides["max_eta"] = "within" if interval[1] <= max_eta else "above" if interval[0] > max_eta else "undecided"
+    if max_bias is not None:
+        sides["max_bias"] = "within" if rows.passes(max_bias) else "undecided" if rows.undecided(max_bias) else "above"
+    return sides
+
+
 def _range(interval: tuple[float, float]) -> str:
     return " to ".join(map(_number, interval))
 
@@ -94,6 +105,8 @@ class Measurement(Summarised):
     """The root mean square gap to the target mean, less its sampling part, over √sill; None if data lack values."""
     variables: list[MeasuredVariable]
     variogram: list[MeasuredLag]
+    grade_tonnage: GradeTonnages
+    """A list, with a row for each variable, cut-off and quantity; none without `checks.cutoffs`."""
     nodes: int
     """Those that have values in every realisation."""
     independent: bool
@@ -111,47 +124,57 @@ class Measurement(Summarised):
         return self.study.max_eta
 
     @property
-    def _gate(self) -> float:
-        return USUAL_GATE if self.max_eta is None else self.max_eta
+    def max_bias(self) -> float | None:
+        return self.study.max_bias
+
+    @property
+    def _sides(self) -> dict[str, str]:
+        return gate_sides(self.study, self.eta_interval, self.grade_tonnage)
 
     @property
     def decided(self) -> bool:
-        """Whether η's interval lies on one side of the gate, or else of the usual one."""
-        return not self.eta_interval[0] <= self._gate < self.eta_interval[1]
+        """Whether these realisations are enough to pass or to fail the gate, or without one the usual gate."""
+        return "above" in self._sides.values() or "undecided" not in self._sides.values()
 
     @property
     def passed(self) -> bool | None:
         """True only if the whole interval is within the gate; None without a gate."""
-        return None if self.max_eta is None else self.eta_interval[1] <= self.max_eta
+        return set(self._sides.values()) == {"within"} if self.study._has_gate else None
 
     def as_dict(self) -> dict[str, Any]:
         """What `auditor measure --json` prints."""
         figures = (
-            "eta eta_interval mean_error realisations realisations_needed max_eta passed decided nodes independent "
-            "flat_effect blocks variables variogram warnings"
+            "eta eta_interval mean_error realisations realisations_needed max_eta max_bias passed decided nodes "
+            "independent flat_effect blocks variables variogram grade_tonnage warnings"
         )
         return plain(HEADING | {name: getattr(self, name) for name in figures.split()})
 
     def _headline(self) -> str:
         figure = f"η = {_number(self.eta)} (estimated; 95 % interval {_range(self.eta_interval)})"
-        side = "within" if self.eta_interval[1] <= self._gate else "above"
-        if self.max_eta is None:
-            return f"{figure}: {side if self.decided else 'not told from'} the usual {USUAL_GATE}; no gate is set"
-        if not self.decided:
-            return f"{figure}: UNDECIDED, so not a pass: the gate of {self.max_eta:g} is in the interval"
-        return f"{figure}: {'PASS' if side == 'within' else 'FAIL'}, {side} the gate of {self.max_eta:g}"
+        if not self.study._has_gate:
+            side = self._sides["max_eta"] if self.decided else "not told from"
+            return f"{figure}: {side} the usual {USUAL_GATE}; no gate is set"
+        verdict = "PASS, within" if self.passed else "FAIL, above" if self.decided else "UNDECIDED, so not shown within"
+        return f"{figure}: {verdict} the gate of {self.study._gate_text}"
 
     def _advice(self) -> str | None:
         if self.decided:
             return None
         if self.realisations_needed is None:
-            reason = f": flat tails blur η by {self.flat_effect:.2g}" if self.flat_effect and self._gate else ""
-            return f"More realisations would not show that η is within {self._gate:g}{reason}."
-        return (
-            f"About {self.realisations_needed:,} realisations would decide, unless η is very near {self._gate:g}. "
-            "The number hardly depends on the size of the grid, so a smaller window of it, a few ranges across, "
-            "will do for a first look."
+            blurred = self.flat_effect and self.max_eta != 0 and self._sides.get("max_eta") == "undecided"
+            reason = f"flat tails blur η by {self.flat_effect:.2g}" if blurred else "no estimate can be shown to be 0"
+            return f"More realisations would not decide: {reason}."
+        advice = (
+            f"About {self.realisations_needed:,} realisations would decide, unless the truth is very near the gate."
         )
+        if self._sides.get("max_eta") == "undecided":
+            advice += (
+                " For η the number hardly depends on the size of the grid, so a smaller window of it, a few ranges "
+                "across, will do for a first look."
+            )
+        if self._sides.get("max_bias") == "undecided":
+            advice += " For the bias, let the target be drawn twice as often, with checks.max_realisations."
+        return advice
 
     def _of(self, name: str) -> str:
         return f" of {name}" if len(self.variables) > 1 else ""
@@ -164,6 +187,9 @@ class Measurement(Summarised):
             yield f"The realisations' {what} is about {percent(worst.eta)} off the model's{given}."
         else:
             yield f"No error of the covariance shows, but one of up to {percent(self.eta_interval[1])} could hide."
+        row = self.grade_tonnage.worst()
+        if row is not None and row.bias is not None and abs(row.bias) > _CLEAR * (row.bias_standard_error or 0):
+            yield f"The {row.quantity}{self._of(row.variable)} above {row.cutoff:g} is {off(1 + row.bias)}."
         for each in self.variables:
             of = self._of(each.variable)
             if each.mean_error_interval and each.mean_error_interval[0] > NOTABLE:
@@ -177,7 +203,24 @@ class Measurement(Summarised):
                 if figure.ratio is not None and figure._score() > _CLEAR and abs(figure.ratio - 1) > NOTABLE:
                     yield f"The {name} is {off(figure.ratio)}."
 
+    def _grade_table(self) -> Table:
+        def spread(side: Distribution | None) -> str:
+            return "" if side is None else f"{side.mean:.3g} ({side.p10:.3g} to {side.p90:.3g})"
+
+        rows = [
+            [
+                f"{row.quantity}{self._of(row.variable)} above {row.cutoff:g}",
+                spread(row.simulated),
+                spread(row.target),
+                "" if row.bias is None else f"{100 * row.bias:+.1f} ± {100 * (row.bias_standard_error or 0):.1f} %",
+                "" if row.spread_ratio is None else f"{row.spread_ratio:.2f} ± {row.spread_ratio_standard_error:.2f}",
+            ]
+            for row in self.grade_tonnage
+        ]
+        return Table("", ["Mean (P10 to P90)", "measured", "target", "bias", "ratio of spreads"], rows)
+
     def _tables(self) -> Iterator[Table]:
+        yield self._grade_table()
         rows = [[", ".join(each.variables), _number(each.eta), _range(each.eta_interval)] for each in self.blocks]
         yield Table("", ["Block", "η", "95 % interval"], rows if len(rows) > 1 else [])
         for each in self.variables:

@@ -10,18 +10,27 @@ import numpy as np
 from auditor.api.auditing.laws import check_seed
 from auditor.api.measuring.dependence import dependence_warnings
 from auditor.api.measuring.forms import Expected, Forms, expected, modelled_forms
+from auditor.api.measuring.grades import grade_tonnage, needed_for_bias
 from auditor.api.measuring.pairs import Pairs, pair_sums
 from auditor.api.measuring.residuals import Residuals
-from auditor.api.measuring.result import MeasuredBlock, MeasuredLag, MeasuredRatio, MeasuredVariable, Measurement
+from auditor.api.measuring.result import (
+    MeasuredBlock,
+    MeasuredLag,
+    MeasuredRatio,
+    MeasuredVariable,
+    Measurement,
+    gate_sides,
+)
 from auditor.api.measuring.singles import Singles, quadratics, singles
 from auditor.api.measuring.squares import (
     Square,
     covariance_distance,
     mean_distance,
-    realisations_needed,
+    needed_for_eta,
     worst_interval,
 )
 from auditor.api.measuring.target import goal_of
+from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.checks.spread import comparable
 from auditor.errors import InputError
 from auditor.law import Law
@@ -80,16 +89,17 @@ def measure(study: Study, realisations: Any, *, gaussian: bool = False, threads:
         target, each = expected(law, problem, forms, count, check_seed(study)), singles(residuals, law, forms, gaps)
         pairs = pair_sums(residuals, each.lengths)
         variables = list(_variables(problem, law, residuals, target, each, pairs, gaps))
+        rows = grade_tonnage(study, goal, fields, np.logical_and.reduce(kept), gaussian)
     squares, names = _squares(residuals, target, each, pairs), problem.model.names
-    (low, high), gate = worst_interval([*squares.values()]), USUAL_GATE if study.max_eta is None else study.max_eta
     dependence = list(dependence_warnings(residuals, pairs, each.averages, each.lengths))
+    warnings = [*study._warnings, *goal.warnings, *dependence, *residuals.warnings(bool(rows)), *rows.warnings(None)]
     few = [f"With under {_FEW} realisations the intervals are rough, and may miss more often than 1 time in 20."]
     return Measurement(
         study,
         count,
         eta=max(square.root for square in squares.values()),
-        eta_interval=(low, high),
-        realisations_needed=realisations_needed([*squares.values()], gate) if low <= gate < high else None,
+        eta_interval=worst_interval([*squares.values()]),
+        realisations_needed=_needed(study, [*squares.values()], rows),
         blocks=[
             MeasuredBlock((names[a], names[b]), square.root, square.interval(), square.estimate, square.error)
             for (a, b), square in squares.items()
@@ -97,14 +107,30 @@ def measure(study: Study, realisations: Any, *, gaussian: bool = False, threads:
         mean_error=None if law.mean is None else math.sqrt(np.mean([(own.mean_error or 0) ** 2 for own in variables])),
         variables=variables,
         variogram=list(_variogram(problem, forms, target, each)),
+        grade_tonnage=rows,
         nodes=int(kept.all(axis=0).sum()),
         independent=not dependence,
         flat_effect=float(residuals.flat_effects().max()),
-        warnings=[*study._warnings, *goal.warnings, *dependence, *residuals.warnings(), *few * (count < _FEW)],
+        warnings=warnings + few * (count < _FEW),
         _problem=problem,
         _mean_gaps=None if law.mean is None else np.where(kept, gaps, np.nan),
         _variances=np.where(kept, residuals.variances, np.nan),
     )
+
+
+def _needed(study: Study, squares: list[Square], rows: GradeTonnages) -> int | None:
+    """To two digits, for all the gates that are still open."""
+    sides, counts = gate_sides(study, worst_interval(squares), rows), []
+    if "above" in sides.values():
+        return None
+    if sides.get("max_eta") == "undecided":
+        counts.append(needed_for_eta(squares, USUAL_GATE if study.max_eta is None else study.max_eta))
+    if sides.get("max_bias") == "undecided":
+        counts.append(needed_for_bias(rows, study.max_bias or 0.0))
+    if not counts or math.isinf(count := max(*counts, 1.2 * squares[0].realisations)):
+        return None
+    step = 10 ** max(int(math.log10(count)) - 1, 0)
+    return int(math.ceil(count / step) * step)
 
 
 def _squares(residuals: Residuals, target: Expected, each: Singles, pairs: Pairs) -> dict[tuple[int, int], Square]:

@@ -71,15 +71,10 @@ def worst_interval(squares: Sequence[Square]) -> tuple[float, float]:
     return max(lows), max(highs)
 
 
-def realisations_needed(squares: Sequence[Square], gate: float) -> int | None:
-    """To two digits. One block that stands out above the gate is enough to fail, and all must be under it to pass."""
+def needed_for_eta(squares: Sequence[Square], gate: float) -> float:
+    """One block that stands out above the gate is enough to fail, and all must be under it to pass."""
     failing = [each.needed(gate) for each in squares if each.root > max(gate, math.sqrt(2 * each.error))]
-    count = min(failing) if failing else max(each.needed(gate) for each in squares if each.interval()[1] > gate)
-    if math.isinf(count):
-        return None
-    count = max(count, 1.2 * squares[0].realisations)
-    step = 10 ** max(int(math.log10(count)) - 1, 0)
-    return int(math.ceil(count / step) * step)
+    return min(failing) if failing else max(each.needed(gate) for each in squares if each.interval()[1] > gate)
 
 
 def covariance_distance(pairs: Pairs, a: int, b: int, quadratics: Floats, norm: float) -> Square:

@@ -21,6 +21,9 @@ from auditor.cli.reporting import report_writer
     metavar="X",
     help="The gate, as in 0.05 or 5%: exit with status 1 unless eta's whole interval is within it.",
 )
+@click.option("--cutoffs", metavar="0.7,1.5", help='Give tonnage and metal above these grades, or "auto".')
+@click.option("--max-bias", type=options.share, metavar="X", help="The gate on their bias, as in 0.02 or 2%.")
+@click.option("--block", metavar="5x5", help="Apply the cut-offs to blocks of this size.")
 @options.json_option
 @options.report_option
 @options.threads_option
@@ -28,6 +31,7 @@ def command(
     files: tuple[Path, ...],
     columns: tuple[str, ...],
     gaussian: bool,
+    block: str | None,
     as_json: bool,
     reports: tuple[Path, ...],
     threads: int | None,
@@ -47,7 +51,7 @@ def command(
         raise click.UsageError("Name a study and one file of realisations, as in: auditor measure study.toml run.out")
     study = files[0] if len(files) == 2 else None
     with working_on(study):
-        loaded = options.study_from(study, **described)
+        loaded = options.study_from(study, {"checks.block": block and options.lengths("--block", block)}, **described)
         write_report = report_writer(reports, [*options.files_of(study, loaded), files[-1]])
     fields, warnings = read_realisations(files[-1], loaded.targets, loaded.model.names, columns)
     with working_on(study):

@@ -9,6 +9,7 @@ from auditor.errors import InputError
 from auditor.formats.column_roles import axis_named
 from auditor.formats.placing import Placement, doubts, likely_columns, named_axes, place_by_name, place_rows
 from auditor.formats.realisations.numbers import NumberTable
+from auditor.formats.realisations.spool import copied, gathered, pieces
 from auditor.space.targets import AXES, Grid, Targets
 from auditor.values import Floats, Indices
 from auditor.wording import listing
@@ -154,7 +155,7 @@ def _rows_each(table: NumberTable, targets: Targets, values: Floats) -> int:
     """The rows of one realisation: a masked grid may have been written whole."""
     if not isinstance(targets, Grid) or targets.mask is None or len(targets.mask) == targets.size:
         return targets.size
-    cells, first = len(targets.mask), values[: len(targets.mask), 0]
+    cells, first = len(targets.mask), copied(values, (slice(len(targets.mask)), 0))
     outside = first[~targets.mask[: len(first)]]
     if len(outside) and not (outside > -99).any() and (first > -99).any():
         return cells
@@ -166,46 +167,58 @@ def _rows_each(table: NumberTable, targets: Targets, values: Floats) -> int:
     return targets.size if len(values) % targets.size == 0 else cells
 
 
-def _stacked(table: NumberTable, targets: Targets, values: Floats, lines: Indices) -> Floats:
+def _stacked(table: NumberTable, targets: Targets, values: Floats, last_line: int) -> Floats:
     """Rows that come node after node and realisation after realisation, less those outside the mask."""
     each = _rows_each(table, targets, values)
     if left := len(values) % each:
         raise InputError(
-            f"{table.path}, line {lines[-1]}: the file ends after {left:,} of the {each:,} nodes of realisation "
+            f"{table.path}, line {last_line}: the file ends after {left:,} of the {each:,} nodes of realisation "
             f"{len(values) // each + 1}. It may be cut short, or made for another grid."
         )
     if isinstance(targets, Grid) and targets.mask is not None and each > targets.size:
-        return values[np.tile(targets.mask, len(values) // each)]
+        mask = targets.mask
+        return gathered(copied(values, part)[mask[np.r_[part] % each]] for part in pieces(values))
     return values
+
+
+def _taken(numbers: Floats, columns: list[int], rows: Indices | None) -> Floats:
+    """Those columns of those `rows`, or of all."""
+    if rows is None and columns == list(range(numbers.shape[1])):
+        return numbers
+    parts = pieces(numbers) if rows is None else [rows[part] for part in pieces(numbers[: len(rows)])]
+    return gathered(copied(numbers, part)[:, columns] for part in parts)
 
 
 def arrange(table: NumberTable, targets: Targets, variables: Sequence[str], wanted: Sequence[str]) -> Floats:
     """The table's values over (realisation, variable, node)."""
     count, size, chosen = len(variables), targets.size, [_chosen(table, name) for name in wanted]
     free, needed = [column for column in table.numeric if column not in chosen], 0 if wanted else len(variables)
-    others = _coordinates(table, targets, free)
+    others = _coordinates(table, targets, free) if len(free) > needed else []
     every = sorted({*others, *(chosen or free)})
-    numbers, lines = table.read(every) if every else _no_values(table, [], variables)
+    numbers, numbered = table.read(every, len(others)) if every else _no_values(table, [], variables)
     if not len(numbers):
         raise InputError(f"{table.path} has no rows of values. Check that it is the right file.")
-    read = {column: numbers[:, every.index(column)] for column in others}
+    read = {column: copied(numbers[:, every.index(column)]) for column in others}
+    last_line = int(numbered[-1])
+    lines = copied(numbered).astype(np.int64) if others else np.array([last_line])
     found = _placement(table, targets, read, len(free) - needed, lines)
     rest, label = _roles(table, read, free, found, size, needed)
     columns = chosen or _values(table, rest, variables)
     if not columns or len(columns) % count:
         _no_values(table, columns, variables)
-    values, width = numbers[:, [every.index(column) for column in columns]], len(columns)
-    labels = numbers[:, every.index(label[0])] if label and label[0] in every else None
+    places, width = [every.index(column) for column in columns], len(columns)
+    labels = copied(numbers[:, every.index(label[0])]) if label and label[0] in every else None
     if found is not None:
         nodes = found.cells
         if isinstance(targets, Grid) and targets.mask is not None:
             nodes = np.where(targets.mask, np.cumsum(targets.mask) - 1, -1)[nodes]
-        values = values[_in_order(table, nodes, labels, lines, size)]
-    elif width == count * size > count and len(values) % size:
-        return values.reshape(-1, count, size)  # a realisation in each row
+        values = _taken(numbers, places, _in_order(table, nodes, labels, lines, size))
+    elif width == count * size > count and len(numbers) % size:
+        return _taken(numbers, places, None).reshape(-1, count, size)  # a realisation in each row
     else:
-        order = slice(None) if labels is None else np.argsort(labels, kind="stable")
-        values = _stacked(table, targets, values[order], lines[order])
+        order = None if labels is None else np.argsort(labels, kind="stable")
+        last_line = last_line if order is None else int(numbered[order[-1]])
+        values = _stacked(table, targets, _taken(numbers, places, order), last_line)
     if width > count and not wanted:
         names = listing(table.names[column] for column in columns)
         table.warnings.append(

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from auditor.errors import InputError
+from auditor.formats.realisations.spool import gathered
 from auditor.formats.table import delimited, geoeas
 from auditor.formats.table.cells import MISSING_WORDS, decimal_marks, filled_width, is_number, is_word, number, shown
 from auditor.formats.table.header import find_header, is_comment
@@ -78,20 +79,26 @@ class NumberTable:
         self.numeric = [column for column in range(width) if not all(is_word(row[column]) for row in padded[:10])]
         self.sample = np.array([[number(cell, self._mark) for cell in row] for row in padded], float).reshape(-1, width)
 
-    def read(self, columns: Sequence[int]) -> tuple[Floats, Indices]:
-        """Those columns, counted from 0, of every row; and the rows' lines. It can be called once."""
+    def read(self, columns: Sequence[int], held: int) -> tuple[Floats, Floats]:
+        """Those columns, counted from 0, of every row; and the rows' lines. It can be called once.
+
+        A large table is mapped from a file, and there must be room to work on `held` of its columns.
+        """
         rows = self.path.stat().st_size * (self._head.count("\n") + 1) / len(self._head)
-        require_memory(24.0 * rows * (len(columns) + 1), f"Reading {self.path}", "Verify fewer, or save them as .npy.")
-        blocks, line, text = [], self._first, ""
+        require_memory(48.0 * rows * held, f"Reading {self.path}", "Give fewer realisations, or save them as .npy.")
+        table = gathered(self._blocks(columns))
+        return table[:, :-1], table[:, -1]
+
+    def _blocks(self, columns: Sequence[int]) -> Iterator[Floats]:
+        """With the lines as a last column."""
+        line, text = self._first, ""
         for text in chain([self._head.split("\n", self._first - 1)[-1]], self._texts):
-            blocks.append(self._block(text, line, columns))
+            yield np.column_stack(self._block(text, line, columns))
             line += text.count("\n")
         # A file that is cut within its last number would otherwise pass for whole.
         *others, last = (len(each.rstrip()) for each in text.rsplit("\n", _SAMPLE)[-_SAMPLE:])
         if len(others) > 10 and 0 < last < min(others) == max(others):
             raise InputError(f"{self.path}, line {line} is cut short. Write the file again.")
-        values, lines = map(np.concatenate, zip(*blocks, strict=True))
-        return values, lines
 
     def _block(self, text: str, first: int, columns: Sequence[int]) -> tuple[Floats, Indices]:
         try:

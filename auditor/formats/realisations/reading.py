@@ -1,6 +1,7 @@
 """Realisations from a file of any supported kind, which is told by its content."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from tokenize import TokenError
 
@@ -10,6 +11,7 @@ from auditor.errors import InputError
 from auditor.formats.foreign import refuse_foreign
 from auditor.formats.realisations.arranging import arrange
 from auditor.formats.realisations.numbers import NumberTable
+from auditor.formats.realisations.spool import copied, gathered, pieces
 from auditor.formats.text import read_bytes
 from auditor.space.fields import as_fields
 from auditor.space.targets import Targets
@@ -47,6 +49,15 @@ def _array(path: Path, targets: Targets, variables: int) -> Floats:
     except (ValueError, TypeError, SyntaxError, OverflowError, TokenError) as error:
         raise InputError(f"{path} is cut short, or is no .npy array of numbers ({error}). Write it again.") from None
     try:
-        return as_fields(array, targets, variables)
+        return _as_mapped_fields(array, targets, variables)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _as_mapped_fields(array: Floats, targets: Targets, variables: int) -> Floats:
+    """An array that must be masked or turned goes through memory in pieces, if its first axis is the realisations."""
+    if array.ndim > 1 and len(pieces(array)) > 1:
+        with suppress(InputError):
+            if len(few := as_fields(array[:2], targets, variables)) == 2 and not np.may_share_memory(few, array):
+                return gathered(as_fields(copied(array, part), targets, variables) for part in pieces(array))
+    return as_fields(array, targets, variables)

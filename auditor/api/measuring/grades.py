@@ -1,0 +1,46 @@
+"""Tonnage and metal of the given realisations, beside the target's."""
+
+import math
+
+import numpy as np
+
+from auditor.api.auditing.laws import check_seed
+from auditor.api.measuring.residuals import PIECE
+from auditor.api.measuring.target import Goal
+from auditor.checks.grade_tonnage.rows import GradeTonnages
+from auditor.checks.grading import Grading, cutoffs_of
+from auditor.formats.realisations.spool import copied
+from auditor.runtime.threads import slices, thread_map
+from auditor.study import Study
+from auditor.values import Flags, Floats
+
+
+def grade_tonnage(study: Study, goal: Goal, fields: Floats, counted: Flags, gaussian: bool) -> GradeTonnages:
+    """Of the `counted` nodes. The values are taken as they are, unless `gaussian`."""
+    cutoffs, problem = cutoffs_of(study.checks, study.model, study.data), goal.problem
+    if not any(cutoffs):
+        return GradeTonnages()
+    from auditor.checks.grade_tonnage.draws import Assessor
+
+    grading = Grading([each.back for each in goal.transforms], cutoffs, counted, study.max_bias)
+    assessor = Assessor(goal.law, problem.layout, problem.model, study.checks, grading, check_seed(study))
+
+    def tally(part: slice) -> list[Floats]:
+        grades = copied(fields, part)
+        for variable, back in enumerate(grading.backs if gaussian else ()):
+            grades[:, variable] = back(np.where(counted, grades[:, variable], 0.0))
+        return assessor.tally(grades)
+
+    return assessor.of_tallies(thread_map(tally, slices(len(fields), max(1, PIECE // fields[0].size)), "Tallying"))
+
+
+def needed_for_bias(rows: GradeTonnages, max_bias: float) -> float:
+    """The realisations that would put the biases three standard errors from the gate, if they are as estimated."""
+    if not max_bias:
+        return math.inf
+    growths = [
+        (size > max_bias, 3 * error / max(abs(size - max_bias), min(error, max_bias / 2), 1e-300))
+        for size, error in rows._gated()
+    ]
+    failing = [growth for above, growth in growths if above]
+    return rows[0].realisations * (min(failing) if failing else max(growth for _, growth in growths)) ** 2
