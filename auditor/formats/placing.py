@@ -158,6 +158,8 @@ def place_by_name(path: object, lines: Indices, columns: Sequence[Floats], targe
     """The cells at columns that are named as coordinates, and so must be."""
     axes = varying_axes(targets)
     cells = cells_at(whole_of(targets)[0], axes, columns)
+    if len(blank := np.flatnonzero(np.isnan(columns).any(axis=0))):
+        raise InputError(f"{path}, line {lines[blank[0]]}: a coordinate is missing, so the row cannot be placed.")
     if len(far := np.flatnonzero(cells < 0)):
         place = ", ".join(f"{column[far[0]]:.12g}" for column in columns)
         raise InputError(
@@ -192,10 +194,13 @@ def place_table(table: Table, targets: Targets, values: Sequence[str]) -> Placem
                 columns[place] = column
     places, names, arrays = list(columns), [table.names[place] for place in columns], list(columns.values())
     found = place_rows(names, arrays, targets, once=True)
-    if found is None and (by_name := named_axes(names, targets)):
+    by_name = named_axes(names, targets)
+    # Beside coordinates that do not fit, a column from 1 to N more likely counts the rows than the nodes.
+    if by_name and (found is None or len(found.columns) == 1 < len(by_name)):
         cells = place_by_name(table.path, table.lines, [arrays[each] for each in by_name], targets)
-        twice = table.lines[cells == np.bincount(cells).argmax()]
-        raise InputError(f"{table.path}: lines {listing(twice)} are about the same node. Keep one.")
+        if len(twice := table.lines[cells == np.bincount(cells).argmax()]) > 1:
+            raise InputError(f"{table.path}: lines {listing(twice)} are about the same node. Keep one.")
+        found = Placement(tuple(by_name), cells)
     if found is None:
         return None
     table.warnings += doubts(table.path, names, found, targets)

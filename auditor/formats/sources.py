@@ -111,17 +111,23 @@ class Sources:
         table = self._table(source)
         if source.column is None and len(table) == 1:
             return np.concatenate([table.unchecked(place + 1) for place in range(len(table.names))]), None
-        column = source.column or (1 if len(table.names) == 1 else None)
+        numeric = table.names if source.column or len(table.names) == 1 else table.numeric_names()
+        alone = len(table.names) == 1 or (len(numeric) == 1 and axis_named(numeric[0]) is None)
+        column = source.column or (table.names.index(numeric[0]) + 1 if alone else None)
         found = place_table(table, targets, [] if column is None else [table.name(column)])
         if found and len(found.columns) == 1 and not (numbered or axis_named(table.names[found.columns[0]]) == 0):
             found = None
         if column is None:
             placing = () if found is None else found.columns
             rest = [place + 1 for place, name in enumerate(table.names) if place not in placing]
-            if found is None or len(rest := [each for each in rest if axis_named(table.name(each)) is None]) > 1:
-                example = f'{{ file = "{source.file}", column = "{table.names[-1]}" }}'
+            rest = [each for each in rest if axis_named(table.name(each)) is None]
+            rest = [each for each in rest if table.name(each) in numeric] or rest
+            if found is None or len(rest) > 1:
+                example = f'{{ file = "{source.file}", column = "{(numeric or table.names)[-1]}" }}'
                 raise InputError(f"{source.file} has {len(table.names)} columns. Name one, as in {example}.")
             column = rest[0] if rest else None
+        if column and not source.column and len(numeric) < len(table.names):
+            self.warnings.append(f"{source.file}: read the column {table.name(column)!r}. Set `column` to choose.")
         return None if column is None else table.unchecked(column), None if found is None else found.cells
 
     def mask(self, keys: dict[str, Any], grid: Grid) -> Any:

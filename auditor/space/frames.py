@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -56,6 +57,9 @@ def selected_rows(where: Any, texts: Callable[[str], list[str]]) -> tuple[Flags,
             raise invalid(f"where.{name}", codes, f"no row has that. {known}")
         if absent := [repr(code) for key, code in sought.items() if key not in present.values()]:
             warnings.append(f"where.{name}: no row has {listing(absent)}. {known}")
+        spellings = set(map(_letters, sought)) - {""}
+        if near := [repr(cell) for cell, code in present.items() if cell not in chosen and _letters(code) in spellings]:
+            warnings.append(f"where.{name}: rows with {listing(near)} were left out. If they are meant, list them too.")
         kept = kept & np.fromiter(map(chosen.__contains__, cells), bool, len(cells))
     if not kept.any():
         raise invalid("where", where, "no row meets all of these at once.")
@@ -63,11 +67,15 @@ def selected_rows(where: Any, texts: Callable[[str], list[str]]) -> tuple[Flags,
 
 
 def _code(text: str) -> float | str:
-    word = text.strip().casefold()
+    word = normalize("NFKC", text).strip().casefold()
     try:
         return word if word == "nan" or "_" in word else float(word.replace(",", "."))
     except ValueError:
         return word
+
+
+def _letters(code: float | str) -> str:
+    return "".join(filter(str.isalnum, code)) if isinstance(code, str) else ""
 
 
 def _names(frame: Any) -> list[Any]:

@@ -127,3 +127,31 @@ def test_where_selects_data_and_points(tmp_path):
     frame = {"x": [1, 2, 3], "zone": [1, 2, 1]}
     assert auditor.Points.from_frame(frame, "x", where={"zone": 1}) == study.targets
     assert auditor.Data.from_frame(frame, "x", where={"zone": [1]}).where([1]) == "the frame, row 3"
+
+
+@pytest.mark.parametrize(
+    "text", ["x,inside,note\n2,1,a\n0,1,\n1,0,b", "inside,note\n1,a\n0,\n1,b", "sep=,\ninside\n1\n0\n1"]
+)
+def test_words_beside_a_mask_are_passed_over(tmp_path, text):
+    (tmp_path / "table.csv").write_text(text)
+    line = {"grid.shape": [3], "grid.spacing": 1, "grid.origin": 0, "grid.mask": "table.csv"}
+    assert loaded(tmp_path, **line).targets.mask.tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize(("slip", "cause"), [(np.nan, "a coordinate is missing"), (-5.0, "the study has no node")])
+def test_a_count_of_the_rows_does_not_stand_in_for_coordinates_with_a_slip(tmp_path, slip, cause):
+    places, rows = GRID.coordinates[SHUFFLED(GRID.size)], np.arange(GRID.size)
+    places[3, 0] = slip
+    written(tmp_path, "ID,XC,YC,ZC,ORE", rows + 1, places, rows % 2, order=rows)
+    with pytest.raises(auditor.InputError, match=f"line 5: {cause}"):
+        loaded(tmp_path, **{"grid.mask": {"file": "table.csv", "column": "ORE"}})
+
+
+def test_where_takes_any_spelling_of_a_code_and_warns_of_a_near_one(tmp_path):
+    rocks = ["óxido", "o\u0301xido", "ＯＲＥ", "ore.", "waste"]
+    (tmp_path / "holes.csv").write_text("x,rock\n" + "".join(f"{x},{rock}\n" for x, rock in enumerate(rocks)), "utf-8")
+    (tmp_path / "study.toml").write_text('model = "spherical(30)"')
+    points = {"file": "holes.csv", "coordinates": "x", "where": {"rock": ["Óxido", "ore"]}}
+    study = auditor.load(tmp_path / "study.toml", {"points": points})
+    assert study.targets.coordinates.ravel().tolist() == [0, 1, 2]
+    assert "rows with 'ore.' were left out" in study.provenance.warnings[0]

@@ -16,6 +16,7 @@ BLANKS = " "
 _ONE_COLUMN = "\x1f"  # a delimiter that tables do not hold
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)  # those least often found inside a cell come first
 _BLANK_SEPARATED = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
+_DECLARED = re.compile(r'"?sep=([^"\w])"?')
 _CELLS_TRIED = 50
 
 
@@ -25,6 +26,7 @@ def text_source(text: str, path: Path, skip: int, decimal: str | None, names: li
     check_size(path, line_count, 1)
     sample = list(islice(filter(str.strip, islice(split_lines(text, path), skip, None)), SAMPLE_ROWS))
     delimiter = _find_delimiter(sample, decimal, names)
+    skip += bool(not skip and sample and text.startswith(sample[0]) and _DECLARED.fullmatch(sample[0]))
     lines = islice(split_lines(text, path), skip, None)
     if delimiter == BLANKS:
         plain = text.isascii() and '"' not in text
@@ -90,7 +92,7 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
 
 
 def _find_delimiter(sample: list[str], decimal: str | None, names: list[str] | None) -> str:
-    if sample and (declared := re.fullmatch(r'"?sep=([^"\w])"?', sample[0])):
+    if sample and (declared := _DECLARED.fullmatch(sample[0])):
         return declared[1]
     lines = [line for line in sample if re.search(r"\d", line) and not line.startswith("# ")]
     lines = lines[len(lines) // 3 :]  # clear of titles and names
