@@ -149,7 +149,7 @@ def with_line(text, line, content):
         (with_line(CSV, 20, []), "line 19: realisation 2 lacks node 6"),
         (with_line(CSV, 3, ["1,500000,-7,0.5"]), "line 3: realisation 1 repeats node 0"),
         (with_line(CSV, 9, ["1,500001,-7,0.5"]), r"line 9: the study has no node at \(500001, -7\)"),
-        (with_line(CSV, 9, ["1,,-7,0.5"]), "line 9: the study has no node"),
+        (with_line(CSV, 9, ["1,,-7,0.5"]), "line 9: a coordinate is missing"),
         (table("realisation,x,y\n", "{r},{x},{y}"), "values in no column"),
         ("title\n1\nvalue\n", "no rows"),
         ("", "no rows"),
