@@ -79,6 +79,24 @@ def random_search(random):
     )
 
 
+def random_holes(random, targets, variables=1, count=24):
+    """Samples down a few slanting holes, three of them on nodes."""
+    data, hole = random_data(random, targets, variables, count), random.integers(pick(random, 2, 5, 9), size=count)
+    sites = data.coordinates.copy()
+    sites[3:] = (
+        sites[3 + hole[3:]] + random.uniform(-2, 2, (count - 3, 1)) * random.normal(size=(9, sites.shape[1]))[hole[3:]]
+    )
+    return auditor.Data(sites, data.values, hole=hole)
+
+
+def random_rules(random):
+    """A search with any ranking, and perhaps a limit for each hole."""
+    ranking = pick(random, "ellipsoid", "euclidean", "covariance")
+    return pick(random, auditor.Search(), random_search(random)).replace(
+        ranking=ranking, per_hole=pick(random, None, 1, 2, 3)
+    )
+
+
 def random_study(seed, variables=1, **settings):
     """Small enough for the dense twins, and varied in everything that a sequential study can set."""
     random = np.random.default_rng([seed, variables])

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 
 import numpy as np
 from scipy import optimize, special
@@ -49,21 +50,77 @@ def covariance(model, points, variables=None):
     return total
 
 
-def nearest(points, candidates, place, count, search, longest):
-    """Of `candidates` (rising indices), those that the search takes for `place`, nearest first."""
-    radii, angles = search.radius or longest.range, longest.angles if search.angles is None else search.angles
-    lags = turned(points[candidates] - place, radii, angles if len(set(radii)) > 1 or search.angles else ())
+def ranks(lags, search, longest, model, variable):
+    """What rises along the search's order, if that is not the ellipsoid's."""
+    if search.ranking == "euclidean":
+        return np.linalg.norm(lags, axis=1)
+    shares = [
+        (
+            item.sill[variable][variable],
+            correlation(item, np.linalg.norm(turned(lags, item.range, item.angles), axis=1)),
+        )
+        for item in model.structures
+    ]
+    rho = sum(sill * share for sill, share in shares) / sum(sill for sill, _ in shares)
+    return np.where(rho > 1e-6, -rho, np.linalg.norm(turned(lags, longest.range, longest.angles), axis=1))
+
+
+def in_ellipsoid(lags, search, longest):
+    radii = search.radius or ((1,) if search.ranking == "euclidean" else longest.range)
+    angles = longest.angles if search.angles is None else search.angles
+    return turned(lags, radii, angles if len(set(radii)) > 1 or search.angles else ())
+
+
+def nearest(points, candidates, place, count, search, longest, holes=None, model=None, variable=0):
+    """Of `candidates`, those that the search takes for `place`, nearest first. Ties go to the one listed first.
+
+    `holes` has each point's drill hole, or −1.
+    """
+    lags = in_ellipsoid(points[candidates] - place, search, longest)
     distances, sectors = np.linalg.norm(lags, axis=1).round(9), search.sectors * (1 + search.split_vertically)
-    quota = search.per_sector or np.ceil(count / sectors)
-    taken, chosen = {}, []
-    for each in np.argsort(distances, kind="stable"):
+    plain = search.ranking == "ellipsoid"
+    keys = distances if plain else ranks(points[candidates] - place, search, longest, model, variable).round(11)
+    quota, taken, chosen = search.per_sector or np.ceil(count / sectors), Counter(), []
+    for each in np.argsort(keys, kind="stable"):
         x, y, z = lags[each].round(12) + 0.0
         wedge = int(round(math.atan2(y, x) / (2 * math.pi) * search.sectors, 9) // 1) % search.sectors
-        sector = wedge, search.split_vertically and z < 0
-        if len(chosen) < count and taken.get(sector, 0) < quota and (not search.radius or distances[each] <= 1):
-            taken[sector] = taken.get(sector, 0) + 1
+        sector, hole = (wedge, search.split_vertically and z < 0), -1 if holes is None else holes[candidates[each]]
+        inside, spent = not search.radius or distances[each] <= 1, hole >= 0 and taken[hole] == search.per_hole
+        if len(chosen) < count and taken[sector] < quota and inside and not spent:
+            taken.update([sector, hole])
             chosen.append(candidates[each])
     return chosen
+
+
+def tiers(points):
+    """Each point's tier: the first 64th of the max-min order, the rest of a 16th, of a quarter, and of all."""
+    order = [np.linalg.norm(points - (points.min(axis=0) + points.max(axis=0)) / 2, axis=1).argmin()]
+    gaps = np.full(len(points), np.inf)
+    while len(order) < max(len(points) // 4, 75):
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[order[-1]], axis=1))
+        order.append(gaps.argmax())
+    found = np.full(len(points), 3)
+    for tier in 2, 1, 0:
+        found[order[: max(len(points) // 4 ** (3 - tier), 25 * (tier + 1))]] = tier
+    return found
+
+
+def chosen_data(study, sites, rows, allowed, place, count, settings, variable):
+    """Of the `rows` of the data at `sites` that are searched, those that are taken from the `allowed`."""
+    model, search, holes = study.model, settings.search, study.data.hole
+    longest, candidates = model.longest(variable), rows[allowed]
+    if settings.data_selection != "greedy" or count >= min(100, len(sites)):
+        return nearest(sites, candidates, place, count, search, longest, holes, model, variable)
+    if not search.per_hole and len(rows) > 100:
+        holes = np.zeros(len(sites), dtype=int)
+        holes[rows], search = tiers(in_ellipsoid(sites[rows], search, longest)), search.replace(per_hole=25)
+    pool, picks = nearest(sites, candidates, place, 100, search, longest, holes, model, variable), []
+    C = covariance(model, np.vstack([sites[pool], place]), np.full(len(pool) + 1, variable))
+    while len(picks) < min(count, len(pool)):
+        gains = np.array([-1 if i in picks else C[i, -1] ** 2 / C[i, i] for i in range(len(pool))])
+        picks.append(best := np.argmax(gains >= gains.max() * (1 - 1e-7) - 1e-20))
+        C = C - np.outer(C[best], C[best]) / C[best, best]
+    return [pool[i] for i in picks]
 
 
 class World:
@@ -105,8 +162,17 @@ class World:
     def near(self, candidates, target, count, settings):
         if not len(candidates):
             return []
-        longest = self.model.longest(self.variable[candidates[0]])
-        return nearest(self.points, np.sort(candidates), self.points[target], count, settings.search, longest)
+        v, place = self.variable[candidates[0]], self.points[target]
+        return nearest(
+            self.points, np.sort(candidates), place, count, settings.search, self.model.longest(v), None, self.model, v
+        )
+
+    def near_data(self, v, target, count, settings):
+        if not len(entries := self.data_of(v)):
+            return []
+        rows, sites = self.row[entries - self.size], padded(self.study.data.coordinates)
+        chosen = chosen_data(self.study, sites, rows, ..., self.points[target], count, settings, v)
+        return list(entries[np.searchsorted(rows, chosen)])
 
     def data_of(self, variable):
         return self.data[self.variable[self.data] == variable]
@@ -120,7 +186,7 @@ class World:
                 used = [self.datum_at[node]]
             elif settings is not None:
                 count = settings.conditioning_count
-                used = [d for v in range(self.m) for d in self.near(self.data_of(v), node, count, settings)]
+                used = [d for v in range(self.m) for d in self.near_data(v, node, count, settings)]
             W[node, np.array(used, dtype=int) - self.size] = self.krige(self.C, node, used, degree)[0]
         return W
 
@@ -139,7 +205,7 @@ class World:
         before, others = order[: order.index(v)], [u for u in range(self.m) if u != v]
         kind, joint = simulation.cokriging, simulation.cosimulation == "joint"
         nodes = np.array(self.near(v * n + earlier_nodes, entry, own[v].node_count, own[v]), dtype=int) % n
-        data = {u: self.near(self.data_of(u), entry, own[u].data_count, own[u]) for u in range(self.m)}
+        data = {u: self.near_data(u, entry, own[u].data_count, own[u]) for u in range(self.m)}
         used = [*(v * n + nodes), *data[v]]
         for u in others:
             if kind == "full" and u in before and (not joint or self.model.names[u] in simulation.exact):

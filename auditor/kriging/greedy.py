@@ -13,15 +13,17 @@ from auditor.values import Floats, Indices
 CANDIDATES = 100
 
 
-def greedy_neighbours(model: Covariance, variable: int, places: Floats, nearest: Indices, count: int) -> Indices:
-    """From each place's `nearest` places, pick `count`: each the one that most lowers its kriging variance.
+def greedy_neighbours(
+    model: Covariance, variable: int, targets: Floats, places: Floats, nearest: Indices, count: int
+) -> Indices:
+    """From each target's `nearest` places, pick `count`: each the one that most lowers its kriging variance.
 
     This is a pivoted Cholesky factorisation, under simple kriging from the picks alone. Ties go to the nearer.
     """
     chosen = np.full((len(nearest), count), -1, dtype=np.int32)
     width = padded(nearest.shape[1] + 1)
     thread_map(
-        lambda part: _pick(model, variable, places, part.start, nearest[part], width, chosen[part]),
+        lambda part: _pick(model, variable, targets[part], places, nearest[part], width, chosen[part]),
         slices(len(nearest), 512),
         "Selecting neighbours",
     )
@@ -48,7 +50,7 @@ def _residual_column(model: Covariance, variable: int, turned: Floats, pick: int
 
 @kernel
 def _pick(
-    model: Covariance, variable: int, places: Floats, first: int, nearest: Indices, width: int, chosen: Indices
+    model: Covariance, variable: int, targets: Floats, places: Floats, nearest: Indices, width: int, chosen: Indices
 ) -> None:
     count, target = chosen.shape[1], width - 1
     turned, factor = np.zeros((len(model.kinds), 3, width)), np.zeros((count + 1, width))
@@ -60,7 +62,7 @@ def _pick(
                 for axis in range(3):
                     value = 0.0
                     for each in range(3):
-                        lag = places[nearest[row, size], each] - places[first + row, each]
+                        lag = places[nearest[row, size], each] - targets[row, each]
                         value += model.metrics[structure, axis, each] * lag
                     turned[structure, axis, size] = value
             size += 1

@@ -21,7 +21,7 @@ class Ellipsoid(Value):
 class Kriging(Value):
     """The `[krige]` table of a study file.
 
-    Left out, `kriging`, `drift` and `search` are those of `[simulation]`, and `neighbours` is its
+    Left out, `kriging`, `drift`, `search` and `data_selection` are those of `[simulation]`, and `neighbours` is its
     `data_neighbours`. `neighbours` counts the data of each variable; with `search_by = "sample"` it counts
     samples, and each brings all its values. A neighbour must also lie in every ellipsoid of `within`.
     `tolerance` and `max_sweeps` serve the projection solver.
@@ -38,6 +38,7 @@ class Kriging(Value):
     solver: Literal["direct", "projection"] = "direct"
     tolerance: Real = Field(default=1e-10, ge=1e-15, lt=1, description="a number from 1e-15 to below 1")
     max_sweeps: Count = Field(default=10_000, le=MOST_SWEEPS, description=f"a count from 1 to {MOST_SWEEPS:,}")
+    data_selection: Literal["nearest", "greedy"] | None = Field(default=None, description='"nearest" or "greedy"')
 
     @constructor
     def __init__(
@@ -51,4 +52,5 @@ class Kriging(Value):
         solver: Literal["direct", "projection"] = "direct",
         tolerance: float = 1e-10,
         max_sweeps: int = 10_000,
+        data_selection: Literal["nearest", "greedy"] | None = None,
     ) -> None: ...

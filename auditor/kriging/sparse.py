@@ -14,7 +14,7 @@ from auditor.values import Floats, Indices
 class SparseKriging:
     """The weights W of a moving neighbourhood, as a sparse matrix: a row for each node's entry.
 
-    `found[variable]` holds each node's data of that variable, as from `nearest_data`. Where those cannot
+    `found[variable]` holds each node's data of that variable. Where those cannot
     fix the drift, `fixed` is false and the weights are simple kriging's. A node on a datum takes its value.
     """
 

@@ -6,18 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from auditor.kriging.drift import Drift
+from auditor.kriging.greedy import CANDIDATES
 from auditor.kriging.health import judge
 from auditor.kriging.iterative import MOST_FACTORISED
+from auditor.kriging.samples import picks_greedily
 from auditor.kriging.sparse import SparseKriging
 from auditor.law import Law
 from auditor.law.operations import Conditioned, Interpolator
 from auditor.methods.method import Outline
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
-from auditor.space.search import nearest_data
 
 CONDITIONING_KEYS = frozenset(
-    {"neighbours", "data_neighbours", "conditioning_neighbours", "search", "kriging", "drift"}
+    {"neighbours", "data_neighbours", "conditioning_neighbours", "search", "data_selection", "kriging", "drift"}
 )
 
 
@@ -48,10 +49,7 @@ def conditioning(problem: Problem, simulation: Simulation) -> Conditioning:
         return Conditioning(problem, None, [])
     if is_unique(layout.datum_of.shape[1], simulation):
         return Conditioning(problem, problem.target(simulation.degree).kriging, [])
-    found = []
-    for variable in range(layout.variables):
-        neighbourhood = problem.neighbourhood(simulation.search, variable, max(count, 1))
-        found.append(nearest_data(layout, variable, layout.node_positions, neighbourhood, int(min(count, layout.data))))
+    found = [problem.chosen_data(simulation, variable, count) for variable in range(layout.variables)]
     kriging = SparseKriging(problem.field, Drift.of(simulation.degree, layout), found)
     warnings = judge(problem.field, kriging.pivots) + fallback_warnings(int(np.sum(~kriging.fixed)), simulation)
     return Conditioning(problem, kriging, warnings)
@@ -77,7 +75,23 @@ def conditioning_cost(outline: Outline, simulation: Simulation) -> float:
         by_mesh = (_MESH_COST + _SOLVE_COST * outline.sites / outline.nodes) * outline.variables
         dense = system_cost(data) / outline.nodes + 11.0 * data * outline.variables
         return dense if data <= MOST_FACTORISED else by_mesh
-    return system_cost(outline.variables * min(simulation.conditioning_count, outline.sites))
+    count = simulation.conditioning_count
+    return system_cost(outline.variables * min(count, outline.sites)) + data_choice_cost(outline, simulation, count)
+
+
+def greedy_cost(picks: float) -> float:
+    return CANDIDATES * picks * (10 + picks / 2)
+
+
+def data_choice_cost(outline: Outline, simulation: Simulation, count: float) -> float:
+    greedy = picks_greedily(simulation.data_selection, count, outline.sites)
+    return outline.variables * greedy_cost(count) if greedy else 0.0
+
+
+def describe_data(outline: Outline, simulation: Simulation, count: float) -> str:
+    """What follows a count of data: 'greedy data (3 a hole)'."""
+    greedy, limit = picks_greedily(simulation.data_selection, count, outline.sites), simulation.search.per_hole
+    return ("greedy data" if greedy else "data") + (f" ({limit} a hole)" if limit else "")
 
 
 def conditioning_memory(outline: Outline, simulation: Simulation) -> float:
@@ -88,7 +102,11 @@ def conditioning_memory(outline: Outline, simulation: Simulation) -> float:
 def describe_conditioning(outline: Outline, simulation: Simulation) -> str:
     """Nothing if there are no data."""
     count = min(simulation.conditioning_count, outline.sites)
-    data = "all data" if is_unique(outline.sites, simulation) else f"up to {count:g} data"
+    data = (
+        "all data"
+        if is_unique(outline.sites, simulation)
+        else f"up to {count:g} {describe_data(outline, simulation, count)}"
+    )
     return (
         f"{simulation.kriging} {'co' if outline.variables > 1 else ''}kriging from {data}" if outline.sites > 0 else ""
     )

@@ -7,21 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from auditor.kriging.drift import Drift
+from auditor.kriging.greedy import CANDIDATES
 from auditor.kriging.iterative import NEIGHBOURS, data_solver
+from auditor.kriging.samples import Samples, picks_greedily
 from auditor.kriging.tolerance import MOST_TARGET_ERROR, plans_in_use, target_error
 from auditor.kriging.unique import DataFactor, DataSolver, KrigedLaw, UniqueKriging
 from auditor.law import Law
 from auditor.law.mesh.scattered import Scattered
 from auditor.law.stationary import Stationary
 from auditor.methods.samples import merge_duplicates, placement_warnings, value_warnings
+from auditor.methods.settings import Simulation
 from auditor.model.data import Data
 from auditor.model.model import Model
+from auditor.model.ranking import by_covariance
 from auditor.model.transforms import Identity, Transform
-from auditor.space.ellipsoid import ellipsoid_metric, three_radii
+from auditor.space.ellipsoid import ellipsoid_metric, three_radii, usable_radii
 from auditor.space.layout import Layout
 from auditor.space.neighbourhood import Neighbourhood, Search
 from auditor.space.targets import Targets
-from auditor.values import Floats
+from auditor.values import Floats, Indices
 
 _ZONAL = 100  # times the domain
 _MOST_PAIRS = 1e10  # in reach, for products that are made pair by pair: a quarter of a minute each
@@ -52,7 +56,7 @@ class Problem:
             self.layout = Layout(targets, model.count)
         else:
             values, measured, self.warnings = merge_duplicates(data, targets, model.count)
-            self.layout = Layout(targets, model.count, data.coordinates, measured, data.where)
+            self.layout = Layout(targets, model.count, data.coordinates, measured, data.where, data.hole)
             self.warnings += placement_warnings(data, self.layout, model)
             self.values = None
             if data.values is not None:
@@ -120,8 +124,22 @@ class Problem:
 
     def neighbourhood(self, search: Search, variable: int, count: float) -> Neighbourhood:
         """The search for `count` neighbours of one variable."""
-        found = search.neighbourhood(*self.search_shape(variable), count, self.layout.rounding)
-        return found._replace(metric=self.layout.targets._own_metric(found.metric))
+        ranges, angles = self.search_shape(variable)
+        found = search.neighbourhood(ranges, angles, count, self.layout.rounding)
+        if search.ranking == "covariance":
+            shape = ellipsoid_metric(usable_radii(ranges), angles)
+            found = found._replace(ranking=by_covariance(self._world_model, variable, shape) or found.ranking)
+        return found.seen(self.layout.targets._own_metric)
+
+    def chosen_data(self, settings: Simulation, variable: int, count: float) -> Indices:
+        """For each node, the entries of up to `count` data of one variable; −1 fills a short row."""
+        layout = self.layout
+        greedy = picks_greedily(settings.data_selection, count, layout.datum_of.shape[1])
+        neighbourhood = self.neighbourhood(settings.search, variable, CANDIDATES if greedy else max(count, 1))
+        samples = Samples(self.field, variable, np.flatnonzero(layout.datum_of[variable] >= 0), neighbourhood, greedy)
+        found = samples.chosen(layout.node_positions, int(min(count, samples.most)))
+        # One variable's data are numbered consecutively.
+        return np.add(found, layout.data_of(variable)[:1], out=found, where=found >= 0) if samples.most else found
 
     def search_shape(self, variable: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """The ranges and angles of a search without a radius: those of the variable's longest structure.

@@ -62,7 +62,7 @@ def _alternatives(outline: Outline, simulation: Simulation) -> dict[str, Sequenc
 
 
 METHOD = Method(
-    keys=frozenset({"seed", "waves", "kriging", "drift", "conditioning_neighbours", "search"}),
+    keys=frozenset({"seed", "waves", "kriging", "drift", "conditioning_neighbours", "search", "data_selection"}),
     build=lambda problem, ladder: [_outcome(problem, simulation) for simulation in ladder],
     cost=_cost,
     memory=lambda outline, simulation: (

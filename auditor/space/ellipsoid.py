@@ -54,3 +54,9 @@ def grid_frame(angles: Sequence[float]) -> Floats:
     """The axes of a grid in the world, one a row. Its y is the major axis of an ellipsoid at these angles."""
     major, across, up = ellipsoid_metric([1.0], angles)
     return np.array([-across, major, up]) + 0.0
+
+
+def same_shape(metric: Floats, other: Floats) -> bool:
+    """Whether one ellipsoid is the other, enlarged."""
+    first, second = (each.T @ each / np.sum(each**2) for each in (metric, other))
+    return bool(np.abs(first - second).max() <= 1e-13)

@@ -6,8 +6,8 @@ from auditor.runtime.compiler import kernel
 from auditor.runtime.threads import slices, thread_map
 from auditor.space.ellipsoid import half_extents
 from auditor.space.neighbourhood import NEVER, TIE, Neighbourhood
+from auditor.space.sectors import sectors_of
 from auditor.space.targets import Grid
-from auditor.space.tree_search import sectors_of
 from auditor.values import Flags, Indices
 
 _OFFSETS_PER_NEIGHBOUR = 100  # past this, the tree is quicker
@@ -62,12 +62,19 @@ def _offset_table(grid: Grid, neighbourhood: Neighbourhood, wanted: int) -> tupl
     offsets = np.indices(tuple(2 * half[::-1] + 1)).reshape(3, -1).T[:, ::-1] - half
     distances = np.linalg.norm(offsets @ metric.T, axis=1)
     order = np.flatnonzero(distances <= radius)
-    order = order[np.argsort(distances[order])]
-    distances = distances[order]
-    tie = np.cumsum(np.diff(distances, prepend=0.0) > TIE * distances + neighbourhood.slack)
+    keys, slack, ranking, outside = distances[order], neighbourhood.slack, neighbourhood.ranking, radius
+    if len(ranking.metrics):
+        views, slack = ranking.metrics * grid.steps, ranking.slack(neighbourhood.rounding)
+        keys = ranking.keys(np.linalg.norm(offsets[order] @ views.mT, axis=2))
+        # No offset outside the table is shorter than this in any view, so none has a lower key.
+        sections = views[:, :, live] @ np.linalg.inv(np.linalg.qr(metric[:, live]).R)
+        outside = ranking.keys(radius * np.linalg.norm(sections, -2, axis=(1, 2))[:, None])[0] if radius < limit else 0
+    order, keys = order[rising := np.argsort(keys)], keys[rising]
+    tie = np.cumsum(np.diff(keys, prepend=keys[0]) > TIE * np.abs(keys) + slack)
     order = order[np.lexsort((order, tie))]
-    if radius < limit and tie[-1] > 0:
-        order = order[tie < tie[-1]]  # the last ties may have partners just outside
+    if radius < limit:
+        last_tie = tie[np.searchsorted(keys[1:], outside, "right")]
+        order = order[tie < max(last_tie, 1)]  # the last ties may have partners just outside
     return offsets[order], bool(radius >= limit)
 
 

@@ -33,9 +33,12 @@ class Layout:
         sites: Floats | None = None,
         measured: Flags | None = None,
         name: Callable[[Indices], str] = lambda rows: f"rows {listing(rows + 1)}",
+        holes: Indices | None = None,
     ) -> None:
         self.targets, self.variables, self.nodes = targets, variables, targets.size
         self.size, self._name = variables * self.nodes, name
+        self.holes = holes
+        """The drill hole of each row of the data, if they are named."""
         sites = np.empty((0, 3)) if sites is None else in_three_dimensions(sites)
         measured = np.ones((len(sites), variables), dtype=bool) if measured is None else measured
         data_variable, self.data_row = np.nonzero(measured.T)

@@ -1,12 +1,14 @@
 """The search ellipsoid and its sectors."""
 
 import math
+from collections.abc import Callable
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from auditor.space.ellipsoid import ellipsoid_metric, usable_radii
+from auditor.space.ellipsoid import ellipsoid_metric, same_shape, usable_radii
+from auditor.space.ranking import BY_ELLIPSOID, Ranking
 from auditor.values import Count, Floats, Numbers, Radii, Switch, Triple, Value, constructor, invalid
 
 TIE = 1e-9  # distances and angles that differ by less, relatively, are equal
@@ -14,7 +16,7 @@ NEVER = np.iinfo(np.int32).max  # the rank of a point that is nobody's neighbour
 
 
 class Neighbourhood(NamedTuple):
-    """A search as kernels take it. Distances are those after `metric`."""
+    """A search as kernels take it. `metric` takes a lag to the ellipsoid, which has the radius and the sectors."""
 
     metric: Floats
     radius: float
@@ -22,6 +24,15 @@ class Neighbourhood(NamedTuple):
     wedges: int  # sectors around the ellipsoid's third axis
     halves: int  # 2 if each is split into an upper and a lower
     quota: int  # for each sector
+    per_hole: int = NEVER
+    fences: Floats = np.empty((0, 3, 3))  # the metrics of more ellipsoids that a neighbour must lie in
+    ranking: Ranking = BY_ELLIPSOID
+    rounding: float = 0.0  # of the coordinates
+
+    def seen(self, turn: Callable[[Floats], Floats]) -> "Neighbourhood":
+        """With `turn` applied to every metric."""
+        ranking = self.ranking._replace(metrics=turn(self.ranking.metrics))
+        return self._replace(metric=turn(self.metric), fences=turn(self.fences), ranking=ranking)
 
 
 class Search(Value):
@@ -75,6 +86,7 @@ class Search(Value):
         self, ranges: tuple[float, ...], angles: tuple[float, ...], count: float, rounding: float
     ) -> Neighbourhood:
         """The search for `count` neighbours (inf for all), given the shape of the longest structure."""
+        ranges = (1.0,) if self.ranking == "euclidean" else ranges
         radii = usable_radii(self.radius or ranges)
         turned = angles if self.angles is None else self.angles
         # A sphere has no major axis to follow: its sectors start from north.
@@ -83,4 +95,7 @@ class Search(Value):
         share = math.ceil(min(count / (self.sectors * halves), NEVER))
         quota = min(self.per_sector or share, NEVER)
         radius = 1.0 if self.radius else math.inf
-        return Neighbourhood(metric, radius, 2 * rounding / min(radii), self.sectors, halves, quota)
+        found = Neighbourhood(metric, radius, 2 * rounding / min(radii), self.sectors, halves, quota)
+        order = metric if self.ranking == "ellipsoid" else ellipsoid_metric(usable_radii(ranges), angles)
+        ranking = BY_ELLIPSOID if same_shape(order, metric) else BY_ELLIPSOID._replace(metrics=order[None])
+        return found._replace(per_hole=min(self.per_hole or NEVER, NEVER), ranking=ranking, rounding=rounding)

@@ -1,13 +1,11 @@
-"""Neighbours of the nodes, nearest first. Ties go to the lower node or data row; −1 fills a short row."""
-
-import numpy as np
+"""Neighbours of the nodes, nearest first. Ties go to the lower node; −1 fills a short row."""
 
 from auditor.space.grid_search import search_grid
 from auditor.space.layout import Layout
 from auditor.space.neighbourhood import Neighbourhood
 from auditor.space.targets import Grid
 from auditor.space.tree_search import search_tree
-from auditor.values import Floats, Indices
+from auditor.values import Indices
 
 
 def nearest_nodes(layout: Layout, ranks: Indices, before: Indices, neighbourhood: Neighbourhood, count: int) -> Indices:
@@ -18,12 +16,3 @@ def nearest_nodes(layout: Layout, ranks: Indices, before: Indices, neighbourhood
     found, beyond = search_grid(layout.targets, ranks, before, neighbourhood, count)
     found[beyond] = search_tree(points, ranks, points[beyond], before[beyond], neighbourhood, count)
     return found
-
-
-def nearest_data(layout: Layout, variable: int, places: Floats, neighbourhood: Neighbourhood, count: int) -> Indices:
-    """For each place, the entries of the `count` nearest data of one variable."""
-    entries = layout.data_of(variable)
-    ranks, before = np.zeros(len(entries), dtype=np.int32), np.ones(len(places), dtype=np.int32)
-    found = search_tree(layout.positions[entries], ranks, places, before, neighbourhood, min(count, len(entries)))
-    # One variable's data are numbered consecutively.
-    return np.add(found, entries[:1], out=found, where=found >= 0) if len(entries) else found

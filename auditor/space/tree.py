@@ -31,6 +31,16 @@ def build_tree(points: Floats, leaf_size: int) -> Tree:
     return tree
 
 
+def over_boxes(tree: Tree, values: np.ndarray, extreme: np.ufunc) -> np.ndarray:
+    """Each box's least or greatest of `values`, which has a row for each point in the tree's order."""
+    found = np.zeros((len(tree.extents), *values.shape[1:]), dtype=values.dtype)
+    level = len(found) // 2
+    found[level:] = extreme.reduceat(values, tree.extents[level:, 0])
+    while level := level // 2:
+        found[level : 2 * level] = extreme(found[2 * level : 4 * level : 2], found[2 * level + 1 : 4 * level : 2])
+    return found
+
+
 def compact_groups(points: Floats, size: int) -> list[Indices]:
     """The points' numbers in groups of at most `size` that lie close together."""
     if len(points) <= size:

@@ -7,75 +7,60 @@ import numpy as np
 from auditor.runtime.compiler import kernel, routine
 from auditor.runtime.threads import slices, thread_map
 from auditor.space.neighbourhood import TIE, Neighbourhood
-from auditor.space.tree import Tree, build_tree, squared_gap
+from auditor.space.ordered_search import Items, walk_in_order
+from auditor.space.sectors import reaches_sector, sector_of, wedge_edges
+from auditor.space.tree import Tree, build_tree, over_boxes, squared_gap
 from auditor.values import Floats, Indices
 
 
 def search_tree(
-    points: Floats, ranks: Indices, queries: Floats, before: Indices, neighbourhood: Neighbourhood, count: int
+    points: Floats,
+    ranks: Indices,
+    queries: Floats,
+    before: Indices,
+    neighbourhood: Neighbourhood,
+    count: int,
+    holes: Indices | None = None,
+    left_out: Indices | None = None,
 ) -> Indices:
-    """For each query, the `count` nearest points whose rank is below its `before`; −1 fills the row."""
+    """For each query, the `count` nearest points whose rank is below its `before`; −1 fills the row.
+
+    `holes` numbers each point's drill hole, with −1 for none. `left_out` is a point that each query may not have.
+    """
     found = np.full((len(queries), count), -1, dtype=np.int32)
     usable = np.flatnonzero(ranks < before.max(initial=0))
     if not len(usable) or not count:
         return found
     tree = build_tree(points[usable] @ neighbourhood.metric.T, 12)
     tree = tree._replace(order=usable[tree.order].astype(np.int32))
-    ranks = ranks[tree.order].astype(np.int32)
-    least = np.empty(len(tree.bounds), dtype=np.int32)
-    level = len(least) // 2
-    least[level:] = np.minimum.reduceat(ranks, tree.extents[level:, 0])
-    while level := level // 2:
-        least[level : 2 * level] = least[2 * level : 4 * level].reshape(-1, 2).min(axis=1)
-    turns = 2 * np.pi * np.arange(neighbourhood.wedges + 1) / neighbourhood.wedges
-    edges = np.column_stack([np.cos(turns), np.sin(turns)])
+    ranks, before = ranks[tree.order].astype(np.int32), before.astype(np.int32)
+    boxes = ranks, over_boxes(tree, ranks, np.minimum), wedge_edges(neighbourhood.wedges), neighbourhood
+    holes = holes if neighbourhood.per_hole < count else None
+    plain = holes is None and left_out is None and not len(neighbourhood.fences) + len(neighbourhood.ranking.metrics)
+    items = None if plain else Items.of(points, holes, tree, neighbourhood)
+    skipped = np.full(0 if plain else len(queries), -1 if left_out is None else left_out, dtype=np.int32)
 
     def search(part: slice) -> None:
-        places = queries[part] @ neighbourhood.metric.T
-        _walk(tree, ranks, least, edges, neighbourhood, places, before[part].astype(np.int32), found[part])
+        if items is None:
+            _walk(tree, *boxes, queries[part] @ neighbourhood.metric.T, before[part], found[part])
+        else:
+            walk_in_order(tree, items, *boxes, np.array(queries[part]), before[part], skipped[part], found[part])
 
     thread_map(search, slices(len(queries), 2048), "Searching")
     return found
 
 
-@routine
-def _sector(x: float, y: float, z: float, neighbourhood: Neighbourhood) -> int:
-    """A lag on an edge belongs to the wedge that starts there, and a level one to the upper half."""
-    flat = math.sqrt(x * x + y * y)
-    blur = neighbourhood.slack + TIE * (flat + abs(z))
-    wedge = 0
-    if flat > blur:
-        turns = (math.atan2(y, x) + blur / flat) / (2 * math.pi) + 1
-        wedge = int(turns * neighbourhood.wedges) % neighbourhood.wedges
-    return wedge + (neighbourhood.wedges if neighbourhood.halves == 2 and z < -blur else 0)
-
-
-@kernel
-def sectors_of(lags: Floats, neighbourhood: Neighbourhood, sectors: Indices) -> None:
-    for lag in range(len(lags)):
-        sectors[lag] = _sector(lags[lag, 0], lags[lag, 1], lags[lag, 2], neighbourhood)
-
-
-@routine
-def _worth_a_visit(
-    bounds: Floats, box: int, place: tuple, gap: float, limits: Floats, edges: Floats, wedges: int, blur: float
-) -> bool:
-    """Whether the box may reach into a sector that still takes points as far away as `gap`."""
-    x0, x1 = bounds[box, 0, 0] - place[0], bounds[box, 1, 0] - place[0]
-    y0, y1 = bounds[box, 0, 1] - place[1], bounds[box, 1, 1] - place[1]
-    z0, z1 = bounds[box, 0, 2] - place[2], bounds[box, 1, 2] - place[2]
-    blur += 2 * TIE * (max(-x0, x1) + max(-y0, y1) + max(-z0, z1))
-    for sector in range(len(limits)):
-        if gap > limits[sector] or (len(limits) > wedges and (z1 < -blur if sector < wedges else z0 >= 0)):
-            continue
-        if wedges == 1:
-            return True
-        wedge = sector % wedges
-        c0, s0, c1, s1 = edges[wedge, 0], edges[wedge, 1], edges[wedge + 1, 0], edges[wedge + 1, 1]
-        past_start = max(c0 * y0, c0 * y1) - min(s0 * x0, s0 * x1) >= -blur
-        if past_start and max(s1 * x0, s1 * x1) - min(c1 * y0, c1 * y1) >= -blur:
-            return True
-    return False
+def search_among(
+    points: Floats,
+    queries: Floats,
+    neighbourhood: Neighbourhood,
+    count: int,
+    holes: Indices | None = None,
+    left_out: Indices | None = None,
+) -> Indices:
+    """The same, where every point is there from the start."""
+    ranks, before = np.zeros(len(points), dtype=np.int32), np.ones(len(queries), dtype=np.int32)
+    return search_tree(points, ranks, queries, before, neighbourhood, count, holes, left_out)
 
 
 @kernel
@@ -107,7 +92,7 @@ def _walk(
             box, gap = stack[depth], gaps[depth]
             if gap > limit or least[box] >= before[query]:
                 continue
-            if sectors > 1 and not _worth_a_visit(
+            if sectors > 1 and not reaches_sector(
                 bounds, box, (x, y, z), gap, limits, edges, neighbourhood.wedges, slack
             ):
                 continue
@@ -122,7 +107,7 @@ def _walk(
                 squared = dx * dx + dy * dy + dz * dz
                 if squared > limit or ranks[point] >= before[query]:
                     continue
-                sector = _sector(dx, dy, dz, neighbourhood) if sectors > 1 else 0
+                sector = sector_of(dx, dy, dz, neighbourhood) if sectors > 1 else 0
                 if squared > limits[sector]:
                     continue
                 distance, place = math.sqrt(squared), size

@@ -5,11 +5,15 @@ from typing import Any
 from auditor.methods.job import Job
 from auditor.methods.problem import Problem
 from auditor.space.ellipsoid import three_radii
+from auditor.space.neighbourhood import Search
 from auditor.wording import by
 
 
 def searches(job: Job, problem: Problem) -> list[dict[str, Any]]:
-    """For each variable: `radius` (None if unlimited), and the `shape` and `angles` that rank neighbours."""
+    """For each variable: `radius` (None if unlimited), and the `shape` and `angles` of the ellipsoid.
+
+    The keys of the ranking, the sectors and the holes follow, where they are not the defaults.
+    """
     if "search" not in job.method.keys or not (problem.layout.data or "path" in job.method.keys):
         return []
     if not job.method.searches(job.outline, job.settings):
@@ -18,20 +22,45 @@ def searches(job: Job, problem: Problem) -> list[dict[str, Any]]:
     for variable, name in enumerate(problem.model.names):
         search, (shape, angles) = job.settings.of_variable(name).search, problem.search_shape(variable)
         angles = angles if search.angles is None else search.angles
-        found.append({"variable": name, "radius": search.radius, "shape": search.radius or shape, "angles": angles})
+        shape = search.radius or ((1.0,) if getattr(search, "ranking", "") == "euclidean" else shape)
+        found.append({"variable": name, "radius": search.radius, "shape": shape, "angles": angles} | _rules(search))
     return found
+
+
+def _rules(search: Search) -> dict[str, Any]:
+    """Those that are in force. Another program's search has its own words."""
+    if not isinstance(search, Search):
+        return {}
+    keys = "ranking", "sectors", "split_vertically", "per_sector", "per_hole"
+    return {key: getattr(search, key) for key in keys if getattr(search, key) != getattr(Search(), key)}
+
+
+def _rule_words(rules: dict[str, Any]) -> str:
+    sectors = rules.get("sectors", 1) * (1 + rules.get("split_vertically", False))
+    words = [
+        {"euclidean": "ranked by plain distance", "covariance": "ranked by covariance"}.get(rules.get("ranking", "")),
+        sectors > 1 and f"{sectors} sectors" + (f" of up to {rules['per_sector']}" if "per_sector" in rules else ""),
+        "per_hole" in rules and f"at most {rules['per_hole']} from a hole",
+    ]
+    return "".join(f", {each}" for each in words if each)
+
+
+def search_rules(search: Search) -> str:
+    """Clauses on the ranking, the sectors and the holes, each after a comma."""
+    return _rule_words(_rules(search))
 
 
 def search_sentence(found: list[dict[str, Any]], dimensions: int) -> str:
     def words(search: dict[str, Any]) -> str:
         radii = three_radii(search["shape"])[: 3 if any(search["angles"][1:]) else max(dimensions, 2)]
         if len(set(radii)) == 1:
-            return f"within {radii[0]:g}" if search["radius"] else "unlimited, by plain distance"
+            plain = "unlimited" if "ranking" in search else "unlimited, by plain distance"
+            return f"within {radii[0]:g}" if search["radius"] else plain
         angles = zip(("azimuth", "dip", "roll"), search["angles"], strict=False)
         shape = by(radii) + "".join(f", {name} {angle:g}°" for name, angle in angles if angle)
         return f"within {shape}" if search["radius"] else f"unlimited, in the shape of the ranges {shape}"
 
-    each = {search["variable"]: words(search) for search in found}
+    each = {search["variable"]: words(search) + _rule_words(search) for search in found}
     if len(set(each.values())) > 1:
         return " Search: " + "; ".join(f"for {name} {text}" for name, text in each.items()) + "."
     return "".join(f" Search: {text}." for text in set(each.values()))

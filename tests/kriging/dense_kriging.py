@@ -27,9 +27,9 @@ def selected(study, settings, place, left_out):
     count, by_sample = np.inf if settings.neighbours == "all" else settings.neighbours, settings.search_by == "sample"
     used = []
     for v in range(study.model.count):
-        candidates = np.flatnonzero(allowed & (measured.any(axis=1) if by_sample else measured[:, v]))
-        rows = dense.nearest(
-            sites, candidates, place, count, settings.search, study.model.longest(0 if by_sample else v)
+        searched = np.flatnonzero(measured.any(axis=1) if by_sample else measured[:, v])
+        rows = dense.chosen_data(
+            study, sites, searched, allowed[searched], place, count, settings, 0 if by_sample else v
         )
         used += [(row, v) for row in rows if measured[row, v]]
     return np.array(used, dtype=int).reshape(-1, 2).T

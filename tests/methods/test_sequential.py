@@ -16,7 +16,8 @@ def paths_of(study):
             variable = next((v for v, own in enumerate(study.model.names) if own not in study.simulation.exact), 0)
         settings, longest = study.simulation.of_variable(name), study.model.longest(variable)
         angles = longest.angles if settings.search.angles is None else settings.search.angles
-        metric = ellipsoid_metric(settings.search.radius or longest.range, angles)
+        shape = (1,) if settings.search.ranking == "euclidean" else longest.range
+        metric = ellipsoid_metric(settings.search.radius or shape, angles)
         paths.append(visiting_path(study.targets, settings.path, np.random.default_rng(settings.seed), metric))
     return paths
 

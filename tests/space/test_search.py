@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from auditor import Grid, Points, Search, Structure
+from auditor.methods.problem import Problem
 from auditor.space.layout import Layout
 from auditor.space.paths import visiting_path
 from auditor.space.search import nearest_nodes
 from tests import dense
-from tests.cases import pick, random_search
+from tests.cases import pick, random_model, random_search
 
 
 def search(targets, ranks, settings, longest, count):
@@ -30,6 +31,25 @@ def test_table_and_tree_find_what_sorting_all_distances_finds(seed):
     points = dense.padded(grid.coordinates)
     for node in [*np.argsort(ranks)[:12], *random.choice(grid.size, 12)]:
         expected = dense.nearest(points, np.flatnonzero(ranks < ranks[node]), points[node], count, settings, longest)
+        assert on_grid[node].tolist() == expected + [-1] * (count - len(expected))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_other_rankings_find_what_sorting_finds(seed):
+    random = np.random.default_rng([seed, 1])
+    shape = pick(random, (300,), (41, 30), (70, 9), (13, 11, 9), (1, 1))
+    grid = Grid(shape, random.choice([0.3, 1.0], len(shape)), angles=pick(random, (), [30.0]) if shape[1:] else ())
+    ranks, model = random.permutation(grid.size).astype(np.int32), random_model(random)
+    settings = pick(random, Search(), random_search(random)).replace(ranking=pick(random, "euclidean", "covariance"))
+    count, problems = pick(random, 1, 3, 8), [Problem(each, model) for each in (grid, Points(grid.coordinates))]
+    on_grid, on_points = (
+        nearest_nodes(each.layout, ranks, ranks, each.neighbourhood(settings, 0, count), count) for each in problems
+    )
+    assert np.array_equal(on_grid, on_points)
+    points = dense.padded(grid.coordinates)
+    for node in [*np.argsort(ranks)[:8], *random.choice(grid.size, 8)]:
+        earlier = np.flatnonzero(ranks < ranks[node])
+        expected = dense.nearest(points, earlier, points[node], count, settings, model.longest(), model=model)
         assert on_grid[node].tolist() == expected + [-1] * (count - len(expected))
 
 

@@ -30,7 +30,7 @@ def from_all_data(problem: Problem, drift: Drift, data: Floats) -> tuple[Estimat
     count = _NEAREST // layout.variables + 1
     searches = [problem.neighbourhood(Search(), variable, count) for variable in range(layout.variables)]
     near = NearData(field, Drift.of(None, layout), data, nodes, None, Kriging(), False)
-    found = unique.estimate_given(near.estimate(Selection(layout, searches, count, False, ()))[0].covariances)
+    found = unique.estimate_given(near.estimate(Selection(field, searches, count, False, ()))[0].covariances)
     some = np.random.default_rng(0).choice(nodes, min(_CHECKED, len(nodes)), replace=False)
     gaps = np.einsum("tvv->tv", found.covariances[some] - unique.estimate(some).covariances) / np.diag(field.model.sill)
     return found, [

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from auditor.api.estimating.validation import Validation, mean_of, standardised
+from auditor.kriging.samples import picks_greedily
 from auditor.kriging.settings import Kriging
+from auditor.methods.settings import as_number
 from auditor.model.transforms import Transform
 from auditor.space.targets import AXES
 from auditor.study import Study
 from auditor.summary.json import HEADING, plain
+from auditor.summary.search import search_rules
 from auditor.summary.text import Summarised, Summary
 from auditor.values import Flags, Floats, Indices
 from auditor.wording import Table, counted, listing
@@ -154,11 +157,15 @@ class Kriged(Summarised):
         settings, several = self.settings, len(self.variables) > 1
         assert settings.search is not None and self.study.data is not None
         what = "samples" if settings.search_by == "sample" else "data" + (" of each variable" if several else "")
-        which = "all the" if settings.neighbours == "all" else f"up to {settings.neighbours} nearest"
+        greedy = picks_greedily(
+            settings.data_selection, as_number(settings.neighbours or 0), len(self.study.data.coordinates)
+        )
+        chosen = "greedily chosen" if greedy else "nearest"
+        which = "all the" if settings.neighbours == "all" else f"up to {settings.neighbours} {chosen}"
         limited = not settings.search.unlimited or settings.search.has_sectors or bool(settings.within)
         sentences = [
             f"Samples: {len(self.study.data.coordinates):,}.",
-            f"Neighbourhood: {which} {what}{' within the search' if limited else ''}.",
+            f"Neighbourhood: {which} {what}{' within the search' if limited else ''}{search_rules(settings.search)}.",
         ]
         if reached := self._projection():
             sentences.append(

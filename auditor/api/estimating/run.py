@@ -9,9 +9,11 @@ from auditor.kriging.all_data import AllData
 from auditor.kriging.bordered import is_indefinite
 from auditor.kriging.drift import Drift
 from auditor.kriging.estimates import Estimates
+from auditor.kriging.greedy import CANDIDATES
 from auditor.kriging.health import perfectly_correlated
 from auditor.kriging.near_data import NearData
 from auditor.kriging.projection import Convergence
+from auditor.kriging.samples import picks_greedily
 from auditor.kriging.selection import Selection
 from auditor.kriging.settings import Kriging
 from auditor.methods.problem import Problem
@@ -92,12 +94,16 @@ def _settings(study: Study) -> Kriging:
     search = own.search or simulation.search
     if own.within and search.has_sectors:
         raise SettingError("krige.within", ": it cannot be combined with a search in sectors. Keep one of the two.")
-    return own.replace(
+    own = own.replace(
         kriging=own.kriging or simulation.kriging,
         drift=own.drift or simulation.drift,
         neighbours=own.neighbours or count,
         search=search,
+        data_selection=own.data_selection or simulation.data_selection,
     )
+    if own.data_selection == "greedy" and is_indefinite(study.model, study.targets.dimensions):
+        raise invalid("krige.data_selection", "greedy", 'it needs a valid covariance with a sill. Use "nearest".')
+    return own
 
 
 def _targets(study: Study, cross_validate: bool) -> Targets:
@@ -154,8 +160,10 @@ def _estimate(
     field, layout, model = problem.field, problem.layout, problem.model
     assert settings.kriging and settings.drift and settings.neighbours and settings.search
     count = as_number(settings.neighbours)
-    neighbourhoods = [problem.neighbourhood(settings.search, variable, count) for variable in range(model.count)]
-    selection = Selection(layout, neighbourhoods, count, settings.search_by == "sample", settings.within)
+    greedy = picks_greedily(settings.data_selection, count, layout.datum_of.shape[1])
+    sought = CANDIDATES if greedy else count
+    neighbourhoods = [problem.neighbourhood(settings.search, variable, sought) for variable in range(model.count)]
+    selection = Selection(field, neighbourhoods, count, settings.search_by == "sample", settings.within, greedy)
     drift = Drift.of(Simulation(kriging=settings.kriging, drift=settings.drift).degree, layout)
     means = model.means[layout.variable[layout.size :]]
     data = np.zeros(layout.data) if problem.values is None else problem.values - means

@@ -1,12 +1,14 @@
 """Sequential Gaussian simulation and cosimulation, conditioned directly or in two steps."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
 from auditor.errors import InputError
 from auditor.kriging.health import judge, perfectly_correlated
 from auditor.kriging.moving import require_feasible
+from auditor.kriging.samples import picks_greedily
 from auditor.law import Law
 from auditor.law.base import MOST_DENSE
 from auditor.law.operations import Ensemble, Restricted
@@ -119,8 +121,9 @@ def _path_varies(problem: Problem, simulation: Simulation) -> bool:
 
 def build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
     last = ladder[-1]
-    if len(ladder) > 1 and any(not _nested(last.of_variable(name)) for name in problem.model.names):
-        return [build(problem, [simulation])[0] for simulation in ladder]
+    runs = [list(run) for _, run in groupby(ladder, lambda simulation: _nest(problem, simulation))]
+    if len(runs) > 1:
+        return [outcome for run in runs for outcome in build(problem, run)]
     if last.cosimulation == "joint" and last.per_variable:
         raise InputError("A joint cosimulation has one path and one search. Remove simulation.per_variable.")
     split = separate(problem) if last.separate_nugget else Separation(problem, None, [])
@@ -138,9 +141,12 @@ def build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
     return outcomes
 
 
-def _nested(simulation: Simulation) -> bool:
-    """Whether fewer neighbours are always the first of more; not if sectors' quotas follow the count."""
-    return not simulation.search.has_sectors or simulation.search.per_sector is not None
+def _nest(problem: Problem, simulation: Simulation) -> object:
+    """Equal for settings whose fewer neighbours are always the first of more; not if quotas follow the count."""
+    every, sites = [simulation.of_variable(name) for name in problem.model.names], problem.layout.datum_of.shape[1]
+    if any(each.search.has_sectors and each.search.per_sector is None for each in every):
+        return id(simulation)
+    return [picks_greedily(each.data_selection, each.data_count, sites) for each in every]
 
 
 METHOD = Method(

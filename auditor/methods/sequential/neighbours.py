@@ -12,7 +12,7 @@ from auditor.methods.settings import Simulation
 from auditor.space.layout import Layout
 from auditor.space.neighbourhood import NEVER
 from auditor.space.paths import visiting_path
-from auditor.space.search import nearest_data, nearest_nodes
+from auditor.space.search import nearest_nodes
 from auditor.values import Flags, Indices
 
 
@@ -94,15 +94,14 @@ class Neighbours:
         found = nearest_nodes(self._layout, ranks, before, neighbourhood, int(min(wanted, max(most, 0))))
         if greedy and counts[0] < found.shape[1]:
             places = self._layout.node_positions
-            found = greedy_neighbours(problem.field.pairwise.covariance, variable, places, found, counts[-1])
+            found = greedy_neighbours(problem.field.pairwise.covariance, variable, places, places, found, counts[-1])
         return _trimmed(Group(variable, False, found, counts))
 
     def _nearest_data(self, variable: int) -> Group:
         if variable not in self._data:
             ladder, most = self._ladders[variable], len(self._layout.data_of(variable))
             counts = [int(min(settings.data_count, most)) for settings in ladder]
-            neighbourhood = self._problem.neighbourhood(ladder[-1].search, variable, max(ladder[-1].data_count, 1))
-            found = nearest_data(self._layout, variable, self._layout.node_positions, neighbourhood, counts[-1])
+            found = self._problem.chosen_data(ladder[-1], variable, ladder[-1].data_count)
             self._data[variable] = _trimmed(Group(variable, True, found, counts))
         return self._data[variable]
 

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from auditor.kriging.greedy import CANDIDATES
-from auditor.methods.conditioning import conditioning_cost, conditioning_memory, system_cost
+from auditor.methods.conditioning import (
+    conditioning_cost,
+    conditioning_memory,
+    data_choice_cost,
+    describe_data,
+    greedy_cost,
+    system_cost,
+)
 from auditor.methods.method import Outline
 from auditor.methods.settings import Simulation
 from auditor.space.paths import GRID_PATHS, PATHS
@@ -45,8 +52,8 @@ def cost(outline: Outline, simulation: Simulation) -> float:
     if isinstance(simulation.path, str) and simulation.path == "maxmin":
         total += _MAXMIN_COST
     if simulation.selection == "greedy":
-        picks = _counts(outline, simulation)[0]
-        total += outline.variables * CANDIDATES * picks * (10 + picks / 2)
+        total += outline.variables * greedy_cost(_counts(outline, simulation)[0])
+    total += data_choice_cost(outline, simulation, _counts(outline, simulation)[1])
     if in_two_steps(outline.sites, simulation):
         total += conditioning_cost(outline, simulation) + _NOISE_COST
     return total + _NOISE_COST * outline.variables * simulation.separate_nugget
@@ -68,7 +75,7 @@ def describe(outline: Outline, simulation: Simulation) -> str:
     words = [
         path if simulation.paths == 1 else f"ensemble of {simulation.paths} {path}s",
         f"{simulation.neighbours} {'greedy ' if simulation.selection == 'greedy' else ''}neighbours"
-        + (f" and {data} data" if outline.sites > 0 else ""),
+        + (f" and {data} {describe_data(outline, simulation, simulation.data_count)}" if outline.sites > 0 else ""),
         f"{simulation.kriging} kriging",
         f"{simulation.cosimulation} {simulation.cokriging} cosimulation" if outline.variables > 1 else "",
         "separate nugget" if simulation.separate_nugget else "",

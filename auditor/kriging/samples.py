@@ -1,0 +1,72 @@
+"""Choosing among the samples: the nearest that a search allows, or greedily those that tell most."""
+
+from functools import cached_property
+
+import numpy as np
+
+from auditor.kriging.greedy import CANDIDATES, greedy_neighbours
+from auditor.law.stationary import Stationary
+from auditor.runtime.threads import slices
+from auditor.space.maxmin import maxmin_path
+from auditor.space.neighbourhood import NEVER, Neighbourhood
+from auditor.space.tree_search import search_among
+from auditor.values import Floats, Indices
+
+_TIERS, _THINNING = 4, 4
+_TARGETS_AT_ONCE = 100_000
+
+
+class Samples:
+    """The `rows` of the data that one search runs over. With `greedy`, the covariance of `variable` picks."""
+
+    def __init__(
+        self, field: Stationary, variable: int, rows: Indices, neighbourhood: Neighbourhood, greedy: bool
+    ) -> None:
+        layout = self._layout = field.layout
+        self._field, self._variable, self._greedy = field, variable, greedy
+        self.rows, self.neighbourhood = rows, neighbourhood
+        self._places = layout.positions[layout.datum_of.max(axis=0)[rows]]
+        self._holes = None if layout.holes is None or neighbourhood.per_hole == NEVER else layout.holes[rows]
+        self.most = len(rows)
+        """How many the holes can give."""
+        if self._holes is not None:
+            self.most = int(np.minimum(np.bincount(self._holes), neighbourhood.per_hole).sum())
+
+    def chosen(self, targets: Floats, count: int, left_out: Indices | None = None) -> Indices:
+        """For each target, `count` positions in `rows`; −1 fills a short row. `left_out` is a row for each to skip."""
+        if left_out is not None:
+            position = np.full(self._layout.datum_of.shape[1], -1)
+            position[self.rows] = np.arange(len(self.rows))
+            left_out = position[left_out]
+        if not self._greedy or not count:
+            return search_among(self._places, targets, self.neighbourhood, count, self._holes, left_out)
+        model, found = self._field.pairwise.covariance, np.empty((len(targets), count), dtype=np.int32)
+        for part in slices(len(targets), _TARGETS_AT_ONCE):
+            pool = self._pool(targets[part], None if left_out is None else left_out[part])
+            found[part] = greedy_neighbours(model, self._variable, targets[part], self._places, pool, count)
+        return found
+
+    def entries(self, variable: int, chosen: Indices) -> Indices:
+        """One variable's data in the `chosen` samples."""
+        return np.append(self._layout.datum_of[variable, self.rows], np.int32(-1))[chosen]
+
+    def _pool(self, targets: Floats, left_out: Indices | None) -> Indices:
+        """The nearest of each tier, or the search would see only the nearest hole. `per_hole` sees to that itself."""
+        if self._holes is not None or len(self.rows) <= CANDIDATES:
+            return search_among(
+                self._places, targets, self.neighbourhood, min(CANDIDATES, self.most), self._holes, left_out
+            )
+        shares = self.neighbourhood._replace(per_hole=CANDIDATES // _TIERS)
+        return search_among(self._places, targets, shares, CANDIDATES, self._tiers, left_out)
+
+    @cached_property
+    def _tiers(self) -> Indices:
+        """Ever denser sets, cut from the max-min order."""
+        total, tiers = len(self.rows), np.arange(1, _TIERS)
+        ends = np.maximum(total // _THINNING ** tiers[::-1], CANDIDATES // _TIERS * tiers)
+        return np.searchsorted(ends, np.argsort(maxmin_path(self._places @ self.neighbourhood.metric.T)), "right")
+
+
+def picks_greedily(selection: str | None, count: float, samples: int) -> bool:
+    """A count that takes all the candidates leaves nothing to pick."""
+    return selection == "greedy" and count < min(CANDIDATES, samples)

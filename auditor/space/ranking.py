@@ -1,0 +1,37 @@
+"""Orders of neighbours other than by the distance in the search ellipsoid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from auditor.values import Floats
+
+KNOTS = 2**14 + 1
+FAINT = 1e-6  # a correlation that no longer ranks
+_STEEPEST = 40  # of a curve, against the lag in units of its support
+
+
+class Ranking(NamedTuple):
+    """The highest correlation first; where there is none, the least distance after the last of `metrics`.
+
+    The correlation is a sum of falling `curves`, one for each other metric. That metric takes a lag to units of
+    the curve's support, and the curve's knots are evenly spaced in the root of that length.
+    """
+
+    metrics: Floats
+    curves: Floats
+
+    def keys(self, lengths: Floats) -> Floats:
+        """What rises along the order, given the lengths of lags after each metric: (metric, lag)."""
+        knots, total = np.linspace(0, 1, KNOTS), np.zeros(lengths.shape[1])
+        for curve, length in zip(self.curves, lengths, strict=False):
+            total += np.interp(np.sqrt(length), knots, curve)
+        return np.where(total > FAINT, -total, lengths[-1])
+
+    def slack(self, rounding: float) -> float:
+        """What the rounding of coordinates can add to a key."""
+        stretch = max((float(np.linalg.norm(metric, 2)) for metric in self.metrics), default=0.0)
+        return 2 * rounding * stretch * (_STEEPEST if len(self.curves) else 1)
+
+
+BY_ELLIPSOID = Ranking(np.empty((0, 3, 3)), np.empty((0, KNOTS)))
