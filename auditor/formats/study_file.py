@@ -71,11 +71,15 @@ def _syntax_advice(text: str, complaint: str) -> str:
 
 
 def build_study(
-    tables: dict[str, Any], overrides: Overrides, path: Path | None = None, sites_will_do: bool = False
+    tables: dict[str, Any],
+    overrides: Overrides,
+    path: Path | None = None,
+    sites_will_do: bool = False,
+    data: Data | None = None,
 ) -> Study:
     """The study in `tables`, which are used up. Files are sought beside `path`, or in the working directory.
 
-    If `sites_will_do`, a study without nodes takes the places of its data.
+    If `sites_will_do`, a study without nodes takes the places of its data. `data` stand in for a [data] table.
     """
     for key, value in [("model", tables.pop("model", {})), *overrides.items()]:
         if key == "model" and isinstance(value, str):
@@ -93,6 +97,7 @@ def build_study(
             raise invalid(key, table, f"it must be a table, headed [{key}].")
     sources = Sources(Path() if path is None else path.parent)
     fields = {key: tables[key] for key in _PLAIN if key in tables}
+    fields["data"] = data
     if not (at_data := sites_will_do and "data" in tables and not tables.keys() & {"grid", "points"}):
         fields["targets"] = _targets(tables, sources)
     with within("model"):

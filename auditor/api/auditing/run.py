@@ -1,6 +1,7 @@
 """The audit of a study."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
+from typing import Any
 
 from auditor.api.auditing.laws import (
     Built,
@@ -19,6 +20,7 @@ from auditor.checks.covariances.exact import exact_mismatch
 from auditor.checks.covariances.mismatch import Mismatch
 from auditor.checks.moments import EveryNode, axis_lags, sampled_moments
 from auditor.checks.variance import variance_ratios
+from auditor.law import Law
 from auditor.methods.job import Job
 from auditor.programs import job_of
 from auditor.runtime.cluster import Recipe, resources
@@ -62,8 +64,10 @@ def audit(
         return run_checks(study, job, built, exact)
 
 
-def run_checks(study: Study, job: Job, built: Recipe[Built], exact: bool | None) -> Audit:
-    """The audit of laws that are built already."""
+def run_checks(
+    study: Study, job: Job, built: Recipe[Built], exact: bool | None, assessors: dict[Law, Any] | None = None
+) -> Audit:
+    """The audit of laws that are built already. Audits given the same `assessors` share their targets' draws."""
     exact = built.value.is_quick() if exact is None else exact
     problem, (outcome,) = built.value
     layout, model, laws, seed = (problem.layout, problem.model, (outcome.law, outcome.target), check_seed(study))
@@ -78,9 +82,8 @@ def run_checks(study: Study, job: Job, built: Recipe[Built], exact: bool | None)
         mismatch = Mismatch.none(model.count) if outcome.follows_target else estimate(study, comparison)
         moments = sampled_moments(comparison.value, layout, lags, seed)
 
-    evidence = Evidence(
-        laws, layout, model, study.checks, seed, mismatch, lags, moments, grading_of(study, job, problem)
-    )
+    grading = grading_of(study, job, problem)._replace(assessors=assessors)
+    evidence = Evidence(laws, layout, model, study.checks, seed, mismatch, lags, moments, grading)
     figures = {check.key: check.measure(evidence) for check in checks()}
     rows = figures["grade_tonnage"]
     return Audit(
@@ -102,7 +105,7 @@ def run_checks(study: Study, job: Job, built: Recipe[Built], exact: bool | None)
         _problem=problem,
         _outcome=outcome,
         _job=job,
-        _evidence=evidence,
+        _evidence=replace(evidence, grading=grading._replace(assessors=None)),
         _figures=figures,
         **{field.name: figures[field.name] for field in fields(Audit) if field.name in figures},
     )

@@ -1,12 +1,14 @@
 """One study under every method."""
 
 from dataclasses import replace
+from typing import Any
 
 from auditor.api.auditing.laws import Built, require_room
 from auditor.api.auditing.result import Audit
 from auditor.api.auditing.run import run_checks
 from auditor.api.comparing.result import MethodComparison
 from auditor.errors import InputError
+from auditor.law import Law
 from auditor.methods.job import Job
 from auditor.methods.method import method_named
 from auditor.methods.problem import Problem
@@ -44,6 +46,7 @@ def compare(
     costs: dict[str, float] = {}
     refused = {}
     problems: dict[Data | None, Recipe[Problem]] = {}  # each holds a target, and the factor of its data
+    assessors: dict[Law, Any] = {}
     with resources(threads, scheduler):
         for name in METHODS:
             try:
@@ -56,7 +59,7 @@ def compare(
                     audits[name], costs[name] = replace(first_step, study=variant, _job=job), costs["sequential"]
                     continue
                 require_room(job, [job.settings], exact)
-                audits[name] = run_checks(variant, job, Recipe(_build, job, problem), exact)
+                audits[name] = run_checks(variant, job, Recipe(_build, job, problem), exact, assessors)
                 costs[name] = float(job.method.cost(job.outline, job.settings))
             except InputError as error:
                 refused[name] = str(error)

@@ -13,9 +13,12 @@ def _measure(evidence: Evidence) -> GradeTonnages:
     from auditor.checks.grade_tonnage.draws import Assessor
 
     law, target = evidence.laws
-    assessor = Assessor(target, evidence.layout, evidence.model, evidence.settings, evidence.grading, evidence.seed)
+    kept = {} if evidence.grading.assessors is None else evidence.grading.assessors
+    if target not in kept:
+        subject = evidence.layout, evidence.model, evidence.settings, evidence.grading
+        kept[target] = Assessor(target, *subject, evidence.seed)
     variances = np.einsum("lvvi->lvi", evidence.moments.point).reshape(2, -1) if evidence.exact else None
-    return assessor.of_law(law, variances)
+    return kept[target].of_law(law, variances)
 
 
 CHECK = Check("grade_tonnage", _measure, sentences, table, rank=5)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from auditor.values import Floats
+from auditor.wording import listing, plural
 
 QUANTITIES = "tonnage", "metal", "grade"
 RIGHT_COVERAGE = 0.8
@@ -46,6 +47,13 @@ class GradeTonnage:
     realisations: int
     """The simulated ones behind the estimates."""
 
+    @property
+    def _is_spurious(self) -> bool:
+        """Whether the run surely has tonnage where the target has none, so that there is no `bias` to give."""
+        if self.quantity != "tonnage" or not self.simulated or not self.target or self.target.mean:
+            return False
+        return self.simulated.mean > (0 if self.exact_bias else 3 * self.simulated.sd / self.realisations**0.5)
+
 
 class Curves(NamedTuple):
     """One variable's grade–tonnage curves, for a figure."""
@@ -60,16 +68,21 @@ class GradeTonnages(list[GradeTonnage]):
     def __init__(self, tonnes: float | None = None) -> None:
         super().__init__()
         self.tonnes = tonnes
+        self.cut_short = False
+        """Whether the budget ran out before the errors met their goals."""
         self.curves: dict[str, Curves] = {}
 
     def _gated(self) -> list[tuple[float, float]]:
-        """The size and the error of each bias that the gate judges. Tonnage where none should be is infinite."""
-        rows = [row for row in self if row.quantity != "grade" and row.simulated and row.target]
-        return [
-            (float("inf"), 0.0) if row.bias is None else (abs(row.bias), row.bias_standard_error or 0.0)
-            for row in rows
-            if row.bias is not None or (row.simulated and row.simulated.mean)
-        ]
+        """The size and the error of each bias that the gate judges."""
+        judged = []
+        for row in self:
+            if row.quantity != "grade" and row.bias is not None:
+                judged.append((abs(row.bias), row.bias_standard_error or 0.0))
+            elif row._is_spurious:
+                judged.append((float("inf"), 0.0))
+            elif row.quantity == "tonnage" and row.simulated and row.simulated.mean:
+                judged.append((1.0, 1.0))  # seen too seldom to tell
+        return judged
 
     def worst(self) -> GradeTonnage | None:
         """The row of tonnage or metal with the largest bias."""
@@ -80,18 +93,25 @@ class GradeTonnages(list[GradeTonnage]):
         """By three standard errors, at every cut-off. With nothing above any, nothing is shown, and it fails."""
         return max((size + 3 * error for size, error in self._gated()), default=float("inf")) <= max_bias
 
+    def surely_fails(self, max_bias: float) -> bool:
+        return any(size - 3 * error > max_bias for size, error in self._gated())
+
     def undecided(self, max_bias: float) -> bool:
-        least = max((size - 3 * error for size, error in self._gated()), default=float("inf"))
-        return least <= max_bias and not self.passes(max_bias)
+        return bool(self._gated()) and not self.surely_fails(max_bias) and not self.passes(max_bias)
 
     def warnings(self, max_bias: float | None) -> list[str]:
         warnings = []
-        for row in self:
-            if row.quantity == "tonnage" and row.target and not row.target.mean:
+        for variable in (variables := dict.fromkeys(row.variable for row in self)):
+            own = [row for row in self if row.variable == variable and row.quantity == "tonnage"]
+            if empty := [f"{row.cutoff:g}" for row in own if row.target and not row.target.mean]:
+                of = f" of {variable}" if len(variables) > 1 else ""
                 warnings.append(
-                    f"Nothing lies above the cut-off of {row.cutoff:g} in the target, so there is no bias to give. "
-                    "Cut-offs are in the data's units."
+                    f"Nothing{of} lies above the {plural('cut-off', len(empty))} of {listing(empty)} in the target"
+                    f"{'' if own[0].exact_bias else ' as drawn'}, so there is no bias to give. Cut-offs are in the "
+                    "data's units."
                 )
+        if max_bias is not None and self and not self._gated():
+            warnings.append("With no bias at any cut-off, gate.max_bias cannot be shown to pass, and fails.")
         if max_bias is not None and self.undecided(max_bias):
             warnings.append(
                 f"After {self[0].realisations:,} realisations, the gate of {max_bias:g} is still within three standard "

@@ -5,7 +5,7 @@ exactly. So the realisations are weighted until they have those right (a regress
 of the noise from every statistic. The errors are the jackknife's, over groups of realisations.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -15,6 +15,7 @@ from auditor.values import Floats
 
 _GROUPS = 32
 _LEVELS = 0.1, 0.5, 0.9
+_NIL = 1e-6  # of the values' size: a mean that is 0 but for rounding
 
 
 class Sample(NamedTuple):
@@ -35,6 +36,8 @@ class Sample(NamedTuple):
             white = ((self.linear / scales) @ (vectors[:, values > 1e-3] / np.sqrt(values[values > 1e-3]))).T
             if len(white) and white.var(axis=1).min() > 0.25 and white.var(axis=1).max() < 4:
                 columns += [*white, white[-1] ** 2 - 1]
+                if len(white) == 2 and len(self.amounts) >= 8 * _GROUPS:  # for the spread of the mean grade
+                    columns += [white[0] ** 2 - 1, white[0] * white[1]]
         return np.column_stack(columns)
 
     def weights(self) -> Floats:
@@ -55,27 +58,47 @@ class _Weighted:
         present = np.flatnonzero(sample.amounts[:, 0] > 0) if quantity == 2 else np.arange(len(sample.amounts))
         amounts = sample.amounts[present]
         values = amounts[:, 1] / amounts[:, 0] if quantity == 2 else amounts[:, quantity]
-        self.values, weights = np.sort(values), weights[:, present[np.argsort(values)]]
-        self.exact = sample.means is not None and quantity < 2
+        order = np.argsort(values, kind="stable")
+        self.values, weights = values[order], weights[:, present[order]]
+        self.exact, self.groups = sample.means is not None and quantity < 2, len(weights) - 1
         if not len(values):
             return
-        if np.count_nonzero(values) < _GROUPS:  # too rare to be weighted
+        middle = self.values[len(values) // 2]
+        centred = self.values - middle
+        self.rare = np.count_nonzero(centred) < _GROUPS
+        """Whether too few values differ from the usual one for weights, or for the jackknife alone, to be trusted."""
+        if self.rare:
             weights = (weights != 0).astype(float)
         weights = weights / weights.sum(axis=1, keepdims=True)
-        centred = self.values - self.values[len(values) // 2]
         shift, freedom = weights @ centred, 1 - (weights**2).sum(axis=1)
-        self.mean = self.values[len(values) // 2] + shift
+        self.mean = middle + shift
         if sample.means is not None and self.exact:
             self.mean = np.full(len(weights), sample.means[quantity])
+        if quantity == 1 and self.values[0] < 0 and abs(self.mean[0]) < _NIL * np.abs(values).mean():
+            self.mean = np.zeros(len(weights))
         self.sd = np.sqrt(np.maximum(weights @ centred**2 - shift**2, 0.0) / np.maximum(freedom, 1e-9))
         self._below = np.pad(np.maximum.accumulate(np.cumsum(weights, axis=1), axis=1), [(0, 0), (1, 0)])
-        self.quantiles = np.array(
-            [self.values[(self._below[:, 1:] >= level - 1e-12).argmax(axis=1)] for level in _LEVELS]
-        )
+        self.quantiles = np.array([self._quantile(level) for level in _LEVELS])
+
+    def _quantile(self, level: float) -> Floats:
+        """Then where it would lie if each group's pull on the distribution were a whole standard error.
+
+        A quantile moves in steps, which the jackknife's own small pulls would mostly miss (Woodruff, 1952).
+        """
+        shares = self._below[0, 1:-1]
+        at = np.searchsorted(shares, level - 1e-12)
+        pulls = np.nan_to_num(self._below[:, at + 1] - self._below[0, at + 1]) * np.sqrt(self.groups - 1)
+        return self.values[np.searchsorted(shares, level - 1e-12 - pulls)]
 
     def between(self, low: Floats, high: Floats, rows: np.ndarray) -> Floats:
         ends = np.searchsorted(self.values, low, "left"), np.searchsorted(self.values, high, "right")
         return np.clip(self._below[rows, ends[1]] - self._below[rows, ends[0]], 0.0, 1.0)
+
+    def plain_errors(self, count: int) -> Floats:
+        """The relative errors of the mean and of the spread, in `count` unweighted values like these."""
+        squares = (self.values - self.values.mean()) ** 2
+        errors = np.array([np.sqrt(squares.mean()) / abs(self.values.mean()), squares.std() / squares.mean() / 2])
+        return np.nan_to_num(errors, posinf=0.0) / np.sqrt(count)
 
     def distribution(self) -> Distribution | None:
         if not len(self.values):
@@ -83,38 +106,49 @@ class _Weighted:
         return Distribution(float(self.mean[0]), float(self.sd[0]), *self.quantiles[:, 0].tolist())
 
 
-def _with_error(replicates: Floats, groups: int) -> tuple[float | None, float | None]:
+def _jackknifed(replicates: Floats, sides: tuple[_Weighted, _Weighted]) -> float:
     """From the statistic itself, then its values without each simulated group, and then without each target's."""
-    if not np.isfinite(replicates[0]):
-        return None, None
     variance = 0.0
-    for part in replicates[1 : groups + 1], replicates[groups + 1 :]:
+    for side, part in zip(sides, np.split(replicates[1:], [sides[0].groups]), strict=True):
         # Where one group holds all that there is, the figure may be wholly wrong.
         gaps = np.where(np.isfinite(part), part - replicates[0], max(abs(replicates[0]), 1.0))
-        variance += (len(part) - 1) * gaps.var() * (stdtrit(len(part) - 1, 0.975) / 1.959964) ** 2
-    return float(replicates[0]), float(np.sqrt(variance))
+        freedom = max(min(len(part), len(side.values)) - 1, 1)
+        variance += (len(part) - 1) * gaps.var() * (stdtrit(freedom, 0.975) / 1.959964) ** 2
+    return float(np.sqrt(variance))
+
+
+def _figures(first: _Weighted, second: _Weighted) -> list[float | None]:
+    """The bias, the ratio of spreads and the coverage, and then their errors."""
+    if not len(first.values) or not len(second.values):
+        return [None] * 6
+    ours = np.pad(np.arange(first.groups + 1), (0, second.groups))
+    theirs = np.pad(np.arange(second.groups + 1), (first.groups, 0))
+    low, _, high = first.quantiles[:, ours]
+    coverage = second.between(low, high, theirs)
+    coverage[ours > 0] = coverage[0] + (coverage[ours > 0] - coverage[0]) / np.sqrt(first.groups - 1)
+    replicates = first.mean[ours] / second.mean[theirs] - 1, first.sd[ours] / second.sd[theirs], coverage
+    errors = np.array([_jackknifed(each, (first, second)) for each in replicates])
+    # A sample that has missed a rare event knows nothing of its error: take that of a run that is right.
+    least = np.zeros(3)
+    for side in first, second:
+        if side.rare:
+            least[:2] += second.plain_errors(len(side.values)) ** 2 * [not side.exact, 1]
+    if min(coverage[0], 1 - coverage[0]) < 1e-9 and second.values[0] < second.values[-1]:
+        least[2] = len(second.values) ** -2.0
+    known = [float(each[0]) if np.isfinite(each[0]) else None for each in replicates]
+    floored = np.maximum(errors, np.sqrt(least)).tolist()
+    return [*known, *(None if value is None else error for value, error in zip(known, floored, strict=True))]
 
 
 def compared(variable: str, cutoff: float, simulated: Sample, target: Sample) -> list[GradeTonnage]:
     """A row for each quantity. Each sample needs two realisations or more."""
     weights, rows = (simulated.weights(), target.weights()), []
-    groups = len(weights[0]) - 1
-    ours = np.pad(np.arange(groups + 1), (0, len(weights[1]) - 1))
-    theirs = np.pad(np.arange(len(weights[1])), (groups, 0))
     for number, quantity in enumerate(QUANTITIES):
-        figures: list[tuple[float | None, float | None]] = [(None, None)] * 3
         with np.errstate(divide="ignore", invalid="ignore"):
             first, second = _Weighted(simulated, weights[0], number), _Weighted(target, weights[1], number)
-            if len(first.values) and len(second.values):
-                low, _, high = first.quantiles[:, ours]
-                ratios = first.mean[ours] / second.mean[theirs] - 1, first.sd[ours] / second.sd[theirs]
-                figures = [_with_error(each, groups) for each in (*ratios, second.between(low, high, theirs))]
-        values, errors = zip(*figures, strict=True)
-        sides, basis = (
-            (first.distribution(), second.distribution()),
-            (first.exact and second.exact, len(simulated.amounts)),
-        )
-        rows.append(GradeTonnage(variable, cutoff, quantity, *sides, *values, *errors, *basis))  # type: ignore[call-arg]
+            figures: list[Any] = [first.distribution(), second.distribution(), *_figures(first, second)]
+        figures += [first.exact and second.exact, len(simulated.amounts)]
+        rows.append(GradeTonnage(variable, cutoff, quantity, *figures))
     return rows
 
 

@@ -5,12 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from auditor.checks.blocks import block_labels
+from auditor.errors import InputError
 from auditor.runtime.compiler import kernel
 from auditor.space.layout import Layout
 from auditor.values import Flags, Floats, Indices
 
 _KNOTS = 2**16
-_SAME_GRADE = 1e-9  # relative: a datum that equals a cut-off is not above it, whatever its transform's rounding
+_REACH = 10  # times √sill
+_LARGEST_GRADE = 1e60
+_SAME_GRADE = 2e-7  # relative: a grade that equals a cut-off is not above it, though held in single precision
 FIXED = 1e-6  # of √sill: a value that varies less is a datum
 
 
@@ -21,14 +24,25 @@ def just_above(cutoffs: Floats) -> Floats:
 class BackTable:
     """One variable's back-transform at even steps, far quicker to look up than the data's own table.
 
-    It spans `spread` either side of the nodes' means. A node that does not stray from its mean is transformed exactly.
+    It spans `reach` either side of the nodes' means. A node that does not stray from its mean is transformed exactly.
     """
 
-    def __init__(self, back: Callable[[Floats], Floats], mean: Floats, spread: float, sill: float) -> None:
-        low, high = mean.min() - spread, mean.max() + spread
-        self.grades, self.at_mean = back(np.linspace(low, high, _KNOTS)), back(mean.copy())
+    def __init__(self, back: Callable[[Floats], Floats], mean: Floats, sill: float) -> None:
+        self._back, self.mean, self.reach = back, mean, _REACH * sill**0.5
+        low, high = mean.min() - self.reach, mean.max() + self.reach
+        self.grades, self.at_mean = self.exactly(np.linspace(low, high, _KNOTS)), self.exactly(mean.copy())
         self.scale, self.still = (_KNOTS - 1) / (high - low), FIXED * sill**0.5
         self.start = (mean - low) * self.scale
+
+    def exactly(self, gaussian: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            grades = self._back(gaussian)
+        if not np.abs(grades).max() < _LARGEST_GRADE:
+            raise InputError(
+                f"checks.cutoffs: simulated values reach {np.abs(gaussian).max():.3g} before they are transformed "
+                "back, and overflow. The model must be that of the transformed values: check its sill and its mean."
+            )
+        return grades
 
 
 class Support:
@@ -49,6 +63,8 @@ class Support:
 
     def of_noise(self, table: BackTable, noise: Floats) -> Floats:
         """The same from Gaussian departures from the mean, over (node, realisation)."""
+        if max(noise.max(), -noise.min()) > table.reach:
+            return self.of_grades(table.exactly((table.mean + noise.T).ravel()).reshape(noise.T.shape))
         sums, parts = np.zeros((len(self._counts), noise.shape[1])), (table.grades, table.at_mean, table.start)
         _add_grades(*parts, table.scale, table.still, self.nodes, self.blocks, np.ascontiguousarray(noise), sums)
         return np.divide(sums, self._counts[:, None], out=sums)

@@ -61,6 +61,10 @@ def _amount(row: GradeTonnage, mean: float, tonnes: float | None) -> str:
 def _bias(rows: list[GradeTonnage], tonnes: float | None, evidence: Evidence) -> Finding | None:
     """At the cut-off where it is surely largest."""
     worst, of = max(rows, key=_sure_bias), evidence.of(rows[0].variable)
+    for row in rows:
+        if row._is_spurious and row.simulated:
+            found = f"{_amount(row, row.simulated.mean, tonnes)}{'' if tonnes else ' of ' + extent(evidence)}"
+            return Finding(1.0, f"The run puts {found} above the cut-off{of} of {row.cutoff:g}; the target has none.")
     if not _sure_bias(worst):
         bounds = [abs(row.bias) + 3 * (row.bias_standard_error or 0.0) for row in rows if row.bias is not None]
         if not bounds:
@@ -121,12 +125,14 @@ def _title(rows: GradeTonnages, evidence: Evidence) -> str:
     basis = "The means of tonnage and metal are exact; the rest is estimated" if exact else "Estimated"
     if rows.tonnes is None:
         meaning = f"Tonnage is the share of {extent(evidence)} above the cut-off, and metal is that share × its grade."
+        meaning += " Points have no volume, so the density is not used." if evidence.settings.density else ""
     else:
         meaning = "Metal is tonnes × grade: for a grade in %, divide it by 100."
     return (
         f"Tonnage and metal of {support}, on average over realisations. {meaning} Spread is simulated over right, "
         f"and should be 1. Coverage is how often the run's P10–P90 holds the right value, and should be 80 %. "
         f"{basis} from {rows[0].realisations:,} realisations, ± one standard error."
+        + (" That is the budget: for smaller errors, raise checks.max_realisations." if rows.cut_short else "")
     )
 
 

@@ -69,5 +69,8 @@ class IndependentFields(Law):
                 fields[variable] += matrix[nodes[own[part]]].T @ vectors[own[part]]
         return fields[self._variable_of[rows], self._node_of[rows]]
 
+    def _components(self) -> Sequence[Law]:
+        return []  # only taken to be Gaussian
+
     def effort(self, entries: Entries) -> float:
         return 0.5 * self.count(entries) * len(self._matrices[0])

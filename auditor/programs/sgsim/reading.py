@@ -105,8 +105,9 @@ def read_parameters(path: Path, text: str, overrides: Overrides) -> SgsimStudy:
         for key, table in by_table.items():
             if table in ("data", "points"):
                 raise SettingError(key, ": sgsim takes its nodes and data from the parameter file. Change them there.")
-        plain = build_study(tables, {key: value for key, value in overrides.items() if key not in own}, path)
-        parts: dict[str, Any] = {"simulation": _settings(parameters, own), "data": samples.data(axes), "inputs": inputs}
+        others = {key: value for key, value in overrides.items() if key not in own}
+        plain = build_study(tables, others, path, data=samples.data(axes))
+        parts: dict[str, Any] = {"simulation": _settings(parameters, own), "inputs": inputs}
         parts["provenance"] = samples.provenance(warnings)
         return SgsimStudy(**plain.given() | parts)
     except InputError as error:
