@@ -1,5 +1,6 @@
 """Words and numbers as messages show them."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -37,7 +38,7 @@ def printable(text: str) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.1f} %" if abs(share) < 0.0995 else f"{100 * share:.3g} %"
+    return f"{100 * share:.1f} %" if abs(share) < 0.9995 else f"{100 * share:.3g} %"
 
 
 def counted(count: int, noun: str) -> str:
@@ -61,6 +62,22 @@ class Table(NamedTuple):
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
+    note: str = ""
+    """How to read it, shown underneath."""
+
+
+def signed(share: float, error: float | None = 0.0) -> str:
+    """'+4.5 %', or '+4.5 ± 0.3 %'. An error of None is unknown."""
+    figure = f"{round(100 * share, 1) + 0.0:+,.1f}" if abs(share) < 1e3 else f"{100 * share:+.2g}"
+    figure = "0.0" if figure == "+0.0" else figure
+    return figure + (" ± ?" if error is None else f" ± {max(100 * error, 0.1):.1f}" if error else "") + " %"
+
+
+def column_of(numbers: Sequence[float | None], digits: int = 3) -> list[str]:
+    """With the same decimals, which give the largest so many digits."""
+    largest = max((abs(each) for each in numbers if each is not None and math.isfinite(each)), default=0.0) or 1.0
+    style = f",.{max(digits - math.ceil(math.log10(largest) - 0.3), 0)}f" if 1e-4 < largest < 1e9 else f".{digits - 1}e"
+    return ["" if each is None else format(each, style) for each in numbers]
 
 
 def by(numbers: Iterable[float]) -> str:

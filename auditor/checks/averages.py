@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from auditor.checks.blocks import block_labels
-from auditor.checks.check import Check, Evidence, Finding, off
+from auditor.checks.check import Check, Evidence, Finding
 from auditor.checks.spread import RATIO_HEADERS, Ratio, comparable
 from auditor.law import ALL, Law
 from auditor.model.model import Model
@@ -33,15 +33,19 @@ class BlockVariance:
     simulated: float
     target: float
     ratio: Ratio
+    ratio_standard_error: float | None = 0.0
+    """Of its mean: 0 if nothing was sampled, and None if the sample is too small to tell."""
 
 
 def _summary(
-    model: Model, variable: int, size: tuple[float, ...] | None, exact: bool, variances: Floats
+    model: Model, variable: int, size: tuple[float, ...] | None, blocks: int, variances: Floats
 ) -> BlockVariance:
+    """`variances` are of some of so many `blocks`, or of all."""
     simulated, target = np.maximum(variances, 0.0)
     usable = comparable(target, 1e-3 * model.sill[variable, variable])
-    means, ratio = ((float(simulated.mean()), float(target.mean())), Ratio.of(simulated[usable] / target[usable]))
-    return BlockVariance(model.names[variable], size, len(target), exact, *means, ratio)
+    means = float(simulated.mean()), float(target.mean())
+    ratio = Ratio.of(simulated / np.where(usable, target, np.nan), blocks)
+    return BlockVariance(model.names[variable], size, len(target), len(target) == blocks, *means, ratio, ratio._error)
 
 
 def domain_variances(laws: tuple[Law, Law], layout: Layout, model: Model) -> list[BlockVariance]:
@@ -49,7 +53,7 @@ def domain_variances(laws: tuple[Law, Law], layout: Layout, model: Model) -> lis
     variances = np.array(
         thread_map(lambda law: np.einsum("ij,ij->j", averaging, law.product(ALL, ALL, averaging)), laws)
     )
-    return [_summary(model, variable, None, True, variances[:, variable, None]) for variable in range(model.count)]
+    return [_summary(model, variable, None, 1, variances[:, variable, None]) for variable in range(model.count)]
 
 
 def _blocks(layout: Layout, size: Floats) -> tuple[Indices, Indices]:
@@ -82,9 +86,7 @@ def block_variances(
     results = []
     for variable in range(model.count):
         parts = thread_map(measure, [(variable, part) for part in slices(len(chosen), together)], "Block variances")
-        results.append(
-            _summary(model, variable, tuple(size.tolist()), len(chosen) == len(starts) - 1, np.hstack(parts))
-        )
+        results.append(_summary(model, variable, tuple(size.tolist()), len(starts) - 1, np.hstack(parts)))
     return results
 
 
@@ -101,15 +103,13 @@ def _name(block: BlockVariance, evidence: Evidence) -> str:
 
 def _sentences(blocks: list[BlockVariance], evidence: Evidence) -> Iterator[Finding]:
     for block in blocks:
-        ratio = block.ratio.mean
-        effect = f"uncertainty is {'understated' if ratio < 1 else 'overstated'}"
-        yield Finding(abs(ratio - 1), f"The variance of {_name(block, evidence)} is {off(ratio)}: {effect}.")
+        yield block.ratio._finding(f"The variance of {_name(block, evidence)}", "in some blocks")
 
 
 def _table(blocks: list[BlockVariance], evidence: Evidence) -> Table:
     def row(block: BlockVariance) -> list[str]:
         basis = "exact" if block.exact else f"{block.blocks} sampled blocks"
-        return [f"variance of {_name(block, evidence)}", *block.ratio._cells(), basis]
+        return [_name(block, evidence), *block.ratio._cells(), basis]
 
     return Table("", RATIO_HEADERS, list(map(row, blocks)))
 

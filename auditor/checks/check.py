@@ -11,10 +11,11 @@ from auditor.checks.settings import Checks
 from auditor.law import Law
 from auditor.model.model import Model
 from auditor.space.layout import Layout
-from auditor.wording import Table, percent
+from auditor.wording import Table, percent, signed
 
 Figures = TypeVar("Figures")
 NOTABLE = 0.03  # a relative error worth a sentence
+COSTLY = 10  # a check of a lower rank measures the very figures that users report, and so comes first
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,22 +32,29 @@ class Evidence:
     lags: list[Lag]
     moments: Moments
     grading: Grading = field(default_factory=Grading)
+    labels: dict[str, str] = field(default_factory=dict)
+    """What people call the variables, by name."""
 
     @property
     def exact(self) -> bool:
         """Whether every node was checked, rather than a sample."""
         return self.moments.everywhere
 
-    def of(self, name: str) -> str:
-        """' of Cu'; nothing if there is only one variable."""
-        return f" of {name}" if self.model.count > 1 else ""
+    def label(self, name: str) -> str:
+        return self.labels.get(name, name)
+
+    def of(self, *names: str) -> str:
+        """' of Cu', or ' of Cu with Au'; nothing if there is only one variable."""
+        return f" of {' with '.join(map(self.label, dict.fromkeys(names)))}" if self.model.count > 1 else ""
 
 
 class Finding(NamedTuple):
-    """Something that is off. `size`, a relative error, ranks it among the others."""
+    """Something that is off by `size`, a relative error. Findings are ranked by size × `weight`."""
 
     size: float
     sentence: str
+    weight: float = 1.0
+    """Under 1 for an error that is local, or that tonnage and metal hardly feel."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +68,12 @@ class Check(Generic[Figures]):
     """The figures for people. Tables with the same headers are joined."""
     rank: int = 100
     """Lower ones are shown first."""
+    details: Callable[[Figures, Evidence], Table | str | None] = lambda *_: None
+    """More figures, for `--verbose`."""
 
 
-def off(ratio: float) -> str:
+def off(ratio: float, error: float | None = 0.0) -> str:
     if ratio > 3:
-        return f"{ratio:.3g} times what it should be"
-    return f"{percent(abs(ratio - 1))} too {'high' if ratio > 1 else 'low'}"
+        return f"{ratio:.3g}{f' ± {error:.2g}' if error else ''} times what it should be"
+    size = signed(abs(ratio - 1), error).lstrip("+") if error else percent(abs(ratio - 1))
+    return f"{size} too {'high' if ratio > 1 else 'low'}"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from auditor.checks.check import Check, Evidence, Finding
-from auditor.checks.spread import comparable
+from auditor.checks.spread import Ratio, beyond_error, comparable
 from auditor.wording import Table
 
 
@@ -18,6 +18,8 @@ class Correlation:
     simulated: float
     target: float
     model: float
+    standard_error: float | None = 0.0
+    """Of simulated less target: 0 if nothing was sampled, and None if the sample is too small to tell."""
 
 
 def _measure(evidence: Evidence) -> list[Correlation]:
@@ -27,21 +29,32 @@ def _measure(evidence: Evidence) -> list[Correlation]:
     for a, b in zip(*np.triu_indices(model.count, 1), strict=True):
         if (both := usable[a] & usable[b]).any():
             values = moments.point[:, a, b, both] / np.sqrt(variances[:, a, both] * variances[:, b, both])
+            gaps = np.full(len(both), np.nan)
+            gaps[both] = values[0] - values[1]
             simulated, target = values.mean(axis=1).tolist()
             modelled = float(sill[a, b] / np.sqrt(sill[a, a] * sill[b, b]))
-            found.append(Correlation((model.names[a], model.names[b]), simulated, target, modelled))
+            error = Ratio.of(gaps, evidence.layout.nodes, moments.groups)._error
+            found.append(Correlation((model.names[a], model.names[b]), simulated, target, modelled, error))
     return found
 
 
-def _sentences(pairs: list[Correlation], _: Evidence) -> Iterator[Finding]:
+def _names(pair: Correlation, evidence: Evidence) -> str:
+    return " and ".join(map(evidence.label, pair.variables))
+
+
+def _sentences(pairs: list[Correlation], evidence: Evidence) -> Iterator[Finding]:
     for pair in pairs:
-        sentence = f"{' and '.join(pair.variables)} correlate at {pair.simulated:.2f}, and should at {pair.target:.2f}."
-        yield Finding(abs(pair.simulated - pair.target), sentence)
+        if beyond_error(gap := abs(pair.simulated - pair.target), pair.standard_error, len(pairs)):
+            figures = f"{pair.simulated:.2f}, and should be {pair.target:.2f}"
+            yield Finding(gap, f"The correlation of {_names(pair, evidence)} is {figures}.")
 
 
-def _table(pairs: list[Correlation], _: Evidence) -> Table:
-    rows = [[", ".join(pair.variables), f"{pair.simulated:.3f}", f"{pair.target:.3f}"] for pair in pairs]
-    return Table("", ["Correlation", "simulated", "target"], rows)
+def _table(pairs: list[Correlation], evidence: Evidence) -> Table:
+    def row(pair: Correlation) -> list[str]:
+        error = "" if evidence.exact else " ± ?" if pair.standard_error is None else f" ± {pair.standard_error:.3f}"
+        return [_names(pair, evidence), f"{pair.simulated:.3f}{error}", f"{pair.target:.3f}"]
+
+    return Table("", ["Correlation of", "Simulated", "Right"], list(map(row, pairs)))
 
 
 CHECK = Check("correlations", _measure, _sentences, _table, rank=20)

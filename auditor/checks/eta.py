@@ -1,11 +1,9 @@
 """η of each pair of variables."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from math import inf
 
-from auditor.checks.check import Check, Evidence, Finding
+from auditor.checks.check import Check, Evidence
 from auditor.wording import Table, eta_text, percent
 
 
@@ -24,16 +22,15 @@ def _measure(evidence: Evidence) -> list[Block]:
     return [Block((names[a], names[b]), float(found.etas[a, b]), float(found.errors[a, b])) for a, b in pairs]
 
 
-def _sentences(blocks: list[Block], evidence: Evidence) -> Iterator[Finding]:
-    worst = max(blocks, key=lambda block: block.eta)
-    what = "covariance" + evidence.of(" with ".join(dict.fromkeys(worst.variables)))
-    given = ", given the data" if evidence.layout.data else ""
-    yield Finding(inf, f"The simulated {what} is {percent(worst.eta)} off the model's{given}.")
+def _table(blocks: list[Block], evidence: Evidence) -> Table | str:
+    worst, given = max(blocks, key=lambda block: block.eta), ", given the data" if evidence.layout.data else ""
+    gap = f"{percent(worst.eta)} off the model's{given}"
+    sentence = f"η says that the simulated covariance{evidence.of(*worst.variables)} is {gap}."
+    rows = [
+        [" with ".join(map(evidence.label, dict.fromkeys(each.variables))), eta_text(each.eta, each.eta_standard_error)]
+        for each in blocks
+    ]
+    return Table(sentence, ["Covariance of", "η"], rows) if len(blocks) > 1 else sentence
 
 
-def _table(blocks: list[Block], _: Evidence) -> Table | None:
-    rows = [[", ".join(block.variables), eta_text(block.eta, block.eta_standard_error)] for block in blocks]
-    return Table("", ["Block", "η"], rows) if len(blocks) > 1 else None
-
-
-CHECK = Check("blocks", _measure, _sentences, _table, rank=10)
+CHECK = Check("blocks", _measure, table=_table, rank=10)

@@ -54,9 +54,9 @@ def _measure(evidence: Evidence) -> list[CovarianceMap]:
     return [covariance_map(evidence.laws, layout, names, node, *pair) for node in nodes for pair in pairs]
 
 
-def _table(maps: list[CovarianceMap], _: Evidence) -> str:
+def _table(maps: list[CovarianceMap], evidence: Evidence) -> str:
     return " ".join(
-        f"Covariance map of {', '.join(each.variables)} at {list(each.place)}: off by up to {each.largest_gap:.3g}."
+        f"Covariance map{evidence.of(*each.variables)} at {list(each.place)}: off by up to {each.largest_gap:.3g}."
         for each in maps
     )
 

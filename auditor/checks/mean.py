@@ -23,11 +23,11 @@ def _measure(evidence: Evidence) -> float | None:
 def _sentences(_: float | None, evidence: Evidence) -> Iterator[Finding]:
     for name, error in zip(evidence.model.names, mean_errors(evidence), strict=False):
         gap = f"{error:.2g} standard deviations off kriging from all data"
-        yield Finding(error, f"The mean{evidence.of(name)} is typically {gap}.")
+        yield Finding(error, f"The mean{evidence.of(name)} at a node is typically {gap}: highs and lows are misplaced.")
 
 
 def _table(error: float | None, _: Evidence) -> str | None:
-    return None if error is None else f"Error of the mean: {error:.4f} × √sill (exact)."
+    return None if error is None else f"Error of the mean: {error:.4f} standard deviations of the model (exact)."
 
 
 CHECK = Check("mean_error", _measure, _sentences, _table, rank=60)

@@ -64,6 +64,7 @@ class Moments(NamedTuple):
     partners: Indices  # (lag, anchor)
     gamma: Floats  # (law, variable, lag, anchor): half the variance of the increment, where there is a partner
     everywhere: bool = False
+    groups: Indices | None = None  # in a sample, the anchor that brought in each of `nodes`
 
 
 class EveryNode:
@@ -112,4 +113,6 @@ def sampled_moments(comparison: Comparison, layout: Layout, lags: list[Lag], see
     points, gammas = zip(*thread_map(measure, groups[:taken], "Sampling nodes"), strict=True)
     nodes, first = np.unique(groups[:taken], return_index=True)
     point = np.concatenate(points, axis=-1)[..., first]
-    return Moments(nodes, point, anchors[:taken], partners[:, :taken], np.stack(gammas, axis=-1))
+    return Moments(
+        nodes, point, anchors[:taken], partners[:, :taken], np.stack(gammas, axis=-1), False, first // len(groups[0])
+    )

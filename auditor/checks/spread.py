@@ -1,14 +1,41 @@
 """Summaries of many numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Self
 
 import numpy as np
 
-from auditor.values import Floats
+from auditor.checks.check import NOTABLE, Finding, off
+from auditor.values import Floats, Indices
+from auditor.wording import signed
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
-RATIO_HEADERS = "Simulated over target", "least", "mean", "greatest", ""
+RATIO_HEADERS = "Error in the variance of", "On average", "Lowest", "Highest", ""
+_FALSE_ALARM = 0.0027  # the chance of three standard errors
+_FEWEST = 5  # draws that say anything of their own error
+
+
+def sampling_error(values: Floats, population: int, groups: Indices | None = None) -> float | None:
+    """The standard error of the mean of a sample, drawn singly or in `groups`; None if it is too small to tell.
+
+    It is widened as Student's t asks, so that ± 2 errors are a 95 % interval however few the draws.
+    """
+    if len(values) >= population:
+        return 0.0
+    labels = np.arange(len(values)) if groups is None else np.unique(groups, return_inverse=True)[1]
+    if (count := labels.max(initial=-1) + 1) < _FEWEST:
+        return None
+    from scipy.special import stdtrit
+
+    sums = np.bincount(labels, values - values.mean()) / len(values)
+    variance = count / (count - 1) * (sums @ sums) * (1 - count / population)
+    return float(np.sqrt(variance) * stdtrit(count - 1, 0.975) / 1.959964)
+
+
+def beyond_error(gap: float, error: float | None, among: int = 1) -> bool:
+    """Whether a gap is no accident of sampling: by three errors, and more if it is the largest `among` several."""
+    return error is not None and abs(gap) > -NormalDist().inv_cdf(_FALSE_ALARM / 2 / among) * error
 
 
 @dataclass(frozen=True)
@@ -18,17 +45,36 @@ class Ratio:
     min: float
     mean: float
     max: float
+    _error: float | None = field(default=0.0, repr=False, compare=False)
+    """The standard error of the mean: 0 if nothing was sampled, and None if the sample is too small to tell."""
 
     @classmethod
-    def of(cls, ratios: Floats) -> Self:
-        """With nothing to compare, as when every node is a datum, nothing is off. NaN is passed over."""
-        ratios = ratios[~np.isnan(ratios)]
-        return (
-            cls(float(ratios.min()), float(ratios.mean()), float(ratios.max())) if ratios.size else cls(1.0, 1.0, 1.0)
-        )
+    def of(cls, ratios: Floats, population: int = 0, groups: Indices | None = None) -> Self:
+        """With nothing to compare, as when every node is a datum, nothing is off. NaN is passed over.
+
+        The ratios may be a sample of a larger `population`, drawn singly or in `groups`.
+        """
+        known = ~np.isnan(ratios)
+        if not known.any():
+            return cls(1.0, 1.0, 1.0, None if ratios.size < population else 0.0)
+        groups = None if groups is None else np.broadcast_to(groups, ratios.shape)[known]
+        error = sampling_error(ratios[known], population, groups) if ratios.size < population else 0.0
+        return cls(float(ratios[known].min()), float(ratios[known].mean()), float(ratios[known].max()), error)
 
     def _cells(self) -> list[str]:
-        return [f"{value:.3f}" if value < 1e4 else f"{value:.2g}" for value in (self.min, self.mean, self.max)]
+        extremes = [signed(self.min - 1), signed(self.max - 1)] if self.min < self.max else ["", ""]
+        return [signed(self.mean - 1, self._error), *extremes]
+
+    def _finding(self, subject: str, somewhere: str, weight: float = 1.0) -> Finding:
+        """The average, if it is surely and notably off; and the extreme, which is exact where it was found."""
+        extreme, gap = max(self.min, self.max, key=lambda ratio: abs(ratio - 1)), abs(self.mean - 1)
+        local, worst = f"up to {off(extreme)} {somewhere}", abs(extreme - 1)
+        if gap <= NOTABLE or not beyond_error(gap, self._error):
+            return Finding(worst, f"{subject} is {local}.", weight / 3)
+        average = off(self.mean, self._error) + (" on average" if self.min < self.max else "")
+        average += f", and {local}" if worst > gap + NOTABLE else ""
+        effect = f"uncertainty is {'understated' if self.mean < 1 else 'overstated'}"
+        return Finding(max(gap, worst / 3), f"{subject} is {average}: {effect}.", weight)
 
 
 @dataclass(frozen=True)

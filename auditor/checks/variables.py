@@ -16,11 +16,13 @@ class VariableCheck:
     variable: str
     mean_error: float | None
     variance_ratio: Ratio
+    variance_ratio_standard_error: float | None = 0.0
+    """Of its mean: 0 if nothing was sampled, and None if the sample is too small to tell."""
 
 
 def _measure(evidence: Evidence) -> list[VariableCheck]:
     pairs = zip_longest(by_variable(evidence).items(), mean_errors(evidence))
-    return [VariableCheck(name, error, ratio) for (name, ratio), error in pairs]
+    return [VariableCheck(name, error, ratio, ratio._error) for (name, ratio), error in pairs]
 
 
 CHECK = Check("variables", _measure)

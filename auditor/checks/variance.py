@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from auditor.checks.check import NOTABLE, Check, Evidence, Finding, off
+from auditor.checks.check import Check, Evidence, Finding
 from auditor.checks.spread import RATIO_HEADERS, Ratio, comparable
 from auditor.values import Floats
 from auditor.wording import Table
@@ -17,24 +17,29 @@ def variance_ratios(evidence: Evidence) -> Floats:
     return np.maximum(simulated, 0.0) / np.where(usable, target, np.nan)
 
 
+def _summarised(ratios: Floats, evidence: Evidence) -> Ratio:
+    """Of one variable's ratios, or of all."""
+    return Ratio.of(ratios, evidence.layout.nodes * len(ratios), evidence.moments.groups)
+
+
 def by_variable(evidence: Evidence) -> dict[str, Ratio]:
-    return dict(zip(evidence.model.names, map(Ratio.of, variance_ratios(evidence)), strict=True))
+    pairs = zip(evidence.model.names, variance_ratios(evidence), strict=True)
+    return {name: _summarised(ratios[None], evidence) for name, ratios in pairs}
 
 
 def _sentences(_: Ratio, evidence: Evidence) -> Iterator[Finding]:
+    # Decisions are made on blocks, which average a node's own error away.
+    weight = 1.0 if evidence.settings.block is None else 0.5
     for name, ratio in by_variable(evidence).items():
-        subject, extreme = f"The variance{evidence.of(name)}", max(ratio.min, ratio.max, key=lambda x: abs(x - 1))
-        if abs(ratio.mean - 1) > NOTABLE:
-            yield Finding(abs(ratio.mean - 1), f"{subject} is {off(ratio.mean)} on average.")
-        else:
-            yield Finding(abs(extreme - 1) / 2, f"{subject} is up to {off(extreme)} at some nodes.")
+        yield ratio._finding(f"The variance{evidence.of(name)} at a node", "in places", weight)
 
 
 def _table(_: Ratio, evidence: Evidence) -> Table:
     basis = "exact" if evidence.exact else f"{len(evidence.moments.nodes):,} sampled nodes"
-    ratios = by_variable(evidence).items()
-    rows = [[f"variance of a node{evidence.of(name)}", *ratio._cells(), basis] for name, ratio in ratios]
+    rows = [[f"a node{evidence.of(name)}", *ratio._cells(), basis] for name, ratio in by_variable(evidence).items()]
     return Table("", RATIO_HEADERS, rows)
 
 
-CHECK = Check("variance_ratio", lambda evidence: Ratio.of(variance_ratios(evidence)), _sentences, _table, rank=30)
+CHECK = Check(
+    "variance_ratio", lambda evidence: _summarised(variance_ratios(evidence), evidence), _sentences, _table, rank=30
+)

@@ -15,6 +15,7 @@ from auditor.errors import InputError
 from auditor.wording import printable
 
 _SPELLED = {"η": "eta", "±": "+/-", "×": "x", "√": "sqrt ", "³": "^3", "²": "^2", "−": "-", "Λ": "Lambda", "σ": "sigma"}
+_SPELLED |= {"“": '"', "”": '"', "–": "-", "°": " deg"}
 
 
 def _spell_out(error: Any) -> tuple[str, int]:
@@ -56,8 +57,8 @@ def say(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
-def show(result: Any, as_json: bool) -> None:
-    click.echo(json.dumps(result.as_dict(), indent=2, allow_nan=False) if as_json else repr(result))
+def show(result: Any, as_json: bool, verbose: bool = False) -> None:
+    click.echo(json.dumps(result.as_dict(), indent=2, allow_nan=False) if as_json else result.as_text(verbose))
 
 
 @cache

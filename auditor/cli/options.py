@@ -43,6 +43,7 @@ gate_options = together(
     click.option("--exact/--estimate", default=None, help="Exact or estimated eta. Default: exact where quick."),
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+verbose_option = click.option("--verbose", is_flag=True, help="Print the detailed tables too.")
 force_option = click.option("--force", is_flag=True, help="Replace even the output that a parameter file names.")
 threads_option = click.option("--threads", type=int, metavar="N", help="Threads to use. Default: all cores.")
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Share the work out on a dask cluster.")

@@ -1,5 +1,6 @@
 """`--report`: results go to files, with the command and the study file that gave them."""
 
+import hashlib
 import shlex
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -11,14 +12,14 @@ from click.core import ParameterSource
 from auditor.cli.console import say, working_on
 from auditor.errors import InputError
 
-_WITHOUT_EFFECT = {"reports", "as_json", "threads", "scheduler"}  # on the figures
+_WITHOUT_EFFECT = {"reports", "as_json", "verbose", "threads", "scheduler"}  # on the figures
 _LONGEST_QUOTED = 50_000  # bytes of a study file
 
 
 def _command(file: Path | None) -> str:
     """The running command, for this study alone."""
     context = click.get_current_context()
-    words = ["auditor", str(context.command.name), *map(str, filter(None, [file]))]
+    words = ["auditor", str(context.command.name), *map(str, filter(None, context.params.get("files", [file])))]
     for option in context.command.params:
         given = context.get_parameter_source(str(option.name)) is ParameterSource.COMMANDLINE
         if given and isinstance(option, click.Option) and option.name not in _WITHOUT_EFFECT:
@@ -55,6 +56,10 @@ class Reporting:
         if file is not None and not isinstance(result, InputError) and file.is_file():
             small = file.stat().st_size <= _LONGEST_QUOTED
             repeat += [f"{file} reads:", Code(read_text(file))] if small else []
+        for run in click.get_current_context().params.get("files", ())[-1:]:
+            if run.is_file():
+                with run.open("rb") as stream:
+                    repeat.append(f"{run} has the SHA-256 {hashlib.file_digest(stream, 'sha256').hexdigest()}.")
         with working_on(file), using_threads(click.get_current_context().params.get("threads")):
             self._report.add("study" if file is None else str(file), result, repeat)
 
@@ -68,7 +73,9 @@ def report_writer(reports: Iterable[Path], inputs: Iterable[Path]) -> Callable[[
     reporting = Reporting(reports, inputs)
 
     def write(result: Any) -> None:
-        reporting.add(click.get_current_context().params.get("study"), result)
+        params = click.get_current_context().params
+        *study, _ = params.get("files") or (params.get("study"), None)  # realisations come last, after any study
+        reporting.add(next(iter(study), None), result)
         reporting.write()
 
     return write

@@ -194,3 +194,19 @@ def as_model(model: Any) -> Any:
 
 def _shown(sill: Sill) -> Any:
     return sill[0][0] if len(sill) == 1 else [list(row) for row in sill]
+
+
+def in_one_line(model: Model, digits: int = 6, variable: int = 0) -> str:
+    """One variable's own model, as `Model.parse` reads it."""
+
+    def term(item: Structure) -> str:
+        arguments = [f"{length:.{digits}g}" for length in item.range]
+        arguments += [f"{name}={angle:g}" for name, angle in zip(("azimuth", "dip", "roll"), item.angles, strict=False)]
+        arguments += [] if item.smoothness is None else [f"smoothness={item.smoothness:g}"]
+        return f"{item.sill[variable][variable]:.{digits}g} {item.type}({', '.join(arguments)})"
+
+    nugget = model.nugget_sill[variable, variable]
+    return " + ".join(
+        ([f"{nugget:.{digits}g} nugget"] if nugget else [])
+        + [term(item) for item in model.structures if item.sill[variable][variable]]
+    )

@@ -1,27 +1,35 @@
 """One study's part of a report, in plain text and figures, whatever the kind of file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from auditor.api.auditing.result import Audit
 from auditor.api.auditing.run import audit
 from auditor.api.comparing.result import MethodComparison
+from auditor.api.measuring.result import Measurement
 from auditor.api.recommending.remedies import Remedies
 from auditor.api.recommending.result import Candidate, Recommendation
+from auditor.api.verifying.result import Verification
 from auditor.errors import InputError
 from auditor.report.record import origin_tables, settings_table
-from auditor.summary.text import Bullets, Code, Summary
-from auditor.wording import Table
+from auditor.summary.text import CHANGES, COSTS, Bullets, Heading, Part, Summary
+from auditor.wording import listing
 
 if TYPE_CHECKING:
     from auditor.report.plates import Plate
 
-Result = Audit | Recommendation | MethodComparison
-Part = str | Bullets | Table | Code
+Result = Audit | Recommendation | MethodComparison | Verification | Measurement
 
 VERDICTS = {"pass": "Pass", "fail": "Fail", "open": "No gate", "error": "Not audited"}
-_COMMANDS = {Audit: "audit", Recommendation: "recommend", MethodComparison: "compare"}
+FINDINGS, DETAILS, RECORD = "Findings", "Details", "To repeat this"
+_COMMANDS = {
+    Audit: "audit",
+    Recommendation: "recommend",
+    MethodComparison: "compare",
+    Verification: "verify",
+    Measurement: "measure",
+}
 
 
 class Picture(NamedTuple):
@@ -34,8 +42,14 @@ class Picture(NamedTuple):
 
 class Section(NamedTuple):
     title: str
-    parts: list[Part]
-    pictures: tuple[Picture, ...] = ()
+    parts: Sequence[Part]
+    pictures: Sequence[Picture] = ()
+    notes: Sequence[Part] = ()
+    """Text that goes with the pictures, and so only where they are shown."""
+
+    @property
+    def folded(self) -> bool:
+        return self.title in (DETAILS, RECORD)
 
 
 class Chapter(NamedTuple):
@@ -51,13 +65,22 @@ class Chapter(NamedTuple):
     def refused(cls, name: str, error: InputError) -> "Chapter":
         return cls(name, "audit", "error", Summary(str(error), []), [])
 
+    @property
+    def answer(self) -> str:
+        """The largest words: the gate's verdict, or without a gate what was found."""
+        return (self.verdict == "open" and self.summary.verdict) or VERDICTS[self.verdict]
+
+    @property
+    def tone(self) -> str:
+        return {True: "pass", False: "off", None: "open"}[self.summary.good] if self.verdict == "open" else self.verdict
+
 
 class Contents:
     """What there is to say of a result. The further audits behind advice and figures are run once, when wanted."""
 
     def __init__(self, result: Result) -> None:
         if type(result) not in _COMMANDS:
-            raise InputError(f"A report is of an audit, a recommendation or a comparison, not of {type(result)}.")
+            raise InputError(f"A report is of what {listing(_COMMANDS.values())} return, not of {type(result)}.")
         self._result, self._summary = result, result._summary()
         self._remedies = Remedies(result) if isinstance(result, Audit) else None
 
@@ -73,18 +96,16 @@ class Contents:
         from auditor.report import plates
 
         result = self._result
-        if isinstance(result, MethodComparison):
-            yield "Figures", [], list(plates.comparison_plates(result))
-            return
-        title, parts, shown = "Figures", list[Part](), result if isinstance(result, Audit) else self._best
         if isinstance(result, Recommendation):
             yield "The search", [], list(plates.recommendation_plates(result))
+            summary = self._best._summary()
+            parts = [part for title, own in _split(summary).items() if title != CHANGES.text for part in own]
             title = "Audit of the recommended settings" if result.passed else "Audit of the best settings tried"
-            summary = shown._summary()
-            parts = [f"{summary.headline}.", *summary.parts]
-        if shown.study.model.count > plates.MOST_VARIABLES:
-            parts.append(f"Variograms and maps show the {plates.MOST_VARIABLES} variables of the worst blocks.")
-        yield title, parts, list(plates.audit_plates(shown, self._remedies))
+            yield title, [f"{summary.first_line}.", *parts], list(plates.audit_plates(self._best, None))
+            return
+        every = list(plates.plates_of(result, self._remedies))
+        for section in dict.fromkeys(plate.section for plate in every):
+            yield section.text, [], [plate for plate in every if plate.section == section]
 
     @cached_property
     def illustrated(self) -> list[tuple[str, list[Part], list["Plate"]]]:
@@ -93,14 +114,25 @@ class Contents:
     def chapter(self, name: str, repeat: list[Part], pictured: list[Section], advised: bool) -> Chapter:
         """`repeat` says how the result was asked for. Advice takes further work, and is left out unless `advised`."""
         result, summary = self._result, self._summary
-        advice = [Bullets(self._remedies.advice())] if self._remedies and advised else []
+        texts: dict[str, list[Part]] = {title: [] for title in (FINDINGS, COSTS.text, CHANGES.text, "Warnings")}
+        texts |= _split(summary) | {"Warnings": [Bullets(summary.warnings)] if summary.warnings else []}
+        if self._remedies and advised:
+            texts[CHANGES.text] = [Bullets(self._remedies.advice())]
+        sections = {title: Section(title, parts) for title, parts in texts.items()}
+        sections |= {each.title: each._replace(parts=texts.get(each.title, [])) for each in pictured}
         settings = settings_table(result.study, every_method=isinstance(result, MethodComparison))
-        sections = [
-            Section("What to change", [*advice]),
-            Section("Warnings", [Bullets(summary.warnings)] if summary.warnings else []),
-            Section("Findings", list(summary.parts)),
-            *pictured,
-            Section("To repeat this", [*repeat, *origin_tables(result.study), settings]),
-        ]
+        last = [Section(DETAILS, summary.details), Section(RECORD, [*repeat, *origin_tables(result.study), settings])]
+        kept = [each for each in (*sections.values(), *last) if each.parts or each.pictures or each.notes]
         verdict = {True: "pass", False: "fail", None: "open"}[result.passed]
-        return Chapter(name, _COMMANDS[type(result)], verdict, summary, [x for x in sections if x.parts or x.pictures])
+        return Chapter(name, _COMMANDS[type(result)], verdict, summary, kept)
+
+
+def _split(summary: Summary) -> dict[str, list[Part]]:
+    """The parts under each heading."""
+    sections, title = dict[str, list[Part]](), FINDINGS
+    for part in summary.parts:
+        if isinstance(part, Heading):
+            title = part.text
+        else:
+            sections.setdefault(title, []).append(part)
+    return sections

@@ -24,7 +24,7 @@ def as_junit(chapters: Sequence[Chapter]) -> str:
         case = SubElement(suite, "testcase", classname=f"auditor.{chapter.command}", name=printable(chapter.name))
         text = as_text(chapter.summary)
         if chapter.verdict in _ELEMENTS:
-            SubElement(case, _ELEMENTS[chapter.verdict], message=printable(chapter.summary.headline)).text = text
+            SubElement(case, _ELEMENTS[chapter.verdict], message=printable(chapter.summary.first_line)).text = text
         else:
             SubElement(case, "system-out").text = text
     indent(root)

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from auditor.report.chapter import VERDICTS, Chapter, Part
-from auditor.summary.text import Bullets, Code
+from auditor.report.chapter import Chapter
+from auditor.summary.columns import columns
+from auditor.summary.text import Bullets, Code, Part
 from auditor.wording import Table, printable
 
 # Markup anywhere in a line; what starts a list or a rule; and what makes a bare address a link.
@@ -18,7 +19,8 @@ def _text(text: str) -> str:
 def _block(part: Part) -> str:
     if isinstance(part, Table):
         header, *rows = (f"| {' | '.join(map(_text, row))} |" for row in (part.headers, *part.rows))
-        return "\n".join([_text(part.title), "", header, "|---" * len(part.headers) + "|", *rows]).lstrip("\n")
+        rule = "".join("|--:" if column.numeric else "|---" for column in columns(part)) + "|"
+        return "\n".join([_text(part.title), "", header, rule, *rows, "", _text(part.note)]).strip("\n")
     if isinstance(part, Bullets):
         return "\n".join(f"- {_text(item)}" for item in part.items)
     if isinstance(part, Code):
@@ -30,14 +32,14 @@ def _block(part: Part) -> str:
 def as_markdown(chapters: Sequence[Chapter]) -> str:
     blocks = []
     if len(chapters) > 1:
-        rows = [[each.name, VERDICTS[each.verdict], each.summary.headline] for each in chapters]
+        rows = [[each.name, each.answer, each.summary.headline] for each in chapters]
         blocks.append(_block(Table("", ["Study", "Verdict", "Result"], rows)))
     for chapter in chapters:
-        blocks += [f"## {_text(chapter.name)}: {VERDICTS[chapter.verdict]}", _text(chapter.summary.headline)]
+        blocks += [f"## {_text(chapter.name)}: {_text(chapter.answer)}", _text(chapter.summary.headline)]
         for section in chapter.sections:
             body = list(map(_block, section.parts))
-            if section is chapter.sections[-1]:
+            if section.folded:
                 blocks += [f"<details><summary>{section.title}</summary>", *body, "</details>"]
-            elif not section.pictures:
+            elif body:
                 blocks += [f"### {section.title}", *body]
     return "\n\n".join(blocks) + "\n"

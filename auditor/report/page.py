@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from auditor import __version__
-from auditor.report.chapter import VERDICTS, Chapter, Contents, Picture, Section
+from auditor.report.chapter import Chapter, Contents, Picture, Section
+from auditor.summary.columns import columns
 from auditor.wording import printable
 
 _ROOM = 3_300_000  # bytes of figures for one study; Base64 adds a third
@@ -35,7 +36,7 @@ def pictured_sections(contents: Contents) -> list[Section]:
         kept = (
             Picture(each.caption, images[each.name], each.width / PAGE_WIDTH) for each in some if each.name in images
         )
-        sections.append(Section(title, [*parts, *note], tuple(kept)))
+        sections.append(Section(title, [], tuple(kept), [*parts, *note]))
     return sections
 
 
@@ -49,7 +50,8 @@ def as_page(chapters: Sequence[Chapter]) -> str:
     )
     templates.filters |= {
         "printable": printable,
+        "columns": columns,
         "kind": lambda part: type(part).__name__,
         "base64": lambda content: b64encode(content).decode(),
     }
-    return templates.get_template("page.html").render(chapters=chapters, verdicts=VERDICTS, version=__version__)
+    return templates.get_template("page.html").render(chapters=chapters, version=__version__)

@@ -22,6 +22,7 @@ from auditor.figures.section import PLANES, long_axes
 from auditor.figures.style import TITLE
 from auditor.figures.variograms import shared_data
 from auditor.programs import job_of
+from auditor.summary.text import EVIDENCE, Heading
 
 PAGE_WIDTH = 10.4  # inches
 MOST_VARIABLES = 4
@@ -49,6 +50,7 @@ class Plate(NamedTuple):
     caption: str
     panels: Sequence[Callable[[Axes], Any]]
     wide: bool = False
+    section: Heading = EVIDENCE
 
     @property
     def width(self) -> float:
@@ -210,3 +212,10 @@ def comparison_plates(comparison: MethodComparison) -> Iterator[Plate]:
     if own.mean_error is not None:
         panels = _side_by_side(audits, figures.mean_error_map, variable=second)
         yield Plate("mean", subject + _MEAN + crosses, panels)
+
+
+def plates_of(result: object, remedies: Remedies | None) -> Iterator[Plate]:
+    if isinstance(result, Audit):
+        yield from audit_plates(result, remedies)
+    elif isinstance(result, MethodComparison):
+        yield from comparison_plates(result)

@@ -58,7 +58,7 @@ def settings_table(study: Study, every_method: bool = False) -> Table:
         "simulation": {key: getattr(job.settings, key) for key in keys},
         "checks": study.checks.replace(seed=check_seed(study)),
         "recommend": study.recommend,
-        "gate.max_eta": study.max_eta,
+        "gate": {"max_eta": study.max_eta, "max_bias": study.max_bias},
     }
     return Table("", ["Setting", "Value"], [row for key, value in tables.items() for row in _rows(key, value)])
 

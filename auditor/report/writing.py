@@ -6,10 +6,11 @@ from pathlib import Path
 
 from auditor.errors import InputError
 from auditor.formats.output import whole_file
-from auditor.report.chapter import Chapter, Contents, Part, Result
+from auditor.report.chapter import Chapter, Contents, Result
 from auditor.report.junit import as_junit
 from auditor.report.markdown import as_markdown
 from auditor.report.page import as_page, pictured_sections
+from auditor.summary.text import Part
 
 _DOCUMENTS = {".html": as_page, ".htm": as_page, ".md": as_markdown, ".xml": as_junit}
 _IMAGES = (".png", ".svg")
@@ -67,7 +68,7 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> list[Path]:
     Parameters
     ----------
     result
-        An audit, a recommendation or a comparison.
+        What `audit`, `recommend`, `compare`, `verify` or `measure` returned.
     path
         The suffix gives the kind: .html, .md, or .xml for JUnit. With .png or .svg each figure gets a file of its
         own: ``run.png`` gives ``run-variogram.png``, ``run-variance.png`` and so on.

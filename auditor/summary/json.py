@@ -16,7 +16,8 @@ HEADING = {"format": FORMAT, "version": __version__}
 def plain(value: Any) -> Any:
     """`value` in the types of JSON; a number that is not finite becomes None."""
     if dataclasses.is_dataclass(value):
-        return {item.name: plain(getattr(value, item.name)) for item in dataclasses.fields(value)}
+        names = (item.name for item in dataclasses.fields(value))
+        return {name: plain(getattr(value, name)) for name in names if not name.startswith("_")}
     if isinstance(value, Value):
         return plain(value.given())
     if isinstance(value, dict):

@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 from tabulate import tabulate
 
+from auditor.summary.columns import columns
 from auditor.wording import Table, printable
 
 _WIDTH = 100
+_PAD = "\ufdd0"  # a noncharacter, which no text holds
 
 
 class Code(NamedTuple):
@@ -23,12 +25,32 @@ class Bullets(NamedTuple):
     items: Sequence[str]
 
 
+class Heading(NamedTuple):
+    """The start of a section. A report adds figures and advice to those that are named here."""
+
+    text: str
+
+
+COSTS, CHANGES, STUDY, EVIDENCE = map(Heading, ("What it costs", "What to change", "What was audited", "Evidence"))
+Part = str | Bullets | Table | Code
+
+
 class Summary(NamedTuple):
-    """The verdict, and then paragraphs, lists, tables and code, all as plain text."""
+    """The answer, and then paragraphs, lists, tables and code, all as plain text."""
 
     headline: str
-    parts: Sequence[str | Bullets | Table | Code]
+    parts: Sequence[Part | Heading]
     warnings: Sequence[str] = ()
+    verdict: str = ""
+    """The answer in a few words, which the headline backs up."""
+    good: bool | None = None
+    """Without a gate, whether the answer is a welcome one."""
+    details: Sequence[Part] = ()
+    """What only `--verbose` shows."""
+
+    @property
+    def first_line(self) -> str:
+        return f"{self.verdict}: {self.headline}" if self.verdict else self.headline
 
 
 def joined(parts: Iterable[Table | str | None]) -> list[Table | str]:
@@ -36,7 +58,7 @@ def joined(parts: Iterable[Table | str | None]) -> list[Table | str]:
     kept: list[Table | str] = []
     for part in parts:
         if isinstance(part, Table) and kept and isinstance(last := kept[-1], Table) and last.headers == part.headers:
-            kept[-1] = last._replace(rows=[*last.rows, *part.rows])
+            kept[-1] = last._replace(rows=[*last.rows, *part.rows], note=last.note or part.note)
         elif part and (isinstance(part, str) or part.rows):
             kept.append(part)
     return kept
@@ -48,37 +70,53 @@ def _wrapped(text: str, first: str = "") -> str:
     return textwrap.fill(printable(text), _WIDTH, initial_indent=first, subsequent_indent=indent, **options)  # type: ignore[arg-type]
 
 
-def as_text(summary: Summary) -> str:
-    blocks = [_wrapped(summary.headline)]
-    for part in summary.parts:
-        if isinstance(part, Table):
-            rows = [[printable(cell) for cell in row] for row in part.rows]
-            table = tabulate(rows, [printable(cell) for cell in part.headers], disable_numparse=True)
-            blocks.append(f"{_wrapped(part.title)}\n{table}".lstrip("\n"))
-        elif isinstance(part, Bullets):
-            blocks.append("\n".join(_wrapped(item, "- ") for item in part.items))
-        else:
-            blocks.append(part.text if isinstance(part, Code) else _wrapped(part))
-    blocks.append("\n".join(_wrapped(warning, "Warning: ") for warning in summary.warnings))
-    return "\n\n".join(filter(None, blocks))
+def _laid_out(table: Table, style: str = "simple", space: str = " ") -> str:
+    found = columns(table)
+    # Tabulate would strip padding that is made of spaces.
+    rows = [
+        [printable(cell) + _PAD * column.pads[place] for cell, column in zip(row, found, strict=True)]
+        for place, row in enumerate(table.rows)
+    ]
+    sides = ["right" if column.numeric else "left" for column in found] if rows else None
+    text = tabulate(rows, list(map(printable, table.headers)), style, disable_numparse=True, colalign=sides)
+    return "\n".join(line.rstrip() for line in text.replace(_PAD, space).splitlines())
+
+
+def _block(part: Part | Heading) -> str:
+    if isinstance(part, Table):
+        return "\n".join(filter(None, [_wrapped(part.title), _laid_out(part), _wrapped(part.note)]))
+    if isinstance(part, Bullets):
+        return "\n".join(_wrapped(item, "- ") for item in part.items)
+    if isinstance(part, Heading):
+        return part.text.upper()
+    return part.text if isinstance(part, Code) else _wrapped(part)
+
+
+def as_text(summary: Summary, verbose: bool = False) -> str:
+    details = [Heading("Details"), *summary.details] if verbose and summary.details else []
+    text, gap = _wrapped(summary.first_line), "\n\n"
+    for part in *summary.parts, *details:
+        if block := _block(part):
+            text, gap = text + gap + block, "\n" if isinstance(part, Heading) else "\n\n"
+    warnings = "\n".join(_wrapped(warning, "Warning: ") for warning in summary.warnings)
+    return "\n\n".join(filter(None, [text, warnings]))
 
 
 def as_html(summary: Summary) -> str:
-    def bullets(items: Sequence[str]) -> str:
-        return f"<ul>{''.join(f'<li>{html.escape(item)}</li>' for item in items)}</ul>" if items else ""
+    def tagged(tag: str, text: str) -> str:
+        return f"<{tag}>{html.escape(text)}</{tag}>" if text else ""
 
-    blocks = [f"<h3>{html.escape(summary.headline)}</h3>"]
-    for part in summary.parts:
+    def block(part: Part | Heading) -> str:
         if isinstance(part, Table):
-            table = tabulate(part.rows, part.headers, tablefmt="html", disable_numparse=True)
-            blocks.append(f"<p>{html.escape(part.title)}</p>{table}")
-        elif isinstance(part, Bullets):
-            blocks.append(bullets(part.items))
-        else:
-            blocks.append(
-                f"<pre>{html.escape(part.text)}</pre>" if isinstance(part, Code) else f"<p>{html.escape(part)}</p>"
-            )
-    return "\n".join([*blocks, bullets([f"Warning: {warning}" for warning in summary.warnings])])
+            return tagged("p", part.title) + _laid_out(part, "html", "&numsp;") + tagged("p", part.note)
+        if isinstance(part, Bullets):
+            return f"<ul>{''.join(tagged('li', item) for item in part.items)}</ul>" if part.items else ""
+        if isinstance(part, str):
+            return tagged("p", part)
+        return tagged("pre" if isinstance(part, Code) else "h4", part.text)
+
+    warnings = Bullets([f"Warning: {warning}" for warning in summary.warnings])
+    return "\n".join([tagged("h3", summary.first_line), *map(block, [*summary.parts, warnings])])
 
 
 class Summarised(ABC):
@@ -87,8 +125,29 @@ class Summarised(ABC):
     @abstractmethod
     def _summary(self) -> Summary: ...
 
+    def as_text(self, verbose: bool = False) -> str:
+        """What the command prints.
+
+        Parameters
+        ----------
+        verbose
+            Add the detailed tables, as `--verbose` does.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import auditor
+        >>> result = auditor.audit(auditor.Study(auditor.Grid((12, 12)), "spherical(6)"))
+        >>> len(result.as_text(verbose=True)) > len(result.as_text())
+        True
+        """
+        return as_text(self._summary(), verbose)
+
     def __repr__(self) -> str:
-        return as_text(self._summary())
+        return self.as_text()
 
     def _repr_html_(self) -> str:
         return as_html(self._summary())

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import auditor
 from auditor.methods.p_field import local
-from auditor.methods.p_field.correction import in_one_line
+from auditor.model.model import in_one_line
 from tests import dense
 from tests.cases import random_data, random_model, random_study
 from tests.sampling import assert_follows_law

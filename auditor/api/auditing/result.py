@@ -1,14 +1,15 @@
 """The result of an audit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from auditor.api.auditing.verdict import Verdict
 from auditor.checks import checks
 from auditor.checks.averages import BlockVariance
-from auditor.checks.check import NOTABLE, Evidence
+from auditor.checks.check import COSTLY, NOTABLE, Check, Evidence, Finding
 from auditor.checks.correlations import Correlation
 from auditor.checks.eta import Block
 from auditor.checks.grade_tonnage.rows import GradeTonnage
@@ -23,15 +24,15 @@ from auditor.methods.matrices import Matrices
 from auditor.methods.method import Outcome
 from auditor.methods.problem import Problem
 from auditor.runtime.threads import using_threads
-from auditor.study import USUAL_GATE, Study
+from auditor.study import Study
 from auditor.summary.json import HEADING, plain, settings_of
 from auditor.summary.search import search_sentence, searches
-from auditor.summary.subject import subject
-from auditor.summary.text import Bullets, Summarised, Summary, joined
+from auditor.summary.subject import labels, subject, variables_of
+from auditor.summary.text import CHANGES, COSTS, EVIDENCE, STUDY, Bullets, Heading, Part, Summarised, Summary, joined
 from auditor.values import Floats, Indices, invalid
-from auditor.wording import eta_text
+from auditor.wording import Table, counted
 
-_MOST_FINDINGS = 7
+_MOST_FINDINGS = 6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -152,32 +153,55 @@ class Audit(Summarised):
             | {"checksums": provenance.checksums}
         )
 
-    def _headline(self) -> str:
-        kind = "exact" if self.exact else f"estimated from {self.probes} products"
-        if self.details.get("approximate"):
-            kind += ", of a law with one approximate step"
-        figure, gate = f"η = {eta_text(self.eta, self.eta_standard_error)} ({kind})", self.max_eta
-        if self.max_bias is not None:
-            return (
-                f"{figure}: {'PASS, within' if self.passed else 'FAIL, not within'} the gate of {self.study._gate_text}"
-            )
-        if gate is None:
-            return f"{figure}: {'within' if self.eta <= USUAL_GATE else 'above'} the usual {USUAL_GATE}; no gate is set"
-        if self.passed:
-            return f"{figure}: PASS, within the gate of {gate:g}"
-        return f"{figure}: FAIL, {'above' if self.eta > gate else 'too close to'} the gate of {gate:g}"
+    @property
+    def _labelled(self) -> Evidence:
+        return replace(self._evidence, labels=labels(self.study))
 
-    def _findings(self) -> list[str]:
-        """What is off, the largest errors first."""
-        found = [each for check in checks() for each in check.sentences(self._figures[check.key], self._evidence)]
-        notable = [sentence for size, sentence in sorted(found, reverse=True)[:_MOST_FINDINGS] if size > NOTABLE]
-        return notable if len(notable) > 1 else [*notable, f"No other check is off by more than {100 * NOTABLE:g} %."]
+    @property
+    def _verdict(self) -> Verdict:
+        basis = "exact" if self.exact else f"estimated from {self.probes} products"
+        basis += ", by construction" * self._outcome.follows_target
+        basis += ", of a law with one approximate step" * bool(self.details.get("approximate"))
+        return Verdict(self.study, self._labelled, self._figures["grade_tonnage"], basis, self.passed)
+
+    def _checks(self, costly: bool) -> list[tuple[Check[Any], Any]]:
+        """Those that measure what users report, or else the others, each with its figures."""
+        return [(check, self._figures[check.key]) for check in checks() if (check.rank < COSTLY) == costly]
+
+    def _findings(self, costly: bool) -> list[Finding]:
+        return [each for check, figures in self._checks(costly) for each in check.sentences(figures, self._labelled)]
+
+    def _tables(self, costly: bool) -> list[Table | str]:
+        return joined(check.table(figures, self._labelled) for check, figures in self._checks(costly))
+
+    def _costs(self, most: int | None = None, hints: Sequence[str] = ()) -> tuple[list[Part], list[str]]:
+        """What is off, the costliest first; and the lesser findings, past the `most` that are shown."""
+        ranked = sorted(self._findings(False), key=lambda each: -each.size * each.weight)
+        notable = [each.sentence for each in ranked if each.size > NOTABLE]
+        shown, lesser = notable[:most], notable[len(notable[:most]) :]
+        if lesser:
+            shown.append(f"The details (--verbose) have {counted(len(lesser), 'lesser finding')}.")
+        elif not shown:
+            sure = "" if self._evidence.exact else "surely "
+            shown.append(f"No variance, variogram or local mean is {sure}off by more than {100 * NOTABLE:g} %.")
+        sentences = [*(each.sentence for each in self._findings(True)), *shown, *self._outcome.remarks, *hints]
+        return [Bullets(sentences), *self._tables(True)], lesser
+
+    def _description(self) -> Bullets:
+        search = search_sentence(searches(self._job, self._problem), self.study.targets.dimensions)
+        method = f"Method {self.study.simulation.method}: {self._job.describe()}.{search}"
+        return Bullets([f"{subject(self.study)}.", *variables_of(self.study), method])
 
     def _summary(self) -> Summary:
-        lead = f"{subject(self.study)}. Method {self.study.simulation.method}: {self._job.describe()}."
-        lead += search_sentence(searches(self._job, self._problem), self.study.targets.dimensions)
-        if self.target_error:
-            lead += f" The target is computed to an η of about {self.target_error:.1g}."
-        tables = joined(check.table(self._figures[check.key], self._evidence) for check in checks())
-        parts = lead, Bullets([*self._findings(), *self._outcome.remarks]), *tables
-        return Summary(self._headline(), parts, self.warnings)
+        verdict = self._verdict
+        costs, lesser = self._costs(_MOST_FINDINGS, verdict.hints())
+        accuracy = f"The target is computed to an η of about {self.target_error:.1g}." if self.target_error else ""
+        parts: list[Part | Heading] = [
+            *(COSTS, *costs),
+            *(CHANGES, Bullets(verdict.changes(self._job.method.dial is not None, bool(self.warnings)))),
+            *(STUDY, self._description()),
+            *(EVIDENCE, *self._tables(False), *joined([accuracy])),
+        ]
+        details = joined(check.details(self._figures[check.key], self._labelled) for check in checks())
+        more: list[Part] = [Bullets(lesser)] if lesser else []
+        return Summary(verdict.headline, parts, self.warnings, verdict.words, verdict.good, [*more, *details])

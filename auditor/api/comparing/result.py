@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from auditor.api.auditing.result import Audit
+from auditor.checks.spread import Ratio
+from auditor.checks.variogram import worst_lag
 from auditor.programs import job_of
 from auditor.study import Study
 from auditor.summary.json import HEADING, plain, settings_of
-from auditor.summary.subject import subject
-from auditor.summary.text import Bullets, Summarised, Summary
-from auditor.wording import Table, eta_text
+from auditor.summary.subject import subject, variables_of
+from auditor.summary.text import COSTS, STUDY, Bullets, Heading, Part, Summarised, Summary
+from auditor.wording import Table, eta_text, signed
 
 _FIGURES = (
     "eta eta_standard_error exact passed blocks mean_error variance_ratio correlations block_variances details warnings"
@@ -34,15 +36,24 @@ def _variogram_gap(audit: Audit) -> float | None:
     return max(gaps, default=None)
 
 
-def _block_ratio(audit: Audit) -> float:
+def _block_ratio(audit: Audit) -> Ratio:
     """Of the study's blocks, or else of the whole domain: the variable that is furthest off."""
     size = audit.block_variances[0].size
-    return max((each.ratio.mean for each in audit.block_variances if each.size == size), key=lambda x: abs(x - 1))
+    return max((each.ratio for each in audit.block_variances if each.size == size), key=lambda x: abs(x.mean - 1))
+
+
+def _error(ratio: Ratio) -> str:
+    return signed(ratio.mean - 1, ratio._error)
+
+
+def _worst_lag(audit: Audit) -> str:
+    lag = worst_lag(audit.variogram)
+    return "" if lag is None else lag._error
 
 
 def _worst_bias(audit: Audit) -> str:
     row = audit._figures["grade_tonnage"].worst()
-    return "" if row is None else f"{100 * row.bias:+.1f} ± {100 * row.bias_standard_error:.1f} %"
+    return "" if row is None else signed(row.bias, row.bias_standard_error)
 
 
 def _figure(value: float | None) -> str:
@@ -89,42 +100,50 @@ class MethodComparison(Summarised):
             | {"methods": methods, "refused": self.refused, "warnings": self.warnings}
         )
 
-    def _headline(self) -> str:
+    def _answer(self) -> tuple[str, str]:
+        """The verdict, and the headline."""
         own = self.study.simulation.method
         if not self.study._has_gate:
             # LU is the reference, and would always win.
             name = min(self.audits, key=lambda name: (name == "lu", round(self.audits[name].eta, 9), self.costs[name]))
             best, after = self.audits[name], " after LU" if name != "lu" and "lu" in self.audits else ""
-            return f"The least η{after} is {eta_text(best.eta, best.eta_standard_error)}, by {name}; no gate is set"
+            return (
+                f"Closest is {name}",
+                f"its η of {eta_text(best.eta, best.eta_standard_error)} is the least{after}; no gate is set",
+            )
         verdict = "cannot run" if own in self.refused else "passes" if self.passed else "does not pass"
         passing = [name for name, audit in self.audits.items() if audit.passed]
         cheapest = f"The cheapest that passes is {min(passing, key=self.costs.__getitem__)}" if passing else "None does"
         word, gate = "PASS" if self.passed else "FAIL", self.study._gate_text
-        return f"{word}: the study's method, {own}, {verdict} (gate {gate}). {cheapest}"
+        return word, f"the study's method, {own}, {verdict} (gate {gate}). {cheapest}"
 
     def _table(self) -> Table:
-        rows = [
-            [
-                name,
-                eta_text(audit.eta, audit.eta_standard_error),
-                {None: "", True: "pass", False: "fail"}[audit.passed],
-                f"{_figure(audit.variance_ratio.min)} to {_figure(audit.variance_ratio.max)}",
-                _figure(_block_ratio(audit)),
-                _figure(_variogram_gap(audit)),
-                _figure(audit.mean_error),
-                _worst_bias(audit),
-                f"{self.costs[name]:,.0f}",
-            ]
-            for name, audit in self.audits.items()
-        ]
-        averages = "domain variance" if self.study.checks.block is None else "block variance"
-        headers = ["Method", "η", "gate", "node variance", averages, "variogram", "mean", "bias", "work"]
-        filled = [column for column in range(len(headers)) if any(row[column] for row in rows)]
-        return Table("", [headers[column] for column in filled], [[row[column] for column in filled] for row in rows])
+        audits, averages = self.audits.values(), "Domain" if self.study.checks.block is None else "Block"
+        columns = {
+            "Method": list(self.audits),
+            "Gate": [{None: "", True: "pass", False: "fail"}[audit.passed] for audit in audits],
+            "η": [eta_text(audit.eta, audit.eta_standard_error) for audit in audits],
+            "Bias": list(map(_worst_bias, audits)),
+            "Node": [_error(audit.variance_ratio) for audit in audits],
+            averages: [_error(_block_ratio(audit)) for audit in audits],
+            "Variogram": list(map(_worst_lag, audits)),
+            "Mean": [_figure(audit.mean_error) for audit in audits],
+            "Work": [f"{self.costs[name]:,.0f}" for name in self.audits],
+        }
+        meanings = {
+            "Bias": "Bias is the largest of tonnage and metal, over the cut-offs.",
+            "Node": f"Node and {averages} are the mean errors of the variance at those supports.",
+            "Variogram": "Variogram is the realisations' largest error against a perfect simulation's.",
+            "Mean": "Mean is the gap to kriging from all data, in standard deviations.",
+            "Work": "Work counts multiply-adds a node for one realisation.",
+        }
+        columns = {header: cells for header, cells in columns.items() if any(cells)}
+        note = " ".join(meanings[header] for header in columns if header in meanings)
+        return Table("", list(columns), list(zip(*columns.values(), strict=True)), note)
 
     def _summary(self) -> Summary:
         estimated = [name for name, audit in self.audits.items() if not audit.exact]
-        basis = "No figure is sampled."
+        basis = "η, the variances and the variogram are exact."
         if estimated:
             basis = f"For {', '.join(estimated)}, η is estimated, and nodes and blocks are sampled."
         if job_of(self.study).follows:
@@ -134,13 +153,18 @@ class MethodComparison(Summarised):
             )
         approximate = [name for name, audit in self.audits.items() if audit.details.get("approximate")]
         basis += f" The law of {', '.join(approximate)} has an approximate step." if approximate else ""
-        legend = (
-            "Variances are simulated over target: 1 is right. Variogram is the expected one's largest gap to the "
-            "model, over the sill; with data values, even a perfect simulation has one. Mean is the gap to kriging "
-            "from all data, over √sill. Work counts multiply-adds a node for one realisation."
-        )
-        legend += " Bias is the largest of tonnage and metal, over the cut-offs." if self.study.checks.cutoffs else ""
         settings = [f"{name}: {audit._job.describe()}." for name, audit in self.audits.items()]
         refusals = [f"{name} cannot run. {reason}" for name, reason in self.refused.items()]
-        parts: list[str | Table | Bullets] = [f"{subject(self.study)}. {basis}", self._table(), legend]
-        return Summary(self._headline(), [*parts, Bullets(settings + refusals)], self.warnings)
+        remarks = [
+            f"{name}: {remark}"
+            for name, audit in self.audits.items()
+            if audit._outcome.follows_target
+            for remark in audit._outcome.remarks
+        ]
+        parts: list[Part | Heading] = [
+            *(COSTS, self._table(), " ".join([basis, *remarks])),
+            *(STUDY, Bullets([f"{subject(self.study)}.", *variables_of(self.study)]), Bullets(settings + refusals)),
+        ]
+        details = [part for name, audit in self.audits.items() for part in (f"With {name}:", *audit._costs()[0])]
+        verdict, headline = self._answer()
+        return Summary(headline, parts, self.warnings, verdict, details=details)

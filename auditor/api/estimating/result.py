@@ -1,5 +1,6 @@
 """The result of kriging, or of cross-validation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
@@ -15,6 +16,7 @@ from auditor.space.targets import AXES
 from auditor.study import Study
 from auditor.summary.json import HEADING, plain
 from auditor.summary.search import search_rules
+from auditor.summary.subject import labels
 from auditor.summary.text import Summarised, Summary
 from auditor.values import Flags, Floats, Indices
 from auditor.wording import Table, counted, listing
@@ -143,17 +145,15 @@ class Kriged(Summarised):
             | {"rows_read": provenance.rows_read, "rows_left_out": provenance.rows_left_out}
         ) | {"table": table}
 
-    def _headline(self) -> str:
-        method = (
-            f"{self.settings.kriging} {'co' if len(self.variables) > 1 else ''}kriging of {listing(self.variables)}"
-        )
+    def _headline(self, names: Sequence[str]) -> str:
+        method = f"{self.settings.kriging} {'co' if len(self.variables) > 1 else ''}kriging of {listing(names)}"
         method += f", with a {self.settings.drift} drift," if self.settings.kriging == "universal" else ""
         count = len(self.estimates)
         if self.observed is None:
             return f"{method[0].upper()}{method[1:]} at {counted(count, 'target')}"
         return f"Cross-validation of {method} at {count:,} samples, each left out whole"
 
-    def _paragraph(self) -> str:
+    def _paragraph(self, names: Sequence[str]) -> str:
         settings, several = self.settings, len(self.variables) > 1
         assert settings.search is not None and self.study.data is not None
         what = "samples" if settings.search_by == "sample" else "data" + (" of each variable" if several else "")
@@ -172,21 +172,22 @@ class Kriged(Summarised):
                 f"The projection solver made {reached['min_sweeps']:,} to {reached['max_sweeps']:,} sweeps, and left "
                 f"residuals of up to {reached['max_residual']:.2g}."
             )
-        return " ".join(sentences + self._units())
+        return " ".join(sentences + self._units(names))
 
-    def _units(self) -> list[str]:
+    def _units(self, every: Sequence[str]) -> list[str]:
         return [
             f"The figures of {listing(names)} are in {units}, not in the data's units."
             for kind, units in _UNITS.items()
-            if (names := [name for name, own in zip(self.variables, self._kinds(), strict=True) if own == kind])
+            if (names := [name for name, own in zip(every, self._kinds(), strict=True) if own == kind])
         ]
 
     def _title(self) -> str:
         """For a written table."""
-        return " ".join([f"{self._headline()}.", *self._units()])
+        return " ".join([f"{self._headline(self.variables)}.", *self._units(self.variables)])
 
     def _summary(self) -> Summary:
-        parts: list[str | Table] = [self._paragraph()]
+        names = list(labels(self.study).values())
+        parts: list[str | Table] = [self._paragraph(names)]
         if len(self.estimates) <= _MOST_SHOWN:
             hidden = ("_neighbours", "_error", "_score")
             shown = {name: column for name, column in self.table().items() if not name.endswith(hidden)}
@@ -195,16 +196,16 @@ class Kriged(Summarised):
             parts.append(Table("", list(shown), rows))
         elif self.observed is None:
             rows = [
-                [f"{each['variable']}: {key}", *map(_figure, each[key].values())]
-                for each in self._overview()
+                [f"{name}: {key}", *map(_figure, each[key].values())]
+                for name, each in zip(names, self._overview(), strict=True)
                 for key in ("estimate", "variance")
             ]
             parts.append(Table("", ["", "least", "mean", "greatest"], rows))
         if statistics := self.cross_validation:
             keys = list(vars(statistics[0]))[1:]
             rows = [[key.replace("_", " "), *(_figure(getattr(each, key)) for each in statistics)] for key in keys]
-            parts.append(Table("", ["Estimate minus datum", *self.variables], rows))
-        return Summary(self._headline(), parts, self.warnings)
+            parts.append(Table("", ["Estimate minus datum", *names], rows))
+        return Summary(self._headline(names), parts, self.warnings)
 
 
 def _figure(value: Any, digits: int = 5) -> str:

@@ -119,7 +119,7 @@ def sentences(rows: GradeTonnages, evidence: Evidence) -> Iterator[Finding]:
         yield from _uncertainty(own, evidence)
 
 
-def _title(rows: GradeTonnages, evidence: Evidence) -> str:
+def _note(rows: GradeTonnages, evidence: Evidence) -> str:
     block, exact = evidence.settings.block, all(row.exact_bias for row in rows if row.quantity != "grade")
     support = "nodes" if block is None else f"blocks of {by(block)}"
     basis = "The means of tonnage and metal are exact; the rest is estimated" if exact else "Estimated"
@@ -156,5 +156,5 @@ def table(rows: GradeTonnages, evidence: Evidence) -> Table | None:
         cutoff = f"{row.cutoff:g}{evidence.of(row.variable)}" if row.quantity == "tonnage" else ""
         cells.append([cutoff, labels[row.quantity], *_cells(row, rows.tonnes)])
     return Table(
-        _title(rows, evidence), ["Cut-off", "Above it", "Simulated", "Right", "Bias", "Spread", "Coverage"], cells
+        "", ["Cut-off", "Above it", "Simulated", "Right", "Bias", "Spread", "Coverage"], cells, _note(rows, evidence)
     )

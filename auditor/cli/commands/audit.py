@@ -18,6 +18,7 @@ from auditor.wording import printable
 @options.study_options
 @options.block_option
 @options.auditing_options
+@options.verbose_option
 def command(
     studies: tuple[Path, ...],
     block: str | None,
@@ -26,6 +27,7 @@ def command(
     reports: tuple[Path, ...],
     threads: int | None,
     scheduler: str | None,
+    verbose: bool,
     **described: Any,
 ) -> int:
     """Compare what the settings produce with the model.
@@ -53,9 +55,9 @@ def command(
         elif several and as_json:
             objects.append({"study": str(file)} | result.as_dict())
         elif several:
-            click.echo(f"==> {printable(str(file))} <==\n{result!r}\n")
+            click.echo(f"==> {printable(str(file))} <==\n{result.as_text(verbose)}\n")
         else:
-            show(result, as_json)
+            show(result, as_json, verbose)
         reporting.add(file, result)
     if several and as_json:
         click.echo(json.dumps({"format": FORMAT, "studies": objects}, indent=2, allow_nan=False))

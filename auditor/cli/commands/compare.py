@@ -13,6 +13,7 @@ from auditor.cli.reporting import report_writer
 @options.study_options
 @options.block_option
 @options.auditing_options
+@options.verbose_option
 def command(
     study: Path | None,
     block: str | None,
@@ -21,6 +22,7 @@ def command(
     reports: tuple[Path, ...],
     threads: int | None,
     scheduler: str | None,
+    verbose: bool,
     **described: Any,
 ) -> int:
     """Put the methods side by side.
@@ -34,6 +36,6 @@ def command(
         loaded = options.study_from(study, {"checks.block": block and options.lengths("--block", block)}, **described)
         write_report = report_writer(reports, options.files_of(study, loaded))
         result = compare(loaded, exact=exact, threads=threads, scheduler=scheduler)
-    show(result, as_json)
+    show(result, as_json, verbose)
     write_report(result)
     return int(result.passed is False)

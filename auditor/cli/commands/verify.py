@@ -5,6 +5,7 @@ import click
 
 from auditor.cli import options
 from auditor.cli.console import show, working_on
+from auditor.cli.reporting import report_writer
 
 
 @click.command("verify")
@@ -22,6 +23,8 @@ from auditor.cli.console import show, working_on
     help="How often good realisations may fail. Default: 0.01.",
 )
 @options.json_option
+@options.verbose_option
+@options.report_option
 @options.threads_option
 def command(
     files: tuple[Path, ...],
@@ -29,6 +32,8 @@ def command(
     gaussian: bool,
     false_alarm_rate: float,
     as_json: bool,
+    verbose: bool,
+    reports: tuple[Path, ...],
     threads: int | None,
     **described: Any,
 ) -> int:
@@ -48,10 +53,13 @@ def command(
     study = files[0] if len(files) == 2 else None
     with working_on(study):
         loaded = options.study_from(study, **described)
+        write_report = report_writer(reports, [*options.files_of(study, loaded), files[-1]])
     fields, warnings = read_realisations(files[-1], loaded.targets, loaded.model.names, columns)
     with working_on(study):
         result = verify(loaded, fields, false_alarm_rate=false_alarm_rate, gaussian=gaussian, threads=threads)
     if result.editions and written_here(files[-1]):
         warnings.append(f"{files[-1]} was written by auditor, so this shows nothing of your own program.")
-    show(replace(result, warnings=warnings + result.warnings), as_json)
+    result = replace(result, warnings=warnings + result.warnings)
+    show(result, as_json, verbose)
+    write_report(result)
     return int(not result.passed)

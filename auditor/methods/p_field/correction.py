@@ -6,8 +6,7 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.methods.p_field.averages import LagAverages
-from auditor.model.model import Model
-from auditor.model.structure import Structure
+from auditor.model.model import Model, in_one_line
 from auditor.space.targets import AXES
 from auditor.values import LARGEST, Floats
 
@@ -129,16 +128,3 @@ def _refit(model: Model, lags: Floats, gamma: Floats, fit_ranges: bool) -> Model
     if not (structures or nugget > 0):
         raise InputError("the corrected variogram is negative, since the kriged means vary more than the model allows.")
     return Model(structures=structures, nugget=nugget)
-
-
-def in_one_line(model: Model, digits: int = 6) -> str:
-    """A model of one variable, as `Model.parse` reads it."""
-
-    def term(item: Structure) -> str:
-        arguments = [f"{length:.{digits}g}" for length in item.range]
-        arguments += [f"{name}={angle:g}" for name, angle in zip(("azimuth", "dip", "roll"), item.angles, strict=False)]
-        arguments += [] if item.smoothness is None else [f"smoothness={item.smoothness:g}"]
-        return f"{item.sill[0][0]:.{digits}g} {item.type}({', '.join(arguments)})"
-
-    nugget = model.nugget_sill[0, 0]
-    return " + ".join(([f"{nugget:.{digits}g} nugget"] if nugget else []) + list(map(term, model.structures)))

@@ -19,12 +19,12 @@ from auditor.methods.conditioning import (
 from auditor.methods.job import Job
 from auditor.methods.method import Method, Outcome, Outline, method_named
 from auditor.methods.p_field.averages import LagAverages, lag_averages, lag_counts
-from auditor.methods.p_field.correction import corrected, covariances, in_one_line
+from auditor.methods.p_field.correction import corrected, covariances
 from auditor.methods.p_field.expected import expected_remark, expected_rows
 from auditor.methods.p_field.local import DATA_SETS, Local, kriged
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
-from auditor.model.model import Model
+from auditor.model.model import Model, in_one_line
 from auditor.space.targets import Grid
 from auditor.values import Floats, SettingError, invalid
 

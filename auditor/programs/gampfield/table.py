@@ -8,8 +8,9 @@ import numpy as np
 
 from auditor.formats.output import write_table
 from auditor.methods.p_field.averages import lag_averages, lag_counts
-from auditor.methods.p_field.correction import Correction, corrected, covariances, in_one_line
+from auditor.methods.p_field.correction import Correction, corrected, covariances
 from auditor.methods.p_field.expected import expected_remark, expected_rows
+from auditor.model.model import in_one_line
 from auditor.programs.gampfield.parameters import Parameters
 from auditor.runtime.threads import using_threads
 from auditor.space.targets import AXES

@@ -1,0 +1,120 @@
+"""An audit's answer in one line, and what to do about it, without further work."""
+
+from typing import NamedTuple
+
+from auditor.checks.check import NOTABLE, Evidence, off
+from auditor.checks.grade_tonnage.rows import GradeTonnage, GradeTonnages
+from auditor.checks.mean import mean_errors
+from auditor.checks.spread import beyond_error
+from auditor.study import USUAL_GATE, Study
+from auditor.wording import eta_text, percent
+
+_SLIGHT = 0.005  # a bias that is not worth the largest words
+_WIDE = 0.1  # an error in the spread of tonnage that spoils a good η
+
+
+class Verdict(NamedTuple):
+    """`basis` says how η was found. `passed` is None without a gate."""
+
+    study: Study
+    evidence: Evidence
+    rows: GradeTonnages
+    basis: str
+    passed: bool | None
+
+    @property
+    def _biased(self) -> GradeTonnage | None:
+        """The largest bias of tonnage or metal that is beyond its error."""
+        rows = [row for row in self.rows if row.quantity != "grade" and abs(row.bias or 0.0) > 5e-4]
+        sure = [row for row in rows if beyond_error(row.bias or 0.0, row.bias_standard_error)]
+        return max(sure, key=lambda row: abs(row.bias or 0.0), default=None)
+
+    @property
+    def _bias(self) -> float:
+        return abs(self._biased.bias or 0.0) if self._biased else 0.0
+
+    @property
+    def _close(self) -> bool:
+        return self.evidence.mismatch.eta <= USUAL_GATE
+
+    @property
+    def _unseen(self) -> str | None:
+        """What is notably off, of all that η leaves out."""
+        spreads = [
+            (abs(row.spread_ratio - 1), row.spread_ratio_standard_error) for row in self.rows if row.spread_ratio
+        ]
+        faults = {
+            "the mean": self._bias > NOTABLE or max(mean_errors(self.evidence), default=0.0) > USUAL_GATE,
+            "the spread": any(gap > _WIDE and beyond_error(gap, error, len(spreads)) for gap, error in spreads),
+        }
+        return next(filter(faults.get, faults), None)
+
+    @property
+    def good(self) -> bool:
+        """Without a gate: η is within the usual one, and nothing that η leaves out is notably off."""
+        return (self._close and not self._unseen) if self.passed is None else self.passed
+
+    @property
+    def _led_by_bias(self) -> bool:
+        return self.passed is None and self._bias > (NOTABLE if self._close else _SLIGHT)
+
+    def _bias_words(self, with_error: bool) -> str:
+        row = self._biased
+        assert row is not None and row.bias is not None
+        size = off(1 + row.bias, row.bias_standard_error if with_error else 0.0)
+        return f"{row.quantity}{self.evidence.of(row.variable)} above {row.cutoff:g} is {size}"
+
+    @property
+    def words(self) -> str:
+        """The largest words on the page."""
+        if self.passed is not None:
+            return "PASS" if self.passed else "FAIL"
+        if self._led_by_bias:
+            return (text := self._bias_words(False))[0].upper() + text[1:]
+        if self._close:
+            return "Close to the model" if self.good else f"The covariance is close, but {self._unseen} is off"
+        return f"{percent(self.evidence.mismatch.eta)} off the model"
+
+    def _on_eta(self) -> str:
+        mismatch, gate = self.evidence.mismatch, self.study.max_eta
+        figure = f"η = {eta_text(mismatch.eta, mismatch.error)} ({self.basis})"
+        if gate is not None:
+            side = "within" if mismatch.passes(gate) else "above" if mismatch.eta > gate else "too close to"
+            return f"{figure}, {side} the gate of {gate:g}"
+        if self.passed is not None:
+            return f"{figure}, which has no gate"
+        return f"{figure}, {'within' if self._close else 'above'} the usual {USUAL_GATE}"
+
+    def _on_bias(self) -> str:
+        if (gate := self.study.max_bias) is None:
+            return self._bias_words(True) if self._bias > _SLIGHT and not self._led_by_bias else ""
+        side = "within" if self.rows.passes(gate) else "too close to" if self.rows.undecided(gate) else "beyond"
+        limit = f"the gate of {100 * gate:g} %"
+        if self._biased is None or (side != "beyond" and self._biased is not self.rows.worst()):
+            return f"the bias of tonnage and metal is {'not shown to be ' * (side != 'within')}within {limit}"
+        return f"{self._bias_words(True)}, {side} {limit}"
+
+    @property
+    def headline(self) -> str:
+        """What decides comes first."""
+        clauses, gate = [self._on_eta(), self._on_bias()], self.study.max_bias
+        if gate is not None and (self.study.max_eta is None or not self.rows.passes(gate)):
+            clauses.reverse()
+        return "; ".join(filter(None, [*clauses, "no gate is set" * (self.passed is None)]))
+
+    def hints(self) -> list[str]:
+        """How to learn what the error costs, where the study has not asked."""
+        data = self.study.data
+        if self.rows or self.good or (data is not None and data.values is None):
+            return []
+        how = "give checks.cutoffs" if data is None else "add --cutoffs auto"
+        return [f"To see what this does to tonnage and metal, {how}."]
+
+    def changes(self, tunable: bool, warned: bool) -> list[str]:
+        if self.good:
+            return ["Nothing needs to change, unless a warning calls for it." if warned else "Nothing needs to change."]
+        search = "“auditor recommend” for the cheapest settings that pass, or " * tunable
+        changes = [f"Run {search}“auditor compare” for the other methods."]
+        if self.rows and self.study.max_bias is None:
+            changes.append("To judge by tonnage and metal rather than by η, gate on their bias, as in --max-bias 2%.")
+        return changes

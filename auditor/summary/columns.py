@@ -1,0 +1,28 @@
+"""Lining up the numbers in a table, for every kind of output."""
+
+import re
+from typing import NamedTuple
+
+from auditor.wording import Table
+
+# The whole part; then decimals, and an error, an interval or a unit.
+_NUMBER = re.compile(r"([-+−<]?\d[\d,]*)((?:\.\d+)?(?:e[-+]\d+)?(?: ?(?:±|to|%|×|\*)[-+−±%\d.,e? ]*)?)")
+_NO_NUMBER = "", "none", "-", "–"
+
+
+class Column(NamedTuple):
+    """If `numeric`, set it to the right: with `pads` spaces after each cell, the decimal points then line up."""
+
+    numeric: bool
+    pads: list[int]
+
+
+def columns(table: Table) -> list[Column]:
+    found = []
+    for place in range(len(table.headers)):
+        cells = [row[place] for row in table.rows]
+        numbers = [_NUMBER.fullmatch(cell) for cell in cells]
+        numeric = any(numbers) and all(each or cell in _NO_NUMBER for each, cell in zip(numbers, cells, strict=True))
+        longest = max(len(each[2]) for each in numbers if each) if numeric else 0
+        found.append(Column(numeric, [longest - len(each[2]) if each and numeric else 0 for each in numbers]))
+    return found
