@@ -27,7 +27,11 @@ def _sentences(_: float | None, evidence: Evidence) -> Iterator[Finding]:
 
 
 def _table(error: float | None, _: Evidence) -> str | None:
-    return None if error is None else f"Error of the mean: {error:.4f} standard deviations of the model (exact)."
+    return (
+        None
+        if error is None
+        else f"The mean is typically off by {error:.3f} of the model's standard deviation (exact)."
+    )
 
 
-CHECK = Check("mean_error", _measure, _sentences, _table, rank=60)
+CHECK = Check("mean_error", _measure, _sentences, _table, rank=15)

@@ -54,11 +54,13 @@ class Summary(NamedTuple):
 
 
 def joined(parts: Iterable[Table | str | None]) -> list[Table | str]:
-    """Without the empty ones, and with each run of tables of the same headers as one."""
+    """Without the empty ones, and with each run of paragraphs, or of tables of the same headers, as one."""
     kept: list[Table | str] = []
     for part in parts:
         if isinstance(part, Table) and kept and isinstance(last := kept[-1], Table) and last.headers == part.headers:
             kept[-1] = last._replace(rows=[*last.rows, *part.rows], note=last.note or part.note)
+        elif part and isinstance(part, str) and kept and isinstance(last := kept[-1], str):
+            kept[-1] = f"{last} {part}"
         elif part and (isinstance(part, str) or part.rows):
             kept.append(part)
     return kept

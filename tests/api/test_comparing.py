@@ -15,7 +15,8 @@ def test_each_row_is_that_methods_own_audit(variables, seed, exact):
     result = auditor.compare(study, exact=exact)
     assert list(result.audits) == list(result.costs) == list(METHODS)
     for name, compared in result.audits.items():
-        alone = auditor.audit(study.with_settings(method=name), exact=exact)
+        own = {"conditioning_neighbours": "all"} if name == "spectral" else {}  # it is shown at its default
+        alone = auditor.audit(study.with_settings(method=name, **own), exact=exact)
         assert compared.study.simulation.method == name
         assert (compared.eta, compared.mean_error) == pytest.approx((alone.eta, alone.mean_error), abs=1e-12)
         np.testing.assert_allclose(compared.variance_ratios, alone.variance_ratios)
@@ -26,7 +27,7 @@ def test_a_method_that_cannot_run_is_listed_with_its_reason(cli):
     rough = "--neighbours", 3, "--estimate", "--set", "checks.max_probes=16", "--set", "checks.lags=1"
     ran = cli("compare", "--grid", "10001", "--model", "spherical(3)", *rough, "--json")
     assert ran.status == 0 and ran.json["passed"] is None
-    assert [row["method"] for row in ran.json["methods"]] == ["sequential", "two-step", "turning-bands", "p-field"]
+    assert [row["method"] for row in ran.json["methods"]] == [name for name in METHODS if name != "lu"]
     assert "limit of 10,000" in ran.json["refused"]["lu"]
 
 
@@ -69,5 +70,5 @@ def test_a_warning_is_given_once_with_its_methods():
 
 
 def test_the_report(cli, tmp_path):
-    assert "block variance" in cli(*SMALL, "--block", "3x3", "--report", "methods.html").out
+    assert " Block " in cli(*SMALL, "--block", "3x3", "--report", "methods.html").out
     assert "turning-bands" in (tmp_path / "methods.html").read_text(encoding="utf-8")

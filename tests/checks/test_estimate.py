@@ -63,4 +63,4 @@ def test_the_text_says_what_is_estimated_and_what_is_sampled():
     text = repr(auditor.audit(Study(Grid((200, 200)), "spherical(9)", checks=Checks(block=4))))
     assert "±" in text.splitlines()[0]
     assert "estimated" in text.splitlines()[0]
-    assert all(words in text for words in ("sampled nodes", "sampled blocks", "sampled, "))
+    assert all(words in text for words in ("sampled nodes", "sampled blocks", "(estimated, ± one"))

@@ -48,10 +48,9 @@ def test_the_gate_sets_the_status_and_the_text_fits_a_screen(cli, study, gate, s
     ran = cli("audit", study, "--max-eta", gate, "--block", "3x3", "--neighbours", 2, "--path", "row-wise")
     lines = ran.out.splitlines()
     assert ran.status == status
-    assert lines[0].startswith("η = ")
-    assert verdict in lines[0]
+    assert lines[0].startswith(f"{verdict}: η = ")
     assert "variance of 3×3 block averages is" in ran.out
-    assert len(lines) <= 32
+    assert len(lines) <= 40
     assert max(map(len, lines)) <= 100
 
 
@@ -225,7 +224,7 @@ def test_help_loads_no_numerical_library():
 
 def test_a_terminal_without_greek_gets_words():
     ran = run_python("-m", "auditor", "audit", *SMALL, PYTHONIOENCODING="cp1252")
-    assert ran.stdout.startswith("eta = 0.")
+    assert "eta = 0." in ran.stdout.splitlines()[0]
 
 
 REAL = {

@@ -1,3 +1,4 @@
+import re
 import shutil
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def test_the_file_and_the_json_hold_the_results(cli, output, options):
 
 
 def test_cross_validation_prints_its_statistics(cli):
-    assert "mean squared error               11.346      0.27389" in cli("krige", STUDY, "--cross-validate").out
+    assert re.search(r"mean squared error +11.346 +0.27389", cli("krige", STUDY, "--cross-validate").out)
     statistics = cli("krige", STUDY, "--cross-validate", "--json").json["cross_validation"]
     assert [(each["variable"], each["count"]) for each in statistics] == [("velocity", 18), ("intensity", 18)]
 

@@ -62,7 +62,16 @@ def pictures(text):
 def test_the_page_leads_with_the_verdict_and_ends_with_the_record(report):
     result, file = report
     text, checksum = html.unescape(text_of(file)), hashlib.sha256((file.parent / "holes.md").read_bytes()).hexdigest()
-    wanted = [f"{result.eta:.4f} (exact): FAIL", "What to change", "neighbours = 60", "<img", checksum, "4711"]
+    wanted = [
+        "<b>Fail</b>",
+        f"{result.eta:.4f} (exact), above",
+        "What it costs",
+        "What to change",
+        "neighbours = 60",
+        "<img",
+        checksum,
+        "4711",
+    ]
     places = [text.index(each, text.index("<body>")) for each in wanted]
     assert places == sorted(places)
     assert auditor.__version__ in text and "simulation.search.sectors" in text
@@ -188,7 +197,12 @@ def test_several_studies_in_one_call(cli, study):
         zip(files, ["error", "failure", "system-out", "skipped"], strict=True)
     )
     assert NAME in suite[1][0].text
-    assert re.findall(r"^## .*: (.*)", text_of("r.md"), re.MULTILINE) == ["Not audited", "Fail", "Pass", "No gate"]
+    assert re.findall(r"^## .*: (.*)", text_of("r.md"), re.MULTILINE) == [
+        "Not audited",
+        "Fail",
+        "Pass",
+        "Close to the model",
+    ]
 
 
 def test_the_data_of_a_refused_study_are_not_overwritten(cli, study):
