@@ -110,6 +110,9 @@ class GradeTonnages(list[GradeTonnage]):
                     f"{'' if own[0].exact_bias else ' as drawn'}, so there is no bias to give. Cut-offs are in the "
                     "data's units."
                 )
+        for row in self:
+            if row.quantity == "metal" and row.bias is None and row.target and row.target.sd:
+                warnings.append(f"Above {row.cutoff:g}, values of both signs cancel, so metal has no bias to give.")
         if max_bias is not None and self and not self._gated():
             warnings.append("With no bias at any cut-off, gate.max_bias cannot be shown to pass, and fails.")
         if max_bias is not None and self.undecided(max_bias):

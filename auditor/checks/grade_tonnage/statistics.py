@@ -74,8 +74,9 @@ class _Weighted:
         self.mean = middle + shift
         if sample.means is not None and self.exact:
             self.mean = np.full(len(weights), sample.means[quantity])
-        if quantity == 1 and self.values[0] < 0 and abs(self.mean[0]) < _NIL * np.abs(values).mean():
-            self.mean = np.zeros(len(weights))
+        noise = 3 * np.sqrt(self.groups) * self.mean[1:].std() + _NIL * np.abs(values).mean()
+        self.cancels = self.values[0] < 0 < self.values[-1] and abs(self.mean[0]) < noise
+        """Whether values of both signs average to what may be 0, which nothing can be a share of."""
         self.sd = np.sqrt(np.maximum(weights @ centred**2 - shift**2, 0.0) / np.maximum(freedom, 1e-9))
         self._below = np.pad(np.maximum.accumulate(np.cumsum(weights, axis=1), axis=1), [(0, 0), (1, 0)])
         self.quantiles = np.array([self._quantile(level) for level in _LEVELS])
@@ -136,6 +137,7 @@ def _figures(first: _Weighted, second: _Weighted) -> list[float | None]:
     if min(coverage[0], 1 - coverage[0]) < 1e-9 and second.values[0] < second.values[-1]:
         least[2] = len(second.values) ** -2.0
     known = [float(each[0]) if np.isfinite(each[0]) else None for each in replicates]
+    known[0] = None if second.cancels else known[0]
     floored = np.maximum(errors, np.sqrt(least)).tolist()
     return [*known, *(None if value is None else error for value, error in zip(known, floored, strict=True))]
 
