@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from auditor.values import invalid
 
@@ -156,4 +156,6 @@ def thread_map(
                     helper.result()
         finally:
             stop.set()
-    return results
+    # A cancelled helper stays in the pool's queue while the pool is busy, and would keep all these alive.
+    done, results, tasks, work = results, [], (), lambda _: cast(Result, None)
+    return done

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import auditor
-from auditor.formats.realisations import numbers
+from auditor.formats.realisations import arranging, numbers, spool
+from auditor.formats.realisations.plain import plain_numbers
 from auditor.formats.realisations.reading import read_realisations
 from auditor.formats.realisations.writing import Contents, write_realisations
 from tests.cases import pick, random_targets
@@ -232,3 +233,46 @@ def test_bad_input_writes_nothing(cli, tmp_path, arguments, message):
     ran = cli(*arguments)
     assert (ran.status, message in ran.err) == (2, True), ran.err
     assert sorted(file.name for file in tmp_path.iterdir()) == ["holes.csv", "s.toml"]
+
+
+@pytest.fixture
+def all_large(monkeypatch):
+    for module, name in (numbers, "_LARGE"), (spool, "_IN_MEMORY"), (spool, "_SPAN"):
+        monkeypatch.setattr(module, name, 64)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_large_files_are_read_as_small_ones_are(tmp_path, all_large, layout):
+    assert np.array_equal(read(tmp_path, LAYOUTS[layout]), FIELDS)
+    assert layout == "a row each" or np.array_equal(read(tmp_path, LAYOUTS[layout], MASKED), FIELDS[..., MASKED.mask])
+
+
+def test_realisations_in_one_order_need_no_room_to_sort_them_all(tmp_path, all_large, monkeypatch):
+    asked, turned = [], (12 * np.arange(3)[:, None] + SHUFFLED[SHUFFLED < 12]).ravel()
+    monkeypatch.setattr(arranging, "require_memory", lambda size, *_: asked.append(size))
+    header, row = "realisation,x,y,Z\n", "{r},{x},{y},{v}"
+    assert np.array_equal(read(tmp_path, table(header, row, turned)), FIELDS) and len(asked) == 1
+    for order in [*range(24), *range(35, 23, -1)], [*range(12), *range(24, 36), *range(12, 24)]:
+        assert np.array_equal(read(tmp_path, table(header, row, order)), FIELDS) and asked[-1] > asked[0]
+    with pytest.raises(auditor.InputError, match="realisation 3 repeats node 10"):
+        read(tmp_path, table(header, row, [*range(35), 34]))
+
+
+def test_a_large_array_is_masked_and_turned_in_pieces(tmp_path, all_large):
+    np.save(tmp_path / "a.npy", FIELDS.reshape(3, 3, 4).transpose(0, 2, 1))
+    assert np.array_equal(read_realisations(tmp_path / "a.npy", MASKED, ["Z"])[0], FIELDS[..., MASKED.mask])
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [" .", ",.", "\t.", ";,"])
+def test_the_compiled_reader_agrees_with_python_or_declines(delimiter, mark):
+    random = np.random.default_rng(0)
+    values = random.normal(size=300) * 10.0 ** random.integers(-6, 7, 300)
+    for form, error in ("12.4f", 0), ("+.15g", 0), (".6E", 0), (".18e", 4e-16), (".30f", 4e-16):
+        cells = [format(value, form) for value in values]
+        text = "".join(f"{delimiter.join(row)}\n" for row in np.reshape(cells, (-1, 3))).replace(".", mark)
+        np.testing.assert_allclose(plain_numbers(text, delimiter, mark, 3).ravel(), list(map(float, cells)), error)
+    for _ in range(5000):
+        line = "".join(random.choice([*"1207.,-+e \t", delimiter], random.integers(8)))
+        if (found := plain_numbers(f"{line}\n", delimiter, mark, 2)) is not None:
+            cells = line.replace(mark, ".").split(delimiter.strip(" ") or None)
+            np.testing.assert_allclose(found, [list(map(float, cells))], 4e-16)

@@ -2,6 +2,7 @@ import io
 import sys
 import threading
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 
@@ -67,3 +68,20 @@ def test_progress_shows_on_a_terminal_only(monkeypatch, terminal):
         time.sleep(0.6)  # short work shows none
         step()
     assert ("Work" in errors.getvalue()) if terminal else not errors.getvalue()
+
+
+def test_an_inner_map_holds_nothing_while_the_pool_is_busy():
+    both = threading.Barrier(2)
+
+    def work(_):
+        both.wait()
+        held = threading.Event()
+        alive = weakref.ref(held)
+        thread_map(lambda task, held=held: held, [held, held])
+        del held
+        gone = alive() is None
+        both.wait()
+        return gone
+
+    with using_threads(2):
+        assert thread_map(work, range(2)) == [True, True]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from auditor.api.measuring.scores import inverse_of
+from auditor.api.measuring.scores import flat_tails, inverse_of
 from auditor.api.measuring.target import Goal
 from auditor.api.verifying.conformity import missing_codes
 from auditor.api.verifying.precision import Precision
@@ -34,7 +34,8 @@ class Residuals:
         self._inverses = list(map(inverse_of, self._transforms, self._precisions))
         means = goal.problem.model.means[:, None] if goal.law.mean is None else goal.law.mean.reshape(shape)
         self._codes = list(map(missing_codes, self._transforms, means, np.sqrt(self.sills)))
-        self.mean, self.variances, self._flat = np.zeros((3, *shape))
+        self.mean, self.variances = np.zeros((2, *shape))
+        self._tails = np.zeros((3, 2, *shape))  # as from `flat_tails`
         self.kept = np.ones(shape, dtype=bool)
         found = thread_map(self._survey, slices(shape[1], max(1, PIECE // (self.count * shape[0]))), "Reading")
         self._lacking, self._beyond = (np.sum(each, axis=0) for each in zip(*found, strict=True))
@@ -47,16 +48,25 @@ class Residuals:
             values = copied(self.fields, (ALL, variable, nodes))
             missing = ~(np.abs(values) < _UNESTIMATED) | np.isin(values, self._codes[variable])
             kept = self.kept[variable, nodes] = ~missing.any(axis=0)
-            values = values if kept.all() else values[:, kept]
             lacking.append(missing.sum(axis=1))
-            beyond.append(np.count_nonzero((values < inverse.span[0]) | (values > inverse.span[1])))
+            beyond.append(np.count_nonzero(kept & ((values < inverse.span[0]) | (values > inverse.span[1]))))
             with np.errstate(all="ignore"):
                 values = inverse.forward(values)
-                flat = ((values <= inverse.ends[0]) | (values >= inverse.ends[1])).mean(axis=0)
-                self.mean[variable, nodes][kept] = values.mean(axis=0)
-                self.variances[variable, nodes][kept] = values.var(axis=0, ddof=1)
-            self._flat[variable, nodes][kept] = flat
+                if np.isfinite(inverse.ends[0]):
+                    flat = kept & ((values.min(axis=0) <= inverse.ends[0]) | (values.max(axis=0) >= inverse.ends[1]))
+                    self._tails[:, :, variable, nodes][..., flat] = flat_tails(values[:, flat], inverse.ends)
+                self._fill_tails(values, variable, nodes)
+                self.mean[variable, nodes] = np.where(kept, values.mean(axis=0), 0.0)
+                self.variances[variable, nodes] = np.where(kept, values.var(axis=0, ddof=1), 0.0)
         return np.array(lacking), np.array(beyond)
+
+    def _fill_tails(self, values: Floats, variable: int, nodes: slice) -> Floats:
+        """In place."""
+        (low, high), means = self._inverses[variable].ends, self._tails[1, :, variable, nodes]
+        if np.isfinite(low):
+            for mean, flat in zip(means, (values <= low, values >= high), strict=True):
+                np.copyto(values, mean, where=flat)
+        return values
 
     def _require_values(self) -> None:
         for name, kept, lacking, mean in zip(self._names, self.kept, self._lacking, self.mean, strict=True):
@@ -76,17 +86,18 @@ class Residuals:
         values = copied(self.fields, (realisations, ALL, nodes))
         for variable, inverse in enumerate(self._inverses):
             with np.errstate(all="ignore"):
-                np.subtract(inverse.forward(values[:, variable]), self.mean[variable, nodes], out=values[:, variable])
+                gaussian = self._fill_tails(inverse.forward(values[:, variable]), variable, nodes)
+                np.subtract(gaussian, self.mean[variable, nodes], out=values[:, variable])
         values[:, ~self.kept[:, nodes]] = 0.0
         return values
 
     def flat_effects(self) -> Floats:
         """For each variable, about how far η is moved by what the back-transform flattened.
 
-        Cutting off the share p of a node's values scales its covariances with other nodes by 1 − p.
+        To lose the share q of a node's variance in that way scales its covariances with other nodes by 1 − q.
         """
-        weights = self.variances**2
-        squares = self._flat * (self.count * self._flat - 1) / (self.count - 1)  # unbiased for p²
+        weights, flat, lost = self.variances**2, self._tails[0].sum(axis=0), (self._tails[0] * self._tails[2]).sum(0)
+        squares = lost**2 * (1 - 1 / np.maximum(self.count * flat, 1))  # without the sampling part
         shares = np.sqrt(np.maximum((weights * squares).sum(axis=1), 0) / np.maximum(weights.sum(axis=1), 1e-300))
         return 1 - (1 - shares) ** 2 * (1 - np.array([inverse.lost for inverse in self._inverses])) ** 2
 
@@ -109,11 +120,11 @@ class Residuals:
                     f"{self._beyond[variable]:,} values of {name} are beyond the range of the target's back-transform. "
                     "Your program extends the tails further, and that counts in the bias of metal and grade."
                 )
-            if effect >= 5e-4:
+            if (flat := self._tails[0, :, variable][:, kept].sum(axis=0).mean()) >= 5e-4 or effect >= 5e-4:
                 yield (
                     f"The back-transform of {name} has flat tails or steps, where the Gaussian values are lost: "
-                    f"{percent(self._flat[variable, kept].mean())} of them are cut off in the tails. That lowers the "
-                    f"variance, and can move η by about {effect:.2g} either way, so the interval is that much wider. "
+                    f"{percent(flat)} of them are cut off in the tails, and are taken as their tail's mean. That still "
+                    f"lowers the variance, and can move η by about {effect:.1g}, so the interval is that much wider. "
                     "To be rid of it, measure the values from before the back-transform, with --gaussian."
                 )
             if wrong := np.count_nonzero(on_data[variable] & (gaps[variable] > (0.05 * scale) ** 2)):

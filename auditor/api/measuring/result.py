@@ -16,6 +16,7 @@ from auditor.values import Floats
 from auditor.wording import Table, counted, percent
 
 _CLEAR = 3  # standard errors that make a finding
+_VERDICTS = {"within": "PASS, within", "above": "FAIL, above", "undecided": "UNDECIDED, so not shown to be within"}
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,9 @@ class MeasuredRatio:
     ratio: float | None
     ratio_standard_error: float | None
 
-    def _score(self) -> float:
-        return 0.0 if self.ratio is None else abs(self.ratio - 1) / max(self.ratio_standard_error or 0.0, 1e-12)
+    def _sure_gap(self) -> float:
+        """How far the ratio is from 1, at the least."""
+        return 0.0 if self.ratio is None else abs(self.ratio - 1) - _CLEAR * (self.ratio_standard_error or 0.0)
 
     def _cells(self) -> list[str]:
         ratio = "" if self.ratio is None else f"{self.ratio:.3f} ± {self.ratio_standard_error:.3f}"
@@ -154,8 +156,9 @@ class Measurement(Summarised):
         if not self.study._has_gate:
             side = self._sides["max_eta"] if self.decided else "not told from"
             return f"{figure}: {side} the usual {USUAL_GATE}; no gate is set"
-        verdict = "PASS, within" if self.passed else "FAIL, above" if self.decided else "UNDECIDED, so not shown within"
-        return f"{figure}: {verdict} the gate of {self.study._gate_text}"
+        side = "within" if self.passed else "above" if self.decided else "undecided"
+        gates = {key: getattr(self, key) if self._sides.get(key) == side else None for key in ("max_eta", "max_bias")}
+        return f"{figure}: {_VERDICTS[side]} the gate of {self.study.replace(**gates)._gate_text}"
 
     def _advice(self) -> str | None:
         if self.decided:
@@ -195,12 +198,12 @@ class Measurement(Summarised):
             if each.mean_error_interval and each.mean_error_interval[0] > NOTABLE:
                 gap = f"{each.mean_error:.2g} standard deviations off the target's"
                 yield f"The mean{of} is typically {gap}. That is no part of η."
-            lags = [lag for lag in self.variogram if lag.variable == each.variable and lag._score() > _CLEAR]
+            lags = [lag for lag in self.variogram if lag.variable == each.variable]
             figures = {f"variance{of}": each.variance, f"variance of the domain's average{of}": each.domain_variance}
-            for lag in sorted(lags, key=lambda lag: abs((lag.ratio or 0) - 1))[-1:]:
+            for lag in sorted(lags, key=MeasuredRatio._sure_gap)[-1:]:
                 figures[f"variogram{of} at a distance of {lag.distance:g} along {lag.axis}"] = lag
             for name, figure in figures.items():
-                if figure.ratio is not None and figure._score() > _CLEAR and abs(figure.ratio - 1) > NOTABLE:
+                if figure.ratio is not None and figure._sure_gap() > 0 and abs(figure.ratio - 1) > NOTABLE:
                     yield f"The {name} is {off(figure.ratio)}."
 
     def _grade_table(self) -> Table:
@@ -229,7 +232,7 @@ class Measurement(Summarised):
             shown[f"variance of the domain's average{of}"] = each.domain_variance
             for axis in AXES:
                 lags = [lag for lag in self.variogram if (lag.variable, lag.axis) == (each.variable, axis)]
-                for lag in lags[:1] + sorted(lags[1:], key=MeasuredRatio._score)[-1:]:
+                for lag in lags[:1] + sorted(lags[1:], key=MeasuredRatio._sure_gap)[-1:]:
                     shown[f"variogram{of} at {lag.distance:g} along {axis}"] = lag
             rows = [[name, *figure._cells()] for name, figure in shown.items()]
             yield Table("", ["Of Gaussian values, about their mean", "measured", "target", "ratio"], rows)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import erfcx, ndtr
 
 from auditor.api.verifying.precision import Precision
 from auditor.model.transforms import Logarithm, Transform
@@ -12,6 +12,7 @@ from auditor.values import Floats
 
 _FARTHEST = 5.0  # the score at which single precision flattens any tail
 _TAIL_KNOTS = 64
+_FITS = 10  # rounds of expectation and maximisation
 
 
 class Inverse(NamedTuple):
@@ -49,3 +50,22 @@ def inverse_of(transform: Transform, precision: Precision) -> Inverse:
     span = values[[0, -1]] - precision.slack(values[[0, -1]]) * [1, -1]
     lost = float(chance[flat] @ np.minimum((high - low)[flat] ** 2 / 12, 1))
     return Inverse(lambda given: np.interp(given, known, gaussian), tuple(ends), lost, tuple(span.tolist()))
+
+
+def flat_tails(values: Floats, ends: tuple[float, float]) -> Floats:
+    """Fit a normal law to each column of Gaussian values that stop at `ends`, by maximum likelihood.
+
+    Over (figure, lower or upper tail, column): the share of values in the tail, its mean, and its variance over the
+    law's. With that mean in their place, covariances lose about a tenth of what they would with the end.
+    """
+    beyond, ways = np.array([values <= ends[0], values >= ends[1]]), np.array([[-1.0], [1.0]])
+    shares, inside = beyond.mean(axis=1), np.where(beyond.any(axis=0), 0.0, values)
+    first, second, mean, variance = inside.mean(axis=0), (inside**2).mean(axis=0), values.mean(axis=0), values.var(0)
+    for _ in range(_FITS):
+        deviation = np.sqrt(np.maximum(variance, 1e-18))
+        scores = np.clip(ways * (np.array(ends)[:, None] - mean) / deviation, -30, 30)
+        hazards = np.sqrt(2 / np.pi) / erfcx(scores / np.sqrt(2))
+        means, spreads = mean + ways * deviation * hazards, 1 + scores * hazards - hazards**2
+        mean = first + (shares * means).sum(axis=0)
+        variance = second + (shares * (means**2 + variance * spreads)).sum(axis=0) - mean**2
+    return np.array([shares, means, spreads])

@@ -1,15 +1,18 @@
 """Which column of a table holds which variable, and which row holds which node of which realisation."""
 
 from collections.abc import Sequence
-from typing import NoReturn
+from contextlib import suppress
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from auditor.errors import InputError
 from auditor.formats.column_roles import axis_named
-from auditor.formats.placing import Placement, doubts, likely_columns, named_axes, place_by_name, place_rows
+from auditor.formats.placing import Placement, doubts, likely_columns, named_axes, place_by_name, place_rows, whole_of
 from auditor.formats.realisations.numbers import NumberTable
 from auditor.formats.realisations.spool import copied, gathered, pieces
+from auditor.runtime.memory import require_memory
+from auditor.runtime.threads import slices
 from auditor.space.targets import AXES, Grid, Targets
 from auditor.values import Floats, Indices
 from auditor.wording import listing
@@ -189,38 +192,92 @@ def _taken(numbers: Floats, columns: list[int], rows: Indices | None) -> Floats:
     return gathered(copied(numbers, part)[:, columns] for part in parts)
 
 
-def arrange(table: NumberTable, targets: Targets, variables: Sequence[str], wanted: Sequence[str]) -> Floats:
-    """The table's values over (realisation, variable, node)."""
-    count, size, chosen = len(variables), targets.size, [_chosen(table, name) for name in wanted]
-    free, needed = [column for column in table.numeric if column not in chosen], 0 if wanted else len(variables)
-    others = _coordinates(table, targets, free) if len(free) > needed else []
-    every = sorted({*others, *(chosen or free)})
-    numbers, numbered = table.read(every, len(others)) if every else _no_values(table, [], variables)
-    if not len(numbers):
-        raise InputError(f"{table.path} has no rows of values. Check that it is the right file.")
-    read = {column: copied(numbers[:, every.index(column)]) for column in others}
-    last_line = int(numbered[-1])
-    lines = copied(numbered).astype(np.int64) if others else np.array([last_line])
-    found = _placement(table, targets, read, len(free) - needed, lines)
-    rest, label = _roles(table, read, free, found, size, needed)
-    columns = chosen or _values(table, rest, variables)
-    if not columns or len(columns) % count:
-        _no_values(table, columns, variables)
-    places, width = [every.index(column) for column in columns], len(columns)
-    labels = copied(numbers[:, every.index(label[0])]) if label and label[0] in every else None
-    if found is not None:
+class _Plan(NamedTuple):
+    """The columns of values, those that place the rows, and any that numbers the realisations; and the rows' order."""
+
+    values: list[int]
+    placing: list[int]
+    label: list[int]
+    rows: Indices | None
+
+
+class _Sorter:
+    """Reads the columns that may matter. Of `others`, which may be no values, it holds as few rows as it can."""
+
+    def __init__(self, table: NumberTable, targets: Targets, variables: Sequence[str], wanted: Sequence[str]) -> None:
+        self._table, self._targets, self._variables = table, targets, variables
+        self._chosen, self._needed = [_chosen(table, name) for name in wanted], 0 if wanted else len(variables)
+        self._free = [column for column in table.numeric if column not in self._chosen]
+        self._others = _coordinates(table, targets, self._free) if len(self._free) > self._needed else []
+        self._every = sorted({*self._others, *(self._chosen or self._free)})
+        self._numbers, self._lines = table.read(self._every) if self._every else _no_values(table, [], variables)
+        if not len(self._numbers):
+            raise InputError(f"{table.path} has no rows of values. Check that it is the right file.")
+
+    def _places(self, columns: list[int]) -> list[int]:
+        return [self._every.index(column) for column in columns if column in self._every]
+
+    def _plan(self, count: int) -> _Plan:
+        """Going by the first `count` rows."""
+        table, targets, numbers = self._table, self._targets, self._numbers[:count]
+        remedy = "Write one realisation after another, each with its nodes in the same order; or save them as .npy."
+        require_memory(48.0 * count * len(self._others), f"Sorting the rows of {table.path}", remedy)
+        read = {column: copied(numbers[:, self._every.index(column)]) for column in self._others}
+        lines = copied(self._lines[: count if read else 1]).astype(np.int64)
+        found = _placement(table, targets, read, len(self._free) - self._needed, lines)
+        rest, label = _roles(table, read, self._free, found, targets.size, self._needed)
+        columns = self._chosen or _values(table, rest, self._variables)
+        if not columns or len(columns) % len(self._variables):
+            _no_values(table, columns, self._variables)
+        labels = next((copied(numbers[:, place]) for place in self._places(label)), None)
+        if found is None:
+            return _Plan(columns, [], label, None if labels is None else np.argsort(labels, kind="stable"))
         nodes = found.cells
         if isinstance(targets, Grid) and targets.mask is not None:
             nodes = np.where(targets.mask, np.cumsum(targets.mask) - 1, -1)[nodes]
-        values = _taken(numbers, places, _in_order(table, nodes, labels, lines, size))
-    elif width == count * size > count and len(numbers) % size:
-        return _taken(numbers, places, None).reshape(-1, count, size)  # a realisation in each row
-    else:
-        order = None if labels is None else np.argsort(labels, kind="stable")
-        last_line = last_line if order is None else int(numbered[order[-1]])
-        values = _stacked(table, targets, _taken(numbers, places, order), last_line)
+        return _Plan(columns, [*found.columns], label, _in_order(table, nodes, labels, lines, targets.size))
+
+    def _repeated(self, period: int) -> tuple[_Plan, Floats] | None:
+        """If each `period` rows are a realisation, and all are in one order, two of them tell the plan."""
+        plan, parts = self._plan(2 * period), slices(len(self._numbers), period)
+        placing, label, values = map(self._places, (plan.placing, plan.label, plan.values))
+        if plan.rows is None or (rows := plan.rows[: len(plan.rows) // 2]).max() >= period:
+            return None
+        first, before = copied(self._numbers, parts[0])[:, placing], -np.inf
+        for part in parts:
+            piece = copied(self._numbers, part)
+            labels = piece[:, label]
+            if not (
+                np.array_equal(piece[:, placing], first) and (labels == labels[0]).all() and all(labels[0] > before)
+            ):
+                return None
+            before = labels[0]
+        return plan, gathered(copied(self._numbers, part)[np.ix_(rows, values)] for part in parts)
+
+    def sorted(self) -> tuple[_Plan, Floats, int]:
+        """The plan, the values in its order, and the line of the last."""
+        count, said = len(self._numbers), len(self._table.warnings)
+        for period in sorted({self._targets.size, whole_of(self._targets)[1]}):
+            if self._others and len(pieces(self._numbers)) > 1 and count > 2 * period and not count % period:
+                with suppress(InputError):
+                    if found := self._repeated(period):
+                        return *found, int(self._lines[-1])
+                del self._table.warnings[said:]
+        plan = self._plan(count)
+        last = int(self._lines[-1 if plan.rows is None else plan.rows[-1]])
+        return plan, _taken(self._numbers, self._places(plan.values), plan.rows), last
+
+
+def arrange(table: NumberTable, targets: Targets, variables: Sequence[str], wanted: Sequence[str]) -> Floats:
+    """The table's values over (realisation, variable, node)."""
+    plan, values, last_line = _Sorter(table, targets, variables, wanted).sorted()
+    count, size, width = len(variables), targets.size, len(plan.values)
+    if not plan.placing:
+        if width == count * size > count and len(values) % size:
+            return values.reshape(-1, count, size)  # a realisation in each row
+        values = _stacked(table, targets, values, last_line)
     if width > count and not wanted:
-        names = listing(table.names[column] for column in columns)
+        names = listing(table.names[column] for column in plan.values)
         table.warnings.append(
             f"{table.path}: the columns {names} were read as {width // count:,} realisations side by side. "
             "If they are not, choose with --column."

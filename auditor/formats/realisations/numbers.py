@@ -18,11 +18,11 @@ from auditor.formats.table.cells import MISSING_WORDS, decimal_marks, filled_wid
 from auditor.formats.table.header import find_header, is_comment
 from auditor.formats.table.regular import RegularCells
 from auditor.formats.text import decode, read_text
-from auditor.runtime.memory import require_memory
 from auditor.values import Floats, Indices
 from auditor.wording import counted
 
 _BLOCK = 2**21  # bytes
+_LARGE = 2**25  # bytes, which are worth a compiled reader
 _SAMPLE = 200  # rows
 _CONTROLS = bytes([*range(9), *range(14, 26)])
 _VISIBLE = bytes.maketrans(_CONTROLS, b"\x7f" * len(_CONTROLS))  # so that damage is reported with its line
@@ -79,13 +79,8 @@ class NumberTable:
         self.numeric = [column for column in range(width) if not all(is_word(row[column]) for row in padded[:10])]
         self.sample = np.array([[number(cell, self._mark) for cell in row] for row in padded], float).reshape(-1, width)
 
-    def read(self, columns: Sequence[int], held: int) -> tuple[Floats, Floats]:
-        """Those columns, counted from 0, of every row; and the rows' lines. It can be called once.
-
-        A large table is mapped from a file, and there must be room to work on `held` of its columns.
-        """
-        rows = self.path.stat().st_size * (self._head.count("\n") + 1) / len(self._head)
-        require_memory(48.0 * rows * held, f"Reading {self.path}", "Give fewer realisations, or save them as .npy.")
+    def read(self, columns: Sequence[int]) -> tuple[Floats, Floats]:
+        """Those columns, counted from 0, of every row; and the rows' lines. It can be called once."""
         table = gathered(self._blocks(columns))
         return table[:, :-1], table[:, -1]
 
@@ -101,6 +96,11 @@ class NumberTable:
             raise InputError(f"{self.path}, line {line} is cut short. Write the file again.")
 
     def _block(self, text: str, first: int, columns: Sequence[int]) -> tuple[Floats, Indices]:
+        if self.path.stat().st_size > _LARGE:
+            from auditor.formats.realisations.plain import plain_numbers
+
+            if (plain := plain_numbers(text, self._delimiter, self._mark, len(self.names))) is not None:
+                return plain[:, columns], np.arange(first, first + len(plain))
         try:
             cells = RegularCells(text, self._delimiter, len(self.names))
         except ValueError:
