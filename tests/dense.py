@@ -174,6 +174,20 @@ class World:
         chosen = chosen_data(self.study, sites, rows, ..., self.points[target], count, settings, v)
         return list(entries[np.searchsorted(rows, chosen)])
 
+    def near_both(self, nodes, v, target, settings):
+        """The nodes' entries and the data that one search takes, or that two take if they have a count each."""
+        if settings.total_neighbours is None:
+            return self.near(nodes, target, settings.node_count, settings), self.near_data(
+                v, target, settings.data_count, settings
+            )
+        holes, data = np.full(len(self.points), -1), self.study.data
+        holes[self.data] = -1 if data is None or data.hole is None else data.hole[self.row]
+        both, longest = np.concatenate([self.data_of(v), np.sort(nodes)]).astype(int), self.model.longest(v)
+        found = nearest(
+            self.points, both, self.points[target], settings.node_count, settings.search, longest, holes, self.model, v
+        )
+        return [e for e in found if e < self.size], [e for e in found if e >= self.size]
+
     def data_of(self, variable):
         return self.data[self.variable[self.data] == variable]
 
@@ -204,13 +218,17 @@ class World:
         own = [simulation.of_variable(name) for name in self.model.names]
         before, others = order[: order.index(v)], [u for u in range(self.m) if u != v]
         kind, joint = simulation.cokriging, simulation.cosimulation == "joint"
-        nodes = np.array(self.near(v * n + earlier_nodes, entry, own[v].node_count, own[v]), dtype=int) % n
         data = {u: self.near_data(u, entry, own[u].data_count, own[u]) for u in range(self.m)}
-        used = [*(v * n + nodes), *data[v]]
+        for u in others if joint else []:
+            if self.model.names[u] not in simulation.exact and own[u].total_neighbours is not None:
+                data[u] = self.near_both(u * n + earlier_nodes, u, entry, own[u])[1]
+        nodes, data[v] = self.near_both(v * n + earlier_nodes, v, entry, own[v])
+        used, nodes = [*nodes, *data[v]], np.array(nodes, dtype=int) % n
         for u in others:
             if kind == "full" and u in before and (not joint or self.model.names[u] in simulation.exact):
                 free = [e for e in range(u * n, u * n + n) if e not in self.datum_at]
-                used += self.near(free, entry, own[u].node_count, own[u])
+                finished, data[u] = self.near_both(free, u, entry, own[u])
+                used += finished
             else:
                 used += [u * n + entry % n] * (u in before)
                 used += list(u * n + nodes) * (kind != "strictly-collocated" and (joint or u in before))
@@ -253,6 +271,24 @@ class World:
         starts[self.data], starts[given] = self.values - self.prior[self.data], (mean - self.prior[: self.size])[given]
         E[np.ix_(given, given)] = target[np.ix_(given, given)]
         return (self.prior + inverse @ starts)[: self.size], (inverse @ E @ inverse.T)[: self.size, : self.size]
+
+
+def assigned(study):
+    """The study with each node's nearest datum of each variable on that node, and no other."""
+    nodes, data, grid = study.targets.coordinates, study.data, hasattr(study.targets, "spacing")
+    lags = data.coordinates[:, None] - nodes
+    node = np.linalg.norm(lags, axis=2).argmin(axis=1)
+    lags, rows = lags[np.arange(len(node)), node], {}
+    inside = (np.abs(lags) <= np.array(study.targets.spacing) / 2).all(axis=1) if grid else np.ones(len(node), bool)
+    for v, column in enumerate(data.values.T):
+        for row in sorted(np.flatnonzero(inside & ~np.isnan(column)), key=lambda row: lags[row] @ lags[row]):
+            rows.setdefault(node[row], {}).setdefault(v, row)
+    kept = sorted(rows.values(), key=lambda own: min(own.values()))
+    first = [min(own.values()) for own in kept]
+    values = [[data.values[own[v], v] if v in own else np.nan for v in range(study.model.count)] for own in kept]
+    return study.replace(
+        data=type(data)(nodes[node[first]], values, hole=None if data.hole is None else data.hole[first])
+    )
 
 
 def eta(simulated, target):

@@ -18,7 +18,16 @@ from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 
 CONDITIONING_KEYS = frozenset(
-    {"neighbours", "data_neighbours", "conditioning_neighbours", "search", "data_selection", "kriging", "drift"}
+    {
+        "neighbours",
+        "data_neighbours",
+        "total_neighbours",
+        "conditioning_neighbours",
+        "search",
+        "data_selection",
+        "kriging",
+        "drift",
+    }
 )
 
 

@@ -15,7 +15,7 @@ from auditor.model.model import Model
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import thread_count
 from auditor.space.targets import Grid, Targets
-from auditor.values import Flags, Floats, invalid
+from auditor.values import Flags, Floats, Value, invalid
 
 _BYTES_A_DATUM = 8e3  # its near pairs, its row of the preconditioner, and the vectors of a solve
 
@@ -41,7 +41,9 @@ class Job:
 
     @property
     def method(self) -> Method:
-        return method_named(self.settings.method)
+        method = method_named(self.settings.method)
+        shared = method.dial == "neighbours" and self.settings.total_neighbours is not None
+        return replace(method, dial="total_neighbours") if shared else method
 
     def describe(self, settings: Simulation | None = None) -> str:
         return self.method.describe(self.outline, settings or self.settings)
@@ -84,6 +86,8 @@ class Job:
         name = self.settings.method
         foreign = sorted(self.settings.model_fields_set - self.method.keys - {"method", "seed"})
         ignored = [f"simulation.{key} is ignored: the {name} method has no such setting." for key in foreign]
+        if "total_neighbours" in self.method.keys:
+            ignored += _overruled_counts(self.settings)
         outcomes = self.method.build(problem, ladder or [self.settings])
         return [replace(each, warnings=ignored + problem.warnings + each.warnings) for each in outcomes]
 
@@ -101,3 +105,17 @@ class Job:
     def editions(self) -> list[tuple[dict[str, str], "Job"]]:
         """For a job that follows another program: the builds of it that may have run, each with its labels."""
         return []
+
+
+def _overruled_counts(settings: Simulation) -> list[str]:
+    tables: dict[str, tuple[Value, Simulation]] = {"simulation": (settings, settings)}
+    tables |= {
+        f"simulation.per_variable.{name}": (own, settings.of_variable(name))
+        for name, own in settings.per_variable.items()
+    }
+    return [
+        f"{table}.{key} is ignored: total_neighbours is the count of data and nodes together."
+        for table, (own, whole) in tables.items()
+        for key in ("neighbours", "data_neighbours")
+        if whole.total_neighbours is not None and own.given().get(key) is not None
+    ]

@@ -1,7 +1,8 @@
 """What a method is to the rest of the program."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -65,6 +66,32 @@ class Method:
     """False where it has the key `search`, but these settings do not use it."""
 
 
+def on_other_data(problem: Problem, other: Problem, degree: int | None, outcomes: list[Outcome]) -> list[Outcome]:
+    """Outcomes that were built on an `other` version of the data, judged against the data as they are."""
+    target, theirs = problem.target(degree), other.target(degree).warnings
+    return [
+        replace(
+            each,
+            target=target.law,
+            warnings=target.warnings + other.warnings + [text for text in each.warnings if text not in theirs],
+        )
+        for each in outcomes
+    ]
+
+
+@cache
 def method_named(name: str) -> Method:
-    """Each is the `METHOD` of the module of its name, which is imported when first wanted."""
-    return import_module(f"auditor.methods.{name.replace('-', '_')}").METHOD
+    """Each is the `METHOD` of the module of its name, which is imported when first wanted. Any can move the data."""
+    own: Method = import_module(f"auditor.methods.{name.replace('-', '_')}").METHOD
+
+    def build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+        if not ladder[-1].assign_data or not problem.layout.data:
+            return own.build(problem, ladder)
+        return on_other_data(problem, problem.assigned, ladder[-1].degree, own.build(problem.assigned, ladder))
+
+    def describe(outline: Outline, simulation: Simulation) -> str:
+        return own.describe(outline, simulation) + ", data moved to nodes" * (
+            simulation.assign_data and outline.sites > 0
+        )
+
+    return replace(own, keys=own.keys | {"assign_data"}, build=build, describe=describe)

@@ -15,7 +15,7 @@ from auditor.kriging.unique import DataFactor, DataSolver, KrigedLaw, UniqueKrig
 from auditor.law import Law
 from auditor.law.mesh.scattered import Scattered
 from auditor.law.stationary import Stationary
-from auditor.methods.samples import merge_duplicates, placement_warnings, value_warnings
+from auditor.methods.samples import assigned_to_nodes, merge_duplicates, placement_warnings, value_warnings
 from auditor.methods.settings import Simulation
 from auditor.model.data import Data
 from auditor.model.model import Model
@@ -24,6 +24,7 @@ from auditor.model.transforms import Identity, Transform
 from auditor.space.ellipsoid import ellipsoid_metric, three_radii, usable_radii
 from auditor.space.layout import Layout
 from auditor.space.neighbourhood import Neighbourhood, Search
+from auditor.space.paths import visiting_path
 from auditor.space.targets import Targets
 from auditor.values import Floats, Indices
 
@@ -52,6 +53,7 @@ class Problem:
         self.values: Floats | None = np.empty(0)
         self.warnings: list[str] = []
         self._targets: dict[int | None, Target] = {}
+        self._maxmin: dict[bytes, Indices] = {}
         if data is None:
             self.layout = Layout(targets, model.count)
         else:
@@ -68,11 +70,44 @@ class Problem:
 
     def with_model(self, model: Model) -> "Problem":
         """The same nodes and data under another model."""
+        return self._with(model, self.layout)
+
+    def _with(self, model: Model, layout: Layout) -> "Problem":
         other = copy.copy(self)
-        other.model, other.field, other._targets = model, Stationary(model, self.layout), {}
-        for name in "data_solver", "data_factor", "target_error":
+        other.model, other.layout, other.field, other._targets = model, layout, Stationary(model, layout), {}
+        for name in "data_solver", "data_factor", "target_error", "assigned":
             vars(other).pop(name, None)
         return other
+
+    def with_data(self, sites: Floats, values: Floats, warnings: list[str]) -> "Problem":
+        """The same model and nodes, with the data's rows at other `sites`. `values` is as `table` gives it."""
+        assert self.data is not None
+        measured = ~np.isnan(values)
+        layout = Layout(self.layout.targets, self.model.count, sites, measured, self.data.where, self.data.hole)
+        other = self._with(self.model, layout)
+        other.values, other.warnings = None if self.values is None else values.T[measured.T], warnings
+        return other
+
+    def table(self) -> Floats:
+        """The Gaussian values as (row, variable): NaN where there is none, and 0 if the data have no values."""
+        values = np.zeros(self.layout.data) if self.values is None else self.values
+        return np.append(values, np.nan)[np.maximum(self.layout.datum_of.T - self.layout.size, -1)]
+
+    @cached_property
+    def assigned(self) -> "Problem":
+        """With the data moved to their nearest nodes. Its `warnings` say what that did."""
+        if self.data is None:
+            return self
+        return self.with_data(*assigned_to_nodes(self.data, self.layout, self.table()))
+
+    def path(self, path: str | Indices, random: np.random.Generator, metric: Floats) -> Indices:
+        """As `visiting_path`. The last max-min path is kept, since it is slow to find."""
+        if not isinstance(path, str) or path != "maxmin":
+            return visiting_path(self.layout.targets, path, random, metric)
+        if (found := self._maxmin.get(metric.tobytes())) is None:
+            self._maxmin.clear()
+            found = self._maxmin[metric.tobytes()] = visiting_path(self.layout.targets, path, random, metric)
+        return found
 
     @cached_property
     def data_solver(self) -> DataSolver:

@@ -38,6 +38,34 @@ def merge_duplicates(data: Data, targets: Targets, variables: int) -> tuple[Floa
     return values, ~np.isnan(values), [f"{found}. They were averaged."]
 
 
+def assigned_to_nodes(data: Data, layout: Layout, values: Floats) -> tuple[Floats, Floats, list[str]]:
+    """The rows' new sites and `values`, and what was lost. A node keeps its nearest datum of each variable.
+
+    The values of a node are gathered in the first row that gives it one. Data in no node's cell are left out.
+    """
+    offsets = layout.targets._offsets_of(data.coordinates)
+    node = layout.targets.nearest(offsets)
+    gaps = np.linalg.norm(layout.node_positions[node] - offsets, axis=1)
+    order = np.argsort(np.round(gaps / (1e3 * SAME_PLACE * layout.targets.resolution)), kind="stable")
+    measured, kept = ~np.isnan(values), np.zeros(values.shape, dtype=bool)
+    for variable in range(layout.variables):
+        rows = order[measured[order, variable] & (node[order] >= 0)]
+        kept[rows[np.unique(node[rows], return_index=True)[1]], variable] = True
+    rows, variables = np.nonzero(kept)
+    _, first, group = np.unique(node[rows], return_index=True, return_inverse=True)
+    moved, sites = np.full(values.shape, np.nan), data.coordinates.copy()
+    moved[rows[first[group]], variables], sites[rows] = values[rows, variables], layout.targets.coordinates[node[rows]]
+    lost = (measured & ~kept).any(axis=1)
+    losses = {"lie in no node's cell": lost & (node < 0), "share a node with a nearer one": lost & (node >= 0)}
+    warnings = [
+        f"In moving the data to nodes, {rows.sum():,} of {len(rows):,} are left out, since they {reason} "
+        f"({data.where(np.flatnonzero(rows))}). The target still honours them."
+        for reason, rows in losses.items()
+        if rows.any()
+    ]
+    return sites, moved, warnings
+
+
 def placement_warnings(data: Data, layout: Layout, model: Model) -> list[str]:
     """Data that were nudged onto nodes, or that lie so far out that the columns may be wrong."""
     warnings = []

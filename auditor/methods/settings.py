@@ -64,6 +64,10 @@ def as_number(count: int | str) -> float:
     return math.inf if isinstance(count, str) else count
 
 
+def as_count(number: float) -> int | Literal["all"]:
+    return "all" if math.isinf(number) else int(number)
+
+
 class VariableSettings(Value):
     """What one variable of a hierarchical cosimulation does differently from the rest."""
 
@@ -72,6 +76,7 @@ class VariableSettings(Value):
     neighbours: Neighbours | None = Field(default=None, description=_COUNT)
     data_neighbours: Neighbours | None = Field(default=None, description=_COUNT)
     search: Search | None = Field(default=None, description="a table of search settings")
+    total_neighbours: Neighbours | None = Field(default=None, description=_COUNT)
 
 
 def _as_model(model: Any) -> Any:
@@ -129,6 +134,8 @@ class Simulation(Value):
     )
     waves: Count = Field(default=USUAL_WAVES, le=MOST_WAVES, description=f"a count from 1 to {MOST_WAVES:,}")
     data_selection: Literal["nearest", "greedy"] = "nearest"
+    total_neighbours: Neighbours | None = Field(default=None, description=_COUNT)
+    assign_data: Switch = Field(default=False, description="true or false")
 
     @constructor
     def __init__(
@@ -161,6 +168,8 @@ class Simulation(Value):
         field_generator: "Simulation | str | Keys | None" = None,
         waves: int = USUAL_WAVES,
         data_selection: Literal["nearest", "greedy"] = "nearest",
+        total_neighbours: int | Literal["all"] | None = None,
+        assign_data: bool = False,
     ) -> None: ...
 
     @property
@@ -170,11 +179,17 @@ class Simulation(Value):
 
     @property
     def node_count(self) -> float:
-        return as_number(self.neighbours)
+        return as_number(self.neighbours if self.total_neighbours is None else self.total_neighbours)
 
     @property
     def data_count(self) -> float:
-        return as_number(self.neighbours if self.data_neighbours is None else self.data_neighbours)
+        apart = self.total_neighbours is None and self.data_neighbours is not None
+        return as_number(self.data_neighbours or 0) if apart else self.node_count
+
+    @property
+    def shares_count(self) -> bool:
+        """Whether data and nodes compete for places in one search."""
+        return self.total_neighbours is not None and not (self.total_neighbours == "all" and self.search.unlimited)
 
     @property
     def conditioning_count(self) -> float:

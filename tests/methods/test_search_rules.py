@@ -1,4 +1,4 @@
-"""Limits for each hole, rankings and greedy data, wherever data are searched."""
+"""Limits for each hole, rankings, greedy data, a shared count and moved data, wherever data are searched."""
 
 import numpy as np
 import pytest
@@ -34,6 +34,53 @@ def law_of(study):
 def test_sequential_laws_match_the_dense_twin(variables, seed):
     study = ruled_study(seed, variables)
     assert_law(law_of(study), *dense.World(study).sequential(paths_of(study)))
+
+
+@pytest.mark.parametrize(
+    ("variables", "seed"), [(m, seed) for m, count in ((1, 20), (2, 20), (3, 6)) for seed in range(count)]
+)
+def test_a_shared_count_matches_the_dense_twin(variables, seed):
+    study = ruled_study(
+        seed + 100, variables, total_neighbours=(3, 7, 12, 7, "all")[seed % 5], data_selection="nearest"
+    )
+    study = study.with_settings(assign_data=seed % 3 == 0)
+    world = dense.World(dense.assigned(study) if study.simulation.assign_data else study)
+    assert_law(law_of(study), *world.sequential(paths_of(study)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_moved_data_are_judged_against_the_data_where_they_are(seed):
+    study = ruled_study(seed, 1 + seed % 2, assign_data=True, method=("sequential", "lu")[seed > 4])
+    job, moved = job_of(study), dense.World(dense.assigned(study))
+    (outcome,) = job.build(job.problem())
+    assert_law(outcome.target, *dense.World(study).target())
+    assert_law(outcome.law, *(moved.target() if seed > 4 else moved.sequential(paths_of(study))))
+
+
+def test_data_that_find_no_node_are_named():
+    data = Data([[1.2], [0.9], [7.0], [2.4]], [1.0, 2.0, 3.0, 4.0])
+    result = auditor.audit(Study(Grid((4,)), "spherical(9)", {"assign_data": True}, data))
+    assert result.law.mean[1:3].tolist() == [2, 4]
+    assert "data moved to nodes" in " ".join(repr(result).split())
+    outside, crowded = (each for each in result.warnings if "left out" in each)
+    assert "no node's cell (the data, row 3" in outside
+    assert "nearer one (the data, row 1" in crowded
+
+
+def test_a_datum_wins_a_tie_with_a_node_and_overruled_counts_are_named():
+    settings = {"total_neighbours": 1, "path": "row-wise", "neighbours": 9}
+    result = auditor.audit(Study(Grid((2,)), "spherical(9)", settings, Data([[2.0]], [1.0])))
+    assert (result.matrices().Lambda.nnz, result.matrices().Lambda0.nnz) == (2, 2)
+    assert any("simulation.neighbours is ignored" in each for each in result.warnings)
+
+
+def test_greedy_selection_picks_among_data_and_nodes_together():
+    study = (
+        fence().replace(targets=Grid((1, 1, 4), 0.25, (0, 0, 0.01))).with_settings(total_neighbours=3, path="row-wise")
+    )
+    steps = auditor.audit(study.with_settings(selection="greedy")).matrices()
+    assert (np.diff(steps.Lambda.indptr) + np.diff(steps.Lambda0.indptr)).tolist() == [4] * 4
+    assert steps.Lambda0[[3]].nnz > auditor.audit(study).matrices().Lambda0[[3]].nnz == 0
 
 
 @pytest.mark.parametrize("method", ["turning-bands", "p-field", "spectral"])
@@ -93,13 +140,14 @@ def test_all_data_are_still_limited_by_hole():
     assert auditor.audit(study).matrices().Lambda0.nnz == 6
 
 
-def test_a_ladder_gives_the_laws_of_its_rungs():
+@pytest.mark.parametrize("settings", [{"data_selection": "greedy"}, {"total_neighbours": 5}])
+def test_a_ladder_gives_the_laws_of_its_rungs(settings):
     random, grid = np.random.default_rng(0), Grid((6, 5))
-    study = Study(grid, "0.1 nugget + spherical(5)", {"data_selection": "greedy"}, random_holes(random, grid))
+    study = Study(grid, "0.1 nugget + spherical(5)", settings, random_holes(random, grid))
     job = job_of(study)
-    ladder = [job.settings.replace(neighbours=count) for count in (3, 6, 30)]
-    for settings, outcome in zip(ladder, job.build(job.problem(), ladder), strict=True):
-        alone = law_of(study.replace(simulation=settings))
+    ladder = [job.settings.replace(**{job.method.dial: count}) for count in (3, 6, 30)]
+    for rung, outcome in zip(ladder, job.build(job.problem(), ladder), strict=True):
+        alone = law_of(study.replace(simulation=rung))
         assert_law(outcome.law, alone.mean, alone.covariance())
 
 

@@ -18,7 +18,7 @@ from auditor.kriging.selection import Selection
 from auditor.kriging.settings import Kriging
 from auditor.methods.problem import Problem
 from auditor.methods.samples import value_warnings
-from auditor.methods.settings import Simulation, as_number
+from auditor.methods.settings import Simulation, as_count, as_number
 from auditor.programs import program_of
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import using_threads
@@ -88,7 +88,7 @@ def krige(study: Study, *, cross_validate: bool = False, threads: int | None = N
 def _settings(study: Study) -> Kriging:
     """`[krige]`, with every key filled in."""
     own, simulation = study.krige, study.simulation
-    count = simulation.neighbours if simulation.data_neighbours is None else simulation.data_neighbours
+    count = as_count(simulation.data_count)
     if not (own.neighbours or count):
         raise SettingError("krige.neighbours", ' is missing, and [simulation] uses no data. Give a count, or "all".')
     search = own.search or simulation.search

@@ -95,6 +95,11 @@ def _surprises(problem: Problem, simulation: Simulation) -> list[str]:
         warnings.append("With a separate nugget, the data are honoured in two steps: simulation, then kriging.")
     if simulation.conditioning_neighbours is not None and not two_steps:
         warnings.append("simulation.conditioning_neighbours is ignored: it serves the two-step method.")
+    if simulation.shares_count and simulation.data_selection == "greedy" and data and not two_steps:
+        warnings.append(
+            "simulation.data_selection is ignored for data that share total_neighbours with the nodes: "
+            "simulation.selection chooses among both."
+        )
     if set(simulation.exact) != set(names[: len(set(simulation.exact))]):
         warnings.append(f"Exact variables ({', '.join(simulation.exact)}) are taken as simulated before the others.")
     if (

@@ -11,25 +11,30 @@ from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 from auditor.space.layout import Layout
 from auditor.space.neighbourhood import NEVER
-from auditor.space.paths import visiting_path
-from auditor.space.search import nearest_nodes
+from auditor.space.search import nearest_nodes, nearest_nodes_or_data
 from auditor.values import Flags, Indices
 
 
 class Group(NamedTuple):
-    """Slots that hold one variable: at the nodes in `found`, or at the sites of the data in `found`."""
+    """Slots that hold one variable: at the nodes in `found`, at the sites of the data in it, or at both."""
 
     variable: int
-    of_data: bool
-    found: Indices
+    found: Indices  # nodes, and the entries of any variable's data
     counts: list[int]  # how many of its columns each of the settings uses
+    of_nodes: bool = False
+    of_data: bool = False
 
     def entries(self, layout: Layout, nodes: slice) -> Indices:
         found = self.found[nodes]
-        if self.of_data:
+        if self.of_nodes and not self.variable and layout.variables == 1:
+            return found
+        entries = np.where(
+            (found >= 0) & (found < layout.size) & self.of_nodes, found + self.variable * layout.nodes, -1
+        )
+        if self.of_data and layout.data:
             own = layout.datum_of[self.variable, layout.data_row[np.maximum(found - layout.size, 0)]]
-            return np.where(found >= 0, own, -1)
-        return np.where(found >= 0, found + self.variable * layout.nodes, -1) if self.variable else found
+            entries = np.where(found >= layout.size, own, entries)
+        return entries
 
 
 class Neighbours:
@@ -50,14 +55,15 @@ class Neighbours:
         self.simulated = sorted(others, key=lambda variable: not self._known[variable].all())
         self._paths = {variable: self._path(variable) for variable in self.simulated[: 1 if self._joint else None]}
         self._data: dict[int, Group] = {}
-        self._joint_nodes: Group | None = None
+        self._earlier: dict[int, Group] = {}
 
     def _path(self, variable: int) -> Indices:
         settings = self._ladders[variable][-1]
         assert settings.path is not None
         random = np.random.default_rng([settings.seed, self._draw] if self._draw else settings.seed)
-        metric = self._problem.neighbourhood(settings.search, variable, 1).metric
-        path = visiting_path(self._layout.targets, settings.path, random, metric)
+        path = self._problem.path(
+            settings.path, random, self._problem.neighbourhood(settings.search, variable, 1).metric
+        )
         known = np.logical_and.reduce(self._known[self.simulated]) if self._joint else self._known[variable]
         return path[~known[path]] if known.any() else path
 
@@ -69,16 +75,21 @@ class Neighbours:
         entries = (self._paths[self.simulated[0]][:, None] + np.array(self.simulated) * nodes).ravel()
         return entries[self._layout.datum_at[entries] < 0]
 
+    def _shares_count(self, variable: int) -> bool:
+        return self._ladders[variable][-1].shares_count and len(self._layout.data_of(variable)) > 0
+
     def _earlier_nodes(self, variable: int) -> Group:
-        if self._joint_nodes is not None:
-            return self._joint_nodes._replace(variable=variable)
-        path = self._paths[variable]
-        ranks = np.full(self._layout.nodes, NEVER, dtype=np.int32)
-        ranks[path] = np.arange(len(path), dtype=np.int32)
-        before = np.where(ranks == NEVER, 0, ranks)
-        group = self._nodes(variable, ranks, before, len(path) - 1, self._simulation.selection == "greedy")
-        self._joint_nodes = group if self._joint else None
-        return group
+        """With the variable's data, if they share the count."""
+        first = self.simulated[0] if self._joint else variable
+        searcher = variable if self._ladders[variable][-1].shares_count else first
+        if searcher not in self._earlier:
+            path = self._paths[first]
+            ranks = np.full(self._layout.nodes, NEVER, dtype=np.int32)
+            ranks[path] = np.arange(len(path), dtype=np.int32)
+            before, greedy = np.where(ranks == NEVER, 0, ranks), self._simulation.selection == "greedy"
+            self._earlier = self._earlier if self._joint else {}
+            self._earlier[searcher] = self._nodes(searcher, ranks, before, len(path) - 1, greedy)
+        return self._earlier[searcher]._replace(variable=variable)
 
     def _any_nodes(self, variable: int) -> Group:
         """A finished variable's own search, among all its nodes."""
@@ -87,22 +98,34 @@ class Neighbours:
         return self._nodes(variable, ranks, np.ones(len(known), np.int32), int(np.sum(~known)), False)
 
     def _nodes(self, variable: int, ranks: Indices, before: Indices, most: int, greedy: bool) -> Group:
-        ladder, problem = self._ladders[variable], self._problem
-        counts = [int(min(settings.node_count, max(most, 0))) for settings in ladder]
+        ladder, problem, layout, shared = (
+            self._ladders[variable],
+            self._problem,
+            self._layout,
+            self._shares_count(variable),
+        )
+        most = max(most, 0) + shared * len(layout.data_of(variable))
+        counts = [int(min(settings.node_count, most)) for settings in ladder]
         wanted = max(ladder[-1].node_count, CANDIDATES if greedy else 0)
-        neighbourhood = problem.neighbourhood(ladder[-1].search, variable, wanted)
-        found = nearest_nodes(self._layout, ranks, before, neighbourhood, int(min(wanted, max(most, 0))))
+        search = (
+            layout,
+            ranks,
+            before,
+            problem.neighbourhood(ladder[-1].search, variable, wanted),
+            int(min(wanted, most)),
+        )
+        found = nearest_nodes_or_data(*search, variable) if shared else nearest_nodes(*search)
         if greedy and counts[0] < found.shape[1]:
-            places = self._layout.node_positions
-            found = greedy_neighbours(problem.field.pairwise.covariance, variable, places, places, found, counts[-1])
-        return _trimmed(Group(variable, False, found, counts))
+            model = problem.field.pairwise.covariance
+            found = greedy_neighbours(model, variable, layout.node_positions, layout.positions, found, counts[-1])
+        return _trimmed(Group(variable, found, counts, True, shared))
 
     def _nearest_data(self, variable: int) -> Group:
         if variable not in self._data:
             ladder, most = self._ladders[variable], len(self._layout.data_of(variable))
             counts = [int(min(settings.data_count, most)) for settings in ladder]
             found = self._problem.chosen_data(ladder[-1], variable, ladder[-1].data_count)
-            self._data[variable] = _trimmed(Group(variable, True, found, counts))
+            self._data[variable] = _trimmed(Group(variable, found, counts, of_data=True))
         return self._data[variable]
 
     def _before(self, variable: int) -> list[int]:
@@ -111,18 +134,32 @@ class Neighbours:
     def is_strictly_collocated(self, variable: int) -> bool:
         return bool(self._before(variable)) and self._simulation.cokriging == "strictly-collocated"
 
-    def node_groups(self, variable: int) -> list[Group]:
+    def groups(self, variable: int) -> list[Group]:
+        """All the slots of the variable's steps, but for `shared_data`."""
         own, before, kind = self._earlier_nodes(variable), self._before(variable), self._simulation.cokriging
         searched = [other for other in before if kind == "full" and (not self._joint or other in self.exact)]
         here = np.arange(self._layout.nodes, dtype=np.int32)[:, None]
         beside = self.exact + self.simulated if self._joint else before
         beside = [other for other in beside if other not in (variable, *searched) and kind != "strictly-collocated"]
+        sought, at_sites = self._data_plan(variable) if self.shared_data(variable) is None else ([], [])
+        finished = [self._any_nodes(other) for other in searched]
+        with_nodes = {group.variable for group in (own, *finished) if group.of_data}
+        data = [self._data_group(other) for other in sought if other not in with_nodes]
+        own_data = own._replace(of_nodes=False) if own.of_data else data[0] if data else own
         return [
             own,
-            *(Group(other, False, here, [1] * len(own.counts)) for other in before if other not in searched),
-            *(own._replace(variable=other) for other in beside),
-            *(self._any_nodes(other) for other in searched),
+            *(Group(other, here, [1] * len(own.counts), True) for other in before if other not in searched),
+            *(own._replace(variable=other, of_data=own.of_data and other in at_sites) for other in beside),
+            *finished,
+            *data,
+            *(own_data._replace(variable=other) for other in at_sites if not (own.of_data and other in beside)),
         ]
+
+    def _data_group(self, variable: int) -> Group:
+        """In a joint cosimulation, every variable's data compete with the nodes."""
+        if self._joint and variable in self.simulated and self._shares_count(variable):
+            return self._earlier_nodes(variable)._replace(of_nodes=False)
+        return self._nearest_data(variable)
 
     def _data_plan(self, variable: int) -> tuple[list[int], list[int]]:
         """The variables whose data are searched for, and those taken at the sites of this variable's."""
@@ -142,11 +179,6 @@ class Neighbours:
         used: Flags = np.zeros(self._layout.datum_of.shape, dtype=bool)
         used[searched], used[beside] = True, self._layout.datum_of[variable] >= 0
         return self._layout.datum_of[used & (self._layout.datum_of >= 0)]
-
-    def data_groups(self, variable: int) -> list[Group]:
-        searched, beside = self._data_plan(variable)
-        groups = [self._nearest_data(other) for other in searched]
-        return groups + [groups[0]._replace(variable=other) for other in beside]
 
     def takes_whole_past(self) -> bool:
         """Whether every step weighs every datum and every value drawn before it."""

@@ -14,7 +14,7 @@ from auditor.methods.conditioning import (
     system_cost,
 )
 from auditor.methods.method import Outline
-from auditor.methods.settings import Simulation
+from auditor.methods.settings import Simulation, as_count
 from auditor.space.paths import GRID_PATHS, PATHS
 
 _MAXMIN_COST = 200  # for each node, to find the path
@@ -29,6 +29,8 @@ def _counts(outline: Outline, simulation: Simulation) -> tuple[float, float]:
     """The most nodes and data that a search takes, for any variable."""
     every = [simulation, *map(simulation.of_variable, simulation.per_variable)]
     nodes, data = max(each.node_count for each in every), max(each.data_count for each in every)
+    if all(each.shares_count for each in every):
+        return min(nodes, outline.nodes - 1 + outline.sites), 0
     return min(nodes, outline.nodes - 1), min(data, outline.sites)
 
 
@@ -64,18 +66,22 @@ def memory(outline: Outline, simulation: Simulation) -> float:
     search = 4 * max(width, CANDIDATES * (simulation.selection == "greedy"))
     whitened = 8 * outline.sites * outline.variables * math.isinf(simulation.data_count)
     dense = 16 * entries * math.isinf(simulation.node_count)
-    kept = entries * (12 * width + 40) * simulation.paths
+    columns = width * (2 if simulation.shares_count and outline.sites else 1)
+    kept = entries * (12 * columns + 40) * simulation.paths
     second_step = conditioning_memory(outline, simulation) * in_two_steps(outline.sites, simulation)
     return kept + entries * (search + whitened + dense) + second_step
 
 
 def describe(outline: Outline, simulation: Simulation) -> str:
     path = f"{simulation.path} path" if isinstance(simulation.path, str) else "own path"
-    data = simulation.neighbours if simulation.data_neighbours is None else simulation.data_neighbours
+    count = f"{as_count(simulation.node_count)} {'greedy ' if simulation.selection == 'greedy' else ''}neighbours"
+    if outline.sites and simulation.total_neighbours is not None:
+        count += f" among nodes and {describe_data(outline, simulation, math.inf)} together"
+    elif outline.sites:
+        count += f" and {as_count(simulation.data_count)} {describe_data(outline, simulation, simulation.data_count)}"
     words = [
         path if simulation.paths == 1 else f"ensemble of {simulation.paths} {path}s",
-        f"{simulation.neighbours} {'greedy ' if simulation.selection == 'greedy' else ''}neighbours"
-        + (f" and {data} {describe_data(outline, simulation, simulation.data_count)}" if outline.sites > 0 else ""),
+        count,
         f"{simulation.kriging} kriging",
         f"{simulation.cosimulation} {simulation.cokriging} cosimulation" if outline.variables > 1 else "",
         "separate nugget" if simulation.separate_nugget else "",

@@ -47,7 +47,7 @@ class _Systems:
     def __init__(self, problem: Problem, neighbours: Neighbours, variable: int, degree: int | None) -> None:
         self._problem, self._layout, self._variable = problem, problem.layout, variable
         shared = neighbours.shared_data(variable)
-        self._groups = neighbours.node_groups(variable) + (neighbours.data_groups(variable) if shared is None else [])
+        self._groups = neighbours.groups(variable)
         self._factor = None
         if shared is not None and len(shared):
             everything = len(shared) == self._layout.data
@@ -62,8 +62,9 @@ class _Systems:
         self._order = np.argsort(joins, kind="stable")
         self._cuts = np.searchsorted(joins[self._order], np.arange(len(self._groups[0].counts)), "right").tolist()
         self._variables = np.repeat([group.variable for group in self._groups], widths)[self._order]
-        of_data = np.repeat([group.of_data for group in self._groups], widths)[self._order]
-        self._columns = [(np.flatnonzero(~of_data[:cut]), np.flatnonzero(of_data[:cut])) for cut in self._cuts]
+        kinds = np.repeat([(group.of_nodes, group.of_data) for group in self._groups], widths, axis=0)[self._order]
+        self._mixed = bool(kinds.all(axis=1).any())
+        self._columns = [(np.flatnonzero(kinds[:cut, 0]), np.flatnonzero(kinds[:cut, 1])) for cut in self._cuts]
         self.widths = [(len(nodes), len(data) + len(self._shared)) for nodes, data in self._columns]
         require_feasible(self._layout.nodes, len(self._order))
 
@@ -97,9 +98,13 @@ class _Systems:
             for rung, (recursion, pivots, fixed) in enumerate(ladder):
                 parents, weights, found = recursion.parents[rows], recursion.weights[rows], out.weights[rung]
                 parents[:] = -1
-                for start, columns in zip((0, recursion.node_slots), self._columns[rung], strict=True):
-                    place, chosen = slice(start, start + len(columns)), _as_slice(columns)
+                for of_data, columns in enumerate(self._columns[rung]):
+                    start, chosen = of_data * recursion.node_slots, _as_slice(columns)
+                    place = slice(start, start + len(columns))
                     parents[:, place], weights[:, place] = slots[:, chosen], found[:, chosen]
+                    if self._mixed:  # a slot that may hold either kind has a column among each
+                        other = (slots[:, chosen] >= self._layout.size) != of_data
+                        parents[:, place][other], weights[:, place][other] = -1, 0.0
                 if len(self._shared):
                     place, cut = (
                         slice(recursion.node_slots, recursion.node_slots + len(self._shared)),
