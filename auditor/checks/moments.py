@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from auditor.checks.covariances.mismatch import Comparison
+from auditor.checks.covariances.probes import FirstProducts, Prober
 from auditor.model.model import Model
 from auditor.runtime.threads import thread_map
 from auditor.space.ellipsoid import ellipsoid_metric
@@ -16,6 +17,8 @@ from auditor.values import Floats, Indices
 _LAGS = 10
 _SAMPLING_EFFORT = 3e9  # multiply-adds
 _FEWEST, _MOST = 8, 256  # sampled nodes, each with its partners
+_THIN = 16  # sampled pairs at a lag, under which probes are called on
+_MANY = 50_000  # nodes
 
 
 class Lag(NamedTuple):
@@ -65,6 +68,7 @@ class Moments(NamedTuple):
     gamma: Floats  # (law, variable, lag, anchor): half the variance of the increment, where there is a partner
     everywhere: bool = False
     groups: Indices | None = None  # in a sample, the anchor that brought in each of `nodes`
+    probed: Floats | None = None  # (law, variable, lag, probe): unbiased estimates of the mean of all pairs' `gamma`
 
 
 class EveryNode:
@@ -87,8 +91,40 @@ class EveryNode:
         return Moments(nodes, point, nodes, self._partners, gamma - covariances.reshape(gamma.shape), True)
 
 
-def sampled_moments(comparison: Comparison, layout: Layout, lags: list[Lag], seed: int) -> Moments:
-    """Exact moments at random nodes and their partners: as many as a fixed amount of work allows."""
+def many_pairs(layout: Layout, lags: list[Lag]) -> tuple[list[tuple[Indices, Indices]], float]:
+    """The two ends of the pairs at each lag, and the share of all the pairs that they are."""
+    anchors = np.sort(np.random.default_rng(0).choice(layout.nodes, min(layout.nodes, _MANY), replace=False))
+    pairs = [(anchors[row >= 0], row[row >= 0]) for row in partners_of(layout, anchors, lags)]
+    return pairs, len(anchors) / layout.nodes
+
+
+def _probed(prober: Prober, layout: Layout, lags: list[Lag]) -> Floats:
+    """For random signs z and w = Cz, the expectation of (z_i − z_j)(w_i − w_j) is the variance of the increment.
+
+    So the products that η has already paid for estimate the variogram over all pairs at once.
+    """
+    pairs = many_pairs(layout, lags)[0]
+
+    def of_variable(variable: int) -> Floats:
+        vectors = prober.first_products(variable)
+
+        def at_lag(ends: tuple[Indices, Indices]) -> Floats:
+            signs, *rises = (each.take(ends[0], axis=0) - each.take(ends[1], axis=0) for each in vectors)
+            gap, target = (np.einsum("ij,ij->j", signs, each) / (2 * max(len(signs), 1)) for each in rises)
+            return np.array([target + gap, target])
+
+        return np.stack(thread_map(at_lag, pairs), axis=1)
+
+    return np.stack([of_variable(variable) for variable in range(layout.variables)], axis=1)
+
+
+def sampled_moments(
+    comparison: Comparison, layout: Layout, lags: list[Lag], seed: int, first: FirstProducts | None = None
+) -> Moments:
+    """Exact moments at random nodes and their partners: as many as a fixed amount of work allows.
+
+    Where those are few, the `first` of η's probes add an estimate of the variogram.
+    """
     laws, count = (comparison.laws[0], comparison.target), layout.variables
     anchors = np.random.default_rng([seed, 2]).choice(layout.nodes, min(layout.nodes, _MOST), replace=False)
     partners = partners_of(layout, anchors, lags)
@@ -111,8 +147,9 @@ def sampled_moments(comparison: Comparison, layout: Layout, lags: list[Lag], see
         return np.einsum("laibi->labi", blocks), gamma
 
     points, gammas = zip(*thread_map(measure, groups[:taken], "Sampling nodes"), strict=True)
-    nodes, first = np.unique(groups[:taken], return_index=True)
-    point = np.concatenate(points, axis=-1)[..., first]
-    return Moments(
-        nodes, point, anchors[:taken], partners[:, :taken], np.stack(gammas, axis=-1), False, first // len(groups[0])
-    )
+    nodes, found = np.unique(groups[:taken], return_index=True)
+    point = np.concatenate(points, axis=-1)[..., found]
+    moments = Moments(nodes, point, anchors[:taken], partners[:, :taken], np.stack(gammas, axis=-1))
+    thin = lags and taken < layout.nodes and (moments.partners >= 0).sum(axis=1).min() < _THIN
+    probed = _probed(Prober(comparison, 0, seed, first), layout, lags) if thin and first is not None else None
+    return moments._replace(groups=found // len(groups[0]), probed=probed)

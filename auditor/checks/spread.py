@@ -16,7 +16,7 @@ _FALSE_ALARM = 0.0027  # the chance of three standard errors
 _FEWEST = 5  # draws that say anything of their own error
 
 
-def sampling_error(values: Floats, population: int, groups: Indices | None = None) -> float | None:
+def sampling_error(values: Floats, population: float, groups: Indices | None = None) -> float | None:
     """The standard error of the mean of a sample, drawn singly or in `groups`; None if it is too small to tell.
 
     It is widened as Student's t asks, so that ± 2 errors are a 95 % interval however few the draws.

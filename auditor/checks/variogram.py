@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from auditor.checks.check import Check, Evidence, Finding, off
-from auditor.checks.moments import partners_of
+from auditor.checks.moments import many_pairs
 from auditor.checks.spread import Spread, beyond_error, comparable, sampling_error
 from auditor.space.targets import AXES
 from auditor.values import Floats
 from auditor.wording import Table, column_of, signed
 
-_MEAN_SAMPLE = 50_000  # nodes
+_FORMS = np.array([[1.0, -1.0], [0.0, 1.0]])  # simulated less target, and target
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class VariogramLag:
 
     With data it is that of the fluctuations about the mean, and so below the `model`'s. `expected` adds the
     mean's own increments: it is what an experimental variogram of the realisations would average.
+    In an estimate, `simulated` and `target` are of the sampled `pairs`; the later figures may rest on many more.
     """
 
     variable: str
@@ -39,12 +41,8 @@ class VariogramLag:
     ratio_standard_error: float | None = 0.0
     """0 if nothing was sampled, and None if the sample is too small to tell."""
 
-    @property
-    def _compared(self) -> tuple[float, float]:
-        """What realisations show, and what right ones would."""
-        if self.expected is None or self.target_expected is None:
-            return self.simulated.mean, self.target.mean
-        return self.expected, self.target_expected
+    _compared: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
+    """The two sides of `ratio`."""
 
     @property
     def _gap(self) -> float:
@@ -55,49 +53,59 @@ class VariogramLag:
         return "" if self.ratio is None else signed(self.ratio - 1, self.ratio_standard_error)
 
 
-def _ratio(terms: list[tuple[Floats, int]], sill: float) -> tuple[list[float], float | None, float | None]:
-    """Each law's sum of the means of independent samples, over (law, draw); their ratio; and its standard error."""
-    totals = np.sum([sample.mean(axis=1) for sample, _ in terms], axis=0)
-    if not comparable(totals[1], sill):
-        return totals.tolist(), None, None
-    ratio = float(totals[0] / totals[1])
-    errors = [sampling_error((sample[0] - ratio * sample[1]) / totals[1], population) for sample, population in terms]
-    return totals.tolist(), ratio, None if None in errors else math.hypot(*filter(None, errors))
+class _Mean(NamedTuple):
+    value: float
+    error: float  # infinite if unknown
+
+    @classmethod
+    def of(cls, values: Floats, population: float, probes: Floats | None = None) -> "_Mean":
+        """From a sample, or from probes unless the sample is far closer: a few draws easily understate their error."""
+        error = sampling_error(values, population) if values.any() else 0.0
+        sampled = cls(float(values.mean()) if len(values) else 0.0, math.inf if error is None else error)
+        probed = sampled if probes is None else cls.of(probes, math.inf)
+        return sampled if 3 * sampled.error < probed.error else probed
+
+
+def _gap_and_target(sample: Floats, population: float, probes: Floats | None = None) -> list[_Mean]:
+    """From arrays over (law, draw). The laws' difference varies far less than either does."""
+    return [_Mean.of(form @ sample, population, None if probes is None else form @ probes) for form in _FORMS]
+
+
+def _compare(terms: list[list[_Mean]], sill: float) -> tuple[tuple[float, float], float | None, float | None]:
+    """The sums of the terms for each law, their ratio, and its standard error."""
+    gap, right = (sum(each.value for each in side) for side in zip(*terms, strict=True))
+    if not comparable(np.array(right), sill):
+        return (right + gap, right), None, None
+    errors = [own.error for own, _ in terms] + [gap / right * target.error for _, target in terms if gap]
+    error = math.hypot(*errors) / right
+    return (right + gap, right), 1 + gap / right, error if math.isfinite(error) else None
 
 
 def _measure(evidence: Evidence) -> list[VariogramLag]:
     moments, lags, laws, layout, model = evidence.moments, evidence.lags, evidence.laws, evidence.layout, evidence.model
     vectors = np.reshape([lag.distance * np.eye(3)[lag.axis] for lag in lags], (-1, 3))
-    modelled = model.sill - model.covariance(vectors)
-    anchors, partners = moments.anchors, moments.partners
-    if len(anchors) < layout.nodes and layout.data:
+    modelled, rows = model.sill - model.covariance(vectors), []
+    means = np.array([law.mean for law in laws]) if all(law.mean is not None for law in laws) else None
+    share = their_share = len(moments.anchors) / layout.nodes
+    ends = [(moments.anchors[row >= 0], row[row >= 0]) for row in moments.partners]
+    if share < 1 and layout.data:
         # The mean is known everywhere, and its increments vary far too much for a few pairs.
-        anchors = np.random.default_rng(0).choice(layout.nodes, min(layout.nodes, _MEAN_SAMPLE), replace=False)
-        anchors = np.union1d(anchors, moments.anchors)
-        partners = partners_of(layout, anchors, lags)
-    rows = []
+        ends, their_share = many_pairs(layout, lags)
     for variable, name in enumerate(model.names):
-        means = [None if law.mean is None else law.mean[layout.span(variable)] for law in laws]
         for place, lag in enumerate(lags):
-            paired = np.flatnonzero(moments.partners[place] >= 0)
-            if not len(paired):
+            sample = moments.gamma[:, variable, place, moments.partners[place] >= 0]
+            if not (count := sample.shape[1]):
                 continue
-            ends = anchors[partners[place] >= 0], partners[place, partners[place] >= 0]
-            sample = moments.gamma[:, variable, place, paired]
-            spreads = [Spread.of(gamma) for gamma in sample]
-            terms = [(sample, len(paired) if evidence.exact else layout.nodes)]
-            if means[0] is not None and means[1] is not None:
-                rises = np.array([mean[ends[0]] - mean[ends[1]] for mean in (means[0], means[1])])
-                terms.append((rises**2 / 2, rises.shape[1] * layout.nodes // len(anchors)))
-            totals, ratio, error = _ratio(terms, model.sill[variable, variable])
-            expected = totals if len(terms) > 1 else (None, None)
-            where, gamma = (
-                (name, AXES[lag.axis], lag.steps, lag.distance, len(paired)),
-                modelled[place, variable, variable],
-            )
-            rows.append(
-                VariogramLag(*where, spreads[0], spreads[1], float(gamma), expected[0], expected[1], ratio, error)
-            )
+            probes = None if moments.probed is None else moments.probed[:, variable, place]
+            terms = [_gap_and_target(sample, count / share, probes)]
+            if means is not None:
+                tails, heads = (means[:, layout.span(variable)].take(end, axis=1) for end in ends[place])
+                terms.append(_gap_and_target((tails - heads) ** 2 / 2, tails.shape[1] / their_share))
+            sides, ratio, error = _compare(terms, model.sill[variable, variable])
+            where = name, AXES[lag.axis], lag.steps, lag.distance, count
+            spreads = Spread.of(sample[0]), Spread.of(sample[1]), float(modelled[place, variable, variable])
+            expected: tuple[float | None, float | None] = (None, None) if means is None else sides
+            rows.append(VariogramLag(*where, *spreads, *expected, ratio, error, sides))
     return rows
 
 
@@ -165,6 +173,8 @@ def _details(lags: list[VariogramLag], evidence: Evidence) -> Table:
         del columns["Variable"]
     note = "Lowest and highest are the simulated values of single pairs"
     note += ", about the mean that the data give, and so mostly under the model." if evidence.layout.data else "."
+    if evidence.moments.probed is not None:
+        note += " The other figures rest on many more pairs than are counted here."
     return Table("The variogram at every lag.", list(columns), list(zip(*columns.values(), strict=True)), note)
 
 

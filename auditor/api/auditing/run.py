@@ -18,6 +18,7 @@ from auditor.checks import checks
 from auditor.checks.check import Evidence
 from auditor.checks.covariances.exact import exact_mismatch
 from auditor.checks.covariances.mismatch import Mismatch
+from auditor.checks.covariances.probes import FirstProducts
 from auditor.checks.moments import EveryNode, axis_lags, sampled_moments
 from auditor.checks.variance import variance_ratios
 from auditor.law import Law
@@ -79,8 +80,9 @@ def run_checks(
         (mismatch,), picked = exact_mismatch(comparison, everywhere.pairs)
         moments = everywhere.moments(picked)
     else:
-        mismatch = Mismatch.none(model.count) if outcome.follows_target else estimate(study, comparison)
-        moments = sampled_moments(comparison.value, layout, lags, seed)
+        first = None if outcome.follows_target else FirstProducts()
+        mismatch = Mismatch.none(model.count) if first is None else estimate(study, comparison, remembered=first)
+        moments = sampled_moments(comparison.value, layout, lags, seed, first)
 
     grading = grading_of(study, job, problem)._replace(assessors=assessors)
     evidence = Evidence(laws, layout, model, study.checks, seed, mismatch, lags, moments, grading)

@@ -28,6 +28,14 @@ class Task(NamedTuple):
     along_basis: bool = False
 
 
+class FirstProducts(dict[Task, Floats]):
+    """As `remembered`, it keeps just what spares `Prober.first_products` the target's work."""
+
+    def __setitem__(self, task: Task, product: Floats) -> None:
+        if not task.batch:
+            super().__setitem__(task, product)
+
+
 def sketch_batches(stage: int) -> int:
     """The batches of probes whose products make the next stage's basis; the rank doubles each time."""
     return 2 ** max(stage, 1)
@@ -60,6 +68,12 @@ class Prober:
             self._sketches[task] = self._sketch(task, products)
         parts = [[each[self._span(variable)] for variable in range(self._variables)] for each in products]
         return np.transpose([[np.einsum("ij,ij->j", part, part) for part in row] for row in parts], (2, 0, 1))
+
+    def first_products(self, variable: int) -> tuple[Floats, Floats, Floats]:
+        """One variable's first batch of random signs, and their products with D and C on its own nodes."""
+        task, span = Task(0, variable, 0), self._span(variable)
+        difference, goal = self._products(task)
+        return self._probes(task), difference[span], goal[span]
 
     def _span(self, variable: int) -> slice:
         return slice(variable * self.nodes, (variable + 1) * self.nodes)
