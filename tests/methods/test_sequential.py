@@ -17,7 +17,8 @@ def paths_of(study):
         settings, longest = study.simulation.of_variable(name), study.model.longest(variable)
         angles = longest.angles if settings.search.angles is None else settings.search.angles
         shape = (1,) if settings.search.ranking == "euclidean" else longest.range
-        metric = ellipsoid_metric(settings.search.radius or shape, angles)
+        shape = settings.search.radius or shape
+        metric = ellipsoid_metric(shape, angles if len(set(shape)) > 1 or settings.search.angles else ())
         paths.append(visiting_path(study.targets, settings.path, np.random.default_rng(settings.seed), metric))
     return paths
 
