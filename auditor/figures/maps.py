@@ -66,12 +66,12 @@ def variance_map(
     layout, place = audit._problem.layout, audit.study.model.place(variable)
     nodes = audit.checked_nodes if len(audit.checked_nodes) < audit.nodes else None
     section = Section(layout, plane, chosen_node(layout, through, "through"), nodes is not None and through is None)
-    _errors(ax := axes(ax), section, audit.variance_ratios[place], "simulated / target", 1.0, nodes)
+    _errors(ax := axes(ax), section, audit.variance_ratios[place], "simulated / right", 1.0, nodes)
     section.mark_data(ax, place)
     basis = "exact" if nodes is None else f"a sample of {len(nodes):,} nodes"
     ratio = audit.variables[place].variance_ratio
     basis += "" if section.where else f", {ratio.min:.4g} to {ratio.max:.4g}"
-    return titled(ax, f"Variance ratio{of(audit.study.model.names, place)}", basis + section.where)
+    return titled(ax, f"Variance ratio{of(audit.study, place)}", basis + section.where)
 
 
 def mean_error_map(
@@ -110,9 +110,9 @@ def mean_error_map(
     place, section = model.place(variable), Section(layout, plane, chosen_node(layout, through, "through"))
     span = layout.span(place)
     gaps = (audit.law.mean[span] - audit.target.mean[span]) / np.sqrt(model.sill[place, place])
-    _errors(ax := axes(ax), section, gaps, "(simulated − target) / √sill", 0.0)
+    _errors(ax := axes(ax), section, gaps, "standard deviations", 0.0)
     section.mark_data(ax, place)
-    return titled(ax, f"Error of the mean{of(model.names, place)}", f"exact{section.where}")
+    return titled(ax, f"Error of the mean{of(audit.study, place)}", f"exact{section.where}")
 
 
 def path_of(audit: Audit, variable: int) -> Indices:
@@ -205,7 +205,7 @@ def covariance_map(
             ax.plot(*place, "o", color=colour, markersize=7, markerfacecolor="none", markeredgewidth=width)
     section.mark_data(ax, second)
     title = "Simulated − target" if show == "difference" else f"{show.capitalize()} covariance"
-    return titled(ax, title, f"exact{of(model.names, first, second).replace(' of', ';', 1)}{section.where}")
+    return titled(ax, title, f"exact{of(audit.study, first, second).replace(' of', ';', 1)}{section.where}")
 
 
 def path_map(
@@ -257,7 +257,7 @@ def path_map(
         section.paint(ax, shares, label, cmap=AMOUNTS, norm=Normalize(0, 100))
         _number_the_first(ax, section, layout.node_positions[path[:_NUMBERED]])
     basis = "the first of the ensemble's" if audit.details.get("paths", 1) > 1 else f"{len(path):,} nodes"
-    return titled(ax, f"Visiting path{of(model.names, place)}", basis + section.where)
+    return titled(ax, f"Visiting path{of(audit.study, place)}", basis + section.where)
 
 
 def _number_the_first(ax: Axes, section: Section, positions: Floats) -> None:

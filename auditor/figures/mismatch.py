@@ -14,19 +14,20 @@ from auditor.api.recommending.remedies import Notch, Remedies
 from auditor.api.recommending.result import Candidate, Recommendation
 from auditor.errors import InputError
 from auditor.figures import style
-from auditor.figures.style import AMOUNTS, BLUE, VERMILION, axes, chart, colour_bar, legend, named, titled
+from auditor.figures.style import AMOUNTS, BLUE, VERMILION, axes, chart, colour_bar, legend, names_of, titled
 from auditor.programs import job_of
-from auditor.study import USUAL_GATE
-from auditor.wording import eta_text
+from auditor.study import USUAL_GATE, Study
+from auditor.wording import counted, eta_text
 
 _FLOOR = 1e-5  # a smaller η is drawn here, on a logarithmic axis
 
 
-def _threshold(max_eta: float | None) -> tuple[float, dict[str, Any]]:
-    """The gate, and how to draw it."""
-    label = f"the usual {USUAL_GATE}" if max_eta is None else f"gate, {max_eta:g}"
+def _threshold(study: Study) -> tuple[float, dict[str, Any]]:
+    """The gate on η, or else the usual one, and how to draw it."""
+    usual = f"the usual {USUAL_GATE}" + (" (not the gate)" if study._has_gate else "")
+    label = usual if study.max_eta is None else f"the gate, {study.max_eta:g}"
     line = {"color": "black", "linestyle": "--", "linewidth": 1, "label": label}
-    return USUAL_GATE if max_eta is None else max_eta, line
+    return USUAL_GATE if study.max_eta is None else study.max_eta, line
 
 
 def _basis(errors: Sequence[float]) -> str:
@@ -64,7 +65,7 @@ def eta_curves(result: Audit | Recommendation, ax: Axes | None = None) -> Axes:
     if dial is None or not curves:
         raise InputError(f"These {result.study.simulation.method} settings have no number to draw η against.")
     marked = _notches([result.recommended] if result.recommended else [], dial)
-    return _draw_curves(axes(ax), curves, dial, result.study.max_eta, {"recommended": marked})
+    return _draw_curves(axes(ax), curves, dial, result.study, {"recommended": marked})
 
 
 def _notches(family: Sequence[Candidate], dial: str | None) -> list[Notch]:
@@ -80,11 +81,11 @@ def dial_curve(remedies: Remedies, ax: Axes | None = None) -> Axes:
         raise InputError(f"This {remedies.audit.study.simulation.method} simulation has no number to draw η against.")
     marked = {"audited": [notch for notch in remedies.curve if notch.value == remedies.setting]}
     curves = {"all else as audited": remedies.curve}
-    return _draw_curves(axes(ax), curves, remedies.dial, remedies.audit.max_eta, marked)
+    return _draw_curves(axes(ax), curves, remedies.dial, remedies.audit.study, marked)
 
 
 def _draw_curves(
-    ax: Axes, curves: dict[str, list[Notch]], dial: str, max_eta: float | None, marked: dict[str, list[Notch]]
+    ax: Axes, curves: dict[str, list[Notch]], dial: str, study: Study, marked: dict[str, list[Notch]]
 ) -> Axes:
     """The first few curves are named, and so is a greedy one, which comes last."""
     names = sorted(curves, key=lambda name: not name.endswith(", greedy"))[: len(style.COLOURS)]
@@ -99,11 +100,11 @@ def _draw_curves(
         else:
             ax.plot(along, np.maximum(etas, _FLOOR), ".-", color="#cccccc", linewidth=0.8, markersize=3)
     if len(curves) > len(looks):
-        ax.plot([], [], color="#cccccc", label=f"{len(curves) - len(looks)} others")
+        ax.plot([], [], color="#cccccc", label=counted(len(curves) - len(looks), "other"))
     for label, notches in marked.items():
         for value, eta, _ in notches:
             ax.plot(value, max(eta, _FLOOR), "o", color="black", mfc="none", markersize=11, label=label, zorder=4)
-    gate, line = _threshold(max_eta)
+    gate, line = _threshold(study)
     ax.axhline(max(gate, _FLOOR), **line)
 
     every = [notch for notches in curves.values() for notch in notches]
@@ -149,7 +150,7 @@ def cross_blocks(audit: Audit, ax: Axes | None = None) -> Axes:
     >>> auditor.figures.cross_blocks(auditor.audit(study)).get_title("left")
     'η of each block'
     """
-    ax, model, (gate, line) = axes(ax), audit.study.model, _threshold(audit.max_eta)
+    ax, model, (gate, line) = axes(ax), audit.study.model, _threshold(audit.study)
     etas, middle = np.full((model.count,) * 2, np.nan), max(gate, _FLOOR)
     norm = TwoSlopeNorm(middle, 0, max(2 * middle, audit.eta))
     for block in audit.blocks:
@@ -160,8 +161,8 @@ def cross_blocks(audit: Audit, ax: Axes | None = None) -> Axes:
             colour = "white" if abs(norm(block.eta) - 0.5) > 0.3 else "black"
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=min(10, 40 / model.count))
     image = ax.imshow(etas, cmap=style.ERRORS, norm=norm, interpolation="none")
-    colour_bar(ax, image, f"η; white at {line['label'].replace('gate', 'the gate')}")
-    names = list(map(named, model.names))
+    colour_bar(ax, image, f"η; white at {line['label']}")
+    names = names_of(audit.study)
     slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if len("".join(names)) > 24 else {}
     ax.set_xticks(range(model.count), names, **slanted)
     ax.set_yticks(range(model.count), names)
@@ -190,7 +191,7 @@ def eta_by_method(comparison: MethodComparison, ax: Axes | None = None) -> Axes:
     >>> auditor.figures.eta_by_method(auditor.compare(study)).get_title("left")
     'η by method'
     """
-    ax, audits, (gate, line) = axes(ax), comparison.audits, _threshold(comparison.study.max_eta)
+    ax, audits, (gate, line) = axes(ax), comparison.audits, _threshold(comparison.study)
     etas, errors = np.array([(each.eta, each.eta_standard_error) for each in audits.values()]).T
     colours = [
         BLUE if (each.eta <= gate if each.passed is None else each.passed) else VERMILION for each in audits.values()

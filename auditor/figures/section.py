@@ -16,6 +16,7 @@ from auditor.values import Flags, Floats, Indices, invalid
 PLANES = ("xy", "xz", "yz")
 _MOST_DOTS = 40_000
 _MOST_STRETCH = 5  # a longer and thinner map is not drawn to scale
+_FLAT = 1.5  # a map that is so much wider than tall has no room for a colour bar at its side
 
 
 def _least(layout: Layout) -> Floats:
@@ -122,12 +123,37 @@ class Section:
             image = ax.scatter(across, up, size, values[shown], linewidths=0, rasterized=len(shown) > 300, **scale)
             image.set_zorder(1 if nodes is None else 3)  # many data would hide a small sample
         past = values[shown] > scale["norm"].vmax
-        colour_bar(ax, image, label, extend="max" if past.any() else "neither")
+        return self._finish(ax, image, label, past.any())
+
+    def _finish(self, ax: Axes, image: Any, label: str, past: bool) -> None:
         width, height = (self._high - self._low)[self.axes]
         to_scale = max(width / height, height / width) <= _MOST_STRETCH
+        colour_bar(ax, image, label, to_scale and width > _FLAT * height, extend="max" if past else "neither")
         ax.set(xlabel=self._names[self.axes[0]], ylabel=self._names[self.axes[1]], facecolor=NOTHING)
         ax.set_aspect("equal" if to_scale else "auto", anchor="N")
-        return self._frame(ax)
+        self._frame(ax)
+
+    def paint_data(self, ax: Axes, positions: Floats, values: Floats, label: str, **scale: Any) -> None:
+        """Data over the nodes' outline, the highest on top. The frame grows to show those outside."""
+        margin = 0.02 * (self._high - self._low)
+        self._low = np.minimum(self._low, positions.min(axis=0) - margin)
+        self._high = np.maximum(self._high, positions.max(axis=0) + margin)
+        if self.is_profile:
+            ax.plot(self.places(positions)[0], values, ".", color=BLUE)
+            chart(ax, self._names[self.axes[0]], label)
+            return self._frame(ax)
+        nodes = self._layout.node_positions
+        if self._grid is None:
+            ax.plot(
+                *self.places(nodes[:: len(nodes) // _MOST_DOTS + 1]), ".", color="white", zorder=0.5, rasterized=True
+            )
+        else:
+            self._cells(ax, self._grid.steps[self.axes], nodes, np.zeros(len(nodes)), {"cmap": "Greys"})
+        order = np.argsort(values)[:: len(values) // _MOST_DOTS + 1]
+        size = float(np.clip(6_000 / len(order), 4, 36))
+        across, up = self.places(positions[order])
+        dots = ax.scatter(across, up, size, values[order], linewidths=0, rasterized=len(order) > 300, **scale)
+        return self._finish(ax, dots, label, values.max() > scale["norm"].vmax)
 
     def _cells(self, ax: Axes, steps: Floats, positions: Floats, values: Floats, scale: dict[str, Any]) -> Any:
         cells = np.rint(positions[:, self.axes] / steps).astype(int)
@@ -148,11 +174,15 @@ class Section:
             axis.set_major_formatter(formatter)
             axis.set_major_locator(MaxNLocator(3 if np.abs(ends).max() >= 1e4 else 5, steps=[1, 2, 5, 10]))
 
-    def mark_data(self, ax: Axes, variable: int) -> None:
+    def mark_data(self, ax: Axes, variable: int, colour: str = "black") -> None:
         positions = self._layout.positions[self._layout.data_of(variable)]
         places = self.places(positions[self.holds(positions)])
         count = places.shape[1]
-        style: dict[str, Any] = {"color": "black", "linestyle": "", "rasterized": count > 300}
+        style: dict[str, Any] = {
+            "color": "black" if self.is_profile else colour,
+            "linestyle": "",
+            "rasterized": count > 300,
+        }
         if self.is_profile:
             ax.plot(places[0], np.full(count, 0.02), marker="|", transform=ax.get_xaxis_transform(), **style)
         else:

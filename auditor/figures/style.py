@@ -3,7 +3,10 @@
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
+from auditor.study import Study
+from auditor.summary.subject import labels
 from auditor.wording import printable
 
 # Okabe and Ito's palette. Markers differ too, for grey print.
@@ -12,6 +15,7 @@ BLUE, VERMILION = COLOURS[:2]
 MARKERS = "os^Dvp"
 GREY, NOTHING = "#666666", "#c8c8c8"
 ERRORS, COVARIANCES, AMOUNTS = "RdBu_r", "BrBG", "cividis"
+GRADES = "viridis"
 TITLE: dict[str, Any] = {"fontsize": "medium", "fontweight": "bold", "pad": 17}
 
 _LONGEST_NAME = 24
@@ -35,9 +39,14 @@ def named(name: str) -> str:
     return literal(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…")
 
 
-def of(names: tuple[str, ...], *variables: int) -> str:
+def of(study: Study, *variables: int) -> str:
     """' of Cu', or ' of Cu with Au'; nothing if there is only one variable."""
-    return f" of {' with '.join(named(names[each]) for each in dict.fromkeys(variables))}" if len(names) > 1 else ""
+    names = names_of(study)
+    return f" of {' with '.join(names[each] for each in dict.fromkeys(variables))}" if len(names) > 1 else ""
+
+
+def names_of(study: Study) -> list[str]:
+    return [named(label) for label in labels(study).values()]
 
 
 def titled(ax: Axes, title: str, basis: str) -> Axes:
@@ -57,7 +66,13 @@ def legend(ax: Axes, **options: Any) -> None:
     ax.legend(fontsize="small", framealpha=0.8, edgecolor="none", **options)
 
 
-def colour_bar(ax: Axes, image: Any, label: str = "", **options: Any) -> None:
-    """Beside `ax` and as tall, even if its aspect is fixed."""
-    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label, **options)
+def colour_bar(ax: Axes, image: Any, label: str = "", below: bool = False, **options: Any) -> None:
+    """Beside `ax` and as tall, even if its aspect is fixed; or `below` one that is too flat for that."""
+    if below:
+        inches_down = ax.figure.dpi_scale_trans + ScaledTranslation(0, 0, ax.transAxes)  # type: ignore[arg-type]
+        box = ax.inset_axes((0, -0.6, 1, 0.09), transform=blended_transform_factory(ax.transAxes, inches_down))
+    else:
+        box = ax.inset_axes((1.03, 0, 0.04, 1))
+    bar = ax.figure.colorbar(image, cax=box, orientation="horizontal" if below else "vertical", **options)
+    bar.set_label(label, fontsize="small")
     bar.ax.tick_params(labelsize="small")

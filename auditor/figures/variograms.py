@@ -6,6 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from auditor.api.auditing.result import Audit
+from auditor.api.measuring.result import Measurement
+from auditor.checks.variogram import VariogramLag
 from auditor.errors import InputError
 from auditor.figures.style import BLUE, COLOURS, GREY, MARKERS, VERMILION, axes, chart, legend, of, titled
 from auditor.methods.problem import Problem
@@ -17,6 +19,57 @@ from auditor.space.ellipsoid import ellipsoid_metric
 from auditor.study import Study
 from auditor.values import Floats, Indices, invalid
 from auditor.wording import listing
+
+
+def _lags_along(audit: Audit, axis: str | None, place: int) -> list[VariogramLag]:
+    own = [lag for lag in audit.variogram if lag.variable == audit.study.model.names[place]]
+    known = list(dict.fromkeys(lag.axis for lag in own))
+    if not (lags := [lag for lag in own if lag.axis == (axis or known[0])]):
+        raise invalid("axis", axis, f"there are pairs of nodes along {listing(known) or 'no axis'}.")
+    return lags
+
+
+def variogram_curves(audit: Audit, ax: Axes | None = None, *, axis: str | None = None, variable: str | int = 0) -> Axes:
+    """The variogram that realisations have on average along an axis, beside that of right ones.
+
+    Without data the right one is the model. With data it departs from the model as the data do.
+
+    Parameters
+    ----------
+    audit
+        The result of `auditor.audit`.
+    ax
+        Where to draw; by default a new figure.
+    axis
+        "x", "y" or "z"; by default the first.
+    variable
+        A name, or a number from 0.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import auditor
+    >>> study = auditor.Study(auditor.Grid((12, 12)), "spherical(6)")
+    >>> auditor.figures.variogram_curves(auditor.audit(study)).get_title("left")
+    'Variogram'
+    """
+    lags = _lags_along(audit, axis, place := audit.study.model.place(variable))
+    ax, distances = axes(ax), [lag.distance for lag in lags]
+    simulated, right = np.transpose([lag._compared for lag in lags])
+    errors = 2 * right * [np.nan if lag.ratio_standard_error is None else lag.ratio_standard_error for lag in lags]
+    ax.errorbar(distances, simulated, errors if errors.any() else None, fmt="o-", color=BLUE, ms=4, label="simulated")
+    ax.plot(distances, right, "--", color=VERMILION, label="right" if audit.data else "model", zorder=3)
+    if audit.mean_error is not None:
+        ax.plot(distances, [lag.model for lag in lags], ":", color=GREY, linewidth=1, label="model")
+    chart(ax, f"distance along {lags[0].axis}", "γ about the mean" if audit.data and audit.mean_error is None else "γ")
+    ax.set(xlim=(0, 1.06 * distances[-1]), ylim=(0, None))
+    handles, names = ax.get_legend_handles_labels()
+    legend(ax, handles=handles[-1:] + handles[:-1], labels=names[-1:] + names[:-1], loc="lower right")
+    basis = "exact" if audit._evidence.exact else "estimated; bars are ± 2 errors of the gap"
+    return titled(ax, f"Variogram{of(audit.study, place)}", basis)
 
 
 def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = None, variable: str | int = 0) -> Axes:
@@ -48,11 +101,7 @@ def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = 
     >>> auditor.figures.variogram_boxes(auditor.audit(study)).get_title("left")
     'Variogram'
     """
-    model, place = audit.study.model, audit.study.model.place(variable)
-    own = [lag for lag in audit.variogram if lag.variable == model.names[place]]
-    known = list(dict.fromkeys(lag.axis for lag in own))
-    if not (lags := [lag for lag in own if lag.axis == (axis or known[0])]):
-        raise invalid("axis", axis, f"there are pairs of nodes along {listing(known) or 'no axis'}.")
+    lags = _lags_along(audit, axis, place := audit.study.model.place(variable))
     ax, distances = axes(ax), np.array([lag.distance for lag in lags])
     boxes = [
         dict(zip(("whislo", "q1", "med", "q3", "whishi"), each.quantiles, strict=True), fliers=[each.min, each.max])
@@ -83,8 +132,12 @@ def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = 
     chart(ax, f"distance along {lags[0].axis}", "γ")
     ax.set(xlim=(0, 1.06 * distances[-1]), ylim=(0, None))
     legend(ax, loc="lower right", ncols=1 + bool(audit.data), columnspacing=0.8, handlelength=1.3)
-    basis = "exact, all pairs" if audit.exact else f"a sample of up to {max(lag.pairs for lag in lags):,} pairs a lag"
-    return titled(ax, f"Variogram{of(model.names, place)}", basis)
+    basis = (
+        "exact, all pairs"
+        if audit._evidence.exact
+        else f"a sample of up to {max(lag.pairs for lag in lags):,} pairs a lag"
+    )
+    return titled(ax, f"Variogram{of(audit.study, place)}", basis)
 
 
 def shared_data(problem: Problem, first: int, second: int) -> Indices:
@@ -106,7 +159,7 @@ def _by_direction(pairs: Pairs, model: Model, places: Floats) -> dict[str, Pairs
 
 
 def data_variogram(
-    source: Audit | Study, ax: Axes | None = None, *, variables: tuple[str | int, str | int] = (0, 0)
+    source: Audit | Measurement | Study, ax: Axes | None = None, *, variables: tuple[str | int, str | int] = (0, 0)
 ) -> Axes:
     """The data's experimental variogram, or cross variogram, after their transform, beside the model's.
 
@@ -115,7 +168,7 @@ def data_variogram(
     Parameters
     ----------
     source
-        An audit or a study, with data values.
+        An audit, a measurement or a study, with data values.
     ax
         Where to draw; by default a new figure.
     variables
@@ -133,7 +186,9 @@ def data_variogram(
     >>> auditor.figures.data_variogram(study).get_title("left")
     "Data's variogram"
     """
-    problem = source._problem if isinstance(source, Audit) else job_of(source).problem()
+    study, problem = (
+        (source, job_of(source).problem()) if isinstance(source, Study) else (source.study, source._problem)
+    )
     model, layout = problem.model, problem.layout
     first, second = map(model.place, variables)
     entries = shared_data(problem, first, second)
@@ -160,4 +215,4 @@ def data_variogram(
     legend(ax)
     basis = f"{len(places):,} data, {'a sample of their' if pairs.sample else 'all'} pairs"
     basis += f", directions ± {TOLERANCE}°" if "all directions" not in parts else ""
-    return titled(ax, f"Data's variogram{of(model.names, first, second)}", basis)
+    return titled(ax, f"Data's variogram{of(study, first, second)}", basis)

@@ -13,16 +13,17 @@ from auditor.api.recommending.result import Candidate, Recommendation
 from auditor.api.verifying.result import Verification
 from auditor.errors import InputError
 from auditor.report.record import origin_tables, settings_table
-from auditor.summary.text import CHANGES, COSTS, Bullets, Heading, Part, Summary
+from auditor.summary.text import CHANGES, COSTS, CURVES, DETAILS, STUDY, Bullets, Heading, Part, Summary
 from auditor.wording import listing
 
 if TYPE_CHECKING:
-    from auditor.report.plates import Plate
+    from auditor.report.plate import Plate
 
 Result = Audit | Recommendation | MethodComparison | Verification | Measurement
 
 VERDICTS = {"pass": "Pass", "fail": "Fail", "open": "No gate", "error": "Not audited"}
-FINDINGS, DETAILS, RECORD = "Findings", "Details", "To repeat this"
+FINDINGS, WARNINGS, RECORD = "Findings", "Warnings", "To repeat this"
+_ORDER = FINDINGS, COSTS.text, CHANGES.text, WARNINGS, CURVES.text, STUDY.text, None, DETAILS.text, RECORD
 _COMMANDS = {
     Audit: "audit",
     Recommendation: "recommend",
@@ -48,8 +49,14 @@ class Section(NamedTuple):
     """Text that goes with the pictures, and so only where they are shown."""
 
     @property
+    def two_columns(self) -> bool:
+        """Whether its text is short enough to stand beside its one small picture."""
+        lone = len(self.pictures) == 1 and self.pictures[0].share < 1
+        return lone and self.title == CHANGES.text
+
+    @property
     def folded(self) -> bool:
-        return self.title in (DETAILS, RECORD)
+        return self.title in (DETAILS.text, RECORD)
 
 
 class Chapter(NamedTuple):
@@ -114,15 +121,14 @@ class Contents:
     def chapter(self, name: str, repeat: list[Part], pictured: list[Section], advised: bool) -> Chapter:
         """`repeat` says how the result was asked for. Advice takes further work, and is left out unless `advised`."""
         result, summary = self._result, self._summary
-        texts: dict[str, list[Part]] = {title: [] for title in (FINDINGS, COSTS.text, CHANGES.text, "Warnings")}
-        texts |= _split(summary) | {"Warnings": [Bullets(summary.warnings)] if summary.warnings else []}
+        texts = _split(summary) | {WARNINGS: [Bullets(summary.warnings)] if summary.warnings else []}
         if self._remedies and advised:
             texts[CHANGES.text] = [Bullets(self._remedies.advice())]
-        sections = {title: Section(title, parts) for title, parts in texts.items()}
-        sections |= {each.title: each._replace(parts=texts.get(each.title, [])) for each in pictured}
         settings = settings_table(result.study, every_method=isinstance(result, MethodComparison))
-        last = [Section(DETAILS, summary.details), Section(RECORD, [*repeat, *origin_tables(result.study), settings])]
-        kept = [each for each in (*sections.values(), *last) if each.parts or each.pictures or each.notes]
+        texts |= {DETAILS.text: [*summary.details], RECORD: [*repeat, *origin_tables(result.study), settings]}
+        sections = {title: Section(title, parts) for title, parts in texts.items() if parts}
+        sections |= {each.title: each._replace(parts=texts.get(each.title, [])) for each in pictured}
+        kept = sorted(sections.values(), key=lambda each: _ORDER.index(each.title if each.title in _ORDER else None))
         verdict = {True: "pass", False: "fail", None: "open"}[result.passed]
         return Chapter(name, _COMMANDS[type(result)], verdict, summary, kept)
 

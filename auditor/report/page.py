@@ -16,7 +16,7 @@ _RESOLUTIONS = (130, 90, 60, 40)  # dots an inch, of the parts that are not draw
 
 def pictured_sections(contents: Contents) -> list[Section]:
     """The figures as SVG. To fit their room they are made coarser, and at the last the longest series is cut."""
-    from auditor.report.plates import PAGE_WIDTH
+    from auditor.report.plate import PAGE_WIDTH
 
     plates = [plate for _, _, some in contents.illustrated for plate in some]
     images: dict[str, bytes] = {}

@@ -1,36 +1,50 @@
 """Which figures a result's report has, and their captions."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from io import BytesIO
-from typing import Any, NamedTuple
+from typing import Any
 
-import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from auditor import figures
 from auditor.api.auditing.result import Audit
 from auditor.api.comparing.result import MethodComparison
+from auditor.api.measuring.result import Measurement
 from auditor.api.recommending.remedies import Remedies
 from auditor.api.recommending.result import Recommendation
+from auditor.api.verifying.result import Verification
+from auditor.checks.grade_tonnage.rows import QUANTITIES
+from auditor.errors import InputError
 from auditor.figures.maps import typical_node
 from auditor.figures.mismatch import dial_curve
+from auditor.figures.scores import score_bars
 from auditor.figures.section import PLANES, long_axes
 from auditor.figures.style import TITLE
 from auditor.figures.variograms import shared_data
 from auditor.programs import job_of
-from auditor.summary.text import EVIDENCE, Heading
+from auditor.report.plate import Plate
+from auditor.summary.subject import labels
+from auditor.summary.text import CHANGES, COSTS, CURVES, DETAILS, EVIDENCE, STUDY
 
-PAGE_WIDTH = 10.4  # inches
 MOST_VARIABLES = 4
-_STYLE = {"font.size": 10, "svg.hashsalt": "auditor"}  # the salt makes the same figure the same bytes
 
+_CURVES = (
+    "Thick lines are medians over realisations. The blue band is the simulated P10–P90, and should fill the space "
+    "between the thin orange lines. The lower row is relative to the right median: a blue line off zero is a bias. "
+    "Dotted lines are the study's cut-offs."
+)
+_REALISATIONS = (
+    "A realisation of these settings, and a right one. They are independent draws, so compare the texture, not the "
+    "places of highs and lows. Errors that matter are often too subtle to see."
+)
+_VARIOGRAM = (
+    "The realisations' variogram, on average. Below the right one they are too continuous, and above it too erratic."
+)
+_GIVEN = " With data, even a perfect simulation departs from the model, so compare the blue line with the dashed one."
 _BOXES = (
-    "The variogram that the settings really produce, over pairs of nodes at each lag. A box spans the quartiles, its "
-    "whiskers 2.5 to 97.5 %, and the dots are the extremes. Boxes below the target mean too much continuity."
+    "The variogram of single pairs of nodes at each lag. A box spans the quartiles, its whiskers 2.5 to 97.5 %, and "
+    "the dots are the extremes."
 )
 _FLUCTUATIONS = " With data, boxes and target describe the fluctuations about the mean, and so lie below the model."
 _EXPECTED = " “Expected” adds the mean's own changes: it is the average experimental variogram of realisations."
@@ -38,57 +52,39 @@ _DATA = (
     "The data's experimental variogram, after their transform, and the model averaged over the same pairs. Larger "
     "markers have more pairs. η does not test this fit: if they disagree, mend the model first."
 )
-_VARIANCE = "Simulated over target variance: red is too high and blue too low. Grey has no value."
-_MEAN = "The mean of all realisations less kriging from all the data."
-_CROSSES = " Black marks are data."
+_VARIANCE = "Simulated over right variance: red overstates the uncertainty, and blue understates it. Grey has no value."
+_MEAN = "The mean of all realisations less kriging from all the data: red is too high, and blue too low."
+_CROSSES = " Crosses are data."
 
 
-class Plate(NamedTuple):
-    """One figure of a report. `name` serves in file names, and so holds nothing of the user's."""
-
-    name: str
-    caption: str
-    panels: Sequence[Callable[[Axes], Any]]
-    wide: bool = False
-    section: Heading = EVIDENCE
-
-    @property
-    def width(self) -> float:
-        return PAGE_WIDTH if self.wide or len(self.panels) > 1 else PAGE_WIDTH / 2
-
-    def image(self, kind: str, dpi: float) -> bytes:
-        """The figure as "png" or "svg", whatever the user's own matplotlib settings."""
-        count, stream = len(self.panels), BytesIO()
-        columns = 2 if count == 4 else min(count, 3)
-        rows = -(-count // columns)
-        with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # the caption has the name in full
-            figure = Figure((self.width, rows * (3.2 if columns == 3 else 3.9)), layout="constrained")
-            for place, panel in enumerate(self.panels, 1):
-                panel(figure.add_subplot(rows, columns, place))
-            figure.savefig(stream, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None)
-        return stream.getvalue()
+def _worst_first(audit: Audit | Measurement) -> list[tuple[str, str]]:
+    etas = {block.variables: block.eta for block in audit.blocks}
+    return sorted(etas, key=lambda pair: -etas[pair])
 
 
-def shown_variables(audit: Audit) -> list[int]:
+def shown_variables(audit: Audit | Measurement) -> list[int]:
     """All, or those of the worst blocks."""
-    names = [name for block in sorted(audit.blocks, key=lambda block: -block.eta) for name in block.variables]
+    names = [name for pair in _worst_first(audit) for name in pair]
     return sorted(map(audit.study.model.place, list(dict.fromkeys(names))[:MOST_VARIABLES]))
 
 
-def _tags(audit: Audit, *variables: int) -> tuple[str, str]:
+def _tags(audit: Audit | Measurement, *variables: int) -> tuple[str, str]:
     """What tells variables apart in a figure's name, and at the start of its caption."""
-    names, distinct = audit.study.model.names, dict.fromkeys(variables)
+    names, distinct = list(labels(audit.study).values()), dict.fromkeys(variables)
     if len(names) == 1:
         return "", ""
     return "".join(f"-{each + 1}" for each in distinct), " with ".join(names[each] for each in distinct) + ". "
+
+
+def _variogram_caption(audit: Audit) -> str:
+    return _VARIOGRAM + (_GIVEN if audit.mean_error is not None else "")
 
 
 def _boxes_caption(audit: Audit) -> str:
     return _BOXES + (_FLUCTUATIONS if audit.data else "") + (_EXPECTED if audit.mean_error is not None else "")
 
 
-def _planes(audit: Audit) -> Sequence[str]:
+def _planes(audit: Audit | Measurement) -> Sequence[str]:
     return PLANES if len(long_axes(audit._problem.layout)) == 3 else PLANES[:1]
 
 
@@ -100,17 +96,45 @@ def _axes_of(audit: Audit) -> list[str]:
     return list(dict.fromkeys(lag.axis for lag in audit.variogram))
 
 
-def _worst_cross_block(audit: Audit) -> list[tuple[int, int]]:
-    crossed = sorted((block for block in audit.blocks if len(set(block.variables)) > 1), key=lambda block: -block.eta)
-    return [(audit.study.model.place(a), audit.study.model.place(b)) for a, b in (x.variables for x in crossed[:1])]
+def _worst_cross_block(audit: Audit | Measurement) -> list[tuple[int, int]]:
+    return [(audit.study.model.place(a), audit.study.model.place(b)) for a, b in _worst_first(audit) if a != b][:1]
 
 
-def _data_variograms(audit: Audit) -> Iterator[Plate]:
-    for pair in [(each, each) for each in shown_variables(audit)] + _worst_cross_block(audit):
-        if audit._problem.values is not None and shared_data(audit._problem, *pair).shape[1] > 1:
-            suffix, subject = _tags(audit, *pair)
-            panel = partial(figures.data_variogram, audit, variables=pair)
-            yield Plate(f"data-variogram{suffix}", subject + _DATA, [panel])
+def _data(result: Audit | Measurement) -> Iterator[Plate]:
+    """The data in space, and their variogram beside the model's."""
+    problem = result._problem
+    for pair in [(each, each) for each in shown_variables(result)] + _worst_cross_block(result):
+        (suffix, subject), count = _tags(result, *pair), shared_data(problem, *pair).shape[1]
+        if problem.values is not None and count and pair[0] == pair[1]:
+            caption = f"{subject}The data, the highest on top. The nodes cover what is white."
+            yield Plate(f"data{suffix}", caption, [partial(figures.data_map, result, variable=pair[0])], section=STUDY)
+        if problem.values is not None and count > 1:
+            panel = partial(figures.data_variogram, result, variables=pair)
+            yield Plate(f"data-variogram{suffix}", subject + _DATA, [panel], section=STUDY)
+
+
+def _grade_tonnage(result: Audit | Measurement) -> Iterator[Plate]:
+    for name in dict.fromkeys(row.variable for row in result.grade_tonnage):
+        draw, (suffix, subject) = figures.grade_tonnage_curves, _tags(result, result.study.model.place(name))
+        panels = [
+            partial(draw, result, quantity=quantity, variable=name, relative=relative)
+            for relative in (False, True)
+            for quantity in QUANTITIES
+        ]
+        yield Plate(f"grade-tonnage{suffix}", subject + _CURVES, panels, section=CURVES)
+
+
+def _realisations(audit: Audit) -> Iterator[Plate]:
+    try:
+        drawn = [np.isfinite(own).any() for own in audit._realisations[0]]
+    except InputError:  # data without values, or a law that cannot be drawn
+        return
+    for variable in filter(drawn.__getitem__, shown_variables(audit)):
+        draw, (suffix, subject) = partial(figures.realisation_map, audit, variable=variable), _tags(audit, variable)
+        panels = [
+            partial(draw, show=show, plane=plane) for plane in _planes(audit)[:2] for show in ("simulated", "right")
+        ]
+        yield Plate(f"realisations{suffix}", subject + _REALISATIONS + (_CROSSES if audit.data else ""), panels)
 
 
 def _covariance_maps(audit: Audit) -> Iterator[Plate]:
@@ -129,36 +153,46 @@ def _covariance_maps(audit: Audit) -> Iterator[Plate]:
                 f"({', '.join(f'{x:.10g}' for x in found.place)}). Over the whole domain the largest gap is "
                 f"{found.largest_gap:.3g}. The difference has a scale of its own.{_CROSSES if audit.data else ''}"
             )
-            yield Plate(f"covariance{suffix}" + (f"-place-{number}" if len(chosen) > 1 else ""), caption, panels)
+            name = f"covariance{suffix}" + (f"-place-{number}" if len(chosen) > 1 else "")
+            yield Plate(name, caption, panels, section=EVIDENCE if chosen else DETAILS)
 
 
 def audit_plates(audit: Audit, remedies: Remedies | None) -> Iterator[Plate]:
     """Without `remedies`, η is not drawn against the dial."""
+    yield from _grade_tonnage(audit)
     if remedies is not None and remedies.curve:
         caption = f"η at other numbers of {remedies.dial}, with all else unchanged. It need not fall at every step."
-        yield Plate("eta", caption, [partial(dial_curve, remedies)])
+        yield Plate("eta", caption, [partial(dial_curve, remedies)], section=CHANGES)
+    yield from _data(audit)
     if len(audit.blocks) > 1:
         caption = "η of each variable's own covariances, and of those between two. The worst is the audit's."
+        caption += f" Other figures show the {MOST_VARIABLES} worst variables." * (
+            audit.study.model.count > MOST_VARIABLES
+        )
         yield Plate("blocks", caption, [partial(figures.cross_blocks, audit)])
     if audit.details.get("directions"):
         caption = "The gap to the model's covariance along each direction. Peaks show as stripes in realisations."
         yield Plate("directions", caption, [partial(figures.direction_errors, audit)])
-    yield from _data_variograms(audit)
     for variable in shown_variables(audit) if audit.variogram else ():
         suffix, subject = _tags(audit, variable)
-        panels = [partial(figures.variogram_boxes, audit, axis=axis, variable=variable) for axis in _axes_of(audit)]
-        yield Plate(f"variogram{suffix}", subject + _boxes_caption(audit), panels)
-    yield from _covariance_maps(audit)
+        curves, boxes = (
+            [partial(draw, audit, axis=axis, variable=variable) for axis in _axes_of(audit)]
+            for draw in (figures.variogram_curves, figures.variogram_boxes)
+        )
+        yield Plate(f"variogram{suffix}", subject + _variogram_caption(audit), curves)
+        yield Plate(f"variogram-pairs{suffix}", subject + _boxes_caption(audit), boxes, section=DETAILS)
+    yield from _realisations(audit)
     for variable in shown_variables(audit):
         (suffix, subject), crosses = _tags(audit, variable), _CROSSES if audit.data else ""
-        sampled = "" if audit.exact else " The audit is an estimate, and checked a sample of the nodes."
+        sampled = "" if audit._evidence.exact else " Only a sample of the nodes was checked."
         panels_of = partial(_slices, audit=audit, variable=variable)
         yield Plate(f"variance{suffix}", subject + _VARIANCE + sampled + crosses, panels_of(figures.variance_map))
         if audit.mean_error is not None:
             yield Plate(f"mean{suffix}", subject + _MEAN + crosses, panels_of(figures.mean_error_map))
+    yield from _covariance_maps(audit)
     if audit._outcome.steps is not None and len(audit._outcome.steps.visited):
         caption = "The order in which nodes are visited: dark ones come early. Grey ones are not visited."
-        yield Plate("path", caption, _slices(figures.path_map, audit))
+        yield Plate("path", caption, _slices(figures.path_map, audit), section=DETAILS)
 
 
 def recommendation_plates(recommendation: Recommendation) -> Iterator[Plate]:
@@ -194,15 +228,15 @@ def _side_by_side(audits: dict[str, Audit], draw: Callable[..., Axes], **options
 def comparison_plates(comparison: MethodComparison) -> Iterator[Plate]:
     audits = comparison.audits
     own = audits.get(comparison.study.simulation.method) or next(iter(audits.values()))
-    caption = "η of each method, with the study's settings. Blue is within the threshold."
-    yield Plate("methods", caption, [partial(figures.eta_by_method, comparison)])
-    yield from _data_variograms(own)
+    caption = "η of each method, with the study's settings. Blue ones pass the gate, or without one the usual limit."
+    yield Plate("methods", caption, [partial(figures.eta_by_method, comparison)], section=COSTS)
+    yield from _data(own)
     first, second = map(own.study.model.place, max(own.blocks, key=lambda block: block.eta).variables)
     subject, crosses = _tags(own, second)[1], _CROSSES if own.data else ""
     for axis in _axes_of(own):
         paired = {name: each for name, each in audits.items() if axis in _axes_of(each)}
-        panels = _side_by_side(paired, figures.variogram_boxes, axis=axis, variable=second)
-        yield Plate(f"variogram-{axis}", subject + _boxes_caption(own), panels)
+        panels = _side_by_side(paired, figures.variogram_curves, axis=axis, variable=second)
+        yield Plate(f"variogram-{axis}", subject + _variogram_caption(own), panels)
     node = own.covariance_maps[0].place if own.covariance_maps else typical_node(own, second)
     panels = _side_by_side(audits, figures.covariance_map, at=node, variables=(first, second), show="difference")
     caption = "Simulated less target covariance of each node with the marked one."
@@ -219,3 +253,9 @@ def plates_of(result: object, remedies: Remedies | None) -> Iterator[Plate]:
         yield from audit_plates(result, remedies)
     elif isinstance(result, MethodComparison):
         yield from comparison_plates(result)
+    elif isinstance(result, Measurement):
+        yield from _grade_tonnage(result)
+        yield from _data(result)
+    elif isinstance(result, Verification) and result.checks:
+        caption = "How far each statistic of the realisations is from the audited law's. One past the limit fails them."
+        yield Plate("scores", caption, [partial(score_bars, result)], wide=True)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from auditor.wording import Table
 
 # The whole part; then decimals, and an error, an interval or a unit.
-_NUMBER = re.compile(r"([-+−<]?\d[\d,]*)((?:\.\d+)?(?:e[-+]\d+)?(?: ?(?:±|to|%|×|\*)[-+−±%\d.,e? ]*)?)")
+_NUMBER = re.compile(r"[-+−<]?\d[\d,]*(((?:\.\d+)?)(?:e[-+]\d+)?(?: ?(?:±|to|%|×|\*)[-+−±%\d.,e? ]*)?)")
+_MOST_PADDING = 3  # decimals
 _NO_NUMBER = "", "none", "-", "–"
 
 
@@ -23,6 +24,11 @@ def columns(table: Table) -> list[Column]:
         cells = [row[place] for row in table.rows]
         numbers = [_NUMBER.fullmatch(cell) for cell in cells]
         numeric = any(numbers) and all(each or cell in _NO_NUMBER for each, cell in zip(numbers, cells, strict=True))
-        longest = max(len(each[2]) for each in numbers if each) if numeric else 0
-        found.append(Column(numeric, [longest - len(each[2]) if each and numeric else 0 for each in numbers]))
+        pads = [0] * len(cells)
+        # Tonnes above a grade have nothing to compare, and a point far to the left would only look like a slip.
+        decimals = [len(each[2]) for each in numbers if each]
+        if numeric and max(decimals) - min(decimals) <= _MOST_PADDING:
+            longest = max(len(each[1]) for each in numbers if each)
+            pads = [longest - len(each[1]) if each else 0 for each in numbers]
+        found.append(Column(numeric, pads))
     return found

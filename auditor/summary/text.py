@@ -32,6 +32,7 @@ class Heading(NamedTuple):
 
 
 COSTS, CHANGES, STUDY, EVIDENCE = map(Heading, ("What it costs", "What to change", "What was audited", "Evidence"))
+CURVES, DETAILS = Heading("Grade–tonnage curves"), Heading("Details")
 Part = str | Bullets | Table | Code
 
 
@@ -95,7 +96,7 @@ def _block(part: Part | Heading) -> str:
 
 
 def as_text(summary: Summary, verbose: bool = False) -> str:
-    details = [Heading("Details"), *summary.details] if verbose and summary.details else []
+    details = [DETAILS, *summary.details] if verbose and summary.details else []
     text, gap = _wrapped(summary.first_line), "\n\n"
     for part in *summary.parts, *details:
         if block := _block(part):

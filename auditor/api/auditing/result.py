@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,6 +34,7 @@ from auditor.values import Floats, Indices, invalid
 from auditor.wording import Table, counted
 
 _MOST_FINDINGS = 6
+_SHOWN = 0x71  # the random stream of the realisations in figures
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -137,6 +139,22 @@ class Audit(Summarised):
         with using_threads():
             laws = self.law, self.target
             return covariance_map(laws, self._problem.layout, model.names, node, *map(model.place, variables))
+
+    @cached_property
+    def _realisations(self) -> Floats:
+        """One of each law, in the data's units, over (law, variable, node)."""
+        if self.law.mean is None or self.target.mean is None:
+            raise InputError("The data have no values, and realisations depend on them. Set data.values.")
+        with using_threads():
+            noises = [
+                law.noise([np.random.default_rng([self._evidence.seed, _SHOWN, side])])[:, 0]
+                for side, law in enumerate((self.law, self.target))
+            ]
+        fields = np.add(noises, [self.law.mean, self.target.mean]).reshape(2, -1, self.nodes)
+        backs, counted = self._job.grades(self._problem)
+        with np.errstate(over="ignore"):
+            fields = np.array([[back(own) for back, own in zip(backs, field, strict=True)] for field in fields])
+        return fields if counted is None else np.where(counted, fields, np.nan)
 
     def as_dict(self) -> dict[str, Any]:
         """What `auditor audit --json` prints."""

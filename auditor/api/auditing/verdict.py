@@ -58,10 +58,10 @@ class Verdict(NamedTuple):
     def _led_by_bias(self) -> bool:
         return self.passed is None and self._bias > (NOTABLE if self._close else _SLIGHT)
 
-    def _bias_words(self, with_error: bool) -> str:
+    def _bias_words(self) -> str:
         row = self._biased
         assert row is not None and row.bias is not None
-        size = off(1 + row.bias, row.bias_standard_error if with_error else 0.0)
+        size = off(1 + row.bias, row.bias_standard_error)
         return f"{row.quantity}{self.evidence.of(row.variable)} above {row.cutoff:g} is {size}"
 
     @property
@@ -70,7 +70,7 @@ class Verdict(NamedTuple):
         if self.passed is not None:
             return "PASS" if self.passed else "FAIL"
         if self._led_by_bias:
-            return (text := self._bias_words(False))[0].upper() + text[1:]
+            return (text := self._bias_words())[0].upper() + text[1:]
         if self._close:
             return "Close to the model" if self.good else f"The covariance is close, but {self._unseen} is off"
         return f"{percent(self.evidence.mismatch.eta)} off the model"
@@ -87,12 +87,12 @@ class Verdict(NamedTuple):
 
     def _on_bias(self) -> str:
         if (gate := self.study.max_bias) is None:
-            return self._bias_words(True) if self._bias > _SLIGHT and not self._led_by_bias else ""
+            return self._bias_words() if self._bias > _SLIGHT and not self._led_by_bias else ""
         side = "within" if self.rows.passes(gate) else "too close to" if self.rows.undecided(gate) else "beyond"
         limit = f"the gate of {100 * gate:g} %"
         if self._biased is None or (side != "beyond" and self._biased is not self.rows.worst()):
             return f"the bias of tonnage and metal is {'not shown to be ' * (side != 'within')}within {limit}"
-        return f"{self._bias_words(True)}, {side} {limit}"
+        return f"{self._bias_words()}, {side} {limit}"
 
     @property
     def headline(self) -> str:
