@@ -11,6 +11,7 @@ import auditor
 from auditor.checks.grade_tonnage import draws, target
 from auditor.checks.grade_tonnage.statistics import Sample, compared
 from auditor.methods.settings import METHODS
+from auditor.runtime.threads import using_threads
 from tests.cases import random_study
 
 MODEL = "0.1 nugget + 0.9 spherical(6)"
@@ -279,6 +280,7 @@ def test_the_errors_match_the_scatter_of_the_estimates():
     assert row.bias_standard_error < 0.7 * 0.02 / 0.3 * np.sqrt(1.25 * 1.64 / 256)  # of a plain average
 
 
+@using_threads()
 def test_the_gate_alone_stops_at_a_sure_failure_and_passes_as_an_audit_does():
     for neighbours, passes in (1, False), (40, True):
         settings = {"neighbours": neighbours, "data_neighbours": neighbours}
