@@ -13,7 +13,7 @@ from auditor.api.measuring.result import MeasuredRatio as MeasuredRatio
 from auditor.api.measuring.result import MeasuredVariable as MeasuredVariable
 from auditor.api.measuring.result import Measurement as Measurement
 from auditor.api.measuring.run import measure as measure
-from auditor.api.recommending.result import Candidate as Candidate
+from auditor.api.recommending.candidate import Candidate as Candidate
 from auditor.api.recommending.result import Recommendation as Recommendation
 from auditor.api.recommending.run import recommend as recommend
 from auditor.api.simulating import simulate as simulate

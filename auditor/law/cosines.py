@@ -1,6 +1,5 @@
 """Sums of cosines: on a grid by one matrix product, and at scattered places term by term."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,9 @@ from auditor.values import Floats, Indices
 _BRICK = 256  # nodes
 _BRICKS_AT_ONCE, _WAVES_AT_ONCE = 256, 2048
 _ROUNDER = 1.5 * 2**52  # adding and subtracting it leaves the nearest integer
-_COSINE = tuple((-4 * math.pi**2) ** power / math.factorial(2 * power) for power in range(9, -1, -1))
+# cos 2πt as a polynomial in t², highest power first: within 3e-6, as single precision is on a grid.
+_FIT = np.polynomial.Chebyshev.interpolate(lambda squared: np.cos(2 * np.pi * np.sqrt(squared)), 5, (0, 0.25))
+_COSINE = tuple(_FIT.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist())
 
 
 class Cosines(NamedTuple):

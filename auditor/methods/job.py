@@ -27,6 +27,10 @@ class Job:
     """Whether it follows another program."""
     realisations = 1
     """How many to draw if the user does not say."""
+    varies_data = True
+    """Whether its simulator can be told a count of data of their own, a limit for each hole, or a greedy choice."""
+    veto: str | None = None
+    """Why it never passes a gate, if it does not."""
 
     def __init__(self, targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> None:
         self.targets, self.model, self.data = targets, model, data
@@ -47,6 +51,10 @@ class Job:
 
     def describe(self, settings: Simulation | None = None) -> str:
         return self.method.describe(self.outline, settings or self.settings)
+
+    def spelt(self, settings: Simulation) -> str | None:
+        """For a job that follows another program: the settings as that program's own arguments."""
+        return None
 
     def require_room(self, ladder: Sequence[Simulation], besides: float) -> None:
         """Refuse at once if these settings' laws, and `besides` more bytes, cannot fit in memory."""

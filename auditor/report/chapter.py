@@ -95,7 +95,7 @@ class Contents:
     def _best(self) -> Audit:
         """The audit of the recommended settings, or of the nearest to passing."""
         assert isinstance(self._result, Recommendation)
-        best = min(self._result.candidates, key=Candidate.merit)
+        best = self._result.nearest
         return audit(self._result.study.replace(simulation=best.simulation), exact=best.exact)
 
     def _plates(self) -> Iterator[tuple[str, list[Part], list["Plate"]]]:

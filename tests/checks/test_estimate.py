@@ -64,3 +64,10 @@ def test_the_text_says_what_is_estimated_and_what_is_sampled():
     assert "±" in text.splitlines()[0]
     assert "estimated" in text.splitlines()[0]
     assert all(words in text for words in ("sampled nodes", "sampled blocks", "(estimated, ± one"))
+
+
+def test_probing_ahead_on_idle_cores_changes_nothing():
+    study = error_bars.case(2, 24)[1].replace(checks={"precision": 0.004})
+    one, many = (auditor.audit(study, exact=False, threads=threads) for threads in (1, 7))
+    assert one.probes > 48
+    assert (one.eta, one.eta_standard_error, one.probes) == (many.eta, many.eta_standard_error, many.probes)

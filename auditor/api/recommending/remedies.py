@@ -1,26 +1,22 @@
-"""What would change an audit's verdict, as far as a bounded amount of further work can tell."""
+"""What would change an audit's verdict: `recommend`'s own search, on a smaller budget."""
 
 import json
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from auditor.api.auditing.result import Audit
-from auditor.api.recommending.result import Candidate
-from auditor.api.recommending.run import recommend
+from auditor.api.recommending.candidate import Candidate
+from auditor.api.recommending.menu import Family
+from auditor.api.recommending.run import alternative, gated
+from auditor.api.recommending.screening import Screening, usual_budget
 from auditor.errors import InputError
-from auditor.law import ALL
-from auditor.methods.settings import Simulation
-from auditor.study import USUAL_GATE, Choices
+from auditor.programs import job_of
+from auditor.runtime.cluster import Recipe, resources
 from auditor.summary.json import without_arrays
-from auditor.wording import british, eta_text, listing
+from auditor.wording import listing
 
-_BUDGET = 2.5e10  # multiply-adds for one search: seconds
-_CHECKING = 4_000  # multiply-adds for each value, to estimate one η roughly
-_PRODUCTS = 16  # with the target, which many data make costly
-_ROUGH = {"precision": 0.03, "max_probes": 64}
-_EXACT_UP_TO = 2_500  # values
-_SURE = 3  # standard errors, as at the gate
+_SHARE = 0.3  # of recommend's budget, for a large study
 
 
 class Notch(NamedTuple):
@@ -31,71 +27,50 @@ class Notch(NamedTuple):
     error: float
 
 
-def _measured(candidate: Candidate) -> tuple[float, float]:
-    assert candidate.eta is not None
-    return candidate.eta, candidate.eta_standard_error or 0.0
-
-
 class Remedies:
-    """Searches from an audit's settings, each run when first wanted: along the dial, across the rest, then both."""
+    """Searches from an audit's settings, each run when first wanted: along the dial alone, then everywhere."""
 
     def __init__(self, audit: Audit) -> None:
-        self.audit, self._job = audit, audit._job
+        self.audit, self._job, self._study = audit, audit._job, gated(audit.study)
         self.dial = self._job.method.dial
         self.setting = None if self.dial is None else getattr(self._job.settings, self.dial)
-        self._gate = USUAL_GATE if audit.max_eta is None else audit.max_eta
-        self._passed = audit.eta <= self._gate if audit.passed is None else audit.passed
-        self._values = audit.nodes * audit.study.model.count
-        self._checking = _CHECKING * self._values + _PRODUCTS * audit.target.effort(ALL)
-        self._pinned = set(map(british, audit.study.recommend.pin))
+        self._problem = Recipe(lambda: audit._problem)
 
-    def _work(self, settings: Simulation) -> float:
-        return self.audit.nodes * self._job.method.cost(self._job.outline, settings) + self._checking
-
-    def _search(self, start: Simulation, free: set[str], **choices: Any) -> list[Candidate]:
-        """No candidate passes a gate of 0, so all are tried. A refusal leaves the audit itself standing."""
-        study, pins = self.audit.study, tuple(key for key in type(start).model_fields if key not in free)
-        try:
-            study = study.replace(
-                simulation=start,
-                max_eta=0.0,
-                checks=study.checks.replace(**_ROUGH),
-                recommend=Choices(pin=pins, greedy=False, **choices),
-            )
-            found = recommend(study, exact=self.audit.exact and self._values <= _EXACT_UP_TO)
-        except InputError:
-            return []
-        return [each for each in found.candidates if each.eta is not None]
-
-    def _along_the_dial(self, start: Simulation) -> list[Candidate]:
-        """The usual values that the budget allows: the nearest first, and higher before lower if η is too high."""
-        if self.dial is None:
-            return []
-        usual = getattr(self.audit.study.recommend, self.dial, None) or self._job.method.notches
-        own = max(self.setting, 1) if isinstance(self.setting, int) else max(usual, default=1)
-        aim, room, taken = own * (1 if self._passed else 2), max(_BUDGET, 3 * self._work(start)), []
-        for value in sorted(set(usual) - {self.setting}, key=lambda value: abs(math.log(value / aim))):
-            if (work := self._work(start.replace(**{self.dial: value}))) <= room:
-                room -= work
-                taken.append(value)
-        return self._search(start, {self.dial}, **{self.dial: taken}) if taken else []
+    def _search(self, share: float) -> Screening:
+        search = Screening(self._study, job_of(self._study), None, self._problem)
+        search.budget = share * max(usual_budget(0), _SHARE * usual_budget(search.values))
+        return search
 
     @cached_property
-    def _dialled(self) -> list[Candidate]:
-        return self._along_the_dial(self._job.settings)
+    def _passed(self) -> bool:
+        return self.audit.eta <= (self._study.max_eta or 0) if self.audit.passed is None else self.audit.passed
 
-    def _across_the_rest(self) -> list[Candidate]:
-        settings = self._job.settings
-        options = self._job.method.alternatives(self._job.outline, settings)
-        free = {key for key, values in options.items() if len(values) > 1} - self._pinned
-        if not free or math.prod(len(options[key]) for key in free) * self._work(settings) > _BUDGET:
-            return []
-        return [each for each in self._search(settings, free) if self._changes(each)]
+    @cached_property
+    def _dialled(self) -> tuple[Screening, Family]:
+        """The values nearest to the audit's that the budget allows; higher before lower if it failed."""
+        search = self._search(0.5)
+        family = search.menu.family(self._job.settings, turning=True)
+        if self.dial is not None:
+            values = [getattr(trial.settings, self.dial) for trial in family.trials]
+            aim = (max(self.setting, 1) if isinstance(self.setting, int) else max(values)) * (1 if self._passed else 2)
+            rungs: list[int] = []
+            for rung in sorted(range(len(values)), key=lambda rung: abs(math.log(values[rung] / aim))):
+                more = sorted([*rungs, rung])
+                if len(more) <= 2 or search.work([family.trials[each] for each in more]) <= search.budget:
+                    rungs = more
+            family = family._replace(trials=[family.trials[rung] for rung in rungs if values[rung] != self.setting])
+            with resources():
+                search.screen(family.trials)
+        return search, family
 
     @cached_property
     def curve(self) -> list[Notch]:
         """η against the dial with all else as audited, the audit's own figure included. Empty without a dial."""
-        notches = [Notch(each.settings[str(self.dial)], *_measured(each)) for each in self._dialled]
+        search, family = self._dialled
+        notches = [
+            Notch(each.settings[str(self.dial)], each.eta or 0.0, each.eta_standard_error or 0.0)
+            for _, each in search.tried([family])
+        ]
         if notches and isinstance(self.setting, int):
             notches.append(Notch(self.setting, self.audit.eta, self.audit.eta_standard_error))
         return sorted(notches)
@@ -107,34 +82,32 @@ class Remedies:
             if value != without_arrays(getattr(self._job.settings, key))
         ]
 
-    def _enough(self, candidates: list[Candidate]) -> list[Candidate]:
-        """The one that surely passes with the fewest changes, and then the least work, if any does."""
-        passing = [each for each in candidates if _measured(each)[0] + _SURE * _measured(each)[1] <= self._gate]
-        return sorted(passing, key=lambda each: (len(self._changes(each)), each.cost, each.eta))[:1]
-
     def _effect(self, candidate: Candidate) -> str:
-        return f"{listing(self._changes(candidate))}, η is {eta_text(*_measured(candidate))}"
+        return f"{listing(self._changes(candidate), 12)}: {candidate._result_text()}"
+
+    def _advice(self) -> list[str]:
+        (search, family), gate = self._dialled, self._study._gate_text
+        own = self._job.method.cost(self._job.outline, self._job.settings)
+        turning = self.dial is not None and self.dial not in search.menu.pinned
+        turned = search.settle([family], own if self._passed else math.inf) if turning else None
+        if self._passed:
+            savings = [f"Less work would do, with {self._effect(turned)}."] if turned and turned.cost < own else []
+            return [f"Nothing needs to change: the settings are within {gate}.", *savings]
+        best = self._search(1.0).answer()
+        cures = [turned] if turned else []
+        cures += [best] if best and best.passed and (turned is None or best.cost < turned.cost) else []
+        sentences = [f"With {self._effect(each)}, within {gate}." for each in cures]
+        if not cures:
+            nearest = f" The nearest has {self._effect(best)}." if best and self._changes(best) else ""
+            sentences = [f"No setting of this method that was tried is within {gate}.{nearest}"]
+            if other := alternative(self._study, None, self._problem):
+                sentences.append(f"Another method is. With {self._effect(other)}.")
+        return [*sentences, "Run “auditor recommend” for a wider search, or “auditor compare” for the other methods."]
 
     def advice(self) -> list[str]:
         """Changes to `[simulation]`, each to be made alone. Keys that `recommend.pin` names are left as they are."""
-        turning = self.dial not in self._pinned
-        tried = self._dialled if turning else []
-        found = self._enough(tried)
-        if self._passed:
-            own = self._job.method.cost(self._job.outline, self._job.settings)
-            savings = [f"Less work would do: with {self._effect(each)}." for each in found if each.cost < own]
-            return [f"Nothing needs to change: η is within {self._gate:g}.", *savings]
-        others = self._across_the_rest()
-        found += self._enough(others)
-        if not found and others and turning:
-            others += self._along_the_dial(min(others, key=_measured).simulation)
-            found = self._enough(others)
-        sentences = [f"With {self._effect(each)}, within {self._gate:g}." for each in found]
-        if not found and (tried := tried + others):
-            best = min(tried, key=_measured)
-            sentences = [
-                f"No change that was tried ({len(tried)} in all) is surely within {self._gate:g}. "
-                f"The nearest: with {self._effect(best)}."
-            ]
-        wider = "“auditor recommend” for the cheapest settings that pass, or " if self.dial else ""
-        return [*sentences, f"Run {wider}“auditor compare” for the other methods."]
+        try:
+            with resources():
+                return self._advice()
+        except InputError as error:  # the audit itself still stands
+            return [f"No other settings could be tried. {error}"]

@@ -1,50 +1,20 @@
 """The result of a search over settings."""
 
 import json
-import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from auditor.methods.settings import Simulation
-from auditor.programs import job_of
+from auditor.api.recommending.candidate import Candidate
+from auditor.programs import job_of, program_of
 from auditor.study import Study
 from auditor.summary.json import HEADING
 from auditor.summary.subject import subject
 from auditor.summary.text import Code, Summarised, Summary
-from auditor.wording import Table, counted, eta_text, percent
+from auditor.wording import Table, counted, percent
 
 _SHOWN_FAMILIES = 5
 _LEVEL = 1.1  # η within this factor of its least has levelled off
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """Settings that were tried. `eta` is None if they were refused, and `warnings` then says why."""
-
-    settings: dict[str, Any]
-    """`[simulation]` keys."""
-    eta: float | None
-    eta_standard_error: float | None
-    exact: bool
-    passed: bool
-    cost: float
-    """Multiply-adds for each node of one realisation."""
-    warnings: list[str]
-    simulation: Simulation = field(repr=False)
-    family: int = field(repr=False)
-    """Shared by candidates that differ only in the number of neighbours, or of lines."""
-
-    def merit(self) -> tuple[bool, float, float]:
-        """Sorts those that pass first, by cost and then η, and the others by η."""
-        return not self.passed, self.cost * self.passed, math.inf if self.eta is None else round(self.eta, 12)
-
-    def _figures(self) -> dict[str, Any]:
-        settings = {key: item for key, item in self.settings.items() if item not in (None, "own")}
-        return settings | {"eta": self.eta, "eta_standard_error": self.eta_standard_error}
-
-    def _eta_text(self) -> str:
-        return "refused" if self.eta is None else eta_text(self.eta, self.eta_standard_error or 0.0)
 
 
 def _flattened(settings: dict[str, Any]) -> dict[str, Any]:
@@ -77,6 +47,14 @@ class Recommendation(Summarised):
     candidates: list[Candidate]
     greedy: list[Candidate]
     warnings: list[str]
+    alternative: Candidate | None = None
+    """Where no candidate passes: the cheapest settings of a method that is right by construction, if they do."""
+    _nearest: Candidate | None = None
+
+    @property
+    def nearest(self) -> Candidate:
+        """The recommended candidate; or else the best that the study's own method did."""
+        return self._nearest or min(self.candidates, key=Candidate.merit)
 
     @property
     def recommended(self) -> Candidate | None:
@@ -95,13 +73,17 @@ class Recommendation(Summarised):
         """What `auditor recommend --json` prints."""
 
         def row(each: Candidate) -> dict[str, Any]:
-            extra = {"exact": each.exact, "passed": each.passed, "cost": each.cost}
-            return each._figures() | extra | ({"refused": each.warnings[0]} if each.eta is None else {})
+            extra = {"exact": each.exact, "passed": each.passed, "cost": each.cost, "screened": each.screened}
+            refused = each.eta is None and not each.screened
+            return each._figures() | extra | ({"refused": each.warnings[0]} if refused else {})
 
         best, greedy = self.recommended, _best(self.greedy)
         return HEADING | {
             "max_eta": self.study.max_eta,
+            "max_bias": self.study.max_bias,
             "recommended": best and best._figures(),
+            "nearest": None if best else self.nearest._figures(),
+            "alternative": self.alternative and self.alternative._figures(),
             "runners_up": [row(each) for each in self.runners_up],
             "recommended_greedy": greedy and greedy._figures(),
             "candidates": [row(each) for each in self.candidates + self.greedy],
@@ -111,8 +93,13 @@ class Recommendation(Summarised):
     def curves(self) -> dict[str, list[Candidate]]:
         """The candidates by family, the best family first, each named by what sets it apart."""
         job = job_of(self.study)
-        ranked = sorted(self.candidates, key=Candidate.merit)
+        tried = [each for each in self.candidates if _was_tried(each)]
+        ranked = sorted(tried, key=Candidate.merit)
         flat = {id(each): _flattened(each.settings) for each in ranked}
+        if job.method.dial == "neighbours" and job.settings.data_neighbours is None:
+            for settings in flat.values():  # the count of data then turns with the dial
+                if data := settings.pop("data_neighbours", None):
+                    settings["data"] = f"{'more' if data > settings['neighbours'] else 'fewer'} data"
         keys = dict.fromkeys(key for settings in flat.values() for key in settings if key != job.method.dial)
         varied = [key for key in keys if len({str(settings.get(key)) for settings in flat.values()}) > 1]
 
@@ -123,89 +110,115 @@ class Recommendation(Summarised):
 
         firsts = {each.family: each for each in reversed(ranked)}
         families = dict.fromkeys(each.family for each in ranked)
-        curves = {
-            name(firsts[family]): [each for each in self.candidates if each.family == family] for family in families
-        }
-        return curves | ({f"{name(ranked[0])}, greedy": self.greedy} if self.greedy else {})
+        curves = {name(firsts[family]): [each for each in tried if each.family == family] for family in families}
+        greedy = [each for each in self.greedy if _was_tried(each)]
+        return curves | ({f"{name(ranked[0])}, greedy": greedy} if greedy else {})
 
     def _table(self, dial: str) -> Table:
         curves = list(self.curves().items())
-        ordinary = len(curves) - bool(self.greedy)
+        ordinary = len(curves) - any(map(_was_tried, self.greedy))
         shown = curves[: min(_SHOWN_FAMILIES, ordinary)] + curves[ordinary:]
         cells = [{each.settings[dial]: each for each in family} for _, family in shown]
         notches = sorted({notch for row in cells for notch in row})
 
         def cell(each: Candidate | None) -> str:
-            return (
-                ""
-                if each is None
-                else "refused"
-                if each.eta is None
-                else f"{each.eta:.3f}"[:7] + ("*" if each.passed else "")
-            )
+            if each is None or each.eta is None:
+                return "" if each is None else "refused"
+            return f"{each.eta:.3f}"[:7] + ("*" if each.passed else "~" if each.screened else "")
 
-        kind = "exact" if all(each.exact or each.eta is None for each in self.candidates) else "estimated"
+        audited = [each for each in self.candidates if each.eta is not None and not each.screened]
+        kind = "exact" if all(each.exact for each in audited) else "estimated"
+        rough = ", ~ is a rough estimate" if any(each.screened for each in self.candidates) else ""
         best = f"The best {min(_SHOWN_FAMILIES, ordinary)} of {ordinary} kinds of settings:"
-        title = f"η ({kind}) against {dial}; * passes. {best}"
+        title = f"η ({kind}) against {dial.replace('_', ' ')}; * passes{rough}. {best}"
         rows = [
             [name, *(cell(row.get(notch)) for notch in notches)] for (name, _), row in zip(shown, cells, strict=True)
         ]
         return Table(title, ["", *map(str, notches)], rows)
 
-    def _shortfall(self, dial: str | None) -> str:
-        name, family = next(iter(self.curves().items()))
+    def _trend(self, dial: str) -> str:
+        """Whether more of the dial would help the nearest candidate."""
+        family = [each for each in self.candidates if each.family == self.nearest.family]
         measured = [(each, each.eta) for each in family if each.eta is not None]
-        least, eta = min(measured, key=lambda pair: pair[1])
-        text = f"The least η is {least._eta_text()} ({name}: {job_of(self.study).describe(least.simulation)})."
-        if dial is None or len(measured) < 2:
-            return text
+        if len(measured) < 2:
+            return ""
+        eta = min(own for _, own in measured)
         level = next(each for each, own in measured if own <= _LEVEL * eta)
-        if level is measured[-1][0]:
-            fall = percent(1 - eta / measured[-2][1])
-            return f"{text} It has not yet levelled off, and fell by {fall} in the last step: try more {dial}."
-        remedy = "More will not help: free a pinned setting, or use another method."
-        return f"{text} It levels off from {level.settings[dial]} {dial} on. {remedy}"
+        if level is not measured[-1][0]:
+            return f"It levels off from {level.settings[dial]} {dial} on, so more will not help."
+        before, more = measured[-2][0].settings[dial], "--exhaustive" if family[-1].screened else "--counts"
+        fall = percent(1 - eta / measured[-2][1])
+        return f"It has not yet levelled off: it fell by {fall} from {before} {dial}. To try more, use {more}."
+
+    def _to_paste(self, candidate: Candidate) -> list[str | Code]:
+        lines = [
+            "# path: as in the study" if (key, item) == ("path", "own") else _assignment(key, item)
+            for key, item in candidate.settings.items()
+            if item is not None
+        ]
+        table, job = Code("\n".join(["[simulation]", *lines])), job_of(self.study)
+        spelt = None if candidate is self.alternative else job.spelt(candidate.simulation)
+        return [table] if spelt is None else ["In the program's own terms:", Code(spelt), "In the study:", table]
+
+    def _without_a_pass(self) -> list[str | Code]:
+        job, nearest, other = job_of(self.study), self.nearest, self.alternative
+        trend = self._trend(job.method.dial) if job.method.dial else ""
+        best = f"The best that this method did is {nearest._result_text()}, with: {job.describe(nearest.simulation)}."
+        parts: list[str | Code] = [f"{best} {trend}".strip(), *self._to_paste(nearest)]
+        if other is None:
+            return parts
+        plain = job_of(program_of(self.study).plain(self.study).replace(simulation=other.simulation))
+        cure = f"The {other.simulation.method} method passes, at {other._result_text()}, with: {plain.describe()}."
+        return [cure, *self._to_paste(other), *parts]
+
+    def _runners_up(self, best: Candidate, dial: str | None) -> Table:
+        names = {each.family: name for name, family in reversed(self.curves().items()) for each in family}
+        rows = [
+            [
+                names[each.family] + (f", {each.settings[dial]} {dial}" if dial else ""),
+                each._eta_text(),
+                _more_work(each.cost / best.cost),
+            ]
+            for each in self.runners_up
+        ]
+        return Table("", ["Runners-up", "η", "more work"], rows)
 
     def _summary(self) -> Summary:
-        job, best, gate = job_of(self.study), self.recommended, f"the gate of {self.study.max_eta:g}"
-        parts: list[str | Table | Code] = [
-            f"{subject(self.study)}. {counted(len(self.candidates), 'candidate')} tried."
-        ]
+        job, best, gate = job_of(self.study), self.recommended, f"the gate of {self.study._gate_text}"
+        dial, tried = job.method.dial, sum(map(_was_tried, self.candidates))
+        parts: list[str | Table | Code] = []
         if best is None:
-            headline = f"No candidate passes {gate}"
-            parts.append(self._shortfall(job.method.dial))
+            cure = f", but the {self.alternative.simulation.method} method does" if self.alternative else ""
+            headline = f"No candidate passes {gate}{cure}"
+            parts += self._without_a_pass()
         else:
-            kind = "exact" if best.exact else "estimated"
-            headline = f"η = {best._eta_text()} ({kind}) passes {gate} with: {job.describe(best.simulation)}"
-            lines = [
-                "# path: as in the study" if (key, item) == ("path", "own") else _assignment(key, item)
-                for key, item in best.settings.items()
-                if item is not None
-            ]
-            parts.append(Code("\n".join(["[simulation]", *lines])))
-        if best is not None and self.runners_up:
-            names = {each.family: name for name, family in reversed(self.curves().items()) for each in family}
-            dial = job.method.dial
-            rows = [
-                [
-                    names[each.family] + (f", {each.settings[dial]} {dial}" if dial else ""),
-                    each._eta_text(),
-                    f"{each.cost / best.cost:.2f}×",
-                ]
-                for each in self.runners_up
-            ]
-            parts.append(Table("", ["Runners-up", "η", "work"], rows))
-        if job.method.dial is not None:
-            parts.append(self._table(job.method.dial))
+            headline = f"{best._result_text()} passes {gate} with: {job.describe(best.simulation)}"
+            parts += self._to_paste(best)
+            parts += [self._runners_up(best, dial)] if self.runners_up else []
         if greedy := _best(self.greedy):
+            keys = [_assignment(key, item) for key, item in greedy.settings.items() if item == "greedy"]
+            count = f" with {greedy.settings[dial]} {dial}" if dial else ""
             parts.append(
-                f'Only in auditor\'s own simulator: selection = "greedy" passes with {greedy.settings["neighbours"]} '
-                f"neighbours (η = {greedy._eta_text()})."
+                f"Only in auditor's own simulator: {' with '.join(keys)} passes{count} (η = {greedy._eta_text()})."
             )
-        if job.method.dial is not None:
-            ending = ", and 4 for a line." if job.method.dial == "lines" else "."
+        screened = any(each.screened for each in self.candidates)
+        search = f" of {len(self.candidates)}, most of them roughly; --exhaustive audits all" if screened else ""
+        parts.append(f"{subject(self.study)}. {counted(tried, 'candidate')} tried{search}.")
+        if dial is not None:
+            ending = ", and 4 for a line." if dial == "lines" else "."
+            parts.append(self._table(dial))
             parts.append(f"Work is multiply-adds a node: s³/6 + 6s² for a kriging system of s neighbours{ending}")
         return Summary(headline, parts, self.warnings)
+
+
+def _was_tried(candidate: Candidate) -> bool:
+    return candidate.eta is not None or not candidate.screened
+
+
+def _more_work(ratio: float) -> str:
+    """With digits enough to show why the recommended candidate came first."""
+    share = 100 * (ratio - 1)
+    return "none" if share <= 0 else f"+{share:,.0f} %" if share >= 10 else f"+{float(f'{share:.2g}'):g} %"
 
 
 def _best(candidates: list[Candidate]) -> Candidate | None:

@@ -1,147 +1,84 @@
-"""The search for the cheapest settings that pass the gate."""
+"""The cheapest settings that pass the gate, and another method if none do."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
 
-from auditor.api.auditing.laws import Built, estimate, estimate_warnings, require_room
-from auditor.api.recommending.result import Candidate, Recommendation
-from auditor.checks.covariances.exact import exact_mismatch
-from auditor.checks.covariances.mismatch import Mismatch
-from auditor.checks.covariances.probes import Task
+from auditor.api.auditing.laws import require_room
+from auditor.api.recommending.bench import Bench, Depth, Ladder
+from auditor.api.recommending.candidate import Candidate
+from auditor.api.recommending.menu import Menu, Trial
+from auditor.api.recommending.result import Recommendation
+from auditor.api.recommending.screening import Screening
+from auditor.api.recommending.search import Search
 from auditor.errors import InputError
+from auditor.law.base import USUAL_WAVES
 from auditor.methods.job import Job
+from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
-from auditor.programs import job_of
+from auditor.programs import job_of, program_of
 from auditor.runtime.cluster import Recipe, distribute, resources
 from auditor.study import USUAL_GATE, Study
-from auditor.summary.json import without_arrays
-from auditor.values import Floats, invalid
-from auditor.wording import british, suggestion
 
-_TIER = 8.0  # a round takes all candidates up to this many times the cost of the cheapest untried
-_RUNNERS_UP = 3
-_LADDER_MEMORY = 2e9  # bytes of laws that are built together
+_QUICK = 180 * 1700**2  # candidates × values²: the exact sweeps of a whole search take seconds
 
 
-class _Trial(NamedTuple):
-    """A candidate before it is tried. Those of one `family` differ only in the method's dial."""
-
-    cost: float
-    family: int
-    settings: Simulation
+def gated(study: Study) -> Study:
+    return study if study._has_gate else study.replace(max_eta=USUAL_GATE)
 
 
-class _Bench:
-    """What all candidates share: the problem, its target, and the target's products with the probes."""
-
-    def __init__(self, study: Study, exact: bool | None) -> None:
-        self._study, self._job, self._exact = study, job_of(study), exact
-        self.problem = self._job.problem()
-        self._remembered: dict[Task, Floats] = {}
-
-    def _mismatches(self, built: Built) -> list[Mismatch]:
-        comparison = Recipe(Built.comparison, built)
-        if built.is_quick() if self._exact is None else self._exact:
-            return exact_mismatch(comparison).mismatches
-        return [estimate(self._study, comparison, law, self._remembered) for law in range(len(built.outcomes))]
-
-    def try_out(self, ladder: Sequence[_Trial]) -> list[Candidate]:
-        """One search, one factorisation and one pass over the target serve the whole ladder."""
-        study, settings = self._study, [trial.settings for trial in ladder]
-        assert study.max_eta is not None
-        try:
-            require_room(self._job, settings, self._exact)
-            built = Built(self.problem, self._job.build(self.problem, settings))
-            mismatches = self._mismatches(built)
-        except InputError as error:
-            if len(ladder) > 1:
-                return [candidate for trial in ladder for candidate in self.try_out([trial])]
-            return [_candidate(self._job, ladder[0], None, False, [str(error)])]
-        return [
-            _candidate(
-                self._job, trial, each, each.passes(study.max_eta), outcome.warnings + estimate_warnings(study, each)
-            )
-            for trial, outcome, each in zip(ladder, built.outcomes, mismatches, strict=True)
-        ]
+def _is_quick(study: Study, job: Job) -> bool:
+    """Also where the study leaves nothing to choose but among the counts that it lists."""
+    menu = Menu(study, job)
+    count = sum(len(family.trials) for family in menu.combinations)
+    listed = len(menu.combinations) == 1 and (count == 1 or menu.notches is not None)
+    return listed or count * (job.outline.nodes * job.outline.variables) ** 2 <= _QUICK
 
 
-def _candidate(job: Job, trial: _Trial, mismatch: Mismatch | None, passed: bool, warnings: list[str]) -> Candidate:
-    settings = {key: item for key, item in trial.settings.given().items() if key in job.method.keys | {"method"}}
-    eta, error = (None, None) if mismatch is None else (mismatch.eta, mismatch.error)
-    exact = mismatch is not None and not mismatch.probes
-    return Candidate(
-        without_arrays(settings), eta, error, exact, passed, trial.cost, warnings, trial.settings, trial.family
-    )
-
-
-def _pinned(study: Study) -> set[str]:
-    keys = type(study.simulation).model_fields
-    for key in study.recommend.pin:
-        if british(key) not in keys:
-            raise invalid("recommend.pin", key, f"no such [simulation] key. {suggestion(british(key), keys)}")
-    return set(map(british, study.recommend.pin))
-
-
-def _ladder(study: Study, job: Job, base: Simulation, family: int) -> list[_Trial]:
-    dial, rungs = job.method.dial, [base]
-    if dial is not None and dial not in _pinned(study):
-        notches = getattr(study.recommend, dial, None) or job.method.notches
-        rungs = [base.replace(**{dial: notch}) for notch in sorted(set(notches))]
-    return [_Trial(job.method.cost(job.outline, rung), family, rung) for rung in rungs]
-
-
-def _trials(study: Study, job: Job) -> list[_Trial]:
-    pinned, base = _pinned(study), job.settings
-    if base.selection == "greedy" and "selection" not in pinned:
-        base = base.replace(selection="nearest")
-    options = job.method.alternatives(job.outline, base)
-    options = {key: [getattr(base, key)] if key in pinned else values for key, values in options.items()}
-    families: list[dict[str, Any]] = [
-        dict(zip(options, row, strict=True)) for row in itertools.product(*options.values())
-    ]
-    if job.outline.sites and len(options.get("method", ())) > 1:
-        # With data a separate nugget implies two steps, so one of the two names will do.
-        families = [each for each in families if not each.get("separate_nugget") or each["method"] == "two-step"]
-    return [
-        trial for number, each in enumerate(families) for trial in _ladder(study, job, base.replace(**each), number)
-    ]
-
-
-def _ladders(job: Job, trials: Sequence[_Trial]) -> Iterator[list[_Trial]]:
-    """Each family's trials, which come in the order of their dial, in runs that fit in memory together."""
-    for _, family in itertools.groupby(trials, key=lambda trial: trial.family):
-        ladder: list[_Trial] = []
-        for trial in family:
-            if (
-                ladder
-                and sum(job.method.memory(job.outline, each.settings) for each in [*ladder, trial]) > _LADDER_MEMORY
-            ):
-                yield ladder
-                ladder = []
-            ladder.append(trial)
-        yield ladder
+def alternative(study: Study, exact: bool | None, problem: Recipe[Problem]) -> Candidate | None:
+    """The cheaper of the methods that have the target's law by construction, if it passes."""
+    own, plain = job_of(study), program_of(study).plain(study)
+    kept = Simulation(**plain.simulation._keeping({"seed", "kriging", "drift"}).given())
+    spectral = {"method": "spectral", "waves": USUAL_WAVES} | ({"conditioning_neighbours": "all"} if own.data else {})
+    choices = []
+    for settings in kept.replace(**spectral), kept.replace(method="lu"):
+        job = job_of(other := plain.replace(simulation=settings))
+        choices.append((Trial(-1, 0, job.method.cost(job.outline, settings), settings), other, job))
+    for trial, other, job in sorted(choices, key=lambda choice: choice[0].cost):
+        bench = Recipe(Bench, other, exact, problem if job.data is own.data else Recipe(Job.problem, job))
+        ((found,),) = distribute(Bench.try_out, bench, [Ladder([trial], Depth.AUDIT)])
+        if found.passed:
+            released = {} if study.simulation.preset == "none" else {"preset": "none"}
+            return replace(found, settings=found.settings | released)
+        if found.eta is not None and study.max_bias is not None:
+            break  # the other has the same law, and so the same bias
+    return None
 
 
 def recommend(
-    study: Study, *, exact: bool | None = None, threads: int | None = None, scheduler: str | None = None
+    study: Study,
+    *,
+    exact: bool | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    exhaustive: bool = False,
 ) -> Recommendation:
-    """The settings of least simulation work that pass the study's gate.
+    """The settings of least simulation work that pass the study's gate, or another method if none do.
 
-    η need not fall as neighbours are added, so nothing is bisected: every candidate that is cheaper than the
-    recommended one has been tried.
+    Candidates are screened by rough estimates, and whatever is recommended is audited in full.
 
     Parameters
     ----------
     study
-        Its `recommend` says what may vary. Without a gate, 0.05 is taken.
+        Its `recommend` says what may vary. Without a gate, an η of 0.05 is taken.
     exact, threads, scheduler
         As for `audit`.
+    exhaustive
+        Audit every candidate that is cheaper than the recommended one, since η need not fall as neighbours are
+        added. A search that is quick anyway always does.
 
     Returns
     -------
     Recommendation
-        The settings to use, if any pass, and all that were tried.
+        The settings to use, and all that were considered.
 
     Examples
     --------
@@ -152,39 +89,22 @@ def recommend(
     True
     """
     warnings = study._warnings
-    if study.max_eta is None:
-        study = study.replace(max_eta=USUAL_GATE)
+    if not study._has_gate:
         warnings.append(f"The study has no gate, so the usual {USUAL_GATE} was taken.")
+    study = gated(study)
     job = job_of(study)
-    pending, tried = _trials(study, job), list[Candidate]()
+    problem = Recipe(Job.problem, job)
+    search = (Search if exhaustive or _is_quick(study, job) else Screening)(study, job, exact, problem)
     with resources(threads, scheduler):
-        require_room(job, [min(pending, key=lambda trial: trial.cost).settings], exact)
-        bench = Recipe(_Bench, study, exact)
-
-        def run(trials: Sequence[_Trial]) -> list[Candidate]:
-            done = distribute(_Bench.try_out, bench, list(_ladders(job, trials)), "Trying candidates", at_once=1)
-            return [candidate for ladder in done for candidate in ladder]
-
-        while pending and not any(candidate.passed for candidate in tried):
-            ceiling = _TIER * min(trial.cost for trial in pending)
-            tried += run([trial for trial in pending if trial.cost <= ceiling])
-            pending = [trial for trial in pending if trial.cost > ceiling]
-        measured = sorted((each for each in tried if each.eta is not None), key=Candidate.merit)
-        if not measured:
-            raise InputError(tried[0].warnings[0])
-        if sum(candidate.passed for candidate in tried) <= _RUNNERS_UP:
-            tried += run(_next_notches(pending, measured))
-        best, greedy = measured[0], list[Candidate]()
-        if "selection" in job.method.keys - _pinned(study) and study.recommend.greedy:
-            ladder = _ladder(study, job, best.simulation.replace(selection="greedy"), best.family)
-            greedy = run(
-                [each for each in ladder if not best.passed or each.settings.node_count <= best.simulation.node_count]
-            )
-    return Recommendation(study, tried, greedy, warnings + best.warnings)
-
-
-def _next_notches(pending: Sequence[_Trial], measured: Sequence[Candidate]) -> list[_Trial]:
-    """One step further for the best families, so that there are runners-up to show."""
-    families = list(dict.fromkeys(candidate.family for candidate in measured))[:_RUNNERS_UP]
-    firsts = {trial.family: trial for trial in reversed(pending)}
-    return [firsts[family] for family in families if family in firsts]
+        cheapest = min((family.trials[0] for family in search.menu.combinations), key=lambda trial: trial.cost)
+        require_room(job, [cheapest.settings], exact)
+        search.run()
+        if (best := search.best()) is None:
+            raise InputError(next(each for each in search.candidates if not each.screened).warnings[0])
+        other = None if best[1].passed and not job.veto else alternative(study, exact, problem)
+    candidates, greedy, (nearest,) = (
+        [replace(each, passed=False) if job.veto else each for each in own]
+        for own in (search.candidates, search.greedy, best[1:])
+    )
+    warnings += dict.fromkeys(filter(None, [job.veto, *nearest.warnings]))
+    return Recommendation(study, candidates, greedy, warnings, other, nearest)

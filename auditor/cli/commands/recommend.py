@@ -13,6 +13,7 @@ from auditor.cli.reporting import report_writer
 @options.study_options
 @click.option("--pin", metavar="KEY[=VALUE]", multiple=True, help="Keep a [simulation] key fixed. Repeatable.")
 @click.option("--counts", metavar="10,20,50", help="The numbers of neighbours to try.")
+@click.option("--exhaustive", is_flag=True, help="Audit every cheaper candidate, rather than screen them. Slow.")
 @click.option(
     "--output",
     metavar="FILE.par",
@@ -25,6 +26,7 @@ def command(
     study: Path | None,
     pin: tuple[str, ...],
     counts: str | None,
+    exhaustive: bool,
     output: Path | None,
     force: bool,
     exact: bool | None,
@@ -34,10 +36,11 @@ def command(
     scheduler: str | None,
     **described: Any,
 ) -> int:
-    """Find the cheapest settings that pass the gate.
+    """Find the cheapest settings that pass the gate, or another method if none do.
 
-    It tries paths, numbers of neighbours, a separate nugget, two steps and kinds of cokriging. Pin what your
-    simulator cannot change. For a parameter file of sgsim, it varies only what sgsim can be told.
+    It tries paths, numbers of nodes and of data, a limit for each drill hole, a separate nugget, two steps and kinds
+    of cokriging. Pin what your simulator cannot change. For another program's file or preset, it varies only what
+    that program can be told.
     """
     from auditor.api.recommending.run import recommend
     from auditor.programs import program_of
@@ -54,7 +57,7 @@ def command(
         if output is not None:
             rewrite = program_of(loaded).rewriter(study, loaded)
             options.check_output(output, study, loaded, force)
-        result = recommend(loaded, exact=exact, threads=threads, scheduler=scheduler)
+        result = recommend(loaded, exact=exact, threads=threads, scheduler=scheduler, exhaustive=exhaustive)
     show(result, as_json)
     if output is not None and result.recommended is not None:
         rewrite(output, result.recommended.simulation)

@@ -1,0 +1,198 @@
+"""The quick search: rough estimates, the best families only, and a budget of work.
+
+It climbs through tiers of cost. In each it takes the dearest rung of the families still in the running, and only
+comes down to cheaper rungs where that may pass. Work is counted, not timed, so the answer is the same anywhere.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence, Set
+
+from auditor.api.recommending.bench import Depth
+from auditor.api.recommending.candidate import Candidate
+from auditor.api.recommending.menu import Family, Trial
+from auditor.api.recommending.search import RUNNERS_UP, Search
+from auditor.runtime.threads import progress
+
+_TIER = 6.5  # in cost: about twice the neighbours
+_OVERHEAD = 3e4  # multiply-adds for each value, to search for its neighbours and to probe
+_DRAWING = 3e4  # and to draw for a rough bias
+_FALL = 0.25  # η falls about as this power of the cost, which lets unequal rungs be compared
+_FASTEST_FALL = 0.5
+_BEATEN = 1.6  # times the leader's score
+_TIER_SHARE = 0.25  # of the budget
+_NOT_TRIED = "Not tried: other settings were clearly better or cheaper, or the search's budget was spent."
+
+
+def usual_budget(values: int) -> float:
+    """Multiply-adds: a few seconds for a small study, and some eight audits for a large one."""
+    return max(2.2e10, min(3e6 * values, 1e11), 1.3e6 * values)
+
+
+class Screening(Search):
+    budget, _spent = 0.0, 0.0
+    _kept: Set[tuple[int, int]] = frozenset()  # the ladder that the bench still holds
+    _advance: Callable[[float], object] = staticmethod(lambda _: None)
+
+    def work(self, trials: Sequence[Trial]) -> float:
+        """A family's rungs share one factorisation, which the dearest pays for."""
+        dearest = {trial.family: trial.cost for trial in trials}
+        each = _OVERHEAD / 2 + _DRAWING * (self.study.max_bias is not None)
+        return self.job.outline.nodes * sum(dearest.values()) + self.values * (
+            _OVERHEAD / 2 * len(dearest) + each * len(trials)
+        )
+
+    def _affords(self, trials: Sequence[Trial], share: float = 1.0) -> bool:
+        return self.work(trials) <= min(share * self.budget, self.budget - self._spent)
+
+    def measure(self, trials: Sequence[Trial], depth: Depth = Depth.AUDIT) -> list[Candidate]:
+        done = super().measure(trials, depth)
+        keys = {trial[:2] for trial in trials}
+        work = _OVERHEAD * self.values * len(trials) if keys <= self._kept else self.work(trials)
+        self._advance(min(work, max(self.budget - self._spent, 0)))
+        self._spent += work
+        self._kept = {key for key in keys if key[0] == trials[-1].family} or self._kept
+        return done
+
+    def screen(self, trials: Iterable[Trial]) -> None:
+        self.measure(self._untried(trials), Depth.ROUGH)
+
+    def _listed(self, families: Iterable[Family]) -> list[Candidate]:
+        return [
+            self.result(trial) or Candidate._of(self.job, trial, warnings=[_NOT_TRIED], screened=True)
+            for family in families
+            for trial in family.trials
+        ]
+
+    def _tops(self, families: Iterable[Family], ceiling: float) -> list[Trial]:
+        """Each family's dearest rung in the tier."""
+        return [trial for family in families for trial in family.up_to(ceiling)[-1:]]
+
+    def _score(self, family: Family, ceiling: float) -> float:
+        """The least is best. A rung that was refused leaves the family to be judged by the one before."""
+        tried = [each for trial in family.up_to(ceiling) if (each := self.result(trial)) and each.eta is not None]
+        return (tried[-1].eta or 0.0) * tried[-1].cost ** _FALL if tried else math.inf
+
+    def _ranked(self, families: Sequence[Family], ceiling: float) -> list[Family]:
+        """Screen them in this tier, and leave out those that are clearly beaten."""
+        self.screen(self._tops(families, ceiling))
+        scores = sorted((self._score(family, ceiling), place) for place, family in enumerate(families))
+        return [families[place] for score, place in scores if score <= _BEATEN * scores[0][0]]
+
+    def _scout(self, ceiling: float) -> list[Family]:
+        """Every combination if that is affordable; else one alternative at a time, from the best so far."""
+        families, places = self.menu.combinations, self.menu.places
+        if self._affords(self._tops(families, ceiling), _TIER_SHARE):
+            return self._ranked(families, ceiling)
+        seen, leader = {0}, 0
+        for axis in sorted(range(len(places[0])), key=lambda axis: -max(place[axis] for place in places)):
+            apart = [sum(a != b for a, b in zip(place, places[leader], strict=True)) for place in places]
+            nearest_first = sorted(range(len(places)), key=apart.__getitem__)
+            seen |= set({places[number][axis]: number for number in reversed(nearest_first)}.values())
+            self.screen(self._tops((families[number] for number in sorted(seen)), ceiling))
+            leader = min(sorted(seen), key=lambda number: self._score(families[number], ceiling))
+        return self._ranked([families[number] for number in sorted(seen)], ceiling)
+
+    def _may_pass(self, trial: Trial) -> bool:
+        return (each := self.result(trial)) is not None and each._hopeful
+
+    def settle(self, families: Sequence[Family], ceiling: float) -> Candidate | None:
+        """Come down from rungs that may pass, and audit the cheapest until one does."""
+        below: list[Trial] = []
+        for family in families:
+            rungs = family.up_to(ceiling)
+            top = self.result(rungs[-1]) if rungs else None
+            if top is not None and (top._hopeful or top.eta is None):
+                failed = [trial.rung for trial in rungs[:-1] if self.result(trial) and not self._may_pass(trial)]
+                lower = self._untried(rungs[max(failed, default=0) :])
+                if not below or (len({each.family for each in below}) < RUNNERS_UP and self._affords(below + lower)):
+                    below += lower
+        self.screen(below)
+        hopeful = [pair for pair in self.tried(families) if pair[1]._hopeful]
+        for trial, rough in sorted(hopeful, key=lambda pair: (pair[0].cost, pair[1].eta)):
+            if self._is_doubtful(rough) and not self._passes_estimated(trial):
+                continue
+            if (audited := self.measure([trial])[0]).passed:
+                return audited
+        return None
+
+    def _is_doubtful(self, rough: Candidate) -> bool:
+        """Whether it more likely fails than passes, so that an exact sweep would be wasted."""
+        return self.study.max_eta is not None and (rough.eta or 0.0) > self.study.max_eta
+
+    def _passes_estimated(self, trial: Trial) -> bool:
+        (each,) = self.measure([trial], Depth.ESTIMATE)
+        return each.eta is not None and not self._is_doubtful(each)
+
+    def _within_reach(self, family: Family, trial: Trial) -> bool:
+        """Whether η could fall to the gate by this rung. Of a bias there is no telling."""
+        gate, tried = self.study.max_eta, self.tried([family])
+        if gate is None or not tried:
+            return True
+        return (tried[0][1].eta or 0.0) * (tried[0][0].cost / trial.cost) ** _FASTEST_FALL <= gate
+
+    def _next_field(self, families: Sequence[Family], ceiling: float) -> list[Family]:
+        """The leaders that the budget allows in this tier. It is overrun for the first, if a pass is within reach."""
+        field: list[Family] = []
+        for family in families:
+            trials = self._untried(self._tops([*field, family], ceiling))
+            reaching = not field and trials and self._within_reach(family, trials[0])
+            if not reaching and not self._affords(trials, _TIER_SHARE if field else 1.0):
+                break
+            field.append(family)
+        return field
+
+    def _climb(self) -> Candidate | None:
+        costs = [[trial.cost for trial in family.trials] for family in self.menu.combinations]
+        ceiling = max(_TIER * min(map(min, costs)), *map(min, costs))
+        field = self._scout(ceiling)
+        for way in self.menu.variants():
+            variants = [family for family in way(field[0]) if family.trials]
+            ceiling = max([ceiling, *(family.trials[0].cost for family in variants)])
+            field = self._ranked(field + variants, ceiling)
+        while (found := self.settle(field, ceiling)) is None:
+            if all(family.trials[-1].cost <= ceiling for family in field):
+                break
+            ceiling *= _TIER
+            if not (field := self._next_field(field, ceiling)):
+                break
+            field = self._ranked(field, ceiling)
+        return found
+
+    def _audit_the_nearest(self) -> None:
+        """Its η may come out above another's rough one, which is then audited too."""
+        while (tried := self.tried(self._ordinary())) and tried[0][1].screened:
+            self.measure([tried[0][0]])
+
+    def _runners_up(self, found: Candidate) -> None:
+        """Only such as surely pass: those near the gate would take long to decide."""
+        gate = math.inf if self.study.max_eta is None else self.study.max_eta
+        trials = [
+            trial
+            for trial, each in self.tried(self._ordinary())
+            if each._hopeful and trial.cost > found.cost and (each.eta or 0) + 3 * (each.eta_standard_error or 0) < gate
+        ]
+        for trial in sorted(trials, key=lambda trial: trial.cost)[:RUNNERS_UP]:
+            if self._affords([trial]):
+                self.measure([trial], Depth.ESTIMATE)
+
+    def _try_greedy(self) -> None:
+        trials = self._greedy_trials()
+        while trials and not self._affords(trials, _TIER_SHARE):
+            trials = trials[:-1]
+        if trials and self._greedy:
+            self.screen(trials[-1:])
+            self.settle([self._greedy], trials[-1].cost)
+
+    def answer(self) -> Candidate | None:
+        """The cheapest that was found to pass, or else the nearest to it: audited in full either way."""
+        if self._climb() is None:
+            self._audit_the_nearest()
+        return best[1] if (best := self.best()) else None
+
+    def run(self) -> None:
+        self.budget, label, self._label = usual_budget(self.values), self._label, None
+        with progress(label, 100) as step:
+            self._advance = lambda work: step(int(100 * work / self.budget))
+            if (found := self.answer()) is not None and found.passed:
+                self._runners_up(found)
+            self._try_greedy()
