@@ -9,10 +9,10 @@ from auditor.programs import job_of
 from auditor.runtime.cluster import Recipe, resources
 from experiments.reporting import table, write_report
 
-CASES = 480
+CASES = 1600
 
 
-def case(seed: int, side: int = 48) -> tuple[str, auditor.Study]:
+def case(seed: int, side: int = 36) -> tuple[str, auditor.Study]:
     """By turns a short or a long range, with or without data; all else at random."""
     random = np.random.default_rng(seed)
     long, conditional = seed % 2, seed // 2 % 2
@@ -60,9 +60,9 @@ def main() -> None:
     write_report(
         "error-bars",
         "Are the error bars honest?",
-        "Seeded cases of about 2,300 nodes (grids, masked grids and points, in 2-D and 3-D; five paths; 8 to 32 "
+        "Seeded cases of about 1,300 nodes (grids, masked grids and points, in 2-D and 3-D; five paths; 8 to 32 "
         "neighbours), each audited both exactly and by estimate, with the default precision of 1 %. The interval is "
-        "the estimate ± 1.96 standard errors. It should hold the exact η in 90 to 99 % of cases, and the gaps, in "
+        "the estimate ± 1.96 standard errors. It should hold the exact η in 93 to 99 % of cases, and the gaps, in "
         "standard errors, should have a mean of 0 and a deviation of 1.",
         table(["cases", "count", "interval holds η", "mean gap", "deviation", "median products"], rows),
     )

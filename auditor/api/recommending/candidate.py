@@ -1,6 +1,8 @@
 """Settings that a search considered, and what it found."""
 
+import json
 import math
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +11,17 @@ from auditor.methods.job import Job
 from auditor.methods.settings import Simulation
 from auditor.summary.json import without_arrays
 from auditor.wording import eta_text
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(assignment(key, item) for key, item in value.items() if item is not None)} }}"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def assignment(key: str, value: Any) -> str:
+    """As a line of a study file."""
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
 
 
 @dataclass(frozen=True)

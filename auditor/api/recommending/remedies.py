@@ -1,12 +1,11 @@
 """What would change an audit's verdict: `recommend`'s own search, on a smaller budget."""
 
-import json
 import math
 from functools import cached_property
 from typing import NamedTuple
 
 from auditor.api.auditing.result import Audit
-from auditor.api.recommending.candidate import Candidate
+from auditor.api.recommending.candidate import Candidate, assignment
 from auditor.api.recommending.menu import Family
 from auditor.api.recommending.run import alternative, gated
 from auditor.api.recommending.screening import Screening, usual_budget
@@ -77,7 +76,7 @@ class Remedies:
 
     def _changes(self, candidate: Candidate) -> list[str]:
         return [
-            f"{key} = {json.dumps(value)}"
+            assignment(key, value)
             for key, value in candidate.settings.items()
             if value != without_arrays(getattr(self._job.settings, key))
         ]

@@ -1,11 +1,9 @@
 """The result of a search over settings."""
 
-import json
-import re
 from dataclasses import dataclass
 from typing import Any
 
-from auditor.api.recommending.candidate import Candidate
+from auditor.api.recommending.candidate import Candidate, assignment
 from auditor.programs import job_of, program_of
 from auditor.study import Study
 from auditor.summary.json import HEADING
@@ -27,16 +25,6 @@ def _in_words(key: str, value: Any) -> str:
     if value is True or isinstance(value, str):
         return key if value is True else value
     return f"{key} {'×'.join(f'{number:g}' for number in value) if isinstance(value, list) else value}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(_assignment(key, item) for key, item in value.items() if item is not None)} }}"
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _assignment(key: str, value: Any) -> str:
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -152,7 +140,7 @@ class Recommendation(Summarised):
 
     def _to_paste(self, candidate: Candidate) -> list[str | Code]:
         lines = [
-            "# path: as in the study" if (key, item) == ("path", "own") else _assignment(key, item)
+            "# path: as in the study" if (key, item) == ("path", "own") else assignment(key, item)
             for key, item in candidate.settings.items()
             if item is not None
         ]
@@ -196,7 +184,7 @@ class Recommendation(Summarised):
             parts += self._to_paste(best)
             parts += [self._runners_up(best, dial)] if self.runners_up else []
         if greedy := _best(self.greedy):
-            keys = [_assignment(key, item) for key, item in greedy.settings.items() if item == "greedy"]
+            keys = [assignment(key, item) for key, item in greedy.settings.items() if item == "greedy"]
             count = f" with {greedy.settings[dial]} {dial}" if dial else ""
             parts.append(
                 f"Only in auditor's own simulator: {' with '.join(keys)} passes{count} (η = {greedy._eta_text()})."

@@ -13,12 +13,15 @@ from scipy.special import stdtrit
 from auditor.checks.covariances.mismatch import Comparison, Mismatch, block_etas
 from auditor.checks.covariances.probes import BATCH, Prober, Task, sketch_batches
 from auditor.runtime.cluster import Recipe, distribute, is_local
+from auditor.runtime.threads import thread_count
 from auditor.values import Floats
 
 _ROUND = 2  # batches; fewer probes would not tell their own spread
 _NEGLIGIBLE = 1e-10  # a standard error this small is rounding
 _LARGEST_BASIS = 2.6e9  # bytes. A constant, so that results do not depend on the machine
 _HIGHEST_RANK = 256
+_NORMAL = 1.959964  # the quantile of a 95 % interval
+_SKEWNESS = 2**0.5  # of a probe after deflation: half that of a single direction's, the worst there is
 
 
 def probing_memory(size: int, threads: int) -> float:
@@ -29,18 +32,29 @@ def probing_memory(size: int, threads: int) -> float:
 class _Estimate:
     """Sums over (vector, D or C, variable, variable): exact along the basis, sampled outside it."""
 
-    def __init__(self, recipe: Recipe[Prober], variables: int) -> None:
-        self._recipe, self._variables = recipe, variables
+    def __init__(self, recipe: Recipe[Prober], variables: int, cores: int) -> None:
+        self._recipe, self._variables, self._cores = recipe, variables, cores
+        self._ahead: dict[Task, Floats] = {}
+        self.expected = 0
+        """About how many products it will take in all, once that is known."""
         self.stage = self.rank = self.spent = 0
         self._along_basis = np.zeros((2, variables, variables))
         self.samples = np.empty((0, 2, variables, variables))
 
     def _measure(self, batches: range, along_basis: bool) -> Floats:
-        tasks = [
-            Task(self.stage, variable, batch, along_basis) for batch in batches for variable in range(self._variables)
-        ]
-        label = f"Probing η ({self.spent + BATCH * len(batches)} products)"
-        sums = np.array(distribute(Prober.measure, self._recipe, tasks, label, self._at_once()))
+        """Idle cores take the next batches. They count only once they are asked for, so results stay the same."""
+
+        def tasks(numbers: range) -> list[Task]:
+            return [Task(self.stage, each, batch, along_basis) for batch in numbers for each in range(self._variables)]
+
+        if lacking := [task for task in tasks(batches) if task not in self._ahead]:
+            idle = 0 if along_basis else -len(lacking) % min(self._cores, self._at_once())
+            lacking += tasks(range(batches.stop, batches.stop + idle))[:idle]
+            end = self.spent + BATCH * len(batches)
+            label = f"Probing η (to {end}{f' of about {self.expected}' if self.expected > end else ''} products)"
+            found = distribute(Prober.measure, self._recipe, lacking, label, self._at_once())
+            self._ahead.update(zip(lacking, found, strict=True))
+        sums = np.array([self._ahead.pop(task) for task in tasks(batches)])
         self.spent += BATCH * len(batches)
         sums = sums.reshape(len(batches), self._variables, BATCH, 2, -1).transpose(0, 2, 3, 4, 1)
         sums = sums.reshape(-1, *self._along_basis.shape)
@@ -78,14 +92,16 @@ class _Estimate:
     def mismatch(self) -> Mismatch:
         """The error is the jackknife's, so that it takes in the estimate of the target's norm.
 
-        It is widened by Student's t over the normal quantile: ±1.96 errors are then a 95 % interval. Where
+        It is widened by Student's t over the normal quantile: ±1.96 errors are then a 95 % interval. Deflation
+        leaves few directions, whose probes are skewed, so the quantile then gains its Cornish–Fisher term. Where
         the basis leaves nothing to probe, rounding remains.
         """
         count, known = len(self.samples), self._recipe.value.norms
         total = self.samples.sum(axis=0)
         means = self._along_basis + np.concatenate([[total / count], (total - self.samples) / (count - 1)])
         etas = block_etas(means[:, 0], means[:, 1] if known is None else known)
-        errors = np.sqrt((count - 1) * etas[1:].var(axis=0)) * stdtrit(count - 1, 0.975) / 1.959964
+        skew = _SKEWNESS * (2 * _NORMAL**2 + 1) / (6 * count**0.5) if self.stage else 0.0
+        errors = np.sqrt((count - 1) * etas[1:].var(axis=0)) * (stdtrit(count - 1, 0.975) + skew) / _NORMAL
         return Mismatch(etas[0], np.maximum(errors, 1e-14 * (1 + etas[0])), self.spent)
 
 
@@ -103,7 +119,8 @@ def estimated_mismatch(
 
     It stops short of that at `max_probes` products for each variable.
     """
-    estimate = _Estimate(Recipe(Prober, comparison, law, seed, remembered), comparison.value.variables)
+    cores = thread_count() if is_local() and remembered is None else 1  # candidates share the cores among them
+    estimate = _Estimate(Recipe(Prober, comparison, law, seed, remembered), comparison.value.variables, cores)
     estimate.probe(_ROUND)
     deflation_pays = True
     while True:
@@ -115,7 +132,7 @@ def estimated_mismatch(
         lacking = count * (((result.errors / goals) ** 2).max() - 1)
         if lacking <= 0 or left < BATCH:
             return result
-        price = estimate.deflation_price()
+        price, estimate.expected = estimate.deflation_price(), estimate.spent + math.ceil(min(lacking, left))
         if (deflation_pays or lacking > left) and 2 * price < lacking and price <= left:
             estimate.deflate()
             before, after = count * result.errors**2, len(estimate.samples) * estimate.mismatch().errors ** 2
