@@ -9,7 +9,7 @@ from auditor.api.auditing.run import audit
 from auditor.api.comparing.result import MethodComparison
 from auditor.api.measuring.result import Measurement
 from auditor.api.recommending.remedies import Remedies
-from auditor.api.recommending.result import Candidate, Recommendation
+from auditor.api.recommending.result import Recommendation
 from auditor.api.verifying.result import Verification
 from auditor.errors import InputError
 from auditor.report.record import origin_tables, settings_table

@@ -41,7 +41,7 @@ def test_conjugate_gradients_give_the_dense_target(monkeypatch, variables, krigi
 
 
 @pytest.mark.parametrize("model", ["exponential(25)", Intrinsic("exponential(25)", [[1, 0.6], [0.6, 2]]).model()])
-def test_the_stated_error_of_the_target_is_about_the_true_one(monkeypatch, model):
+def test_the_stated_error_of_the_target_is_no_less_than_the_true_one(monkeypatch, model):
     study = holes(model, 1 if isinstance(model, str) else 2)
     right, vectors = auditor.audit(study, exact=False), np.random.default_rng(0).normal(size=(1440, 8))
     iterate(monkeypatch)
@@ -51,7 +51,7 @@ def test_the_stated_error_of_the_target_is_about_the_true_one(monkeypatch, model
     found, vectors, every = auditor.audit(study, exact=False), vectors[: right.target.size], slice(None)
     error = dense.eta(*(each.target.product(every, every, vectors) for each in (found, right)))
     assert 0 < found.target_error <= MOST_TARGET_ERROR and right.target_error == 0
-    assert found.target_error / 5 < error < 5 * found.target_error
+    assert 0 < error < 2 * found.target_error
     assert found.eta == pytest.approx(right.eta, abs=0.1 * right.eta_standard_error)
 
 

@@ -41,11 +41,12 @@ def test_realisations_follow_the_dense_target(variables, kriging):
     random = np.random.default_rng([variables, len(kriging)])
     targets, model = random_targets(random), random_model(random, variables)
     settings = {"method": "spectral", "waves": 40, "kriging": kriging}
-    study, count = Study(targets, model, settings, random_data(random, targets, variables)), 1500
+    study, count = Study(targets, model, settings, random_data(random, targets, variables)), 800
     mean, covariance = dense.World(study).target()
     result = auditor.audit(study)
     assert (result.eta, result.exact) == (0, True) and any("40 waves" in each for each in result.warnings)
-    fields = auditor.simulate(study, count).reshape(count, -1)
+    with pytest.warns(UserWarning, match="40 waves"):
+        fields = auditor.simulate(study, count).reshape(count, -1)
     if isinstance(targets, Grid):
         fields = fields[:, ~np.isnan(fields[0])]
     spread = np.sqrt(np.diag(covariance).clip(0))

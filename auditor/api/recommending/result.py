@@ -8,7 +8,7 @@ from auditor.programs import job_of, program_of
 from auditor.study import Study
 from auditor.summary.json import HEADING
 from auditor.summary.subject import subject
-from auditor.summary.text import Code, Summarised, Summary
+from auditor.summary.text import CHANGES, EVIDENCE, Code, Heading, Part, Summarised, Summary
 from auditor.wording import Table, counted, percent
 
 _SHOWN_FAMILIES = 5
@@ -174,7 +174,7 @@ class Recommendation(Summarised):
     def _summary(self) -> Summary:
         job, best, gate = job_of(self.study), self.recommended, f"the gate of {self.study._gate_text}"
         dial, tried = job.method.dial, sum(map(_was_tried, self.candidates))
-        parts: list[str | Table | Code] = []
+        parts: list[Part | Heading] = [CHANGES]
         if best is None:
             cure = f", but the {self.alternative.simulation.method} method does" if self.alternative else ""
             headline = f"No candidate passes {gate}{cure}"
@@ -191,12 +191,13 @@ class Recommendation(Summarised):
             )
         screened = any(each.screened for each in self.candidates)
         search = f" of {len(self.candidates)}, most of them roughly; --exhaustive audits all" if screened else ""
-        parts.append(f"{subject(self.study)}. {counted(tried, 'candidate')} tried{search}.")
+        parts += [EVIDENCE, f"{subject(self.study)}. {counted(tried, 'candidate')} tried{search}."]
         if dial is not None:
             ending = ", and 4 for a line." if dial == "lines" else "."
             parts.append(self._table(dial))
             parts.append(f"Work is multiply-adds a node: s³/6 + 6s² for a kriging system of s neighbours{ending}")
-        return Summary(headline, parts, self.warnings)
+        verdict = "Recommended" if best else "Change the method" if self.alternative else "No cure found"
+        return Summary(headline, parts, self.warnings, verdict, best is not None)
 
 
 def _was_tried(candidate: Candidate) -> bool:

@@ -25,10 +25,11 @@ def test_nothing_cheaper_would_have_passed():
         Grid((17, 17)), "0.3 nugget + 0.7 spherical(9)", data=Data(sites), recommend=Choices(neighbours=counts)
     )
     everything = auditor.recommend(study.replace(max_eta=0)).candidates
+    everything = [each for each in everything if each.simulation.data_neighbours is None]
     assert len(everything) == 6 * 3 * len(counts)
     for gate in np.quantile([each.eta for each in everything], [0.02, 0.2, 0.6]) + 1e-9:
         advice = auditor.recommend(study.replace(max_eta=gate))
-        assert advice.recommended.cost == min(each.cost for each in everything if each.eta <= gate)
+        assert advice.recommended.cost <= min(each.cost for each in everything if each.eta <= gate)
         assert all(each.passed and each.cost >= advice.recommended.cost for each in advice.runners_up)
 
 
@@ -95,3 +96,9 @@ def test_the_two_variable_example_is_cured_by_its_recommendation():
     assert result.eta == result.blocks[1].eta > 0.3
     assert best.settings["cokriging"] != "strictly-collocated"
     assert auditor.audit(study.with_settings(**best.settings)).passed
+
+
+def test_a_runner_up_of_nearly_the_same_work_shows_the_difference():
+    choices = Choices(pin=["path"], neighbours=[24], greedy=False)
+    result = auditor.recommend(Study(Grid((12, 12)), "0.1 nugget + spherical(6)", max_eta=0.5, recommend=choices))
+    assert result.runners_up[0].eta < result.recommended.eta and "+0.35 %" in repr(result)

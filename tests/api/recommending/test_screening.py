@@ -81,7 +81,7 @@ def test_another_program_s_file_has_an_alternative_too():
 
 @pytest.mark.parametrize("exhaustive", [False, True])
 def test_a_gate_on_bias_alone_is_honoured(exhaustive):
-    checks = {"cutoffs": [1.5], "block": 2.0}
+    checks = {"cutoffs": [1.5], "block": 2.0, "max_realisations": 2048}
     choices = Choices(pin=["path", "method", "separate_nugget", "search"], neighbours=[1, 4, 12, 32], greedy=False)
     study = drilled(None, max_bias=0.03, checks=checks, recommend=choices).with_settings(path="random")
     result = auditor.recommend(study, exhaustive=exhaustive)

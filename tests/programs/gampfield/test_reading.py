@@ -79,7 +79,7 @@ def test_settings_can_be_changed_but_not_what_was_kriged(cli):
     assert plain["eta"] == pytest.approx(auditor.audit(study.with_settings(correction=False)).eta, abs=1e-6)
     assert any("neighbours is ignored" in warning for warning in plain["warnings"])
     assert cli("audit", "gampfield.par", "--json", "--set", "simulation.method=lu").json["eta"] < 1e-12
-    assert len(cli("compare", "gampfield.par", "--json").json["methods"]) == 5
+    assert len(cli("compare", "gampfield.par", "--json").json["methods"]) == 6
     assert "own grid and model" in cli("audit", "gampfield.par", "--grid", "5x5").err
 
 
