@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from typing import NamedTuple
 
 from experiments.benchmark import Row
 
@@ -11,9 +12,15 @@ from experiments.benchmark import Row
 _WITH_PEAK = """
 import sys
 from auditor.cli import run
-assert run(sys.argv[1:]) == 0
+assert run(sys.argv[1:]) in (0, 1)
 print(next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM")))
 """
+
+
+class Run(NamedTuple):
+    seconds: float
+    peak: float  # bytes
+    printed: str
 
 
 def command_seconds(*arguments: str, **environment: str) -> float:
@@ -27,11 +34,17 @@ def command_seconds(*arguments: str, **environment: str) -> float:
     return time.perf_counter() - start
 
 
-def peak_memory(case: str, gigabytes: float, *options: str) -> Row:
-    """The resident memory of `auditor audit OPTIONS`, on Linux."""
+def measured(*arguments: object) -> Run:
+    """The time and the resident memory of `auditor ARGUMENTS`, on Linux. A gate may fail."""
     start = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", _WITH_PEAK, "audit", *options], check=True, capture_output=True)
-    peak, taken = int(done.stdout.split()[-1]) * 1024 / 1e9, time.perf_counter() - start
+    done = subprocess.run([sys.executable, "-c", _WITH_PEAK, *map(str, arguments)], check=True, capture_output=True)
+    *printed, peak = done.stdout.decode().splitlines()
+    return Run(time.perf_counter() - start, int(peak) * 1024, "\n".join(printed))
+
+
+def peak_memory(case: str, gigabytes: float, *options: str) -> Row:
+    taken, peak, _ = measured("audit", *options)
+    peak /= 1e9
     return Row(
         f"{case}: memory",
         f"{taken:.3g} s, start-up included",

@@ -61,13 +61,11 @@ def drill_holes(extent: float) -> auditor.Data:
 
 
 def _volume() -> Iterator[Row]:
-    times = {}
-    for kind, at_most in ("spherical", 5), ("exponential", None):
-        study = auditor.Study(auditor.Grid((100, 100, 100)), f"{kind}(20)")
-        times[kind], conditional = _audit_seconds(study), _audit_seconds(study.replace(data=drill_holes(99)), 1)
-        yield no_slower(f"100³ with 5,000 data, {kind} 20, k = 20 + 20", conditional, "no data", times[kind], at_most)
+    study = auditor.Study(auditor.Grid((100, 100, 100)), "spherical(20)")
+    bare, conditional = _audit_seconds(study), _audit_seconds(study.replace(data=drill_holes(99)), 1)
+    yield no_slower("100³ with 5,000 data, spherical 20, k = 20 + 20", conditional, "no data", bare, 5)
     case, large = "Ten million nodes (216³), spherical 20", auditor.Study(auditor.Grid((216,) * 3), "spherical(20)")
-    yield no_slower(case, _audit_seconds(large, 1), "100³", times["spherical"], 15)
+    yield no_slower(case, _audit_seconds(large, 1), "100³", bare, 15)
     yield peak_memory(case, 12, "--grid", "216x216x216", "--model", "spherical(20)")
 
 

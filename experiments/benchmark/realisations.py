@@ -1,4 +1,4 @@
-"""Drawing, writing and verifying 100 sequential realisations of 300×300."""
+"""Drawing, writing and verifying realisations of 300×300."""
 
 import os
 import tempfile
@@ -28,7 +28,18 @@ def _geone_seconds() -> float:
     return 5 * seconds(draw, 1, warm_up=False)
 
 
+def _waves() -> Row:
+    import gstools
+
+    study = auditor.Study(auditor.Grid(SHAPE), "exponential(40)", {"method": "spectral", "waves": 2000})
+    field = gstools.SRF(gstools.Exponential(dim=2, len_scale=40 / 3), mode_no=2000)
+    theirs = seconds(lambda: field.structured([np.arange(side) for side in SHAPE], seed=1), 2)
+    ours = seconds(lambda: auditor.simulate(study, 1))
+    return faster("One realisation of 2,000 waves, 300×300", ours, "GSTools' SRF", theirs, 20)
+
+
 def measure() -> Iterator[Row]:
+    yield _waves()
     study = auditor.Study(auditor.Grid(SHAPE), "spherical(40)", auditor.Simulation(path="random", neighbours=20))
     ours = seconds(lambda: auditor.simulate(study, COUNT))
     yield faster(CASE, ours, "geone (a path for each; 5 times its time for 20)", _geone_seconds(), 30)

@@ -42,7 +42,7 @@ def test_conjugate_gradients_give_the_dense_target(monkeypatch, variables, krigi
 
 @pytest.mark.parametrize("model", ["exponential(25)", Intrinsic("exponential(25)", [[1, 0.6], [0.6, 2]]).model()])
 def test_the_stated_error_of_the_target_is_no_less_than_the_true_one(monkeypatch, model):
-    study = holes(model, 1 if isinstance(model, str) else 2)
+    study = holes(model, 1 if isinstance(model, str) else 2).replace(checks={"max_probes": 16, "lags": 1})
     right, vectors = auditor.audit(study, exact=False), np.random.default_rng(0).normal(size=(1440, 8))
     iterate(monkeypatch)
     monkeypatch.setattr("auditor.law.mesh.plan._STORED", 1e3)

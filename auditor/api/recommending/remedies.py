@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from auditor.api.auditing.result import Audit
+from auditor.api.recommending.bench import Depth
 from auditor.api.recommending.candidate import Candidate, assignment
 from auditor.api.recommending.menu import Family
 from auditor.api.recommending.run import alternative, gated
@@ -15,6 +16,7 @@ from auditor.runtime.cluster import Recipe, resources
 from auditor.summary.json import without_arrays
 from auditor.wording import listing
 
+_EXACT_UP_TO = 2_500  # values, for the curve
 _SHARE = 0.3  # of recommend's budget, for a large study
 
 
@@ -59,7 +61,8 @@ class Remedies:
                     rungs = more
             family = family._replace(trials=[family.trials[rung] for rung in rungs if values[rung] != self.setting])
             with resources():
-                search.screen(family.trials)
+                small = self.audit.exact and search.values <= _EXACT_UP_TO and self._study.max_bias is None
+                search.measure(family.trials, Depth.AUDIT if small else Depth.ROUGH)
         return search, family
 
     @cached_property

@@ -107,8 +107,10 @@ class Screening(Search):
                 if not below or (len({each.family for each in below}) < RUNNERS_UP and self._affords(below + lower)):
                     below += lower
         self.screen(below)
-        hopeful = [pair for pair in self.tried(families) if pair[1]._hopeful]
+        hopeful = [pair for pair in self.tried(families) if pair[1]._hopeful or pair[1].passed]
         for trial, rough in sorted(hopeful, key=lambda pair: (pair[0].cost, pair[1].eta)):
+            if rough.passed:
+                return rough
             if self._is_doubtful(rough) and not self._passes_estimated(trial):
                 continue
             if (audited := self.measure([trial])[0]).passed:

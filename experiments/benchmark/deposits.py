@@ -1,0 +1,70 @@
+"""Whole commands on real deposits and on many drill holes, each beside a plain audit."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from experiments import deposits
+from experiments.benchmark import Row, no_slower
+from experiments.benchmark._processes import Run, measured
+
+GOLD = Path(__file__).parents[2] / "examples/gold.toml"
+
+
+def _best(repeats: int, *arguments: object) -> Run:
+    return min(measured(*arguments) for _ in range(repeats))
+
+
+def _row(case: str, ours: Run, base: str, theirs: Run, at_most: float, gibibytes: float | None = None) -> Row:
+    row, peak = no_slower(case, ours.seconds, base, theirs.seconds, at_most), ours.peak / 2**30
+    row = row._replace(measured=f"{row.measured}, {peak:.2f} GiB")
+    return (
+        row._replace(target=f"{row.target}, and {gibibytes:g} GiB", met=row.met and peak <= gibibytes)
+        if gibibytes
+        else row
+    )
+
+
+def _recommending(name: str, study: Path, audit: Run, at_most: float, repeats: int) -> Row:
+    run = _best(repeats, "recommend", study, "--json")
+    found = json.loads(run.printed)
+    cure = found["recommended"] or found["alternative"]
+    row = _row(f"`recommend`, {name}: {cure['method'] if cure else 'nothing'} passes", run, "audit", audit, at_most)
+    return row._replace(met=row.met and cure is not None)
+
+
+def _real(folder: Path) -> Iterator[Row]:
+    study = deposits.muestras(folder)
+    audit = _best(4, "audit", study)
+    yield _recommending("muestras", study, audit, 8, 2)
+    grading = "--cutoffs", "0.7,1.0,1.5", "--block", "20x20x12"
+    yield _row("muestras with three cut-offs", _best(2, "audit", study, *grading), "without", audit, 8)
+    study = deposits.babbitt(folder)
+    bare, audit = _best(2, "audit", deposits.babbitt(folder, with_data=False)), _best(2, "audit", study)
+    yield _row("Babbitt, 10⁶ nodes and 23,685 samples", audit, "no data", bare, 2.5, 3)
+    yield _recommending("Babbitt", study, audit, 12, 1)
+    grading = "--cutoffs", "auto", "--block", "100x100x50"
+    yield _row("Babbitt with three cut-offs", _best(1, "audit", study, *grading), "without", audit, 15)
+    drawing = "--set", "simulation.method=spectral", "--realisations", 100, "--output", folder / "fields.npy"
+    yield _row("100 spectral realisations of Babbitt", _best(1, "simulate", study, *drawing), "audit", audit, 10)
+
+
+def _synthetic(folder: Path) -> Iterator[Row]:
+    def audit(holes: int, structure: str, repeats: int) -> Run:
+        return _best(repeats, "audit", deposits.drilled(folder, holes, 100, structure))
+
+    bounded, endless = (audit(50, f"{kind}(20)", 2) for kind in ("spherical", "exponential"))
+    yield _row("100³ with 5,000 data, exponential 20", endless, "spherical", bounded, 2)
+    few, many = audit(120, "exponential(25)", 2), audit(1200, "exponential(25)", 1)
+    yield _row("100³ with 120,000 samples, exponential 25", many, "a tenth of the holes", few, 6, 6)
+
+
+def measure() -> Iterator[Row]:
+    yield _recommending("gold.toml", GOLD, _best(6, "audit", GOLD), 4, 4)
+    with tempfile.TemporaryDirectory() as folder:
+        if deposits.available():
+            yield from _real(Path(folder))
+        else:
+            yield Row("muestras and Babbitt", "skipped: their data are absent")
+        yield from _synthetic(Path(folder))
