@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from auditor.checks.check import Evidence, Finding
 from auditor.checks.grade_tonnage.rows import RIGHT_COVERAGE, GradeTonnage, GradeTonnages
+from auditor.checks.spread import beyond_error
 from auditor.space.targets import Grid
 from auditor.wording import Table, by, percent
 
@@ -31,20 +32,23 @@ def _figure(value: float) -> str:
     return f"{value:,.{max(3 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
+def _decimals(errors: Iterable[float | None], usual: int, scale: float = 1.0) -> int:
+    """One more than usual where an error would look like none."""
+    return usual + any(error and scale * error < 0.5 * 10**-usual for error in errors)
+
+
 def _estimate(value: float, error: float | None, decimals: int, sign: str = "") -> str:
-    """With a decimal more where the error would look like none."""
-    decimals += bool(error and error < 0.95 * 10**-decimals)
     shown = f"{round(value, decimals) + 0.0:{sign},.{decimals}f}"
     return f"{shown} ± {max(error, 10**-decimals):,.{decimals}f}" if error else shown
 
 
-def _percent(share: float, error: float | None, decimals: int = 1, sign: str = "") -> str:
+def _percent(share: float, error: float | None, decimals: int, sign: str = "") -> str:
     return f"{_estimate(100 * share, 100 * (error or 0.0), decimals, sign)} %"
 
 
-def _sure(gap: float, error: float | None) -> float:
+def _sure(gap: float, error: float | None, among: int = 1) -> float:
     """How much of a gap is left after three standard errors; 0 if it may be noise."""
-    return max(gap - 3 * (error or 0.0), 0.0) if gap > _ROUNDING else 0.0
+    return gap - 3 * (error or 0.0) if gap > _ROUNDING and beyond_error(gap, error, among) else 0.0
 
 
 def _sure_bias(row: GradeTonnage) -> float:
@@ -77,7 +81,8 @@ def _bias(rows: list[GradeTonnage], tonnes: float | None, evidence: Evidence) ->
     for row in filter(_sure_bias, pair):
         assert row.simulated and row.target and row.bias
         direction = "high" if row.simulated.mean > row.target.mean else "low"
-        clauses.append(f"{row.quantity} is {_percent(abs(row.bias), row.bias_standard_error)} too {direction}")
+        size = _percent(abs(row.bias), row.bias_standard_error, _decimals([row.bias_standard_error], 1, 100))
+        clauses.append(f"{row.quantity} is {size} too {direction}")
         if row.quantity == "tonnage":
             ours, right = (_amount(row, side.mean, tonnes) for side in (row.simulated, row.target))
             amounts = f" The run puts {ours}{'' if tonnes else ' of ' + extent(evidence)} above it; {right} is right."
@@ -92,10 +97,18 @@ def _uncertainty(rows: list[GradeTonnage], evidence: Evidence) -> Iterator[Findi
 
     # Too much coverage is no finding: ties give it to a right run too, and too wide a spread is told below.
     def missed(row: GradeTonnage) -> float:
-        return 0.0 if row.coverage is None else _sure(RIGHT_COVERAGE - row.coverage, row.coverage_standard_error)
+        return (
+            0.0
+            if row.coverage is None
+            else _sure(RIGHT_COVERAGE - row.coverage, row.coverage_standard_error, len(rows))
+        )
 
     def stretched(row: GradeTonnage) -> float:
-        return 0.0 if row.spread_ratio is None else _sure(abs(row.spread_ratio - 1), row.spread_ratio_standard_error)
+        return (
+            0.0
+            if row.spread_ratio is None
+            else _sure(abs(row.spread_ratio - 1), row.spread_ratio_standard_error, len(rows))
+        )
 
     if missed(row := max(rows, key=missed)):
         assert row.coverage is not None
@@ -136,10 +149,11 @@ def _note(rows: GradeTonnages, evidence: Evidence) -> str:
     )
 
 
-def _cells(row: GradeTonnage, tonnes: float | None) -> Iterable[str]:
+def _cells(row: GradeTonnage, rows: GradeTonnages) -> Iterable[str]:
     for side in row.simulated, row.target:
-        yield "none" if side is None else _amount(row, side.mean, tonnes).split()[0]
-    yield "" if row.bias is None else _percent(row.bias, row.bias_standard_error, sign="+")
+        yield "none" if side is None else _amount(row, side.mean, rows.tonnes).split()[0]
+    decimals = _decimals((each.bias_standard_error for each in rows), 1, 100)
+    yield "" if row.bias is None else _percent(row.bias, row.bias_standard_error, decimals, "+")
     yield "" if row.spread_ratio is None else _estimate(row.spread_ratio, row.spread_ratio_standard_error, 2)
     yield "" if row.coverage is None else _percent(row.coverage, row.coverage_standard_error, 0)
 
@@ -154,7 +168,7 @@ def table(rows: GradeTonnages, evidence: Evidence) -> Table | None:
     cells = []
     for row in rows:
         cutoff = f"{row.cutoff:g}{evidence.of(row.variable)}" if row.quantity == "tonnage" else ""
-        cells.append([cutoff, labels[row.quantity], *_cells(row, rows.tonnes)])
+        cells.append([cutoff, labels[row.quantity], *_cells(row, rows)])
     return Table(
         "", ["Cut-off", "Above it", "Simulated", "Right", "Bias", "Spread", "Coverage"], cells, _note(rows, evidence)
     )
