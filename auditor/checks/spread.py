@@ -69,12 +69,13 @@ class Ratio:
         """The average, if it is surely and notably off; and the extreme, which is exact where it was found."""
         extreme, gap = max(self.min, self.max, key=lambda ratio: abs(ratio - 1)), abs(self.mean - 1)
         local, worst = f"up to {off(extreme)} {somewhere}", abs(extreme - 1)
+        felt = min(worst / 3, 0.1)  # a few places, however wrong, cost less than the whole
         if gap <= NOTABLE or not beyond_error(gap, self._error):
-            return Finding(worst, f"{subject} is {local}.", weight / 3)
+            return Finding(worst, f"{subject} is {local}.", weight * felt / (worst or 1.0))
         average = off(self.mean, self._error) + (" on average" if self.min < self.max else "")
         average += f", and {local}" if worst > gap + NOTABLE else ""
         effect = f"uncertainty is {'understated' if self.mean < 1 else 'overstated'}"
-        return Finding(max(gap, worst / 3), f"{subject} is {average}: {effect}.", weight)
+        return Finding(max(gap, felt), f"{subject} is {average}: {effect}.", weight)
 
 
 @dataclass(frozen=True)

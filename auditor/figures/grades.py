@@ -124,7 +124,7 @@ def realisation_map(
 def _in_units(rows: GradeTonnages, quantity: str, name: str) -> tuple[float, str]:
     """The factor that turns a quantity into what people read, and its label."""
     if quantity == "grade":
-        return 1.0, f"mean {name} above the cut-off"
+        return 1.0, name
     if rows.tonnes is None:
         return (100.0, "% of the domain") if quantity == "tonnage" else (1.0, "share × grade")
     multiple, unit = unit_of(rows.tonnes)

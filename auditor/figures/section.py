@@ -136,8 +136,9 @@ class Section:
     def paint_data(self, ax: Axes, positions: Floats, values: Floats, label: str, **scale: Any) -> None:
         """Data over the nodes' outline, the highest on top. The frame grows to show those outside."""
         margin = 0.02 * (self._high - self._low)
-        self._low = np.minimum(self._low, positions.min(axis=0) - margin)
-        self._high = np.maximum(self._high, positions.max(axis=0) + margin)
+        low, high = positions.min(axis=0), positions.max(axis=0)
+        self._low = np.where(low < self._low, low - margin, self._low)
+        self._high = np.where(high > self._high, high + margin, self._high)
         if self.is_profile:
             ax.plot(self.places(positions)[0], values, ".", color=BLUE)
             chart(ax, self._names[self.axes[0]], label)

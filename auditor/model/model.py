@@ -201,7 +201,8 @@ def in_one_line(model: Model, digits: int = 6, variable: int = 0) -> str:
 
     def term(item: Structure) -> str:
         arguments = [f"{length:.{digits}g}" for length in item.range]
-        arguments += [f"{name}={angle:g}" for name, angle in zip(("azimuth", "dip", "roll"), item.angles, strict=False)]
+        angles = zip(("azimuth", "dip", "roll"), item.angles, strict=False)
+        arguments += [f"{name}={angle:g}" for name, angle in angles if angle]
         arguments += [] if item.smoothness is None else [f"smoothness={item.smoothness:g}"]
         return f"{item.sill[variable][variable]:.{digits}g} {item.type}({', '.join(arguments)})"
 

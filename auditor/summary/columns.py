@@ -1,6 +1,7 @@
 """Lining up the numbers in a table, for every kind of output."""
 
 import re
+from collections import Counter
 from typing import NamedTuple
 
 from auditor.wording import Table
@@ -12,10 +13,15 @@ _NO_NUMBER = "", "none", "-", "–"
 
 
 class Column(NamedTuple):
-    """If `numeric`, set it to the right: with `pads` spaces after each cell, the decimal points then line up."""
+    """If `numeric`, set it to the right: with blanks as wide as its `pads`, the decimal points then line up."""
 
     numeric: bool
-    pads: list[int]
+    pads: list[str]
+
+
+def _lacking(tail: str, longest: str) -> str:
+    own, full = (Counter(re.sub(r"\d", "0", each)) for each in (tail, longest))
+    return "".join((full - own).elements())[: len(longest) - len(tail)]
 
 
 def columns(table: Table) -> list[Column]:
@@ -24,11 +30,11 @@ def columns(table: Table) -> list[Column]:
         cells = [row[place] for row in table.rows]
         numbers = [_NUMBER.fullmatch(cell) for cell in cells]
         numeric = any(numbers) and all(each or cell in _NO_NUMBER for each, cell in zip(numbers, cells, strict=True))
-        pads = [0] * len(cells)
+        pads = [""] * len(cells)
         # Tonnes above a grade have nothing to compare, and a point far to the left would only look like a slip.
         decimals = [len(each[2]) for each in numbers if each]
         if numeric and max(decimals) - min(decimals) <= _MOST_PADDING:
-            longest = max(len(each[1]) for each in numbers if each)
-            pads = [longest - len(each[1]) if each else 0 for each in numbers]
+            longest = max((each[1] for each in numbers if each), key=len)
+            pads = [_lacking(each[1], longest) if each else "" for each in numbers]
         found.append(Column(numeric, pads))
     return found

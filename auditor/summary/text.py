@@ -77,7 +77,7 @@ def _laid_out(table: Table, style: str = "simple", space: str = " ") -> str:
     found = columns(table)
     # Tabulate would strip padding that is made of spaces.
     rows = [
-        [printable(cell) + _PAD * column.pads[place] for cell, column in zip(row, found, strict=True)]
+        [printable(cell) + _PAD * len(column.pads[place]) for cell, column in zip(row, found, strict=True)]
         for place, row in enumerate(table.rows)
     ]
     sides = ["right" if column.numeric else "left" for column in found] if rows else None

@@ -214,11 +214,13 @@ class Audit(Summarised):
         verdict = self._verdict
         costs, lesser = self._costs(_MOST_FINDINGS, verdict.hints())
         accuracy = f"The target is computed to an η of about {self.target_error:.1g}." if self.target_error else ""
+        transformed = self.study.data is not None and set(self.study.data.transform) != {"none"}
+        scale = "These figures are of the transformed values." if transformed else ""
         parts: list[Part | Heading] = [
             *(COSTS, *costs),
             *(CHANGES, Bullets(verdict.changes(self._job.method.dial is not None, bool(self.warnings)))),
             *(STUDY, self._description()),
-            *(EVIDENCE, *self._tables(False), *joined([accuracy])),
+            *(EVIDENCE, *joined([scale, accuracy, *self._tables(False)])),
         ]
         details = joined(check.details(self._figures[check.key], self._labelled) for check in checks())
         more: list[Part] = [Bullets(lesser)] if lesser else []

@@ -112,7 +112,8 @@ class Verdict(NamedTuple):
 
     def changes(self, tunable: bool, warned: bool) -> list[str]:
         if self.good:
-            return ["Nothing needs to change, unless a warning calls for it." if warned else "Nothing needs to change."]
+            reason = "" if self.passed is None else " to pass the gate"
+            return [f"Nothing needs to change{reason}{', but see the warnings' * warned}."]
         search = "“auditor recommend” for the cheapest settings that pass, or " * tunable
         changes = [f"Run {search}“auditor compare” for the other methods."]
         if self.rows and self.study.max_bias is None:

@@ -85,8 +85,11 @@ class Kriged(Summarised):
 
     def table(self) -> dict[str, Any]:
         """The columns that `--output` writes, by name; ready for `pandas.DataFrame`."""
+        return self._columns(self.variables)
+
+    def _columns(self, names: Sequence[str]) -> dict[str, Any]:
         columns: dict[str, Any] = dict(zip(AXES, self.coordinates.T, strict=False))
-        for place, (name, kind) in enumerate(zip(self.variables, self._kinds(), strict=True)):
+        for place, (name, kind) in enumerate(zip(names, self._kinds(), strict=True)):
             estimates, variances = self.estimates[:, place], self.variances[:, place]
             own: dict[str, Any] = {"estimate": estimates, "variance": variances}
             if kind != "none":
@@ -98,7 +101,7 @@ class Kriged(Summarised):
                 own |= {"observed": self.observed[:, place], "error": errors, "score": standardised(errors, variances)}
             own["neighbours"] = self.neighbours[:, place]
             columns |= {f"{name}_{key}": column for key, column in own.items()}
-        for (a, first), (b, second) in combinations(enumerate(self.variables), 2):
+        for (a, first), (b, second) in combinations(enumerate(names), 2):
             columns[f"{first}_{second}_covariance"] = self.error_covariances[:, a, b]
         if len(self.variables) > 1:
             columns["trace"] = self.trace
@@ -190,7 +193,7 @@ class Kriged(Summarised):
         parts: list[str | Table] = [self._paragraph(names)]
         if len(self.estimates) <= _MOST_SHOWN:
             hidden = ("_neighbours", "_error", "_score")
-            shown = {name: column for name, column in self.table().items() if not name.endswith(hidden)}
+            shown = {name: column for name, column in self._columns(names).items() if not name.endswith(hidden)}
             digits = [10 if name in AXES else 5 for name in shown]
             rows = [list(map(_figure, row, digits)) for row in zip(*shown.values(), strict=True)]
             parts.append(Table("", list(shown), rows))

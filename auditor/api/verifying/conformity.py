@@ -4,7 +4,7 @@ The law's own draws are back-transformed and rounded as the given realisations w
 through the same steps. So clamped tails, few digits and mixtures of paths need no theory of their own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,14 +46,14 @@ def missing_codes(transform: Transform, mean: Floats, scale: float) -> list[floa
 
 
 class _Examiner:
-    def __init__(self, sampler: Sampler, fields: Floats, gaussian: bool, seed: int) -> None:
+    def __init__(self, sampler: Sampler, fields: Floats, gaussian: bool, seed: int, names: Sequence[str]) -> None:
         self._sampler, self._fields, self._gaussian, self._seed = sampler, fields, gaussian, seed
         problem = sampler.problem
-        self._names = problem.model.names
+        self._names = names
         self._transforms = [Identity()] * len(self._names) if gaussian else problem.transforms
         self._precisions = [Precision.of(fields[:, variable]) for variable in range(len(self._names))]
         self._data = sampler.mean[sampler.fixed] if gaussian else sampler.fixed_values
-        self.statistics = Statistics(problem.layout, self._names, sampler.mean, sampler.scales)
+        self.statistics = Statistics(problem.layout, problem.model.names, sampler.mean, sampler.scales)
         self._spreads = [
             float(np.ptp(transform.back(mean.mean() + np.array([-scale, scale])))) / 2
             for transform, mean, scale in zip(self._transforms, sampler.mean, sampler.scales, strict=True)
@@ -135,9 +135,11 @@ class _Examiner:
         ]
 
 
-def conformity(sampler: Sampler, fields: Floats, *, gaussian: bool, false_alarm_rate: float, seed: int) -> Conformity:
-    """`fields` are over (realisation, variable, node), in the data's units unless `gaussian`."""
-    examiner, size = _Examiner(sampler, fields, gaussian, seed), sampler.mean.size
+def conformity(
+    sampler: Sampler, fields: Floats, *, gaussian: bool, false_alarm_rate: float, seed: int, labels: Sequence[str]
+) -> Conformity:
+    """`fields` are over (realisation, variable, node), in the data's units unless `gaussian`. Sentences use `labels`."""
+    examiner, size = _Examiner(sampler, fields, gaussian, seed, labels), sampler.mean.size
     count = reference_count(len(fields), size, false_alarm_rate)
     needed = 32.0 * (count + len(fields)) * examiner.statistics.width
     require_memory(needed, f"Testing {len(fields):,} realisations", "Verify a part of them.")

@@ -13,6 +13,7 @@ from auditor.programs import job_of
 from auditor.runtime.threads import using_threads
 from auditor.space.fields import as_fields
 from auditor.study import Study
+from auditor.summary.subject import labels
 from auditor.values import invalid
 
 
@@ -65,7 +66,14 @@ def verify(
                 warnings.append(f"The number of realisations is {len(fields):,}, where the run asks for {asked:,}.")
             return Verification(study, len(fields), editions=compare_editions(job, fields), warnings=warnings)
         sampler, rate = Sampler(job), float(false_alarm_rate)
-        found = conformity(sampler, fields, gaussian=gaussian, false_alarm_rate=rate, seed=check_seed(study))
+        found = conformity(
+            sampler,
+            fields,
+            gaussian=gaussian,
+            false_alarm_rate=rate,
+            seed=check_seed(study),
+            labels=[*labels(study).values()],
+        )
     checks, p_value, limit = found.verdict or ([], None, None)
     return Verification(
         study,
