@@ -34,6 +34,7 @@ study_options = together(
     click.option("--model", metavar="TEXT", help='The model, as in "0.3 nugget + 0.7 spherical(10)".'),
     click.option("--path", metavar="NAME", help="The visiting path, or a file of node indices."),
     click.option("--neighbours", metavar="K", help='Earlier nodes in a neighbourhood, or "all".'),
+    click.option("--preset", metavar="NAME", help="Follow gstat, geone, gstatsim, sgems or gstools."),
     click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any key of the study."),
 )
 gate_options = together(
@@ -81,6 +82,7 @@ def study_from(
     max_eta: float | str | None = None,
     cutoffs: str | None = None,
     max_bias: float | str | None = None,
+    preset: str | None = None,
 ) -> "Study":
     """The study in `file`, changed by the options; or, without a file, the one that they describe.
 
@@ -96,6 +98,7 @@ def study_from(
         "grid.shape": grid and lengths("--grid", grid),
         "model": model,
         "checks.cutoffs": cutoffs and ("auto" if cutoffs.casefold() == "auto" else lengths("--cutoffs", cutoffs)),
+        "simulation.preset": preset,
         "simulation.path": str(Path(path).resolve()) if path and "." in path else path,
         "simulation.neighbours": neighbours and parse_assignment(f"key={neighbours}")[1],
     }

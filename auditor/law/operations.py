@@ -59,6 +59,20 @@ class DrawnBy(Law):
         return []
 
 
+class LowRank(Law):
+    """mean + root·ε, where `root` has a few columns and ε is white."""
+
+    def __init__(self, root: Floats, mean: Floats | None) -> None:
+        super().__init__(len(root), mean)
+        self._root = root
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        return self._root[rows] @ (self._root[columns].T @ vectors)
+
+    def effort(self, entries: Entries) -> float:
+        return 2.0 * self.count(entries) * self._root.shape[1]
+
+
 class Sum(Law):
     """The sum of independent fields. The first should be the dearest, since its `order` is taken."""
 

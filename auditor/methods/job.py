@@ -25,6 +25,8 @@ class Job:
 
     follows = False
     """Whether it follows another program."""
+    one_of_many_paths = False
+    """Whether one run's realisations share a path that changes with the seed, so that η has a spread over runs."""
     realisations = 1
     """How many to draw if the user does not say."""
     varies_data = True

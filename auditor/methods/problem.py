@@ -88,6 +88,11 @@ class Problem:
         other.values, other.warnings = None if self.values is None else values.T[measured.T], warnings
         return other
 
+    def without_data(self) -> "Problem":
+        other = self._with(self.model, Layout(self.layout.targets, self.model.count))
+        other.data, other.values, other.warnings = None, np.empty(0), []
+        return other
+
     def table(self) -> Floats:
         """The Gaussian values as (row, variable): NaN where there is none, and 0 if the data have no values."""
         values = np.zeros(self.layout.data) if self.values is None else self.values

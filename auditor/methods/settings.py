@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from auditor.errors import InputError
 from auditor.law.base import USUAL_WAVES
@@ -34,7 +34,7 @@ from auditor.values import (
 from auditor.wording import suggestion
 
 MethodName = Literal["sequential", "two-step", "turning-bands", "p-field", "lu", "spectral"]
-Preset = Literal["none", "cosim"]
+Preset = Literal["none", "cosim", "gstat", "geone", "gstatsim", "sgems", "gstools"]
 METHODS: tuple[str, ...] = get_args(MethodName)
 MOST_PATHS, MOST_LINES, MOST_LAGS, MOST_WAVES = 1000, 100_000, 1000, 1_000_000
 _COUNT = 'a whole number of 0 or more, or "all"'
@@ -171,6 +171,12 @@ class Simulation(Value):
         total_neighbours: int | Literal["all"] | None = None,
         assign_data: bool = False,
     ) -> None: ...
+
+    @model_validator(mode="after")
+    def _method_of_preset(self) -> Self:
+        if self.preset == "gstools" and "method" not in self.model_fields_set:
+            vars(self)["method"] = "p-field"  # still a default, so that it goes when the preset does
+        return self
 
     @property
     def degree(self) -> int | None:

@@ -25,9 +25,13 @@ def assert_law(law, mean, covariance):
     assert_allclose(law.mean, mean, **close)
 
 
-def law_of(study):
+def outcome_of(study):
     job = job_of(study)
-    return job.build(job.problem())[0].law
+    return job.build(job.problem())[0]
+
+
+def law_of(study):
+    return outcome_of(study).law
 
 
 @pytest.mark.parametrize(("variables", "seed"), [(m, seed) for m, count in ((1, 30), (2, 12)) for seed in range(count)])

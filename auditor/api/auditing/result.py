@@ -180,7 +180,9 @@ class Audit(Summarised):
         basis = "exact" if self.exact else f"estimated from {self.probes} products"
         basis += ", by construction" * self._outcome.follows_target
         basis += ", of a law with one approximate step" * bool(self.details.get("approximate"))
-        return Verdict(self.study, self._labelled, self._figures["grade_tonnage"], basis, self.passed)
+        return Verdict(
+            self.study, self._labelled, self._figures["grade_tonnage"], basis, self.passed, bool(self._job.veto)
+        )
 
     def _checks(self, costly: bool) -> list[tuple[Check[Any], Any]]:
         """Those that measure what users report, or else the others, each with its figures."""

@@ -13,6 +13,7 @@ from auditor.api.auditing.laws import (
     require_room,
     verdict,
 )
+from auditor.api.auditing.paths import with_spread_over_paths
 from auditor.api.auditing.result import Audit
 from auditor.checks import checks
 from auditor.checks.check import Evidence
@@ -84,6 +85,8 @@ def run_checks(
         mismatch = Mismatch.none(model.count) if first is None else estimate(study, comparison, remembered=first)
         moments = sampled_moments(comparison.value, layout, lags, seed, first)
 
+    if job.one_of_many_paths and mismatch.eta > 1e-6:
+        outcome = with_spread_over_paths(study, job, built.value, mismatch.eta)
     grading = grading_of(study, job, problem)._replace(assessors=assessors)
     evidence = Evidence(laws, layout, model, study.checks, seed, mismatch, lags, moments, grading)
     figures = {check.key: check.measure(evidence) for check in checks()}
@@ -95,7 +98,7 @@ def run_checks(
         exact=not mismatch.probes,
         probes=mismatch.probes,
         target_error=problem.target_error,
-        passed=verdict(study, mismatch, rows),
+        passed=verdict(study, mismatch, rows) and not job.veto,
         checked_nodes=moments.nodes,
         variance_ratios=variance_ratios(evidence),
         warnings=[

@@ -21,6 +21,8 @@ class Verdict(NamedTuple):
     rows: GradeTonnages
     basis: str
     passed: bool | None
+    vetoed: bool = False
+    """Whether the program is known not to follow the law that was audited."""
 
     @property
     def _biased(self) -> GradeTonnage | None:
@@ -52,7 +54,7 @@ class Verdict(NamedTuple):
     @property
     def good(self) -> bool:
         """Without a gate: η is within the usual one, and nothing that η leaves out is notably off."""
-        return (self._close and not self._unseen) if self.passed is None else self.passed
+        return (self._close and not self._unseen and not self.vetoed) if self.passed is None else self.passed
 
     @property
     def _led_by_bias(self) -> bool:
@@ -69,6 +71,8 @@ class Verdict(NamedTuple):
         """The largest words on the page."""
         if self.passed is not None:
             return "PASS" if self.passed else "FAIL"
+        if self.vetoed:
+            return "Measure the program itself"
         if self._led_by_bias:
             return (text := self._bias_words())[0].upper() + text[1:]
         if self._close:
@@ -100,6 +104,7 @@ class Verdict(NamedTuple):
         clauses, gate = [self._on_eta(), self._on_bias()], self.study.max_bias
         if gate is not None and (self.study.max_eta is None or not self.rows.passes(gate)):
             clauses.reverse()
+        clauses.append("the program itself does not follow this law, so it cannot pass" * self.vetoed)
         return "; ".join(filter(None, [*clauses, "no gate is set" * (self.passed is None)]))
 
     def hints(self) -> list[str]:
@@ -116,6 +121,8 @@ class Verdict(NamedTuple):
             return [f"Nothing needs to change{reason}{', but see the warnings' * warned}."]
         search = "“auditor recommend” for the cheapest settings that pass, or " * tunable
         changes = [f"Run {search}“auditor compare” for the other methods."]
+        if self.vetoed:
+            return ["Run “auditor measure” on the program's own realisations, or “auditor compare” for other methods."]
         if self.rows and self.study.max_bias is None:
             changes.append("To judge by tonnage and metal rather than by η, gate on their bias, as in --max-bias 2%.")
         return changes

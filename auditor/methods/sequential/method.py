@@ -1,6 +1,7 @@
 """Sequential Gaussian simulation and cosimulation, conditioned directly or in two steps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -24,6 +25,8 @@ from auditor.methods.sequential.weights import Weights, step_weights, whole_past
 from auditor.methods.settings import Simulation
 from auditor.space.paths import SEEDED_PATHS
 from auditor.values import Indices
+
+OnePath = Callable[[Problem, Sequence[Simulation], int], list[Outcome]]
 
 
 def _weights(
@@ -65,8 +68,11 @@ def _unconditional(problem: Problem, recursion: Recursion, sequence: Indices, ex
     return Triangular(recursion, sequence, problem.field.size, problem.field.mean, given, _contrast(problem))
 
 
-def _one_path(problem: Problem, split: Separation, ladder: Sequence[Simulation], draw: int) -> list[Outcome]:
+def one_path(
+    problem: Problem, ladder: Sequence[Simulation], draw: int, split: Separation | None = None
+) -> list[Outcome]:
     """Outcomes whose laws, in two steps, are still to be conditioned."""
+    split = split or Separation(problem, None, [])
     layout, two_steps = problem.layout, in_two_steps(problem.layout.data, ladder[-1])
     target = problem.target(ladder[-1].degree).law
     neighbours, rungs = _weights(split.problem, ladder, draw, None if two_steps else ladder[-1].degree)
@@ -124,16 +130,17 @@ def _path_varies(problem: Problem, simulation: Simulation) -> bool:
     return any(isinstance(path, str) and path in SEEDED_PATHS for path in paths)
 
 
-def build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+def build(problem: Problem, ladder: Sequence[Simulation], along: OnePath | None = None) -> list[Outcome]:
+    """`along` stands for `one_path`, where another program's steps differ."""
     last = ladder[-1]
     runs = [list(run) for _, run in groupby(ladder, lambda simulation: _nest(problem, simulation))]
     if len(runs) > 1:
-        return [outcome for run in runs for outcome in build(problem, run)]
+        return [outcome for run in runs for outcome in build(problem, run, along)]
     if last.cosimulation == "joint" and last.per_variable:
         raise InputError("A joint cosimulation has one path and one search. Remove simulation.per_variable.")
     split = separate(problem) if last.separate_nugget else Separation(problem, None, [])
     draws = last.paths if _path_varies(problem, last) else 1
-    by_path = [_one_path(problem, split, ladder, draw) for draw in range(draws)]
+    by_path = [(along or partial(one_path, split=split))(problem, ladder, draw) for draw in range(draws)]
     outcomes = []
     for simulation, members in zip(ladder, zip(*by_path, strict=True), strict=True):
         first, laws = members[0], [member.law for member in members]
@@ -151,7 +158,7 @@ def _nest(problem: Problem, simulation: Simulation) -> object:
     every, sites = [simulation.of_variable(name) for name in problem.model.names], problem.layout.datum_of.shape[1]
     if any(each.search.has_sectors and each.search.per_sector is None for each in every):
         return id(simulation)
-    return [picks_greedily(each.data_selection, each.data_count, sites) for each in every]
+    return [(each.search, picks_greedily(each.data_selection, each.data_count, sites)) for each in every]
 
 
 METHOD = Method(

@@ -1,0 +1,91 @@
+"""geone (Straubhaar and Renard): `geosclassicinterface.simulate`, had it independent noise."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from auditor.methods.method import Outcome
+from auditor.methods.problem import Problem
+from auditor.methods.sequential.method import build
+from auditor.methods.settings import Simulation
+from auditor.model.correlation import matern_scale
+from auditor.programs.geone.cells import Cells
+from auditor.programs.preset import MEASURE, Preset, PresetJob, joined
+from auditor.space.ellipsoid import three_radii
+from auditor.space.neighbourhood import Search
+from auditor.values import LARGEST, Floats, invalid
+
+_RELATIVE_RADIUS = 1.2
+_SORT_MODES = {"euclidean": 0, "ellipsoid": None, "covariance": 2}
+
+
+class _Geone(PresetJob):
+    program = "geone 1.3.4"
+    unfollowed = ("its noise", "its order among equally near neighbours", "data in cells outside the mask")
+    rankings = ("ellipsoid", "euclidean", "covariance")
+    needs_grid = True
+    veto = (
+        "This is geone's search, data handling and kriging with independent noise. The noise of geone 1.3.4 is not "
+        f"independent, and more neighbours do not cure that, so this preset never passes a gate. {MEASURE}"
+    )
+
+    def defaults(self) -> dict[str, Any]:
+        return super().defaults() | {"neighbours": 12, "kriging": "ordinary"}
+
+    def _ranges(self) -> Floats:
+        """The greatest of its ranges along each axis. Its Matérn has another scale."""
+        ranges = [
+            three_radii(item.range) * (math.sqrt(2 * nu) / matern_scale(nu) if (nu := item.smoothness) else 1)
+            for item in self.model.structures
+        ]
+        return np.minimum(np.max(ranges or [np.ones(3)], axis=0), LARGEST / 10)[: max(self.targets.dimensions, 2)]
+
+    def _relative(self, search: Search) -> float | None:
+        """The radius in ranges, if it has the model's shape."""
+        assert search.radius is not None
+        ranges = self._ranges()
+        shares = three_radii(search.radius)[: len(ranges)][ranges > 0] / ranges[ranges > 0]
+        return (
+            float(shares[0])
+            if np.allclose(shares, shares[0]) and search.angles in (None, self.model.longest().angles)
+            else None
+        )
+
+    def search(self, search: Search) -> Search:
+        self.refuse_sectors(search)
+        if search.radius is None:
+            return search.replace(radius=[float(f"{each:.12g}") for each in _RELATIVE_RADIUS * self._ranges()])
+        if self._relative(search) is None and len(set(search.radius)) > 1:
+            rule = f"{self.program} searches a sphere, or a multiple of the model's ranges. Give one of those."
+            raise invalid("simulation.search.radius", search.radius, rule)
+        return search
+
+    def check(self, settings: Simulation) -> None:
+        if settings.kriging == "universal" or not settings.neighbours:
+            raise self.refusal(f"{self.program} has simple or ordinary kriging, from one neighbour or more.")
+
+    def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+        return build(problem, ladder, Cells(problem).one_path if problem.layout.data else None)
+
+    def alternatives(self, settings: Simulation) -> dict[str, Sequence[Any]]:
+        return {}
+
+    def words(self, general: Simulation) -> str:
+        return super().words(general) + ", data kriged to their cells" * (self.data is not None) + ", independent noise"
+
+    def spelt(self, settings: Simulation) -> str:
+        relative, radius = self._relative(settings.search), settings.search.radius or ()
+        arguments = {
+            "method": f'"{settings.kriging}_kriging"',
+            "mean": float(self.model.means[0]) if settings.degree is None else None,
+            "nneighborMax": int(min(settings.node_count, self.outline.nodes)),
+            "searchRadius": None if relative else radius[0],
+            "searchRadiusRelative": relative and round(relative, 9),
+            "searchNeighborhoodSortMode": _SORT_MODES[settings.search.ranking],
+        }
+        return joined(arguments)
+
+
+PROGRAM = Preset(_Geone)

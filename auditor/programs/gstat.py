@@ -1,0 +1,110 @@
+"""R's gstat (Pebesma, 2004): `krige` or `predict` with `nsim`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from auditor.kriging.unique import UniqueKriging
+from auditor.law.operations import LowRank, Sum
+from auditor.methods.method import Outcome
+from auditor.methods.problem import Problem
+from auditor.methods.sequential.method import build, one_path
+from auditor.methods.settings import Simulation
+from auditor.programs.preset import SEQUENTIAL_KEYS, Preset, PresetJob, joined
+from auditor.space.neighbourhood import Search
+from auditor.space.targets import Grid
+from auditor.values import Indices
+
+
+def _halves(seed: int) -> Iterator[int]:
+    """The upper 16 bits of each number that R's Mersenne Twister gives after `set.seed`."""
+    state = [seed]
+    for _ in range(50 + 625):
+        state.append((69069 * state[-1] + 1) % 2**32)
+    twister = np.random.MT19937()
+    twister.state = {"bit_generator": "MT19937", "state": {"key": np.array(state[-624:], np.uint32), "pos": 624}}
+    while True:
+        yield from (twister.random_raw(4096) >> 16).tolist()
+
+
+@lru_cache(maxsize=1)
+def r_sample(count: int, seed: int) -> Indices:
+    """`set.seed(seed); sample(count) - 1`, as R has it since 3.6."""
+    halves, left, path = _halves(seed), list(range(count)), []
+    while left:
+        bits, place = (len(left) - 1).bit_length(), len(left)
+        while place >= len(left):
+            place = (next(halves) if bits < 16 else next(halves) << 16 | next(halves)) & ((1 << bits) - 1)
+        path.append(left[place])
+        left[place] = left[-1]
+        left.pop()
+    return np.array(path)
+
+
+def _with_trend(problem: Problem, outcome: Outcome, kriging: UniqueKriging) -> Outcome:
+    """Simple kriging about a trend whose coefficients are drawn from their fit to all the data."""
+    assert outcome.steps is not None and problem.field.mean is not None
+    layout, recursion, entries = problem.layout, outcome.steps.recursion, kriging.factor.entries
+    terms, sequence, mean = kriging.drift.at(layout.positions, layout.variable), recursion.sequence(layout.size), None
+    at_data = np.arange(len(terms)) >= layout.size
+    rest = (terms - np.column_stack([recursion.solve(sequence, term * at_data) for term in terms.T]))[: layout.size]
+    if problem.values is not None:
+        departures = problem.values[entries - layout.size] - problem.field.mean[entries]
+        mean = rest @ np.linalg.solve(kriging.gram, kriging.drift_weights.T @ departures)
+    root = np.linalg.solve(np.linalg.cholesky(kriging.gram), rest.T).T
+    return replace(outcome, law=Sum(outcome.law, LowRank(root, mean)))
+
+
+def _one_path(problem: Problem, ladder: Sequence[Simulation], draw: int) -> list[Outcome]:
+    path, targets, target = ladder[-1].path, problem.layout.targets, problem.target(ladder[-1].degree)
+    if isinstance(path, str):
+        path = r_sample(targets.size, ladder[-1].seed + draw)
+        path = np.flatnonzero(targets.mask)[path] if isinstance(targets, Grid) and targets.mask is not None else path
+    outcomes = one_path(problem, [settings.replace(kriging="simple", path=path) for settings in ladder], 0)
+    if target.kriging is not None and target.kriging.drift.terms:
+        outcomes = [_with_trend(problem, outcome, target.kriging) for outcome in outcomes]
+    return [replace(outcome, target=target.law) for outcome in outcomes]
+
+
+class _Gstat(PresetJob):
+    program = "gstat 2.1-6"
+    unfollowed = ("its order among equally near neighbours", "omax", "nmin")
+    keys = SEQUENTIAL_KEYS | {"drift"}
+    rankings = ("euclidean", "covariance")
+
+    def defaults(self) -> dict[str, Any]:
+        return {"path": "random", "neighbours": "all"}
+
+    def search(self, search: Search) -> Search:
+        self.require_circle(search)
+        self.refuse_sectors(search)
+        return search
+
+    @property
+    def one_of_many_paths(self) -> bool:  # type: ignore[override]
+        return self.settings.paths == 1 and isinstance(self.settings.path, str)
+
+    def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+        return build(problem, ladder, _one_path)
+
+    def words(self, general: Simulation) -> str:
+        if general.degree is None or self.data is None:
+            return super().words(general.replace(kriging="simple"))
+        drawn = f"{general.drift} trend" if general.degree else "mean"
+        return f"{super().words(general.replace(kriging='simple'))} about a drawn {drawn}"
+
+    def spelt(self, settings: Simulation) -> str:
+        by_variogram = settings.search.ranking == "covariance"  # which it takes only with a radius
+        arguments = {
+            "nmax": "Inf" if settings.neighbours == "all" else settings.neighbours,
+            "maxdist": settings.search.radius[0] if settings.search.radius else 1e12 if by_variogram else None,
+            "beta": float(self.model.means[0]) if settings.degree is None or self.data is None else None,
+            "vdist": "TRUE" if by_variogram else None,
+        }
+        return joined(arguments, " = ")
+
+
+PROGRAM = Preset(_Gstat)

@@ -1,0 +1,85 @@
+"""GStatSim (MacKie and others, 2023): `skrige_sgs` and `okrige_sgs`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from auditor.methods.method import Outcome, on_other_data
+from auditor.methods.problem import Problem
+from auditor.methods.sequential.method import build, one_path
+from auditor.methods.settings import Simulation
+from auditor.programs.preset import Preset, PresetJob, joined
+from auditor.runtime.threads import slices
+from auditor.space.neighbourhood import Search
+from auditor.values import invalid
+
+_SECTORS = 8
+_JUST_INSIDE = 1 - 1e-7
+
+
+def _one_path(problem: Problem, ladder: Sequence[Simulation], draw: int) -> list[Outcome]:
+    """Its variance in ordinary kriging leaves out the Lagrange multiplier, and a negative one loses its sign."""
+    outcomes, places = one_path(problem, ladder, draw), problem.layout.positions
+    for outcome in outcomes if ladder[-1].degree is not None else ():
+        assert outcome.steps is not None
+        recursion, visited = outcome.steps.recursion, outcome.steps.visited
+        for part in slices(len(visited), 16_384):
+            parents, weights = recursion.parents[visited[part]], recursion.weights[visited[part]]
+            lags = places[parents] - places[visited[part], None]
+            covariances = problem.field.pairwise.covariance.at_lags(lags.reshape(-1, 3)).reshape(parents.shape)
+            explained = np.sum(weights * covariances, axis=1, where=parents >= 0)
+            recursion.variances[visited[part]] = np.abs(problem.model.sill[0, 0] - explained)
+    return outcomes
+
+
+class _GStatSim(PresetJob):
+    program = "GStatSim 1.2.0"
+    unfollowed = ("its order among equally near neighbours", "the nugget that it adds at a node on a datum")
+    rankings = ("euclidean",)
+    notches = (8, 16, 24, 32, 40, 48, 64, 96)
+
+    def search(self, search: Search) -> Search:
+        self.require_circle(search)
+        if (search.has_sectors and search.sectors != _SECTORS) or search.split_vertically or search.per_sector:
+            self._ignore("search's choice of sectors", "always has eight, with equal shares")
+        return Search(radius=search.radius and search.radius[0], sectors=_SECTORS, ranking="euclidean")
+
+    def check(self, settings: Simulation) -> None:
+        if self.data is None or self.targets.dimensions != 2:
+            raise self.refusal(f"{self.program} needs data, and two dimensions.")
+        if len(self.model.structures) != 1 or settings.kriging == "universal":
+            raise self.refusal(f"{self.program} has one structure and a nugget, and simple or ordinary kriging.")
+        if settings.neighbours == "all" or settings.neighbours < _SECTORS:
+            rule = f"{self.program} shares it among eight sectors. Give a count of 8 or more."
+            raise invalid("simulation.neighbours", settings.neighbours, rule)
+
+    def general(self, settings: Simulation) -> Simulation:
+        share, radius = max(int(settings.node_count) // _SECTORS, 1), settings.search.radius
+        search = settings.search.replace(per_sector=share, radius=radius and radius[0] * _JUST_INSIDE)
+        return settings.replace(total_neighbours=_SECTORS * share, search=search)
+
+    def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+        """Its simple kriging is about the data's mean, whatever the model's."""
+        own = problem
+        if problem.values is not None:
+            own = problem.with_model(problem.model.replace(mean=float(problem.values.mean())))
+            own.warnings = []
+        return [
+            self._stopped(each)
+            for each in on_other_data(problem, own, ladder[-1].degree, build(own, ladder, _one_path))
+        ]
+
+    def _stopped(self, outcome: Outcome) -> Outcome:
+        assert outcome.steps is not None
+        if (outcome.steps.recursion.parents[outcome.steps.visited] >= 0).any(axis=1).all():
+            return outcome
+        warning = f"Some nodes may find no neighbour, and {self.program} then stops with an error. Widen the radius."
+        return replace(outcome, warnings=[*outcome.warnings, warning])
+
+    def spelt(self, settings: Simulation) -> str:
+        radius = settings.search.radius[0] if settings.search.radius else "np.inf"
+        return f"{settings.kriging[0]}krige_sgs(..., {joined({'num_points': settings.neighbours, 'radius': radius})})"
+
+
+PROGRAM = Preset(_GStatSim)

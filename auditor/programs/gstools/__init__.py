@@ -1,0 +1,63 @@
+"""GSTools (Müller and others, 2022): `SRF`, and `CondSRF`, which is a p-field."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from auditor.law import Law
+from auditor.law.nugget import Nugget
+from auditor.law.operations import Sum
+from auditor.law.scaled import Scaled
+from auditor.methods.conditioning import describe_conditioning
+from auditor.methods.method import Outcome
+from auditor.methods.p_field.local import kriged
+from auditor.methods.problem import Problem
+from auditor.methods.settings import Simulation
+from auditor.programs.gstools.waves import drawn_field, installed_version
+from auditor.programs.preset import Preset, PresetJob, joined
+
+_VERSION = "1.7.0"
+
+
+class _Gstools(PresetJob):
+    program = f"GSTools {_VERSION}"
+    unfollowed = ("the smoothing of a datum on a node by the nugget", "how far one set of waves is from Gaussian")
+    base = "p-field"
+    keys = frozenset({"waves", "kriging", "drift"})
+
+    def defaults(self) -> dict[str, Any]:
+        return {"waves": 1000}
+
+    def general(self, settings: Simulation) -> Simulation:
+        return settings.replace(conditioning_neighbours="all")
+
+    def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+        return [self._outcome(problem, settings) for settings in ladder]
+
+    def _outcome(self, problem: Problem, settings: Simulation) -> Outcome:
+        """The waves take what kriging leaves of the variance beyond the nugget, and white noise takes the rest."""
+        version, drawn = installed_version(), drawn_field(problem.model, self.targets.dimensions, settings.waves)
+        target, local, bare = problem.target(settings.degree), kriged(problem, settings), problem.without_data()
+        white = np.minimum(local.deviations**2, problem.model.nugget_sill[0, 0])
+        parts: list[Law] = []
+        if drawn.model is not None:
+            parts.append(Scaled(bare.with_model(drawn.model).field, np.sqrt(local.deviations**2 - white), local.mean))
+        if white.any() or not parts:
+            mean = np.zeros(len(white)) if parts else local.mean
+            parts.append(Scaled(Nugget(np.ones((1, 1)), bare.layout), np.sqrt(white), mean))
+        warnings = target.warnings + local.warnings
+        if version != _VERSION:
+            warnings.append(f"The waves are those of GSTools {version}, and all other rules those of {_VERSION}.")
+        return Outcome(Sum(*parts), target.law, warnings, drawn.details, remarks=drawn.remarks)
+
+    def words(self, general: Simulation) -> str:
+        return ", ".join(
+            filter(None, [f"{general.waves:,} of its own waves", describe_conditioning(self.outline, general)])
+        )
+
+    def spelt(self, settings: Simulation) -> str:
+        return f"{'SRF' if self.data is None else 'CondSRF'}(..., {joined({'mode_no': settings.waves})})"
+
+
+PROGRAM = Preset(_Gstools)

@@ -1,0 +1,217 @@
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import auditor
+from auditor import Data, Grid, InputError, Model, Points, Structure, Study
+from auditor.programs import job_of
+from auditor.programs.gstools import waves
+from tests import dense
+from tests.cases import pick, random_data
+from tests.methods.test_search_rules import assert_law, outcome_of
+
+PRESETS = "gstat", "geone", "gstatsim", "sgems", "gstools"
+
+
+def small(preset, model="0.1 nugget + exponential(8, 3, azimuth=30)", **settings):
+    if preset == "gstools":
+        pytest.importorskip("gstools")
+    grid, paths = Grid((8, 7)), {"paths": 2} if preset in ("geone", "gstatsim", "sgems") else {}
+    return Study(grid, model, {"preset": preset} | paths | settings, random_data(np.random.default_rng(1), grid))
+
+
+def words(result):
+    return " ".join(repr(result).split())
+
+
+def dense_geone(study):
+    """A linear map from the noise, step by step."""
+    settings, nodes, data = job_of(study).settings, dense.padded(study.targets.coordinates), study.data
+    world, n, degree = dense.World(study.replace(data=None)), len(nodes), settings.degree
+    mean = study.model.means[0] if degree is None else data.values.mean()
+    lags = dense.padded(data.coordinates)[:, None] - nodes
+    inside = (np.abs(lags) <= 0.5).all(axis=2)
+    cells = np.flatnonzero(inside.any(axis=0))
+    average = (inside / np.maximum(inside.sum(axis=0), 1)).T[cells]
+    world.points = np.vstack([nodes, average @ dense.padded(data.coordinates)])
+    world.variable, C = np.zeros(len(world.points), dtype=int), dense.covariance(study.model, world.points)
+    values, estimates, errors = average @ data.values[:, 0] - mean, np.zeros(n), np.zeros(n)
+    for cell in cells:
+        used = world.near(n + np.arange(len(cells)), cell, settings.neighbours, settings)
+        weights, errors[cell] = world.krige(C, cell, used, degree)
+        estimates[cell] = weights @ values[np.array(used) - n]
+    path = np.random.default_rng([settings.seed, 0]).permutation(n)
+    fields, done = np.column_stack([estimates, np.zeros((n, n))]), []
+    for node in sorted(path, key=lambda node: node not in cells):
+        used = world.near(cells if node in cells else np.array(done), node, settings.neighbours, settings)
+        noisy = C[np.ix_(*[[*used, node]] * 2)] + np.diag([errors[u] * (u not in done) for u in used] + [0])
+        weights, variance = world.krige(noisy, len(used), list(range(len(used))), degree)
+        share = 1 if node not in cells else errors[node] / (errors[node] + variance) if errors[node] > 1e-12 else 0
+        fields[node] = share * weights @ fields[used] + (1 - share) * fields[node]
+        fields[node, 1 + node] = np.sqrt(share * max(variance, 0))
+        done.append(node)
+    return mean + fields[:, 0], fields[:, 1:] @ fields[:, 1:].T
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_geone_matches_its_dense_twin(seed):
+    random = np.random.default_rng(seed)
+    grid = Grid((7, 6), mask=pick(random, None, random.random(42) < 0.8))
+    model = Model.parse(pick(random, "spherical(2.5)", "0.2 nugget + exponential(7, 3, azimuth=50)")).replace(mean=0.4)
+    settings = {
+        "paths": 1,
+        "seed": seed,
+        "neighbours": pick(random, 1, 5, 30),
+        "kriging": ("simple", "ordinary")[seed % 2],
+    }
+    study = Study(grid, model, settings | {"preset": "geone"}, random_data(random, grid))
+    outcome = outcome_of(study)
+    assert_law(outcome.law, *dense_geone(study))
+    assert_law(outcome.target, *dense.World(study).target())
+
+
+@pytest.mark.parametrize("assign_data", [True, False])
+def test_sgems_is_a_table_of_the_general_keys_and_says_that_it_was_never_run(assign_data):
+    study = small("sgems", **({} if assign_data else {"assign_data": False}))
+    general = {"path": "random", "paths": 2, "search": {"ranking": "covariance"}, "assign_data": assign_data}
+    expected = outcome_of(study.replace(simulation=general | {"total_neighbours" if assign_data else "neighbours": 12}))
+    outcome = outcome_of(study)
+    assert_law(outcome.law, expected.law.mean, expected.law.covariance())
+    assert "only read, never run" in outcome.warnings[0]
+
+
+@pytest.mark.parametrize("kriging", ["simple", "ordinary", "universal"])
+def test_gstat_without_nmax_is_exact(kriging):
+    assert auditor.audit(small("gstat", kriging=kriging)).eta < 1e-8
+
+
+def test_gstat_reports_the_spread_over_paths():
+    study = small("gstat", neighbours=4, seed=3)
+    etas = [
+        dense.eta(each.law.covariance(), each.target.covariance())
+        for each in (outcome_of(study.with_settings(seed=3 + more)) for more in range(20))
+    ]
+    result = auditor.audit(study.replace(max_eta=etas[0] + 1e-6))
+    spread = result.as_dict()["details"]["eta_over_paths"]
+    assert (result.eta, spread["mean"], spread["sd"]) == pytest.approx((etas[0], np.mean(etas), np.std(etas, ddof=1)))
+    assert f"those of {sum(np.greater(etas, etas[0]))} of 20 seeds are above it" in words(result)
+
+
+def test_geone_never_passes():
+    study = small("geone").replace(max_eta=0.9)
+    result, found = auditor.audit(study), auditor.recommend(study.replace(recommend={"neighbours": [8]}))
+    assert result.eta < 0.9
+    assert result.passed is False
+    assert "auditor measure" in words(result)
+    assert found.recommended is None
+    assert auditor.audit(study.with_settings(**found.alternative.settings)).passed
+
+
+@pytest.mark.parametrize(
+    ("preset", "argument"),
+    [
+        ("gstat", "nmax = "),
+        ("geone", "nneighborMax="),
+        ("gstatsim", "num_points="),
+        ("sgems", "Max_Conditioning_Data = "),
+        ("gstools", "mode_no="),
+    ],
+)
+def test_recommend_speaks_the_programs_words_and_varies_only_what_it_can_be_told(preset, argument):
+    study = small(preset).replace(max_eta=0.3, recommend={"neighbours": [8, 16]})
+    found = auditor.recommend(study)
+    assert argument in words(found)
+    varied = {
+        key
+        for each in found.candidates
+        for key in each.settings
+        if each.settings[key] != found.nearest.settings.get(key)
+    }
+    assert varied <= {"neighbours", "search", "assign_data"}
+    assert not found.greedy
+    again = outcome_of(study.with_settings(**found.nearest.settings))
+    assert dense.eta(again.law.covariance(), again.target.covariance()) == pytest.approx(found.nearest.eta)
+    assert not any("ignored" in each for each in again.warnings)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_compare_keeps_the_target_and_names_the_version(preset):
+    study = small(preset, **({"neighbours": "all"} if preset == "gstat" else {}))
+    audits = auditor.compare(study).audits
+    own = audits[study.simulation.method]
+    assert own.details["program"].casefold().startswith(preset)
+    assert "Not followed: " in words(own)
+    assert_allclose(audits["lu"].law.covariance(), own.target.covariance(), atol=1e-8)
+
+
+def test_what_a_program_cannot_be_told_is_named():
+    search = {"ranking": "ellipsoid", "per_hole": 2}
+    study = small("gstat", neighbours=5)
+    study = study.replace(data=study.data.replace(hole=np.arange(14) // 5))
+    outcome = outcome_of(study.with_settings(path="midpoint", data_neighbours=2, selection="greedy", search=search))
+    assert sum("is ignored: gstat 2.1-6" in each for each in outcome.warnings) == 5
+    assert_allclose(outcome.law.covariance(), outcome_of(study).law.covariance())
+
+
+@pytest.mark.parametrize(
+    ("preset", "changes", "cause"),
+    [
+        ("gstat", {"simulation": {"search": {"radius": [5, 2]}}}, "has one radius"),
+        ("gstat", {"simulation": {"search": {"sectors": 4}}}, "no sectors"),
+        ("gstat", {"simulation": {"method": "lu"}}, "has the sequential method"),
+        ("gstat", {"model": auditor.Intrinsic("spherical(5)", np.eye(2)).model(), "data": None}, "one variable"),
+        ("geone", {"targets": Points([[0, 0], [1, 1]])}, "simulates a grid"),
+        ("geone", {"simulation": {"search": {"radius": [5, 4]}}}, "multiple of the model's ranges"),
+        ("geone", {"data": Data([[30, 30]], [1])}, "No datum lies in a cell"),
+        ("gstatsim", {"data": None}, "needs data"),
+        ("gstatsim", {"simulation": {"neighbours": 7}}, "8 or more"),
+        ("gstools", {"model": "spherical(5, 2) + exponential(9)"}, "one anisotropy"),
+    ],
+)
+def test_what_cannot_be_followed_is_refused(preset, changes, cause):
+    study = small(preset)
+    with pytest.raises(InputError, match=cause):
+        auditor.audit(
+            study.replace(**changes | {"simulation": study.simulation.replace(**changes.get("simulation", {}))})
+        )
+
+
+def test_gstools_is_needed(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gstools", None)
+    with pytest.raises(InputError, match="pip install gstools"):
+        auditor.audit(Study(Grid((4, 4)), "exponential(3)", {"preset": "gstools"}))
+
+
+@pytest.mark.parametrize("kind", ["spherical", "cubic", "exponential", "gaussian", "matern"])
+def test_gstools_is_given_the_same_model(kind):
+    pytest.importorskip("gstools")
+    structure, lags = Structure(kind, 0.7, 5, smoothness=1.3 if kind == "matern" else None), np.linspace(0.1, 9, 20)
+    assert_allclose(
+        waves.their_model((structure,), 2).covariance(lags), 0.7 * dense.correlation(structure, lags / 5), atol=1e-9
+    )
+
+
+def test_gstools_conditions_as_a_p_field():
+    gstools = pytest.importorskip("gstools")
+    study = small("gstools", "0.2 nugget + exponential(6)")
+    study = study.replace(data=Data(study.data.coordinates[3:], study.data.values[3:]))
+    model = gstools.Exponential(dim=2, len_scale=2, nugget=0.2)
+    kriging = gstools.krige.Simple(model, study.data.coordinates.T, study.data.values[:, 0])
+    mean, variances = kriging(study.targets.coordinates.T)
+    smooth = np.sqrt(variances - 0.2)
+    expected = np.outer(smooth, smooth) * dense.covariance(Model.parse("exponential(6)"), study.targets.coordinates)
+    assert_law(outcome_of(study).law, mean, expected + 0.2 * np.eye(56))
+
+
+def test_gstools_has_the_covariance_of_its_own_waves(monkeypatch):
+    gstools = pytest.importorskip("gstools")
+    monkeypatch.setattr(waves, "SEEDS", 3)
+    monkeypatch.setattr(waves, "_isotropic", waves._isotropic.__wrapped__)
+    outcome = outcome_of(Study(Grid((12, 1)), "2 spherical(10)", {"preset": "gstools"}))
+    model, lags = gstools.Spherical(dim=2, len_scale=10), np.arange(12)
+    vectors = np.hstack([gstools.field.generator.RandMeth(model, seed=seed)._cov_sample for seed in range(3)])
+    found = outcome.law.covariance([0], lags)[0]
+    assert_allclose(found, 2 * np.cos(np.outer(lags, vectors[0])).mean(axis=1), atol=0.07)
+    assert outcome.target.covariance([0], [1]) - found[1] > 0.15
