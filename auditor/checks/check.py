@@ -18,8 +18,24 @@ NOTABLE = 0.03  # a relative error worth a sentence
 COSTLY = 10  # a check of a lower rank measures the very figures that users report, and so comes first
 
 
+class Subject:
+    """What sentences need to know besides their figures."""
+
+    layout: Layout
+    model: Model
+    settings: Checks
+    labels: dict[str, str]
+
+    def label(self, name: str) -> str:
+        return self.labels.get(name, name)
+
+    def of(self, *names: str) -> str:
+        """' of Cu', or ' of Cu with Au'; nothing if there is only one variable."""
+        return f" of {' with '.join(map(self.label, dict.fromkeys(names)))}" if self.model.count > 1 else ""
+
+
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Evidence(Subject):
     """Two laws, and what the one pass over their covariances has found."""
 
     laws: tuple[Law, Law]
@@ -39,13 +55,6 @@ class Evidence:
     def exact(self) -> bool:
         """Whether every node was checked, rather than a sample."""
         return self.moments.everywhere
-
-    def label(self, name: str) -> str:
-        return self.labels.get(name, name)
-
-    def of(self, *names: str) -> str:
-        """' of Cu', or ' of Cu with Au'; nothing if there is only one variable."""
-        return f" of {' with '.join(map(self.label, dict.fromkeys(names)))}" if self.model.count > 1 else ""
 
 
 class Finding(NamedTuple):

@@ -22,7 +22,7 @@ _LEAST_SCALE = 0.01  # or rounding would be painted as if it were error
 _NUMBERED = 9
 
 
-def _errors(
+def paint_errors(
     ax: Axes, section: Section, values: Floats, label: str, centre: float, nodes: Indices | None = None
 ) -> None:
     """One scale for the whole domain, so that slices can be compared. A ratio's scale stops at 0 and 2."""
@@ -66,7 +66,7 @@ def variance_map(
     layout, place = audit._problem.layout, audit.study.model.place(variable)
     nodes = audit.checked_nodes if len(audit.checked_nodes) < audit.nodes else None
     section = Section(layout, plane, chosen_node(layout, through, "through"), nodes is not None and through is None)
-    _errors(ax := axes(ax), section, audit.variance_ratios[place], "simulated / right", 1.0, nodes)
+    paint_errors(ax := axes(ax), section, audit.variance_ratios[place], "simulated / right", 1.0, nodes)
     section.mark_data(ax, place)
     basis = "exact" if nodes is None else f"a sample of {len(nodes):,} nodes"
     ratio = audit.variables[place].variance_ratio
@@ -110,7 +110,7 @@ def mean_error_map(
     place, section = model.place(variable), Section(layout, plane, chosen_node(layout, through, "through"))
     span = layout.span(place)
     gaps = (audit.law.mean[span] - audit.target.mean[span]) / np.sqrt(model.sill[place, place])
-    _errors(ax := axes(ax), section, gaps, "standard deviations", 0.0)
+    paint_errors(ax := axes(ax), section, gaps, "standard deviations", 0.0)
     section.mark_data(ax, place)
     return titled(ax, f"Error of the mean{of(audit.study, place)}", f"exact{section.where}")
 

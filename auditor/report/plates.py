@@ -17,6 +17,7 @@ from auditor.api.verifying.result import Verification
 from auditor.checks.grade_tonnage.rows import QUANTITIES
 from auditor.errors import InputError
 from auditor.figures.maps import typical_node
+from auditor.figures.measured import measured_mean, measured_variogram
 from auditor.figures.mismatch import dial_curve
 from auditor.figures.scores import score_bars
 from auditor.figures.section import PLANES, long_axes
@@ -248,6 +249,17 @@ def comparison_plates(comparison: MethodComparison) -> Iterator[Plate]:
         yield Plate("mean", subject + _MEAN + crosses, panels)
 
 
+def _measured(result: Measurement) -> Iterator[Plate]:
+    for variable in shown_variables(result):
+        (suffix, subject), along = _tags(result, variable), dict.fromkeys(lag.axis for lag in result.variogram)
+        if panels := [partial(measured_variogram, result, axis=axis, variable=variable) for axis in along]:
+            yield Plate(f"variogram{suffix}", subject + _VARIOGRAM, panels)
+        if result.study.data is not None and result.mean_error is not None:
+            noise = f" Sampling alone leaves patches of up to about ± {2 / result.realisations**0.5:.2g}."
+            panels = [partial(measured_mean, result, plane=plane, variable=variable) for plane in _planes(result)]
+            yield Plate(f"mean{suffix}", subject + _MEAN + noise + _CROSSES, panels)
+
+
 def plates_of(result: object, remedies: Remedies | None) -> Iterator[Plate]:
     if isinstance(result, Audit):
         yield from audit_plates(result, remedies)
@@ -256,6 +268,7 @@ def plates_of(result: object, remedies: Remedies | None) -> Iterator[Plate]:
     elif isinstance(result, Measurement):
         yield from _grade_tonnage(result)
         yield from _data(result)
+        yield from _measured(result)
     elif isinstance(result, Verification) and result.checks:
         caption = "How far each statistic of the realisations is from the audited law's. One past the limit fails them."
         yield Plate("scores", caption, [partial(score_bars, result)], wide=True)

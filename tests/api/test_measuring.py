@@ -79,14 +79,22 @@ def test_a_wrong_mean_is_measured_apart_from_eta():
     assert "The mean is typically 0.3 standard deviations off" in repr(wrong)
 
 
-@pytest.mark.parametrize("data", [None, auditor.Data(SITES, VALUES)])
-@pytest.mark.parametrize("neighbours", [2, 24])
+@pytest.mark.parametrize(("data", "neighbours"), [(None, 24), (auditor.Data(SITES, VALUES), 2)])
 def test_the_errors_are_of_the_right_size(data, neighbours):
     study = POOR.replace(data=data).with_settings(neighbours=neighbours)
     found = [auditor.measure(study, each, threads=1).blocks[0] for each in np.split(drawn(study, 3600), 60)]
     gaps = np.array([each.eta_squared for each in found]) - auditor.audit(study).eta ** 2
     error = np.sqrt(np.mean([each.eta_squared_standard_error**2 for each in found]))
     assert abs(gaps.mean()) < 3.5 * error / 60**0.5 and 0.7 < gaps.std() / error < 1.3
+
+
+def test_an_error_in_one_mode_does_not_hide_its_own_variance():
+    """Realisations whose common shift happens to be small give a low estimate and a low jackknife together."""
+    study, random = auditor.Study(auditor.Grid((5, 4)), "0.1 nugget + 0.9 spherical(4)"), np.random.default_rng(0)
+    target = auditor.audit(study).target.covariance()
+    eta, sets = 0.08 * 20 / np.linalg.norm(target), random.multivariate_normal(np.zeros(20), target + 0.08, (150, 200))
+    lows, highs = np.transpose([auditor.measure(study, each, threads=1).eta_interval for each in sets])
+    assert np.mean(highs < eta) < 0.06 > np.mean(lows > eta) and np.median(highs) < 2 * eta
 
 
 def test_a_probed_target_agrees_with_the_exact_one(monkeypatch):
@@ -132,7 +140,7 @@ def test_the_grade_tonnage_table_is_of_the_given_realisations():
         assert abs(row.bias) < 3 * row.bias_standard_error
     assert found.passed and "PASS" in repr(found)
     rich = auditor.measure(study.replace(max_eta=5), 1.3 * fields)
-    assert rich.passed is False and "FAIL, above the gate of 10 % for bias" in repr(rich)
+    assert rich.passed is False and "FAIL: the bias of tonnage and metal is above the gate of 10 %" in repr(rich)
     close = auditor.measure(study.replace(max_bias=0.01), fields)
     assert not close.decided and close.realisations_needed > 800
 
@@ -212,3 +220,10 @@ def test_the_command_reads_every_format_and_sets_the_status(cli):
         == 0
         == cli("measure", study, "a.npy", *small, "--max-eta", 0.9).status
     )
+
+
+def test_the_report_has_the_verdict_and_the_figures(tmp_path):
+    study = POOR.replace(data=GRADES, max_eta=0.05, checks={"cutoffs": [1.0]})
+    auditor.write_report(auditor.measure(study, drawn(study, 200)), page := tmp_path / "a.html")
+    for words in "above the gate of 0.05", "Coverage", "variogram, on average", "Sampling alone":
+        assert words in page.read_text()

@@ -24,9 +24,9 @@ _GAUSSIAN_HINT = "If the values were not transformed back, say so with --gaussia
 class Residuals:
     """`mean`, `variances` and `kept` are over (variable, node). An entry is kept if every realisation has it."""
 
-    def __init__(self, fields: Floats, goal: Goal, gaussian: bool) -> None:
+    def __init__(self, fields: Floats, goal: Goal, gaussian: bool, names: list[str]) -> None:
         self.fields, self._goal, self.count = fields, goal, len(fields)
-        self._names, self.sills = goal.problem.model.names, np.diag(goal.problem.model.sill)
+        self._names, self.sills = names, np.diag(goal.problem.model.sill)
         shape = fields.shape[1:]
         self._transforms = [Identity()] * shape[0] if gaussian else goal.transforms
         first = copied(fields, slice(max(1, PIECE // fields[0].size)))

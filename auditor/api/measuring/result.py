@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-from auditor.checks.check import NOTABLE, off
-from auditor.checks.grade_tonnage.rows import Distribution, GradeTonnages
+from auditor.checks.check import NOTABLE, Finding, Subject, off
+from auditor.checks.grade_tonnage import words
+from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.methods.problem import Problem
 from auditor.space.targets import AXES
 from auditor.study import USUAL_GATE, Study
 from auditor.summary.json import HEADING, plain
-from auditor.summary.subject import subject
-from auditor.summary.text import Bullets, Summarised, Summary, joined
+from auditor.summary.subject import labels, subject, variables_of
+from auditor.summary.text import CHANGES, COSTS, EVIDENCE, STUDY, Bullets, Heading, Part, Summarised, Summary, joined
 from auditor.values import Floats
-from auditor.wording import Table, counted, percent
+from auditor.wording import Table, counted, percent, signed
 
 _CLEAR = 3  # standard errors that make a finding
-_VERDICTS = {"within": "PASS, within", "above": "FAIL, above", "undecided": "UNDECIDED, so not shown to be within"}
+_COLUMNS = "Measured", "Right", "Error"
+_SIDES = {"within": "within", "above": "above", "undecided": "not shown to be within"}
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,8 @@ class MeasuredRatio:
         return 0.0 if self.ratio is None else abs(self.ratio - 1) - _CLEAR * (self.ratio_standard_error or 0.0)
 
     def _cells(self) -> list[str]:
-        ratio = "" if self.ratio is None else f"{self.ratio:.3f} ± {self.ratio_standard_error:.3f}"
-        return [f"{self.simulated:.4g}", f"{self.target:.4g}", ratio]
+        error = "" if self.ratio is None else signed(self.ratio - 1, self.ratio_standard_error)
+        return [f"{self.simulated:.4g}", f"{self.target:.4g}", error]
 
 
 @dataclass(frozen=True)
@@ -117,9 +120,9 @@ class Measurement(Summarised):
     """By how much the interval was widened each way, for what a back-transform flattened."""
     warnings: list[str]
     _problem: Problem = field(kw_only=True)
+    _target: str = field(kw_only=True)
     _mean_gaps: Floats | None = field(kw_only=True)
     """The realisations' mean less the target's, over (variable, node); NaN where left out."""
-    _variances: Floats = field(kw_only=True)
 
     @property
     def max_eta(self) -> float | None:
@@ -152,98 +155,118 @@ class Measurement(Summarised):
         return plain(HEADING | {name: getattr(self, name) for name in figures.split()})
 
     def _headline(self) -> str:
-        figure = f"η = {_number(self.eta)} (estimated; 95 % interval {_range(self.eta_interval)})"
-        if not self.study._has_gate:
-            side = self._sides["max_eta"] if self.decided else "not told from"
-            return f"{figure}: {side} the usual {USUAL_GATE}; no gate is set"
-        side = "within" if self.passed else "above" if self.decided else "undecided"
-        gates = {key: getattr(self, key) if self._sides.get(key) == side else None for key in ("max_eta", "max_bias")}
-        return f"{figure}: {_VERDICTS[side]} the gate of {self.study.replace(**gates)._gate_text}"
-
-    def _advice(self) -> str | None:
-        if self.decided:
-            return None
-        if self.realisations_needed is None:
-            blurred = self.flat_effect and self.max_eta != 0 and self._sides.get("max_eta") == "undecided"
-            reason = f"flat tails blur η by {self.flat_effect:.2g}" if blurred else "no estimate can be shown to be 0"
-            return f"More realisations would not decide: {reason}."
-        advice = (
-            f"About {self.realisations_needed:,} realisations would decide, unless the truth is very near the gate."
+        """What decides comes first."""
+        sides, gate = (
+            self._sides,
+            f"the usual {USUAL_GATE}" if self.max_eta is None else f"the gate of {self.max_eta:g}",
         )
-        if self._sides.get("max_eta") == "undecided":
-            advice += (
-                " For η the number hardly depends on the size of the grid, so a smaller window of it, a few ranges "
-                "across, will do for a first look."
-            )
-        if self._sides.get("max_bias") == "undecided":
-            advice += " For the bias, let the target be drawn twice as often, with checks.max_realisations."
-        return advice
+        clauses = [f"η = {_number(self.eta)} (estimated; 95 % interval {_range(self.eta_interval)})"]
+        clauses[0] += f", {_SIDES[sides['max_eta']]} {gate}" if "max_eta" in sides else ", which has no gate"
+        if self.max_bias is not None:
+            bias = f"the bias of tonnage and metal is {_SIDES[sides['max_bias']]} the gate of {100 * self.max_bias:g} %"
+            clauses.insert(sides["max_bias"] != "above", bias)
+        return "; ".join(clauses + ["no gate is set"] * (self.passed is None))
 
-    def _of(self, name: str) -> str:
-        return f" of {name}" if len(self.variables) > 1 else ""
+    def _verdict(self, costs: list[Finding]) -> tuple[str, bool | None]:
+        """The largest words, and whether they are welcome."""
+        if self.passed is not None:
+            return "PASS" if self.passed else "FAIL" if self.decided else "UNDECIDED, so no pass", self.passed
+        if self._sides["max_eta"] == "above":
+            return f"About {100 * self.eta:.0f} % off the model", False
+        errors = [each.mean_error_interval[0] for each in self.variables if each.mean_error_interval]
+        if max(errors, default=0.0) > USUAL_GATE:
+            return "The mean is off", False
+        if any(each.size > NOTABLE for each in costs):
+            return "Tonnage or metal is off", False
+        return ("Close to the model", True) if self.decided else ("Too few realisations to tell", None)
+
+    def _advice(self) -> Iterator[str]:
+        sides = self._sides
+        if "above" in sides.values():
+            yield (
+                "Check that the study has the program's own model, data and transform. If so, describe the program's "
+                "search under [simulation], run “auditor recommend”, and measure a run with those settings."
+            )
+        elif self.decided:
+            yield "Nothing needs to change for the gate." if self.passed else "Nothing needs to change for η."
+        elif self.realisations_needed is None:
+            blurred = self.flat_effect and self.max_eta != 0 and sides.get("max_eta") == "undecided"
+            reason = f"flat tails blur η by {self.flat_effect:.2g}" if blurred else "no estimate can be shown to be 0"
+            yield f"More realisations would not decide: {reason}."
+        else:
+            count = self.realisations_needed
+            yield f"About {count:,} realisations would decide, unless the truth is very near the gate."
+            if sides.get("max_eta") == "undecided":
+                yield (
+                    "For η the number hardly depends on the size of the grid, so a smaller window of it, a few ranges "
+                    "across, will do for a first look."
+                )
+            if sides.get("max_bias") == "undecided":
+                yield "For the bias, also set checks.max_realisations to twice that, so that the target keeps up."
+
+    @cached_property
+    def _subject(self) -> Subject:
+        found, study = Subject(), self.study
+        found.layout, found.model, found.settings = self._problem.layout, study.model, study.checks
+        found.labels = labels(study)
+        return found
 
     def _findings(self) -> Iterator[str]:
         worst = max(self.blocks, key=lambda block: block.eta_interval[0])
-        what = "covariance" + self._of(" with ".join(dict.fromkeys(worst.variables)))
         if self.eta_interval[0] > 0:
-            given = "" if self.study.data is None else ", given the data"
-            yield f"The realisations' {what} is about {percent(worst.eta)} off the model's{given}."
+            what, given = self._subject.of(*worst.variables), "" if self.study.data is None else ", given the data"
+            yield f"The realisations' covariance{what} is about {100 * worst.eta:.0f} % off the model's{given}."
         else:
             yield f"No error of the covariance shows, but one of up to {percent(self.eta_interval[1])} could hide."
-        row = self.grade_tonnage.worst()
-        if row is not None and row.bias is not None and abs(row.bias) > _CLEAR * (row.bias_standard_error or 0):
-            yield f"The {row.quantity}{self._of(row.variable)} above {row.cutoff:g} is {off(1 + row.bias)}."
         for each in self.variables:
-            of = self._of(each.variable)
+            of = self._subject.of(each.variable)
             if each.mean_error_interval and each.mean_error_interval[0] > NOTABLE:
                 gap = f"{each.mean_error:.2g} standard deviations off the target's"
                 yield f"The mean{of} is typically {gap}. That is no part of η."
-            lags = [lag for lag in self.variogram if lag.variable == each.variable]
-            figures = {f"variance{of}": each.variance, f"variance of the domain's average{of}": each.domain_variance}
-            for lag in sorted(lags, key=MeasuredRatio._sure_gap)[-1:]:
-                figures[f"variogram{of} at a distance of {lag.distance:g} along {lag.axis}"] = lag
-            for name, figure in figures.items():
+            figures = self._ratios(each, shortest=False)
+            for name, figure in figures[:2] + sorted(figures[2:], key=lambda pair: pair[1]._sure_gap())[-1:]:
                 if figure.ratio is not None and figure._sure_gap() > 0 and abs(figure.ratio - 1) > NOTABLE:
-                    yield f"The {name} is {off(figure.ratio)}."
+                    yield f"The {name} is {off(figure.ratio, figure.ratio_standard_error)}."
 
-    def _grade_table(self) -> Table:
-        def spread(side: Distribution | None) -> str:
-            return "" if side is None else f"{side.mean:.3g} ({side.p10:.3g} to {side.p90:.3g})"
+    def _ratios(self, own: MeasuredVariable, shortest: bool) -> list[tuple[str, MeasuredRatio]]:
+        """The two variances; then each axis's variogram where it is worst, and perhaps at the `shortest` lag."""
+        of = self._subject.of(own.variable)
+        shown = {f"variance{of} at a node": own.variance, f"variance of the domain's average{of}": own.domain_variance}
+        for axis in AXES:
+            lags = [lag for lag in self.variogram if (lag.variable, lag.axis) == (own.variable, axis)]
+            for lag in lags[:shortest] + sorted(lags, key=MeasuredRatio._sure_gap)[-1:]:
+                shown[f"variogram{of} at a distance of {lag.distance:g} along {axis}"] = lag
+        return list(shown.items())
 
-        rows = [
-            [
-                f"{row.quantity}{self._of(row.variable)} above {row.cutoff:g}",
-                spread(row.simulated),
-                spread(row.target),
-                "" if row.bias is None else f"{100 * row.bias:+.1f} ± {100 * (row.bias_standard_error or 0):.1f} %",
-                "" if row.spread_ratio is None else f"{row.spread_ratio:.2f} ± {row.spread_ratio_standard_error:.2f}",
-            ]
-            for row in self.grade_tonnage
-        ]
-        return Table("", ["Mean (P10 to P90)", "measured", "target", "bias", "ratio of spreads"], rows)
-
-    def _tables(self) -> Iterator[Table]:
-        yield self._grade_table()
-        rows = [[", ".join(each.variables), _number(each.eta), _range(each.eta_interval)] for each in self.blocks]
-        yield Table("", ["Block", "η", "95 % interval"], rows if len(rows) > 1 else [])
+    def _evidence(self) -> Iterator[Table | str]:
         for each in self.variables:
-            of = self._of(each.variable)
-            shown = {f"variance of a node{of}": each.variance}
-            shown[f"variance of the domain's average{of}"] = each.domain_variance
-            for axis in AXES:
-                lags = [lag for lag in self.variogram if (lag.variable, lag.axis) == (each.variable, axis)]
-                for lag in lags[:1] + sorted(lags[1:], key=MeasuredRatio._sure_gap)[-1:]:
-                    shown[f"variogram{of} at {lag.distance:g} along {axis}"] = lag
-            rows = [[name, *figure._cells()] for name, figure in shown.items()]
-            yield Table("", ["Of Gaussian values, about their mean", "measured", "target", "ratio"], rows)
+            if each.mean_error is not None and each.mean_error_interval is not None:
+                yield (
+                    f"Without its sampling part, the mean{self._subject.of(each.variable)} is typically off by "
+                    f"{_number(each.mean_error)} of the model's standard deviation "
+                    f"({_range(each.mean_error_interval)})."
+                )
+        names = [" with ".join(map(self._subject.label, dict.fromkeys(each.variables))) for each in self.blocks]
+        rows = [
+            [name, _number(own.eta), _range(own.eta_interval)] for name, own in zip(names, self.blocks, strict=True)
+        ]
+        yield Table("", ["Covariance of", "η", "95 % interval"], rows if len(rows) > 1 else [])
+        rows = [[name, *figure._cells()] for each in self.variables for name, figure in self._ratios(each, True)]
+        yield Table("", ["", *_COLUMNS], rows, "Of the Gaussian values about their mean; ± one standard error.")
 
     def _summary(self) -> Summary:
+        costs = list(words.sentences(self.grade_tonnage, self._subject))
+        findings = Bullets([*(each.sentence for each in costs), *self._findings()])
         lead = f"{counted(self.realisations, 'realisation')} of {subject(self.study)}."
-        means = " ".join(
-            f"Error of the mean{self._of(each.variable)}: {_number(each.mean_error)} × √sill "
-            f"({_range(each.mean_error_interval)}), without its sampling part."
-            for each in self.variables
-            if each.mean_error is not None and each.mean_error_interval is not None
-        )
-        parts = *joined([lead, self._advice()]), Bullets([*self._findings()]), *joined([*self._tables(), means])
-        return Summary(self._headline(), parts, self.warnings)
+        parts: list[Part | Heading] = [
+            *(COSTS, findings, *joined([words.table(self.grade_tonnage, self._subject)])),
+            *(CHANGES, Bullets([*self._advice()])),
+            *(STUDY, Bullets([lead, *variables_of(self.study), self._target])),
+            *(EVIDENCE, *joined(self._evidence())),
+        ]
+        lags = [
+            [f"{lag.distance:g} along {lag.axis}{self._subject.of(lag.variable)}", *lag._cells()]
+            for lag in self.variogram
+        ]
+        details = joined([Table("", ["Variogram at", *_COLUMNS], lags)])
+        return Summary(self._headline(), parts, self.warnings, *self._verdict(costs), details)

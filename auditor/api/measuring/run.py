@@ -25,6 +25,7 @@ from auditor.api.measuring.singles import Singles, quadratics, singles
 from auditor.api.measuring.squares import (
     Square,
     covariance_distance,
+    leading_modes,
     mean_distance,
     needed_for_eta,
     worst_interval,
@@ -40,6 +41,7 @@ from auditor.runtime.cluster import resources
 from auditor.space.fields import as_fields
 from auditor.space.targets import AXES
 from auditor.study import USUAL_GATE, Study
+from auditor.summary.subject import labels
 from auditor.values import Floats
 from auditor.wording import counted
 
@@ -80,7 +82,7 @@ def measure(study: Study, realisations: Any, *, gaussian: bool = False, threads:
         )
     with resources(threads):
         goal = goal_of(study, gaussian)
-        problem, residuals = goal.problem, Residuals(fields, goal, gaussian)
+        problem, residuals = goal.problem, Residuals(fields, goal, gaussian, [*labels(study).values()])
         kept, law = residuals.kept, goal.law
         if not kept.all():
             law = Scaled(law, kept.ravel().astype(float), law.mean)
@@ -113,8 +115,8 @@ def measure(study: Study, realisations: Any, *, gaussian: bool = False, threads:
         flat_effect=float(residuals.flat_effects().max()),
         warnings=warnings + few * (count < _FEW),
         _problem=problem,
+        _target=goal.sentence,
         _mean_gaps=None if law.mean is None else np.where(kept, gaps, np.nan),
-        _variances=np.where(kept, residuals.variances, np.nan),
     )
 
 
@@ -138,10 +140,13 @@ def _squares(residuals: Residuals, target: Expected, each: Singles, pairs: Pairs
     blurs, found = residuals.flat_effects(), {}
     # A variable that is known at every node has no norm of its own, but it must not vary.
     direct = np.where(np.diag(target.norms) > 0, np.diag(target.norms), residuals.sills**2)
+    values, shares = leading_modes(pairs, each.quadratics, each.images, target.norms)
     for a, b in combinations_with_replacement(range(len(blurs)), 2):
         norm, scale = float(target.norms[a, b]), math.sqrt(direct[a] * direct[b])
         divisor = norm if norm > 1e-24 * scale else scale
-        square = covariance_distance(pairs, a, b, each.quadratics[a, b], norm).over(divisor)
+        square = covariance_distance(pairs, a, b, each.quadratics[a, b], norm)
+        slope = 4 * values[a] * values[b] * (1 + norm / scale) / residuals.count
+        square = square._replace(slope=float(slope), lead=math.sqrt(shares[a] * shares[b])).over(divisor)
         carried = float(target.norm_errors[a, b] / divisor * (1 - square.estimate)) ** 2
         found[a, b] = square._replace(first_order=square.first_order + carried, blur=float(blurs[a] + blurs[b]) / 2)
     return found
@@ -161,9 +166,12 @@ def _variables(
     problem: Problem, law: Law, residuals: Residuals, target: Expected, each: Singles, pairs: Pairs, gaps: Floats
 ) -> Iterator[MeasuredVariable]:
     counts = residuals.kept.sum(axis=1)
-    of_averages = quadratics(law, (residuals.kept / counts[:, None])[None])[..., 0].diagonal()
+    of_averages = quadratics(law, (residuals.kept / counts[:, None])[None])[0][..., 0].diagonal()
+    values, shares = leading_modes(pairs, each.quadratics, each.images, target.norms)
     for a, (name, sill) in enumerate(zip(problem.model.names, residuals.sills.tolist(), strict=True)):
-        mean = mean_distance(pairs, a, gaps[a] @ gaps[a], each.along[a], each.lengths[a]).over(sill * int(counts[a]))
+        mean = mean_distance(pairs, a, gaps[a] @ gaps[a], each.along[a], each.lengths[a])
+        mean = mean._replace(slope=float(4 * values[a] / residuals.count), lead=float(shares[a]))
+        mean = mean.over(sill * int(counts[a]))
         yield MeasuredVariable(
             name,
             None if law.mean is None else mean.root,

@@ -17,22 +17,24 @@ class Singles(NamedTuple):
     """Of the residuals y. The last axis is the realisations."""
 
     quadratics: Floats  # (variable, variable): yᵀCy
+    images: Floats  # (variable): ‖Cy‖²
     lengths: Floats  # (variable): yᵀy
     along: Floats  # (variable): yᵀ(z̄ − μ)
     averages: Floats  # (variable)
     forms: Floats  # (variable, form)
 
 
-def quadratics(law: Law, fields: Floats) -> Floats:
-    """Over (variable, variable, field), for `fields` over (field, variable, node)."""
+def quadratics(law: Law, fields: Floats) -> tuple[Floats, Floats]:
+    """As the first two of `Singles`, for `fields` over (field, variable, node)."""
     count, variables, nodes = fields.shape
-    result = np.empty((variables, variables, count))
+    result, images = np.empty((variables, variables, count)), np.empty((variables, count))
     for variable in range(variables):
         vectors = np.zeros((variables, nodes, count))
         vectors[variable] = fields[:, variable].T
         products = law.product(ALL, ALL, vectors.reshape(-1, count)).reshape(vectors.shape)
         result[variable] = np.einsum("ian,ani->ai", fields, products)
-    return result
+        images[variable] = np.einsum("ni,ni->i", products[variable], products[variable])
+    return result, images
 
 
 def singles(residuals: Residuals, law: Law, forms: Forms, gaps: Floats) -> Singles:
@@ -42,7 +44,7 @@ def singles(residuals: Residuals, law: Law, forms: Forms, gaps: Floats) -> Singl
         fields = residuals.read(part)
         sums = np.einsum("ian,ian->ai", fields, fields), np.einsum("ian,an->ai", fields, gaps)
         averages = (fields.sum(axis=2) / residuals.kept.sum(axis=1)).T
-        return quadratics(law, fields), *sums, averages, np.moveaxis(forms.of(fields, fields), 0, -1)
+        return *quadratics(law, fields), *sums, averages, np.moveaxis(forms.of(fields, fields), 0, -1)
 
     parts = slices(residuals.count, max(BATCH, batch_width(law.size)))
     found = thread_map(take, parts, "Measuring", products_at_once(law.size))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
+import numpy as np
 from scipy.special import stdtrit
 
 from auditor.api.measuring.pairs import Pairs
@@ -15,13 +16,16 @@ _SURE = 3  # standard errors, at which a 95 % interval is clear of a gate 85 tim
 class Square(NamedTuple):
     """From N `realisations`. Its variance has a part that falls as 1/N, and one that falls as 1/N².
 
-    `blur` is how far the root may be off, whatever the count.
+    The first part grows with the square itself: by up to `slope`, if the error lies along the leading modes, which
+    hold the share `lead` of the covariance. `blur` is how far the root may be off, whatever the count.
     """
 
     estimate: float
     first_order: float
     second_order: float
     realisations: int
+    slope: float = 0.0
+    lead: float = 0.0
     blur: float = 0.0
 
     @classmethod
@@ -32,7 +36,7 @@ class Square(NamedTuple):
 
     def over(self, divisor: float) -> Self:
         estimate, first, second = self.estimate / divisor, self.first_order / divisor**2, self.second_order / divisor**2
-        return self._replace(estimate=estimate, first_order=first, second_order=second)
+        return self._replace(estimate=estimate, first_order=first, second_order=second, slope=self.slope / divisor)
 
     @property
     def root(self) -> float:
@@ -42,11 +46,21 @@ class Square(NamedTuple):
     def error(self) -> float:
         return math.sqrt(self.first_order + self.second_order)
 
+    def _reach(self, score: float, slope: float) -> float:
+        """The gap that is `score` standard errors, where the variance grows by `slope` along it."""
+        half = score**2 * slope / 2
+        return half + math.hypot(half, score * self.error)
+
     def interval(self, rivals: int = 1) -> tuple[float, float]:
-        """95 %, for the root. Where the largest of several `rivals` is taken, each may be too high less often."""
-        below, above = stdtrit(self.realisations - 1, [1 - 0.025 / rivals, 0.975]) * self.error
-        low, high = math.sqrt(max(self.estimate - below, 0.0)), math.sqrt(self.root**2 + above)
-        return max(low - self.blur, 0.0), high + self.blur
+        """95 %, for the root. Where the largest of several `rivals` is taken, each may be too high less often.
+
+        Each end is judged by the variance that it would have itself, as in Wilson's interval: realisations that hide
+        an error by chance hide its variance too. Where few modes lead, the estimate is skewed, and less is taken off.
+        """
+        below, above = stdtrit(self.realisations - 1, [1 - 0.025 / rivals, 0.975]).tolist()
+        falling = (1 - self.lead / 2) * self.first_order / max(self.estimate, self.error, 1e-300)
+        low, high = self.estimate - self._reach(below, -falling), self.root**2 + self._reach(above, self.slope)
+        return max(math.sqrt(max(low, 0.0)) - self.blur, 0.0), math.sqrt(high) + self.blur
 
     def needed(self, gate: float) -> float:
         """The realisations that would put the interval on one side of the gate; infinite if none would."""
@@ -61,6 +75,7 @@ class Square(NamedTuple):
         # The first order goes with the square itself, and is only noise until that stands out.
         supposed = self.root**2 if seen else min(self.root**2, edge**2 / 2)
         first = self.first_order * supposed / max(self.root**2, self.error, 1e-300)
+        first += self.slope * gap * (not seen or self.root < edge)
         twice = first + math.sqrt(first**2 + 4 * allowed * self.second_order)
         return self.realisations * twice / (2 * allowed) if allowed else math.inf
 
@@ -73,8 +88,19 @@ def worst_interval(squares: Sequence[Square]) -> tuple[float, float]:
 
 def needed_for_eta(squares: Sequence[Square], gate: float) -> float:
     """One block that stands out above the gate is enough to fail, and all must be under it to pass."""
-    failing = [each.needed(gate) for each in squares if each.root > max(gate, math.sqrt(2 * each.error))]
+    failing = [each.needed(gate) for each in squares if each.root > gate and each.interval()[0] > 0]
     return min(failing) if failing else max(each.needed(gate) for each in squares if each.interval()[1] > gate)
+
+
+def leading_modes(pairs: Pairs, quadratics: Floats, images: Floats, norms: Floats) -> tuple[Floats, Floats]:
+    """For each variable, a typical leading eigenvalue of the realisations' covariance; and its square's share of ‖C‖².
+
+    It is the target's tr C³ / tr C², from each residual's yᵀCy and ‖Cy‖², scaled to the realisations' norm.
+    """
+    count = quadratics.shape[-1]
+    values = images.sum(axis=-1) / np.maximum(np.einsum("aai->a", quadratics), 1e-300)
+    shares = np.minimum(values / np.sqrt(np.maximum(np.diag(norms), 1e-300)), 1.0) ** 2
+    return np.sqrt(shares * np.einsum("aai->a", pairs.rows) / (count * (count - 3))), shares
 
 
 def covariance_distance(pairs: Pairs, a: int, b: int, quadratics: Floats, norm: float) -> Square:

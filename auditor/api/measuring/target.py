@@ -23,6 +23,7 @@ class Goal(NamedTuple):
     law: Law
     transforms: list[Transform]
     warnings: list[str]
+    sentence: str
 
 
 def goal_of(study: Study, gaussian: bool) -> Goal:
@@ -34,11 +35,19 @@ def goal_of(study: Study, gaussian: bool) -> Goal:
         )
     bare = Job(study.targets, study.model, data, Simulation(neighbours=0))
     bare.require_room([bare.settings], probing_memory(study.targets.size * study.model.count, thread_count()))
+    given = "" if data is None else f", given all the data by {job.settings.kriging} kriging"
+    sentence = f"They are compared with the model{given}. Nothing else of the simulation's settings is used."
     if isinstance(job, SgsimJob):  # it has its own normal scores, and may have a secondary variable
         problem = job.problem()
         law, warnings = target_law(problem, job.run())
         scores: Any = job.run().inputs.scores or Identity()
-        return Goal(problem, law, [scores], problem.warnings + warnings)
+        return Goal(
+            problem,
+            law,
+            [scores],
+            problem.warnings + warnings,
+            "They are compared with the target of this parameter file.",
+        )
     problem = bare.problem()
     law, _, warnings = problem.target(job.settings.degree)
-    return Goal(problem, law, problem.transforms, problem.warnings + warnings)
+    return Goal(problem, law, problem.transforms, problem.warnings + warnings, sentence)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from auditor.checks.check import Evidence, Finding
+from auditor.checks.check import Finding, Subject
 from auditor.checks.grade_tonnage.rows import RIGHT_COVERAGE, GradeTonnage, GradeTonnages
 from auditor.checks.spread import beyond_error
 from auditor.space.targets import Grid
@@ -17,7 +17,7 @@ def unit_of(tonnes: float) -> tuple[float, str]:
     return (1e6, "Mt") if tonnes >= 1e7 else (1e3, "kt") if tonnes >= 1e4 else (1.0, "t")
 
 
-def extent(evidence: Evidence) -> str:
+def extent(evidence: Subject) -> str:
     """What tonnage is a share of."""
     targets = evidence.layout.targets
     if not isinstance(targets, Grid):
@@ -62,7 +62,7 @@ def _amount(row: GradeTonnage, mean: float, tonnes: float | None) -> str:
     return _figure(mean * tonnes / multiple) + (f" {unit}" if row.quantity == "tonnage" else "")
 
 
-def _bias(rows: list[GradeTonnage], tonnes: float | None, evidence: Evidence) -> Finding | None:
+def _bias(rows: list[GradeTonnage], tonnes: float | None, evidence: Subject) -> Finding | None:
     """At the cut-off where it is surely largest."""
     worst, of = max(rows, key=_sure_bias), evidence.of(rows[0].variable)
     for row in rows:
@@ -91,7 +91,7 @@ def _bias(rows: list[GradeTonnage], tonnes: float | None, evidence: Evidence) ->
     return Finding(abs(worst.bias or 0.0), sentence)
 
 
-def _uncertainty(rows: list[GradeTonnage], evidence: Evidence) -> Iterator[Finding]:
+def _uncertainty(rows: list[GradeTonnage], evidence: Subject) -> Iterator[Finding]:
     def name(row: GradeTonnage) -> str:
         return f"{row.quantity}{evidence.of(row.variable)} above {row.cutoff:g}"
 
@@ -123,7 +123,7 @@ def _uncertainty(rows: list[GradeTonnage], evidence: Evidence) -> Iterator[Findi
         yield Finding(gap, f"The spread of {name(row)} is {how} (estimated): {effect}.")
 
 
-def sentences(rows: GradeTonnages, evidence: Evidence) -> Iterator[Finding]:
+def sentences(rows: GradeTonnages, evidence: Subject) -> Iterator[Finding]:
     """For each variable its bias, in a finding of size 0 if none shows; then any fault in its uncertainty."""
     for variable in dict.fromkeys(row.variable for row in rows):
         own = [row for row in rows if row.variable == variable and row.quantity != "grade"]
@@ -132,7 +132,7 @@ def sentences(rows: GradeTonnages, evidence: Evidence) -> Iterator[Finding]:
         yield from _uncertainty(own, evidence)
 
 
-def _note(rows: GradeTonnages, evidence: Evidence) -> str:
+def _note(rows: GradeTonnages, evidence: Subject) -> str:
     block, exact = evidence.settings.block, all(row.exact_bias for row in rows if row.quantity != "grade")
     support = "nodes" if block is None else f"blocks of {by(block)}"
     basis = "The means of tonnage and metal are exact; the rest is estimated" if exact else "Estimated"
@@ -158,7 +158,7 @@ def _cells(row: GradeTonnage, rows: GradeTonnages) -> Iterable[str]:
     yield "" if row.coverage is None else _percent(row.coverage, row.coverage_standard_error, 0)
 
 
-def table(rows: GradeTonnages, evidence: Evidence) -> Table | None:
+def table(rows: GradeTonnages, evidence: Subject) -> Table | None:
     if not rows:
         return None
     labels = {"tonnage": "tonnage, %", "metal": "metal", "grade": "mean grade"}

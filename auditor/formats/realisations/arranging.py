@@ -252,7 +252,7 @@ class _Sorter:
             ):
                 return None
             before = labels[0]
-        return plan, gathered(copied(self._numbers, part)[np.ix_(rows, values)] for part in parts)
+        return plan, gathered(copied(self._numbers, part)[rows[:, None], values] for part in parts)
 
     def sorted(self) -> tuple[_Plan, Floats, int]:
         """The plan, the values in its order, and the line of the last."""

@@ -1,0 +1,30 @@
+"""What `measure` finds in realisations."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from auditor.api.measuring.result import Measurement
+from auditor.figures.maps import paint_errors
+from auditor.figures.section import Section, chosen_node
+from auditor.figures.style import BLUE, VERMILION, axes, chart, legend, of, titled
+
+
+def measured_variogram(result: Measurement, ax: Axes | None = None, *, axis: str, variable: int) -> Axes:
+    lags = [lag for lag in result.variogram if (lag.variable, lag.axis) == (result.study.model.names[variable], axis)]
+    ax, distances = axes(ax), [lag.distance for lag in lags]
+    errors = [2 * lag.target * (lag.ratio_standard_error or 0.0) for lag in lags]
+    ax.errorbar(distances, [lag.simulated for lag in lags], errors, fmt="o-", color=BLUE, ms=4, label="measured")
+    ax.plot(distances, [lag.target for lag in lags], "--", color=VERMILION, label="right", zorder=3)
+    chart(ax, f"distance along {axis}", "γ about the mean")
+    ax.set(xlim=(0, 1.06 * distances[-1]), ylim=(0, None))
+    legend(ax, loc="lower right")
+    return titled(ax, f"Variogram{of(result.study, variable)}", "estimated; bars are ± 2 errors")
+
+
+def measured_mean(result: Measurement, ax: Axes | None = None, *, plane: str, variable: int) -> Axes:
+    assert result._mean_gaps is not None
+    layout, sill = result._problem.layout, result.study.model.sill[variable, variable]
+    section = Section(layout, plane, chosen_node(layout, None, "through"))
+    paint_errors(ax := axes(ax), section, result._mean_gaps[variable] / np.sqrt(sill), "standard deviations", 0.0)
+    section.mark_data(ax, variable)
+    return titled(ax, f"Error of the mean{of(result.study, variable)}", f"estimated{section.where}")
