@@ -20,6 +20,6 @@ def score_bars(result: Verification, ax: Axes | None = None) -> Axes:
     for sign, label in (-1, "limit"), (1, None):
         ax.axvline(sign * result.score_limit, color="black", linestyle="--", linewidth=1, label=label)
     ax.set(xlim=(-reach, reach), ylim=(len(checks) - 0.4, -0.6))
-    chart(ax, "observed less expected, in standard errors", "")
+    chart(ax, "score, which is positive where the observed is above the expected", "")
     legend(ax, loc="lower right")
     return titled(ax, "Scores", f"estimated; the {len(checks)} largest of {len(result.checks)}")

@@ -75,7 +75,14 @@ class Chapter(NamedTuple):
     @property
     def answer(self) -> str:
         """The largest words: the gate's verdict, or without a gate what was found."""
-        return (self.verdict == "open" and self.summary.verdict) or VERDICTS[self.verdict]
+        words = self.summary.verdict or VERDICTS[self.verdict]
+        return words.capitalize() if words.isupper() else words
+
+    @property
+    def reason(self) -> str:
+        """The headline, which here starts a line. η stays as it is, and so does a refusal's file name."""
+        text = self.summary.headline
+        return text[0].upper() + text[1:] if self.summary.verdict and text[0].isascii() else text
 
     @property
     def tone(self) -> str:
@@ -122,15 +129,15 @@ class Contents:
         """`repeat` says how the result was asked for. Advice takes further work, and is left out unless `advised`."""
         result, summary = self._result, self._summary
         texts = _split(summary) | {WARNINGS: [Bullets(summary.warnings)] if summary.warnings else []}
-        if self._remedies and advised:
-            texts[CHANGES.text] = [Bullets(self._remedies.advice())]
+        if self._remedies and advised and (verdict := self._remedies.audit._verdict).searchable:
+            texts[CHANGES.text] = [Bullets([*self._remedies.advice(), *verdict.other_ways()])]
         settings = settings_table(result.study, every_method=isinstance(result, MethodComparison))
         texts |= {DETAILS.text: [*summary.details], RECORD: [*repeat, *origin_tables(result.study), settings]}
         sections = {title: Section(title, parts) for title, parts in texts.items() if parts}
         sections |= {each.title: each._replace(parts=texts.get(each.title, [])) for each in pictured}
         kept = sorted(sections.values(), key=lambda each: _ORDER.index(each.title if each.title in _ORDER else None))
-        verdict = {True: "pass", False: "fail", None: "open"}[result.passed]
-        return Chapter(name, _COMMANDS[type(result)], verdict, summary, kept)
+        gate = {True: "pass", False: "fail", None: "open"}[result.passed]
+        return Chapter(name, _COMMANDS[type(result)], gate, summary, kept)
 
 
 def _split(summary: Summary) -> dict[str, list[Part]]:

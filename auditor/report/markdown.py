@@ -9,7 +9,7 @@ from auditor.summary.text import Bullets, Code, Part
 from auditor.wording import Table, printable
 
 # Markup anywhere in a line; what starts a list or a rule; and what makes a bare address a link.
-_MARKUP = re.compile(r"[\\`*_\[\]<>|#&~$@]|^[-+=]|^\d+[.)](?= |$)|:(?=//)|www\.")
+_MARKUP = re.compile(r"[\\`*_\[\]<>|#&~$@]|^[-+=](?!\d)|^\d+[.)](?= |$)|:(?=//)|www\.")
 
 
 def _text(text: str) -> str:
@@ -32,10 +32,10 @@ def _block(part: Part) -> str:
 def as_markdown(chapters: Sequence[Chapter]) -> str:
     blocks = []
     if len(chapters) > 1:
-        rows = [[each.name, each.answer, each.summary.headline] for each in chapters]
+        rows = [[each.name, each.answer, each.reason] for each in chapters]
         blocks.append(_block(Table("", ["Study", "Verdict", "Result"], rows)))
     for chapter in chapters:
-        blocks += [f"## {_text(chapter.name)}: {_text(chapter.answer)}", _text(chapter.summary.headline)]
+        blocks += [f"## {_text(chapter.name)}: {_text(chapter.answer)}", _text(chapter.reason)]
         for section in chapter.sections:
             body = list(map(_block, section.parts))
             if section.folded:

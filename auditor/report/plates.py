@@ -26,15 +26,15 @@ from auditor.figures.variograms import shared_data
 from auditor.programs import job_of
 from auditor.report.plate import Plate
 from auditor.summary.subject import labels
-from auditor.summary.text import CHANGES, COSTS, CURVES, DETAILS, EVIDENCE, STUDY
+from auditor.summary.text import CHANGES, CURVES, DETAILS, EVIDENCE, STUDY
 
 MOST_VARIABLES = 4
 
-_CURVES = (
+_BANDS = (
     "Thick lines are medians over realisations. The blue band is the simulated P10–P90, and should fill the space "
-    "between the thin orange lines. The lower row is relative to the right median: a blue line off zero is a bias. "
-    "Dotted lines are the study's cut-offs."
+    "between the thin orange lines. Dotted lines are the study's cut-offs."
 )
+_CURVES = f"{_BANDS} The lower row is relative to the right median: a blue line off zero is a bias."
 _REALISATIONS = (
     "A realisation of these settings, and a right one. They are independent draws, so compare the texture, not the "
     "places of highs and lows. Errors that matter are often too subtle to see."
@@ -230,7 +230,12 @@ def comparison_plates(comparison: MethodComparison) -> Iterator[Plate]:
     audits = comparison.audits
     own = audits.get(comparison.study.simulation.method) or next(iter(audits.values()))
     caption = "η of each method, with the study's settings. Blue ones pass the gate, or without one the usual limit."
-    yield Plate("methods", caption, [partial(figures.eta_by_method, comparison)], section=COSTS)
+    yield Plate("methods", caption, [partial(figures.eta_by_method, comparison)])
+    for name in dict.fromkeys(row.variable for row in own.grade_tonnage):
+        suffix, subject = _tags(own, own.study.model.place(name))
+        panels = _side_by_side(audits, figures.grade_tonnage_curves, quantity="metal", variable=name, relative=True)
+        caption = f"{subject}Metal above the cut-off, relative to the right median. {_BANDS}"
+        yield Plate(f"grade-tonnage{suffix}", caption, panels, section=CURVES)
     yield from _data(own)
     first, second = map(own.study.model.place, max(own.blocks, key=lambda block: block.eta).variables)
     subject, crosses = _tags(own, second)[1], _CROSSES if own.data else ""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from auditor.wording import Table
 
 # The whole part; then decimals, and an error, an interval or a unit.
-_NUMBER = re.compile(r"[-+−<]?\d[\d,]*(((?:\.\d+)?)(?:e[-+]\d+)?(?: ?(?:±|to|%|×|\*)[-+−±%\d.,e? ]*)?)")
+_NUMBER = re.compile(r"[-+−<]?\d[\d,]*(((?:\.\d+)?)(?:e[-+]\d+)?(?: ?(?:±|to|%|×|\*|~)[-+−±%\d.,e? ]*)?)")
 _MOST_PADDING = 3  # decimals
 _NO_NUMBER = "", "none", "-", "–"
 

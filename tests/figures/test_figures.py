@@ -116,6 +116,52 @@ def test_an_audits_curve_is_that_of_audits_at_other_counts(cube, ax):
     assert ax.lines[-1].get_ydata()[0] == 0.1
 
 
+def test_the_variogram_is_the_average_of_the_realisations_own(pair, ax):
+    figures.variogram_curves(pair, ax, variable=1)
+    for line, law in zip(ax.lines, (pair.law, pair.target), strict=False):
+        covariance, mean = law.covariance(np.arange(20, 40)), law.mean[20:]
+        squares = np.diag(covariance)[1:] + np.diag(covariance)[:-1] - 2 * np.diag(covariance, 1) + np.diff(mean) ** 2
+        assert line.get_xydata()[0] == pytest.approx([1, squares.mean() / 2])
+
+
+def test_realisations_are_in_the_datas_units_on_one_scale():
+    data = Data([[2, 3], [6, 1]], [10.0, 500.0], "log")
+    audit = auditor.audit(Study(Grid((8, 7)), MODEL, Simulation(neighbours=2), data))
+    ours, right = (
+        figures.realisation_map(audit, Figure().add_subplot(), show=x).images[0] for x in ("simulated", "right")
+    )
+    assert ours.get_clim() == right.get_clim() and not np.allclose(ours.get_array(), right.get_array())
+    for image in ours, right:
+        np.testing.assert_allclose(image.get_array()[[3, 1], [2, 6]], [10, 500], rtol=1e-5)
+    dots = figures.data_map(audit, Figure().add_subplot()).collections[0]
+    np.testing.assert_allclose(np.column_stack([dots.get_offsets(), dots.get_array()]), [[2, 3, 10], [6, 1, 500]])
+
+
+def test_grade_tonnage_curves_are_in_tonnes_and_pass_through_the_table(ax):
+    checks = {"cutoffs": 0.5, "density": 2.0, "max_realisations": 512}
+    audit = auditor.audit(Study(Grid((10, 10), 3.0), MODEL, Simulation(neighbours=2), checks=checks))
+    row, tonnes = audit.grade_tonnage[0], 2.0 * 30 * 30
+    figures.grade_tonnage_curves(audit, ax)
+    drawn = [np.interp(0.5, *line.get_data()) for line in ax.lines[:4]]
+    assert drawn == pytest.approx(
+        tonnes * np.array([row.simulated.p50, row.target.p50, row.target.p10, row.target.p90]), rel=0.06
+    )
+    relative = figures.grade_tonnage_curves(audit, Figure().add_subplot(), relative=True)
+    assert np.interp(0.5, *relative.lines[3].get_data()) == pytest.approx(100 * (drawn[3] / drawn[1] - 1))
+    assert ax.get_ylabel() == "t"
+
+
+def test_labels_of_colour_bars_stay_within_flat_sections():
+    data = Data([[5, 5, 1], [20, 9, 2]], [1.0, 2.0])
+    audit = auditor.audit(Study(Grid((16, 12, 4)), MODEL, Simulation(neighbours=2), data))
+    figure = next(plate for plate in audit_plates(audit, None) if plate.name == "variance").figure()
+    figure.draw_without_rendering()
+    for bar in (ax.images[0].colorbar for ax in figure.axes):
+        side = bar.orientation == "vertical"
+        label, box = (bar.ax.yaxis if side else bar.ax.xaxis).label.get_window_extent(), bar.ax.get_window_extent()
+        assert label.size[int(side)] <= box.size[int(side)] and figure.bbox.contains(*label.p0)
+
+
 def test_methods_and_directions(ax):
     comparison = auditor.compare(Study(Grid((8, 8)), MODEL, Simulation(neighbours=3, lines=5)))
     figures.eta_by_method(comparison, ax)
@@ -136,6 +182,8 @@ def test_methods_and_directions(ax):
         (figures.path_map, {"through": 10**6}),
         (figures.covariance_map, {"show": "both"}),
         (figures.variogram_boxes, {"axis": "w"}),
+        (figures.realisation_map, {"show": "both"}),
+        (figures.grade_tonnage_curves, {"quantity": "ore"}),
     ],
 )
 def test_bad_arguments_are_named(cube, ax, draw, options):
@@ -146,7 +194,8 @@ def test_bad_arguments_are_named(cube, ax, draw, options):
 ODD = [
     Study(Grid(1), "nugget"),
     Study(Grid((5, 1, 4)), MODEL, data=Data([[1, 0, 1]], [0.5])),
-    Study(Grid(3), MODEL, data=Data([0, 1, 2], [1, 1, 1])),
+    Study(Grid(3), MODEL, data=Data([0, 1, 2], [1, 1, 1]), checks={"cutoffs": [0.5, 9], "max_realisations": 64}),
+    Study(Grid(9), MODEL, checks={"cutoffs": [-1, 99], "max_realisations": 64}),
     Study(auditor.Points(np.random.default_rng(0).uniform(0, 9, (40, 3))), MODEL, data=Data([[1, 2, 3], [4, 5, 6]])),
 ]
 

@@ -81,7 +81,7 @@ def test_the_page_is_self_contained_and_names_stay_text(report):
     text = text_of(report[1])
     assert "<script" not in text and NAME in html.unescape(text)
     assert not re.search(r'(src|href)="(?!data:|#)|url\(|@import', text)
-    assert len(pictures(text)) == 7
+    assert len(pictures(text)) == 10
     for svg in pictures(text):
         links = [x for node in ElementTree.fromstring(svg).iter() for key, x in node.items() if key.endswith("href")]
         assert all(link.startswith(("#", "data:")) for link in links)
@@ -106,17 +106,18 @@ def test_chromium_shows_every_figure_within_the_window(report, tmp_path):
     shutil.copy(report[1], tmp_path)
     (tmp_path / "frame.html").write_text("""<iframe src="r.html" width="700"></iframe><script>onload = () => {
         const page = frames[0].document, root = page.documentElement;
+        page.querySelectorAll("details").forEach(each => each.open = true);
         document.title = [[...page.images].filter(each => each.naturalWidth && each.width > 200).length,
             page.scripts.length, root.scrollWidth - root.clientWidth, page.querySelector(".verdict b").innerText];
     }</script>""")
     shown = chromium(tmp_path, "--allow-file-access-from-files", "--dump-dom", (tmp_path / "frame.html").as_uri())
-    assert "<title>7,0,0,Fail</title>" in shown.stdout
+    assert "<title>10,0,0,Fail</title>" in shown.stdout
     assert "Content Security Policy" not in shown.stderr
 
 
 def test_chromium_prints_a_few_pages(report, tmp_path):
     chromium(tmp_path, f"--print-to-pdf={tmp_path / 'r.pdf'}", report[1].as_uri())
-    assert 3 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "r.pdf").read_bytes())) <= 6
+    assert 3 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "r.pdf").read_bytes())) <= 8
 
 
 def test_a_million_nodes_of_noise_fit_in_the_room():
@@ -125,7 +126,7 @@ def test_a_million_nodes_of_noise_fit_in_the_room():
     checks = auditor.Checks(lags=[1], max_probes=16, precision=1)
     result = auditor.audit(auditor.Study(auditor.Grid((1000, 1000)), "spherical(9)", settings, checks=checks))
     sizes = [len(plate.image("svg", page._RESOLUTIONS[0])) for plate in plates.audit_plates(result, None)]
-    assert sum(sizes) < page._ROOM / 2 and page._ROOM * 4 / 3 < 4.5e6
+    assert sum(sizes) < 0.75 * page._ROOM and page._ROOM * 4 / 3 < 4.5e6
 
 
 def test_figures_past_the_room_are_left_out_and_named(cli, monkeypatch):
@@ -147,6 +148,33 @@ def test_other_commands_report(cli, command, status, words):
     assert ElementTree.parse("r.xml").getroot().get("failures") == str(status)
 
 
+@pytest.mark.parametrize("command", ["verify", "measure"])
+def test_realisations_have_reports(cli, study, command):
+    cli("simulate", study, "--realisations", 30, "--output", "run.npy")
+    status = cli(command, study, "run.npy", "--report", "r.html", "--report", "r.xml", "--report", "r.md").status
+    case = ElementTree.parse("r.xml").find("testsuite/testcase")
+    assert (case.get("classname"), case.get("name"), case[0].tag == "failure") == (f"auditor.{command}", study, status)
+    assert pictures(text_of("r.html")) and f"auditor {command} {study} run.npy\n" in text_of("r.md")
+    assert hashlib.sha256(Path("run.npy").read_bytes()).hexdigest() in text_of("r.md")
+    assert cli(command, study, "run.npy", "--report", "holes.md").status == 2
+
+
+def test_a_gate_on_bias_alone_is_shown_and_recorded(cli):
+    cli("audit", *SMALL, "--set", "simulation.method=lu", "--cutoffs", 0.5, "--max-bias", "20%", "--report", "r.html")
+    text = html.unescape(text_of("r.html"))
+    order = [
+        "<b>Pass</b>",
+        "gate of 20 %",
+        "What it costs",
+        "Coverage",
+        "What to change",
+        "Grade–tonnage curves",
+        "Evidence",
+    ]
+    places = list(map(text.index, order))
+    assert places == sorted(places) and "<td>gate.max_bias</td><td>0.2</td>" in text
+
+
 def test_a_gslib_parameter_file_has_a_report(cli):
     ran = cli("audit", sgsim_run("4-assigned-data-ordinary/sgsim.par"), "--json", "--report", "r.html")
     assert f"{ran.json['eta']:.4f}" in text_of("r.html") and len(pictures(text_of("r.html"))) >= 5
@@ -158,7 +186,7 @@ def test_figures_get_files_of_their_own_that_never_vary(cli):
     for name in "variogram", "covariance", "variance":
         assert Path(f"a-{name}.PNG").read_bytes().startswith(b"\x89PNG")
         assert Path(f"a-{name}.svg").read_bytes() == Path(f"b-{name}.svg").read_bytes()
-    assert len(list(Path().iterdir())) == 9
+    assert len(list(Path().iterdir())) == 15
 
 
 def test_the_recorded_command_repeats_the_audit(cli, study):
@@ -201,7 +229,7 @@ def test_several_studies_in_one_call(cli, study):
         "Not audited",
         "Fail",
         "Pass",
-        "Close to the model",
+        "Right mean and covariance",
     ]
 
 

@@ -75,6 +75,8 @@ class Verdict(NamedTuple):
             return "Measure the program itself"
         if self._led_by_bias:
             return (text := self._bias_words())[0].upper() + text[1:]
+        if self.good and max([self.evidence.mismatch.eta, *mean_errors(self.evidence)]) < 5e-5:
+            return "Right mean and covariance"
         if self._close:
             return "Close to the model" if self.good else f"The covariance is close, but {self._unseen} is off"
         return f"{percent(self.evidence.mismatch.eta)} off the model"
@@ -115,14 +117,26 @@ class Verdict(NamedTuple):
         how = "give checks.cutoffs" if data is None else "add --cutoffs auto"
         return [f"To see what this does to tonnage and metal, {how}."]
 
+    @property
+    def searchable(self) -> bool:
+        """Whether a search for settings within the gate, or the usual one, would answer what is wrong."""
+        return not self.vetoed and (self.good or self.passed is not None or not self._close)
+
+    def other_ways(self) -> list[str]:
+        if self.good or not self.rows or self.study.max_bias is not None:
+            return []
+        return ["To judge by tonnage and metal rather than by η, gate on their bias, as in --max-bias 2%."]
+
     def changes(self, tunable: bool, warned: bool) -> list[str]:
         if self.good:
             reason = "" if self.passed is None else " to pass the gate"
             return [f"Nothing needs to change{reason}{', but see the warnings' * warned}."]
-        search = "“auditor recommend” for the cheapest settings that pass, or " * tunable
-        changes = [f"Run {search}“auditor compare” for the other methods."]
         if self.vetoed:
             return ["Run “auditor measure” on the program's own realisations, or “auditor compare” for other methods."]
-        if self.rows and self.study.max_bias is None:
-            changes.append("To judge by tonnage and metal rather than by η, gate on their bias, as in --max-bias 2%.")
-        return changes
+        if not self.searchable:
+            return [
+                f"η does not judge {self._unseen}. Run “auditor compare” for methods that do better.",
+                *self.other_ways(),
+            ]
+        search = "“auditor recommend” for the cheapest settings that pass, or " * tunable
+        return [f"Run {search}“auditor compare” for the other methods.", *self.other_ways()]

@@ -12,7 +12,7 @@ from auditor.programs import job_of
 from auditor.study import Study
 from auditor.summary.json import HEADING, plain, settings_of
 from auditor.summary.subject import subject, variables_of
-from auditor.summary.text import COSTS, STUDY, Bullets, Heading, Part, Summarised, Summary
+from auditor.summary.text import CHANGES, COSTS, STUDY, Bullets, Heading, Part, Summarised, Summary
 from auditor.wording import Table, eta_text, signed
 
 _FIGURES = (
@@ -117,6 +117,17 @@ class MethodComparison(Summarised):
         word, gate = "PASS" if self.passed else "FAIL", self.study._gate_text
         return word, f"the study's method, {own}, {verdict} (gate {gate}). {cheapest}"
 
+    def _changes(self) -> list[Part | Heading]:
+        """The cheapest method that will do, if the study's own will not."""
+        good = [name for name, audit in self.audits.items() if audit._verdict.good]
+        if not good or self.study.simulation.method in good:
+            return []
+        name, aim = min(good, key=self.costs.__getitem__), "passes" if self.study._has_gate else "is close to the model"
+        return [
+            CHANGES,
+            Bullets([f'Use method = "{name}", the cheapest that {aim}: {self.audits[name]._job.describe()}.']),
+        ]
+
     def _table(self) -> Table:
         audits, averages = self.audits.values(), "Domain" if self.study.checks.block is None else "Block"
         columns = {
@@ -156,13 +167,14 @@ class MethodComparison(Summarised):
         settings = [f"{name}: {audit._job.describe()}." for name, audit in self.audits.items()]
         refusals = [f"{name} cannot run. {reason}" for name, reason in self.refused.items()]
         remarks = [
-            f"{name}: {remark}"
+            f"With {name}: {remark}"
             for name, audit in self.audits.items()
             if audit._outcome.follows_target
             for remark in audit._outcome.remarks
         ]
         parts: list[Part | Heading] = [
             *(COSTS, self._table(), " ".join([basis, *remarks])),
+            *self._changes(),
             *(STUDY, Bullets([f"{subject(self.study)}.", *variables_of(self.study)]), Bullets(settings + refusals)),
         ]
         details = [part for name, audit in self.audits.items() for part in (f"With {name}:", *audit._costs()[0])]

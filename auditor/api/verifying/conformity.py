@@ -138,7 +138,7 @@ class _Examiner:
 def conformity(
     sampler: Sampler, fields: Floats, *, gaussian: bool, false_alarm_rate: float, seed: int, labels: Sequence[str]
 ) -> Conformity:
-    """`fields` are over (realisation, variable, node), in the data's units unless `gaussian`. Sentences use `labels`."""
+    """`fields` are over (realisation, variable, node), in the data's units unless `gaussian`."""
     examiner, size = _Examiner(sampler, fields, gaussian, seed, labels), sampler.mean.size
     count = reference_count(len(fields), size, false_alarm_rate)
     needed = 32.0 * (count + len(fields)) * examiner.statistics.width

@@ -1,5 +1,6 @@
 """The result of verifying realisations."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,7 @@ from auditor.study import Study
 from auditor.summary.json import HEADING, plain
 from auditor.summary.subject import labels, subject
 from auditor.summary.text import Bullets, Part, Summarised, Summary
-from auditor.wording import Table, counted
+from auditor.wording import Table, column_of, counted
 
 _ALWAYS_SHOWN = ("mean", "variance", "correlation")
 _MOST_OTHERS = 6
@@ -19,10 +20,11 @@ def _named(edition: Edition) -> str:
     return ", ".join(f"{key} {label}" for key, label in edition.labels.items()) or "the program"
 
 
-def _row(check: StatisticCheck, names: dict[str, str]) -> list[str]:
+def _row(check: StatisticCheck, names: dict[str, str], numbers: Iterator[str]) -> list[str]:
     figures = ["", ""]
     if check.observed is not None:
-        figures = [f"{check.observed:.4g}", f"{check.expected:.4g} ± {check.standard_error:.2g}"]
+        observed, expected, error = next(numbers), next(numbers), next(numbers)
+        figures = [observed, f"{expected} ± {error}"]
     return [
         check.statistic,
         ", ".join(map(names.__getitem__, check.variables)),
@@ -108,7 +110,9 @@ class Verification(Summarised):
         return [each for each in self.checks if each.statistic in _ALWAYS_SHOWN or each in worst]
 
     def _table(self, subject: str, checks: list[StatisticCheck]) -> Table:
-        rows = [_row(check, labels(self.study)) for check in checks]
+        figures = [(each.observed, each.expected, each.standard_error) for each in checks if each.observed is not None]
+        numbers = iter(column_of([number for row in figures for number in row], 5))
+        rows = [_row(check, labels(self.study), numbers) for check in checks]
         return Table("", [subject, "Of", "Observed", "Expected", "Score", ""], rows)
 
     def _regenerated(self, lead: str) -> Summary:
