@@ -45,6 +45,10 @@ class VariogramLag:
     """The two sides of `ratio`."""
 
     @property
+    def _distance(self) -> str:
+        return f"{float(f'{self.distance:.4g}'):g}"
+
+    @property
     def _gap(self) -> float:
         return 0.0 if self.ratio is None else abs(self.ratio - 1)
 
@@ -127,7 +131,7 @@ def _sentences(rows: list[VariogramLag], evidence: Evidence) -> Iterator[Finding
                 off(lag.ratio, lag.ratio_standard_error),
                 "too continuous" if lag.ratio < 1 else "too erratic",
             )
-            where = f"at a distance of {lag.distance:g} along {lag.axis}"
+            where = f"at a distance of {lag._distance} along {lag.axis}"
             yield Finding(lag._gap, f"The variogram{evidence.of(name)} is {error} {where}: {effect} there.", 0.3)
 
 
@@ -140,7 +144,7 @@ def _table(every: list[VariogramLag], evidence: Evidence) -> Table:
         shown += lags[:1] + list(filter(None, [worst_lag(lags[1:])]))
     figures = column_of([figure for lag in shown for figure in lag._compared])
     rows = [
-        [f"along {lag.axis}", f"{lag.distance:g}", *figures[2 * row : 2 * row + 2], lag._error]
+        [f"along {lag.axis}", f"{lag._distance}", *figures[2 * row : 2 * row + 2], lag._error]
         for row, lag in enumerate(shown)
     ]
     note = "The realisations' average, at the shortest and the worst distance"
@@ -160,7 +164,7 @@ def _details(lags: list[VariogramLag], evidence: Evidence) -> Table:
     columns = {
         "Variable": [evidence.label(lag.variable) for lag in lags],
         "Axis": [lag.axis for lag in lags],
-        "Distance": [f"{lag.distance:g}" for lag in lags],
+        "Distance": [f"{lag._distance}" for lag in lags],
         "Pairs": [f"{lag.pairs:,}" for lag in lags],
         "Simulated": column_of([side[0] for side in sides]),
         "Right": column_of([side[1] for side in sides]),

@@ -107,7 +107,7 @@ def _data(result: Audit | Measurement) -> Iterator[Plate]:
     for pair in [(each, each) for each in shown_variables(result)] + _worst_cross_block(result):
         (suffix, subject), count = _tags(result, *pair), shared_data(problem, *pair).shape[1]
         if problem.values is not None and count and pair[0] == pair[1]:
-            caption = f"{subject}The data, with the highest drawn on top. Grey is outside the domain."
+            caption = f"{subject}The data. On a map the highest are drawn on top, and grey is outside the domain."
             yield Plate(f"data{suffix}", caption, [partial(figures.data_map, result, variable=pair[0])], section=STUDY)
         if problem.values is not None and count > 1:
             panel = partial(figures.data_variogram, result, variables=pair)

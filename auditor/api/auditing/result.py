@@ -202,8 +202,8 @@ class Audit(Summarised):
         if lesser:
             shown.append(f"The details (--verbose) have {counted(len(lesser), 'lesser finding')}.")
         elif not shown:
-            sure = "" if self._evidence.exact else "surely "
-            shown.append(f"No variance, variogram or local mean is {sure}off by more than {100 * NOTABLE:g} %.")
+            state = "is" if self._evidence.exact else "was found"
+            shown.append(f"No variance, variogram or local mean {state} off by more than {100 * NOTABLE:g} %.")
         sentences = [*(each.sentence for each in self._findings(True)), *shown, *self._outcome.remarks, *hints]
         return [Bullets(sentences), *self._tables(True)], lesser
 

@@ -41,6 +41,7 @@ def command(
     from auditor.api.simulating import drawing
     from auditor.formats.realisations.writing import Contents, check_suffix, write_realisations
     from auditor.summary.json import FORMAT
+    from auditor.summary.subject import labels
 
     check_suffix(output)
     with working_on(study):
@@ -55,5 +56,5 @@ def command(
         facts = {"output": str(output), "realisations": count, "variables": names, "nodes": nodes}
         click.echo(json.dumps({"format": FORMAT, **facts, "warnings": drawn.warnings}, indent=2))
     else:
-        what = f"{counted(count, 'realisation')} of {', '.join(names)} on {nodes:,} nodes"
+        what = f"{counted(count, 'realisation')} of {', '.join(labels(loaded).values())} on {nodes:,} nodes"
         click.echo(printable(f"Wrote {what} to {output}."))
