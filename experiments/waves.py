@@ -27,7 +27,7 @@ def spreads(study: auditor.Study, count: int, exact: bool) -> tuple[np.ndarray, 
     target, shares = auditor.audit(study, exact=False).target if exact else None, []
     for seed in range(count // _AT_ONCE):
         if target is None:
-            fields = auditor.simulate(study, _AT_ONCE, seed=seed).reshape(_AT_ONCE, -1)
+            fields = auditor.simulate(study.with_settings(seed=seed), _AT_ONCE).reshape(_AT_ONCE, -1)
         else:
             fields = target.noise([np.random.default_rng(seed)] * _AT_ONCE).T
         shares.append([(fields > cutoff).mean(axis=1) for cutoff in CUTOFFS])

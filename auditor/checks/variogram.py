@@ -10,7 +10,7 @@ import numpy as np
 from auditor.checks.check import Check, Evidence, Finding, off
 from auditor.checks.moments import many_pairs
 from auditor.checks.spread import Spread, beyond_error, comparable, sampling_error
-from auditor.space.targets import AXES
+from auditor.space.axes import AXES
 from auditor.values import Floats
 from auditor.wording import Table, column_of, signed
 

@@ -9,8 +9,9 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from auditor.checks.maps import node_near
 from auditor.figures.style import BLUE, NOTHING, chart, colour_bar
+from auditor.space.axes import AXES
 from auditor.space.layout import Layout
-from auditor.space.targets import AXES, Grid
+from auditor.space.targets import Grid
 from auditor.values import Flags, Floats, Indices, invalid
 
 PLANES = ("xy", "xz", "yz")

@@ -21,8 +21,9 @@ from auditor.methods.samples import merge_duplicates
 from auditor.model.data import Data
 from auditor.model.experimental import diagonal
 from auditor.model.fitting import Fit, Spherical, rough_fit
+from auditor.space.axes import in_three_dimensions
 from auditor.space.block_model import azimuth_of
-from auditor.space.targets import Grid, in_three_dimensions
+from auditor.space.targets import Grid
 from auditor.values import Floats
 from auditor.wording import listing, printable
 

@@ -12,7 +12,8 @@ from auditor.errors import InputError
 from auditor.formats.column_roles import axis_named
 from auditor.formats.table import Table
 from auditor.runtime.threads import slices
-from auditor.space.targets import AXES, Grid, Targets
+from auditor.space.axes import AXES
+from auditor.space.targets import Grid, Targets
 from auditor.values import Floats, Indices
 from auditor.wording import listing
 

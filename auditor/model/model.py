@@ -175,7 +175,7 @@ class Model(Value):
     def covariance(self, lags: Any) -> Floats:
         """C(h) for lags of shape (count, axes), as an array (count, variables, variables)."""
         from auditor.model.covariance import Covariance
-        from auditor.space.targets import in_three_dimensions
+        from auditor.space.axes import in_three_dimensions
 
         return Covariance.of(self).at_lags(in_three_dimensions(np.atleast_2d(np.asarray(lags, dtype=float))))
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from auditor.errors import InputError
+from auditor.space.axes import MOST_NODES, in_three_dimensions
 from auditor.space.ellipsoid import grid_frame
-from auditor.space.targets import MOST_NODES, in_three_dimensions
 from auditor.values import LARGEST, Flags, Floats, Indices, invalid
 from auditor.wording import by
 

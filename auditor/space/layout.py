@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from auditor.space.targets import Targets, in_three_dimensions
+from auditor.space.axes import in_three_dimensions
+from auditor.space.targets import Targets
 from auditor.values import Flags, Floats, Indices
 from auditor.wording import listing
 

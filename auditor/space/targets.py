@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from auditor.errors import InputError
+from auditor.space.axes import MOST_NODES, in_three_dimensions
 from auditor.space.ellipsoid import grid_frame, usable_radii
 from auditor.space.frames import frame_columns, frame_rows
 from auditor.values import (
@@ -28,16 +29,6 @@ from auditor.values import (
     listed,
 )
 from auditor.wording import listing
-
-MOST_NODES = 500_000_000  # times the variables, nodes are numbered in 32 bits
-AXES = "xyz"
-
-
-def in_three_dimensions(coordinates: Floats) -> Floats:
-    """`coordinates` (one row a point) with zeros on the axes that they lack."""
-    points = np.zeros((len(coordinates), 3))
-    points[:, : coordinates.shape[1]] = coordinates
-    return points
 
 
 def _as_coordinates(value: Any) -> Floats:

@@ -12,7 +12,7 @@ from auditor.kriging.samples import picks_greedily
 from auditor.kriging.settings import Kriging
 from auditor.methods.settings import as_number
 from auditor.model.transforms import Transform
-from auditor.space.targets import AXES
+from auditor.space.axes import AXES
 from auditor.study import Study
 from auditor.summary.json import HEADING, plain
 from auditor.summary.search import search_rules

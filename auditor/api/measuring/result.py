@@ -9,7 +9,7 @@ from auditor.checks.check import NOTABLE, Finding, Subject, off
 from auditor.checks.grade_tonnage import words
 from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.methods.problem import Problem
-from auditor.space.targets import AXES
+from auditor.space.axes import AXES
 from auditor.study import USUAL_GATE, Study
 from auditor.summary.json import HEADING, plain
 from auditor.summary.subject import labels, subject, variables_of

@@ -38,8 +38,8 @@ from auditor.law import Law
 from auditor.law.scaled import Scaled
 from auditor.methods.problem import Problem
 from auditor.runtime.cluster import resources
+from auditor.space.axes import AXES
 from auditor.space.fields import as_fields
-from auditor.space.targets import AXES
 from auditor.study import USUAL_GATE, Study
 from auditor.summary.subject import labels
 from auditor.values import Floats

@@ -6,6 +6,8 @@ from enum import Enum, auto
 from threading import Lock
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from auditor.api.auditing.laws import (
     Built,
     check_seed,
@@ -73,6 +75,7 @@ class Bench:
         self._remembered: dict[Task, Floats] = {}
         self._last: dict[tuple[int, int], Outcome] = {}
         self._assessor: Assessor | None = None
+        self._variances: Floats | None = None  # the target's
         self._lock = Lock()
 
     def _built(self, trials: Sequence[Trial]) -> Built:
@@ -85,11 +88,14 @@ class Bench:
         self._last = last
         return Built(self._problem, [last[trial[:2]] for trial in trials])
 
+    def _is_exact(self, built: Built, depth: Depth) -> bool:
+        return depth is Depth.AUDIT and (built.is_quick() if self._exact is None else self._exact)
+
     def _mismatches(self, built: Built, depth: Depth) -> list[Mismatch]:
         if all(outcome.follows_target for outcome in built.outcomes):
             return [Mismatch.none(self._problem.model.count)] * len(built.outcomes)
         comparison = Recipe(Built.comparison, built)
-        if depth is Depth.AUDIT and (built.is_quick() if self._exact is None else self._exact):
+        if self._is_exact(built, depth):
             return exact_mismatch(comparison).mismatches
         study = self._rough if depth is Depth.ROUGH else self._study
         return [estimate(study, comparison, law, self._remembered) for law in range(len(built.outcomes))]
@@ -104,7 +110,11 @@ class Bench:
                 self._assessor = Assessor(outcome.target, problem.layout, problem.model, study.checks, grading, seed)
             if depth is Depth.ROUGH:
                 return self._assessor.roughly(outcome.law)
-            return self._assessor.of_law(outcome.law, only_the_gate=True)
+            variances = None
+            if self._assessor.support.is_node and self._is_exact(Built(problem, [outcome]), depth):
+                self._variances = outcome.target.variances() if self._variances is None else self._variances
+                variances = np.array([outcome.law.variances(), self._variances])
+            return self._assessor.of_law(outcome.law, variances, only_the_gate=True)
 
     def _judged(self, trial: Trial, outcome: Outcome, mismatch: Mismatch, depth: Depth) -> Candidate:
         study, rows, rough = self._study, GradeTonnages(), depth is Depth.ROUGH

@@ -99,7 +99,7 @@ class Menu:
         job, own = self._job, self._job.settings
         if job.follows or not job.outline.sites or not job.varies_data or "data_neighbours" not in job.method.keys:
             return []
-        counts = own.data_neighbours, own.conditioning_neighbours, getattr(own, "total_neighbours", None)
+        counts = own.data_neighbours, own.conditioning_neighbours, own.total_neighbours
         counted = "data_neighbours" in self._free and not any(each is not None for each in counts)
         holes = job.data is not None and job.data.hole is not None and own.search.per_hole is None
         # Where the nodes have no neighbours, one factor serves them all, and all the data cost least.

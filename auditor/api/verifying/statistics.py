@@ -8,8 +8,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from auditor.runtime.compiler import kernel
+from auditor.space.axes import AXES
 from auditor.space.layout import Layout
-from auditor.space.targets import AXES, Grid
+from auditor.space.targets import Grid
 from auditor.values import Floats, Indices
 
 _MOST_PAIRS = 2**15  # for each lag

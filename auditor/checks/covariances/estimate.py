@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from auditor.checks.covariances.mismatch import Comparison, Mismatch, block_etas
-from auditor.checks.covariances.probes import BATCH, Prober, Task, sketch_batches
+from auditor.checks.covariances.probes import BATCH, FirstProducts, Prober, Task, sketch_batches
 from auditor.runtime.cluster import Recipe, distribute, is_local
 from auditor.runtime.threads import thread_count
 from auditor.values import Floats
@@ -119,7 +119,8 @@ def estimated_mismatch(
 
     It stops short of that at `max_probes` products for each variable.
     """
-    cores = thread_count() if is_local() and remembered is None else 1  # candidates share the cores among them
+    alone = remembered is None or isinstance(remembered, FirstProducts)  # candidates share the cores among them
+    cores = thread_count() if is_local() and alone else 1
     estimate = _Estimate(Recipe(Prober, comparison, law, seed, remembered), comparison.value.variables, cores)
     estimate.probe(_ROUND)
     deflation_pays = True

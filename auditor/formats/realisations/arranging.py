@@ -13,7 +13,8 @@ from auditor.formats.realisations.numbers import NumberTable
 from auditor.formats.realisations.spool import copied, gathered, pieces
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices
-from auditor.space.targets import AXES, Grid, Targets
+from auditor.space.axes import AXES
+from auditor.space.targets import Grid, Targets
 from auditor.values import Floats, Indices
 from auditor.wording import listing
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.formats.output import GEOEAS_SUFFIXES, whole_file, write_table
-from auditor.space.targets import AXES, Grid, Targets, in_three_dimensions
+from auditor.space.axes import AXES, in_three_dimensions
+from auditor.space.targets import Grid, Targets
 from auditor.values import Floats
 from auditor.wording import listing
 

@@ -7,7 +7,7 @@ import numpy as np
 from auditor.errors import InputError
 from auditor.methods.p_field.averages import LagAverages
 from auditor.model.model import Model, in_one_line
-from auditor.space.targets import AXES
+from auditor.space.axes import AXES
 from auditor.values import LARGEST, Floats
 
 _MOST_STRETCH = 4.0  # of a range, either way

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from auditor.methods.p_field.averages import LagAverages
-from auditor.space.targets import AXES
+from auditor.space.axes import AXES
 from auditor.values import Floats
 
 

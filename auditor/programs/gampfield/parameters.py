@@ -18,7 +18,8 @@ from auditor.model.model import MOST_STRUCTURES, Model
 from auditor.model.structure import Structure
 from auditor.programs.fortran import Records, has_start
 from auditor.programs.program import Claim
-from auditor.space.targets import AXES, Grid
+from auditor.space.axes import AXES
+from auditor.space.targets import Grid
 from auditor.study import Provenance
 from auditor.values import Floats
 

@@ -13,7 +13,7 @@ from auditor.methods.p_field.expected import expected_remark, expected_rows
 from auditor.model.model import in_one_line
 from auditor.programs.gampfield.parameters import Parameters
 from auditor.runtime.threads import using_threads
-from auditor.space.targets import AXES
+from auditor.space.axes import AXES
 from auditor.summary.json import HEADING
 from auditor.summary.text import Bullets, Summarised, Summary
 

@@ -18,7 +18,7 @@ from auditor.programs.sgsim.settings import (
     MOST_STRUCTURES,
     OLD_TABLE,
 )
-from auditor.space.targets import MOST_NODES
+from auditor.space.axes import MOST_NODES
 
 _POWER_MODEL = 4
 _OLD_NAME_LENGTH = 40

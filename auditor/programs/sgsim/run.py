@@ -19,8 +19,9 @@ from auditor.programs.sgsim.node_search import LookUp, NodeSearch, find_nodes
 from auditor.programs.sgsim.path import next_path
 from auditor.programs.sgsim.settings import COLLOCATED, EXTERNAL_DRIFT, LOCAL_MEAN, SgsimSettings
 from auditor.runtime.threads import slices, thread_map
+from auditor.space.axes import in_three_dimensions
 from auditor.space.neighbourhood import NEVER
-from auditor.space.targets import Grid, in_three_dimensions
+from auditor.space.targets import Grid
 from auditor.values import Floats, Indices
 
 LARGEST_SECONDARY = 6.0  # in release 3.001

@@ -95,3 +95,11 @@ def test_a_gate_on_bias_alone_is_honoured(exhaustive):
 def test_the_answer_does_not_depend_on_the_threads():
     study = drilled(0.1, recommend=Choices(neighbours=[8, 16, 32]))
     assert auditor.recommend(study, threads=1).as_dict() == auditor.recommend(study, threads=5).as_dict()
+
+
+def test_a_bias_at_nodes_is_as_exact_as_an_audit_s():
+    choices = Choices(pin=["path", "method", "separate_nugget", "search"], neighbours=[2, 40], greedy=False)
+    study = drilled(None, max_bias=0.004, checks={"cutoffs": [1.5]}, recommend=choices)
+    best = auditor.recommend(study).recommended
+    worst = auditor.audit(study.with_settings(**best.settings)).grade_tonnage.worst()
+    assert (best.bias, best.bias_standard_error) == (pytest.approx(worst.bias), 0)
