@@ -87,10 +87,31 @@ class _Gstat(PresetJob):
     def one_of_many_paths(self) -> bool:  # type: ignore[override]
         return self.settings.paths == 1 and isinstance(self.settings.path, str)
 
+    def general(self, settings: Simulation) -> Simulation:
+        """With `maxdist` alone, room is needed only for what one circle can hold."""
+        if settings.neighbours != "all" or settings.search.radius is None:
+            return super().general(settings)
+        return settings.replace(total_neighbours=self._most_within(2 * settings.search.radius[0] * (1 + 1e-6)))
+
+    def _most_within(self, width: float) -> int:
+        """No ball of that diameter holds more nodes and data."""
+        from scipy.spatial import KDTree
+
+        nodes, scattered = 0, [] if self.data is None else [self.data.coordinates]
+        if isinstance(self.targets, Grid):
+            nodes = int(np.prod(np.minimum(width // self.targets.steps + 1, self.targets.counts)))
+        else:
+            scattered.append(self.targets.coordinates)
+        return nodes + sum(
+            int(KDTree(each).query_ball_point(each, width, return_length=True).max()) for each in scattered
+        )
+
     def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
         return build(problem, ladder, _one_path)
 
     def words(self, general: Simulation) -> str:
+        if general.neighbours == "all":
+            general = general.replace(total_neighbours="all")
         if general.degree is None or self.data is None:
             return super().words(general.replace(kriging="simple"))
         drawn = f"{general.drift} trend" if general.degree else "mean"

@@ -17,7 +17,7 @@ from auditor.space.ellipsoid import three_radii
 from auditor.space.neighbourhood import Search
 from auditor.values import LARGEST, Floats, invalid
 
-_RELATIVE_RADIUS = 1.2
+_RELATIVE_RADIUS, _WIDER = 1.2, (2.0, 5.0)
 _SORT_MODES = {"euclidean": 0, "ellipsoid": None, "covariance": 2}
 
 
@@ -42,6 +42,9 @@ class _Geone(PresetJob):
         ]
         return np.minimum(np.max(ranges or [np.ones(3)], axis=0), LARGEST / 10)[: max(self.targets.dimensions, 2)]
 
+    def _radius(self, relative: float) -> list[float]:
+        return [float(f"{each:.12g}") for each in relative * self._ranges()]
+
     def _relative(self, search: Search) -> float | None:
         """The radius in ranges, if it has the model's shape."""
         assert search.radius is not None
@@ -56,7 +59,7 @@ class _Geone(PresetJob):
     def search(self, search: Search) -> Search:
         self.refuse_sectors(search)
         if search.radius is None:
-            return search.replace(radius=[float(f"{each:.12g}") for each in _RELATIVE_RADIUS * self._ranges()])
+            return search.replace(radius=self._radius(_RELATIVE_RADIUS))
         if self._relative(search) is None and len(set(search.radius)) > 1:
             rule = f"{self.program} searches a sphere, or a multiple of the model's ranges. Give one of those."
             raise invalid("simulation.search.radius", search.radius, rule)
@@ -70,7 +73,10 @@ class _Geone(PresetJob):
         return build(problem, ladder, Cells(problem).one_path if problem.layout.data else None)
 
     def alternatives(self, settings: Simulation) -> dict[str, Sequence[Any]]:
-        return {}
+        """Ordinary kriging gains from neighbours far beyond the range."""
+        wider = (settings.search.replace(radius=self._radius(times), angles=None) for times in _WIDER)
+        own = self._relative(settings.search) or 0.0
+        return {"search": [settings.search, *(each for each in wider if (self._relative(each) or 0.0) > 1.01 * own)]}
 
     def words(self, general: Simulation) -> str:
         return super().words(general) + ", data kriged to their cells" * (self.data is not None) + ", independent noise"

@@ -87,6 +87,15 @@ def test_gstat_without_nmax_is_exact(kriging):
     assert auditor.audit(small("gstat", kriging=kriging)).eta < 1e-8
 
 
+@pytest.mark.parametrize("scattered", [False, True])
+def test_gstat_with_maxdist_alone_takes_all_that_is_in_reach(scattered):
+    study = small("gstat", search={"radius": 2})
+    study = study.replace(targets=Points(study.targets.coordinates)) if scattered else study
+    expected = outcome_of(study.with_settings(neighbours=100)).law
+    assert_law(outcome_of(study).law, expected.mean, expected.covariance())
+    assert job_of(study).general(job_of(study).settings).total_neighbours < 70
+
+
 def test_gstat_reports_the_spread_over_paths():
     study = small("gstat", neighbours=4, seed=3)
     etas = [
