@@ -88,8 +88,10 @@ class Problem:
         other.values, other.warnings = None if self.values is None else values.T[measured.T], warnings
         return other
 
-    def without_data(self) -> "Problem":
-        other = self._with(self.model, Layout(self.layout.targets, self.model.count))
+    def without_data(self, targets: Targets | None = None) -> "Problem":
+        """On the same nodes, or on other `targets` that have the same axes."""
+        other = self._with(self.model, Layout(self.layout.targets if targets is None else targets, self.model.count))
+        other._maxmin = {}
         other.data, other.values, other.warnings = None, np.empty(0), []
         return other
 

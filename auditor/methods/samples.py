@@ -41,10 +41,13 @@ def merge_duplicates(data: Data, targets: Targets, variables: int) -> tuple[Floa
 def assigned_to_nodes(data: Data, layout: Layout, values: Floats) -> tuple[Floats, Floats, list[str]]:
     """The rows' new sites and `values`, and what was lost. A node keeps its nearest datum of each variable.
 
-    The values of a node are gathered in the first row that gives it one. Data in no node's cell are left out.
+    The values of a node are gathered in the first row that gives it one. Data in no node's cell are left out,
+    and one on the edge of two cells goes to the upper.
     """
     offsets = layout.targets._offsets_of(data.coordinates)
-    node = layout.targets.nearest(offsets)
+    nudge = SAME_PLACE * layout.targets.resolution + layout.rounding
+    upper, lower = (layout.targets.nearest(offsets + side) for side in (nudge, -nudge))
+    node = np.where(upper >= 0, upper, lower)
     gaps = np.linalg.norm(layout.node_positions[node] - offsets, axis=1)
     order = np.argsort(np.round(gaps / (1e3 * SAME_PLACE * layout.targets.resolution)), kind="stable")
     measured, kept = ~np.isnan(values), np.zeros(values.shape, dtype=bool)

@@ -71,6 +71,12 @@ def test_data_that_find_no_node_are_named():
     assert "nearer one (the data, row 1" in crowded
 
 
+def test_a_datum_between_two_cells_goes_to_the_upper():
+    data = Data([[0.5], [1.5], [4.5]], [1.0, 2.0, 3.0])
+    law = law_of(Study(Grid((5,)), "spherical(9)", {"assign_data": True}, data))
+    assert law.mean[[1, 2, 4]].tolist() == [1, 2, 3]
+
+
 def test_a_datum_wins_a_tie_with_a_node_and_overruled_counts_are_named():
     settings = {"total_neighbours": 1, "path": "row-wise", "neighbours": 9}
     result = auditor.audit(Study(Grid((2,)), "spherical(9)", settings, Data([[2.0]], [1.0])))

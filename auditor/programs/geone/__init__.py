@@ -23,7 +23,7 @@ _SORT_MODES = {"euclidean": 0, "ellipsoid": None, "covariance": 2}
 
 class _Geone(PresetJob):
     program = "geone 1.3.4"
-    unfollowed = ("its noise", "its order among equally near neighbours", "data in cells outside the mask")
+    unfollowed = ("its noise", "its order among equally near neighbours")
     rankings = ("ellipsoid", "euclidean", "covariance")
     needs_grid = True
     veto = (

@@ -8,13 +8,16 @@ import numpy as np
 from auditor.errors import InputError
 from auditor.kriging.health import SINGULAR, ill_conditioned
 from auditor.kriging.moving import require_feasible
+from auditor.law import Law
+from auditor.law.operations import Restricted
 from auditor.law.triangular import Triangular
 from auditor.methods.method import Outcome
 from auditor.methods.problem import Problem
 from auditor.methods.sequential.method import one_path
 from auditor.methods.settings import Simulation
 from auditor.runtime.threads import slices
-from auditor.space.paths import visiting_path
+from auditor.space.neighbourhood import Search
+from auditor.space.paths import own_path
 from auditor.space.targets import Grid
 from auditor.space.tree_search import search_among
 from auditor.values import Floats, Indices
@@ -23,28 +26,31 @@ _COVARIANCES_AT_ONCE = 1_000_000
 
 
 class Cells:
-    """The cells that hold data. All else sees only what is simulated at their centres."""
+    """The cells that hold data, whatever the mask. All else sees only what is simulated at their centres.
+
+    Data beyond the grid are averaged by cell too, and serve only to krige those centres.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        layout, self._problem = problem.layout, problem
-        sites = layout.positions[layout.size :]
-        node = layout.targets.nearest(sites)
-        inside = node >= 0
-        if not inside.any():
+        layout, grid, self._problem = problem.layout, problem.layout.targets, problem
+        assert isinstance(grid, Grid)
+        sites, values = layout.positions[layout.size :], problem.values
+        cells, cell = np.unique(np.floor(sites / grid.steps + 0.5)[:, ::-1], axis=0, return_inverse=True)
+        cells, cell = cells[:, ::-1], cell.ravel()
+        columns = *(sites - cells[cell] * grid.steps).T, np.zeros(len(sites)) if values is None else values
+        averages = np.column_stack([np.bincount(cell, column) / np.bincount(cell) for column in columns])
+        self._sites, self._values = cells * grid.steps + averages[:, :3], averages[:, 3]
+        cells = cells[((cells >= 0) & (cells < grid.counts)).all(axis=1)].astype(np.int64)
+        if not len(cells):
             raise InputError("No datum lies in a cell of the grid, so geone would use none. Check the coordinates.")
-        self._nodes, cell, counts = np.unique(node[inside], return_inverse=True, return_counts=True)
-        self._centres = layout.positions[self._nodes]
-        values = np.zeros(layout.data) if problem.values is None else problem.values
-        columns = np.column_stack([sites - layout.positions[node], values])[inside].T
-        averages = np.column_stack([np.bincount(cell, column) / counts for column in columns])
-        self._sites, self._values, self._data_mean = self._centres + averages[:, :3], averages[:, 3], values.mean()
-        self._bare = problem.without_data()
-        self._warnings = []
-        if lost := np.count_nonzero(~inside):
-            self._warnings.append(
-                f"{lost:,} of {layout.data:,} data lie in no cell, and are left out. The target still honours them."
-            )
-        self._kriged: dict[float, tuple[Floats, Floats, Indices]] = {}
+        self._centres, holding = cells * grid.steps, np.ravel_multi_index(tuple(cells.T), tuple(grid.counts), order="F")
+        own = np.arange(grid.size) if grid.mask is None else np.flatnonzero(grid.mask)
+        self._simulated = np.union1d(own, holding)
+        self._nodes, self._own = (np.searchsorted(self._simulated, each) for each in (holding, own))
+        if len(self._simulated) > len(own):
+            grid = grid.replace(mask=np.isin(np.arange(np.prod(grid.counts)), self._simulated))
+        self._bare = problem.without_data(grid)
+        self._kriged: dict[float, tuple[float, Floats, Floats, Indices]] = {}
 
     def _weights(self, places: Floats, found: Indices, errors: Floats, ordinary: bool) -> tuple[Floats, Floats]:
         """The weights and variance at each centre, from those `places` that are `found` and have such `errors`."""
@@ -67,28 +73,33 @@ class Cells:
             weights[part], variances[part] = solution[:, :count], sill * (1 - (solution * sides).sum(axis=1))
         return weights, np.where(variances > SINGULAR * sill, variances, 0.0)
 
-    def _at_centres(self, settings: Simulation, mean: float) -> tuple[Floats, Floats, Indices]:
-        """Each centre's estimate less the mean, its error variance, and its nearest cells: itself first."""
+    def _at_centres(self, settings: Simulation) -> tuple[float, Floats, Floats, Indices]:
+        """The mean; each centre's estimate less that, and its error variance; and its nearest cells, itself first."""
         if settings.node_count not in self._kriged:
-            count = int(min(settings.node_count, len(self._nodes)))
+            problem, ordinary, search = self._problem, settings.degree is not None, settings.search
+            count = int(min(settings.node_count, len(self._sites)))
             require_feasible(len(self._nodes), count)
-            # Its choice of a ranking holds on the grid only.
-            searches = settings.search.replace(ranking="ellipsoid"), settings.search
-            data, cells = (
-                search_among(places, self._centres, self._problem.neighbourhood(search, 0, count), count)
-                for places, search in zip((self._sites, self._centres), searches, strict=True)
-            )
-            weights, errors = self._weights(self._sites, data, np.zeros(data.shape), settings.degree is not None)
-            self._kriged[settings.node_count] = (weights * (self._values[data] - mean)).sum(axis=1), errors, cells
+            # Here alone its ellipsoid is not turned with the model: the first range lies along x.
+            unturned = Search(search.radius, [90.0]).neighbourhood((1.0,), (), count, problem.layout.rounding)
+            data = search_among(self._sites, self._centres, unturned, count)
+            weights, errors = self._weights(self._sites, data, np.zeros(data.shape), ordinary)
+            mean = self._values.mean() if ordinary else problem.model.means[0]
+            estimates = mean + (weights * (self._values[data] - mean)).sum(axis=1)
+            mean = estimates.mean() if ordinary else mean
+            count = min(count, len(self._nodes))
+            cells = search_among(self._centres, self._centres, problem.neighbourhood(search, 0, count), count)
+            self._kriged[settings.node_count] = mean, estimates - mean, errors, cells
         return self._kriged[settings.node_count]
 
     def one_path(self, problem: Problem, ladder: Sequence[Simulation], draw: int) -> list[Outcome]:
-        last, grid = ladder[-1], problem.layout.targets
-        assert isinstance(grid, Grid) and last.path is not None
-        path = visiting_path(grid, last.path, np.random.default_rng([last.seed, draw]), np.eye(3))
+        last, random = ladder[-1], np.random.default_rng([ladder[-1].seed, draw])
+        if isinstance(last.path, np.ndarray):
+            path = self._own[own_path(problem.layout.targets, last.path)]
+            path = np.concatenate([np.setdiff1d(self._nodes, path), path])
+        else:
+            path = random.permutation(len(self._simulated))
         path = path[np.argsort(~np.isin(path, self._nodes), kind="stable")]
-        listed = path if grid.mask is None else np.flatnonzero(grid.mask)[path]
-        outcomes = one_path(self._bare, [settings.replace(path=listed) for settings in ladder], 0)
+        outcomes = one_path(self._bare, [settings.replace(path=self._simulated[path]) for settings in ladder], 0)
         return [self._given_data(*each, path) for each in zip(outcomes, ladder, strict=True)]
 
     def _given_data(self, outcome: Outcome, settings: Simulation, path: Indices) -> Outcome:
@@ -99,8 +110,7 @@ class Cells:
         """
         assert outcome.steps is not None
         problem, nodes, ordinary = self._problem, self._nodes, settings.degree is not None
-        mean = self._data_mean if ordinary else problem.model.means[0]
-        estimates, errors, near = self._at_centres(settings, mean)
+        mean, estimates, errors, near = self._at_centres(settings)
         turn = np.argsort(path[: len(nodes)])
         drawn = (turn[near] < turn[:, None]) & (near >= 0)
         weights, variances = self._weights(self._centres, near, np.where(drawn, 0.0, errors[near]), ordinary)
@@ -114,5 +124,6 @@ class Cells:
         own.weights[nodes, :others] = (share[:, None] * weights * drawn)[:, 1 : others + 1]
         sequence = own.sequence(len(path))
         means = None if problem.values is None else mean + own.solve(sequence, starts)
-        law, target = Triangular(own, sequence, len(path), means), problem.target(settings.degree).law
-        return replace(outcome, law=law, target=target, warnings=self._warnings + outcome.warnings, steps=None)
+        law: Law = Triangular(own, sequence, len(path), means)
+        law = law if len(self._own) == len(path) else Restricted(law, self._own)
+        return replace(outcome, law=law, target=problem.target(settings.degree).law, steps=None)

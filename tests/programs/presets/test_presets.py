@@ -28,20 +28,25 @@ def words(result):
 
 def dense_geone(study):
     """A linear map from the noise, step by step."""
-    settings, nodes, data = job_of(study).settings, dense.padded(study.targets.coordinates), study.data
-    world, n, degree = dense.World(study.replace(data=None)), len(nodes), settings.degree
-    mean = study.model.means[0] if degree is None else data.values.mean()
-    lags = dense.padded(data.coordinates)[:, None] - nodes
-    inside = (np.abs(lags) <= 0.5).all(axis=2)
-    cells = np.flatnonzero(inside.any(axis=0))
-    average = (inside / np.maximum(inside.sum(axis=0), 1)).T[cells]
+    settings, data, grid = job_of(study).settings, study.data, study.targets
+    holding = {tuple(each) for each in np.rint(data.coordinates)}
+    kept = np.ones(42, dtype=bool) if grid.mask is None else grid.mask
+    mask = kept | [tuple(each) in holding for each in Grid(grid.shape).coordinates]
+    world, degree = dense.World(study.replace(targets=grid.replace(mask=mask), data=None)), settings.degree
+    nodes, n = world.points, world.n
+    cells = np.flatnonzero([tuple(each[:2]) in holding for each in nodes])
+    average = np.array([(np.rint(data.coordinates) == each).all(axis=1) for each in holding])
+    average = average / average.sum(axis=1, keepdims=True)
     world.points = np.vstack([nodes, average @ dense.padded(data.coordinates)])
     world.variable, C = np.zeros(len(world.points), dtype=int), dense.covariance(study.model, world.points)
+    mean, unturned = study.model.means[0], settings.replace(search=settings.search.replace(angles=[90]))
     values, estimates, errors = average @ data.values[:, 0] - mean, np.zeros(n), np.zeros(n)
     for cell in cells:
-        used = world.near(n + np.arange(len(cells)), cell, settings.neighbours, settings)
+        used = world.near(n + np.arange(len(holding)), cell, settings.neighbours, unturned)
         weights, errors[cell] = world.krige(C, cell, used, degree)
         estimates[cell] = weights @ values[np.array(used) - n]
+    if degree is not None:
+        mean, estimates = mean + estimates[cells].mean(), estimates - estimates[cells].mean()
     path = np.random.default_rng([settings.seed, 0]).permutation(n)
     fields, done = np.column_stack([estimates, np.zeros((n, n))]), []
     for node in sorted(path, key=lambda node: node not in cells):
@@ -52,6 +57,7 @@ def dense_geone(study):
         fields[node] = share * weights @ fields[used] + (1 - share) * fields[node]
         fields[node, 1 + node] = np.sqrt(share * max(variance, 0))
         done.append(node)
+    fields = fields[kept[mask]]
     return mean + fields[:, 0], fields[:, 1:] @ fields[:, 1:].T
 
 
@@ -66,7 +72,7 @@ def test_geone_matches_its_dense_twin(seed):
         "neighbours": pick(random, 1, 5, 30),
         "kriging": ("simple", "ordinary")[seed % 2],
     }
-    study = Study(grid, model, settings | {"preset": "geone"}, random_data(random, grid))
+    study = Study(grid, model, settings | {"preset": "geone"}, random_data(random, Grid((8, 7)), count=18))
     outcome = outcome_of(study)
     assert_law(outcome.law, *dense_geone(study))
     assert_law(outcome.target, *dense.World(study).target())

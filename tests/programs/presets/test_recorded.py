@@ -64,6 +64,16 @@ def test_geone_has_its_mean_and_the_eta_of_independent_noise():
     assert eta == pytest.approx(case["specification_check"]["eta_with_independent_noise"], abs=0.006)
 
 
+def test_geone_kriges_its_cells_with_an_ellipse_that_is_not_turned():
+    """Turned with the model, it would miss by 0.05."""
+    data, model = np.vstack([table(GEONE / "data.csv"), [16.5, 9, 1.5]]), "0.1 nugget + 0.9 spherical(9, 4, azimuth=30)"
+    study = Study(
+        Grid((16, 12)), model, {"preset": "geone", "neighbours": 8, "paths": 100}, Data(data[:, :2], data[:, 2])
+    )
+    gaps = outcome_of(study).law.mean - np.loadtxt(RECORDED / "geone-anisotropic" / "mean.txt")
+    assert np.sqrt(np.mean(gaps**2)) < 0.022
+
+
 @pytest.mark.parametrize("kriging", ["simple", "ordinary"])
 @pytest.mark.parametrize("nodes", ["scattered", "grid"])
 def test_a_realisation_of_gstatsim_gives_back_its_noise(nodes, kriging):
