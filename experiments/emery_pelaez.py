@@ -15,6 +15,8 @@ OTHERS = {
     "[P-field](p-field.md)": "Ortiz's examples of the variogram correction beside ours",
     "[Greedy selection](greedy.md)": "What better neighbours gain",
     "[Error bars](error-bars.md)": "How often an estimate's interval holds the exact η",
+    "[Tonnage's error bars](tonnage-errors.md)": "The same for the bias, spread and coverage of tonnage and metal",
+    "[Two deposits](deposits.md)": "What the neighbourhood costs on real data, in tonnes and metal",
     "[Benchmarks](benchmark.md)": "Speed and memory beside the peers; from `make benchmark`",
 }
 _HEADS = [f"k = {count}" for count in COUNTS]

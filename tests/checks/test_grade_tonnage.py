@@ -1,6 +1,7 @@
 """Tonnage and metal, against closed forms and against draws from dense matrices."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -294,3 +295,20 @@ def test_the_gate_alone_stops_at_a_sure_failure_and_passes_as_an_audit_does():
         assert rows.passes(0.03) == result.passed == passes
         assert rough[0].realisations == 64 and rough.surely_fails(0.03) != passes
         assert rows == (result.grade_tonnage if passes else rough)
+
+
+def test_a_negative_metal_is_too_low_when_it_is_more_negative():
+    result = auditor.audit(
+        study_of(
+            [-3.5],
+            {"neighbours": 2},
+            targets=auditor.Grid((12, 12)),
+            block=3,
+            data=None,
+            model=auditor.Model.parse("gaussian(15)", mean=-3),
+        )
+    )
+    row, text = by_quantity(result)["metal"], text_of(result)
+    assert row.simulated.mean < row.target.mean < 0 < row.bias
+    for said in "etal above -3.5 is", "metal is":
+        assert re.search(said + r" [\d.± ]+ % too low", text)

@@ -63,7 +63,8 @@ class Verdict(NamedTuple):
     def _bias_words(self) -> str:
         row = self._biased
         assert row is not None and row.bias is not None
-        size = off(1 + row.bias, row.bias_standard_error)
+        negative = row.target is not None and row.target.mean < 0
+        size = off(1 - row.bias if negative else 1 + row.bias, row.bias_standard_error)
         return f"{row.quantity}{self.evidence.of(row.variable)} above {row.cutoff:g} is {size}"
 
     @property

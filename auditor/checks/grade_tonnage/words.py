@@ -65,10 +65,13 @@ def _amount(row: GradeTonnage, mean: float, tonnes: float | None) -> str:
 def _bias(rows: list[GradeTonnage], tonnes: float | None, evidence: Subject) -> Finding | None:
     """At the cut-off where it is surely largest."""
     worst, of = max(rows, key=_sure_bias), evidence.of(rows[0].variable)
+    whose = of.replace(" of ", " for ", 1)
     for row in rows:
         if row._is_spurious and row.simulated:
             found = f"{_amount(row, row.simulated.mean, tonnes)}{'' if tonnes else ' of ' + extent(evidence)}"
-            return Finding(1.0, f"The run puts {found} above the cut-off{of} of {row.cutoff:g}; the target has none.")
+            return Finding(
+                1.0, f"The run puts {found} above the cut-off of {row.cutoff:g}{whose}; the target has none."
+            )
     if not _sure_bias(worst):
         bounds = [abs(row.bias) + 3 * (row.bias_standard_error or 0.0) for row in rows if row.bias is not None]
         if not bounds:
@@ -87,7 +90,7 @@ def _bias(rows: list[GradeTonnage], tonnes: float | None, evidence: Subject) -> 
             ours, right = (_amount(row, side.mean, tonnes) for side in (row.simulated, row.target))
             amounts = f" The run puts {ours}{'' if tonnes else ' of ' + extent(evidence)} above it; {right} is right."
     basis = "exact" if worst.exact_bias else "estimated"
-    sentence = f"Above the cut-off{of} of {worst.cutoff:g}, {' and '.join(clauses)} ({basis}).{amounts}"
+    sentence = f"Above the cut-off of {worst.cutoff:g}{whose}, {' and '.join(clauses)} ({basis}).{amounts}"
     return Finding(abs(worst.bias or 0.0), sentence)
 
 
@@ -134,7 +137,9 @@ def sentences(rows: GradeTonnages, evidence: Subject) -> Iterator[Finding]:
 
 def _note(rows: GradeTonnages, evidence: Subject) -> str:
     block, exact = evidence.settings.block, all(row.exact_bias for row in rows if row.quantity != "grade")
-    support = "nodes" if block is None else f"blocks of {by(block)}"
+    support = (
+        "nodes" if block is None else f"blocks of {by(block * (evidence.layout.targets.dimensions // len(block)))}"
+    )
     basis = "The means of tonnage and metal are exact; the rest is estimated" if exact else "Estimated"
     if rows.tonnes is None:
         meaning = f"Tonnage is the share of {extent(evidence)} above the cut-off, and metal is that share × its grade."
