@@ -175,6 +175,8 @@ class Section:
             formatter.set_scientific(False)  # map coordinates are read in full
             axis.set_major_formatter(formatter)
             axis.set_major_locator(MaxNLocator(3 if np.abs(ends).max() >= 1e4 else 5, steps=[1, 2, 5, 10]))
+        if np.abs(limits).max() >= 1e5:
+            ax.tick_params(labelsize="small")  # or three eastings would touch
 
     def mark_data(self, ax: Axes, variable: int, colour: str = "black") -> None:
         positions = self._layout.positions[self._layout.data_of(variable)]
