@@ -1,5 +1,6 @@
-"""Every command and snippet in the manual runs, page by page from the top, beside a copy of examples/."""
+"""The manual is true: its commands and snippets run, page by page from the top, and it names every key and option."""
 
+import math
 import re
 import shlex
 import shutil
@@ -14,6 +15,12 @@ from tests.cases import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+FROM_NOTHING = "README.md", "tutorial.md"  # the others run beside a copy of examples/
+DECIMAL = re.compile(r"([-+−]?\d+\.\d+|\d+(?= %))")
+
+
+def text_of(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
 def load_fragment(text):
@@ -25,19 +32,42 @@ def load_fragment(text):
     return auditor.load("fragment.toml")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_page_runs(page, cli):
-    matplotlib.use("agg")
-    shutil.copytree(ROOT / "examples", "examples")
+def edit(file, diff):
+    """As a reader would: each line that is kept or removed must be there, whatever its comment."""
+
+    def bare(line):
+        return re.sub(r" {2,}#.*", "", line).strip()
+
+    lines, place = file.read_text(encoding="utf-8").splitlines(), 0
+    for mark, line in ((each[0], each[1:]) for each in diff.splitlines() if each):
+        if mark != "+":
+            place = [*map(bare, lines)].index(bare(line), place)
+        lines[place : place + (mark != "+")] = [] if mark == "-" else [line]
+        place += mark != "-"
+    file.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def is_quoted(line, printed):
+    """The words must be the same. Figures that come from random draws may differ a little on another processor."""
+
+    def close(ours, theirs):
+        last_digit = 10.0 ** -len(ours.partition(".")[2])
+        return math.isclose(*(float(each.replace("−", "-")) for each in (ours, theirs)), abs_tol=3.1 * last_digit)
+
+    parts = DECIMAL.split(" ".join(line.split()))
+    pattern = r"([-+−]?[\d.]*\d)".join(map(re.escape, parts[::2]))
+    found = re.finditer(f"(?={pattern})", " ".join(printed.split()))
+    return any(all(map(close, parts[1::2], each.groups())) for each in found)
+
+
+def run_page(page, cli):
     namespace, printed = {}, ""
     for language, title, text in FENCE.findall(page.read_text(encoding="utf-8")):
-        if title:
-            Path(title).parent.mkdir(parents=True, exist_ok=True)
+        if language == "diff":
+            edit(Path(title), text)
+        elif title:
             Path(title).write_text(text, encoding="utf-8")
         elif language == "python":
-            if "gstools" in text:
-                pytest.importorskip("gstools")
             exec(text, namespace)
         elif language == "toml":
             assert isinstance(load_fragment(text), auditor.Study)
@@ -48,15 +78,50 @@ def test_the_page_runs(page, cli):
                 assert (program, ran.status) == ("auditor", int(line.endswith("# exit 1"))), (line, ran.err)
                 printed = ran.out
         elif language == "output":  # an excerpt of what the last command printed
-            assert set(text.splitlines()) <= set(printed.splitlines())
+            assert [line for line in text.splitlines() if not is_quoted(line, printed)] == [], printed
         else:
             assert language in ("text", "yaml", "shell")
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_page_runs(page, cli):
+    matplotlib.use("agg")
+    if page.name not in FROM_NOTHING:
+        shutil.copytree(ROOT / "examples", "examples")
+    run_page(page, cli)
+
+
+def test_a_quotation_with_other_words_or_figures_is_caught():
+    printed = "Metal above 1.2 is 4.4 % too\nlow, in 61 % of runs"
+    assert is_quoted("is 4.3 % too low, in 62 %", printed)
+    assert not any(is_quoted(line, printed) for line in ("is 5.4 % too low", "is 4.4 % too high", "in 71 %"))
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text(encoding="utf-8")), re.MULTILINE)
+    return {"", *(re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings)}
+
+
 @pytest.mark.parametrize("page", [*PAGES, *sorted((ROOT / "reports").glob("*.md"))], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        linked = page.parent / file if file else page
+        assert linked.exists() and (not anchor or anchor in anchors(linked)), (file, anchor)
+
+
+def test_the_manual_names_every_key_of_a_study():
+    tables = auditor.Grid, auditor.Model, auditor.Simulation, auditor.Search, auditor.Checks, auditor.Choices
+    words = set(re.findall(r"\w+", " ".join(re.findall("`[^`\n]+`", text_of("study-file.md")))))
+    assert {key for table in tables for key in table.model_fields} - words == {"cosim"}  # which has its own page
+
+
+def test_the_manual_names_every_command_and_option(cli):
+    commands = re.findall(r"^  (\w+) ", cli("--help").out.partition("Commands:")[2], re.MULTILINE)
+    options = {option for command in commands for option in re.findall(r"--[a-z-]*\w", cli(command, "--help").out)}
+    manual = text_of("commands.md")
+    assert "measure" in commands
+    assert [each for each in [*options, *(f"auditor {name}" for name in commands)] if each not in manual] == []
 
 
 def test_the_readme_lists_every_page_and_its_make_commands_are_those_that_ci_runs():
