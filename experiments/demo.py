@@ -1,4 +1,4 @@
-"""The README's figure: the demo's error, and what cures it."""
+"""The README's figure: the error in the tutorial's metal, before and after its cure."""
 
 from pathlib import Path
 
@@ -9,11 +9,14 @@ from experiments.reporting import REPORTS
 
 
 def main() -> None:
-    study = auditor.load(Path(__file__).parents[1] / "examples" / "gold.toml", {"gate.max_eta": 0.05})
-    choices = auditor.Choices(pin=["path"], greedy=False)
-    figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.8), layout="constrained")
-    auditor.figures.covariance_map(auditor.audit(study), left, show="difference")
-    auditor.figures.eta_curves(auditor.recommend(study.replace(recommend=choices)), right)
+    study = auditor.load(Path(__file__).parents[1] / "examples" / "copper" / "copper.toml")
+    study = study.replace(checks=study.checks.replace(max_realisations=4096), max_bias=0.02)
+    figure, axes = plt.subplots(1, 2, figsize=(11, 3.8), layout="constrained", sharey=True)
+    for ax, count in zip(axes, (12, 32), strict=True):
+        result = auditor.audit(study.with_settings(neighbours=count))
+        auditor.figures.grade_tonnage_curves(result, ax, quantity="metal", relative=True)
+        ax.set(xlim=(0.3, 1.5), ylim=(-30, 30), xlabel="cut-off, % Cu")
+        ax.text(0.02, 0.05, f"With {count} neighbours", transform=ax.transAxes, fontsize=13)
     figure.savefig(REPORTS / "demo.png", dpi=90)
 
 

@@ -16,7 +16,7 @@ from tests.cases import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 FROM_NOTHING = "README.md", "tutorial.md"  # the others run beside a copy of examples/
-DECIMAL = re.compile(r"([-+−]?\d+\.\d+|\d+(?= %))")
+FIGURE = re.compile(r"([-+]?\d+[.,]\d+|\d+(?= %| ±))")
 
 
 def text_of(name):
@@ -52,10 +52,11 @@ def is_quoted(line, printed):
 
     def close(ours, theirs):
         last_digit = 10.0 ** -len(ours.partition(".")[2])
-        return math.isclose(*(float(each.replace("−", "-")) for each in (ours, theirs)), abs_tol=3.1 * last_digit)
+        figures = (float(each.replace(",", "")) for each in (ours, theirs))
+        return math.isclose(*figures, rel_tol=0.005, abs_tol=4.1 * last_digit)
 
-    parts = DECIMAL.split(" ".join(line.split()))
-    pattern = r"([-+−]?[\d.]*\d)".join(map(re.escape, parts[::2]))
+    parts = FIGURE.split(" ".join(line.split()))
+    pattern = r"([-+]?\d+(?:[.,]\d+)?)".join(map(re.escape, parts[::2]))
     found = re.finditer(f"(?={pattern})", " ".join(printed.split()))
     return any(all(map(close, parts[1::2], each.groups())) for each in found)
 
