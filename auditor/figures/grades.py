@@ -179,6 +179,7 @@ def grade_tonnage_curves(
         # A median near 0, as the metal of a variable of both signs may have, is nothing to divide by.
         size = np.abs(bands[1, 1])
         usable = (every[1, 0, 1] >= _LEAST_SHARE) & (size > _LEAST_SHARE * np.nanmax(size, initial=0.0))
+        usable &= cutoffs <= own[-1] + 0.15 * np.ptp(cutoffs)  # the wide bands of the far tail would set the scale
         bands, label = 100 * (bands - bands[1, 1]) / np.where(usable, size, np.nan), "% off the right median"
     ax = axes(ax)
     ax.plot(cutoffs, bands[0, 1], color=BLUE, linewidth=1.6, label="simulated")
@@ -190,6 +191,7 @@ def grade_tonnage_curves(
         ax.axvline(cutoff, color=GREY, linestyle=":", linewidth=1)
     chart(ax, "cut-off" + ("" if _unit(study, place) == "value" else f", {_unit(study, place)}"), label)
     legend(ax)
-    support = "nodes" if study.checks.block is None else f"blocks of {by(study.checks.block)}"
+    block = study.checks.block
+    support = "nodes" if block is None else f"blocks of {by(np.broadcast_to(block, study.targets.dimensions))}"
     title = {"grade": "Mean grade"}.get(quantity, quantity.capitalize()) + of(study, place)
     return titled(ax, title + ", relative" * relative, f"estimated; {support}")
