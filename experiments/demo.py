@@ -15,7 +15,7 @@ def main() -> None:
     for ax, count in zip(axes, (12, 32), strict=True):
         result = auditor.audit(study.with_settings(neighbours=count))
         auditor.figures.grade_tonnage_curves(result, ax, quantity="metal", relative=True)
-        ax.set(xlim=(0.3, 1.5), ylim=(-30, 30), xlabel="cut-off, % Cu")
+        ax.set(xlabel="cut-off, % Cu")
         ax.text(0.02, 0.05, f"With {count} neighbours", transform=ax.transAxes, fontsize=13)
     figure.savefig(REPORTS / "demo.png", dpi=90)
 

@@ -117,6 +117,16 @@ def test_the_manual_names_every_key_of_a_study():
     assert {key for table in tables for key in table.model_fields} - words == {"cosim"}  # which has its own page
 
 
+def test_the_manual_names_every_key_of_the_json():
+    data = auditor.Data([[1.5, 2], [4, 5.5], [3, 0.2]], [0.1, 1, -1])
+    study = auditor.Study(auditor.Grid((6, 6)), "spherical(4)", data=data, checks={"cutoffs": 0}, max_eta=0.5)
+    study = study.replace(recommend=auditor.Choices(pin=["method", "path", "neighbours"]))
+    results = [verb(study) for verb in (auditor.audit, auditor.recommend, auditor.compare, auditor.krige)]
+    results += [verb(study, auditor.simulate(study, 30)) for verb in (auditor.measure, auditor.verify)]
+    keys = {key for result in results for key in result.as_dict()} | {*results[0].as_dict()["grade_tonnage"][0]}
+    assert [key for key in keys if f"`{key}`" not in text_of("json.md")] == []
+
+
 def test_the_manual_names_every_command_and_option(cli):
     commands = re.findall(r"^  (\w+) ", cli("--help").out.partition("Commands:")[2], re.MULTILINE)
     options = {option for command in commands for option in re.findall(r"--[a-z-]*\w", cli(command, "--help").out)}
