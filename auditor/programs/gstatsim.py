@@ -11,6 +11,7 @@ from auditor.methods.sequential.method import build, one_path
 from auditor.methods.settings import Simulation
 from auditor.programs.preset import Preset, PresetJob, joined
 from auditor.runtime.threads import slices
+from auditor.space.layout import SAME_PLACE
 from auditor.space.neighbourhood import Search
 from auditor.values import invalid
 
@@ -33,9 +34,22 @@ def _one_path(problem: Problem, ladder: Sequence[Simulation], draw: int) -> list
     return outcomes
 
 
+def _beside_nodes(problem: Problem) -> Problem:
+    """With a nugget, a datum on a node is only a neighbour of it. So it goes aside, by less than a search can tell."""
+    layout, data = problem.layout, problem.data
+    assert data is not None
+    on_nodes = layout.data_row[layout.datum_at[layout.datum_at >= 0] - layout.size]
+    sites, shift = data.coordinates.copy(), 3 * (SAME_PLACE * layout.targets.resolution + layout.rounding)
+    sites[on_nodes, 0] += shift
+    warning = f"With a nugget, GStatSim does not honour data that lie on nodes, as {len(on_nodes):,} do here."
+    other = problem.with_data(sites, problem.table(), [warning])
+    other.layout.rounding, other.layout.beside_nodes = 3 * shift, layout.beside_nodes
+    return other
+
+
 class _GStatSim(PresetJob):
     program = "GStatSim 1.2.0"
-    unfollowed = ("its order among equally near neighbours", "the nugget that it adds at a node on a datum")
+    unfollowed = ("its order among equally near neighbours",)
     rankings = ("euclidean",)
     notches = (8, 16, 24, 32, 40, 48, 64, 96)
 
@@ -61,14 +75,13 @@ class _GStatSim(PresetJob):
 
     def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
         """Its simple kriging is about the data's mean, whatever the model's."""
-        own = problem
-        if problem.values is not None:
-            own = problem.with_model(problem.model.replace(mean=float(problem.values.mean())))
-            own.warnings = []
-        return [
-            self._stopped(each)
-            for each in on_other_data(problem, own, ladder[-1].degree, build(own, ladder, _one_path))
-        ]
+        mean = 0.0 if problem.values is None else float(problem.values.mean())
+        own = problem.with_model(problem.model.replace(mean=mean))
+        own.warnings = []
+        if own.model.nugget_sill.any() and (own.layout.datum_at >= 0).any():
+            own = _beside_nodes(own)
+        outcomes = on_other_data(problem, own, ladder[-1].degree, build(own, ladder, _one_path))
+        return [self._stopped(each) for each in outcomes]
 
     def _stopped(self, outcome: Outcome) -> Outcome:
         assert outcome.steps is not None

@@ -8,7 +8,7 @@ from auditor.space.ellipsoid import half_extents
 from auditor.space.neighbourhood import NEVER, TIE, Neighbourhood
 from auditor.space.sectors import sectors_of
 from auditor.space.targets import Grid
-from auditor.values import Flags, Indices
+from auditor.values import Flags, Floats, Indices
 
 _OFFSETS_PER_NEIGHBOUR = 100  # past this, the tree is quicker
 
@@ -41,14 +41,23 @@ def search_grid(
     return found, (found[:, full - 1] < 0) & (before > 0) & (not complete)
 
 
+def _section(metric: Floats, live: Flags) -> Floats:
+    """The metric of an ellipsoid's section by the axes that the grid really has."""
+    return np.linalg.qr(metric[:, live]).R
+
+
 def _offset_table(grid: Grid, neighbourhood: Neighbourhood, wanted: int) -> tuple[Indices, bool]:
     """About `wanted` nearest offsets, ties in grid order, and whether no other can be a neighbour."""
-    metric, last = neighbourhood.metric * grid.steps, np.array(grid.counts) - 1
-    limit = neighbourhood.radius * (1 + TIE) + neighbourhood.slack
-    # The ellipsoid's section by the axes that the grid really has.
-    reach, live = np.zeros(3), last > 0
+    ellipsoid, last = neighbourhood.metric * grid.steps, np.array(grid.counts) - 1
+    edge = limit = neighbourhood.radius * (1 + TIE) + neighbourhood.slack
+    ranking, live = neighbourhood.ranking, last > 0
+    views = ranking.metrics * grid.steps if live.any() else ranking.metrics[:0]
+    metric = views[-1] if len(views) else ellipsoid  # the table takes the ranking's shape
+    reach = np.zeros(3)
     if live.any():
-        reach[live] = half_extents(np.linalg.qr(metric[:, live]).R)
+        reach[live] = half_extents(_section(metric, live))
+    if len(views):
+        limit *= (1 + TIE) * np.linalg.norm(metric[:, live] @ np.linalg.inv(_section(ellipsoid, live)), 2)
     radius = min(1 / (reach.max() or 1.0), limit)
 
     def half_box(radius: float) -> Indices:
@@ -62,12 +71,13 @@ def _offset_table(grid: Grid, neighbourhood: Neighbourhood, wanted: int) -> tupl
     offsets = np.indices(tuple(2 * half[::-1] + 1)).reshape(3, -1).T[:, ::-1] - half
     distances = np.linalg.norm(offsets @ metric.T, axis=1)
     order = np.flatnonzero(distances <= radius)
-    keys, slack, ranking, outside = distances[order], neighbourhood.slack, neighbourhood.ranking, radius
-    if len(ranking.metrics):
-        views, slack = ranking.metrics * grid.steps, ranking.slack(neighbourhood.rounding)
+    keys, slack, outside = distances[order], neighbourhood.slack, radius
+    if len(views):
+        order = order[np.linalg.norm(offsets[order] @ ellipsoid.T, axis=1) <= edge]
         keys = ranking.keys(np.linalg.norm(offsets[order] @ views.mT, axis=2))
+        slack = ranking.slack(neighbourhood.rounding)
         # No offset outside the table is shorter than this in any view, so none has a lower key.
-        sections = views[:, :, live] @ np.linalg.inv(np.linalg.qr(metric[:, live]).R)
+        sections = views[:, :, live] @ np.linalg.inv(_section(metric, live))
         outside = ranking.keys(radius * np.linalg.norm(sections, -2, axis=(1, 2))[:, None])[0] if radius < limit else 0
     order, keys = order[rising := np.argsort(keys)], keys[rising]
     tie = np.cumsum(np.diff(keys, prepend=keys[0]) > TIE * np.abs(keys) + slack)

@@ -85,3 +85,16 @@ def test_a_realisation_of_gstatsim_gives_back_its_noise(nodes, kriging):
     noise = random.standard_normal(len(field))
     assert_allclose(steps.Lambda @ (field - outcome.law.mean)[steps.path], noise, atol=1e-9)
     assert_allclose(steps.Lambda @ outcome.law.covariance(steps.path) @ steps.Lambda.T, np.eye(len(field)), atol=1e-9)
+
+
+def test_gstatsim_with_a_nugget_does_not_honour_data_on_nodes():
+    study, grid = scattered(preset="gstatsim", neighbours=20, paths=1, search={"radius": 6}), Grid((9, 7), (1, 1.3))
+    outcome = outcome_of(study.replace(targets=grid, data=Data(grid.coordinates[3::7], study.data.values)))
+    field, steps = np.loadtxt(RECORDED / "gstatsim" / "data-on-nodes.txt"), outcome.steps.matrices(None)
+    random = np.random.default_rng(7)
+    random.permutation(63)
+    gaps = np.abs(steps.Lambda @ (field - outcome.law.mean)[steps.path] - random.standard_normal(63))
+    assert np.median(gaps) < 1e-6
+    assert gaps.max() < 0.03
+    assert outcome.law.variances()[3::7].min() > 0.1
+    assert "does not honour" in outcome.warnings[0]

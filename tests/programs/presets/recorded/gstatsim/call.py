@@ -12,3 +12,6 @@ for name, nodes in ("scattered", scattered), ("grid", grid):
     for kriging in "simple", "ordinary":
         simulate = getattr(gstatsim.Interpolation, f"{kriging[0]}krige_sgs")
         np.savetxt(f"{name}-{kriging}.txt", simulate(nodes, data, "x", "y", "z", 20, variogram, 6, seed=7, quiet=True))
+on_nodes = data.assign(x=grid[3::7, 0], y=grid[3::7, 1])
+field = gstatsim.Interpolation.skrige_sgs(grid, on_nodes, "x", "y", "z", 20, variogram, 6, seed=7, quiet=True)
+np.savetxt("data-on-nodes.txt", field)
