@@ -16,6 +16,7 @@ OTHERS = {
     "[Greedy selection](greedy.md)": "What better neighbours gain",
     "[Error bars](error-bars.md)": "How often an estimate's interval holds the exact η",
     "[Tonnage's error bars](tonnage-errors.md)": "The same for the bias, spread and coverage of tonnage and metal",
+    "[Measured η](measuring.md)": "The same for η from realisations alone",
     "[Two deposits](deposits.md)": "What the neighbourhood costs on real data, in tonnes and metal",
     "[Benchmarks](benchmark.md)": "Speed and memory beside the peers; from `make benchmark`",
 }

@@ -103,7 +103,9 @@ def _probed_norms(law: Law, sills: Floats, count: int, seed: int) -> tuple[Float
     """Aims at a third of the error that `count` realisations leave in η², with no more products than they take."""
     units = np.outer(sills, sills)
     comparison = Recipe(Comparison, [law], _Yardstick(law.size, units), len(sills))
-    found = estimated_mismatch(comparison, seed=seed, precision=1 / (3 * count), max_probes=max(count, 64))
+    found = estimated_mismatch(
+        comparison, seed=seed, precision=1 / (3 * count), max_probes=max(count, 64), room=_IN_FLIGHT / 2
+    )
     return units * found.etas**2, 2 * units * found.etas * found.errors
 
 

@@ -32,8 +32,8 @@ def probing_memory(size: int, threads: int) -> float:
 class _Estimate:
     """Sums over (vector, D or C, variable, variable): exact along the basis, sampled outside it."""
 
-    def __init__(self, recipe: Recipe[Prober], variables: int, cores: int) -> None:
-        self._recipe, self._variables, self._cores = recipe, variables, cores
+    def __init__(self, recipe: Recipe[Prober], variables: int, cores: int, room: float | None = None) -> None:
+        self._recipe, self._variables, self._cores, self._room = recipe, variables, cores, room
         self._ahead: dict[Task, Floats] = {}
         self.expected = 0
         """About how many products it will take in all, once that is known."""
@@ -62,7 +62,8 @@ class _Estimate:
 
     def _at_once(self) -> int:
         """Batches in flight: as many as 2 GB hold, and at least a round's."""
-        return max(_ROUND, int(2e9 / (28 * BATCH * self._recipe.value.nodes * self._variables)))
+        each = 28 * BATCH * self._recipe.value.nodes * self._variables
+        return max(_ROUND, int(2e9 / each)) if self._room is None else max(1, int(self._room / each))
 
     def probe(self, batches: int) -> None:
         done = len(self.samples) // BATCH
@@ -73,7 +74,7 @@ class _Estimate:
         prober = self._recipe.value
         added = BATCH * prober.basis_batches(self.stage + 1)
         rank = self.rank + added
-        if rank > _HIGHEST_RANK or 8.0 * rank * prober.nodes * self._variables > _LARGEST_BASIS:
+        if rank > _HIGHEST_RANK or 8.0 * rank * prober.nodes * self._variables > (self._room or _LARGEST_BASIS):
             return math.inf
         return added + max(BATCH * sketch_batches(self.stage) - len(self.samples), 0) + BATCH * _ROUND
 
@@ -114,14 +115,16 @@ def estimated_mismatch(
     max_eta: float | None = None,
     law: int = 0,
     remembered: dict[Task, Floats] | None = None,
+    room: float | None = None,
 ) -> Mismatch:
     """Probe until every block's standard error is under `precision` × η and `max_eta` is three errors away.
 
-    It stops short of that at `max_probes` products for each variable.
+    It stops short of that at `max_probes` products for each variable. `room` limits the bytes of the basis, and
+    those of the batches in flight.
     """
     alone = remembered is None or isinstance(remembered, FirstProducts)  # candidates share the cores among them
     cores = thread_count() if is_local() and alone else 1
-    estimate = _Estimate(Recipe(Prober, comparison, law, seed, remembered), comparison.value.variables, cores)
+    estimate = _Estimate(Recipe(Prober, comparison, law, seed, remembered), comparison.value.variables, cores, room)
     estimate.probe(_ROUND)
     deflation_pays = True
     while True:
