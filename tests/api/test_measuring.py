@@ -130,6 +130,12 @@ def test_the_gate_judges_the_whole_interval_and_says_how_many_would_decide(study
     assert (more.decided, more.passed, more.realisations_needed) == (True, passes, None)
 
 
+@pytest.mark.parametrize("estimate", [-0.02, 0.0, 0.01, 0.04])
+def test_an_estimate_lost_in_noise_asks_for_what_would_show_a_right_run_to_pass(estimate):
+    square = Square(estimate, 0.0, (2 / 60) ** 2, 60, slope=8 * 0.02 / 60)
+    assert 6 / 0.05**2 <= square.needed(0.05) < 1.5 * 6 / 0.05**2
+
+
 def test_the_grade_tonnage_table_is_of_the_given_realisations():
     study = EXACT.replace(data=GRADES, checks={"cutoffs": [1.0], "block": 2}, max_bias=0.1, max_eta=0.5)
     fields = drawn(study, 400)
@@ -173,6 +179,14 @@ def test_dependent_realisations_are_told():
     for given, words in (repeated, "as number 91 does number 1"), (chained, "successive ones"):
         found = auditor.measure(EXACT, given)
         assert not found.independent and words in found.warnings[0]
+
+
+def test_the_realisations_of_one_call_of_geone_are_called_dependent():
+    geone = pytest.importorskip("geone")
+    model = geone.covModel.CovModel2D(elem=[("spherical", {"w": 0.9, "r": [5.0, 5.0]}), ("nugget", {"w": 0.1})])
+    settings = {"method": "simple_kriging", "nreal": 200, "seed": 1, "nproc": 1, "nthreads_per_proc": 1, "verbose": 0}
+    fields = geone.geosclassicinterface.simulate(model, GRID.shape, **settings)["image"].val
+    assert not auditor.measure(EXACT, fields).independent
 
 
 def test_nodes_without_values_are_left_out_and_told():

@@ -195,7 +195,7 @@ class Measurement(Summarised):
             yield f"More realisations would not decide: {reason}."
         else:
             count = self.realisations_needed
-            yield f"About {count:,} realisations would decide, unless the truth is very near the gate."
+            yield f"About {count:,} realisations would decide; more, if the truth is nearer the gate than it seems."
             if sides.get("max_eta") == "undecided":
                 yield (
                     "For η the number hardly depends on the size of the grid, so a smaller window of it, a few ranges "

@@ -71,7 +71,8 @@ class Square(NamedTuple):
             return math.inf
         # An estimate that is near the gate may be so by chance, and one that may be 0 must be ready to pass.
         gap = max(abs(self.root**2 - edge**2), min(self.error, edge**2 / 2))
-        allowed = ((gap if seen else min(gap, edge**2)) / _SURE) ** 2
+        gap = gap if seen else min(gap, edge**2)
+        allowed = (gap / _SURE) ** 2
         # The first order goes with the square itself, and is only noise until that stands out.
         supposed = self.root**2 if seen else min(self.root**2, edge**2 / 2)
         first = self.first_order * supposed / max(self.root**2, self.error, 1e-300)
