@@ -100,7 +100,7 @@ def data_choice_cost(outline: Outline, simulation: Simulation, count: float) -> 
 def describe_data(outline: Outline, simulation: Simulation, count: float) -> str:
     """What follows a count of data: 'greedy data (3 a hole)'."""
     greedy, limit = picks_greedily(simulation.data_selection, count, outline.sites), simulation.search.per_hole
-    return ("greedy data" if greedy else "data") + (f" ({limit} a hole)" if limit else "")
+    return "greedy " * greedy + ("datum" if count == 1 else "data") + (f" ({limit} a hole)" if limit else "")
 
 
 def conditioning_memory(outline: Outline, simulation: Simulation) -> float:

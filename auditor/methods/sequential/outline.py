@@ -74,7 +74,8 @@ def memory(outline: Outline, simulation: Simulation) -> float:
 
 def describe(outline: Outline, simulation: Simulation) -> str:
     path = f"{simulation.path} path" if isinstance(simulation.path, str) else "own path"
-    count = f"{as_count(simulation.node_count)} {'greedy ' if simulation.selection == 'greedy' else ''}neighbours"
+    kind = "greedy neighbour" if simulation.selection == "greedy" else "neighbour"
+    count = f"{as_count(simulation.node_count)} {kind}{'s' * (simulation.node_count != 1)}"
     if outline.sites and simulation.total_neighbours is not None:
         count += f" among nodes and {describe_data(outline, simulation, math.inf)} together"
     elif outline.sites:

@@ -74,7 +74,7 @@ class _Geone(PresetJob):
 
     def alternatives(self, settings: Simulation) -> dict[str, Sequence[Any]]:
         """Ordinary kriging gains from neighbours far beyond the range."""
-        wider = (settings.search.replace(radius=self._radius(times), angles=None) for times in _WIDER)
+        wider = (Search(self._radius(times), ranking=settings.search.ranking) for times in _WIDER)
         own = self._relative(settings.search) or 0.0
         return {"search": [settings.search, *(each for each in wider if (self._relative(each) or 0.0) > 1.01 * own)]}
 
