@@ -10,7 +10,7 @@ from auditor.api.recommending.menu import Trial
 from auditor.methods.job import Job
 from auditor.methods.settings import Simulation
 from auditor.summary.json import without_arrays
-from auditor.wording import eta_text
+from auditor.wording import eta_text, signed
 
 
 def _toml(value: Any) -> str:
@@ -72,4 +72,4 @@ class Candidate:
         text = f"η = {self._eta_text()} ({'exact' if self.exact else 'estimated'})"
         if self.bias is None:
             return text
-        return f"{text}, worst bias {100 * self.bias:+.1f} ± {100 * (self.bias_standard_error or 0):.1f} % (estimated)"
+        return f"{text}, worst bias {signed(self.bias, self.bias_standard_error or 0.0)}"

@@ -105,12 +105,16 @@ class Menu:
         # Where the nodes have no neighbours, one factor serves them all, and all the data cost least.
         ratios = (0.5, 2.0) if job.method.dial == "neighbours" else (2.0, math.inf)
 
+        def variant(base: Simulation, ratio: float | None) -> Family:
+            known = (each for each in self.families if each.data_ratio == ratio and each.base == base)
+            return next(known, None) or self.family(base, ratio)
+
         def by_hole(family: Family) -> list[Family]:
             searches = (family.base.search.replace(per_hole=most) for most in _PER_HOLE)
-            return [self.family(family.base.replace(search=search), family.data_ratio) for search in searches]
+            return [variant(family.base.replace(search=search), family.data_ratio) for search in searches]
 
         def by_count(family: Family) -> list[Family]:
-            return [self.family(family.base, ratio) for ratio in ratios]
+            return [variant(family.base, ratio) for ratio in ratios]
 
         ways = (by_hole, holes and "search" in self._free), (by_count, counted and own.neighbours != "all")
         return [way for way, possible in ways if possible]

@@ -1,7 +1,8 @@
 """The quick search: rough estimates, the best families only, and a budget of work.
 
 It climbs through tiers of cost. In each it takes the dearest rung of the families still in the running, and only
-comes down to cheaper rungs where that may pass. Work is counted, not timed, so the answer is the same anywhere.
+comes down to cheaper rungs where that may pass.
+Work is counted, not timed, so the answer is the same anywhere.
 """
 
 import math
@@ -19,6 +20,7 @@ _DRAWING = 3e4  # and to draw for a rough bias
 _FALL = 0.25  # η falls about as this power of the cost, which lets unequal rungs be compared
 _FASTEST_FALL = 0.5
 _BEATEN = 1.6  # times the leader's score
+_FAR = 2.0  # times the gate
 _TIER_SHARE = 0.25  # of the budget
 _NOT_TRIED = "Not tried: other settings were clearly better or cheaper, or the search's budget was spent."
 
@@ -92,6 +94,14 @@ class Screening(Search):
             leader = min(sorted(seen), key=lambda number: self._score(families[number], ceiling))
         return self._ranked([families[number] for number in sorted(seen)], ceiling)
 
+    def _rivals(self, ceiling: float) -> list[Family]:
+        """The best for each value of a two- or three-way choice. A separate nugget can lose early and win late."""
+        pairs = sorted(
+            zip(self.menu.combinations, self.menu.places, strict=True), key=lambda p: self._score(p[0], ceiling)
+        )
+        axes = [axis for axis in range(len(pairs[0][1])) if max(place[axis] for _, place in pairs) < 3]
+        return list({(axis, place[axis]): family for family, place in reversed(pairs) for axis in axes}.values())
+
     def _may_pass(self, trial: Trial) -> bool:
         return (each := self.result(trial)) is not None and each._hopeful
 
@@ -107,7 +117,11 @@ class Screening(Search):
                 if not below or (len({each.family for each in below}) < RUNNERS_UP and self._affords(below + lower)):
                     below += lower
         self.screen(below)
-        hopeful = [pair for pair in self.tried(families) if pair[1]._hopeful or pair[1].passed]
+        return self._cheapest(families, ceiling)
+
+    def _cheapest(self, families: Sequence[Family], ceiling: float) -> Candidate | None:
+        pairs = [(trial, each) for trial, each in self.tried(families) if trial.cost <= ceiling]
+        hopeful = [(trial, each) for trial, each in pairs if each._hopeful or each.passed]
         for trial, rough in sorted(hopeful, key=lambda pair: (pair[0].cost, pair[1].eta)):
             if rough.passed:
                 return rough
@@ -146,7 +160,7 @@ class Screening(Search):
     def _climb(self) -> Candidate | None:
         costs = [[trial.cost for trial in family.trials] for family in self.menu.combinations]
         ceiling = max(_TIER * min(map(min, costs)), *map(min, costs))
-        field = self._scout(ceiling)
+        field, rivals = self._scout(ceiling), self._rivals(ceiling)
         for way in self.menu.variants():
             variants = [family for family in way(field[0]) if family.trials]
             ceiling = max([ceiling, *(family.trials[0].cost for family in variants)])
@@ -155,9 +169,30 @@ class Screening(Search):
             if all(family.trials[-1].cost <= ceiling for family in field):
                 break
             ceiling *= _TIER
+            field, rivals = list({id(each): each for each in [*field[:2], *rivals, *field]}.values()), []
             if not (field := self._next_field(field, ceiling)):
                 break
             field = self._ranked(field, ceiling)
+        return found
+
+    def _is_hopeless(self, family: Family, ceiling: float) -> bool:
+        """Whether it fails by far at about this cost already."""
+        gate = math.inf if self.study.max_eta is None else self.study.max_eta
+        dear = [each.eta or 0.0 for trial, each in self.tried([family]) if trial.cost >= ceiling / 2]
+        return bool(dear) and min(dear) > _FAR * gate
+
+    def _look_back(self, found: Candidate | None, families: Sequence[Family] = ()) -> Candidate | None:
+        """η can dip between the rungs tried. So what is left of the budget goes on cheaper ones, passed over."""
+        tried = self.tried(self._ordinary())
+        ceiling = math.nextafter(found.cost, 0) if found else max((trial.cost for trial, _ in tried), default=0)
+        by_eta = sorted(tried, key=lambda pair: pair[1].eta or 0.0)
+        for family in families or [self.menu.families[n] for n in dict.fromkeys(each.family for each, _ in by_eta)]:
+            trials = self._untried(family.up_to(ceiling))
+            spare = (1 - _TIER_SHARE) * self.budget - self._spent  # the rest is for runners-up and the greedy choice
+            if trials and self.work(trials) <= spare and not self._is_hopeless(family, ceiling):
+                self.screen(trials)
+                if cheaper := self._cheapest([family], ceiling):
+                    found, ceiling = cheaper, math.nextafter(cheaper.cost, 0)
         return found
 
     def _audit_the_nearest(self) -> None:
@@ -187,7 +222,10 @@ class Screening(Search):
 
     def answer(self) -> Candidate | None:
         """The cheapest that was found to pass, or else the nearest to it: audited in full either way."""
-        if self._climb() is None:
+        found = self._look_back(self._climb())
+        for way in self.menu.variants():
+            found = self._look_back(found, way(self.menu.families[found.family])) if found else None
+        if found is None:
             self._audit_the_nearest()
         return best[1] if (best := self.best()) else None
 

@@ -103,3 +103,10 @@ def test_a_bias_at_nodes_is_as_exact_as_an_audit_s():
     best = auditor.recommend(study).recommended
     worst = auditor.audit(study.with_settings(**best.settings)).grade_tonnage.worst()
     assert (best.bias, best.bias_standard_error) == (pytest.approx(worst.bias), 0)
+
+
+def test_a_dip_between_the_tiers_is_found_where_the_budget_allows():
+    """With this nugget, η is lower at 20 neighbours than at 16 or 40."""
+    choices = Choices(pin=["separate_nugget"], greedy=False)
+    study = Study(Grid((16, 15, 9)), "0.3 nugget + 0.7 exponential(10, 5)", max_eta=0.1, recommend=choices)
+    assert auditor.recommend(study, exact=False).recommended.settings["neighbours"] <= 24
