@@ -18,7 +18,7 @@ from auditor.programs import job_of, program_of
 from auditor.runtime.cluster import Recipe, distribute, resources
 from auditor.study import USUAL_GATE, Study
 
-_QUICK = 180 * 1700**2  # candidates × values²: the exact sweeps of a whole search take seconds
+_QUICK = 180 * 1700**2  # candidates × paths × values²: the exact sweeps of a whole search take seconds
 
 
 def gated(study: Study) -> Study:
@@ -30,7 +30,7 @@ def _is_quick(study: Study, job: Job) -> bool:
     menu = Menu(study, job)
     count = sum(len(family.trials) for family in menu.combinations)
     listed = len(menu.combinations) == 1 and (count == 1 or menu.notches is not None)
-    return listed or count * (job.outline.nodes * job.outline.variables) ** 2 <= _QUICK
+    return listed or count * job.settings.paths * (job.outline.nodes * job.outline.variables) ** 2 <= _QUICK
 
 
 def alternative(study: Study, exact: bool | None, problem: Recipe[Problem]) -> Candidate | None:
