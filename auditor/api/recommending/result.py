@@ -177,7 +177,7 @@ class Recommendation(Summarised):
         parts: list[Part | Heading] = [CHANGES]
         if best is None:
             cure = f", but the {self.alternative.simulation.method} method does" if self.alternative else ""
-            headline = f"no candidate passes {gate}{cure}"
+            headline = f"No candidate passes {gate}{cure}"
             parts += self._without_a_pass()
         else:
             headline = f"{best._result_text()} passes {gate} with: {job.describe(best.simulation)}"
