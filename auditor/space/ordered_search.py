@@ -1,7 +1,6 @@
 """A walk through a k-d tree that meets the points in their order, and takes each that the rules still allow.
 
-It is slower than `tree_search`, and serves what that cannot: limits for each hole, other rankings, fences, and a
-point to leave out.
+It is slower than `tree_search`, and serves what that cannot: limits for each hole, other rankings, and fences.
 """
 
 import math

@@ -36,13 +36,13 @@ def search_tree(
     ranks, before = ranks[tree.order].astype(np.int32), before.astype(np.int32)
     boxes = ranks, over_boxes(tree, ranks, np.minimum), wedge_edges(neighbourhood.wedges), neighbourhood
     holes = holes if neighbourhood.per_hole < count else None
-    plain = holes is None and left_out is None and not len(neighbourhood.fences) + len(neighbourhood.ranking.metrics)
+    plain = holes is None and not len(neighbourhood.fences) + len(neighbourhood.ranking.metrics)
     items = None if plain else Items.of(points, holes, tree, neighbourhood)
-    skipped = np.full(0 if plain else len(queries), -1 if left_out is None else left_out, dtype=np.int32)
+    skipped = np.full(len(queries), -1 if left_out is None else left_out, dtype=np.int32)
 
     def search(part: slice) -> None:
         if items is None:
-            _walk(tree, *boxes, queries[part] @ neighbourhood.metric.T, before[part], found[part])
+            _walk(tree, *boxes, queries[part] @ neighbourhood.metric.T, before[part], skipped[part], found[part])
         else:
             walk_in_order(tree, items, *boxes, np.array(queries[part]), before[part], skipped[part], found[part])
 
@@ -72,6 +72,7 @@ def _walk(
     neighbourhood: Neighbourhood,
     queries: Floats,
     before: Indices,
+    left_out: Indices,
     found: Indices,
 ) -> None:
     """`least` is each box's least rank. The points held so far stay sorted, one spare place at the end."""
@@ -105,7 +106,7 @@ def _walk(
             for point in range(extents[box, 0], extents[box, 1]):
                 dx, dy, dz = points[point, 0] - x, points[point, 1] - y, points[point, 2] - z
                 squared = dx * dx + dy * dy + dz * dz
-                if squared > limit or ranks[point] >= before[query]:
+                if squared > limit or ranks[point] >= before[query] or order[point] == left_out[query]:
                     continue
                 sector = sector_of(dx, dy, dz, neighbourhood) if sectors > 1 else 0
                 if squared > limits[sector]:

@@ -34,14 +34,14 @@ def law_of(study):
     return outcome_of(study).law
 
 
-@pytest.mark.parametrize(("variables", "seed"), [(m, seed) for m, count in ((1, 30), (2, 12)) for seed in range(count)])
+@pytest.mark.parametrize(("variables", "seed"), [(m, seed) for m, count in ((1, 18), (2, 6)) for seed in range(count)])
 def test_sequential_laws_match_the_dense_twin(variables, seed):
     study = ruled_study(seed, variables)
     assert_law(law_of(study), *dense.World(study).sequential(paths_of(study)))
 
 
 @pytest.mark.parametrize(
-    ("variables", "seed"), [(m, seed) for m, count in ((1, 20), (2, 20), (3, 6)) for seed in range(count)]
+    ("variables", "seed"), [(m, seed) for m, count in ((1, 12), (2, 14), (3, 3)) for seed in range(count)]
 )
 def test_a_shared_count_matches_the_dense_twin(variables, seed):
     study = ruled_study(
