@@ -88,7 +88,7 @@ def _draw_curves(
     ax: Axes, curves: dict[str, list[Notch]], dial: str, study: Study, marked: dict[str, list[Notch]]
 ) -> Axes:
     """The first few curves are named, and so is a greedy one, which comes last."""
-    names = sorted(curves, key=lambda name: not name.endswith(", greedy"))[: len(style.COLOURS)]
+    names = sorted(curves, key=lambda name: ", greedy" not in name)[: len(style.COLOURS)]
     looks = dict(
         zip(sorted(names, key=list(curves).index), zip(style.COLOURS, style.MARKERS, strict=True), strict=False)
     )

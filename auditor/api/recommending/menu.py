@@ -123,7 +123,8 @@ class Menu:
         with_data = self._job.outline.sites and self._job.varies_data
         return [key for key in _GREEDY_KEYS[: 2 if with_data else 1] if key in self._free]
 
-    def greedy(self, family: Family) -> Family | None:
-        """The family with its neighbours chosen greedily, if they may be."""
+    def greedy(self, family: Family) -> list[Family]:
+        """The family with its nodes chosen greedily, and then its data too, which can do worse."""
         keys = self._greedy_keys() if self._study.recommend.greedy else []
-        return self.family(family.base.replace(**dict.fromkeys(keys, "greedy")), family.data_ratio) if keys else None
+        changes = (dict.fromkeys(keys[: place + 1], "greedy") for place in range(len(keys)))
+        return [self.family(family.base.replace(**each), family.data_ratio) for each in changes]

@@ -99,12 +99,14 @@ class Recommendation(Summarised):
         firsts = {each.family: each for each in reversed(ranked)}
         families = dict.fromkeys(each.family for each in ranked)
         curves = {name(firsts[family]): [each for each in tried if each.family == family] for family in families}
-        greedy = [each for each in self.greedy if _was_tried(each)]
-        return curves | ({f"{name(ranked[0])}, greedy": greedy} if greedy else {})
+        for each in filter(_was_tried, self.greedy):
+            data = " data too" if each.simulation.data_selection == "greedy" else ""
+            curves.setdefault(f"{name(ranked[0])}, greedy{data}", []).append(each)
+        return curves
 
     def _table(self, dial: str) -> Table:
         curves = list(self.curves().items())
-        ordinary = len(curves) - any(map(_was_tried, self.greedy))
+        ordinary = len(curves) - len({each.family for each in self.greedy if _was_tried(each)})
         shown = curves[: min(_SHOWN_FAMILIES, ordinary)] + curves[ordinary:]
         cells = [{each.settings[dial]: each for each in family} for _, family in shown]
         notches = sorted({notch for row in cells for notch in row})

@@ -208,17 +208,18 @@ class Screening(Search):
             for trial, each in self.tried(self._ordinary())
             if each._hopeful and trial.cost > found.cost and (each.eta or 0) + 3 * (each.eta_standard_error or 0) < gate
         ]
-        for trial in sorted(trials, key=lambda trial: trial.cost)[:RUNNERS_UP]:
-            if self._affords([trial]):
+        for trial in (cheapest := sorted(trials, key=lambda trial: trial.cost)[:RUNNERS_UP]):
+            if trial is cheapest[0] or self._affords([trial]):
                 self.measure([trial], Depth.ESTIMATE)
 
     def _try_greedy(self) -> None:
-        trials = self._greedy_trials()
-        while trials and not self._affords(trials, _TIER_SHARE):
-            trials = trials[:-1]
-        if trials and self._greedy:
-            self.screen(trials[-1:])
-            self.settle([self._greedy], trials[-1].cost)
+        ladders = self._add_greedy()
+        for rung in reversed(range(min(map(len, ladders), default=0))):
+            if self._affords(tops := [trials[rung] for trials in ladders], _TIER_SHARE):
+                self.screen(tops)
+                for trial, _ in self.tried(self._greedy)[:1]:
+                    self.settle([self.menu.families[trial.family]], trial.cost)
+                return
 
     def answer(self) -> Candidate | None:
         """The cheapest that was found to pass, or else the nearest to it: audited in full either way."""
@@ -233,6 +234,7 @@ class Screening(Search):
         self.budget, label, self._label = usual_budget(self.values), self._label, None
         with progress(label, 100) as step:
             self._advance = lambda work: step(int(100 * work / self.budget))
-            if (found := self.answer()) is not None and found.passed:
-                self._runners_up(found)
+            found = self.answer()
             self._try_greedy()
+            if found is not None and found.passed:
+                self._runners_up(found)

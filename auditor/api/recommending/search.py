@@ -24,7 +24,7 @@ class Search:
         self.values = job.outline.nodes * job.outline.variables
         self._bench = Recipe(Bench, study, exact, problem)
         self._found: dict[tuple[int, int], Candidate] = {}
-        self._greedy: Family | None = None
+        self._greedy: list[Family] = []
         self._label: str | None = "Trying candidates"
 
     def measure(self, trials: Sequence[Trial], depth: Depth = Depth.AUDIT) -> list[Candidate]:
@@ -46,7 +46,7 @@ class Search:
         return [trial for trial in trials if self.result(trial) is None]
 
     def _ordinary(self) -> list[Family]:
-        return [family for family in self.menu.families if family is not self._greedy]
+        return self.menu.families[: len(self.menu.families) - len(self._greedy)]  # the greedy ones come last
 
     def _listed(self, families: Iterable[Family]) -> list[Candidate]:
         return [each for family in families for trial in family.trials if (each := self.result(trial))]
@@ -57,7 +57,7 @@ class Search:
 
     @property
     def greedy(self) -> list[Candidate]:
-        return self._listed([self._greedy] if self._greedy else [])
+        return self._listed(self._greedy)
 
     def best(self) -> tuple[Family, Candidate] | None:
         return next(((self.menu.families[each.family], each) for _, each in self.tried(self._ordinary())), None)
@@ -67,14 +67,13 @@ class Search:
             ceiling = best[1].cost if best[1].passed else math.inf
             self.measure([trial for family in way(best[0]) for trial in family.up_to(ceiling)])
 
-    def _greedy_trials(self) -> list[Trial]:
-        """Of the best family, up to as many neighbours as pass without them."""
-        if (best := self.best()) is None or (family := self.menu.greedy(best[0])) is None:
+    def _add_greedy(self) -> list[list[Trial]]:
+        """The trials of the best family's greedy twins, up to as many neighbours as pass without them."""
+        if (best := self.best()) is None:
             return []
-        self._greedy, dial = family, self.job.method.dial
-        if dial is None or not best[1].passed or len(family.trials) < 2:
-            return family.trials
-        return [each for each in family.trials if getattr(each.settings, dial) <= getattr(best[1].simulation, dial)]
+        self._greedy = self.menu.greedy(best[0])
+        rungs = [trial.rung for trial in best[0].trials if trial.cost <= best[1].cost or not best[1].passed]
+        return [family.trials[: len(rungs)] for family in self._greedy]
 
     def run(self) -> None:
         pending = [trial for family in self.menu.combinations for trial in family.trials]
@@ -89,4 +88,4 @@ class Search:
             self.measure([firsts[family] for family in leaders[:RUNNERS_UP] if family in firsts])
         for way in self.menu.variants():
             self._vary(way)
-        self.measure(self._greedy_trials())
+        self.measure([trial for trials in self._add_greedy() for trial in trials])
