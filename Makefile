@@ -2,8 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 EXPERIMENTS := demo emery_pelaez greedy error_bars measuring tonnage_errors deposit_findings screening waves san_fernando cosim p_field
 
-.PHONY: demo test lint reports benchmark
-
+.PHONY: demo test lint reports benchmark simulators
 demo: .venv/product
 	$(BIN)/auditor audit examples/gold.toml
 
@@ -21,6 +20,10 @@ reports: .venv/product
 
 benchmark: .venv/peers
 	$(BIN)/python -m experiments.benchmark
+
+# Needs R with gstat, GSTools and GStatSim too: see experiments/simulators/running.py.
+simulators: .venv/peers .venv/tests
+	$(BIN)/python -m experiments.simulators
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

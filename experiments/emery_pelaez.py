@@ -18,6 +18,7 @@ OTHERS = {
     "[Tonnage's error bars](tonnage-errors.md)": "The same for the bias, spread and coverage of tonnage and metal",
     "[Measured η](measuring.md)": "The same for η from realisations alone",
     "[Two deposits](deposits.md)": "What the neighbourhood costs on real data, in tonnes and metal",
+    "[Open simulators](simulators.md)": "Their measured η beside our prediction; from `make simulators`",
     "[Benchmarks](benchmark.md)": "Speed and memory beside the peers; from `make benchmark`",
 }
 _HEADS = [f"k = {count}" for count in COUNTS]

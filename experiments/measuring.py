@@ -17,6 +17,7 @@ def cases() -> Iterator[tuple[str, auditor.Study]]:
     random, grid = np.random.default_rng(0), auditor.Grid((16, 12))
     sites, values = random.uniform(0, (15, 11), (20, 2)), random.normal(size=20)
     yield "no data", auditor.Study(grid, MODEL)
+    yield "no data, ordinary kriging", auditor.Study(grid, MODEL, {"kriging": "ordinary"})
     yield "data", auditor.Study(grid, MODEL, data=auditor.Data(sites, values))
     points = auditor.Points(random.uniform(0, (15, 11), (150, 2)))
     yield (
@@ -62,7 +63,8 @@ def main() -> None:
         "measuring",
         "Do the intervals of `measure` hold?",
         f"Sequential realisations of about 200 values ({MODEL}; a random path; 32, 8 and 3 neighbours, for a small, a "
-        f"middling and a large η). Each row is {SETS} separate sets, each measured with no knowledge of the method, "
+        f"middling and a large η; ordinary kriging without data drifts, and η is then huge). "
+        f"Each row is {SETS} separate sets, each measured with no knowledge of the method, "
         "beside the exact audit. The 95 % interval should hold η in 93 to 99 % of sets; a share has a standard error "
         "of about 1 %. Where the truth is near 0, an interval can miss on one side only, and holds it more often. All "
         "the realisations are independent, so the last column counts false alarms.",

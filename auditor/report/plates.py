@@ -260,7 +260,7 @@ def _measured(result: Measurement) -> Iterator[Plate]:
         if panels := [partial(measured_variogram, result, axis=axis, variable=variable) for axis in along]:
             yield Plate(f"variogram{suffix}", subject + _VARIOGRAM, panels)
         if result.study.data is not None and result.mean_error is not None:
-            noise = f" Sampling alone leaves patches of up to about ± {2 / result.realisations**0.5:.2g}."
+            noise = f" Sampling alone leaves patches of up to about ± {3 / result.realisations**0.5:.2g}."
             panels = [partial(measured_mean, result, plane=plane, variable=variable) for plane in _planes(result)]
             yield Plate(f"mean{suffix}", subject + _MEAN + noise + _CROSSES, panels)
 

@@ -3,6 +3,8 @@ from itertools import permutations
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from scipy.special import ndtri
+from scipy.stats import chi2
 
 import auditor
 from auditor.api.measuring import forms, pairs, residuals, singles
@@ -95,6 +97,13 @@ def test_an_error_in_one_mode_does_not_hide_its_own_variance():
     eta, sets = 0.08 * 20 / np.linalg.norm(target), random.multivariate_normal(np.zeros(20), target + 0.08, (150, 200))
     lows, highs = np.transpose([auditor.measure(study, each, threads=1).eta_interval for each in sets])
     assert np.mean(highs < eta) < 0.06 > np.mean(lows > eta) and np.median(highs) < 2 * eta
+
+
+def test_the_interval_of_a_huge_error_is_nearly_that_of_a_variance():
+    """With one mode and a target of next to nothing, the root is a sample variance, whose interval is known."""
+    study, values = auditor.Study(auditor.Grid((1,)), "1 nugget"), 100 * ndtri((np.arange(200) + 0.5) / 200)
+    exact = 199 * values.var(ddof=1) / chi2.ppf([0.975, 0.025], 199)
+    assert auditor.measure(study, values[:, None]).eta_interval == pytest.approx(exact, rel=0.06)
 
 
 def test_a_probed_target_agrees_with_the_exact_one(monkeypatch):

@@ -89,6 +89,10 @@ def _range(interval: tuple[float, float]) -> str:
     return " to ".join(map(_number, interval))
 
 
+def _roughly(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g} %"
+
+
 def _number(value: float) -> str:
     return f"{value:.3f}" if value < 1e3 else f"{value:.3g}"
 
@@ -172,7 +176,7 @@ class Measurement(Summarised):
         if self.passed is not None:
             return "PASS" if self.passed else "FAIL" if self.decided else "UNDECIDED, so no pass", self.passed
         if self._sides["max_eta"] == "above":
-            return f"About {100 * self.eta:.0f} % off the model", False
+            return f"About {_roughly(self.eta)} off the model", False
         errors = [each.mean_error_interval[0] for each in self.variables if each.mean_error_interval]
         if max(errors, default=0.0) > USUAL_GATE:
             return "The mean is off", False
@@ -215,7 +219,7 @@ class Measurement(Summarised):
         worst = max(self.blocks, key=lambda block: block.eta_interval[0])
         if self.eta_interval[0] > 0:
             what, given = self._subject.of(*worst.variables), "" if self.study.data is None else ", given the data"
-            yield f"The realisations' covariance{what} is about {100 * worst.eta:.0f} % off the model's{given}."
+            yield f"The realisations' covariance{what} is about {_roughly(worst.eta)} off the model's{given}."
         else:
             yield f"No error of the covariance shows, but one of up to {percent(self.eta_interval[1])} could hide."
         for each in self.variables:

@@ -58,8 +58,10 @@ class Square(NamedTuple):
         an error by chance hide its variance too. Where few modes lead, the estimate is skewed, and less is taken off.
         """
         below, above = stdtrit(self.realisations - 1, [1 - 0.025 / rivals, 0.975]).tolist()
-        falling = (1 - self.lead / 2) * self.first_order / max(self.estimate, self.error, 1e-300)
-        low, high = self.estimate - self._reach(below, -falling), self.root**2 + self._reach(above, self.slope)
+        own = self.first_order / max(self.estimate, self.error, 1e-300)
+        # An error as large as the target sets the modes itself, and its variance goes with the square's square.
+        falling, rising = (1 - self.lead / 2) * own, max(self.slope, 2 * min(self.root, 1.0) * own)
+        low, high = self.estimate - self._reach(below, -falling), self.root**2 + self._reach(above, rising)
         return max(math.sqrt(max(low, 0.0)) - self.blur, 0.0), math.sqrt(high) + self.blur
 
     def needed(self, gate: float) -> float:

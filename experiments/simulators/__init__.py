@@ -1,0 +1,1 @@
+"""The open simulators and auditor's own methods, side by side."""

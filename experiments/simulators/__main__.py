@@ -1,0 +1,144 @@
+"""python -m experiments.simulators writes reports/simulators.md. `running.py` says how the programs are found."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+import auditor
+from experiments.reporting import table, write_report
+from experiments.simulators.running import Run, run
+from experiments.simulators.studies import studies
+
+GATE, PATHS, OUR_COUNT = 0.05, 200, 4000
+COUNTS = 8, 12, 16, 24, 32, 48  # of neighbours, for `recommend` to try
+
+
+class Peer(NamedTuple):
+    """`spelt` turns a study with its preset into the program's arguments."""
+
+    name: str
+    counts: tuple[int, ...]
+    """Of realisations: with its usual settings and, if `recommend` has any to vary, with the advised ones."""
+    spelt: Callable[[auditor.Study], dict[str, object]]
+    usual: dict[str, object] | None = None
+    """Settings, where it has no defaults."""
+
+
+def _geone(study: auditor.Study) -> dict[str, object]:
+    radius = study.simulation.search.radius[0] / study.model.structures[0].range[0]
+    return {"nneighborMax": study.simulation.neighbours, "searchRadiusRelative": radius}
+
+
+def _gstat(study: auditor.Study) -> dict[str, object]:
+    settings = study.simulation
+    by_variogram = {"vdist": True, "maxdist": 1e12} if settings.search.ranking == "covariance" else {}
+    return ({} if settings.neighbours == "all" else {"nmax": settings.neighbours}) | by_variogram
+
+
+PEERS = (
+    Peer("gstat", (4000, 4000), _gstat),
+    Peer("geone", (2000, 500), _geone),
+    Peer(
+        "GStatSim", (100, 30), lambda own: {"num_points": own.simulation.neighbours, "radius": 20}, {"neighbours": 16}
+    ),
+    Peer("GSTools", (200,), lambda _: {}),
+)
+
+
+def row(name: str, settings: str, study: auditor.Study, done: Run, predicted: float | None) -> list[object]:
+    found = auditor.measure(study, done.fields)
+    low, high = found.eta_interval
+    outside = "" if predicted is None or low - 1e-9 <= predicted <= high else " (outside)"
+    solved = ""
+    if done.covariance is not None:
+        target = auditor.audit(study).target.covariance()
+        solved = f"; exactly {np.linalg.norm(done.covariance - target) / np.linalg.norm(target):.3f}"
+    cells = [
+        f"{name} {done.version}",
+        settings,
+        f"{found.realisations:,}" + ("" if found.independent else " (dependent)"),
+        f"{found.eta:.3f} ({low:.3f} to {high:.3f}){solved}",
+        "" if predicted is None else f"{predicted:.3f}{outside}",
+        f"{found.mean_error:.3f}",
+        f"{float(f'{1000 * done.seconds / found.realisations:.2g}'):,g}",
+    ]
+    print(*cells, sep=" | ", flush=True)
+    return cells
+
+
+def _written(arguments: dict[str, object]) -> str:
+    shown = {key: f"{value:g}" if isinstance(value, float) else value for key, value in arguments.items()}
+    return ", ".join(f"`{key} = {'TRUE' if value is True else value}`" for key, value in shown.items())
+
+
+def advised(study: auditor.Study) -> tuple[str, auditor.Candidate]:
+    advice = auditor.recommend(study.replace(max_eta=GATE, recommend={"neighbours": COUNTS, "greedy": False}))
+    return "recommended" if advice.passed else "best found", advice.nearest
+
+
+def of_peer(peer: Peer, study: auditor.Study) -> Iterator[list[object]]:
+    program = peer.name.lower()
+    usual = study.with_settings(preset=program, seed=1, **peer.usual or {})
+    label, best = advised(usual)
+    trials = {"no defaults" if peer.usual else "defaults": usual, label: usual.replace(simulation=best.simulation)}
+    for (label, own), count in zip(trials.items(), peer.counts, strict=False):
+        arguments = {} if label == "defaults" else peer.spelt(own)
+        done = run(program, study, arguments, count)
+        paths = {} if program == "gstools" else {"paths": 1 if program == "gstat" else PATHS}
+        predicted = auditor.audit(own.with_settings(**paths), exact=True).eta
+        yield row(peer.name, ": ".join(filter(None, [label, _written(arguments)])), study, done, predicted)
+
+
+def of_gstlearn(study: auditor.Study) -> Iterator[list[object]]:
+    for label, arguments, count in ("defaults", {}, 2000), ("more lines: `nbtuba = 1000`", {"nbtuba": 1000}, 1000):
+        yield row("gstlearn", label, study, run("gstlearn", study, arguments, count), None)
+
+
+def of_auditor(study: auditor.Study) -> Iterator[list[object]]:
+    for method in "sequential", "turning-bands", "spectral":
+        trials = {f"{method}, defaults": (usual := study.with_settings(method=method))}
+        if method != "spectral":
+            label, best = advised(usual)
+            keys = {key: value for key, value in best.settings.items() if value and key not in ("method", "kriging")}
+            trials[f"{method}, {label}: {_written(keys)}"] = study.replace(simulation=best.simulation)
+        for label, own in trials.items():
+            auditor.simulate(own, threads=1)
+            start = time.process_time()
+            done = Run(auditor.simulate(own, OUR_COUNT, threads=1), time.process_time() - start, auditor.__version__)
+            yield row("auditor", label, study, done, auditor.audit(own, exact=True).eta)
+
+
+METHOD = f"""\
+Each program simulated the same three studies on a grid of 16×12, and `auditor measure` compared its realisations with
+the model given all the data. The grids are small so that the slowest program can draw enough; η and time on a large
+grid will differ.
+
+- **Settings.** Every program was told the study's kind of kriging, and ran on one thread. "Recommended" is what
+  `auditor recommend` gives for a gate of {GATE} with up to {COUNTS[-1]} neighbours, and "best found" its least η where
+  nothing passes. For GSTools it has nothing to vary. gstlearn has no preset, and was conditioned on all the data.
+  GStatSim needs data, and ran with NumPy 2.3.5.
+- **Calls.** gstat and auditor drew all their realisations in one call, and the sequential ones share one path. The
+  others were called once for each realisation, with seeds drawn at random.
+- **Predicted η** is the exact audit with the program's preset: for gstat of the call's own path, and for geone and
+  GStatSim of {PATHS} paths. geone's is for independent noise, which version 1.3.4 does not draw, so its measured η is
+  not expected to agree. By chance alone, one 95 % interval in twenty misses. gstat's realisations are linear in R's
+  normal numbers, so its η was also solved for exactly, which tells chance from a fault. The preset does not follow
+  its order among equally near neighbours.
+- **The mean's error** is in standard deviations of the model, without its sampling part.
+- **Time** is processor time over the number of realisations, set-up included, so a shared path is solved only once.
+  It was taken on a machine that ran other work too."""
+
+
+def main() -> None:
+    sections = []
+    for title, study in studies().items():
+        peers = [peer for peer in PEERS if study.data is not None or peer.name != "GStatSim"]
+        rows = [*(each for peer in peers for each in of_peer(peer, study)), *of_gstlearn(study), *of_auditor(study)]
+        headers = ["Program", "Settings", "Realisations", "Measured η (95 %)", "Predicted η", "Mean's error", "ms each"]
+        sections += [f"## {title}", table(headers, rows)]
+    write_report("simulators", "The open simulators, side by side", METHOD, *sections)
+
+
+main()
