@@ -125,7 +125,7 @@ grid will differ.
   GStatSim of {PATHS} paths. geone's is for independent noise, which version 1.3.4 does not draw, so its measured η is
   not expected to agree. By chance alone, one 95 % interval in twenty misses. gstat's realisations are linear in R's
   normal numbers, so its η was also solved for exactly, which tells chance from a fault. The preset does not follow
-  its order among equally near neighbours.
+  its order among equally near neighbours. GStatSim's few realisations give only upper limits.
 - **The mean's error** is in standard deviations of the model, without its sampling part.
 - **Time** is processor time over the number of realisations, set-up included, so a shared path is solved only once.
   It was taken on a machine that ran other work too."""
