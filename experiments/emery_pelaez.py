@@ -19,6 +19,8 @@ OTHERS = {
     "[Measured η](measuring.md)": "The same for η from realisations alone",
     "[Two deposits](deposits.md)": "What the neighbourhood costs on real data, in tonnes and metal",
     "[Open simulators](simulators.md)": "Their measured η beside our prediction; from `make simulators`",
+    "[Waves](waves.md)": "How many the spectral method needs",
+    "[Screening](screening.md)": "What `recommend`'s quick search loses",
     "[Benchmarks](benchmark.md)": "Speed and memory beside the peers; from `make benchmark`",
 }
 _HEADS = [f"k = {count}" for count in COUNTS]
