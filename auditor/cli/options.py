@@ -39,6 +39,7 @@ study_options = together(
 )
 gate_options = together(
     click.option("--max-eta", type=share, metavar="X", help="The gate, as in 0.05 or 5%: exit with status 1 above it."),
+    click.option("--block", metavar="5x5", help="The blocks whose averages are checked, and that cut-offs apply to."),
     click.option("--cutoffs", metavar="0.7,1.5", help='Give tonnage and metal above these grades, or "auto".'),
     click.option("--max-bias", type=share, metavar="X", help="The gate on their bias, as in 0.02 or 2%."),
     click.option("--exact/--estimate", default=None, help="Exact or estimated eta. Default: exact where quick."),
@@ -57,7 +58,6 @@ report_option = click.option(
     help="Write a report: .html, .md, .xml (JUnit), or each figure as .png or .svg. Repeatable.",
 )
 auditing_options = together(gate_options, json_option, report_option, threads_option, scheduler_option)
-block_option = click.option("--block", metavar="5x5", help="Check the variance of averages over blocks of this size.")
 
 
 def lengths(option: str, text: str) -> list[Any]:
@@ -80,6 +80,7 @@ def study_from(
     neighbours: str | None,
     assignments: tuple[str, ...],
     max_eta: float | str | None = None,
+    block: str | None = None,
     cutoffs: str | None = None,
     max_bias: float | str | None = None,
     preset: str | None = None,
@@ -97,6 +98,7 @@ def study_from(
     named = {
         "grid.shape": grid and lengths("--grid", grid),
         "model": model,
+        "checks.block": block and lengths("--block", block),
         "checks.cutoffs": cutoffs and ("auto" if cutoffs.casefold() == "auto" else lengths("--cutoffs", cutoffs)),
         "simulation.preset": preset,
         "simulation.path": str(Path(path).resolve()) if path and "." in path else path,

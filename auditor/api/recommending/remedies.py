@@ -40,6 +40,7 @@ class Remedies:
     def _search(self, share: float) -> Screening:
         search = Screening(self._study, job_of(self._study), None, self._problem)
         search.budget = share * max(usual_budget(0), _SHARE * usual_budget(search.values))
+        search.bias_audits = 3
         return search
 
     @cached_property

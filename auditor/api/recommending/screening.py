@@ -32,6 +32,8 @@ def usual_budget(values: int) -> float:
 
 class Screening(Search):
     budget, _spent = 0.0, 0.0
+    bias_audits = 10
+    """How many more candidates may be audited for their bias, each of which can take thousands of draws."""
     _kept: Set[tuple[int, int]] = frozenset()  # the ladder that the bench still holds
     _advance: Callable[[float], object] = staticmethod(lambda _: None)
 
@@ -44,7 +46,7 @@ class Screening(Search):
         )
 
     def _affords(self, trials: Sequence[Trial], share: float = 1.0) -> bool:
-        return self.work(trials) <= min(share * self.budget, self.budget - self._spent)
+        return self.bias_audits > 0 and self.work(trials) <= min(share * self.budget, self.budget - self._spent)
 
     def measure(self, trials: Sequence[Trial], depth: Depth = Depth.AUDIT) -> list[Candidate]:
         done = super().measure(trials, depth)
@@ -52,6 +54,7 @@ class Screening(Search):
         work = _OVERHEAD * self.values * len(trials) if keys <= self._kept else self.work(trials)
         self._advance(min(work, max(self.budget - self._spent, 0)))
         self._spent += work
+        self.bias_audits -= len(trials) * (depth is not Depth.ROUGH and self.study.max_bias is not None)
         self._kept = {key for key in keys if key[0] == trials[-1].family} or self._kept
         return done
 
@@ -122,7 +125,10 @@ class Screening(Search):
     def _cheapest(self, families: Sequence[Family], ceiling: float) -> Candidate | None:
         pairs = [(trial, each) for trial, each in self.tried(families) if trial.cost <= ceiling]
         hopeful = [(trial, each) for trial, each in pairs if each._hopeful or each.passed]
-        for trial, rough in sorted(hopeful, key=lambda pair: (pair[0].cost, pair[1].eta)):
+        hopeful.sort(key=lambda pair: (pair[0].cost, pair[1].eta))
+        if self.study.max_bias is not None:
+            return self._bisected(hopeful)
+        for trial, rough in hopeful:
             if rough.passed:
                 return rough
             if self._is_doubtful(rough) and not self._passes_estimated(trial):
@@ -130,6 +136,22 @@ class Screening(Search):
             if (audited := self.measure([trial])[0]).passed:
                 return audited
         return None
+
+    def _bisected(self, hopeful: Sequence[tuple[Trial, Candidate]]) -> Candidate | None:
+        """A rough bias rules out little. So start from the least η, and come down by halves while that passes."""
+        front: list[tuple[Trial, Candidate]] = []
+        for trial, each in hopeful:
+            if not front or (each.eta or 0.0) < (front[-1][1].eta or 0.0):
+                front.append((trial, each))
+        low, high, place, found = 0, len(front), len(front) - 1, None
+        while low < high and (found is None or self.bias_audits > 0):
+            trial, each = front[place]
+            if (each := each if each.passed else self.measure([trial])[0]).passed:
+                high, found = place, each
+            else:
+                low = place + 1
+            place = (low + high) // 2
+        return found
 
     def _is_doubtful(self, rough: Candidate) -> bool:
         """Whether it more likely fails than passes, so that an exact sweep would be wasted."""
@@ -189,7 +211,12 @@ class Screening(Search):
         for family in families or [self.menu.families[n] for n in dict.fromkeys(each.family for each, _ in by_eta)]:
             trials = self._untried(family.up_to(ceiling))
             spare = (1 - _TIER_SHARE) * self.budget - self._spent  # the rest is for runners-up and the greedy choice
-            if trials and self.work(trials) <= spare and not self._is_hopeless(family, ceiling):
+            if (
+                trials
+                and self._affords(trials)
+                and self.work(trials) <= spare
+                and not self._is_hopeless(family, ceiling)
+            ):
                 self.screen(trials)
                 if cheaper := self._cheapest([family], ceiling):
                     found, ceiling = cheaper, math.nextafter(cheaper.cost, 0)
@@ -209,7 +236,7 @@ class Screening(Search):
             if each._hopeful and trial.cost > found.cost and (each.eta or 0) + 3 * (each.eta_standard_error or 0) < gate
         ]
         for trial in (cheapest := sorted(trials, key=lambda trial: trial.cost)[:RUNNERS_UP]):
-            if trial is cheapest[0] or self._affords([trial]):
+            if (trial is cheapest[0] and self.bias_audits > 0) or self._affords([trial]):
                 self.measure([trial], Depth.ESTIMATE)
 
     def _try_greedy(self) -> None:

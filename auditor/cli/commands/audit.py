@@ -16,12 +16,10 @@ from auditor.wording import printable
 @click.command("audit")
 @click.argument("studies", metavar="[STUDY]...", nargs=-1, type=click.Path(path_type=Path))
 @options.study_options
-@options.block_option
 @options.auditing_options
 @options.verbose_option
 def command(
     studies: tuple[Path, ...],
-    block: str | None,
     exact: bool | None,
     as_json: bool,
     reports: tuple[Path, ...],
@@ -38,10 +36,9 @@ def command(
     from auditor.api.auditing.run import audit
     from auditor.summary.json import FORMAT
 
-    several, extra = len(studies) > 1, {"checks.block": block and options.lengths("--block", block)}
+    several = len(studies) > 1
     loaded = [
-        (file, _attempt(file, several, partial(options.study_from, file, extra, **described)))
-        for file in studies or [None]
+        (file, _attempt(file, several, partial(options.study_from, file, **described))) for file in studies or [None]
     ]
     reporting = Reporting(reports, [path for each in loaded for path in _inputs(*each, reports)], several)
     statuses, objects = [], []

@@ -11,12 +11,10 @@ from auditor.cli.reporting import report_writer
 @click.command("compare")
 @options.study_argument
 @options.study_options
-@options.block_option
 @options.auditing_options
 @options.verbose_option
 def command(
     study: Path | None,
-    block: str | None,
     exact: bool | None,
     as_json: bool,
     reports: tuple[Path, ...],
@@ -33,7 +31,7 @@ def command(
     from auditor.api.comparing.run import compare
 
     with working_on(study):
-        loaded = options.study_from(study, {"checks.block": block and options.lengths("--block", block)}, **described)
+        loaded = options.study_from(study, **described)
         write_report = report_writer(reports, options.files_of(study, loaded))
         result = compare(loaded, exact=exact, threads=threads, scheduler=scheduler)
     show(result, as_json, verbose)

@@ -22,7 +22,7 @@ from auditor.cli.given import judge, realisations_options
 @options.verbose_option
 @options.report_option
 @options.threads_option
-def command(gaussian: bool, block: str | None, threads: int | None, **given: Any) -> int:
+def command(gaussian: bool, threads: int | None, **given: Any) -> int:
     """Estimate eta from any program's realisations.
 
     FILE is Geo-EAS, CSV or .npy. It is compared with the STUDY's model, given its data; of [simulation], only
@@ -30,5 +30,4 @@ def command(gaussian: bool, block: str | None, threads: int | None, **given: Any
     """
     from auditor.api.measuring.run import measure
 
-    settings = {"checks.block": block and options.lengths("--block", block)}
-    return judge(partial(measure, gaussian=gaussian, threads=threads), settings, **given)
+    return judge(partial(measure, gaussian=gaussian, threads=threads), {}, **given)
