@@ -82,7 +82,8 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     if "\0" in text or _CONTROL.search(text, 0, _PROBE):
         raise InputError(f"{path} is a binary or damaged file, not text. Save it as UTF-8 text.")
     # Joined files carry marks in the middle, and DOS programs end a file with Ctrl-Z.
-    return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text  # one character is found sooner
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

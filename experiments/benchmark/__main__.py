@@ -1,4 +1,4 @@
-"""Run the benchmarks: all of them into reports/benchmark.md, or those named to the screen."""
+"""Run the benchmarks: all of them, or those named, into their sections of reports/benchmark.md."""
 
 import os
 import pkgutil
@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 from experiments import benchmark
-from experiments.reporting import table, write_report
+from experiments.reporting import REPORTS, table, write_report
 
 
 def _hardware() -> str:
@@ -27,7 +27,8 @@ def _hardware() -> str:
 
 def main(wanted: list[str]) -> None:
     names = [module.name for module in pkgutil.iter_modules(benchmark.__path__) if not module.name.startswith("_")]
-    sections = []
+    parts = (REPORTS / "benchmark.md").read_text(encoding="utf-8").split("\n\n## ")[1:] if wanted else []
+    sections = dict(part.strip().split("\n\n", 1) for part in parts)
     for name in wanted or names:
         module, rows = import_module(f"{benchmark.__name__}.{name}"), []
         for row in module.measure():
@@ -36,10 +37,12 @@ def main(wanted: list[str]) -> None:
             )
             print(*rows[-1], sep=" | ", flush=True)
         heading = (module.__doc__ or name).splitlines()[0].rstrip(".")
-        sections += [f"## {heading}", table(["Case", "auditor", "Beside", "Result", "Target", "Met"], rows)]
-    if not wanted:
-        method = "Measured by `make benchmark` in one run, warm unless said otherwise, the best of a few repeats"
-        write_report("benchmark", "Benchmarks", f"{method}, on {_hardware()}. Every program had all cores.", *sections)
+        sections[heading] = table(["Case", "auditor", "Beside", "Result", "Target", "Met"], rows)
+    method = (
+        "Measured by `make benchmark`, each table in one run, warm unless said otherwise, the best of a few repeats"
+    )
+    tables = (f"## {heading}\n\n{rows}" for heading, rows in sections.items())
+    write_report("benchmark", "Benchmarks", f"{method}, on {_hardware()}. Every program had all cores.", *tables)
 
 
 main(sys.argv[1:])

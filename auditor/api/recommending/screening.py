@@ -21,6 +21,7 @@ _FALL = 0.25  # η falls about as this power of the cost, which lets unequal run
 _FASTEST_FALL = 0.5
 _BEATEN = 1.6  # times the leader's score
 _FAR = 2.0  # times the gate
+_WITH_BIAS = 2.5  # times the budget, as an audit with cut-offs takes that much longer
 _TIER_SHARE = 0.25  # of the budget
 _NOT_TRIED = "Not tried: other settings were clearly better or cheaper, or the search's budget was spent."
 
@@ -72,10 +73,15 @@ class Screening(Search):
         """Each family's dearest rung in the tier."""
         return [trial for family in families for trial in family.up_to(ceiling)[-1:]]
 
+    def _badness(self, each: Candidate) -> float:
+        """η, which is known closely; raised by as much bias as is surely there, since the two can disagree."""
+        sure = abs(each.bias or 0.0) - 2 * (each.bias_standard_error or 0.0)
+        return (each.eta or 0.0) * (1 + max(sure, 0.0) / max(self.study.max_bias or 1.0, 1e-9))
+
     def _score(self, family: Family, ceiling: float) -> float:
         """The least is best. A rung that was refused leaves the family to be judged by the one before."""
         tried = [each for trial in family.up_to(ceiling) if (each := self.result(trial)) and each.eta is not None]
-        return (tried[-1].eta or 0.0) * tried[-1].cost ** _FALL if tried else math.inf
+        return self._badness(tried[-1]) * tried[-1].cost ** _FALL if tried else math.inf
 
     def _ranked(self, families: Sequence[Family], ceiling: float) -> list[Family]:
         """Screen them in this tier, and leave out those that are clearly beaten."""
@@ -138,10 +144,10 @@ class Screening(Search):
         return None
 
     def _bisected(self, hopeful: Sequence[tuple[Trial, Candidate]]) -> Candidate | None:
-        """A rough bias rules out little. So start from the least η, and come down by halves while that passes."""
+        """A rough bias rules out little. So start from the likeliest, and come down by halves while that passes."""
         front: list[tuple[Trial, Candidate]] = []
         for trial, each in hopeful:
-            if not front or (each.eta or 0.0) < (front[-1][1].eta or 0.0):
+            if not front or self._badness(each) < self._badness(front[-1][1]):
                 front.append((trial, each))
         low, high, place, found = 0, len(front), len(front) - 1, None
         while low < high and (found is None or self.bias_audits > 0):
@@ -258,7 +264,8 @@ class Screening(Search):
         return best[1] if (best := self.best()) else None
 
     def run(self) -> None:
-        self.budget, label, self._label = usual_budget(self.values), self._label, None
+        label, self._label = self._label, None
+        self.budget = usual_budget(self.values) * (1 if self.study.max_bias is None else _WITH_BIAS)
         with progress(label, 100) as step:
             self._advance = lambda work: step(int(100 * work / self.budget))
             found = self.answer()

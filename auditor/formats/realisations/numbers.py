@@ -6,7 +6,7 @@ Unlike a table of data it may hold no notes among its rows: to skip one would mo
 import math
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import accumulate, chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +18,12 @@ from auditor.formats.table.cells import MISSING_WORDS, decimal_marks, filled_wid
 from auditor.formats.table.header import find_header, is_comment
 from auditor.formats.table.regular import RegularCells
 from auditor.formats.text import decode, read_text
+from auditor.runtime.threads import thread_map
 from auditor.values import Floats, Indices
 from auditor.wording import counted
 
 _BLOCK = 2**21  # bytes
+_AT_ONCE = 16  # blocks
 _LARGE = 2**25  # bytes, which are worth a compiled reader
 _SAMPLE = 200  # rows
 _CONTROLS = bytes([*range(9), *range(14, 26)])
@@ -87,9 +89,21 @@ class NumberTable:
     def _blocks(self, columns: Sequence[int]) -> Iterator[Floats]:
         """With the lines as a last column."""
         line, text = self._first, ""
-        for text in chain([self._head.split("\n", self._first - 1)[-1]], self._texts):
-            yield np.column_stack(self._block(text, line, columns))
-            line += text.count("\n")
+        texts = chain([self._head.split("\n", self._first - 1)[-1]], self._texts)
+
+        def parsed(piece: tuple[str, int]) -> Floats | InputError:
+            try:
+                return np.column_stack(self._block(*piece, columns))
+            except InputError as error:  # raised in turn, so that the file's first fault is the one named
+                return error
+
+        while group := list(islice(texts, _AT_ONCE)):
+            *firsts, line = accumulate((each.count("\n") for each in group), initial=line)
+            text = group[-1]
+            for block in thread_map(parsed, list(zip(group, firsts, strict=True))):
+                if isinstance(block, InputError):
+                    raise block
+                yield block
         # A file that is cut within its last number would otherwise pass for whole.
         *others, last = (len(each.rstrip()) for each in text.rsplit("\n", _SAMPLE)[-_SAMPLE:])
         if len(others) > 10 and 0 < last < min(others) == max(others):
