@@ -52,7 +52,8 @@ class Cluster:
         return self.processes[-1]
 
     def start_scheduler(self):
-        file = self.folder / "scheduler.json"
+        file, self.workers = self.folder / "scheduler.json", {}
+        file.unlink(missing_ok=True)
         self.scheduler = self._start("scheduler", "--port", 0, "--scheduler-file", file, PYTHONPATH="")
         self.address = json.loads(wait_for(lambda: file.exists() and file.read_text()))["address"]
 
@@ -76,6 +77,8 @@ def running(tmp_path_factory):
 
 @pytest.fixture
 def cluster(running):
+    if running.scheduler.poll() is not None:
+        running.start_scheduler()
     running.start_workers(1, 2)
     return running
 
@@ -205,9 +208,7 @@ def test_a_module_that_a_worker_lacks_is_named(cluster, tmp_path, monkeypatch):
         distribute(import_module("only_here").work, Recipe(list), range(2))
 
 
-def test_no_workers_and_a_lost_scheduler_are_explained(running, monkeypatch):
-    """This comes last of the tests that need the cluster, and ends it."""
-    running.start_workers(1, 2)
+def test_no_workers_and_a_lost_scheduler_are_explained(cluster, running, monkeypatch):
     monkeypatch.setattr(scheduler, "PATIENCE", 2)
     with resources(scheduler=running.address):
         for worker in running.workers.values():
