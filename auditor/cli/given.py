@@ -24,7 +24,6 @@ def realisations_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def judge(
     work: Callable[..., Any],
-    settings: dict[str, Any],
     files: tuple[Path, ...],
     columns: tuple[str, ...],
     as_json: bool,
@@ -32,7 +31,7 @@ def judge(
     reports: tuple[Path, ...],
     **described: Any,
 ) -> int:
-    """Show and report what `work` makes of the study, with these `settings`, and the file. Return the status."""
+    """Show and report what `work` makes of the study and the file. Return the status."""
     from dataclasses import replace
 
     from auditor.formats.realisations.reading import read_realisations
@@ -42,7 +41,7 @@ def judge(
         raise click.UsageError(f"Name a study and one file of realisations, as in: {example}")
     study = files[0] if len(files) == 2 else None
     with working_on(study):
-        loaded = options.study_from(study, settings, **described)
+        loaded = options.study_from(study, **described)
         write_report = report_writer(reports, [*options.files_of(study, loaded), files[-1]])
     fields, warnings = read_realisations(files[-1], loaded.targets, loaded.model.names, columns)
     with working_on(study):

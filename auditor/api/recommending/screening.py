@@ -38,6 +38,10 @@ class Screening(Search):
     _kept: Set[tuple[int, int]] = frozenset()  # the ladder that the bench still holds
     _advance: Callable[[float], object] = staticmethod(lambda _: None)
 
+    @property
+    def _max_eta(self) -> float:
+        return math.inf if self.study.max_eta is None else self.study.max_eta
+
     def work(self, trials: Sequence[Trial]) -> float:
         """A family's rungs share one factorisation, which the dearest pays for."""
         dearest = {trial.family: trial.cost for trial in trials}
@@ -161,7 +165,7 @@ class Screening(Search):
 
     def _is_doubtful(self, rough: Candidate) -> bool:
         """Whether it more likely fails than passes, so that an exact sweep would be wasted."""
-        return self.study.max_eta is not None and (rough.eta or 0.0) > self.study.max_eta
+        return (rough.eta or 0.0) > self._max_eta
 
     def _passes_estimated(self, trial: Trial) -> bool:
         (each,) = self.measure([trial], Depth.ESTIMATE)
@@ -205,9 +209,8 @@ class Screening(Search):
 
     def _is_hopeless(self, family: Family, ceiling: float) -> bool:
         """Whether it fails by far at about this cost already."""
-        gate = math.inf if self.study.max_eta is None else self.study.max_eta
         dear = [each.eta or 0.0 for trial, each in self.tried([family]) if trial.cost >= ceiling / 2]
-        return bool(dear) and min(dear) > _FAR * gate
+        return bool(dear) and min(dear) > _FAR * self._max_eta
 
     def _look_back(self, found: Candidate | None, families: Sequence[Family] = ()) -> Candidate | None:
         """η can dip between the rungs tried. So what is left of the budget goes on cheaper ones, passed over."""
@@ -235,11 +238,12 @@ class Screening(Search):
 
     def _runners_up(self, found: Candidate) -> None:
         """Only such as surely pass: those near the gate would take long to decide."""
-        gate = math.inf if self.study.max_eta is None else self.study.max_eta
         trials = [
             trial
             for trial, each in self.tried(self._ordinary())
-            if each._hopeful and trial.cost > found.cost and (each.eta or 0) + 3 * (each.eta_standard_error or 0) < gate
+            if each._hopeful
+            and trial.cost > found.cost
+            and (each.eta or 0) + 3 * (each.eta_standard_error or 0) < self._max_eta
         ]
         for trial in (cheapest := sorted(trials, key=lambda trial: trial.cost)[:RUNNERS_UP]):
             if (trial is cheapest[0] and self.bias_audits > 0) or self._affords([trial]):

@@ -30,4 +30,4 @@ def command(gaussian: bool, threads: int | None, **given: Any) -> int:
     """
     from auditor.api.measuring.run import measure
 
-    return judge(partial(measure, gaussian=gaussian, threads=threads), {}, **given)
+    return judge(partial(measure, gaussian=gaussian, threads=threads), **given)

@@ -34,4 +34,4 @@ def command(gaussian: bool, false_alarm_rate: float, threads: int | None, **give
             result.warnings.insert(0, f"{file} was written by auditor, so this shows nothing of your own program.")
         return result
 
-    return judge(work, {}, **given)
+    return judge(work, **given)
