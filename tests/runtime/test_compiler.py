@@ -25,7 +25,7 @@ def test_the_first_run_says_that_it_compiles_and_the_next_uses_the_cache_even_wi
         subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment, cwd=ROOT, text=True) for _ in range(2)
     ]
     assert outputs == ["compiling\n[1 0]\n", "[1 0]\n"]
-    assert list(tmp_path.glob("auditor-*/kernels-*/*/*.nbc"))
+    assert list(tmp_path.glob("auditor-*/kernels-*/*/*/*.nbc"))
 
 
 def _run(cache, before=""):
@@ -44,9 +44,22 @@ def test_a_cache_that_cannot_be_written_or_is_damaged_only_costs_time(tmp_path):
     assert _run(tmp_path) == "[1 0]\n"
 
 
-def test_a_change_to_any_source_file_renews_the_kernels(tmp_path):
+def test_kernels_are_renewed_by_a_change_to_what_they_import_and_by_no_other(tmp_path):
     shutil.copytree(ROOT / "auditor", tmp_path / "auditor", ignore=shutil.ignore_patterns("__pycache__"))
     here = f"import sys; sys.path.insert(0, {str(tmp_path)!r})"
     _run(tmp_path, here)
-    (tmp_path / "auditor/errors.py").write_text((ROOT / "auditor/errors.py").read_text() + "\n")
-    assert _run(tmp_path, here) == "compiling\n[1 0]\n"
+    # The tree imports the errors only through the values.
+    for name, expected in ("cli/options.py", "[1 0]\n"), ("errors.py", "compiling\n[1 0]\n"):
+        (tmp_path / "auditor" / name).write_text((ROOT / "auditor" / name).read_text() + "\n")
+        assert _run(tmp_path, here) == expected
+    assert len(list(tmp_path.glob("kernels-*/auditor.space.tree-*"))) == 1
+
+
+def test_the_kernels_of_an_installation_that_is_no_longer_used_are_removed(tmp_path):
+    for name in "kernels-0123456789ab", "kernels-ba9876543210", "kernels-of-my-own":
+        (tmp_path / name).mkdir()
+    for name in "kernels-0123456789ab", "kernels-of-my-own":
+        os.utime(tmp_path / name, (0, 0))
+    _run(tmp_path)
+    assert not (tmp_path / "kernels-0123456789ab").exists()
+    assert (tmp_path / "kernels-ba9876543210").exists() and (tmp_path / "kernels-of-my-own").exists()
