@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-EXPERIMENTS := demo emery_pelaez greedy error_bars measuring tonnage_errors deposit_findings screening waves san_fernando cosim p_field
+EXPERIMENTS := demo emery_pelaez greedy error_bars measuring tonnage_errors deposit_findings screening paths waves san_fernando cosim p_field
 
 .PHONY: demo test lint reports benchmark simulators
 demo: .venv/product

@@ -7,7 +7,7 @@ the same names from `__init__.pyi`.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _NAMES = {
     "api.auditing.run": "audit",
@@ -30,6 +30,8 @@ _NAMES = {
     "checks.settings": "Checks",
     "kriging.settings": "Kriging",
     "api.auditing.result": "Audit",
+    "api.auditing.paths": "OverPaths",
+    "checks.grade_tonnage.paths": "Scatter",
     "api.recommending.result": "Recommendation",
     "api.recommending.candidate": "Candidate",
     "api.comparing.result": "MethodComparison",

@@ -1,4 +1,5 @@
 from auditor import figures as figures
+from auditor.api.auditing.paths import OverPaths as OverPaths
 from auditor.api.auditing.result import Audit as Audit
 from auditor.api.auditing.run import audit as audit
 from auditor.api.comparing.result import MethodComparison as MethodComparison
@@ -24,6 +25,7 @@ from auditor.api.verifying.run import verify as verify
 from auditor.checks.averages import BlockVariance as BlockVariance
 from auditor.checks.correlations import Correlation as Correlation
 from auditor.checks.eta import Block as Block
+from auditor.checks.grade_tonnage.paths import Scatter as Scatter
 from auditor.checks.grade_tonnage.rows import Distribution as Distribution
 from auditor.checks.grade_tonnage.rows import GradeTonnage as GradeTonnage
 from auditor.checks.maps import CovarianceMap as CovarianceMap

@@ -7,10 +7,11 @@ from pydantic import BeforeValidator, Field, model_validator
 from auditor.checks.grading import cutoffs_of
 from auditor.checks.maps import node_near
 from auditor.checks.settings import Checks
+from auditor.checks.slips import check_slips, gate_slips
 from auditor.errors import InputError
 from auditor.kriging.settings import Kriging
 from auditor.methods.settings import Simulation
-from auditor.methods.slips import refuse_zero, scale_slips, setting_slips
+from auditor.methods.slips import empty_gate_slips, refuse_zero, scale_slips, setting_slips, value_slips
 from auditor.model.data import Data
 from auditor.model.model import Model, ModelLike, as_model
 from auditor.space.neighbourhood import Search
@@ -74,7 +75,11 @@ def _as_targets(targets: Any) -> Any:
 
 
 class Study(Value):
-    """Everything that an audit needs. `model` may be a line like ``"0.3 nugget + 0.7 spherical(10)"``."""
+    """Everything that an audit needs. `model` may be a line like ``"0.3 nugget + 0.7 spherical(10)"``.
+
+    `max_eta` and `max_bias` are its gates. On a random path they must hold for nine paths in ten, unless `any_path`
+    is false: the path of the study's own seed is then judged alone.
+    """
 
     targets: Annotated[Grid | Points, BeforeValidator(_as_targets)] = Field(description="a Grid or Points")
     model: Annotated[Model, BeforeValidator(as_model)] = Field(description="a Model, or a model in one line")
@@ -86,6 +91,7 @@ class Study(Value):
     krige: Kriging = Field(default_factory=Kriging, description="a table of settings")
     provenance: Provenance = Field(default_factory=Provenance, description="a Provenance")
     max_bias: Share | None = Field(default=None, description='a number of 0 or more, such as 0.02 or "2%"')
+    any_path: Switch = Field(default=True, description="true or false")
 
     @constructor
     def __init__(
@@ -100,6 +106,7 @@ class Study(Value):
         krige: Kriging | Keys = DEFAULTS,
         provenance: Provenance | Keys = DEFAULTS,
         max_bias: float | str | None = None,
+        any_path: bool = True,
     ) -> None: ...
 
     @model_validator(mode="after")
@@ -139,17 +146,26 @@ class Study(Value):
         warnings = [*self.provenance.warnings, *scale_slips(self.targets, self.model)]
         if not hasattr(self, "program"):
             warnings += setting_slips(self.targets, self.model, self.data, self.simulation.search)
-        for gate, what in (self.max_eta, "mismatch"), (self.max_bias, "bias"):
-            if gate is not None and gate >= 1:
-                warnings.append(
-                    f"The gate of {gate:g} allows a {what} of {100 * gate:g} %, which nearly anything "
-                    f"passes. If {gate:g} % is meant, write {gate / 100:g} or {gate:g}%."
-                )
+        warnings += value_slips(self.data, self.model)
+        warnings += check_slips(self.checks, self.targets, self.model, self.data)
+        warnings += gate_slips(self.max_eta, self.max_bias)
+        if self._has_gate:
+            sequential = self.simulation.method in ("sequential", "two-step")
+            warnings += empty_gate_slips(self.targets, self.model, self.simulation.node_count if sequential else 0)
         return warnings
 
     @property
     def _has_gate(self) -> bool:
         return self.max_eta is not None or self.max_bias is not None
+
+    @property
+    def _check_seed(self) -> int:
+        """The seed of every estimate. A verdict or a bias that is to hold on any path must not follow the path's."""
+        if self.checks.seed is not None:
+            return self.checks.seed
+        path_varies = self.simulation._has_random_path or self.simulation.preset != "none"
+        for_any_path = self.any_path and (self._has_gate or (path_varies and bool(self.checks.cutoffs)))
+        return 0 if for_any_path else self.simulation.seed
 
     @property
     def _gate_text(self) -> str:

@@ -20,6 +20,7 @@ OTHERS = {
     "[Two deposits](deposits.md)": "What the neighbourhood costs on real data, in tonnes and metal",
     "[Open simulators](simulators.md)": "Their measured η beside our prediction; from `make simulators`",
     "[Waves](waves.md)": "How many the spectral method needs",
+    "[Any path](paths.md)": "Whether a pass holds on other random paths, and what acts on a bias",
     "[Screening](screening.md)": "What `recommend`'s quick search loses",
     "[Benchmarks](benchmark.md)": "Speed and memory beside the peers; from `make benchmark`",
 }

@@ -41,7 +41,8 @@ def case(seed: int, side: int = 36) -> tuple[str, auditor.Study]:
 def standard_gap(study: auditor.Study) -> tuple[float, int]:
     """The estimate less the exact η, in standard errors; and the products that it took."""
     with resources():
-        comparison = Recipe(Built.comparison, build(job_of(study)))
+        job = job_of(study)
+        comparison = Recipe(Built.comparison, build(job, job.problem()))
         exact, estimated = exact_mismatch(comparison).mismatches[0], estimate(study, comparison)
     return (estimated.eta - exact.eta) / estimated.error, estimated.probes
 

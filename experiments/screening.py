@@ -43,8 +43,7 @@ def main() -> None:
         "screening",
         "What does screening lose?",
         "`recommend` on seeded studies, by default and with `--exhaustive`, with η estimated in both. The last column "
-        "compares the work of simulating with the two answers. It can be under 1, since each search varies the data "
-        "on its own best family.",
+        "compares the work of simulating with the two answers.",
         table(["study", "gate", "tried", "tried exhaustively", "the screened answer"], rows),
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
 from auditor.checks.covariances.mismatch import Mismatch
-from auditor.checks.grading import Grading
+from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.checks.moments import Lag, Moments
 from auditor.checks.settings import Checks
 from auditor.law import Law
@@ -36,7 +36,7 @@ class Subject:
 
 @dataclass(frozen=True, eq=False)
 class Evidence(Subject):
-    """Two laws, and what the one pass over their covariances has found."""
+    """Two laws, and what the pass over their covariances and the draws from them have found."""
 
     laws: tuple[Law, Law]
     """The simulated law, and the target."""
@@ -47,7 +47,8 @@ class Evidence(Subject):
     mismatch: Mismatch
     lags: list[Lag]
     moments: Moments
-    grading: Grading = field(default_factory=Grading)
+    grade_tonnage: GradeTonnages = field(default_factory=GradeTonnages)
+    """Estimated by drawing from both laws; empty without cut-offs."""
     labels: dict[str, str] = field(default_factory=dict)
     """What people call the variables, by name."""
 

@@ -25,7 +25,8 @@ def _measure(evidence: Evidence) -> list[Block]:
 def _table(blocks: list[Block], evidence: Evidence) -> Table | str:
     worst, given = max(blocks, key=lambda block: block.eta), ", given the data" if evidence.layout.data else ""
     gap = f"{percent(worst.eta)} off the model's{given}"
-    sentence = f"η says that the simulated covariance{evidence.of(*worst.variables)} is {gap}."
+    figure = f"{eta_text(worst.eta, worst.eta_standard_error)} ({'estimated' if evidence.mismatch.probes else 'exact'})"
+    sentence = f"η = {figure} says that the simulated covariance{evidence.of(*worst.variables)} is {gap}."
     rows = [
         [" with ".join(map(evidence.label, dict.fromkeys(each.variables))), eta_text(each.eta, each.eta_standard_error)]
         for each in blocks

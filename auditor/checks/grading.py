@@ -1,12 +1,11 @@
 """What turns Gaussian values into grades, and the cut-offs that apply to those."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from auditor.checks.settings import Checks
-from auditor.law import Law
 from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.values import Flags, Floats, SettingError
@@ -20,9 +19,6 @@ class Grading(NamedTuple):
     backs: Sequence[Callable[[Floats], Floats]] = ()
     cutoffs: Sequence[Sequence[float]] = ()
     counted: Flags | None = None
-    max_bias: float | None = None
-    assessors: dict[Law, Any] | None = None
-    """Where audits that share a target keep its draws."""
 
 
 def usual_cutoffs(values: Floats) -> tuple[float, ...]:

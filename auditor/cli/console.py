@@ -15,7 +15,7 @@ from auditor.errors import InputError
 from auditor.wording import printable
 
 _SPELLED = {"η": "eta", "±": "+/-", "×": "x", "√": "sqrt ", "³": "^3", "²": "^2", "−": "-", "Λ": "Lambda", "σ": "sigma"}
-_SPELLED |= {"“": '"', "”": '"', "–": "-", "°": " deg"}
+_SPELLED |= {"“": '"', "”": '"', "–": "-", "°": " deg", "→": "->"}
 
 
 def _spell_out(error: Any) -> tuple[str, int]:

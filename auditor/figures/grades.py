@@ -9,8 +9,8 @@ from matplotlib.colors import Normalize
 
 from auditor.api.auditing.result import Audit
 from auditor.api.measuring.result import Measurement
+from auditor.checks.costs import unit_of
 from auditor.checks.grade_tonnage.rows import QUANTITIES, GradeTonnages
-from auditor.checks.grade_tonnage.words import unit_of
 from auditor.errors import InputError
 from auditor.figures.section import Section, chosen_node
 from auditor.figures.style import BLUE, GRADES, GREY, VERMILION, axes, chart, legend, names_of, of, titled

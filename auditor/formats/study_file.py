@@ -35,7 +35,7 @@ _SLIPS = {
 _BLANKS_OUTSIDE_TEXT = re.compile(r"""((?<!\\)"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\u00a0\u202f]""")
 # The parser's time and memory grow with the square of a key's parts.
 _LONG_KEY = re.compile(r"""(?<![\w\\-])(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}""")
-_GATES = "max_eta", "max_bias"
+_GATES = "max_eta", "max_bias", "any_path"
 # Tables that are fields of a study as they stand.
 _PLAIN = tuple(Study.model_fields.keys() - {"targets", "model", "data", *_GATES, "provenance"})
 _TABLES = ("grid", "points", "model", "data", "gate", *sorted(_PLAIN))
@@ -110,9 +110,7 @@ def build_study(
         fields["targets"] = Points(coordinates=np.unique(fields["data"].coordinates, axis=0))
     path_files = _read_paths(tables.get("simulation", {}), sources, fields["targets"])
     for key in tables.get("gate", {}).keys() - set(_GATES):
-        raise SettingError(
-            f"gate.{key}", f": unknown key. Did you mean {'max_bias' if 'bias' in key else 'max_eta'!r}?"
-        )
+        raise SettingError(f"gate.{key}", f": unknown key. {suggestion(f'max_{key}', _GATES)}")
     try:
         return Study(
             **fields, **tables.get("gate", {}), provenance=sources.provenance(None if path is None else path.name)

@@ -119,3 +119,11 @@ def describe_conditioning(outline: Outline, simulation: Simulation) -> str:
     return (
         f"{simulation.kriging} {'co' if outline.variables > 1 else ''}kriging from {data}" if outline.sites > 0 else ""
     )
+
+
+def conditioning_advice(own_setting: str) -> str:
+    """The `bias_advice` of a method that conditions by kriging. Its `own_setting` acts on the unconditional field."""
+    return (
+        "The first part depends only on the data that condition a node (conditioning_neighbours), and is 0 with all of "
+        f"them. The second depends on those and on {own_setting}."
+    )

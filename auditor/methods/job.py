@@ -25,8 +25,10 @@ class Job:
 
     follows = False
     """Whether it follows another program."""
-    one_of_many_paths = False
-    """Whether one run's realisations share a path that changes with the seed, so that η has a spread over runs."""
+    knows_its_path = False
+    """Whether the user's program will take the very path that is audited, even if that is a random one."""
+    reports_eta_over_paths = False
+    """Whether an audit gives the scatter of η between paths though no gate asks for it."""
     realisations = 1
     """How many to draw if the user does not say."""
     varies_data = True

@@ -23,6 +23,11 @@ class Outline(NamedTuple):
     has_nugget: bool
     structures: int = 1
 
+    @property
+    def values(self) -> int:
+        """The values in one realisation."""
+        return self.nodes * self.variables
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -64,6 +69,8 @@ class Method:
     """The other settings worth varying, each with the values to try."""
     searches: Callable[[Outline, Simulation], bool] = lambda *_: True
     """False where it has the key `search`, but these settings do not use it."""
+    bias_advice: Callable[[Outline, Simulation], str] = lambda *_: ""
+    """A sentence on which settings act on the first part of a bias, that of the mean, and which on the second."""
 
 
 def on_other_data(problem: Problem, other: Problem, degree: int | None, outcomes: list[Outcome]) -> list[Outcome]:

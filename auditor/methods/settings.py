@@ -1,6 +1,7 @@
 """The settings of a simulation."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
@@ -12,7 +13,7 @@ from auditor.law.base import USUAL_WAVES
 from auditor.methods.cosim_settings import CosimSettings
 from auditor.model.model import Model
 from auditor.space.neighbourhood import Search
-from auditor.space.paths import GRID_PATHS, PATHS, own_path
+from auditor.space.paths import GRID_PATHS, PATHS, SEEDED_PATHS, own_path
 from auditor.space.targets import Points, Targets
 from auditor.values import (
     DEFAULTS,
@@ -207,6 +208,36 @@ class Simulation(Value):
         if name not in self.per_variable:
             return self
         return self.replace(**{key: item for key, item in self.per_variable[name].given().items() if item is not None})
+
+    @property
+    def _has_random_path(self) -> bool:
+        """Whether the order of some variable's nodes follows the seed."""
+        if self.method == "p-field":
+            return self.field_generator is not None and self.field_generator._has_random_path
+        paths = [self.path, *(own.path for own in self.per_variable.values())]
+        sequential = self.method in ("sequential", "two-step")
+        return sequential and any(isinstance(path, str) and path in SEEDED_PATHS for path in paths)
+
+    @property
+    def _paths_in_a_run(self) -> int:
+        """How many paths the realisations of one run are spread over."""
+        generator = self.field_generator if self.method == "p-field" else None
+        return (generator or self).paths
+
+    def _reseeded(self, random: np.random.Generator, one_path: bool = False) -> Self:
+        """A copy with new seeds, and so new paths. Variables that shared a seed still do."""
+        seeds = defaultdict[int, int](lambda: int(random.integers(2**31 - MOST_PATHS)))  # R's seeds have 31 bits
+        changes: dict[str, Any] = {"seed": seeds[self.seed]}
+        if self.per_variable:
+            changes["per_variable"] = {
+                name: own if own.seed is None else own.replace(seed=seeds[own.seed])
+                for name, own in self.per_variable.items()
+            }
+        if self.field_generator is not None:
+            changes["field_generator"] = self.field_generator._reseeded(random, one_path)
+        if one_path and self.paths > 1:
+            changes["paths"] = 1
+        return self.replace(**changes)
 
     def with_default_path(self, on_grid: bool) -> Self:
         return self if self.path is not None else self.replace(path="midpoint" if on_grid else "maxmin")

@@ -6,14 +6,17 @@ import numpy as np
 
 from auditor.model.data import Data
 from auditor.model.model import Model
+from auditor.space.axes import AXES
 from auditor.space.ellipsoid import ellipsoid_metric, three_radii, usable_radii
 from auditor.space.neighbourhood import Search
 from auditor.space.targets import Grid, Targets
 from auditor.values import Floats, invalid
-from auditor.wording import by
+from auditor.wording import by, counted
 
 _SHORT_SEARCH = 0.2  # of the range
 _FAR_FROM_ONE = 1.25  # times
+_LONG_RANGE = 100  # times the domain, as when ranges are in m and coordinates in km
+_FEWEST_DATA = 10  # in which a pattern is no accident
 
 
 def _extent(targets: Targets) -> Floats:
@@ -47,8 +50,46 @@ def scale_slips(targets: Targets, model: Model) -> Iterator[str]:
     if reaches and live.any() and all((reach <= steps * (1 + 1e-9))[live].all() for reach in reaches):
         yield (
             f"The longest range, {longest:g}, does not reach past the spacing of the nodes, {by(steps[live])}. They "
-            "are then all but independent, and any settings pass. Check that the ranges are in the coordinates' "
+            "are then all but independent, and the audit tests little. Check that the ranges are in the coordinates' "
             "units (m, not km)."
+        )
+    bounded = [item.type != "linear" for item in model.structures]
+    if (
+        reaches
+        and all(bounded)
+        and live.any()
+        and (np.min(reaches, axis=0) > _LONG_RANGE * _extent(targets))[live].all()
+    ):
+        yield (
+            f"Every range is over {_LONG_RANGE} times the size of the domain, {by(_extent(targets)[live])}. The field is "
+            "then all but constant, and the audit tests little. Check that the ranges are in the coordinates' units."
+        )
+
+
+def value_slips(data: Data | None, model: Model) -> Iterator[str]:
+    """A column of values that is no measurement."""
+    if data is None or data.values is None:
+        return
+    for name, values in zip(model.names, data.values.T, strict=True):
+        known = ~np.isnan(values)
+        whose = f"The values of {name}" if model.count > 1 else "The values"
+        if known.sum() < _FEWEST_DATA or not np.ptp(values[known]):
+            continue
+        for axis, places in zip(AXES, data.coordinates.T, strict=False):
+            if np.array_equal(values[known], places[known]):
+                yield f"{whose} are the samples' {axis} coordinates. Check data.values."
+        if (np.diff(values[known]) == 1).all():
+            yield f"{whose} count up by one from row to row, as sample numbers do. Check data.values."
+
+
+def empty_gate_slips(targets: Targets, model: Model, neighbours: float) -> Iterator[str]:
+    """Studies that any settings would pass."""
+    if not model.structures:
+        yield "The model is a pure nugget, which any settings reproduce, so the gate tests nothing. Check the model."
+    elif targets.size - 1 <= neighbours < np.inf:
+        yield (
+            f"The domain has only {counted(targets.size, 'node')}, so each has all the others for neighbours, and the "
+            "gate tests little. Check the grid, its mask and `where`."
         )
 
 

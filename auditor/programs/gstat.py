@@ -84,8 +84,10 @@ class _Gstat(PresetJob):
         return search
 
     @property
-    def one_of_many_paths(self) -> bool:  # type: ignore[override]
-        return self.settings.paths == 1 and isinstance(self.settings.path, str)
+    def reports_eta_over_paths(self) -> bool:  # type: ignore[override]
+        """One path serves all the realisations of a call. With all neighbours, any path is exact."""
+        limited = self.settings.neighbours != "all" or self.settings.search.radius is not None
+        return limited and self.settings.paths == 1 and isinstance(self.settings.path, str)
 
     def general(self, settings: Simulation) -> Simulation:
         """With `maxdist` alone, room is needed only for what one circle can hold."""

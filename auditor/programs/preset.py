@@ -121,6 +121,7 @@ class PresetJob(Job):
             cost=lambda outline, settings: own.cost(outline, self.general(settings)),
             memory=lambda outline, settings: own.memory(outline, self.general(settings)),
             describe=lambda outline, settings: f"{self.program}, {self.words(self.general(settings))}",
+            bias_advice=lambda outline, settings: own.bias_advice(outline, self.general(settings)),
             dial=own.dial,
             notches=self.notches or own.notches,
             alternatives=lambda _, settings: self.alternatives(settings),

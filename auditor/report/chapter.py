@@ -8,8 +8,8 @@ from auditor.api.auditing.result import Audit
 from auditor.api.auditing.run import audit
 from auditor.api.comparing.result import MethodComparison
 from auditor.api.measuring.result import Measurement
-from auditor.api.recommending.remedies import Remedies
 from auditor.api.recommending.result import Recommendation
+from auditor.api.recommending.run import advice_for
 from auditor.api.verifying.result import Verification
 from auditor.errors import InputError
 from auditor.report.record import origin_tables, settings_table
@@ -96,7 +96,26 @@ class Contents:
         if type(result) not in _COMMANDS:
             raise InputError(f"A report is of what {listing(_COMMANDS.values())} return, not of {type(result)}.")
         self._result, self._summary = result, result._summary()
-        self._remedies = Remedies(result) if isinstance(result, Audit) else None
+
+    @cached_property
+    def _search(self) -> Recommendation | InputError | None:
+        """For an audit: `recommend`'s search on a small budget, or what stopped it."""
+        try:
+            return advice_for(self._result) if isinstance(self._result, Audit) else None
+        except InputError as error:  # the audit itself still stands
+            return error
+
+    def _advice(self, audit: Audit) -> list[str]:
+        found = self._search
+        if not isinstance(found, Recommendation):
+            return [f"No other settings could be tried. {found}"]
+        if not audit._verdict.good:
+            return found._in_brief()
+        sentences = [f"Nothing needs to change: the settings are within {found.study._gate_text}."]
+        best = found.recommended
+        if best is not None and best.cost < audit._job.method.cost(audit._job.outline, audit._job.settings):
+            sentences.append(f"Less work would do: {found._advice(best)}.")
+        return sentences
 
     @cached_property
     def _best(self) -> Audit:
@@ -117,7 +136,7 @@ class Contents:
             title = "Audit of the recommended settings" if result.passed else "Audit of the best settings tried"
             yield title, [f"{summary.first_line}.", *parts], list(plates.audit_plates(self._best, None))
             return
-        every = list(plates.plates_of(result, self._remedies))
+        every = list(plates.plates_of(result, self._search if isinstance(self._search, Recommendation) else None))
         for section in dict.fromkeys(plate.section for plate in every):
             yield section.text, [], [plate for plate in every if plate.section == section]
 
@@ -129,8 +148,8 @@ class Contents:
         """`repeat` says how the result was asked for. Advice takes further work, and is left out unless `advised`."""
         result, summary = self._result, self._summary
         texts = _split(summary) | {WARNINGS: [Bullets(summary.warnings)] if summary.warnings else []}
-        if self._remedies and advised and (verdict := self._remedies.audit._verdict).searchable:
-            texts[CHANGES.text] = [Bullets([*self._remedies.advice(), *verdict.other_ways()])]
+        if advised and isinstance(result, Audit) and result._verdict.searchable:
+            texts[CHANGES.text] = [Bullets([*self._advice(result), *result._verdict.other_ways()])]
         settings = settings_table(result.study, every_method=isinstance(result, MethodComparison))
         texts |= {DETAILS.text: [*summary.details], RECORD: [*repeat, *origin_tables(result.study), settings]}
         sections = {title: Section(title, parts) for title, parts in texts.items() if parts}

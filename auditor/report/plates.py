@@ -11,14 +11,13 @@ from auditor import figures
 from auditor.api.auditing.result import Audit
 from auditor.api.comparing.result import MethodComparison
 from auditor.api.measuring.result import Measurement
-from auditor.api.recommending.remedies import Remedies
 from auditor.api.recommending.result import Recommendation
 from auditor.api.verifying.result import Verification
 from auditor.checks.grade_tonnage.rows import QUANTITIES
 from auditor.errors import InputError
+from auditor.figures.counts import counted_candidates, family_bias_curves, own_eta_curve
 from auditor.figures.maps import typical_node
 from auditor.figures.measured import measured_mean, measured_variogram
-from auditor.figures.mismatch import dial_curve
 from auditor.figures.scores import score_bars
 from auditor.figures.section import PLANES, long_axes
 from auditor.figures.style import TITLE
@@ -55,6 +54,7 @@ _DATA = (
 )
 _VARIANCE = "Simulated over right variance: red overstates the uncertainty, and blue understates it. Grey has no value."
 _MEAN = "The mean of all realisations less kriging from all the data: red is too high, and blue too low."
+_CROSSING = "A count is recommended only if every larger one that was tried stays within the gate too."
 _CROSSES = " Crosses are data."
 
 
@@ -158,12 +158,22 @@ def _covariance_maps(audit: Audit) -> Iterator[Plate]:
             yield Plate(name, caption, panels, section=EVIDENCE if chosen else DETAILS)
 
 
-def audit_plates(audit: Audit, remedies: Remedies | None) -> Iterator[Plate]:
-    """Without `remedies`, η is not drawn against the dial."""
+def _against_count(audit: Audit, advice: Recommendation) -> Iterator[Plate]:
+    """In the gate's terms: the figures at other counts, with all else unchanged."""
+    key = audit._job.method.dial
+    family = counted_candidates(advice._family(advice._own_family), key)
+    if sum(bool(each._biases) for each in family) > 1:
+        caption = f"The bias at other numbers of {key}, with all else unchanged. {_CROSSING}"
+        yield Plate("bias", caption, [partial(family_bias_curves, advice, advice._own_family)], section=CHANGES)
+    if len(family) > 1 and advice.study.max_eta is not None:
+        caption = f"η at other numbers of {key}, with all else unchanged. It need not fall at every step."
+        yield Plate("eta", caption, [partial(own_eta_curve, audit, advice)], section=CHANGES)
+
+
+def audit_plates(audit: Audit, advice: Recommendation | None) -> Iterator[Plate]:
     yield from _grade_tonnage(audit)
-    if remedies is not None and remedies.curve:
-        caption = f"η at other numbers of {remedies.dial}, with all else unchanged. It need not fall at every step."
-        yield Plate("eta", caption, [partial(dial_curve, remedies)], section=CHANGES)
+    if advice is not None:
+        yield from _against_count(audit, advice)
     yield from _data(audit)
     if len(audit.blocks) > 1:
         caption = "η of each variable's own covariances, and of those between two. The worst is the audit's."
@@ -197,10 +207,11 @@ def audit_plates(audit: Audit, remedies: Remedies | None) -> Iterator[Plate]:
 
 
 def recommendation_plates(recommendation: Recommendation) -> Iterator[Plate]:
-    dial = job_of(recommendation.study).method.dial
-    if dial and any(
-        each.eta is not None and isinstance(each.settings[dial], int) for each in recommendation.candidates
-    ):
+    key = job_of(recommendation.study).method.dial
+    if any(each._biases for each in counted_candidates(recommendation._family(recommendation.nearest.family), key)):
+        caption = f"The bias of the best kind of settings. {_CROSSING}"
+        yield Plate("bias", caption, [partial(figures.bias_curves, recommendation)], wide=True)
+    if counted_candidates(recommendation.candidates, key):
         caption = "Every candidate that was tried, the best kinds of settings first. Costlier ones were not needed."
         yield Plate("eta", caption, [partial(figures.eta_curves, recommendation)], wide=True)
 
@@ -265,9 +276,9 @@ def _measured(result: Measurement) -> Iterator[Plate]:
             yield Plate(f"mean{suffix}", subject + _MEAN + noise + _CROSSES, panels)
 
 
-def plates_of(result: object, remedies: Remedies | None) -> Iterator[Plate]:
+def plates_of(result: object, advice: Recommendation | None) -> Iterator[Plate]:
     if isinstance(result, Audit):
-        yield from audit_plates(result, remedies)
+        yield from audit_plates(result, advice)
     elif isinstance(result, MethodComparison):
         yield from comparison_plates(result)
     elif isinstance(result, Measurement):

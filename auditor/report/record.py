@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from auditor import __version__
-from auditor.api.auditing.laws import check_seed
 from auditor.programs import job_of
 from auditor.space.targets import Grid
 from auditor.study import Study
@@ -56,9 +55,9 @@ def settings_table(study: Study, every_method: bool = False) -> Table:
         "model": study.model,
         "data": study.data,
         "simulation": {key: getattr(job.settings, key) for key in keys},
-        "checks": study.checks.replace(seed=check_seed(study)),
+        "checks": study.checks.replace(seed=study._check_seed),
         "recommend": study.recommend,
-        "gate": {"max_eta": study.max_eta, "max_bias": study.max_bias},
+        "gate": {"max_eta": study.max_eta, "max_bias": study.max_bias, "any_path": study.any_path},
     }
     return Table("", ["Setting", "Value"], [row for key, value in tables.items() for row in _rows(key, value)])
 

@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 MOST_THREADS = 1024
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 _stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=())
+_bar: ContextVar[Any] = ContextVar("bar", default=None)
 
 
 class _AbandonedError(Exception):
@@ -96,15 +97,25 @@ def using_threads(count: int | None = None) -> Iterator[None]:
 
 
 @contextmanager
-def progress(label: str | None, total: int | None) -> Iterator[Callable[..., object]]:
-    """Yield a function that counts one step, or as many as given. The bar shows on a terminal only."""
-    if label is None or _stops.get() or not (sys.stderr and sys.stderr.isatty()):
-        yield lambda steps=1: None
-        return
-    from tqdm import tqdm
+def progress(label: str | None, total: int | None, delay: float = 0.5) -> Iterator[Callable[..., object]]:
+    """Yield a function that counts one step, or as many as given.
 
-    with tqdm(desc=label, total=total, delay=0.5, leave=False, unit="step") as bar:
-        yield bar.update
+    The bar shows on a terminal only, after `delay` seconds. There is one at a time: work inside it only keeps its
+    clock running.
+    """
+    if (outer := _bar.get()) is not None:
+        yield lambda steps=1: outer.update(0)
+    elif label is None or _stops.get() or not (sys.stderr and sys.stderr.isatty()):
+        yield lambda steps=1: None
+    else:
+        from tqdm import tqdm
+
+        with tqdm(desc=label, total=total, delay=delay, leave=False, unit="step", miniters=0) as bar:
+            token = _bar.set(bar)
+            try:
+                yield bar.update
+            finally:
+                _bar.reset(token)
 
 
 def slices(count: int, size: int) -> list[slice]:

@@ -67,7 +67,8 @@ def _against_vecchia() -> Row:
 
     def ours() -> None:
         with resources():
-            build(job_of(study))
+            job = job_of(study)
+            build(job, job.problem())
 
     case = "Search and weights, 300×300, random path, k = 20"
     return faster(case, seconds(ours, 10), "gstlearn's Vecchia", seconds(theirs, 2, warm_up=False), 25)

@@ -238,7 +238,7 @@ def test_results_do_not_depend_on_threads(method):
 
 
 def test_nothing_is_drawn_without_cut_offs(monkeypatch):
-    monkeypatch.delattr(draws, "Assessor")
+    monkeypatch.delattr(draws.GradeTonnageEstimator, "__init__")
     assert auditor.audit(study_of([])).as_dict()["grade_tonnage"] == []
 
 
@@ -288,13 +288,10 @@ def test_the_gate_alone_stops_at_a_sure_failure_and_passes_as_an_audit_does():
         result = auditor.audit(
             study_of([1.0], settings, model="0.02 nugget + 0.3 spherical(12)", block=3, max_bias=0.03)
         )
-        evidence = result._evidence
-        subject = evidence.layout, evidence.model, evidence.settings, evidence.grading, evidence.seed
-        assessor = draws.Assessor(result.target, *subject)
-        rough, rows = assessor.roughly(result.law), assessor.of_law(result.law, only_the_gate=True)
+        (estimator,) = result._estimators.value.values()
+        rows = estimator.of_law(result.law, max_bias=0.03, stop_past=0.03)
         assert rows.passes(0.03) == result.passed == passes
-        assert rough[0].realisations == 64 and rough.surely_fails(0.03) != passes
-        assert rows == (result.grade_tonnage if passes else rough)
+        assert rows == result.grade_tonnage if passes else rows[0].realisations == 64
 
 
 def test_a_negative_metal_is_too_low_when_it_is_more_negative():

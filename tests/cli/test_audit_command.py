@@ -206,7 +206,7 @@ def test_swapped_columns_a_wrong_mean_and_left_out_rows_draw_warnings(cli, study
 
 
 def test_a_fault_of_ours_has_its_own_status(cli, monkeypatch):
-    monkeypatch.setattr("auditor.api.auditing.run.run_checks", lambda *_: 1 / 0)
+    monkeypatch.setattr("auditor.api.auditing.run.run_audit", lambda *_: 1 / 0)
     assert cli("audit", *SMALL).status == 3
 
 

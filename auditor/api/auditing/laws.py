@@ -1,4 +1,4 @@
-"""Building a study's laws and measuring η: the steps that an audit and a recommendation share."""
+"""Building a study's laws, and estimating their η."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,8 +7,6 @@ from auditor.checks.covariances.estimate import estimated_mismatch, probing_memo
 from auditor.checks.covariances.exact import MOST_EXACT
 from auditor.checks.covariances.mismatch import Comparison, Mismatch
 from auditor.checks.covariances.probes import Task
-from auditor.checks.grade_tonnage.rows import GradeTonnages
-from auditor.checks.grading import Grading, cutoffs_of
 from auditor.errors import InputError
 from auditor.kriging.iterative import MOST_FACTORISED
 from auditor.law import ALL
@@ -42,8 +40,7 @@ class Built(NamedTuple):
         return layout.size * (self.outcomes[-1].law.effort(ALL) + for_target) / 2 <= _QUICK
 
 
-def build(job: Job) -> Built:
-    problem = job.problem()
+def build(job: Job, problem: Problem) -> Built:
     return Built(problem, job.build(problem))
 
 
@@ -55,21 +52,22 @@ def require_room(job: Job, ladder: Sequence[Simulation], exact: bool | None) -> 
     job.require_room(ladder, probing_memory(size, thread_count()))
 
 
-def check_seed(study: Study) -> int:
-    return study.simulation.seed if study.checks.seed is None else study.checks.seed
-
-
 def estimate(
-    study: Study, comparison: Recipe[Comparison], law: int = 0, remembered: dict[Task, Floats] | None = None
+    study: Study,
+    comparison: Recipe[Comparison],
+    law: int = 0,
+    remembered: dict[Task, Floats] | None = None,
+    roughly: bool = False,
 ) -> Mismatch:
     return estimated_mismatch(
         comparison,
-        seed=check_seed(study),
+        seed=study._check_seed,
         precision=study.checks.precision,
         max_probes=study.checks.max_probes,
         max_eta=study.max_eta,
         law=law,
         remembered=remembered,
+        roughly=roughly,
     )
 
 
@@ -77,7 +75,7 @@ def estimate_warnings(study: Study, mismatch: Mismatch) -> list[str]:
     """Why an estimate fell short of what was asked, if it did."""
     stopped = f"After {mismatch.probes:,} products, the cap,"
     remedy = "Raise checks.max_probes, or use --exact."
-    if mismatch.undecided(study.max_eta):
+    if study.max_eta is not None and mismatch.bounds.undecided(study.max_eta):
         return [
             f"{stopped} the gate of {study.max_eta:g} is still within three standard errors of η, so it cannot "
             f"be shown to pass, and fails. {remedy}"
@@ -85,19 +83,3 @@ def estimate_warnings(study: Study, mismatch: Mismatch) -> list[str]:
     if mismatch.error > max(study.checks.precision * mismatch.eta, 1e-9):
         return [f"{stopped} the standard error is still {100 * mismatch.error / mismatch.eta:.2g} % of η. {remedy}"]
     return []
-
-
-def grading_of(study: Study, job: Job, problem: Problem) -> Grading:
-    cutoffs = cutoffs_of(study.checks, study.model, study.data)
-    if not any(cutoffs):
-        return Grading()
-    backs, counted = job.grades(problem)
-    return Grading(backs, cutoffs, counted, study.max_bias)
-
-
-def verdict(study: Study, mismatch: Mismatch, rows: GradeTonnages) -> bool | None:
-    """Whether every gate is passed; None if there is none."""
-    if not study._has_gate:
-        return None
-    by_eta = study.max_eta is None or mismatch.passes(study.max_eta)
-    return by_eta and (study.max_bias is None or rows.passes(study.max_bias))

@@ -1,51 +1,177 @@
-"""The spread of η over paths, for a program whose realisations share one that changes with the seed."""
+"""Judging settings over random paths, since the user's program will not take the path of our seed."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
-from auditor.api.auditing.laws import Built, estimate
-from auditor.checks.covariances.exact import exact_mismatch
-from auditor.checks.covariances.probes import Task
-from auditor.methods.job import Job
-from auditor.methods.method import Outcome
-from auditor.runtime.cluster import Recipe
-from auditor.runtime.threads import progress
+from auditor.api.auditing.evaluator import Evaluator, PathFigures, PathRequest
+from auditor.checks.covariances.mismatch import Mismatch
+from auditor.checks.gates import FEWEST_PATHS, Bounds, Gates, Rule, all_pass, any_fails
+from auditor.checks.grade_tonnage.draws import BIAS_GOAL
+from auditor.checks.grade_tonnage.paths import PathBiases, PathDraws, Scatter
+from auditor.errors import InputError
+from auditor.methods.settings import Simulation
+from auditor.runtime.cluster import Recipe, distribute
 from auditor.study import Study
-from auditor.values import Floats
 
-_MOST_EXACT = 2_500  # values
-_MOST_PATHS, _FEWEST_PATHS, _VALUES_IN_ALL = 20, 3, 100_000
+ROUNDS = 1, 2, 4, 8, 12, 16, 24, 32, 48, 64  # the numbers of paths at which the gates are looked at
+SIDE_BY_SIDE = 200_000  # values, up to which one law cannot keep the cores busy
+_SMALL = 10_000  # values
 
 
-def with_spread_over_paths(study: Study, job: Job, built: Built, eta: float) -> Outcome:
-    """The audited outcome, whose η is `eta`, with the η of the next seeds' paths among its details."""
-    problem, (outcome,) = built
-    size, seed, etas = problem.layout.size, job.settings.seed, [eta]
-    count = min(max(_VALUES_IN_ALL // size, _FEWEST_PATHS), _MOST_PATHS)
-    exact, ungated = size <= _MOST_EXACT and built.is_quick(), study.replace(max_eta=None)
-    remembered: dict[Task, Floats] = {}
-    with progress("Other paths", count - 1) as step:
-        for other in range(seed + 1, seed + count):
-            outcomes = job.build(problem, [job.settings.replace(seed=other % 2**63)])
-            comparison = Recipe(Built.comparison, Built(problem, outcomes))
-            found = exact_mismatch(comparison).mismatches[0] if exact else estimate(ungated, comparison, 0, remembered)
-            etas.append(found.eta)
-            step()
-    mean, sd = float(np.mean(etas)), float(np.std(etas, ddof=1))
-    remark = (
-        f"One path serves all the realisations of a call, and η is that of seed {seed}. Over {count} seeds it is "
-        f"{mean:.3f} ± {sd:.3f} (standard deviation{'' if exact else ' of estimates'}), "
-        f"from {min(etas):.3f} to {max(etas):.3f}."
-    )
-    spread = {"paths": count, "mean": mean, "sd": sd, "min": min(etas), "max": max(etas), "exact": exact}
-    warnings = []
-    if study.max_eta is not None and eta <= study.max_eta < max(etas):
-        failing = sum(each > study.max_eta for each in etas)
-        warnings.append(f"This seed's path is within the gate, but those of {failing} of {count} seeds are above it.")
-    return replace(
-        outcome,
-        warnings=outcome.warnings + warnings,
-        details=outcome.details | {"eta_over_paths": spread},
-        remarks=[*outcome.remarks, remark],
-    )
+@dataclass(frozen=True)
+class OverPaths:
+    """How many random paths were tried, and their η, which is None where no gate needed it."""
+
+    count: int
+    eta: Scatter | None
+
+
+def fewest_paths(values: int) -> int:
+    """Paths before anything may pass. They are cheap on a small domain, and differ little on a large one."""
+    return 16 if values <= _SMALL else 8 if values <= SIDE_BY_SIDE else FEWEST_PATHS
+
+
+class PathSample:
+    """The figures of some settings on the paths tried so far. `refusal` says why one could not be simulated."""
+
+    def __init__(self, study: Study, settings: Simulation, rule: Rule) -> None:
+        self.settings = settings
+        self.rule = rule
+        self.mismatches: list[Mismatch] = []
+        self.biases: PathBiases | None = None
+        self.refusal: str | None = None
+        self._study = study
+        self._draws: list[PathDraws] = []
+        self._fewest = fewest_paths(study.targets.size * study.model.count)
+
+    def add(self, figures: PathFigures | InputError) -> None:
+        """Take in the next path."""
+        if isinstance(figures, InputError):
+            self.refusal = self.refusal or str(figures)
+            return
+        if figures.mismatch is not None:
+            self.mismatches.append(figures.mismatch)
+        if figures.draws is not None and self.refusal is None:
+            self._draws.append(figures.draws)
+            self.biases = PathBiases(self._draws)
+
+    @property
+    def drawn(self) -> int:
+        """The paths whose bias is known."""
+        return len(self._draws)
+
+    @property
+    def eta(self) -> Scatter | None:
+        if not self.mismatches:
+            return None
+        return Scatter._of(np.array([each.eta for each in self.mismatches]), self._eta_error)
+
+    @property
+    def _eta_error(self) -> float:
+        """The probes are the same on every path, so their error does not average out."""
+        return float(np.mean([each.error for each in self.mismatches]))
+
+    @property
+    def eta_bounds(self) -> Bounds:
+        etas = np.array([each.etas.ravel() for each in self.mismatches])
+        return self.rule.bounds(etas, np.mean([each.errors.ravel() for each in self.mismatches], axis=0))
+
+    def gates(self) -> Gates:
+        """Those that have figures so far."""
+        study = self._study
+        found = []
+        if study.max_eta is not None and self.mismatches:
+            found.append((self.eta_bounds, study.max_eta))
+        if study.max_bias is not None and self.biases is not None:
+            found.append((self.biases.bounds(self.rule), study.max_bias))
+        return found
+
+    def surely_fails(self) -> bool:
+        return self.refusal is not None or any_fails(self.gates())
+
+    def passes(self) -> bool:
+        return self.refusal is None and all_pass(self.gates())
+
+    def wanted(self, count: int, eta: bool, bias: bool) -> tuple[int, int]:
+        """`count` paths for η and for the bias, where they are asked for and still in doubt; else none."""
+        return count if eta and self._eta_in_doubt() else 0, count if bias and self._bias_in_doubt() else 0
+
+    def _eta_in_doubt(self) -> bool:
+        """Whether more paths are wanted for η. For an ensemble, each is a whole ensemble."""
+        count = len(self.mismatches)
+        paths = count * self.settings._paths_in_a_run
+        if count < FEWEST_PATHS or paths < self._fewest:
+            return True
+        gate = self._study.max_eta
+        return paths < ROUNDS[-1] and gate is not None and self.eta_bounds.undecided(gate)
+
+    def _bias_in_doubt(self) -> bool:
+        """Whether more paths are wanted for the gate on bias, or for the average that is shown."""
+        if self.biases is None or self.drawn < self._fewest:
+            return True
+        if self.drawn >= ROUNDS[-1]:
+            return False
+        gate = self._study.max_bias
+        if gate is not None and self.biases.bounds(self.rule).undecided(gate):
+            return True
+        scatters = filter(None, map(self.biases.scatter, self.biases.judged))
+        return any(each.sd / self.drawn**0.5 > BIAS_GOAL / 2 * max(1 + each.mean, 1) for each in scatters)
+
+    def warnings(self) -> list[str]:
+        if self.refusal is not None:
+            outcome = ", so no gate can pass" if self._study._has_gate else ""
+            return [f"These settings cannot be simulated on every random path{outcome}. {self.refusal}"]
+        if self.passes() or self.surely_fails():
+            return []
+        claim = "the average over paths is" if self.rule is Rule.AVERAGE else "nine paths in ten are"
+        return [
+            f"After {self.over_paths().count} paths, it is still undecided whether {claim} within the gate, so it "
+            "cannot be shown to pass, and fails. Choose settings that are clear of it. If auditor itself will "
+            "simulate, gate.any_path = false judges this seed's path alone."
+        ]
+
+    def over_paths(self) -> OverPaths:
+        return OverPaths(max(self.drawn, len(self.mismatches) * self.settings._paths_in_a_run), self.eta)
+
+    def eta_details(self) -> dict[str, Any]:
+        """The `eta_over_paths` of an audit's details."""
+        etas = [each.eta for each in self.mismatches]
+        return {
+            "paths": len(etas),
+            "mean": float(np.mean(etas)),
+            "sd": float(np.std(etas, ddof=1)),
+            "min": min(etas),
+            "max": max(etas),
+            "exact": not self.mismatches[0].probes,
+        }
+
+
+Wanted = dict[PathSample, tuple[int, int]]
+"""Samples whose settings differ only in a rising count, each with the paths wanted for its η and for its bias."""
+
+
+def add_paths(evaluator: Recipe[Evaluator], values: int, groups: Sequence[Wanted]) -> list[list[PathRequest]]:
+    """Bring the samples up to the paths wanted. Return what was asked on each path, which tells the work done."""
+    tasks = []
+    owners = []
+    for group in groups:
+        for number in range(max(map(max, group.values()), default=0)):
+            requests = []
+            for sample, (for_eta, for_bias) in group.items():
+                eta = len(sample.mismatches) <= number < for_eta
+                bias = sample.drawn <= number < for_bias
+                if (eta or bias) and sample.refusal is None:
+                    requests.append(PathRequest(sample.settings, sample.rule, eta, bias))
+                    owners.append(sample)
+            if requests:
+                tasks.append((number, requests))
+    if not tasks:
+        return []
+    done = distribute(Evaluator.on_path, evaluator, tasks, "Trying other paths", None if values <= SIDE_BY_SIDE else 1)
+    for sample, figures in zip(owners, chain.from_iterable(done), strict=True):
+        sample.add(figures)
+    return [requests for _, requests in tasks]

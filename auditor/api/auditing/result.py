@@ -7,12 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from auditor.api.auditing.causes import causes
+from auditor.api.auditing.evaluator import Estimators
+from auditor.api.auditing.paths import OverPaths, PathSample
 from auditor.api.auditing.verdict import Verdict
 from auditor.checks import checks
 from auditor.checks.averages import BlockVariance
 from auditor.checks.check import COSTLY, NOTABLE, Check, Evidence, Finding
 from auditor.checks.correlations import Correlation
 from auditor.checks.eta import Block
+from auditor.checks.gates import Rule
 from auditor.checks.grade_tonnage.rows import GradeTonnage
 from auditor.checks.maps import CovarianceMap, covariance_map, node_near
 from auditor.checks.spread import Ratio
@@ -24,6 +28,7 @@ from auditor.methods.job import Job
 from auditor.methods.matrices import Matrices
 from auditor.methods.method import Outcome
 from auditor.methods.problem import Problem
+from auditor.runtime.cluster import Recipe
 from auditor.runtime.threads import using_threads
 from auditor.study import Study
 from auditor.summary.json import HEADING, plain, settings_of
@@ -73,6 +78,9 @@ class Audit(Summarised):
     grade_tonnage: list[GradeTonnage] = field(default_factory=list, kw_only=True)
     """A row for each variable, cut-off and quantity; none without `checks.cutoffs`."""
     _problem: Problem = field(kw_only=True)
+    _paths: PathSample = field(kw_only=True)
+    _rule: Rule = field(kw_only=True)
+    _estimators: Recipe[Estimators] = field(kw_only=True)
     _outcome: Outcome = field(kw_only=True)
     _job: Job = field(kw_only=True)
     _evidence: Evidence = field(kw_only=True)
@@ -117,6 +125,12 @@ class Audit(Summarised):
     @property
     def max_bias(self) -> float | None:
         return self.study.max_bias
+
+    @property
+    def over_paths(self) -> OverPaths | None:
+        """The other paths that were tried, on a random path with a gate or cut-offs. `eta` is the seed's own."""
+        found = self._paths.over_paths()
+        return found if found.count and self._rule is not Rule.OWN_PATH else None
 
     def matrices(self, variable: str | int | None = None) -> Matrices:
         """Λ, Λ₀, Ω and Ω₀ of one variable, or of all stacked, as sparse arrays.
@@ -164,6 +178,7 @@ class Audit(Summarised):
             HEADING
             | {"method": self.study.simulation.method}
             | {name: getattr(self, name) for name in figures.split()}
+            | {"over_paths": self.over_paths}
             | self._figures
             | {"checked_nodes": len(self.checked_nodes), "simulation": settings_of(self._job)}
             | {"searches": searches(self._job, self._problem)}
@@ -177,12 +192,12 @@ class Audit(Summarised):
 
     @property
     def _verdict(self) -> Verdict:
-        basis = "exact" if self.exact else f"estimated from {self.probes} products"
+        basis = "exact" if self.exact else "estimated"
         basis += ", by construction" * self._outcome.follows_target
         basis += ", of a law with one approximate step" * bool(self.details.get("approximate"))
-        return Verdict(
-            self.study, self._labelled, self._figures["grade_tonnage"], basis, self.passed, bool(self._job.veto)
-        )
+        paths = None if self._rule is Rule.OWN_PATH else self._paths
+        rows = self._evidence.grade_tonnage.as_judged()
+        return Verdict(self.study, self._labelled, rows, basis, self.passed, paths, bool(self._job.veto))
 
     def _checks(self, costly: bool) -> list[tuple[Check[Any], Any]]:
         """Those that measure what users report, or else the others, each with its figures."""
@@ -204,8 +219,19 @@ class Audit(Summarised):
         elif not shown:
             state = "is" if self._evidence.exact else "was found"
             shown.append(f"No variance, variogram or local mean {state} off by more than {100 * NOTABLE:g} %.")
-        sentences = [*(each.sentence for each in self._findings(True)), *shown, *self._outcome.remarks, *hints]
+        costly = [each.sentence for each in self._findings(True)]
+        why = causes(self._verdict.rows, self._labelled, self._job)
+        sentences = [*costly[:1], *why, *costly[1:], *shown, *self._outcome.remarks, *self._path_remarks(), *hints]
         return [Bullets(sentences), *self._tables(True)], lesser
+
+    def _path_remarks(self) -> list[str]:
+        if (spread := self.details.get("eta_over_paths")) is None:
+            return []
+        return [
+            f"One path serves all the realisations of a call, and η is that of seed {self._job.settings.seed}. Over "
+            f"{spread['paths']} paths it is {spread['mean']:.3f}, with a scatter of {spread['sd']:.3f}, from "
+            f"{spread['min']:.3f} to {spread['max']:.3f} ({'exact' if spread['exact'] else 'estimated'})."
+        ]
 
     def _description(self) -> Bullets:
         search = search_sentence(searches(self._job, self._problem), self.study.targets.dimensions)

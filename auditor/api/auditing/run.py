@@ -1,32 +1,31 @@
 """The audit of a study."""
 
 from dataclasses import fields, replace
-from typing import Any
 
-from auditor.api.auditing.laws import (
-    Built,
-    build,
-    check_seed,
-    estimate,
-    estimate_warnings,
-    grading_of,
-    require_room,
-    verdict,
-)
-from auditor.api.auditing.paths import with_spread_over_paths
+import numpy as np
+
+from auditor.api.auditing.causes import cancellation_warnings
+from auditor.api.auditing.evaluator import Estimators, Evaluator, on_own_path, own_gates, rule_for
+from auditor.api.auditing.laws import Built, build, estimate, estimate_warnings, require_room
+from auditor.api.auditing.paths import ROUNDS, PathSample, add_paths
 from auditor.api.auditing.result import Audit
 from auditor.checks import checks
 from auditor.checks.check import Evidence
 from auditor.checks.covariances.exact import exact_mismatch
 from auditor.checks.covariances.mismatch import Mismatch
 from auditor.checks.covariances.probes import FirstProducts
-from auditor.checks.moments import EveryNode, axis_lags, sampled_moments
+from auditor.checks.gates import FEWEST_PATHS, Rule, all_pass
+from auditor.checks.grade_tonnage.rows import GradeTonnages
+from auditor.checks.grading import cutoffs_of
+from auditor.checks.moments import EveryNode, Lag, Moments, axis_lags, sampled_moments
 from auditor.checks.variance import variance_ratios
-from auditor.law import Law
 from auditor.methods.job import Job
+from auditor.methods.problem import Problem
 from auditor.programs import job_of
 from auditor.runtime.cluster import Recipe, resources
 from auditor.study import Study
+
+_ALL_KNOWN = "Every node lies on a datum, so nothing is simulated, and any settings are right. Check the nodes."
 
 
 def audit(
@@ -59,58 +58,96 @@ def audit(
     >>> round(result.eta, 2), result.exact
     (0.22, True)
     """
-    job = job_of(study)
     with resources(threads, scheduler):
-        require_room(job, [job.settings], exact)
-        built = Recipe(build, job)
-        return run_checks(study, job, built, exact)
+        return run_audit(study, exact, Recipe(Job.problem, job_of(study)), Recipe(Estimators))
 
 
-def run_checks(
-    study: Study, job: Job, built: Recipe[Built], exact: bool | None, assessors: dict[Law, Any] | None = None
-) -> Audit:
-    """The audit of laws that are built already. Audits given the same `assessors` share their targets' draws."""
-    exact = built.value.is_quick() if exact is None else exact
-    problem, (outcome,) = built.value
-    layout, model, laws, seed = (problem.layout, problem.model, (outcome.law, outcome.target), check_seed(study))
-    comparison, lags = Recipe(Built.comparison, built), axis_lags(layout, model, study.checks.lags)
-    if outcome.follows_target:
-        exact = exact and built.value.is_quick()  # η needs no sweep, but the other checks have one where it is quick
-    if exact:
-        everywhere = EveryNode(layout, lags)
-        (mismatch,), picked = exact_mismatch(comparison, everywhere.pairs)
-        moments = everywhere.moments(picked)
-    else:
-        first = None if outcome.follows_target else FirstProducts()
-        mismatch = Mismatch.none(model.count) if first is None else estimate(study, comparison, remembered=first)
-        moments = sampled_moments(comparison.value, layout, lags, seed, first)
+def run_audit(study: Study, exact: bool | None, problem: Recipe[Problem], estimators: Recipe[Estimators]) -> Audit:
+    """The audit, with what it may share with others: the problem, and the target's draws."""
+    job = job_of(study)
+    require_room(job, [job.settings], exact)
+    evaluator = Recipe(Evaluator, study, exact, problem, estimators)
+    has_cutoffs = any(cutoffs_of(study.checks, study.model, study.data))
+    rule = rule_for(study, job, job.settings)
+    # Other paths come first, so that two laws are never held at once.
+    paths = _other_paths(study, job, evaluator, rule, has_cutoffs)
 
-    if job.one_of_many_paths and mismatch.eta > 1e-6:
-        outcome = with_spread_over_paths(study, job, built.value, mismatch.eta)
-    grading = grading_of(study, job, problem)._replace(assessors=assessors)
-    evidence = Evidence(laws, layout, model, study.checks, seed, mismatch, lags, moments, grading)
+    own = on_own_path(study, rule)
+    built = Recipe(build, job, problem)
+    (outcome,) = built.value.outcomes
+    layout = problem.value.layout
+    model = problem.value.model
+    lags = axis_lags(layout, model, study.checks.lags)
+    mismatch, moments = _compare_covariances(own, built, exact, lags)
+    rows = GradeTonnages()
+    if has_cutoffs:
+        variances = np.einsum("lvvi->lvi", moments.point).reshape(2, -1) if moments.everywhere else None
+        rows = evaluator.value.estimator(outcome.target).of_law(outcome.law, variances, own.max_bias)
+        rows = rows.with_paths(paths.biases, rule, job.settings._paths_in_a_run)
+    if job.reports_eta_over_paths and len(paths.mismatches) > 1:
+        outcome = replace(outcome, details=outcome.details | {"eta_over_paths": paths.eta_details()})
+
+    laws = outcome.law, outcome.target
+    evidence = Evidence(laws, layout, model, study.checks, study._check_seed, mismatch, lags, moments, rows)
     figures = {check.key: check.measure(evidence) for check in checks()}
-    rows = figures["grade_tonnage"]
+    passed = None
+    if study._has_gate:
+        passed = not job.veto and (
+            all_pass(own_gates(own, mismatch, rows)) if rule is Rule.OWN_PATH else paths.passes()
+        )
     return Audit(
         study=study,
         eta=mismatch.eta,
         eta_standard_error=mismatch.error,
         exact=not mismatch.probes,
         probes=mismatch.probes,
-        target_error=problem.target_error,
-        passed=verdict(study, mismatch, rows) and not job.veto,
+        target_error=problem.value.target_error,
+        passed=passed,
         checked_nodes=moments.nodes,
         variance_ratios=variance_ratios(evidence),
         warnings=[
             *study._warnings,
             *outcome.warnings,
-            *estimate_warnings(study, mismatch),
+            *([_ALL_KNOWN] if (layout.datum_at >= 0).all() else []),
+            *estimate_warnings(own, mismatch),
             *rows.warnings(study.max_bias),
+            *(paths.warnings() if rule is not Rule.OWN_PATH else []),
+            *(cancellation_warnings(rows.as_judged(), study) if passed else []),
         ],
-        _problem=problem,
+        _problem=problem.value,
         _outcome=outcome,
         _job=job,
-        _evidence=replace(evidence, grading=grading._replace(assessors=None)),
+        _evidence=evidence,
         _figures=figures,
+        _paths=paths,
+        _rule=rule,
+        _estimators=estimators,
         **{field.name: figures[field.name] for field in fields(Audit) if field.name in figures},
     )
+
+
+def _other_paths(study: Study, job: Job, evaluator: Recipe[Evaluator], rule: Rule, has_cutoffs: bool) -> PathSample:
+    """Try paths while the verdict or a figure that is shown is in doubt. There are none if the path is known."""
+    judged = rule is not Rule.OWN_PATH
+    sample = PathSample(study, job.settings, rule if judged else Rule.NINE_IN_TEN)
+    eta = job.reports_eta_over_paths or (judged and study.max_eta is not None)
+    for count in ROUNDS[ROUNDS.index(FEWEST_PATHS) :]:
+        add_paths(evaluator, job.outline.values, [{sample: sample.wanted(count, eta, judged and has_cutoffs)}])
+    return sample
+
+
+def _compare_covariances(
+    study: Study, built: Recipe[Built], exact: bool | None, lags: list[Lag]
+) -> tuple[Mismatch, Moments]:
+    """η, and the variances and variograms: from one sweep over both matrices, or else estimated."""
+    layout = built.value.problem.layout
+    follows_target = built.value.outcomes[0].follows_target
+    comparison = Recipe(Built.comparison, built)
+    # Where η is 0 by construction, only the other checks gain from a sweep, so it must be quick.
+    if exact is not False and ((exact and not follows_target) or built.value.is_quick()):
+        everywhere = EveryNode(layout, lags)
+        (mismatch,), picked = exact_mismatch(comparison, everywhere.pairs)
+        return mismatch, everywhere.moments(picked)
+    first = None if follows_target else FirstProducts()
+    mismatch = Mismatch.none(layout.variables) if first is None else estimate(study, comparison, remembered=first)
+    return mismatch, sampled_moments(comparison.value, layout, lags, study._check_seed, first)

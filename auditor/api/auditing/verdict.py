@@ -1,26 +1,30 @@
 """An audit's answer in one line, and what to do about it, without further work."""
 
+import math
 from typing import NamedTuple
 
+from auditor.api.auditing.paths import PathSample
 from auditor.checks.check import NOTABLE, Evidence, off
+from auditor.checks.gates import Bounds, Rule
 from auditor.checks.grade_tonnage.rows import GradeTonnage, GradeTonnages
 from auditor.checks.mean import mean_errors
 from auditor.checks.spread import beyond_error
 from auditor.study import USUAL_GATE, Study
-from auditor.wording import eta_text, percent
+from auditor.wording import eta_text, percent, signed
 
 _SLIGHT = 0.005  # a bias that is not worth the largest words
 _WIDE = 0.1  # an error in the spread of tonnage that spoils a good η
 
 
 class Verdict(NamedTuple):
-    """`basis` says how η was found. `passed` is None without a gate."""
+    """`basis` says how η was found. `passed` is None without a gate, and `paths` is None if the path is known."""
 
     study: Study
     evidence: Evidence
     rows: GradeTonnages
     basis: str
     passed: bool | None
+    paths: PathSample | None
     vetoed: bool = False
     """Whether the program is known not to follow the law that was audited."""
 
@@ -60,12 +64,27 @@ class Verdict(NamedTuple):
     def _led_by_bias(self) -> bool:
         return self.passed is None and self._bias > (NOTABLE if self._close else _SLIGHT)
 
-    def _bias_words(self) -> str:
-        row = self._biased
-        assert row is not None and row.bias is not None
-        negative = row.target is not None and row.target.mean < 0
-        size = off(1 - row.bias if negative else 1 + row.bias, row.bias_standard_error)
-        return f"{row.quantity}{self.evidence.of(row.variable)} above {row.cutoff:g} is {size}"
+    def _bias_words(self, row: GradeTonnage) -> str:
+        """'metal above 1.2 is 5.0 ± 0.4 % too low', and on a random path the scatter."""
+        assert row.bias is not None
+        name = f"{row.quantity}{self.evidence.of(row.variable)} above {row.cutoff:g}"
+        if beyond_error(row.bias, row.bias_standard_error):
+            negative = row.target is not None and row.target.mean < 0
+            words = f"{name} is {off(1 - row.bias if negative else 1 + row.bias, row.bias_standard_error)}"
+        else:
+            words = f"the bias of {name} is {signed(row.bias, row.bias_standard_error)}"
+        if self.rows.paths is None or row.bias_over_paths is None:
+            return words
+        return f"{words} over {self.rows.paths.count} paths (scatter {percent(row.bias_over_paths.sd)})"
+
+    def _against(self, bounds: Bounds, gate: float, limit: str, past: str = "above") -> str:
+        """'within the gate of 2 % on nine paths in ten'. `limit` is the gate in words."""
+        words = f"{bounds.side(gate, past)} the gate of {limit}"
+        if self.paths is None or bounds.undecided(gate):
+            return words
+        if self.paths.rule is Rule.AVERAGE:
+            return f"{words} on average"
+        return f"{words} on {'nine paths' if bounds.passes(gate) else 'more than one path'} in ten"
 
     @property
     def words(self) -> str:
@@ -74,8 +93,9 @@ class Verdict(NamedTuple):
             return "PASS" if self.passed else "FAIL"
         if self.vetoed:
             return "Measure the program itself"
-        if self._led_by_bias:
-            return (text := self._bias_words())[0].upper() + text[1:]
+        if self._led_by_bias and self._biased:
+            text = self._bias_words(self._biased)
+            return text[0].upper() + text[1:]
         if self.good and max([self.evidence.mismatch.eta, *mean_errors(self.evidence)]) < 5e-5:
             return "Right mean and covariance"
         if self._close:
@@ -83,32 +103,50 @@ class Verdict(NamedTuple):
         return f"{percent(self.evidence.mismatch.eta)} off the model"
 
     def _on_eta(self) -> str:
-        mismatch, gate = self.evidence.mismatch, self.study.max_eta
+        mismatch = self.evidence.mismatch
+        gate = self.study.max_eta
         figure = f"η = {eta_text(mismatch.eta, mismatch.error)} ({self.basis})"
-        if gate is not None:
-            side = "within" if mismatch.passes(gate) else "above" if mismatch.eta > gate else "too close to"
-            return f"{figure}, {side} the gate of {gate:g}"
-        if self.passed is not None:
-            return f"{figure}, which has no gate"
-        return f"{figure}, {'within' if self._close else 'above'} the usual {USUAL_GATE}"
+        if gate is None:
+            return f"{figure}, {'within' if self._close else 'above'} the usual {USUAL_GATE}"
+        if self.paths is None or (scatter := self.paths.eta) is None:
+            return f"{figure}, {self._against(mismatch.bounds, gate, f'{gate:g}')}"
+        count = len(self.paths.mismatches)
+        others = f"{count} paths" if self.paths.rule is Rule.NINE_IN_TEN else f"{count} other ensembles"
+        figure += f" for this seed, and {eta_text(scatter.mean)} over {others} (scatter {eta_text(scatter.sd)})"
+        return f"{figure}, {self._against(self.paths.eta_bounds, gate, f'{gate:g}')}"
 
     def _on_bias(self) -> str:
         if (gate := self.study.max_bias) is None:
-            return self._bias_words() if self._bias > _SLIGHT and not self._led_by_bias else ""
-        side = "within" if self.rows.passes(gate) else "too close to" if self.rows.undecided(gate) else "beyond"
-        limit = f"the gate of {100 * gate:g} %"
-        if self._biased is None or (side != "beyond" and self._biased is not self.rows.worst()):
-            return f"the bias of tonnage and metal is {'not shown to be ' * (side != 'within')}within {limit}"
-        return f"{self._bias_words()}, {side} {limit}"
+            shown = self._biased and self._bias > _SLIGHT and not self._led_by_bias
+            return self._bias_words(self._biased) if shown and self._biased else ""
+        bounds = self.rows.bounds
+        limit = f"{100 * gate:g} %"
+        row = self._biased
+        if self.rows.paths is not None:
+            row = self.rows.deciding()
+        elif row is not self.rows.worst() and not bounds.surely_fails(gate):
+            row = None
+        if row is None or row.bias is None or math.isinf(bounds.likely):
+            side = "within" if bounds.passes(gate) else "not shown to be within"
+            return f"the bias of tonnage and metal is {side} the gate of {limit}"
+        return f"{self._bias_words(row)}, {self._against(bounds, gate, limit, 'beyond')}"
 
     @property
     def headline(self) -> str:
-        """What decides comes first."""
-        clauses, gate = [self._on_eta(), self._on_bias()], self.study.max_bias
-        if gate is not None and (self.study.max_eta is None or not self.rows.passes(gate)):
+        """What decides comes first. Under a gate on bias alone, η decides nothing, and is left to the evidence."""
+        gate = self.study.max_bias
+        clauses = [self._on_eta(), self._on_bias()]
+        if gate is not None and self.study.max_eta is None:
+            del clauses[0]
+        elif gate is not None and not self.rows.passes(gate):
             clauses.reverse()
-        clauses.append("the program itself does not follow this law, so it cannot pass" * self.vetoed)
-        return "; ".join(filter(None, [*clauses, "no gate is set" * (self.passed is None)]))
+        if self.paths is not None and self.paths.refusal is not None:
+            clauses.insert(0, "some random paths cannot be simulated")
+        if self.vetoed:
+            clauses.append("the program itself does not follow this law, so it cannot pass")
+        if self.passed is None:
+            clauses.append("no gate is set")
+        return "; ".join(filter(None, clauses))
 
     def hints(self) -> list[str]:
         """How to learn what the error costs, where the study has not asked."""

@@ -13,11 +13,11 @@ from auditor.study import Study
 from auditor.summary.json import HEADING, plain, settings_of
 from auditor.summary.subject import subject, variables_of
 from auditor.summary.text import CHANGES, COSTS, STUDY, Bullets, Heading, Part, Summarised, Summary
-from auditor.wording import Table, eta_text, signed
+from auditor.wording import Table, eta_text, percent, signed
 
 _FIGURES = (
     "eta eta_standard_error exact passed blocks mean_error variance_ratio correlations block_variances details warnings"
-    " grade_tonnage"
+    " grade_tonnage over_paths"
 )
 
 
@@ -52,8 +52,13 @@ def _worst_lag(audit: Audit) -> str:
 
 
 def _worst_bias(audit: Audit) -> str:
-    row = audit._figures["grade_tonnage"].worst()
-    return "" if row is None else signed(row.bias, row.bias_standard_error)
+    row = audit._evidence.grade_tonnage.as_judged().deciding()
+    return "" if row is None or row.bias is None else signed(row.bias, row.bias_standard_error)
+
+
+def _worst_scatter(audit: Audit) -> str:
+    row = audit._evidence.grade_tonnage.as_judged().deciding()
+    return "" if row is None or row.bias_over_paths is None else percent(row.bias_over_paths.sd)
 
 
 def _figure(value: float | None) -> str:
@@ -135,6 +140,7 @@ class MethodComparison(Summarised):
             "Gate": [{None: "", True: "pass", False: "fail"}[audit.passed] for audit in audits],
             "η": [eta_text(audit.eta, audit.eta_standard_error) for audit in audits],
             "Bias": list(map(_worst_bias, audits)),
+            "Scatter": list(map(_worst_scatter, audits)),
             "Node": [_error(audit.variance_ratio) for audit in audits],
             averages: [_error(_block_ratio(audit)) for audit in audits],
             "Variogram": list(map(_worst_lag, audits)),
@@ -143,6 +149,7 @@ class MethodComparison(Summarised):
         }
         meanings = {
             "Bias": "Bias is the largest of tonnage and metal, over the cut-offs.",
+            "Scatter": "On a random path it is the average over paths, and Scatter is its standard deviation.",
             "Node": f"Node and {averages} are the mean errors of the variance at those supports.",
             "Variogram": "Variogram is the realisations' largest error against a perfect simulation's.",
             "Mean": "Mean is the gap to kriging from all data, in standard deviations.",

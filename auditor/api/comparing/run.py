@@ -1,14 +1,12 @@
 """One study under every method."""
 
 from dataclasses import replace
-from typing import Any
 
-from auditor.api.auditing.laws import Built, require_room
+from auditor.api.auditing.evaluator import Estimators
 from auditor.api.auditing.result import Audit
-from auditor.api.auditing.run import run_checks
+from auditor.api.auditing.run import run_audit
 from auditor.api.comparing.result import MethodComparison
 from auditor.errors import InputError
-from auditor.law import Law
 from auditor.methods.job import Job
 from auditor.methods.method import method_named
 from auditor.methods.problem import Problem
@@ -46,7 +44,7 @@ def compare(
     costs: dict[str, float] = {}
     refused = {}
     problems: dict[Data | None, Recipe[Problem]] = {}  # each holds a target, and the factor of its data
-    assessors: dict[Law, Any] = {}
+    estimators = Recipe(Estimators)
     with resources(threads, scheduler):
         for name in METHODS:
             try:
@@ -58,8 +56,7 @@ def compare(
                     # There is no second step.
                     audits[name], costs[name] = replace(first_step, study=variant, _job=job), costs["sequential"]
                     continue
-                require_room(job, [job.settings], exact)
-                audits[name] = run_checks(variant, job, Recipe(_build, job, problem), exact, assessors)
+                audits[name] = run_audit(variant, exact, problem, estimators)
                 costs[name] = float(job.method.cost(job.outline, job.settings))
             except InputError as error:
                 refused[name] = str(error)
@@ -78,10 +75,6 @@ def _under(study: Study, name: str) -> Study:
     if name == "spectral" and not own:
         keys -= {"conditioning_neighbours"}  # it is shown as it is by default, from all data
     return study.replace(simulation=study.simulation._keeping(keys).replace(method=name))
-
-
-def _build(job: Job, problem: Problem) -> Built:
-    return Built(problem, job.build(problem))
 
 
 def _warnings(audits: dict[str, Audit]) -> list[str]:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from auditor.api.auditing.laws import check_seed
 from auditor.api.measuring.residuals import PIECE
 from auditor.api.measuring.target import Goal
 from auditor.checks.grade_tonnage.rows import GradeTonnages
@@ -20,18 +19,18 @@ def grade_tonnage(study: Study, goal: Goal, fields: Floats, counted: Flags, gaus
     cutoffs, problem = cutoffs_of(study.checks, study.model, study.data), goal.problem
     if not any(cutoffs):
         return GradeTonnages()
-    from auditor.checks.grade_tonnage.draws import Assessor
+    from auditor.checks.grade_tonnage.draws import GradeTonnageEstimator
 
-    grading = Grading([each.back for each in goal.transforms], cutoffs, counted, study.max_bias)
-    assessor = Assessor(goal.law, problem.layout, problem.model, study.checks, grading, check_seed(study))
+    grading = Grading([each.back for each in goal.transforms], cutoffs, counted)
+    estimator = GradeTonnageEstimator(goal.law, problem.layout, problem.model, study.checks, grading, study._check_seed)
 
     def tally(part: slice) -> list[Floats]:
         grades = copied(fields, part)
         for variable, back in enumerate(grading.backs if gaussian else ()):
             grades[:, variable] = back(np.where(counted, grades[:, variable], 0.0))
-        return assessor.tally(grades)
+        return estimator.tally(grades)
 
-    return assessor.of_tallies(thread_map(tally, slices(len(fields), max(1, PIECE // fields[0].size)), "Tallying"))
+    return estimator.of_tallies(thread_map(tally, slices(len(fields), max(1, PIECE // fields[0].size)), "Tallying"))
 
 
 def needed_for_bias(rows: GradeTonnages, max_bias: float) -> float:
@@ -40,7 +39,7 @@ def needed_for_bias(rows: GradeTonnages, max_bias: float) -> float:
         return math.inf
     growths = [
         (size > max_bias, 3 * error / max(abs(size - max_bias), min(error, max_bias / 2), 1e-300))
-        for size, error in rows._gated()
+        for size, error in rows.gated()
     ]
     failing = [growth for above, growth in growths if above]
     return rows[0].realisations * (min(failing) if failing else max(growth for _, growth in growths)) ** 2

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from auditor.checks.check import NOTABLE, Finding, Subject, off
-from auditor.checks.grade_tonnage import words
+from auditor.checks.costs import sentences as cost_sentences
+from auditor.checks.costs import table as cost_table
 from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.methods.problem import Problem
 from auditor.space.axes import AXES
@@ -259,11 +260,11 @@ class Measurement(Summarised):
         yield Table("", ["", *_COLUMNS], rows, "Of the Gaussian values about their mean; ± one standard error.")
 
     def _summary(self) -> Summary:
-        costs = list(words.sentences(self.grade_tonnage, self._subject))
+        costs = list(cost_sentences(self.grade_tonnage, self._subject))
         findings = Bullets([*(each.sentence for each in costs), *self._findings()])
         lead = f"{counted(self.realisations, 'realisation')} of {subject(self.study)}."
         parts: list[Part | Heading] = [
-            *(COSTS, findings, *joined([words.table(self.grade_tonnage, self._subject)])),
+            *(COSTS, findings, *joined([cost_table(self.grade_tonnage, self._subject)])),
             *(CHANGES, Bullets([*self._advice()])),
             *(STUDY, Bullets([lead, *variables_of(self.study), self._target])),
             *(EVIDENCE, *joined(self._evidence())),

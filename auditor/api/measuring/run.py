@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from auditor.api.auditing.laws import check_seed
 from auditor.api.measuring.dependence import dependence_warnings
 from auditor.api.measuring.forms import Expected, Forms, expected, modelled_forms
 from auditor.api.measuring.grades import grade_tonnage, needed_for_bias
@@ -88,7 +87,7 @@ def measure(study: Study, realisations: Any, *, gaussian: bool = False, threads:
             law = Scaled(law, kept.ravel().astype(float), law.mean)
         gaps = np.zeros(kept.shape) if law.mean is None else kept * (residuals.mean - law.mean.reshape(kept.shape))
         forms = Forms(problem, study.checks.lags, kept)
-        target, each = expected(law, problem, forms, count, check_seed(study)), singles(residuals, law, forms, gaps)
+        target, each = expected(law, problem, forms, count, study._check_seed), singles(residuals, law, forms, gaps)
         pairs = pair_sums(residuals, each.lengths)
         variables = list(_variables(problem, law, residuals, target, each, pairs, gaps))
         rows = grade_tonnage(study, goal, fields, np.logical_and.reduce(kept), gaussian)

@@ -1,27 +1,24 @@
-"""Settings that a search considered, and what it found."""
+"""Settings that a search considers: what is known of them while it runs, and what users are given."""
 
-import json
 import math
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from auditor.api.recommending.menu import Trial
+from auditor.api.auditing.causes import cancellation_warnings
+from auditor.api.auditing.evaluator import OwnFigures, own_gates, rule_for
+from auditor.api.auditing.paths import OverPaths, PathSample
+from auditor.checks.gates import Gates, Rule, all_pass, any_fails
+from auditor.checks.grade_tonnage.paths import Scatter
+from auditor.checks.grade_tonnage.rows import QUANTITIES
+from auditor.checks.grading import cutoffs_of
+from auditor.errors import InputError
 from auditor.methods.job import Job
 from auditor.methods.settings import Simulation
+from auditor.study import Study
 from auditor.summary.json import without_arrays
-from auditor.wording import eta_text, signed
+from auditor.summary.subject import labels
 
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return f"{{ {', '.join(assignment(key, item) for key, item in value.items() if item is not None)} }}"
-    return json.dumps(value, ensure_ascii=False)
-
-
-def assignment(key: str, value: Any) -> str:
-    """As a line of a study file."""
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
+_NOT_TRIED = "Not tried: other settings were clearly better or cheaper, or the search's budget was spent."
 
 
 @dataclass(frozen=True)
@@ -45,31 +42,147 @@ class Candidate:
     bias: float | None = None
     """With a gate on bias, the largest of tonnage or metal. None if η had failed already."""
     bias_standard_error: float | None = None
-    _hopeful: bool = field(default=False, repr=False)
-    """Screened, but not shown to fail."""
-
-    @classmethod
-    def _of(cls, job: Job, trial: Trial, **found: Any) -> "Candidate":
-        keys = job.method.keys | {"method"}
-        settings = without_arrays({key: item for key, item in trial.settings.given().items() if key in keys})
-        found = {"eta": None, "eta_standard_error": None, "exact": False, "passed": False} | found
-        return cls(settings=settings, cost=trial.cost, simulation=trial.settings, family=trial.family, **found)
+    over_paths: OverPaths | None = None
+    """On a random path, the paths by which it was judged. `eta` and `bias` are those of the study's seed."""
+    bias_over_paths: Scatter | None = None
+    larger_count_fails: bool = False
+    """Whether it passes a gate on bias though a larger count does not, so that it is not recommended."""
+    _biases: dict[str, Scatter] = field(default_factory=dict, repr=False)
+    """What the gate judges, by names such as "metal above 1.2", the worst first."""
+    _is_open: bool = field(default=False, repr=False)
+    """Screened, and not shown to fail."""
 
     def merit(self) -> tuple[bool, float, float]:
         """Sorts those that pass first, by cost and then η, and the others by η."""
         return not self.passed, self.cost * self.passed, math.inf if self.eta is None else round(self.eta, 12)
 
+
+class Trial:
+    """Settings in a search, and what is known of them so far.
+
+    Screening puts rough figures in `paths`. Judging adds all the paths that an audit would try, and then `own`.
+    """
+
+    def __init__(self, study: Study, job: Job, family: int, settings: Simulation) -> None:
+        self.family = family
+        self.settings = settings
+        self.cost = job.method.cost(job.outline, settings)
+        self.paths = PathSample(study, settings, rule_for(study, job, settings))
+        self.own: OwnFigures | InputError | None = None
+        self.given_up = False
+        """Whether the budget ended before its paths could decide."""
+        self._study = study
+        self._job = job
+
+    @property
+    def has_own_path(self) -> bool:
+        return self.paths.rule is Rule.OWN_PATH
+
+    @property
+    def refusal(self) -> str | None:
+        return str(self.own) if isinstance(self.own, InputError) else self.paths.refusal
+
+    @property
+    def is_judged(self) -> bool:
+        return self.own is not None or self.refusal is not None
+
+    @property
+    def is_tried(self) -> bool:
+        return self.is_judged or bool(self.paths.mismatches or self.paths.drawn)
+
+    @property
+    def is_measured(self) -> bool:
+        return self.is_tried and self.refusal is None
+
+    @property
+    def _gates(self) -> Gates:
+        if self.has_own_path and isinstance(self.own, OwnFigures):
+            study = self._study if self.own.rows else self._study.replace(max_bias=None)
+            return own_gates(study, self.own.mismatch, self.own.rows)
+        return self.paths.gates()
+
+    @property
+    def passed(self) -> bool:
+        return self.is_judged and self.is_measured and all_pass(self._gates)
+
+    @property
+    def may_pass(self) -> bool:
+        if self.is_judged:
+            return self.passed
+        return self.is_tried and not self.given_up and not any_fails(self._gates)
+
+    @property
+    def excess(self) -> float:
+        """Its likely figure over the gate, for the gate that it does worst on: under 1 is within."""
+        ratios = [round(bounds.likely, 12) / max(gate, 1e-12) for bounds, gate in self._gates]
+        return max(ratios) if self.is_measured else math.inf
+
+    @property
+    def uncancelled_excess(self) -> float:
+        """The same if the parts of a bias had one sign. It tells better how the settings do at other counts."""
+        if self.paths.biases is None or self._study.max_bias is None:
+            return self.excess
+        return max(self.excess, self.paths.biases.uncancelled() / max(self._study.max_bias, 1e-12))
+
+    def candidate(self, larger_count_fails: bool = False) -> Candidate:
+        keys = self._job.method.keys | {"method"}
+        found: dict[str, Any] = {"eta": None, "eta_standard_error": None, "exact": False}
+        found["warnings"] = [self.refusal or _NOT_TRIED]
+        if self.is_measured:
+            found |= self._figures()
+        return Candidate(
+            settings=without_arrays({key: item for key, item in self.settings.given().items() if key in keys}),
+            passed=self.passed and not self._job.veto,
+            cost=self.cost,
+            simulation=self.settings,
+            family=self.family,
+            screened=not self.is_judged,
+            larger_count_fails=larger_count_fails,
+            _is_open=not self.is_judged and not any_fails(self._gates),
+            **found,
+        )
+
     def _figures(self) -> dict[str, Any]:
-        settings = {key: item for key, item in self.settings.items() if item not in (None, "own")}
-        bias = {} if self.bias is None else {"bias": self.bias, "bias_standard_error": self.bias_standard_error}
-        return settings | {"eta": self.eta, "eta_standard_error": self.eta_standard_error} | bias
+        own = self.own if isinstance(self.own, OwnFigures) else None
+        mismatch = own.mismatch if own else self.paths.mismatches[0]
+        found: dict[str, Any] = {"eta": mismatch.eta, "eta_standard_error": mismatch.error, "warnings": []}
+        found["exact"] = own is not None and not mismatch.probes
+        biases = self._judged_biases()
+        worst = next(iter(biases.values()), None)
+        if own is not None and (row := own.rows.worst()) is not None:
+            found |= {"bias": row.bias, "bias_standard_error": row.bias_standard_error}
+        elif worst is not None:
+            found |= {"bias": worst.mean, "bias_standard_error": worst.standard_error}
+        if not self.has_own_path:
+            over_paths = self.paths.over_paths()
+            found["over_paths"] = over_paths if self._study.max_eta is not None else OverPaths(over_paths.count, None)
+            found["bias_over_paths"] = worst
+        if own is not None:
+            found["warnings"] = own.warnings + ([] if self.has_own_path else self.paths.warnings())
+        if own is not None and self.passed:
+            rows = own.rows if self.has_own_path else own.rows.with_paths(self.paths.biases, self.paths.rule, 1)
+            found["warnings"] += cancellation_warnings(rows.as_judged(), self._study)
+        return found | {"_biases": biases}
 
-    def _eta_text(self) -> str:
-        return "refused" if self.eta is None else eta_text(self.eta, self.eta_standard_error or 0.0)
+    def _judged_biases(self) -> dict[str, Scatter]:
+        names = row_names(self._study)
+        scatters: dict[int, Scatter | None] = {}
+        if self.has_own_path and isinstance(self.own, OwnFigures):
+            for number, row in enumerate(self.own.rows):
+                if row.quantity != "grade" and row.bias is not None:
+                    scatters[number] = Scatter(row.bias, 0.0, row.bias_standard_error or 0.0)
+        elif self.paths.biases is not None:
+            scatters = {number: self.paths.biases.scatter(number) for number in self.paths.biases.judged}
+        named = [(names[number], scatter) for number, scatter in scatters.items() if scatter is not None]
+        return dict(sorted(named, key=lambda pair: -pair[1]._size))
 
-    def _result_text(self) -> str:
-        """'η = 0.0412 (exact)', with the worst bias if it is gated."""
-        text = f"η = {self._eta_text()} ({'exact' if self.exact else 'estimated'})"
-        if self.bias is None:
-            return text
-        return f"{text}, worst bias {signed(self.bias, self.bias_standard_error or 0.0)}"
+
+def row_names(study: Study) -> list[str]:
+    """Such as "metal above 1.2", for each row of an audit's `grade_tonnage`."""
+    cutoffs = cutoffs_of(study.checks, study.model, study.data)
+    return [
+        f"{quantity}{f' of {label}' if study.model.count > 1 else ''} above {cutoff:g}"
+        for label, own in zip(labels(study).values(), cutoffs, strict=True)
+        for cutoff in own
+        for quantity in QUANTITIES
+    ]

@@ -1,30 +1,21 @@
 """The result of a search over settings."""
 
-from dataclasses import dataclass
+import json
+import re
+from dataclasses import dataclass, field
 from typing import Any
 
-from auditor.api.recommending.candidate import Candidate, assignment
+from auditor.api.recommending.candidate import Candidate
+from auditor.api.recommending.search import RUNNERS_UP
+from auditor.api.recommending.tables import bias_table, eta_table, figures_text, runners_up_table, was_tried
 from auditor.programs import job_of, program_of
 from auditor.study import Study
-from auditor.summary.json import HEADING
+from auditor.summary.json import HEADING, plain, without_arrays
 from auditor.summary.subject import subject
-from auditor.summary.text import CHANGES, EVIDENCE, Code, Heading, Part, Summarised, Summary
-from auditor.wording import Table, counted, percent
+from auditor.summary.text import CHANGES, EVIDENCE, Bullets, Code, Heading, Part, Summarised, Summary
+from auditor.wording import counted, listing, percent
 
-_SHOWN_FAMILIES = 5
 _LEVEL = 1.1  # η within this factor of its least has levelled off
-
-
-def _flattened(settings: dict[str, Any]) -> dict[str, Any]:
-    """With the keys of nested tables, such as the search's, beside the others."""
-    tables = [_flattened(item) if isinstance(item, dict) else {key: item} for key, item in settings.items()]
-    return {key: item for table in tables for key, item in table.items()}
-
-
-def _in_words(key: str, value: Any) -> str:
-    if value is True or isinstance(value, str):
-        return key if value is True else value
-    return f"{key} {'×'.join(f'{number:g}' for number in value) if isinstance(value, list) else value}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,8 +27,13 @@ class Recommendation(Summarised):
     greedy: list[Candidate]
     warnings: list[str]
     alternative: Candidate | None = None
-    """Where no candidate passes: the cheapest settings of a method that is right by construction, if they do."""
+    """Where nothing is recommended: the cheapest settings of a method that is right by construction, if they pass."""
     _nearest: Candidate | None = None
+    _greedy_answer: Candidate | None = None
+    _names: dict[int, str] = field(default_factory=dict)
+    _own_family: int = 0
+    _is_complete: bool = True
+    """Whether nothing cheaper was left untried."""
 
     @property
     def nearest(self) -> Candidate:
@@ -46,171 +42,217 @@ class Recommendation(Summarised):
 
     @property
     def recommended(self) -> Candidate | None:
-        """The cheapest that passes; among equals, the one of least η."""
-        return _best(self.candidates)
+        """The cheapest that passes. Under a gate on bias, every larger count that was tried passes too."""
+        return self.nearest if self.nearest.passed and not self.nearest.larger_count_fails else None
 
     @property
     def runners_up(self) -> list[Candidate]:
-        return sorted((each for each in self.candidates if each.passed), key=Candidate.merit)[1:4]
+        if (best := self.recommended) is None:
+            return []
+        passing = [each for each in self.candidates if each.passed and not each.larger_count_fails]
+        return sorted((each for each in passing if each is not best), key=Candidate.merit)[:RUNNERS_UP]
 
     @property
     def passed(self) -> bool:
         return self.recommended is not None
 
+    @property
+    def changes(self) -> dict[str, Any]:
+        """The `[simulation]` keys to change for the recommended settings, or else for the alternative."""
+        advised = self.recommended or self.alternative
+        return {} if advised is None else {key: new for key, (_, new) in self._differences(advised).items()}
+
     def as_dict(self) -> dict[str, Any]:
         """What `auditor recommend --json` prints."""
-
-        def row(each: Candidate) -> dict[str, Any]:
-            extra = {"exact": each.exact, "passed": each.passed, "cost": each.cost, "screened": each.screened}
-            refused = each.eta is None and not each.screened
-            return each._figures() | extra | ({"refused": each.warnings[0]} if refused else {})
-
-        best, greedy = self.recommended, _best(self.greedy)
+        best = self.recommended
         return HEADING | {
             "max_eta": self.study.max_eta,
             "max_bias": self.study.max_bias,
-            "recommended": best and best._figures(),
-            "nearest": None if best else self.nearest._figures(),
-            "alternative": self.alternative and self.alternative._figures(),
-            "runners_up": [row(each) for each in self.runners_up],
-            "recommended_greedy": greedy and greedy._figures(),
-            "candidates": [row(each) for each in self.candidates + self.greedy],
+            "recommended": best and _answer(best),
+            "nearest": None if best else _answer(self.nearest),
+            "alternative": self.alternative and _answer(self.alternative),
+            "changes": self.changes,
+            "runners_up": [_row(each) for each in self.runners_up],
+            "recommended_greedy": self._greedy_answer and _answer(self._greedy_answer),
+            "candidates": [_row(each) for each in self.candidates + self.greedy],
             "warnings": self.warnings,
         }
 
     def curves(self) -> dict[str, list[Candidate]]:
-        """The candidates by family, the best family first, each named by what sets it apart."""
-        job = job_of(self.study)
-        tried = [each for each in self.candidates if _was_tried(each)]
-        ranked = sorted(tried, key=Candidate.merit)
-        flat = {id(each): _flattened(each.settings) for each in ranked}
-        if job.method.dial == "neighbours" and job.settings.data_neighbours is None:
-            for settings in flat.values():  # the count of data then turns with the dial
-                if data := settings.pop("data_neighbours", None):
-                    settings["data"] = f"{'more' if data > settings['neighbours'] else 'fewer'} data"
-        keys = dict.fromkeys(key for settings in flat.values() for key in settings if key != job.method.dial)
-        varied = [key for key in keys if len({str(settings.get(key)) for settings in flat.values()}) > 1]
+        """The candidates that were tried, by family, the best family first. Each is named by what sets it apart."""
+        tried = list(filter(was_tried, self.candidates))
+        ranked = [self.nearest, *sorted(tried, key=Candidate.merit), *filter(was_tried, self.greedy)]
+        return {self._names[each.family]: self._family(each.family) for each in ranked}
 
-        def name(each: Candidate) -> str:
-            values = [(key.replace("_", " "), flat[id(each)].get(key, False)) for key in varied]
-            words = [_in_words(key, value) for key, value in values if value is not False]
-            return ", ".join(words) or each.simulation.method
+    def _family(self, number: int) -> list[Candidate]:
+        return [each for each in self.candidates + self.greedy if each.family == number and was_tried(each)]
 
-        firsts = {each.family: each for each in reversed(ranked)}
-        families = dict.fromkeys(each.family for each in ranked)
-        curves = {name(firsts[family]): [each for each in tried if each.family == family] for family in families}
-        for each in filter(_was_tried, self.greedy):
-            data = " data too" if each.simulation.data_selection == "greedy" else ""
-            curves.setdefault(f"{name(ranked[0])}, greedy{data}", []).append(each)
-        return curves
+    def _differences(self, candidate: Candidate) -> dict[str, tuple[Any, Any]]:
+        """Each key that must change, with its value in the study and its new one."""
+        own = job_of(self.study).settings
+        if candidate is self.alternative:
+            own = self.study.simulation  # without a preset's defaults, which go with the preset
+        found = {key: (without_arrays(getattr(own, key, None)), new) for key, new in candidate.settings.items()}
+        if candidate is self.alternative and (old := job_of(self.study).settings.method) != candidate.simulation.method:
+            found["method"] = old, candidate.simulation.method
+        order = {"method": 0, job_of(self.study).method.dial: 1}
+        return {
+            key: found[key]
+            for key in sorted(found, key=lambda key: order.get(key, 2))
+            if found[key][0] != found[key][1]
+        }
 
-    def _table(self, dial: str) -> Table:
-        curves = list(self.curves().items())
-        ordinary = len(curves) - len({each.family for each in self.greedy if _was_tried(each)})
-        shown = curves[: min(_SHOWN_FAMILIES, ordinary)] + curves[ordinary:]
-        cells = [{each.settings[dial]: each for each in family} for _, family in shown]
-        notches = sorted({notch for row in cells for notch in row})
+    def _advice(self, candidate: Candidate) -> str:
+        """'neighbours: 12 → 48. Then metal above 1.2 is ...'"""
+        changes = [f"{key}: {_shown(old)} → {_shown(new)}" for key, (old, new) in self._differences(candidate).items()]
+        figures = figures_text(candidate, self.study)
+        return f"{'; '.join(changes)}. Then {figures}" if changes else f"the study's own settings, with which {figures}"
 
-        def cell(each: Candidate | None) -> str:
-            if each is None or each.eta is None:
-                return "" if each is None else "refused"
-            return f"{each.eta:.3f}"[:7] + ("*" if each.passed else "~" if each.screened else "")
-
-        audited = [each for each in self.candidates if each.eta is not None and not each.screened]
-        kind = "exact" if all(each.exact for each in audited) else "estimated"
-        rough = ", ~ is a rough estimate" if any(each.screened for each in self.candidates) else ""
-        best = f"The best {min(_SHOWN_FAMILIES, ordinary)} of {ordinary} kinds of settings:"
-        title = f"η ({kind}) against {dial.replace('_', ' ')}; * passes{rough}. {best}"
-        rows = [
-            [name, *(cell(row.get(notch)) for notch in notches)] for (name, _), row in zip(shown, cells, strict=True)
-        ]
-        return Table(title, ["", *map(str, notches)], rows)
-
-    def _trend(self, dial: str) -> str:
-        """Whether more of the dial would help the nearest candidate."""
-        family = [each for each in self.candidates if each.family == self.nearest.family]
-        measured = [(each, each.eta) for each in family if each.eta is not None]
-        if len(measured) < 2:
-            return ""
-        eta = min(own for _, own in measured)
-        level = next(each for each, own in measured if own <= _LEVEL * eta)
-        if level is not measured[-1][0]:
-            return f"It levels off from {level.settings[dial]} {dial} on, so more will not help."
-        before, more = measured[-2][0].settings[dial], "--exhaustive" if family[-1].screened else "--counts"
-        fall = percent(1 - eta / measured[-2][1])
-        return f"It has not yet levelled off: it fell by {fall} from {before} {dial}. To try more, use {more}."
-
-    def _to_paste(self, candidate: Candidate) -> list[str | Code]:
+    def _to_paste(self, candidate: Candidate) -> list[Part]:
         lines = [
-            "# path: as in the study" if (key, item) == ("path", "own") else assignment(key, item)
+            "# path: as in the study" if (key, item) == ("path", "own") else _assignment(key, item)
             for key, item in candidate.settings.items()
             if item is not None
         ]
-        table, job = Code("\n".join(["[simulation]", *lines])), job_of(self.study)
-        spelt = None if candidate is self.alternative else job.spelt(candidate.simulation)
-        return [table] if spelt is None else ["In the program's own terms:", Code(spelt), "In the study:", table]
+        table = Code("\n".join(["[simulation]", *lines]))
+        arguments = None if candidate is self.alternative else job_of(self.study).spelt(candidate.simulation)
+        return (
+            [table] if arguments is None else ["In the program's own terms:", Code(arguments), "In the study:", table]
+        )
 
-    def _without_a_pass(self) -> list[str | Code]:
-        job, nearest, other = job_of(self.study), self.nearest, self.alternative
-        trend = self._trend(job.method.dial) if job.method.dial else ""
-        best = f"The best that this method did is {nearest._result_text()}, with: {job.describe(nearest.simulation)}."
-        parts: list[str | Code] = [f"{best} {trend}".strip(), *self._to_paste(nearest)]
-        if other is None:
-            return parts
-        plain = job_of(program_of(self.study).plain(self.study).replace(simulation=other.simulation))
-        cure = f"The {other.simulation.method} method passes, at {other._result_text()}, with: {plain.describe()}."
-        return [cure, *self._to_paste(other), *parts]
-
-    def _runners_up(self, best: Candidate, dial: str | None) -> Table:
-        names = {each.family: name for name, family in reversed(self.curves().items()) for each in family}
-        rows = [
-            [
-                names[each.family] + (f", {each.settings[dial]} {dial}" if dial else ""),
-                each._eta_text(),
-                _more_work(each.cost / best.cost),
-            ]
-            for each in self.runners_up
+    def _trend(self, key: str) -> str:
+        """Whether a larger count would bring the nearest candidate's η down."""
+        measured = [
+            (each.settings[key], each.eta) for each in self._family(self.nearest.family) if each.eta is not None
         ]
-        return Table("", ["Runners-up", "η", "more work"], rows)
+        if len(measured) < 2 or self.study.max_eta is None:
+            return ""
+        least = min(eta for _, eta in measured)
+        level = next(count for count, eta in measured if eta <= _LEVEL * least)
+        if level != measured[-1][0]:
+            return f"η levels off from {level} {key} on, so more will not help."
+        count, before = measured[-2]
+        option = "--counts" if self._is_complete else "--exhaustive"
+        fall = percent(1 - least / before)
+        return f"η has not yet levelled off: it fell by {fall} from {count} {key}. To try more, use {option}."
+
+    def _crossings(self, key: str) -> list[str]:
+        """Why counts that pass are not recommended."""
+        limit = self.recommended.cost if self.recommended else float("inf")
+        passing = [each for each in self.candidates if each.larger_count_fails and each.cost < limit]
+        if not passing:
+            return []
+        shown = min(passing, key=lambda each: (each.family != self.nearest.family, each.cost))
+        family = [each for each in self._family(shown.family) if each.eta is not None and each.cost >= shown.cost]
+        lucky = [each.settings[key] for each in family if each.larger_count_fails]
+        failing = [each.settings[key] for each in family if not each.passed]
+        where = "" if len(self._names) == 1 else f" ({self._names[shown.family]})"
+        return [
+            f"It passes with {listing(lucky, 10)} {key}{where}, but that is not recommended: it does not with "
+            f"{listing(failing, 10)}. Such a pass comes where the bias crosses zero, and new data or another cut-off "
+            "would move that point."
+        ]
+
+    def _counts_tried(self) -> str:
+        key = job_of(self.study).method.dial
+        tried = list(filter(was_tried, self.candidates))
+        counts = dict.fromkeys(each.settings[key] for each in sorted(tried, key=lambda each: each.cost)) if key else {}
+        numbers = sorted(count for count in counts if isinstance(count, int))
+        sentence = f"The search tried {counted(len(tried), 'candidate')}"
+        return f"{sentence}, with {listing(numbers, 20)} {key}." if numbers else f"{sentence}."
+
+    def _in_brief(self) -> list[str]:
+        """The advice in a few sentences, for the report of an audit."""
+        key = job_of(self.study).method.dial
+        sentences = self._crossings(key) if key else []
+        if self.recommended is not None:
+            sentences.insert(0, f"Change {self._advice(self.recommended)}.")
+        else:
+            sentences.insert(
+                0, f"None of the settings tried can be recommended for the gate of {self.study._gate_text}."
+            )
+            sentences += [f"Change {self._advice(self.alternative)}."] if self.alternative else []
+        return [*sentences, self._scope()]
+
+    def _scope(self) -> str:
+        wider = "" if self._is_complete else " It claims nothing of others: “auditor recommend” searches further."
+        return self._counts_tried() + wider
 
     def _summary(self) -> Summary:
-        job, best, gate = job_of(self.study), self.recommended, f"the gate of {self.study._gate_text}"
-        dial, tried = job.method.dial, sum(map(_was_tried, self.candidates))
+        job = job_of(self.study)
+        key = job.method.dial
+        best = self.recommended
         parts: list[Part | Heading] = [CHANGES]
-        if best is None:
-            cure = f", but the {self.alternative.simulation.method} method does" if self.alternative else ""
-            headline = f"No candidate passes {gate}{cure}"
-            parts += self._without_a_pass()
+        if best is not None:
+            headline = self._advice(best)
+            parts += [f"Use: {job.describe(best.simulation)}.", *self._to_paste(best)]
         else:
-            headline = f"{best._result_text()} passes {gate} with: {job.describe(best.simulation)}"
-            parts += self._to_paste(best)
-            parts += [self._runners_up(best, dial)] if self.runners_up else []
-        if greedy := _best(self.greedy):
-            keys = [assignment(key, item) for key, item in greedy.settings.items() if item == "greedy"]
-            count = f" with {greedy.settings[dial]} {dial}" if dial else ""
-            parts.append(
-                f"Only in auditor's own simulator: {' with '.join(keys)} passes{count} (η = {greedy._eta_text()})."
+            headline = (
+                f"no setting of this method that was tried can be relied on to pass the gate of {self.study._gate_text}"
             )
-        screened = any(each.screened for each in self.candidates)
-        search = f" of {len(self.candidates)}, most of them roughly; --exhaustive audits all" if screened else ""
-        parts += [EVIDENCE, f"{subject(self.study)}. {counted(tried, 'candidate')} tried{search}."]
-        if dial is not None:
-            ending = ", and 4 for a line." if dial == "lines" else "."
-            parts.append(self._table(dial))
-            parts.append(f"Work is multiply-adds a node: s³/6 + 6s² for a kriging system of s neighbours{ending}")
+            if (other := self.alternative) is not None:
+                headline = self._advice(other).removeprefix("method: ")
+                described = job_of(
+                    program_of(self.study).plain(self.study).replace(simulation=other.simulation)
+                ).describe()
+                parts += [
+                    f"The study's own method does not pass, but {other.simulation.method} does, with: {described}.",
+                    *self._to_paste(other),
+                ]
+            nearest = f"{job.describe(self.nearest.simulation)}. There {figures_text(self.nearest, self.study)}."
+            trend = self._trend(key) if key else ""
+            parts += [
+                f"The best that the study's own method did is with: {nearest} {trend}".strip(),
+                *self._to_paste(self.nearest),
+            ]
+        parts += [Bullets(self._crossings(key))] if key else []
+        if best is not None and self.runners_up:
+            parts.append(runners_up_table(self.runners_up, best, self._names, key))
+        if self._greedy_answer is not None:
+            parts.append(f"Only in auditor's own simulator: {self._advice(self._greedy_answer)}.")
+
+        rough = "" if self._is_complete else " Some were only screened, and others left out: --exhaustive judges all."
+        parts += [EVIDENCE, f"{subject(self.study)}. {self._counts_tried()}{rough}"]
+        if key is not None and self.study.max_bias is not None:
+            parts += [
+                bias_table(self._family(number), self._names[number] * (len(self._names) > 1), key)
+                for number in self._shown_families()
+            ]
+        if key is not None and self.study.max_eta is not None:
+            parts.append(eta_table(self.curves(), len({each.family for each in filter(was_tried, self.greedy)}), key))
         verdict = "Recommended" if best else "Change the method" if self.alternative else "No cure found"
         return Summary(headline, parts, self.warnings, verdict, best is not None)
 
-
-def _was_tried(candidate: Candidate) -> bool:
-    return candidate.eta is not None or not candidate.screened
-
-
-def _more_work(ratio: float) -> str:
-    """With digits enough to show why the recommended candidate came first."""
-    share = 100 * (ratio - 1)
-    return "none" if share <= 0 else f"+{share:,.0f} %" if share >= 10 else f"+{float(f'{share:.2g}'):g} %"
+    def _shown_families(self) -> list[int]:
+        """The best, and the study's own."""
+        return [number for number in dict.fromkeys([self.nearest.family, self._own_family]) if self._family(number)]
 
 
-def _best(candidates: list[Candidate]) -> Candidate | None:
-    return min((each for each in candidates if each.passed), key=Candidate.merit, default=None)
+def _answer(candidate: Candidate) -> dict[str, Any]:
+    """Its settings and its seed's figures. Programs take all other keys of this for settings, so none may be added."""
+    found = {key: item for key, item in candidate.settings.items() if item not in (None, "own")}
+    found |= {"eta": candidate.eta, "eta_standard_error": candidate.eta_standard_error}
+    if candidate.bias is not None:
+        found |= {"bias": candidate.bias, "bias_standard_error": candidate.bias_standard_error}
+    return found
+
+
+def _row(candidate: Candidate) -> dict[str, Any]:
+    keys = "exact", "passed", "cost", "screened", "over_paths", "bias_over_paths", "larger_count_fails"
+    row = _answer(candidate) | {key: plain(getattr(candidate, key)) for key in keys}
+    return row | {"refused": candidate.warnings[0]} if candidate.eta is None and not candidate.screened else row
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_assignment(key, item) for key, item in value.items() if item is not None)} }}"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _assignment(key: str, value: Any) -> str:
+    """As a line of a study file."""
+    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
+
+
+def _shown(value: Any) -> str:
+    return "default" if value is None or value == {} else value if isinstance(value, str) else _toml(value)

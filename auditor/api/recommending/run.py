@@ -1,14 +1,18 @@
 """The cheapest settings that pass the gate, and another method if none do."""
 
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
+from auditor.api.auditing.evaluator import Estimators, Evaluator
 from auditor.api.auditing.laws import require_room
-from auditor.api.recommending.bench import Bench, Depth, Ladder
-from auditor.api.recommending.candidate import Candidate
-from auditor.api.recommending.menu import Menu, Trial
+from auditor.api.auditing.result import Audit
+from auditor.api.recommending.candidate import Candidate, Trial
 from auditor.api.recommending.result import Recommendation
-from auditor.api.recommending.screening import Screening
 from auditor.api.recommending.search import Search
+from auditor.api.recommending.space import SearchSpace
+from auditor.api.recommending.work import usual_budget
 from auditor.errors import InputError
 from auditor.law.base import USUAL_WAVES
 from auditor.methods.job import Job
@@ -16,41 +20,10 @@ from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 from auditor.programs import job_of, program_of
 from auditor.runtime.cluster import Recipe, distribute, resources
+from auditor.runtime.threads import progress
 from auditor.study import USUAL_GATE, Study
 
-_QUICK = 180 * 1700**2  # candidates × paths × values²: the exact sweeps of a whole search take seconds
-
-
-def gated(study: Study) -> Study:
-    return study if study._has_gate else study.replace(max_eta=USUAL_GATE)
-
-
-def _is_quick(study: Study, job: Job) -> bool:
-    """Also where the study leaves nothing to choose but among the counts that it lists."""
-    menu = Menu(study, job)
-    count = sum(len(family.trials) for family in menu.combinations)
-    listed = len(menu.combinations) == 1 and (count == 1 or menu.notches is not None)
-    return listed or count * job.settings.paths * (job.outline.nodes * job.outline.variables) ** 2 <= _QUICK
-
-
-def alternative(study: Study, exact: bool | None, problem: Recipe[Problem]) -> Candidate | None:
-    """The cheaper of the methods that have the target's law by construction, if it passes."""
-    own, plain = job_of(study), program_of(study).plain(study)
-    kept = Simulation(**plain.simulation._keeping({"seed", "kriging", "drift"}).given())
-    spectral = {"method": "spectral", "waves": USUAL_WAVES} | ({"conditioning_neighbours": "all"} if own.data else {})
-    choices = []
-    for settings in kept.replace(**spectral), kept.replace(method="lu"):
-        job = job_of(other := plain.replace(simulation=settings))
-        choices.append((Trial(-1, 0, job.method.cost(job.outline, settings), settings), other, job))
-    for trial, other, job in sorted(choices, key=lambda choice: choice[0].cost):
-        bench = Recipe(Bench, other, exact, problem if job.data is own.data else Recipe(Job.problem, job))
-        ((found,),) = distribute(Bench.try_out, bench, [Ladder([trial], Depth.AUDIT)])
-        if found.passed:
-            released = {} if study.simulation.preset == "none" else {"preset": "none"}
-            return replace(found, settings=found.settings | released)
-        if found.eta is not None and study.max_bias is not None:
-            break  # the other has the same law, and so the same bias
-    return None
+_REPORT_SHARE = 0.4  # of the usual budget
 
 
 def recommend(
@@ -63,7 +36,8 @@ def recommend(
 ) -> Recommendation:
     """The settings of least simulation work that pass the study's gate, or another method if none do.
 
-    Candidates are screened by rough estimates, and whatever is recommended is audited in full.
+    Candidates are screened by rough estimates, and whatever is recommended is judged as an audit would judge it.
+    Under a gate on bias, every larger count that was tried must pass too.
 
     Parameters
     ----------
@@ -72,8 +46,7 @@ def recommend(
     exact, threads, scheduler
         As for `audit`.
     exhaustive
-        Audit every candidate that is cheaper than the recommended one, since η need not fall as neighbours are
-        added. A search that is quick anyway always does.
+        Lift the search's budget, so that no cheaper answer is missed. A search that is quick anyway needs none.
 
     Returns
     -------
@@ -88,23 +61,114 @@ def recommend(
     >>> auditor.audit(study.with_settings(**best.settings)).eta <= 0.1
     True
     """
+    space = _space(study)
+    only_listed_counts = len(space.families) == 1 and space.listed_counts is not None
+    budget = math.inf if exhaustive or only_listed_counts else usual_budget(study)
+    with resources(threads, scheduler):
+        return _recommendation(study, space, exact, budget, Recipe(Job.problem, space.job), Recipe(Estimators))
+
+
+def advice_for(audit: Audit, only_the_count: bool = False) -> Recommendation:
+    """The same search on a report's small budget, with the problem and the target's draws that the audit has."""
+    study = audit.study
+    if only_the_count:
+        others = tuple(audit._job.method.keys - {audit._job.method.dial})
+        study = study.replace(recommend=study.recommend.replace(pin=others))
+    with resources():
+        problem = Recipe(lambda: audit._problem)
+        return _recommendation(
+            study, _space(study), None, _REPORT_SHARE * usual_budget(study), problem, audit._estimators
+        )
+
+
+def _space(study: Study) -> SearchSpace:
+    return SearchSpace(study if study._has_gate else study.replace(max_eta=USUAL_GATE), job_of(study))
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[float], None]]:
+    """One bar from the start. Yield a function that is told what share of the work is done."""
+    shown = 0
+
+    def show(share: float) -> None:
+        nonlocal shown
+        steps = max(min(int(100 * share), 99) - shown, 0)
+        shown += steps
+        step(steps)
+
+    with progress("Searching", 100, delay=0) as step:
+        yield show
+
+
+def _recommendation(
+    study: Study,
+    space: SearchSpace,
+    exact: bool | None,
+    budget: float,
+    problem: Recipe[Problem],
+    estimators: Recipe[Estimators],
+) -> Recommendation:
+    job = space.job
+    require_room(job, [space.own.trials[0].settings], exact)
+    search = Search(space, Recipe(Evaluator, space.study, exact, problem, estimators), budget)
+    with _progress() as show:
+        search.run(show)
+        if search.nearest is None:
+            raise InputError(next(trial.refusal for trial in space.own.trials if trial.refusal))
+        cured = search.answer is not None and not job.veto
+        other = None if cured else _alternative(space.study, exact, problem, estimators)
+
+    families = [family for _, family in sorted(search.tried.items())]
+    found = {
+        trial: trial.candidate(trial.passed and search.larger_count_fails(trial))
+        for family in families
+        for trial in family.trials
+        if trial.is_tried or search.screens
+    }
+    greedy = {family.number for family in search.greedy}
     warnings = study._warnings
     if not study._has_gate:
         warnings.append(f"The study has no gate, so the usual {USUAL_GATE} was taken.")
-    study = gated(study)
-    job = job_of(study)
-    problem = Recipe(Job.problem, job)
-    search = (Search if exhaustive or _is_quick(study, job) else Screening)(study, job, exact, problem)
-    with resources(threads, scheduler):
-        cheapest = min((family.trials[0] for family in search.menu.combinations), key=lambda trial: trial.cost)
-        require_room(job, [cheapest.settings], exact)
-        search.run()
-        if (best := search.best()) is None:
-            raise InputError(next(each for each in search.candidates if not each.screened).warnings[0])
-        other = None if best[1].passed and not job.veto else alternative(study, exact, problem)
-    candidates, greedy, (nearest,) = (
-        [replace(each, passed=False) if job.veto else each for each in own]
-        for own in (search.candidates, search.greedy, best[1:])
+    warnings += dict.fromkeys(filter(None, [job.veto, *found[search.nearest].warnings]))
+    return Recommendation(
+        space.study,
+        [each for each in found.values() if each.family not in greedy],
+        [each for each in found.values() if each.family in greedy],
+        warnings,
+        other,
+        _nearest=found[search.nearest],
+        _greedy_answer=found[search.greedy_answer] if search.greedy_answer and not job.veto else None,
+        _names=space.names(families),
+        _own_family=space.own.number,
+        _is_complete=not search.screens,
     )
-    warnings += dict.fromkeys(filter(None, [job.veto, *nearest.warnings]))
-    return Recommendation(study, candidates, greedy, warnings, other, nearest)
+
+
+def _alternative(
+    study: Study, exact: bool | None, problem: Recipe[Problem], estimators: Recipe[Estimators]
+) -> Candidate | None:
+    """The cheaper of the methods that have the target's law by construction, if it passes."""
+    own = job_of(study)
+    plain = program_of(study).plain(study)
+    kept = Simulation(**plain.simulation._keeping({"seed", "kriging", "drift"}).given())
+    if getattr(own.settings, "assign_data", False):
+        kept = kept.replace(assign_data=False)  # else it would stay as the study has it
+    spectral = {"method": "spectral", "waves": USUAL_WAVES} | ({"conditioning_neighbours": "all"} if own.data else {})
+    others = [plain.replace(simulation=settings) for settings in (kept.replace(**spectral), kept.replace(method="lu"))]
+    trials = {Trial(other, job_of(other), -1, other.simulation): other for other in others}
+    for trial in sorted(trials, key=lambda trial: trial.cost):
+        job = job_of(trials[trial])
+        evaluator = Recipe(
+            Evaluator, trials[trial], exact, problem if job.data is own.data else Recipe(Job.problem, job), estimators
+        )
+        ((trial.own,),) = distribute(Evaluator.on_own_seed, evaluator, [[(trial.settings, False)]])
+        if trial.passed:
+            found = trial.candidate()
+            return (
+                found
+                if study.simulation.preset == "none"
+                else replace(found, settings=found.settings | {"preset": "none"})
+            )
+        if trial.is_measured:
+            break  # the other has the same law
+    return None

@@ -1,91 +1,332 @@
-"""The record of a search over settings, and the search that tries every candidate."""
+"""The search for the cheapest settings that pass.
 
+It climbs through tiers of cost, trying the most promising families first, until some settings pass. What is left of
+the budget then goes to the cheaper ones that it passed over, since neither η nor a bias need fall at every step.
+Settings are first screened, on a few probes and draws, and only those that may be the answer are judged as an audit
+would judge them. If the budget allows all to be judged, none is screened, and no cheaper answer is missed.
+"""
+
+import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from auditor.api.recommending.bench import Bench, Depth, ladders
-from auditor.api.recommending.candidate import Candidate
-from auditor.api.recommending.menu import Family, Menu, Trial
-from auditor.methods.job import Job
-from auditor.methods.problem import Problem
+from auditor.api.auditing.evaluator import Evaluator
+from auditor.api.auditing.paths import ROUNDS, SIDE_BY_SIDE, Wanted, add_paths, fewest_paths
+from auditor.api.recommending.candidate import Trial
+from auditor.api.recommending.space import Family, SearchSpace
+from auditor.api.recommending.work import work
 from auditor.runtime.cluster import Recipe, distribute
-from auditor.study import Study
 
 RUNNERS_UP = 3
-_TIER = 8.0  # a round takes all candidates up to this many times the cost of the cheapest untried
-_SIDE_BY_SIDE = 50_000  # values, up to which one ladder cannot keep the cores busy
+_TIER = 6.5  # times the cost of the tier before: about twice the neighbours
+_SHARE = 0.3  # of what is left of the budget, for each step that could use it all
+_FALL = 0.25  # η falls about as this power of the cost, which lets trials of unequal cost be compared
+_FAR = 2.0  # times the gate: where the best is no nearer, no dip between counts will pass
+_OVERRUN = 1.25  # times the budget, at which paths that have not yet decided are given up
+_MEMORY = 2e9  # bytes of laws that are built together
 
 
 class Search:
-    """Every candidate that is cheaper than the answer is audited, since η need not fall as neighbours are added."""
+    """After `run`, `answer` is the trial to recommend, if any, and `nearest` is that or else the best there is."""
 
-    def __init__(self, study: Study, job: Job, exact: bool | None, problem: Recipe[Problem]) -> None:
-        self.study, self.job, self.menu = study, job, Menu(study, job)
-        self.values = job.outline.nodes * job.outline.variables
-        self._bench = Recipe(Bench, study, exact, problem)
-        self._found: dict[tuple[int, int], Candidate] = {}
-        self._greedy: list[Family] = []
-        self._label: str | None = "Trying candidates"
-
-    def measure(self, trials: Sequence[Trial], depth: Depth = Depth.AUDIT) -> list[Candidate]:
-        tasks = list(ladders(self.job, trials, depth))
-        at_once = None if self._found and self.values <= _SIDE_BY_SIDE else 1  # the first builds what all share
-        done = [each for part in distribute(Bench.try_out, self._bench, tasks, self._label, at_once) for each in part]
-        self._found |= {trial[:2]: each for trial, each in zip(trials, done, strict=True)}
-        return done
-
-    def result(self, trial: Trial) -> Candidate | None:
-        return self._found.get(trial[:2])
-
-    def tried(self, families: Iterable[Family]) -> list[tuple[Trial, Candidate]]:
-        """Those that have an η, the best first."""
-        pairs = [(trial, each) for own in families for trial in own.trials if (each := self.result(trial))]
-        return sorted((pair for pair in pairs if pair[1].eta is not None), key=lambda pair: pair[1].merit())
-
-    def _untried(self, trials: Iterable[Trial]) -> list[Trial]:
-        return [trial for trial in trials if self.result(trial) is None]
-
-    def _ordinary(self) -> list[Family]:
-        return self.menu.families[: len(self.menu.families) - len(self._greedy)]  # the greedy ones come last
-
-    def _listed(self, families: Iterable[Family]) -> list[Candidate]:
-        return [each for family in families for trial in family.trials if (each := self.result(trial))]
+    def __init__(self, space: SearchSpace, evaluator: Recipe[Evaluator], budget: float) -> None:
+        self.space = space
+        self.tried: dict[int, Family] = {}
+        self.greedy: list[Family] = []
+        self.answer: Trial | None = None
+        self.greedy_answer: Trial | None = None
+        self.nearest: Trial | None = None
+        self._study = space.study
+        self._job = space.job
+        self._evaluator = evaluator
+        self._by_bias = space.study.max_bias is not None
+        self._fewest = fewest_paths(space.job.outline.values)
+        self._whole = len(space.families) * self._work(space.own.trials, judging=True, paths=self._fewest // 4)
+        self._budget = budget if self._whole > budget else math.inf
+        self._spent = 0.0
+        self._show: Callable[[float], None] = lambda share: None
 
     @property
-    def candidates(self) -> list[Candidate]:
-        return self._listed(self._ordinary())
+    def screens(self) -> bool:
+        return math.isfinite(self._budget)
+
+    def run(self, show: Callable[[float], None]) -> None:
+        """`show` is told what share of the work is done."""
+        self._show = show
+        if self.screens:
+            self._try(self._affordable(self.space.own.trials) or self.space.own.trials[:1])
+        self._climb()
+        self._fill_in()
+        self.nearest = self.answer or self._judge_the_nearest()
+        if self.nearest is not None:
+            self._judge_the_rest(self.tried[self.nearest.family])
+            self._try_greedy(self.nearest)
+
+    # The steps
+
+    def _climb(self) -> None:
+        """When screening, a family is tried at the dearest count of a tier only, as far as the tier's share goes."""
+        ceiling = _TIER * self.space.own.trials[0].cost
+        while True:
+            if self.screens:
+                self._screen_tier(ceiling)
+            else:
+                self._try([trial for family in self.space.families for trial in _up_to(family, ceiling)])
+            self.answer = self._settle(self.tried.values(), self.answer)
+            families = self.tried.values() if self.screens else self.space.families
+            dearest = max((trial.cost for family in families for trial in family.trials), default=0.0)
+            if ceiling >= (self.answer.cost if self.answer else dearest):
+                return
+            ceiling = min(_TIER * ceiling, self.answer.cost if self.answer else math.inf)
+
+    def _screen_tier(self, ceiling: float) -> None:
+        allowance = self._left  # the first family may take it all, or the dearest counts would never be tried
+        end = self._spent + _SHARE * self._left
+        for family in self._by_promise():
+            top = _untried(_up_to(family, ceiling)[-1:])
+            if top and self._work(top) > allowance:
+                return
+            self._try(top)
+            allowance = end - self._spent
+
+    def _fill_in(self) -> None:
+        """Try what was passed over and is cheaper than the answer."""
+        if not self.screens or all(trial.excess > _FAR for trial in self._trials()):
+            return
+        end = self._spent + (1 - _SHARE) * self._left
+        for family in self._by_promise():
+            if self._spent >= end:
+                return
+            cheaper = _untried(_up_to(family, self.answer.cost if self.answer else math.inf))
+            self._try(self._affordable(cheaper, end - self._spent))
+            self.answer = self._settle([family], self.answer)
+
+    def _settle(self, families: Iterable[Family], answer: Trial | None) -> Trial | None:
+        """Judge the cheapest trials that may be the answer, until one is, or none is left that beats `answer`."""
+        families = list(families)
+        while trial := min(self._contenders(families, answer), key=_rank, default=None):
+            family = self.tried[trial.family]
+            larger = self._larger(trial)
+            if below := self._affordable(_passed_over(family, trial)):
+                self._try(below)
+            elif above := self._affordable(_untried(larger), judging=True, besides=[trial, *_measured(larger)]):
+                self._try(above)
+            elif unjudged := [each for each in (trial, *_measured(larger)) if not each.is_judged]:
+                # The budget is overrun only for a first answer that is likely to pass.
+                if self._work(unjudged, judging=True) <= self._left or (answer is None and trial.excess <= 1):
+                    self._judge(unjudged)
+                else:
+                    trial.given_up = True
+            else:
+                return trial
+        return answer
+
+    def _contenders(self, families: Sequence[Family], answer: Trial | None) -> Iterator[Trial]:
+        for family in families:
+            for trial in family.trials:
+                cheaper = answer is None or (trial.cost <= answer.cost and _rank(trial) < _rank(answer))
+                if trial.may_pass and cheaper and not self.larger_count_fails(trial):
+                    yield trial
+
+    def _larger(self, trial: Trial) -> list[Trial]:
+        """The counts that must pass too. A bias can cross zero between two counts that fail, and η cannot."""
+        trials = self.tried[trial.family].trials
+        return trials[trials.index(trial) + 1 :] if self._by_bias else []
+
+    def larger_count_fails(self, trial: Trial) -> bool:
+        return not all(each.may_pass for each in _measured(self._larger(trial)))
+
+    def _judge_the_nearest(self) -> Trial | None:
+        """Once judged it may come out worse than another, which is then judged too."""
+
+        def excess(trial: Trial) -> tuple[float, float]:
+            return max(each.excess for each in (trial, *_measured(self._larger(trial)))), trial.cost
+
+        while (nearest := min(_measured(self._trials()), key=excess, default=None)) and not nearest.is_judged:
+            if nearest.given_up or (self._by_bias and self._work([nearest], judging=True) > self._left):
+                break
+            self._judge([nearest])
+        return nearest
+
+    def _judge_the_rest(self, best: Family) -> None:
+        """For the user to see: under a gate on bias the best family's other counts, and else the runners-up."""
+        if self._by_bias:
+            self._try(self._affordable(_untried(best.trials), self._left))
+            wanted = [trial for trial in best.trials if trial.may_pass and not trial.is_judged]
+            self._judge(self._affordable(wanted, self._left, judging=True))
+            # A count that soon failed has too few paths for a curve.
+            random = [trial for trial in _measured(best.trials) if not trial.has_own_path and not trial.may_pass]
+            if 4 * self._work(random) <= self._left:
+                self._add_paths(random, lambda _: (0, self._fewest))
+        elif self.answer is not None and sum(trial.passed for trial in self._trials()) <= RUNNERS_UP:
+            for family in itertools.islice(self._by_promise(), RUNNERS_UP):
+                dearer = [trial for trial in family.trials if trial.cost >= self.answer.cost and not trial.is_judged]
+                hopeful = [trial for trial in dearer if trial.excess < 1 or not (self.screens or trial.is_tried)]
+                self.tried[family.number] = family
+                self._judge(self._affordable(hopeful[:1], judging=True))
+
+    def _try_greedy(self, best: Trial) -> None:
+        """Up to as many neighbours as pass without the greedy choice."""
+        family = self.tried[best.family]
+        self.greedy = self.space.greedy(family)
+        for twin in self.greedy:
+            if best is self.answer:
+                del twin.trials[family.trials.index(best) + 1 :]
+            self._try(self._affordable(twin.trials, self._left / 2))
+        self.greedy_answer = self._settle(self.greedy, None)
+
+    # The order of families
+
+    def _trials(self) -> list[Trial]:
+        return [trial for family in self.tried.values() if family not in self.greedy for trial in family.trials]
+
+    def _by_promise(self) -> Iterator[Family]:
+        """Every family, each time the most promising of those left, by what is known by then.
+
+        A choice is as good as the best family that has it, and one that is untried is taken to be as good as any. So
+        one option at a time is varied from the leader, and then the best choices are combined.
+        """
+        left = list(self.space.families)
+        while left:
+            scores = {}
+            for family in self.tried.values():
+                if measured := _measured(family.trials):
+                    excess = min(max(measured[-1].uncancelled_excess, 1e-9), 1e30)
+                    scores[family] = math.log(excess) + _FALL * math.log(measured[-1].cost)
+            leader = min(scores, key=scores.__getitem__, default=self.space.own)
+            losses: dict[tuple[int, int], float] = {}
+            for family, score in scores.items():
+                for choice in enumerate(family.place):
+                    losses[choice] = min(losses.get(choice, math.inf), score - scores[leader])
+            promise = {
+                family: (
+                    sum(losses.get(choice, 0.0) for choice in enumerate(family.place)),
+                    family.distance(leader.place),
+                    max(family.place, default=0),
+                )
+                for family in left
+            }
+            left.remove(best := min(left, key=promise.__getitem__))
+            yield best
+
+    # The work
 
     @property
-    def greedy(self) -> list[Candidate]:
-        return self._listed(self._greedy)
+    def _left(self) -> float:
+        return self._budget - self._spent
 
-    def best(self) -> tuple[Family, Candidate] | None:
-        return next(((self.menu.families[each.family], each) for _, each in self.tried(self._ordinary())), None)
+    def _screening_paths(self, trial: Trial) -> int:
+        """For the bias. One path's η says enough of the others'."""
+        return 1 if trial.has_own_path else self._fewest // 4
 
-    def _vary(self, way: Callable[[Family], list[Family]]) -> None:
-        if best := self.best():
-            ceiling = best[1].cost if best[1].passed else math.inf
-            self.measure([trial for family in way(best[0]) for trial in family.up_to(ceiling)])
+    def _work(self, trials: Sequence[Trial], judging: bool = False, paths: int | None = None) -> float:
+        """To screen these trials of one family, or to judge them if the fewest paths decide."""
+        if not trials:
+            return 0.0
+        settings = [trial.settings for trial in trials]
+        count = len(trials)
+        etas = count * (self._study.max_eta is not None)
+        biases = count * self._by_bias
+        if not judging:
+            more = (self._screening_paths(trials[0]) - 1) * self._by_bias
+            return work(self._job, settings, count, biases) + more * work(self._job, settings, 0, biases)
+        paths = 0 if trials[0].has_own_path else paths or self._fewest
+        return work(self._job, settings, count, biases, in_full=True) + paths * work(self._job, settings, etas, biases)
 
-    def _add_greedy(self) -> list[list[Trial]]:
-        """The trials of the best family's greedy twins, up to as many neighbours as pass without them."""
-        if (best := self.best()) is None:
-            return []
-        self._greedy = self.menu.greedy(best[0])
-        rungs = [trial.rung for trial in best[0].trials if trial.cost <= best[1].cost or not best[1].passed]
-        return [family.trials[: len(rungs)] for family in self._greedy]
+    def _affordable(
+        self,
+        trials: Sequence[Trial],
+        allowance: float | None = None,
+        judging: bool = False,
+        besides: Sequence[Trial] = (),
+    ) -> list[Trial]:
+        """Those of one family's trials that fit the allowance: without the dearest, or else every other one."""
+        if allowance is None:
+            allowance = self._left if besides else _SHARE * self._left
+        chosen = list(trials)
+        while chosen and self._work(sorted([*chosen, *besides], key=_rank), judging) > allowance:
+            too_dear = len(chosen) == 1 or self._work(chosen[-1:], judging) > allowance / 2
+            chosen = chosen[:-1] if too_dear else chosen[(len(chosen) - 1) % 2 :: 2]
+        return chosen
 
-    def run(self) -> None:
-        pending = [trial for family in self.menu.combinations for trial in family.trials]
-        while pending and not any(each.passed for each in self._found.values()):
-            ceiling = _TIER * min(trial.cost for trial in pending)
-            self.measure([trial for trial in pending if trial.cost <= ceiling])
-            pending = self._untried(pending)
-        if sum(each.passed for each in self._found.values()) <= RUNNERS_UP:
-            # One step further for the best families, so that there are runners-up to show.
-            leaders = list(dict.fromkeys(trial.family for trial, _ in self.tried(self.menu.combinations)))
-            firsts = {trial.family: trial for trial in reversed(pending)}
-            self.measure([firsts[family] for family in leaders[:RUNNERS_UP] if family in firsts])
-        for way in self.menu.variants():
-            self._vary(way)
-        self.measure([trial for trials in self._add_greedy() for trial in trials])
+    def _spend(self, amount: float) -> None:
+        self._spent += amount
+        self._show(self._spent / min(self._budget, self._whole))
+
+    def _try(self, trials: Iterable[Trial]) -> None:
+        """Screen those that are untried, or judge them if nothing is screened."""
+        untried = _untried(trials)
+        self.tried |= {trial.family: self._family(trial) for trial in untried}
+        if self.screens:
+            self._add_paths(untried, lambda trial: (1, self._screening_paths(trial) * self._by_bias))
+        else:
+            self._judge(untried)
+
+    def _family(self, trial: Trial) -> Family:
+        return [*self.space.families, *self.greedy][trial.family]
+
+    def _judge(self, trials: Sequence[Trial]) -> None:
+        """Find what an audit would. Paths stop early only where a gate has surely failed."""
+        on_eta = self._study.max_eta is not None
+        random = [trial for trial in trials if not trial.has_own_path]
+        for count in ROUNDS[ROUNDS.index(self._fewest // 4) if self._by_bias else 0 :]:
+            wanted = {trial: trial.paths.wanted(count, on_eta, self._by_bias) for trial in random}
+            random = [trial for trial in random if any(wanted[trial]) and not trial.paths.surely_fails()]
+            if count > self._fewest and self._spent > _OVERRUN * self._budget:
+                for trial in random:
+                    trial.given_up = True
+                break
+            self._add_paths(random, wanted.__getitem__)
+        groups = list(self._groups([trial for trial in trials if not trial.is_judged and not trial.given_up]))
+        tasks = [[(each.settings, not each.has_own_path and each.paths.passes()) for each in group] for group in groups]
+        at_once = None if self._job.outline.values <= SIDE_BY_SIDE else 1
+        for group, found in zip(
+            groups, distribute(Evaluator.on_own_seed, self._evaluator, tasks, None, at_once), strict=True
+        ):
+            for trial, figures in zip(group, found, strict=True):
+                trial.own = figures
+            self._spend(
+                work(self._job, [trial.settings for trial in group], len(group), len(group) * self._by_bias, True)
+            )
+
+    def _add_paths(self, trials: Sequence[Trial], wanted: Callable[[Trial], tuple[int, int]]) -> None:
+        groups: list[Wanted] = [{trial.paths: wanted(trial) for trial in group} for group in self._groups(trials)]
+        for requests in add_paths(self._evaluator, self._job.outline.values, groups):
+            etas = sum(request.eta for request in requests)
+            biases = sum(request.bias for request in requests)
+            self._spend(work(self._job, [request.settings for request in requests], etas, biases))
+
+    def _groups(self, trials: Sequence[Trial]) -> Iterator[list[Trial]]:
+        """Each family's trials, in runs that fit in memory together."""
+        for _, family in itertools.groupby(trials, key=lambda trial: trial.family):
+            group: list[Trial] = []
+            for trial in family:
+                memory = sum(self._job.method.memory(self._job.outline, each.settings) for each in (*group, trial))
+                if group and memory > _MEMORY:
+                    yield group
+                    group = []
+                group.append(trial)
+            yield group
+
+
+def _rank(trial: Trial) -> tuple[float, float, int]:
+    """The cheapest first; among equals, the one that is furthest within the gate."""
+    return trial.cost, trial.excess, trial.family
+
+
+def _up_to(family: Family, cost: float) -> list[Trial]:
+    return [trial for trial in family.trials if trial.cost <= cost]
+
+
+def _untried(trials: Iterable[Trial]) -> list[Trial]:
+    return [trial for trial in trials if not trial.is_tried]
+
+
+def _measured(trials: Iterable[Trial]) -> list[Trial]:
+    return [trial for trial in trials if trial.is_measured]
+
+
+def _passed_over(family: Family, trial: Trial) -> list[Trial]:
+    """The untried counts just below it."""
+    below = family.trials[: family.trials.index(trial)]
+    return list(itertools.takewhile(lambda each: not each.is_tried, reversed(below)))[::-1]

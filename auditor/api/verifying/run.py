@@ -3,7 +3,6 @@
 from numbers import Real
 from typing import Any
 
-from auditor.api.auditing.laws import check_seed
 from auditor.api.verifying.conformity import conformity
 from auditor.api.verifying.regeneration import compare_editions
 from auditor.api.verifying.result import Verification
@@ -71,7 +70,7 @@ def verify(
             fields,
             gaussian=gaussian,
             false_alarm_rate=rate,
-            seed=check_seed(study),
+            seed=study._check_seed,
             labels=[*labels(study).values()],
         )
     checks, p_value, limit = found.verdict or ([], None, None)

@@ -20,6 +20,7 @@ _ROUND = 2  # batches; fewer probes would not tell their own spread
 _NEGLIGIBLE = 1e-10  # a standard error this small is rounding
 _LARGEST_BASIS = 2.6e9  # bytes. A constant, so that results do not depend on the machine
 _HIGHEST_RANK = 256
+_ROUGH_ERRORS = 4  # between a rough estimate and the gate: one more than a verdict needs
 _NORMAL = 1.959964  # the quantile of a 95 % interval
 _SKEWNESS = 2**0.5  # of a probe after deflation: half that of a single direction's, the worst there is
 
@@ -116,11 +117,13 @@ def estimated_mismatch(
     law: int = 0,
     remembered: dict[Task, Floats] | None = None,
     room: float | None = None,
+    roughly: bool = False,
 ) -> Mismatch:
     """Probe until every block's standard error is under `precision` × η and `max_eta` is three errors away.
 
     It stops short of that at `max_probes` products for each variable. `room` limits the bytes of the basis, and
-    those of the batches in flight.
+    those of the batches in flight. To estimate `roughly` is to stop as soon as the error is small beside the
+    distance to `max_eta`, and never to go past `precision` for its sake.
     """
     alone = remembered is None or isinstance(remembered, FirstProducts)  # candidates share the cores among them
     cores = thread_count() if is_local() and alone else 1
@@ -130,7 +133,9 @@ def estimated_mismatch(
     while True:
         result = estimate.mismatch()
         goals = np.maximum(precision * result.etas, _NEGLIGIBLE)
-        if max_eta is not None and result.undecided(max_eta):
+        if roughly:
+            goals = np.maximum(goals, np.inf if max_eta is None else np.abs(result.etas - max_eta) / _ROUGH_ERRORS)
+        elif max_eta is not None and result.bounds.undecided(max_eta):
             goals = np.minimum(goals, np.maximum(np.abs(result.etas - max_eta) / 3.01, 1e-30))
         count, left = len(estimate.samples), max_probes - estimate.spent
         lacking = count * (((result.errors / goals) ** 2).max() - 1)

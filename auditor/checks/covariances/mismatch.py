@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from auditor.checks.gates import Bounds
 from auditor.errors import InputError
 from auditor.law import Law
 from auditor.values import Floats
@@ -47,14 +48,9 @@ class Mismatch:
     def error(self) -> float:
         return float(self.errors.flat[self.etas.argmax()])
 
-    def undecided(self, max_eta: float | None) -> bool:
-        """Whether the threshold is within three standard errors of a block, and none is surely past it."""
-        if max_eta is None:
-            return False
-        return bool((self.etas + 3 * self.errors).max() > max_eta >= (self.etas - 3 * self.errors).max())
-
-    def passes(self, max_eta: float) -> bool:
-        return self.eta <= max_eta and not self.undecided(max_eta)
+    @property
+    def bounds(self) -> Bounds:
+        return Bounds.of_largest(self.etas, self.errors)
 
 
 def block_etas(differences: Floats, norms: Floats) -> Floats:

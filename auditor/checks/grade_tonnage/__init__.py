@@ -1,5 +1,1 @@
-"""Tonnage, metal and mean grade above cut-offs: what the mismatch between two laws costs."""
-
-from auditor.checks.grade_tonnage.check import CHECK
-
-__all__ = ["CHECK"]
+"""Estimating tonnage, metal and mean grade above cut-offs, by drawing from a law and from its target."""

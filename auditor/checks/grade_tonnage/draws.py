@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from auditor.checks.grade_tonnage.exact import node_means
-from auditor.checks.grade_tonnage.rows import Curves, GradeTonnages
+from auditor.checks.grade_tonnage.paths import Average, PathDraws, pair_averages
+from auditor.checks.grade_tonnage.rows import QUANTITIES, Curves, GradeTonnages
 from auditor.checks.grade_tonnage.statistics import Sample, bands, compared
 from auditor.checks.grade_tonnage.support import BackTable, Support
 from auditor.checks.grade_tonnage.target import by_factor, is_small
@@ -16,55 +19,75 @@ from auditor.checks.grading import Grading
 from auditor.checks.settings import Checks
 from auditor.law import ALL, Law
 from auditor.model.model import Model
+from auditor.runtime.cluster import Recipe
 from auditor.runtime.threads import thread_map
 from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Floats
 
-BIAS_GOAL, SPREAD_GOAL = 0.005, 0.05  # standard errors
-_BUDGET, _SMALL_BUDGET = 2.5e7, 8e7  # values drawn from each law by default; a small target's come cheaper
-_FEWEST, _MOST = 192, 40_000  # realisations in a default budget
-_GLANCE, _FIRST_ROUND = 64, 256
+BIAS_GOAL = 0.005  # the standard error at which drawing may stop
+SPREAD_GOAL = 0.05
+_BUDGET = 2.5e7  # values drawn from each law by default
+_SMALL_BUDGET = 8e7  # a small target's come cheaper
+_FEWEST = 192  # realisations in a default budget
+_MOST = 40_000
+_GLANCE = 64  # realisations that may already show a gate to fail
+_FIRST_ROUND = 256
+_PATHS_IN_BUDGET = 32  # each path gets this share of the realisations
+_KEPT_VALUES = 2**22  # of the target's draws, to put about other means. They leave about 0.1 % of noise in a bias
+_MOST_KEPT = 1024  # draws
 _CURVE_POINTS = 24
 _MOST_SLOPES = 4e6  # nodes × cut-offs, past which neighbouring cut-offs share their slopes
-_PILOT_STREAM, _TARGET_STREAM, _SIMULATED_STREAM = 0x61, 0x62, 0x63
 _EXACT_EFFORT = 2e11  # multiply-adds, for the variances of every path of an ensemble
+_PILOT_STREAM, _TARGET_STREAM, _SIMULATED_STREAM, _PATH_STREAM = range(0x61, 0x65)
 
 Means = dict[int, Floats]
 """By variable, over (cut-off, tonnage or metal); empty where they are not known exactly."""
 
 
+class _Batch(NamedTuple):
+    """What is kept of a few realisations, by variable."""
+
+    amounts: dict[int, Floats]  # (realisation, level, tonnage or metal)
+    linear: dict[int, Floats]  # (realisation, slope)
+    pairs: Floats = np.empty(0)  # the target's only: as `GradeTonnageEstimator.pair_amounts` gives them
+    noise: Floats = np.empty(0)  # only in the target's first batches
+
+
 class Draws:
-    """One law's realisations, tallied as they come. Each depends only on its number."""
+    """One law's realisations, tallied as they come. Each depends only on its number, and threads may share them."""
 
-    def __init__(self, assessor: "Assessor", law: Law, stream: int) -> None:
+    def __init__(self, estimator: "GradeTonnageEstimator", law: Law, stream: int) -> None:
         assert law.mean is not None
-        self._assessor, self._law, self._stream, self._tables = assessor, law, stream, assessor.tables(law.mean)
-        self._batches: list[dict[int, tuple[Floats, Floats]]] = []
-        self._covariances: dict[int, Floats] = {}
-        for variable, slopes in assessor.slopes.items():
-            vectors, span = np.zeros((law.size, slopes.shape[1])), assessor.layout.span(variable)
-            vectors[span] = slopes
-            self._covariances[variable] = slopes.T @ law.product(ALL, ALL, vectors)[span]
+        self._estimator = estimator
+        self._law = law
+        self._stream = stream
+        self._tables = estimator.tables(law.mean)
+        self._batches: dict[int, Recipe[_Batch]] = {}
 
-    def _batch(self, number: int) -> dict[int, tuple[Floats, Floats]]:
-        assessor, tallies = self._assessor, {}
-        noise = assessor.noise(self._law, self._stream, number)
-        for variable, table in self._tables.items():
-            own = noise[assessor.layout.span(variable)]
-            amounts = assessor.support.tally(assessor.support.of_noise(table, own), assessor.levels[variable])
-            tallies[variable] = amounts, own.T @ assessor.slopes[variable]
-        return tallies
+    @cached_property
+    def _covariances(self) -> dict[int, Floats]:
+        """Of each variable's linear functions."""
+        covariances = {}
+        for variable, slopes in self._estimator.slopes.items():
+            span = self._estimator.layout.span(variable)
+            vectors = np.zeros((self._law.size, slopes.shape[1]))
+            vectors[span] = slopes
+            covariances[variable] = slopes.T @ self._law.product(ALL, ALL, vectors)[span]
+        return covariances
+
+    def batches(self, numbers: range) -> list[_Batch]:
+        draw = partial(self._estimator.tallied, self._law, self._tables, self._stream)
+        wanted = [self._batches.setdefault(number, Recipe(draw, number)) for number in numbers]
+        return thread_map(lambda batch: batch.value, wanted, "Drawing for tonnage and metal", self._estimator.at_once)
 
     def samples(self, variable: int, count: int, means: Means) -> tuple[Floats, list[Sample]]:
         """Of the first `count` realisations: the amounts at every level, and a sample for each cut-off."""
-        assessor = self._assessor
-        numbers = range(len(self._batches), math.ceil(count / assessor.width))
-        self._batches += thread_map(self._batch, numbers, "Drawing for tonnage and metal", assessor.at_once)
-        amounts, linear = (
-            np.concatenate([batch[variable][part] for batch in self._batches])[:count] for part in (0, 1)
-        )
-        samples, places = [], assessor.places(variable)
+        batches = self.batches(range(math.ceil(count / self._estimator.width)))
+        amounts = np.concatenate([batch.amounts[variable] for batch in batches])[:count]
+        linear = np.concatenate([batch.linear[variable] for batch in batches])[:count]
+        places = self._estimator.places(variable)
+        samples = []
         for place, level in enumerate(places):
             first = place * (linear.shape[1] // 2) // len(places) * 2
             pair = slice(first, first + 2)
@@ -73,7 +96,7 @@ class Draws:
         return amounts, samples
 
 
-class Assessor:
+class GradeTonnageEstimator:
     """Compares laws, or given realisations, with one target, whose own draws it keeps."""
 
     def __init__(
@@ -89,6 +112,7 @@ class Assessor:
         self.at_once = max(1, int(1.2e9 / (64 * target.size * self.width)))
         budget = _SMALL_BUDGET / target.size if is_small(layout) else _BUDGET / (target.size + layout.data)
         self.most = settings.max_realisations or int(np.clip(budget, _FEWEST, _MOST)) // self.width * self.width
+        self.kept_batches = math.ceil(min(_KEPT_VALUES / target.size, _MOST_KEPT, self.most) / self.width)
         self._cutoffs = {variable: own for variable, own in enumerate(grading.cutoffs) if own}
         if is_small(layout):
             target = by_factor(target, np.repeat(np.diag(model.sill), layout.nodes))
@@ -96,12 +120,13 @@ class Assessor:
         """The cut-offs, and between them those of the curves."""
         self.slopes: dict[int, Floats] = {}
         self._learn_from_pilot(target, int(np.clip(budget // 12, 16, 256)))
-        self._target, self._target_means = Draws(self, target, _TARGET_STREAM), Means()
+        self._target = Draws(self, target, _TARGET_STREAM)
+        self._target_means = Means()
 
     def _learn_from_pilot(self, target: Law, count: int) -> None:
         """From draws of their own, so that the choices made here bias nothing."""
         assert target.mean is not None
-        draw = partial(self.noise, target, _PILOT_STREAM)
+        draw = partial(self.noise, target, [_PILOT_STREAM])
         pilot = np.hstack(thread_map(draw, range(count // self.width or 1), at_once=self.at_once))
         deviations = np.sqrt(np.einsum("ij,ij->i", pilot, pilot) / pilot.shape[1])
         for variable, table in self.tables(target.mean).items():
@@ -111,9 +136,9 @@ class Assessor:
             self.levels[variable] = np.union1d(np.array(self._cutoffs[variable]), np.linspace(low, high, _CURVE_POINTS))
             self.slopes[variable] = self._slopes(variable, averages, target.mean[span], deviations[span])
 
-    def noise(self, law: Law, stream: int, batch: int) -> Floats:
+    def noise(self, law: Law, stream: list[int], batch: int) -> Floats:
         numbers = range(batch * self.width, (batch + 1) * self.width)
-        return law.noise([np.random.default_rng([self._seed, stream, number]) for number in numbers])
+        return law.noise([np.random.default_rng([self._seed, *stream, number]) for number in numbers])
 
     def tables(self, mean: Floats) -> dict[int, BackTable]:
         backs, sills = self._grading.backs, np.diag(self._model.sill)
@@ -122,6 +147,55 @@ class Assessor:
     def places(self, variable: int) -> list[int]:
         """Where the cut-offs stand among the levels."""
         return np.searchsorted(self.levels[variable], self._cutoffs[variable]).tolist()
+
+    def tallied(self, law: Law, tables: dict[int, BackTable], stream: int, batch: int) -> _Batch:
+        noise = self.noise(law, [stream], batch)
+        amounts = {}
+        linear = {}
+        for variable, table in tables.items():
+            own = noise[self.layout.span(variable)]
+            amounts[variable] = self.support.tally(self.support.of_noise(table, own), self.levels[variable])
+            linear[variable] = own.T @ self.slopes[variable]
+        if stream != _TARGET_STREAM:
+            return _Batch(amounts, linear)
+        pairs = self.pair_amounts(tables, noise)
+        return _Batch(amounts, linear, pairs, noise) if batch < self.kept_batches else _Batch(amounts, linear, pairs)
+
+    def pair_amounts(self, tables: dict[int, BackTable], noise: Floats) -> Floats:
+        """Over (draw or its mirror image, realisation, cut-off of each variable, tonnage or metal)."""
+
+        def tally(variable: int, sign: float) -> Floats:
+            averages = self.support.of_noise(tables[variable], noise[self.layout.span(variable)], sign)
+            return self.support.tally(averages, np.array(self._cutoffs[variable]))
+
+        return np.array([np.hstack([tally(variable, sign) for variable in tables]) for sign in (1.0, -1.0)])
+
+    def _bias_of_mean(self, law: Law, tables: dict[int, BackTable]) -> tuple[Floats, Floats]:
+        """Each row's, and its standard error: from the same draws of the target about both means."""
+        batches = self._target.batches(range(self.kept_batches))
+        right = found = pair_averages(np.hstack([batch.pairs for batch in batches]))
+        if np.any(law.mean != self._law.mean):
+            found = pair_averages(np.hstack(thread_map(lambda batch: self.pair_amounts(tables, batch.noise), batches)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratios = found.mean(axis=0) / right.mean(axis=0)
+            return ratios - 1, np.sqrt(Average.of(found - ratios * right).variance) / np.abs(right.mean(axis=0))
+
+    def on_path(self, law: Law, number: int) -> PathDraws:
+        """A few draws from the law of path `number`, and as many of the target's, for the bias over paths."""
+        assert law.mean is not None
+        tables = self.tables(law.mean)
+        count = math.ceil(self.most / _PATHS_IN_BUDGET / self.width)
+
+        def draw(batch: int) -> Floats:
+            return self.pair_amounts(tables, self.noise(law, [_PATH_STREAM, number], batch))
+
+        simulated = Average.of(pair_averages(np.hstack(thread_map(draw, range(count), at_once=self.at_once))))
+        target = None
+        if (number + 1) * count <= math.ceil(self.most / self.width):
+            batches = self._target.batches(range(number * count, (number + 1) * count))
+            target = Average.of(pair_averages(np.hstack([batch.pairs for batch in batches])))
+        cutoffs = np.repeat(np.concatenate(list(self._cutoffs.values())), len(QUANTITIES))
+        return PathDraws(cutoffs, simulated, target, self._bias_of_mean(law, tables)[0])
 
     def _slopes(self, variable: int, averages: Floats, mean: Floats, deviations: Floats) -> Floats:
         """Roughly how tonnage and metal change with each node's value. Any slopes will do; good ones cut noise."""
@@ -141,20 +215,25 @@ class Assessor:
             slopes[nodes, 2 * place + 1] = steepness * (ndtr(scores) + cutoff * density)[blocks]
         return slopes / np.maximum(np.abs(slopes).max(axis=0), 1e-150)
 
+    def _node_means(self, law: Law, variances: Floats) -> Means:
+        """Of Gaussian values with the law's mean and these variances."""
+        assert law.mean is not None
+        means = {}
+        for variable, cutoffs in self._cutoffs.items():
+            entries = variable * self.layout.nodes + self.support.nodes
+            sill = self._model.sill[variable, variable]
+            means[variable] = node_means(
+                self._grading.backs[variable], law.mean[entries], variances[entries], cutoffs, sill
+            )
+        return means
+
     def _exact_means(self, law: Law, variances: Floats) -> Means:
-        """None unless the law is Gaussian, or a mixture of few such."""
+        """Empty unless the law is Gaussian, or a mixture of few such."""
         parts = law._components()
         if not parts or (len(parts) > 1 and law.size * law.effort(ALL) > _EXACT_EFFORT):
             return {}
-        means = {variable: np.zeros((len(own), 2)) for variable, own in self._cutoffs.items()}
-        for part in parts:
-            assert part.mean is not None
-            own = variances if len(parts) == 1 else part.variances()
-            for variable, cutoffs in self._cutoffs.items():
-                entries, sill = variable * self.layout.nodes + self.support.nodes, self._model.sill[variable, variable]
-                found = node_means(self._grading.backs[variable], part.mean[entries], own[entries], cutoffs, sill)
-                means[variable] += found / len(parts)
-        return means
+        each = [self._node_means(part, variances if len(parts) == 1 else part.variances()) for part in parts]
+        return {variable: np.mean([own[variable] for own in each], axis=0) for variable in self._cutoffs}
 
     def _rows(self, simulated: dict[int, tuple[Floats, list[Sample]]], count: int, means: Means) -> GradeTonnages:
         rows = GradeTonnages(self._tonnes)
@@ -168,37 +247,49 @@ class Assessor:
     def _round(self, draws: Draws, count: int, ours: Means, theirs: Means) -> GradeTonnages:
         return self._rows({each: draws.samples(each, count, ours) for each in self._cutoffs}, count, theirs)
 
-    def roughly(self, law: Law) -> GradeTonnages:
-        """From a few realisations, to screen many laws."""
-        return self._round(Draws(self, law, _SIMULATED_STREAM), _GLANCE, {}, {})
+    def of_law(
+        self, law: Law, variances: Floats | None = None, max_bias: float | None = None, stop_past: float = math.inf
+    ) -> GradeTonnages:
+        """Draw until the errors meet their goals and `max_bias` is decided, or the budget is spent.
 
-    def of_law(self, law: Law, variances: Floats | None = None, only_the_gate: bool = False) -> GradeTonnages:
-        """Draw until the errors meet their goals and the gate is decided, or the budget is spent.
-
-        `variances` are those of every entry, for `law` and for the target, if they are known. With `only_the_gate`
-        it stops as soon as the gate is surely failed, or exactly passed; an estimated pass is the audit's own.
+        `variances` are those of every entry, for `law` and for the target, if they are known. A search need not know
+        closely what fails, so drawing also stops once a bias is surely over `stop_past`.
         """
-        draws, gate, count = Draws(self, law, _SIMULATED_STREAM), self._grading.max_bias, min(_FIRST_ROUND, self.most)
-        ours, theirs = Means(), Means()
+        draws = Draws(self, law, _SIMULATED_STREAM)
+        ours = theirs = Means()
         if variances is not None and self.support.is_node:
             theirs = self._target_means = self._target_means or self._exact_means(self._law, variances[1])
             ours = self._exact_means(law, variances[0])
-
-        def is_settled(rows: GradeTonnages) -> bool:
-            if gate is None or not only_the_gate:
-                return False
-            return bool(ours and theirs) or rows.surely_fails(gate)
-
-        if only_the_gate and is_settled(rows := self._round(draws, _GLANCE, ours, theirs)):
+        if math.isfinite(stop_past) and (rows := self._round(draws, _GLANCE, ours, theirs)).surely_fails(stop_past):
             return rows
-        while not is_settled(rows := self._round(draws, count, ours, theirs)):
-            undecided, shortfall = gate is not None and rows.undecided(gate), _shortfall(rows)
+        count = min(_FIRST_ROUND, self.most)
+        while not (rows := self._round(draws, count, ours, theirs)).surely_fails(stop_past):
+            undecided = max_bias is not None and rows.undecided(max_bias)
+            shortfall = _shortfall(rows)
             if count >= self.most or (shortfall <= 1 and not undecided):
                 rows.cut_short = shortfall > 1
                 break
             growth = np.clip(1.1 * shortfall, 2 if undecided else 1.25, 2 if shortfall < 8 else 4)
             count = min(math.ceil(growth * count / self.width) * self.width, self.most)
+        self._add_bias_of_mean(rows, law, variances[1] if variances is not None and theirs else None)
         return rows
+
+    def _add_bias_of_mean(self, rows: GradeTonnages, law: Law, variances: Floats | None) -> None:
+        """It is an integral at each node where the target's `variances` are given."""
+        assert law.mean is not None
+        if variances is None:
+            biases, errors = self._bias_of_mean(law, self.tables(law.mean))
+        else:
+            found, right = (
+                np.vstack(list(each.values())) for each in (self._node_means(law, variances), self._target_means)
+            )
+            biases = np.pad(found / np.where(right, right, np.nan) - 1, [(0, 0), (0, 1)]).ravel()
+            errors = np.zeros(len(rows))
+        for number, row in enumerate(rows):
+            if row.quantity != "grade" and row.bias is not None and np.isfinite(biases[number]):
+                rows[number] = replace(
+                    row, bias_of_mean=float(biases[number]), bias_of_mean_standard_error=float(errors[number])
+                )
 
     def tally(self, grades: Floats) -> list[Floats]:
         """For `of_tallies`, from a few realisations in the data's units, over (realisation, variable, node)."""

@@ -1,8 +1,13 @@
 """The figures of the grade–tonnage check, and the gate on them."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
+from auditor.checks.gates import Bounds, Rule
+from auditor.checks.grade_tonnage.paths import PathBiases, Scatter
 from auditor.values import Floats
 from auditor.wording import listing, plural
 
@@ -29,6 +34,8 @@ class GradeTonnage:
     is. "grade" is their ratio, in the realisations that have any tonnage. `bias` is the simulated mean over the
     target's, less 1, and `spread_ratio` the ratio of the standard deviations. `coverage` is the chance that the
     target's value lies between the simulated P10 and P90: 0.8 is right. What is undefined is None.
+
+    All of these are of the study's own seed. On a random path, `bias_over_paths` gives the bias on any path.
     """
 
     variable: str
@@ -46,6 +53,10 @@ class GradeTonnage:
     """Whether the two means, and so the bias, are exact. All else is estimated."""
     realisations: int
     """The simulated ones behind the estimates."""
+    bias_of_mean: float | None = None
+    """The bias that the simulated mean would cause if the fluctuations about it were the target's."""
+    bias_of_mean_standard_error: float | None = None
+    bias_over_paths: Scatter | None = None
 
     @property
     def _is_spurious(self) -> bool:
@@ -71,9 +82,42 @@ class GradeTonnages(list[GradeTonnage]):
         self.cut_short = False
         """Whether the budget ran out before the errors met their goals."""
         self.curves: dict[str, Curves] = {}
+        self.paths: PathBiases | None = None
+        self.rule = Rule.OWN_PATH
 
-    def _gated(self) -> list[tuple[float, float]]:
-        """The size and the error of each bias that the gate judges."""
+    def with_paths(self, paths: PathBiases | None, rule: Rule, paths_in_a_run: int) -> "GradeTonnages":
+        """A copy with the bias on other paths, by which the gate is then judged."""
+        if paths is None:
+            return self
+        rows = copy.copy(self)
+        rows.paths = paths
+        rows.rule = rule
+        for number, row in enumerate(self):
+            scatter = paths.scatter(number)
+            error = row.bias_standard_error
+            if rule is Rule.AVERAGE and scatter is not None and error is not None:
+                error = float(np.hypot(error, scatter.sd / paths_in_a_run**0.5))
+            rows[number] = replace(row, bias_over_paths=scatter, bias_standard_error=error)
+        return rows
+
+    def as_judged(self) -> "GradeTonnages":
+        """The rows that people are shown: where there are other paths, with the bias on average over those."""
+        shown = copy.copy(self)
+        for number, row in enumerate(self):
+            if self.paths is not None and row.bias_over_paths and row.simulated and row.target:
+                bias = row.bias_over_paths.mean
+                shown[number] = replace(
+                    row,
+                    simulated=replace(row.simulated, mean=row.target.mean * (1 + bias)),
+                    bias=bias,
+                    bias_standard_error=row.bias_over_paths.standard_error,
+                    bias_of_mean=float(self.paths.of_mean[number]),
+                    exact_bias=False,
+                )
+        return shown
+
+    def gated(self) -> list[tuple[float, float]]:
+        """The size and the error of each of the seed's own biases that a gate limits."""
         judged = []
         for row in self:
             if row.quantity != "grade" and row.bias is not None:
@@ -89,15 +133,27 @@ class GradeTonnages(list[GradeTonnage]):
         rows = [row for row in self if row.quantity != "grade" and row.bias is not None]
         return max(rows, key=lambda row: abs(row.bias or 0.0), default=None)
 
+    def deciding(self) -> GradeTonnage | None:
+        """The row that comes nearest to a gate. Over paths, its scatter counts as well as its bias."""
+        if self.paths is None or (number := self.paths.worst()) is None:
+            return self.worst()
+        return self[number]
+
+    @property
+    def bounds(self) -> Bounds:
+        """Of the largest bias at any cut-off. With nothing above any, nothing is shown, and no gate is passed."""
+        if self.paths is not None:
+            return self.paths.bounds(self.rule)
+        return Bounds.of_largest(*np.reshape(self.gated(), (-1, 2)).T)
+
     def passes(self, max_bias: float) -> bool:
-        """By three standard errors, at every cut-off. With nothing above any, nothing is shown, and it fails."""
-        return max((size + 3 * error for size, error in self._gated()), default=float("inf")) <= max_bias
+        return self.bounds.passes(max_bias)
 
     def surely_fails(self, max_bias: float) -> bool:
-        return any(size - 3 * error > max_bias for size, error in self._gated())
+        return bool(self.gated()) and self.bounds.surely_fails(max_bias)
 
     def undecided(self, max_bias: float) -> bool:
-        return bool(self._gated()) and not self.surely_fails(max_bias) and not self.passes(max_bias)
+        return self.bounds.undecided(max_bias)
 
     def warnings(self, max_bias: float | None) -> list[str]:
         warnings = []
@@ -113,9 +169,9 @@ class GradeTonnages(list[GradeTonnage]):
         for row in self:
             if row.quantity == "metal" and row.bias is None and row.target and row.target.sd:
                 warnings.append(f"Above {row.cutoff:g}, values of both signs cancel, so metal has no bias to give.")
-        if max_bias is not None and self and not self._gated():
+        if max_bias is not None and self and not self.gated():
             warnings.append("With no bias at any cut-off, gate.max_bias cannot be shown to pass, and fails.")
-        if max_bias is not None and self.undecided(max_bias):
+        if max_bias is not None and self.paths is None and self.undecided(max_bias):
             warnings.append(
                 f"After {self[0].realisations:,} realisations, the gate of {max_bias:g} is still within three standard "
                 "errors of a bias, so it cannot be shown to pass, and fails. Raise checks.max_realisations."

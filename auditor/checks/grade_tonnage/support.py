@@ -61,12 +61,13 @@ class Support:
         """Block averages over (block, realisation), from one variable's grades over (realisation, node)."""
         return np.column_stack([np.bincount(self.blocks, each[self.nodes]) / self._counts for each in grades])
 
-    def of_noise(self, table: BackTable, noise: Floats) -> Floats:
-        """The same from Gaussian departures from the mean, over (node, realisation)."""
+    def of_noise(self, table: BackTable, noise: Floats, sign: float = 1.0) -> Floats:
+        """The same from Gaussian departures from the mean, over (node, realisation); or from their mirror image."""
         if max(noise.max(), -noise.min()) > table.reach:
-            return self.of_grades(table.exactly((table.mean + noise.T).ravel()).reshape(noise.T.shape))
-        sums, parts = np.zeros((len(self._counts), noise.shape[1])), (table.grades, table.at_mean, table.start)
-        _add_grades(*parts, table.scale, table.still, self.nodes, self.blocks, np.ascontiguousarray(noise), sums)
+            return self.of_grades(table.exactly((table.mean + sign * noise.T).ravel()).reshape(noise.T.shape))
+        sums = np.zeros((len(self._counts), noise.shape[1]))
+        lookup = table.grades, table.at_mean, table.start, sign * table.scale, table.still
+        _add_grades(*lookup, self.nodes, self.blocks, np.ascontiguousarray(noise), sums)
         return np.divide(sums, self._counts[:, None], out=sums)
 
     def tally(self, averages: Floats, cutoffs: Floats) -> Floats:

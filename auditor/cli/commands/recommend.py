@@ -12,8 +12,8 @@ from auditor.cli.reporting import report_writer
 @options.study_argument
 @options.study_options
 @click.option("--pin", metavar="KEY[=VALUE]", multiple=True, help="Keep a [simulation] key fixed. Repeatable.")
-@click.option("--counts", metavar="10,20,50", help="The numbers of neighbours to try.")
-@click.option("--exhaustive", is_flag=True, help="Audit every cheaper candidate, rather than screen them. Slow.")
+@click.option("--counts", metavar="10,20,50", help="The numbers of neighbours, or of lines, to try.")
+@click.option("--exhaustive", is_flag=True, help="Lift the search's budget: miss no cheaper answer. Slow.")
 @click.option(
     "--output",
     metavar="FILE.par",
@@ -48,7 +48,8 @@ def command(
     pins = [each.removeprefix("simulation.") for each in pin]
     described["assignments"] += tuple(f"simulation.{each}" for each in pins if "=" in each)
     with working_on(study):
-        extra = {"recommend.neighbours": counts and options.lengths("--counts", counts)}
+        listed = counts and options.lengths("--counts", counts)
+        extra = {"recommend.neighbours": listed, "recommend.lines": listed}
         loaded = options.study_from(study, extra, **described)
         keys = (*loaded.recommend.pin, *(each.partition("=")[0].strip() for each in pins))
         loaded = loaded.replace(recommend=loaded.recommend.replace(pin=keys))

@@ -11,6 +11,7 @@ from auditor.law import Law
 from auditor.law.scaled import Scaled
 from auditor.methods.conditioning import (
     CONDITIONING_KEYS,
+    conditioning_advice,
     conditioning_cost,
     conditioning_memory,
     describe_conditioning,
@@ -180,5 +181,6 @@ METHOD = Method(
     cost=_cost,
     memory=_memory,
     describe=_describe,
+    bias_advice=lambda *_: conditioning_advice("the probability field"),
     alternatives=_alternatives,
 )

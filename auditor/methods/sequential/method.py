@@ -19,7 +19,7 @@ from auditor.methods.matrices import Steps
 from auditor.methods.method import Method, Outcome
 from auditor.methods.problem import Problem
 from auditor.methods.sequential.neighbours import Neighbours
-from auditor.methods.sequential.outline import alternatives, cost, describe, in_two_steps, memory
+from auditor.methods.sequential.outline import alternatives, bias_advice, cost, describe, in_two_steps, memory
 from auditor.methods.sequential.separate_nugget import Separation, separate
 from auditor.methods.sequential.weights import Weights, step_weights, whole_past_weights
 from auditor.methods.settings import Simulation
@@ -169,6 +169,7 @@ METHOD = Method(
     memory=memory,
     describe=describe,
     alternatives=alternatives,
+    bias_advice=bias_advice,
     dial="neighbours",
     notches=(8, 12, 16, 20, 24, 32, 40, 48, 64, 100),
 )

@@ -6,6 +6,7 @@ from typing import Any
 
 from auditor.kriging.greedy import CANDIDATES
 from auditor.methods.conditioning import (
+    conditioning_advice,
     conditioning_cost,
     conditioning_memory,
     data_choice_cost,
@@ -88,6 +89,18 @@ def describe(outline: Outline, simulation: Simulation) -> str:
         "separate nugget" if simulation.separate_nugget else "",
     ]
     return ", ".join(filter(None, words))
+
+
+def bias_advice(outline: Outline, simulation: Simulation) -> str:
+    """As measured in reports/paths.md."""
+    if in_two_steps(outline.sites, simulation):
+        return conditioning_advice("the neighbours")
+    if simulation.total_neighbours is not None:
+        return "Both change with the number of neighbours, which data and nodes share here."
+    return (
+        "More data in the search (data_neighbours) do most against the first part. The second falls when data and "
+        "neighbours rise together."
+    )
 
 
 def alternatives(outline: Outline, simulation: Simulation) -> dict[str, Sequence[Any]]:

@@ -11,6 +11,7 @@ from auditor.law.operations import Sum
 from auditor.methods.conditioning import (
     CONDITIONING_KEYS,
     conditioning,
+    conditioning_advice,
     conditioning_cost,
     conditioning_memory,
     describe_conditioning,
@@ -83,6 +84,7 @@ METHOD = Method(
     cost=cost,
     memory=memory,
     describe=describe,
+    bias_advice=lambda *_: conditioning_advice("the lines"),
     dial="lines",
     notches=(10, 15, 20, 30, 40, 50, 70, 100, 150, 200, 300, 500, 1000, 2000),
 )

@@ -34,6 +34,7 @@ class SgsimJob(Job):
     """The problem is posed on sgsim's own normal scores, so that the audit measures the simulation alone."""
 
     follows = True
+    knows_its_path = True
     settings: SgsimSettings
 
     def __init__(self, grid: Grid, model: Model, data: Data | None, settings: SgsimSettings, inputs: Inputs) -> None:

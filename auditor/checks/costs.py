@@ -1,9 +1,10 @@
-"""Tonnage and metal for people: what is off beyond its error, and the figures."""
+"""What the mismatch costs in tonnage and metal: what is off beyond its error, and the figures."""
 
 import math
 from collections.abc import Iterable, Iterator
 
-from auditor.checks.check import Finding, Subject
+from auditor.checks.check import Check, Finding, Subject
+from auditor.checks.gates import Rule
 from auditor.checks.grade_tonnage.rows import RIGHT_COVERAGE, GradeTonnage, GradeTonnages
 from auditor.checks.spread import beyond_error
 from auditor.space.targets import Grid
@@ -128,11 +129,24 @@ def _uncertainty(rows: list[GradeTonnage], evidence: Subject) -> Iterator[Findin
 
 def sentences(rows: GradeTonnages, evidence: Subject) -> Iterator[Finding]:
     """For each variable its bias, in a finding of size 0 if none shows; then any fault in its uncertainty."""
+    rows = rows.as_judged()
     for variable in dict.fromkeys(row.variable for row in rows):
         own = [row for row in rows if row.variable == variable and row.quantity != "grade"]
         if found := _bias(own, rows.tonnes, evidence):
             yield found
         yield from _uncertainty(own, evidence)
+
+
+def _note_on_paths(rows: GradeTonnages) -> str:
+    if rows.paths is None:
+        return ""
+    run = "A run that takes many paths gets that average."
+    if rows.rule is Rule.NINE_IN_TEN:
+        run = "A program that takes a new path for each realisation gets the average: set simulation.paths for that."
+    return (
+        f" Simulated and Bias are averages over {rows.paths.count} random paths, and Scatter is the standard deviation "
+        f"of the bias from path to path. {run}"
+    )
 
 
 def _note(rows: GradeTonnages, evidence: Subject) -> str:
@@ -149,7 +163,7 @@ def _note(rows: GradeTonnages, evidence: Subject) -> str:
     return (
         f"Tonnage and metal of {support}, on average over realisations. {meaning} Spread is simulated over right, "
         f"and should be 1. Coverage is how often the run's P10–P90 holds the right value, and should be 80 %. "
-        f"{basis} from {rows[0].realisations:,} realisations, ± one standard error."
+        f"{basis} from {rows[0].realisations:,} realisations, ± one standard error.{_note_on_paths(rows)}"
         + (" That is the budget: for smaller errors, raise checks.max_realisations." if rows.cut_short else "")
     )
 
@@ -159,6 +173,8 @@ def _cells(row: GradeTonnage, rows: GradeTonnages) -> Iterable[str]:
         yield "none" if side is None else _amount(row, side.mean, rows.tonnes).split()[0]
     decimals = _decimals((each.bias_standard_error for each in rows), 1, 100)
     yield "" if row.bias is None else _percent(row.bias, row.bias_standard_error, decimals, "+")
+    if rows.paths is not None:
+        yield "" if row.bias_over_paths is None else _percent(row.bias_over_paths.sd, None, decimals)
     yield "" if row.spread_ratio is None else _estimate(row.spread_ratio, row.spread_ratio_standard_error, 2)
     yield "" if row.coverage is None else _percent(row.coverage, row.coverage_standard_error, 0)
 
@@ -166,6 +182,7 @@ def _cells(row: GradeTonnage, rows: GradeTonnages) -> Iterable[str]:
 def table(rows: GradeTonnages, evidence: Subject) -> Table | None:
     if not rows:
         return None
+    rows = rows.as_judged()
     labels = {"tonnage": "tonnage, %", "metal": "metal", "grade": "mean grade"}
     if rows.tonnes is not None:
         unit = unit_of(rows.tonnes)[1]
@@ -174,6 +191,9 @@ def table(rows: GradeTonnages, evidence: Subject) -> Table | None:
     for row in rows:
         cutoff = f"{row.cutoff:g}{evidence.of(row.variable)}" if row.quantity == "tonnage" else ""
         cells.append([cutoff, labels[row.quantity], *_cells(row, rows)])
-    return Table(
-        "", ["Cut-off", "Above it", "Simulated", "Right", "Bias", "Spread", "Coverage"], cells, _note(rows, evidence)
-    )
+    bias = ["Bias"] if rows.paths is None else ["Bias", "Scatter"]
+    headers = ["Cut-off", "Above it", "Simulated", "Right", *bias, "Spread", "Coverage"]
+    return Table("", headers, cells, _note(rows, evidence))
+
+
+CHECK = Check("grade_tonnage", lambda evidence: evidence.grade_tonnage, sentences, table, rank=5)
