@@ -10,13 +10,16 @@ from experiments.reporting import REPORTS
 
 def main() -> None:
     study = auditor.load(Path(__file__).parents[1] / "examples" / "copper" / "copper.toml")
-    study = study.replace(checks=study.checks.replace(max_realisations=4096), max_bias=0.02)
     figure, axes = plt.subplots(1, 2, figsize=(11, 3.8), layout="constrained", sharey=True)
-    for ax, count in zip(axes, (12, 32), strict=True):
-        result = auditor.audit(study.with_settings(neighbours=count))
+    settings = {
+        "With 12 neighbours, on one path": study.simulation,
+        "Spectral": {"method": "spectral", "kriging": "ordinary"},
+    }
+    for ax, (name, simulation) in zip(axes, settings.items(), strict=True):
+        result = auditor.audit(study.replace(simulation=simulation))
         auditor.figures.grade_tonnage_curves(result, ax, quantity="metal", relative=True)
         ax.set(xlabel="cut-off, % Cu")
-        ax.text(0.02, 0.05, f"With {count} neighbours", transform=ax.transAxes, fontsize=13)
+        ax.text(0.02, 0.05, name, transform=ax.transAxes, fontsize=13)
     figure.savefig(REPORTS / "demo.png", dpi=90)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import norm, rankdata
 
 import auditor
+from auditor.runtime.threads import using_threads
 from experiments.reporting import table, write_report
 
 STUDIES = 24
@@ -103,6 +104,7 @@ def parts(dense: Dense, **changes: object) -> np.ndarray:
     return np.sqrt([np.mean(of_mean**2), np.mean((biases - of_mean) ** 2)])
 
 
+@using_threads()
 def main() -> None:
     found = {"max_bias": [], "max_eta": []}
     disagreements = {(key, any_path): 0 for key in found for any_path in (True, False)}

@@ -93,6 +93,15 @@ def test_the_page_runs(page, cli):
     run_page(page, cli)
 
 
+def test_the_tutorial_has_the_same_verdicts_and_advice_on_another_seed(cli, tmp_path):
+    """Only η is the seed's own, and the spread and coverage in the table."""
+    text = text_of("tutorial.md").replace('+path = "random"\n', '+path = "random"\n-seed = 0\n+seed = 5\n')
+    text = re.sub(r": η = .*|(?<=%) +[\d.]+ ± [\d.]+ +\d+ ± \d+ %$", "", text, flags=re.MULTILINE)
+    (page := tmp_path / "tutorial.md").write_text(text, encoding="utf-8")
+    run_page(page, cli)
+    assert auditor.load("study.toml").simulation.seed == 5
+
+
 def test_a_quotation_with_other_words_or_figures_is_caught():
     printed = "Metal above 1.2 is 4.4 % too\nlow, in 61 % of runs"
     assert is_quoted("is 4.3 % too low, in 62 %", printed)

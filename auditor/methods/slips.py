@@ -61,7 +61,7 @@ def scale_slips(targets: Targets, model: Model) -> Iterator[str]:
         and (np.min(reaches, axis=0) > _LONG_RANGE * _extent(targets))[live].all()
     ):
         yield (
-            f"Every range is over {_LONG_RANGE} times the size of the domain, {by(_extent(targets)[live])}. The field is "
+            f"Every range is over {_LONG_RANGE} times the domain, {by(_extent(targets)[live])}. The field is "
             "then all but constant, and the audit tests little. Check that the ranges are in the coordinates' units."
         )
 

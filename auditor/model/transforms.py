@@ -26,7 +26,8 @@ class Logarithm:
         return np.log(values)
 
     def back(self, gaussian: Floats) -> Floats:
-        return np.exp(gaussian)
+        with np.errstate(over="ignore"):  # those who use the grades refuse infinite ones
+            return np.exp(gaussian)
 
 
 class NormalScores:

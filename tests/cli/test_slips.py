@@ -13,7 +13,7 @@ import pytest
 import auditor
 from auditor.formats.table import read_table
 from auditor.formats.table.codes import likely_codes
-from tests.cases import sgsim_run, shared
+from tests.cases import ROOT, sgsim_run, shared
 
 INPUTS = Path(__file__).with_name("inputs")
 SMALL = "audit", "--grid", "12x10", "--model"
@@ -274,3 +274,36 @@ def test_standard_output_cannot_change_the_verdict():
     with Path("/dev/full").open("w") as full:
         ran = subprocess.run([*command, "0.9"], stdout=full, stderr=subprocess.PIPE, text=True, check=False)
     assert ran.returncode == 2 and "No space left" in ran.stderr and "Traceback" not in ran.stderr
+
+
+SMALL_DEPOSIT = ROOT / "tests/cli/inputs/small-deposit/study.toml"
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({}, None),
+        ({"checks.cutoffs": [0.0, 1.2], "gate.max_bias": 0.2, "checks.block": [30, 10, 60]}, None),
+        ({"checks.cutoffs": [0.006, 0.012]}, "below all or nearly all the data"),
+        ({"data.values": ["Z"]}, "the samples' z coordinates"),
+        ({"gate.max_bias": 0.5}, "If 0.5 % is meant"),
+        ({"data.transform": "none"}, "positive and skewed"),
+        ({"checks.block": [2, 2, 1]}, "smaller than a cell"),
+        ({"checks.block": [25, 25, 15]}, "no whole number of cells"),
+        ({"checks.block": 2000}, "holds the whole domain"),
+        ({"checks.density": 2700}, "write 2.7"),
+        ({"model": "1 nugget"}, "pure nugget"),
+        ({"model": "0.2 nugget + 0.8 spherical(60000)"}, "all but constant"),
+        ({"simulation.neighbours": 2000}, "has only 1,152 nodes"),
+    ],
+    ids=str,
+)
+def test_a_slip_that_empties_the_check_is_warned_of(changes, warning):
+    warnings = auditor.load(SMALL_DEPOSIT, changes)._warnings
+    assert any(warning in each for each in warnings) if warning else warnings == []
+
+
+def test_nodes_that_all_lie_on_data_are_warned_of():
+    places = [[0.0, 0], [1, 3], [4, 1]]
+    study = auditor.Study(auditor.Points(places), "spherical(5)", data=auditor.Data(places))
+    assert "nothing is simulated" in auditor.audit(study).warnings[-1]

@@ -149,8 +149,8 @@ class Recommendation(Summarised):
         where = "" if len(self._names) == 1 else f" ({self._names[shown.family]})"
         return [
             f"It passes with {listing(lucky, 10)} {key}{where}, but that is not recommended: it does not with "
-            f"{listing(failing, 10)}. Such a pass comes where the bias crosses zero, and new data or another cut-off "
-            "would move that point."
+            f"{listing(failing, 10)}. A bias can cross zero between counts that fail, and new data or another "
+            "cut-off would move that point."
         ]
 
     def _counts_tried(self) -> str:

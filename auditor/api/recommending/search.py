@@ -140,7 +140,7 @@ class Search:
         """Once judged it may come out worse than another, which is then judged too."""
 
         def excess(trial: Trial) -> tuple[float, float]:
-            return max(each.excess for each in (trial, *_measured(self._larger(trial)))), trial.cost
+            return max(each.excess for each in (trial, *_measured(self._larger(trial)))), -trial.cost * self._by_bias
 
         while (nearest := min(_measured(self._trials()), key=excess, default=None)) and not nearest.is_judged:
             if nearest.given_up or (self._by_bias and self._work([nearest], judging=True) > self._left):
@@ -251,7 +251,7 @@ class Search:
 
     def _spend(self, amount: float) -> None:
         self._spent += amount
-        self._show(self._spent / min(self._budget, self._whole))
+        self._show(self._spent / max(min(self._budget, self._whole), 1.0))
 
     def _try(self, trials: Iterable[Trial]) -> None:
         """Screen those that are untried, or judge them if nothing is screened."""

@@ -6,13 +6,14 @@ from auditor.methods.job import Job
 from auditor.methods.settings import Simulation
 from auditor.study import Study
 
-# Fitted to timings, at about 10¹⁰ a second on two cores. All but the last two are for each value.
+# Fitted to timings, at about 10¹⁰ a second on two cores. Those that do not say are for each value.
 _SEARCHING = 1.5e4  # to find its neighbours
 _ROUGH_ETA = 1.5e4
 _FULL_ETA = 8e4
 _EXACT_PAIR = 40  # for each other value, where exact η is the quicker
 _FEW_DRAWS = 5e3  # for the bias on one path
-_LEAST_DRAWS = 4e8  # a small domain is drawn more often
+_MANY_DRAWS = 1.5e5  # the same on a small domain, which is drawn more often
+_SMALL = 4e3  # values
 _CALL = 1e7  # whatever the size
 _PATHS_IN_OWN_BIAS = 6  # the bias on the study's own seed takes as many draws as this many paths
 
@@ -34,6 +35,8 @@ def work(job: Job, settings_by_count: Sequence[Simulation], etas: int, biases: i
     dearest = settings_by_count[-1]
     building = size.nodes * job.method.cost(size, dearest) + size.values * _SEARCHING + _CALL
     eta = size.values * min(_FULL_ETA if in_full else _ROUGH_ETA, _EXACT_PAIR * size.values) + _CALL
-    bias = max(size.values * _FEW_DRAWS, _LEAST_DRAWS) * (_PATHS_IN_OWN_BIAS if in_full else 1)
+    bias = max(size.values * _FEW_DRAWS, min(size.values, _SMALL) * _MANY_DRAWS, _CALL) * (
+        _PATHS_IN_OWN_BIAS if in_full else 1
+    )
     paths = dearest._paths_in_a_run if etas and dearest._has_random_path else 1
     return paths * (building + etas * eta) + biases * bias

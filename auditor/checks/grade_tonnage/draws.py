@@ -34,8 +34,9 @@ _MOST = 40_000
 _GLANCE = 64  # realisations that may already show a gate to fail
 _FIRST_ROUND = 256
 _PATHS_IN_BUDGET = 32  # each path gets this share of the realisations
+_MOST_ON_PATH = 320  # by default. The scatter between paths then outweighs the noise of drawing
 _KEPT_VALUES = 2**22  # of the target's draws, to put about other means. They leave about 0.1 % of noise in a bias
-_MOST_KEPT = 1024  # draws
+_MOST_KEPT = 512  # draws
 _CURVE_POINTS = 24
 _MOST_SLOPES = 4e6  # nodes × cut-offs, past which neighbouring cut-offs share their slopes
 _EXACT_EFFORT = 2e11  # multiply-adds, for the variances of every path of an ensemble
@@ -112,6 +113,10 @@ class GradeTonnageEstimator:
         self.at_once = max(1, int(1.2e9 / (64 * target.size * self.width)))
         budget = _SMALL_BUDGET / target.size if is_small(layout) else _BUDGET / (target.size + layout.data)
         self.most = settings.max_realisations or int(np.clip(budget, _FEWEST, _MOST)) // self.width * self.width
+        on_path = self.most / _PATHS_IN_BUDGET
+        self._batches_on_path = math.ceil(
+            (on_path if settings.max_realisations else min(on_path, _MOST_ON_PATH)) / self.width
+        )
         self.kept_batches = math.ceil(min(_KEPT_VALUES / target.size, _MOST_KEPT, self.most) / self.width)
         self._cutoffs = {variable: own for variable, own in enumerate(grading.cutoffs) if own}
         if is_small(layout):
@@ -126,7 +131,7 @@ class GradeTonnageEstimator:
     def _learn_from_pilot(self, target: Law, count: int) -> None:
         """From draws of their own, so that the choices made here bias nothing."""
         assert target.mean is not None
-        draw = partial(self.noise, target, [_PILOT_STREAM])
+        draw = partial(self.noise, target, _PILOT_STREAM)
         pilot = np.hstack(thread_map(draw, range(count // self.width or 1), at_once=self.at_once))
         deviations = np.sqrt(np.einsum("ij,ij->i", pilot, pilot) / pilot.shape[1])
         for variable, table in self.tables(target.mean).items():
@@ -136,9 +141,9 @@ class GradeTonnageEstimator:
             self.levels[variable] = np.union1d(np.array(self._cutoffs[variable]), np.linspace(low, high, _CURVE_POINTS))
             self.slopes[variable] = self._slopes(variable, averages, target.mean[span], deviations[span])
 
-    def noise(self, law: Law, stream: list[int], batch: int) -> Floats:
+    def noise(self, law: Law, stream: int, batch: int) -> Floats:
         numbers = range(batch * self.width, (batch + 1) * self.width)
-        return law.noise([np.random.default_rng([self._seed, *stream, number]) for number in numbers])
+        return law.noise([np.random.default_rng([self._seed, stream, number]) for number in numbers])
 
     def tables(self, mean: Floats) -> dict[int, BackTable]:
         backs, sills = self._grading.backs, np.diag(self._model.sill)
@@ -149,7 +154,7 @@ class GradeTonnageEstimator:
         return np.searchsorted(self.levels[variable], self._cutoffs[variable]).tolist()
 
     def tallied(self, law: Law, tables: dict[int, BackTable], stream: int, batch: int) -> _Batch:
-        noise = self.noise(law, [stream], batch)
+        noise = self.noise(law, stream, batch)
         amounts = {}
         linear = {}
         for variable, table in tables.items():
@@ -184,10 +189,11 @@ class GradeTonnageEstimator:
         """A few draws from the law of path `number`, and as many of the target's, for the bias over paths."""
         assert law.mean is not None
         tables = self.tables(law.mean)
-        count = math.ceil(self.most / _PATHS_IN_BUDGET / self.width)
+        count = self._batches_on_path
 
         def draw(batch: int) -> Floats:
-            return self.pair_amounts(tables, self.noise(law, [_PATH_STREAM, number], batch))
+            random = np.random.default_rng([self._seed, _PATH_STREAM, number, batch])
+            return self.pair_amounts(tables, law.noise([random] * self.width))
 
         simulated = Average.of(pair_averages(np.hstack(thread_map(draw, range(count), at_once=self.at_once))))
         target = None

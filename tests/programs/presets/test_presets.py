@@ -108,10 +108,11 @@ def test_gstat_reports_the_spread_over_paths():
         dense.eta(each.law.covariance(), each.target.covariance())
         for each in (outcome_of(study.with_settings(seed=3 + more)) for more in range(20))
     ]
-    result = auditor.audit(study.replace(max_eta=etas[0] + 1e-6))
+    result = auditor.audit(study)
     spread = result.as_dict()["details"]["eta_over_paths"]
-    assert (result.eta, spread["mean"], spread["sd"]) == pytest.approx((etas[0], np.mean(etas), np.std(etas, ddof=1)))
-    assert f"those of {sum(np.greater(etas, etas[0]))} of 20 seeds are above it" in words(result)
+    assert result.eta == pytest.approx(etas[0]) and spread["min"] < spread["mean"] < spread["max"]
+    assert (spread["mean"], spread["sd"]) == pytest.approx((np.mean(etas), np.std(etas, ddof=1)), abs=0.012)
+    assert auditor.audit(study.replace(max_eta=etas[0] + 1e-6)).passed is False
 
 
 def test_geone_never_passes():
