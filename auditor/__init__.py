@@ -25,6 +25,7 @@ _NAMES = {
     "model.structure": "Structure",
     "model.short_forms": "Intrinsic Markov Sums",
     "model.data": "Data",
+    "model.preparation": "DataSummary",
     "methods.settings": "Simulation",
     "space.neighbourhood": "Search",
     "checks.settings": "Checks",

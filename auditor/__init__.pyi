@@ -41,6 +41,7 @@ from auditor.methods.matrices import Matrices as Matrices
 from auditor.methods.settings import Simulation as Simulation
 from auditor.model.data import Data as Data
 from auditor.model.model import Model as Model
+from auditor.model.preparation import DataSummary as DataSummary
 from auditor.model.short_forms import Intrinsic as Intrinsic
 from auditor.model.short_forms import Markov as Markov
 from auditor.model.short_forms import Sums as Sums

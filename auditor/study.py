@@ -140,6 +140,24 @@ class Study(Value):
                 refuse_zero(f"{key}.search.radius", search.radius, angles, self.targets, self.data)
         return self
 
+    @model_validator(mode="after")
+    def _local_means_agree(self) -> Self:
+        means = [self.targets.local_mean, *([] if self.data is None else [self.data.local_mean])]
+        if all(mean is None for mean in means):
+            return self
+        if any(mean is None or mean.shape[1] != self.model.count for mean in means):
+            raise InputError(
+                "a local mean must be given at both the nodes and the data, with a column for each variable."
+            )
+        if self.model.means.any():
+            raise invalid("model.mean", self.model.mean, "the nodes have a local mean. Keep one of the two.")
+        if self.simulation.preset != "none":
+            raise invalid("simulation.preset", self.simulation.preset, "no preset follows a local mean. Remove one.")
+        for key, kriging in ("simulation", self.simulation.kriging), ("krige", self.krige.kriging):
+            if kriging not in (None, "simple"):
+                raise invalid(f"{key}.kriging", kriging, 'a local mean serves simple kriging. Set it to "simple".')
+        return self
+
     @property
     def _warnings(self) -> list[str]:
         """What reading it brought to light, and what looks like a slip."""

@@ -66,7 +66,8 @@ def _identity(value: Any) -> Any:
         same = np.where(np.isnan(value), np.nan, value + 0.0) if value.dtype.kind == "f" else value
         return value.shape, same.tobytes()
     if isinstance(value, BaseModel):
-        return type(value), tuple(_identity(getattr(value, name)) for name in type(value).model_fields)
+        fields = tuple(_identity(getattr(value, name)) for name in type(value).model_fields)
+        return type(value), fields, getattr(value, "_meaning_of_unset", None)
     if dataclasses.is_dataclass(value):
         return type(value), tuple(_identity(getattr(value, field.name)) for field in dataclasses.fields(value))
     if isinstance(value, dict):

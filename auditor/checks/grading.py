@@ -8,6 +8,7 @@ import numpy as np
 from auditor.checks.settings import Checks
 from auditor.model.data import Data
 from auditor.model.model import Model
+from auditor.model.ties import spikes
 from auditor.values import Flags, Floats, SettingError
 
 _USUAL = 0.5, 0.75, 0.9
@@ -22,9 +23,19 @@ class Grading(NamedTuple):
 
 
 def usual_cutoffs(values: Floats) -> tuple[float, ...]:
-    """The median, upper quartile and ninth decile of the values that are there, each once."""
+    """The median, upper quartile and ninth decile of the values that are there, each once.
+
+    One that falls on a spike of equal values moves halfway to the next value, since rounding would decide there.
+    """
     known = values[~np.isnan(values)]
-    return tuple(dict.fromkeys(float(f"{each:.10g}") for each in np.quantile(known, _USUAL))) if len(known) else ()
+    if not len(known):
+        return ()
+    cutoffs = np.quantile(known, _USUAL)
+    distinct = np.unique(known)
+    for spike in spikes(known, np.ones(len(known))):
+        beside = distinct[distinct > spike.value][:1] if spike.value < distinct[-1] else distinct[-2:-1]
+        cutoffs[cutoffs == spike.value] = np.mean([spike.value, *beside])
+    return tuple(sorted({float(f"{each:.10g}") for each in cutoffs}))
 
 
 def cutoffs_of(settings: Checks, model: Model, data: Data | None) -> list[tuple[float, ...]]:
@@ -45,5 +56,5 @@ def cutoffs_of(settings: Checks, model: Model, data: Data | None) -> list[tuple[
         elif data is None or data.values is None:
             raise SettingError(key, ' = "auto" takes them from the data, and there are none. Give numbers.')
         else:
-            found[variable] = usual_cutoffs(data.values[:, variable])
+            found[variable] = usual_cutoffs(data._capped[:, variable])
     return found

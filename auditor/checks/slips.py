@@ -42,7 +42,7 @@ def check_slips(settings: Checks, targets: Targets, model: Model, data: Data | N
     for variable, cutoffs in enumerate(cutoffs_of(settings, model, data)):
         of = f" of {model.names[variable]}" if model.count > 1 else ""
         if cutoffs and data is not None and data.values is not None:
-            values = data.values[:, variable]
+            values = data._capped[:, variable]
             yield from _grade_slips(values[~np.isnan(values)], data._kinds()[variable], cutoffs, of)
         elif cutoffs and cutoffs[-1] < model.means[variable] - 3 * model.sill[variable, variable] ** 0.5:
             yield _all_above(cutoffs, of, "the model's values")

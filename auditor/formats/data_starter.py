@@ -17,10 +17,10 @@ from auditor.formats.sources import Sources
 from auditor.formats.starter import SIMULATION
 from auditor.formats.table import Table, read_table
 from auditor.formats.table.columns import UNCALCULATED
-from auditor.methods.samples import merge_duplicates
 from auditor.model.data import Data
 from auditor.model.experimental import diagonal
 from auditor.model.fitting import Fit, Spherical, rough_fit
+from auditor.model.preparation import Preparation
 from auditor.space.axes import in_three_dimensions
 from auditor.space.block_model import azimuth_of
 from auditor.space.targets import Grid
@@ -99,7 +99,8 @@ def study_for_data(
         grid = sources.grid(grid_keys)
         grid_keys["file"] = _relative(blocks, output.parent)
     warnings = [*sources.provenance(None).warnings, *passed_over]
-    merged, _, repeats = merge_duplicates(data, grid, len(measured) or 1)
+    prepared = Preparation(data, grid, len(measured) or 1)
+    merged, repeats = prepared.values, prepared.warnings
     keys |= {"duplicates": "average"} if repeats else {}
     scores = _scores(data, merged)
     fit = rough_fit(in_three_dimensions(data.coordinates), scores)

@@ -56,6 +56,11 @@ class DataFile(PointsFile):
     hole: _Column | None = Field(default=None, description=_COLUMN)
     transform: Any = "none"
     duplicates: Any = "refuse"
+    ties: Any = None
+    cap: Any = None
+    decluster: Any = None
+    tails: Any = None
+    unit: Any = None
 
 
 def checksum(path: Path) -> str:
@@ -219,4 +224,5 @@ class Sources:
             rows=kept + 1,
             lines=table.lines[kept],
             hole=holes,
+            **{key: getattr(source, key) for key in ("ties", "cap", "decluster", "tails", "unit")},
         )

@@ -26,8 +26,8 @@ _FEW = 1_000  # values that a dense factor draws as quickly
 class Stationary(Law):
     """The unconditional model on a layout's nodes and data."""
 
-    def __init__(self, model: Model, layout: Layout) -> None:
-        super().__init__(layout.size + layout.data, model.means[layout.variable])
+    def __init__(self, model: Model, layout: Layout, local_mean: Floats | None = None) -> None:
+        super().__init__(layout.size + layout.data, model.means[layout.variable] if local_mean is None else local_mean)
         self.model, self.layout = model, layout
         self.pairwise = Pairwise(Covariance.of(model), layout)
         self.scattered_places = Scattered(self.pairwise)

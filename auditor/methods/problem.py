@@ -15,13 +15,14 @@ from auditor.kriging.unique import DataFactor, DataSolver, KrigedLaw, UniqueKrig
 from auditor.law import Law
 from auditor.law.mesh.scattered import Scattered
 from auditor.law.stationary import Stationary
-from auditor.methods.samples import assigned_to_nodes, merge_duplicates, placement_warnings, value_warnings
+from auditor.methods.samples import assigned_to_nodes, placement_warnings, value_warnings
 from auditor.methods.settings import Simulation
 from auditor.model.data import Data
 from auditor.model.model import Model
+from auditor.model.preparation import Preparation
 from auditor.model.ranking import by_covariance
 from auditor.model.transforms import Identity, Transform
-from auditor.space.ellipsoid import ellipsoid_metric, three_radii, usable_radii
+from auditor.space.ellipsoid import ellipsoid_metric, search_radii, three_radii
 from auditor.space.layout import Layout
 from auditor.space.neighbourhood import Neighbourhood, Search
 from auditor.space.paths import visiting_path
@@ -54,19 +55,34 @@ class Problem:
         self.warnings: list[str] = []
         self._targets: dict[int | None, Target] = {}
         self._maxmin: dict[bytes, Indices] = {}
-        if data is None:
+        self.preparation = None if data is None else Preparation(data, targets, model.count)
+        if data is None or (prepared := self.preparation) is None:
             self.layout = Layout(targets, model.count)
         else:
-            values, measured, self.warnings = merge_duplicates(data, targets, model.count)
-            self.layout = Layout(targets, model.count, data.coordinates, measured, data.where, data.hole)
-            self.warnings += placement_warnings(data, self.layout, model)
+            self.layout = Layout(targets, model.count, data.coordinates, prepared.measured, data.where, data.hole)
+            self.warnings = prepared.warnings + placement_warnings(data, self.layout, model)
             self.values = None
             if data.values is not None:
-                self.transforms = data.transforms(values)
-                columns = zip(self.transforms, values.T, measured.T, strict=True)
-                self.values = np.concatenate([change.forward(column[kept]) for change, column, kept in columns])
-        self.field = Stationary(model, self.layout)
+                self.transforms = prepared.transforms
+                self.values = prepared.scores.T[prepared.measured.T]
+        self.field = self._field()
         """The unconditional model, on nodes and data."""
+
+    def _field(self) -> Stationary:
+        """A node that holds a datum takes the datum's local mean, or it would not take its value."""
+        layout = self.layout
+        at_nodes = layout.targets.local_mean
+        at_data = None if self.preparation is None else self.preparation.local_mean
+        if at_nodes is None and (at_data is None or not layout.data):
+            return Stationary(self.model, layout)
+        mean = np.zeros(layout.size + layout.data)
+        if at_nodes is not None:
+            mean[: layout.size] = at_nodes.T.ravel()
+        if at_data is not None:
+            mean[layout.size :] = at_data[layout.data_row, layout.variable[layout.size :]]
+        known = np.flatnonzero(layout.datum_at >= 0)
+        mean[known] = mean[layout.datum_at[known]]
+        return Stationary(self.model, layout, mean)
 
     def with_model(self, model: Model) -> "Problem":
         """The same nodes and data under another model."""
@@ -74,7 +90,10 @@ class Problem:
 
     def _with(self, model: Model, layout: Layout) -> "Problem":
         other = copy.copy(self)
-        other.model, other.layout, other.field, other._targets = model, layout, Stationary(model, layout), {}
+        other.model = model
+        other.layout = layout
+        other.field = other._field()
+        other._targets = {}
         for name in "data_solver", "data_factor", "target_error", "assigned":
             vars(other).pop(name, None)
         return other
@@ -161,15 +180,22 @@ class Problem:
             return simple._replace(warnings=[warning, *simple.warnings])
         if kriging is None:
             return Target(self.field, None, warnings)
-        warnings += [] if self.values is None else value_warnings(self.values, self.layout, self.model, degree is None)
+        warnings += [] if self.values is None else self.value_warnings(degree is None)
         return Target(KrigedLaw(kriging, self.values), kriging, warnings)
+
+    def value_warnings(self, simple: bool) -> list[str]:
+        """Of values that the model makes implausible. A local mean is first taken off them."""
+        assert self.values is not None and self.field.mean is not None
+        data = slice(self.layout.size, None)
+        local = self.field.mean[data] - self.model.means[self.layout.variable[data]]
+        return value_warnings(self.values - local, self.layout, self.model, simple)
 
     def neighbourhood(self, search: Search, variable: int, count: float) -> Neighbourhood:
         """The search for `count` neighbours of one variable."""
         ranges, angles = self.search_shape(variable)
         found = search.neighbourhood(ranges, angles, count, self.layout.rounding)
         if search.ranking == "covariance":
-            shape = ellipsoid_metric(usable_radii(ranges), angles)
+            shape = ellipsoid_metric(search_radii(ranges), angles)
             found = found._replace(ranking=by_covariance(self._world_model, variable, shape) or found.ranking)
         return found.seen(self.layout.targets._own_metric)
 

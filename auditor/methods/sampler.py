@@ -6,7 +6,6 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.methods.job import Job
-from auditor.methods.samples import merge_duplicates
 from auditor.values import Floats
 
 # Families of random streams. A file is never verified against the very draws that made it.
@@ -65,9 +64,8 @@ class Sampler:
         self.fixed = np.divmod(entries[honoured], layout.nodes)
         """The variable and the node of each datum that every realisation holds."""
         self.fixed_values = np.empty(0)
-        if problem.data is not None:
-            measured = merge_duplicates(problem.data, layout.targets, layout.variables)[0]
-            self.fixed_values = measured[layout.data_row[data[honoured]], self.fixed[0]]
+        if problem.preparation is not None:
+            self.fixed_values = problem.preparation.values[layout.data_row[data[honoured]], self.fixed[0]]
 
     def warnings(self, _: object = None) -> list[str]:
         return self._warnings

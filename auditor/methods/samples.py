@@ -1,41 +1,12 @@
-"""Making data ready for a model and targets, and noticing when they do not belong together."""
+"""Moving data to nodes, and noticing when data, nodes and model do not belong together."""
 
 import numpy as np
 
-from auditor.errors import InputError
 from auditor.model.data import Data
 from auditor.model.model import Model
-from auditor.space.layout import SAME_PLACE, Layout, rounding
-from auditor.space.targets import Grid, Points, Targets
+from auditor.space.layout import SAME_PLACE, Layout
+from auditor.space.targets import Grid, Points
 from auditor.values import Floats
-
-
-def merge_duplicates(data: Data, targets: Targets, variables: int) -> tuple[Floats, np.ndarray, list[str]]:
-    """Values (zeros if there are none) with each place's gathered in its first row, and what is measured.
-
-    Rows at one place that hold different variables are simply joined. A variable that is measured twice
-    is averaged if the user allows it.
-    """
-    measured = data.measured(variables)
-    values = np.zeros(measured.shape) if data.values is None else data.values.copy()
-    # Wide enough that two data can never be put on one node.
-    tolerance = 2 * (SAME_PLACE * targets.resolution + 2 * rounding(data.coordinates))
-    clashes = []
-    for group in data.coincident(tolerance):
-        counts = measured[group].sum(axis=0)
-        if counts.max() > 1:
-            clashes.append(group[measured[group, counts.argmax()]])
-        merged = np.nansum(values[group], axis=0) / np.where(counts, counts, np.nan)
-        values[group] = np.nan
-        values[group[0]] = merged
-    if not clashes:
-        return values, ~np.isnan(values), []
-    place = ", ".join(f"{x:.12g}" for x in data.coordinates[clashes[0][0]])
-    found = f"{data.where(clashes[0])} lie at one place, ({place})"
-    found += f", and {len(clashes) - 1:,} more places have several data" if len(clashes) > 1 else ""
-    if data.duplicates == "refuse":
-        raise InputError(f'{found}. Remove the repeats, or set data.duplicates = "average" to average them.')
-    return values, ~np.isnan(values), [f"{found}. They were averaged."]
 
 
 def assigned_to_nodes(data: Data, layout: Layout, values: Floats) -> tuple[Floats, Floats, list[str]]:

@@ -2,11 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_serializer, model_validator
 
 from auditor.errors import InputError
 from auditor.law.base import USUAL_WAVES
@@ -178,6 +178,20 @@ class Simulation(Value):
         if self.preset == "gstools" and "method" not in self.model_fields_set:
             vars(self)["method"] = "p-field"  # still a default, so that it goes when the preset does
         return self
+
+    @property
+    def _meaning_of_unset(self) -> object:
+        """What else equal settings share. A key that is not set takes a preset's default, or the enclosing seed."""
+        own_seed = self.field_generator is not None and "seed" in self.field_generator.model_fields_set
+        return own_seed, frozenset(self.model_fields_set if self.preset != "none" else ())
+
+    @model_serializer(mode="wrap")
+    def _dump_as_given(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """A default that was written out would come back as a choice."""
+        return {key: value for key, value in dump(self).items() if key in self.model_fields_set}
+
+    def __repr_args__(self) -> Iterable[tuple[str, Any]]:
+        return self.given().items()
 
     @property
     def degree(self) -> int | None:

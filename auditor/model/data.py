@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from auditor.errors import InputError
+from auditor.model.ties import tie_turns
 from auditor.model.transforms import Identity, Logarithm, NormalScores, Transform
 from auditor.space.frames import frame_columns, frame_rows, frame_texts
 from auditor.space.targets import Coordinates
@@ -18,6 +19,9 @@ from auditor.values import (
     Floats,
     Indices,
     Keys,
+    Lengths,
+    Numbers,
+    Real,
     Texts,
     Value,
     constructor,
@@ -27,7 +31,15 @@ from auditor.values import (
 )
 from auditor.wording import listing, plural
 
+_Limits = Annotated[tuple[Real, ...], Field(min_length=2, max_length=2)]
+_Cap = Real | Annotated[float, Field(strict=True, ge=np.inf)]
 _OBLIQUE = np.sqrt([2.0, 3.0, 5.0]) / 4
+
+
+def _as_pairs(tails: Any) -> Any:
+    """One pair stands for a list of one."""
+    tails = listed(tails)
+    return [tails] if isinstance(tails, list | tuple) and tails and np.ndim(tails[0]) == 0 else tails
 
 
 def _as_holes(names: Any) -> Any:
@@ -48,6 +60,11 @@ class Data(Value):
     `values` has a column for each variable, and NaN where one was not measured. `weights` are declustering
     weights for normal scores. `source`, `rows` and `lines` say where the samples came from, for messages.
     `hole` names each sample's drill hole; the holes are kept as numbers, and a sample without a name is alone in its.
+
+    `cap` is a top cut, and `decluster` the size of the cells that give declustering weights. `ties` says how equal
+    values get normal scores, and `tails` are the lowest and highest values that the way back may reach. `unit` is that
+    of the values. `cap`, `tails` and `unit` may be lists, with an item for each variable. `local_mean` is each
+    sample's own mean for simple kriging, in Gaussian units; the nodes must then have theirs.
     """
 
     coordinates: Coordinates = Field(description="an array with one row a sample and 1 to 3 columns")
@@ -55,7 +72,7 @@ class Data(Value):
     transform: Annotated[tuple[Literal["none", "log", "normal-score"], ...], BeforeValidator(listed)] = Field(
         default=("none",), description='"none", "log" or "normal-score", or one of these for each variable'
     )
-    weights: Array | None = Field(default=None, description="a positive number for each sample")
+    weights: Array | None = Field(default=None, description="a number of 0 or more for each sample")
     duplicates: Literal["refuse", "average"] = "refuse"
     source: str = Field(default="the data", description="a name")
     rows: Array | None = Field(default=None, description="a number for each sample")
@@ -63,6 +80,22 @@ class Data(Value):
     hole: Annotated[np.ndarray | None, BeforeValidator(_as_holes)] = Field(
         default=None, description="a name or a number for each sample"
     )
+    ties: Literal["random", "local", "shared"] | None = Field(default=None, description='"random", "local" or "shared"')
+    cap: Annotated[tuple[_Cap, ...] | None, BeforeValidator(listed)] = Field(
+        default=None, min_length=1, description="a number, or one for each variable (inf for none)"
+    )
+    decluster: Lengths | None = Field(
+        default=None, description="a cell's size: a positive length, or one for each axis"
+    )
+    tails: Annotated[tuple[_Limits, ...] | None, BeforeValidator(_as_pairs)] = Field(
+        default=None,
+        min_length=1,
+        description="a lowest and a highest value, as in [0, 15], or a pair for each variable",
+    )
+    unit: Annotated[tuple[str, ...] | None, BeforeValidator(listed)] = Field(
+        default=None, min_length=1, description='text such as "%", "ppm" or "g/t", or one for each variable'
+    )
+    local_mean: Array | None = Field(default=None, description="numbers: a row a sample, a column a variable")
 
     @constructor
     def __init__(
@@ -76,6 +109,12 @@ class Data(Value):
         rows: ArrayLike | None = None,
         lines: ArrayLike | None = None,
         hole: ArrayLike | None = None,
+        ties: Literal["random", "local", "shared"] | None = None,
+        cap: Numbers | None = None,
+        decluster: Numbers | None = None,
+        tails: Numbers | Sequence[Numbers] | None = None,
+        unit: Texts | None = None,
+        local_mean: ArrayLike | None = None,
     ) -> None: ...
 
     @classmethod
@@ -88,11 +127,12 @@ class Data(Value):
         weights: str | None = None,
         where: Keys | None = None,
         hole: str | None = None,
+        local_mean: Texts | None = None,
         **others: Any,
     ) -> Self:
         """The samples in named columns of a data frame, a structured array or a dict of arrays.
 
-        `where` selects rows, as in ``{"ROCK": ["ore", "HG"]}``. `others` are `transform` and `duplicates`. No other
+        `where` selects rows, as in ``{"ROCK": ["ore", "HG"]}``. `others` are the keys that name no column. No other
         row is dropped: one without coordinates is an error.
         """
         others.setdefault("source", "the frame")
@@ -104,29 +144,36 @@ class Data(Value):
             values=None if values is None else frame_columns(frame, values)[kept],
             weights=None if weights is None else frame_columns(frame, [weights])[kept, 0],
             hole=None if hole is None else np.array(frame_texts(frame, hole))[kept],
+            local_mean=None if local_mean is None else frame_columns(frame, local_mean)[kept],
             **others,
         )
 
-    @field_validator("values")
+    @field_validator("values", "local_mean")
     @classmethod
     def _in_columns(cls, values: Any) -> Any:
         return values[:, None] if values is not None and values.ndim == 1 else values
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for key, axes in ("values", 2), ("weights", 1), ("rows", 1), ("lines", 1), ("hole", 1):
+        for key, axes in ("values", 2), ("local_mean", 2), ("weights", 1), ("rows", 1), ("lines", 1), ("hole", 1):
             array = getattr(self, key)
             if array is not None and (array.ndim != axes or len(array) != len(self.coordinates)):
                 rule = f"Give one row for each of the {len(self.coordinates)} samples."
                 raise InputError(f"{key} has the shape {array.shape}. {rule}")
-        if self.weights is not None:
-            self._refuse(~(self.weights > 0) | np.isinf(self.weights), self.weights, "Weights must be positive.")
-            if "normal-score" not in self.transform:
-                raise InputError('weights serve normal scores only. Set transform = "normal-score", or drop them.')
+        if self.local_mean is not None:
+            for column in self.local_mean.T:
+                self._refuse(~(np.abs(column) < LARGEST), column, "Every sample needs its local mean.")
+        self._check_weights()
+        for key in "weights", "decluster", "ties", "tails":
+            if getattr(self, key) is not None and "normal-score" not in self.transform:
+                verb = "serve" if key == "weights" else "serves"
+                raise InputError(f'{key} {verb} normal scores only. Set transform = "normal-score", or drop it.')
         if self.values is None:
             return self
-        if len(self.transform) not in (1, self.values.shape[1]):
-            raise invalid("transform", self.transform, f"give one, or {self.values.shape[1]}: one a variable.")
+        for key in "transform", "cap", "tails", "unit":
+            if (given := getattr(self, key)) is not None and len(given) not in (1, self.values.shape[1]):
+                raise invalid(key, given, f"give one, or {self.values.shape[1]}: one a variable.")
+        self._check_limits()
         for column, kind in zip(self.values.T, self._kinds(), strict=True):
             self._refuse(np.abs(column) > LARGEST, column, "Values must be finite; leave missing ones empty.")
             if kind == "log":
@@ -134,6 +181,43 @@ class Data(Value):
         if np.isnan(self.values).all():
             raise InputError(f"every value in {self.source} is missing. Check the column.")
         return self
+
+    def _check_weights(self) -> None:
+        axes = self.coordinates.shape[1]
+        if self.decluster is not None and len(self.decluster) not in (1, axes):
+            raise invalid("decluster", self.decluster, f"give one length, or {axes}: one for each axis.")
+        if self.weights is None:
+            return
+        if self.decluster is not None:
+            raise InputError("weights and decluster both say how to weigh the samples. Keep one of the two.")
+        self._refuse(~(self.weights >= 0) | np.isinf(self.weights), self.weights, "Weights must be 0 or more.")
+        for known in self.measured(1).T:
+            if known.any() and not self.weights[known].any():
+                raise InputError(f"all the weights of a variable in {self.source} are 0. Check the column.")
+
+    def _check_limits(self) -> None:
+        assert self.values is not None
+        for variable, column in enumerate(self.values.T):
+            known = column[~np.isnan(column)]
+            cap = self._of("cap", variable)
+            if cap is not None and len(known) and cap <= known.min() < known.max():
+                raise invalid("cap", cap, f"it is at or below the lowest value, {known.min():g}. Check its units.")
+            tails = self._of("tails", variable)
+            if tails is not None and len(known) and self._kinds()[variable] == "normal-score":
+                highest = known.max() if cap is None else min(known.max(), cap)
+                if tails[0] > known.min() or tails[1] < highest:
+                    rule = f"they must lie at or beyond the data, which run from {known.min():g} to {highest:g}."
+                    raise invalid("tails", tails, rule)
+
+    def _of(self, key: str, variable: int) -> Any:
+        """One variable's setting, where a key holds one for all or one for each."""
+        given = getattr(self, key)
+        return None if given is None else given[variable % len(given)]
+
+    @property
+    def _capped(self) -> Floats:
+        assert self.values is not None
+        return self.values if self.cap is None else np.minimum(self.values, self.cap)
 
     def _refuse(self, bad: Flags, column: Floats, rule: str) -> None:
         if bad.any():
@@ -176,14 +260,20 @@ class Data(Value):
         groups = [order[stop - size : stop] for stop, size in zip(np.cumsum(sizes), sizes, strict=True) if size > 1]
         return sorted(groups, key=lambda group: group[0])
 
-    def transforms(self, values: Floats) -> list[Transform]:
-        """Each variable's transform, fitted to `values`: this object's own, once duplicates are averaged."""
-        weights = np.ones(len(values)) if self.weights is None else self.weights
+    def transforms(self, values: Floats, weights: Floats | None = None) -> list[Transform]:
+        """Each variable's transform, fitted to `values`: this object's own, once duplicates are averaged.
+
+        `weights` have the same shape, and default to this object's.
+        """
+        if weights is None:
+            weights = np.broadcast_to(1.0 if self.weights is None else self.weights[:, None], values.shape)
         fitted: list[Transform] = []
-        for column, kind in zip(values.T, self._kinds(), strict=True):
-            known = ~np.isnan(column)
+        for variable, kind in enumerate(self._kinds()):
+            known = ~np.isnan(values[:, variable])
             if kind == "normal-score" and known.any():
-                fitted.append(NormalScores(column[known], weights[known]))
+                own = values[known, variable], weights[known, variable]
+                turns = tie_turns(*own, self.coordinates[known], self.ties, variable)
+                fitted.append(NormalScores(*own, turns, self._of("tails", variable)))
             else:
                 fitted.append(Logarithm() if kind == "log" else Identity())
         return fitted

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
@@ -74,9 +74,7 @@ class _Gstat(PresetJob):
     unfollowed = ("its order among equally near neighbours", "omax", "nmin")
     keys = SEQUENTIAL_KEYS | {"drift"}
     rankings = ("euclidean", "covariance")
-
-    def defaults(self) -> dict[str, Any]:
-        return {"path": "random", "neighbours": "all"}
+    own_defaults: ClassVar = {"paths": 1, "neighbours": "all"}
 
     def search(self, search: Search) -> Search:
         self.require_circle(search)

@@ -16,6 +16,7 @@ from auditor.space.neighbourhood import Search
 from auditor.values import invalid
 
 _SECTORS = 8
+_STRUCTURES = "spherical", "exponential", "gaussian", "matern"
 _JUST_INSIDE = 1 - 1e-7
 
 
@@ -64,6 +65,8 @@ class _GStatSim(PresetJob):
             raise self.refusal(f"{self.program} needs data, and two dimensions.")
         if len(self.model.structures) != 1 or settings.kriging == "universal":
             raise self.refusal(f"{self.program} has one structure and a nugget, and simple or ordinary kriging.")
+        if (kind := self.model.structures[0].type) not in _STRUCTURES:
+            raise self.refusal(f"{self.program} has no {kind} structure. Use one of: {', '.join(_STRUCTURES)}.")
         if settings.neighbours == "all" or settings.neighbours < _SECTORS:
             rule = f"{self.program} shares it among eight sectors. Give a count of 8 or more."
             raise invalid("simulation.neighbours", settings.neighbours, rule)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from auditor.methods.job import Job
 from auditor.methods.method import Method, Outcome, method_named
 from auditor.methods.problem import Problem
-from auditor.methods.settings import Simulation, as_count
+from auditor.methods.settings import Simulation
 from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.programs.program import Program
@@ -35,6 +35,8 @@ class PresetJob(Job):
     """Those that it has, its default first."""
     needs_grid: ClassVar[bool] = False
     notches: ClassVar[tuple[int, ...] | None] = None
+    own_defaults: ClassVar[dict[str, Any]] = {}
+    """The program's, where they are not auditor's."""
 
     def __init__(self, targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> None:
         self.targets, self.model, self.data, self._preset = targets, model, data, simulation.preset
@@ -63,7 +65,8 @@ class PresetJob(Job):
 
     def defaults(self) -> dict[str, Any]:
         """A new path for each realisation is stood in for by as many paths as are quick."""
-        return {"path": "random", "paths": min(max(400_000 // self.targets.size, 4), 32)}
+        usual = {"path": "random", "paths": min(max(400_000 // self.targets.size, 4), 32)}
+        return {key: value for key, value in usual.items() if key in self.keys} | self.own_defaults
 
     def search(self, search: Search) -> Search:
         """The study's search, completed or refused."""
@@ -156,10 +159,12 @@ class Preset(Program):
 
     def plain(self, study: Study) -> Study:
         """The program's kind of kriging stays, since it defines the target, and so does its count."""
-        own, given = self.job(study).settings, study.simulation
-        kept = given._keeping(given.model_fields_set - {"preset"})._with_defaults(kriging=own.kriging)
-        if "neighbours" in self._kind.keys and given.total_neighbours is None and own.neighbours != "all":
-            kept = kept._with_defaults(neighbours=as_count(own.node_count))
+        given = study.simulation
+        kept = given._keeping(given.model_fields_set - {"preset"})
+        own = self._kind.own_defaults
+        kept = kept._with_defaults(kriging=own.get("kriging", "simple"))
+        if given.total_neighbours is None and own.get("neighbours", "all") != "all":
+            kept = kept._with_defaults(neighbours=own["neighbours"])
         return study.replace(simulation=kept)
 
 

@@ -3,11 +3,15 @@
 from collections.abc import Callable
 from enum import IntEnum
 from pathlib import Path
+from typing import NamedTuple
 
 from auditor.errors import InputError
 from auditor.formats.overrides import Overrides
+from auditor.law import Law
 from auditor.methods.job import Job
+from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
+from auditor.model.transforms import Transform
 from auditor.study import Study
 
 
@@ -18,6 +22,19 @@ class Claim(IntEnum):
     FIRST_LINES = 1
     HEADING = 2
     RECORDS = 3
+
+
+class Reference(NamedTuple):
+    """The law that a study's realisations should have, whatever made them.
+
+    `transforms` lead from its Gaussian values to the data's units, and `sentence` says what it is.
+    """
+
+    problem: Problem
+    law: Law
+    transforms: list[Transform]
+    warnings: list[str]
+    sentence: str
 
 
 class Program:
@@ -36,6 +53,15 @@ class Program:
     def plain(self, study: Study) -> Study:
         """The study in auditor's own terms, without what only this program understands."""
         return study
+
+    def reference(self, study: Study) -> Reference:
+        """An audit's target. No simulation is built for it, so it exists even where the settings cannot be followed."""
+        settings = self.plain(study).simulation
+        problem = Job(study.targets, study.model, study.data, Simulation()).problem()
+        target = problem.target(settings.degree)
+        given = "" if study.data is None else f", given all the data by {settings.kriging} kriging"
+        sentence = f"They are compared with the model{given}. Nothing else of the simulation's settings is used."
+        return Reference(problem, target.law, problem.transforms, problem.warnings + target.warnings, sentence)
 
     def rewriter(self, path: Path | None, study: Study) -> Callable[[Path, Simulation], None]:
         """What writes a copy of the study's file with other settings. It refuses at once if there can be none."""

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
+
+import numpy as np
 
 from auditor.methods.method import Outcome
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 from auditor.programs.preset import MEASURE, SEQUENTIAL_KEYS, Preset, PresetJob, joined
-from auditor.space.ellipsoid import three_radii
+from auditor.space.ellipsoid import angles_of, ellipsoid_metric, search_radii, three_radii
 from auditor.space.neighbourhood import Search
+from auditor.space.targets import Grid
 
 _KRIGING = {
     "simple": "Simple Kriging (SK)",
@@ -31,9 +34,7 @@ class _Sgems(PresetJob):
     keys = SEQUENTIAL_KEYS | {"drift", "assign_data", "data_neighbours"}
     rankings = ("covariance",)
     needs_grid = True
-
-    def defaults(self) -> dict[str, Any]:
-        return super().defaults() | {"neighbours": 12, "assign_data": True}
+    own_defaults: ClassVar = {"neighbours": 12, "assign_data": True}
 
     def search(self, search: Search) -> Search:
         self.refuse_sectors(search)
@@ -52,21 +53,36 @@ class _Sgems(PresetJob):
         return {} if self.data is None else {"assign_data": [True, False]}
 
     def spelt(self, settings: Simulation) -> str:
-        search, apart = settings.search, self.data is not None and not settings.assign_data
-        nodes, data = (
-            int(min(each, self.outline.nodes + self.outline.sites))
-            for each in (settings.node_count, settings.data_count)
-        )
-        angles = self.model.longest().angles if search.angles is None else search.angles
-        ellipsoid = search.radius and [*three_radii(search.radius), *angles, 0, 0, 0][:6]
+        """Data that are moved to nodes count as simulated ones, and `Max_Conditioning_Data` is then not used."""
+        apart = self.data is not None and not settings.assign_data
+        most = self.outline.nodes + self.outline.sites
         arguments = {
             "Kriging_Type": _KRIGING[settings.kriging],
             "Assign_Hard_Data": None if self.data is None else int(settings.assign_data),
-            "Max_Conditioning_Data": data if apart else nodes,
-            "Max_Conditioning_Simul_Data": nodes if apart else None,
-            "Search_Ellipsoid": ellipsoid and " ".join(f"{each:g}" for each in ellipsoid),
+            "Max_Conditioning_Data": int(min(settings.data_count, most)) if apart else None,
+            "Max_Conditioning_Simul_Data": int(min(settings.node_count, most)),
+            "Search_Ellipsoid": " ".join(f"{each + 0.0:.6g}" for each in self._ellipsoid(settings.search)),
         }
         return joined(arguments, " = ")
+
+    def _ellipsoid(self, search: Search) -> list[float]:
+        """Three ranges in falling order, and their angles. SGeMS needs them even for an unlimited search."""
+        assert isinstance(self.targets, Grid)
+        if search.radius is None:
+            corners = np.array([np.zeros(3), self.targets.counts * self.targets.steps])
+            if self.data is not None:
+                corners = np.vstack([corners, self.targets._offsets_of(self.data.coordinates)])
+            return [float(f"{1.1 * np.linalg.norm(np.ptp(corners, axis=0)):.2g}")] * 3 + [0.0] * 3
+        radii = three_radii(search_radii(search.radius))
+        angles = self.model.longest().angles if search.angles is None else search.angles
+        if self.targets.dimensions < 3 and not any(angles[1:]):
+            radii[2] = radii[:2].min()  # it does nothing in a plane
+        order = np.argsort(-radii, kind="stable")
+        if (order != np.arange(3)).any():
+            major, minor, _ = ellipsoid_metric([1.0], angles)[order]
+            azimuth, dip, roll = np.round(angles_of(major, minor), 9).tolist()
+            angles = azimuth % 360, dip, (roll + 90) % 180 - 90
+        return [*radii[order], *angles, 0, 0, 0][:6]
 
 
 PROGRAM = Preset(_Sgems)

@@ -12,6 +12,7 @@ from auditor.api.recommending.result import Recommendation
 from auditor.api.recommending.run import advice_for
 from auditor.api.verifying.result import Verification
 from auditor.errors import InputError
+from auditor.programs import job_of
 from auditor.report.record import origin_tables, settings_table
 from auditor.summary.text import CHANGES, COSTS, CURVES, DETAILS, STUDY, Bullets, Heading, Part, Summary
 from auditor.wording import listing
@@ -150,7 +151,10 @@ class Contents:
         texts = _split(summary) | {WARNINGS: [Bullets(summary.warnings)] if summary.warnings else []}
         if advised and isinstance(result, Audit) and result._verdict.searchable:
             texts[CHANGES.text] = [Bullets([*self._advice(result), *result._verdict.other_ways()])]
-        settings = settings_table(result.study, every_method=isinstance(result, MethodComparison))
+        one_method = not isinstance(result, MethodComparison | Measurement)
+        settings = settings_table(
+            result.study, job_of(result.study).method.keys | {"method", "seed"} if one_method else None
+        )
         texts |= {DETAILS.text: [*summary.details], RECORD: [*repeat, *origin_tables(result.study), settings]}
         sections = {title: Section(title, parts) for title, parts in texts.items() if parts}
         sections |= {each.title: each._replace(parts=texts.get(each.title, [])) for each in pictured}

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import platform
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from importlib.metadata import version
 from typing import Any
 
@@ -44,17 +44,14 @@ def _bare(value: Any) -> Any:
     return _bare(value[0]) if lone else value
 
 
-def settings_table(study: Study, every_method: bool = False) -> Table:
-    """The `[simulation]` keys are those that the study's method reads, unless `every_method`."""
-    job = job_of(study)
-    keys = [
-        key for key in type(job.settings).model_fields if every_method or key in job.method.keys | {"method", "seed"}
-    ]
+def settings_table(study: Study, keys: Container[str] | None) -> Table:
+    """Of `[simulation]`, only the `keys` of the job, with its defaults; or with None, all as the study has them."""
+    simulation = study.simulation if keys is None else job_of(study).settings
     tables = {
         "grid" if isinstance(study.targets, Grid) else "points": study.targets,
         "model": study.model,
         "data": study.data,
-        "simulation": {key: getattr(job.settings, key) for key in keys},
+        "simulation": {key: value for key, value in simulation if keys is None or key in keys},
         "checks": study.checks.replace(seed=study._check_seed),
         "recommend": study.recommend,
         "gate": {"max_eta": study.max_eta, "max_bias": study.max_bias, "any_path": study.any_path},

@@ -7,6 +7,8 @@ import numpy as np
 
 from auditor.values import LARGEST, Floats
 
+_MOST_SLENDER = 1e8  # the longest radius over the shortest. No domain is so long that it could tell
+
 
 def three_radii(radii: Sequence[float]) -> Floats:
     """Those left out repeat the last one given."""
@@ -17,6 +19,12 @@ def usable_radii(radii: Sequence[float]) -> tuple[float, ...]:
     """With a number for infinity, and the least of the others for 0, along which no lag lies."""
     least = min(filter(None, radii))
     return tuple(min(radius or least, LARGEST) for radius in radii)
+
+
+def search_radii(radii: Sequence[float]) -> tuple[float, ...]:
+    """As `usable_radii`, but no more slender than a turned ellipsoid can be and still be inverted."""
+    usable = usable_radii(radii)
+    return tuple(min(radius, _MOST_SLENDER * min(usable)) for radius in usable)
 
 
 def ellipsoid_metric(radii: Sequence[float], angles: Sequence[float]) -> Floats:

@@ -9,9 +9,8 @@ from auditor.values import Floats, Indices
 
 
 def maxmin_path(points: Floats) -> Indices:
-    """Start nearest the centre. Distances are compared in single precision, and ties go to the lower node."""
-    centred = points - (points.min(axis=0) + points.max(axis=0)) / 2
-    centred /= np.abs(centred).max() or 1.0
+    """Start nearest the origin. Distances are compared in single precision, and ties go to the lower node."""
+    centred = points / (np.sqrt(np.einsum("ij,ij->i", points, points).max()) or 1.0)
     tree = build_tree(centred, 16)
     first = np.argmin((centred**2).sum(axis=1).round(12).astype(np.float32))
     gaps = np.full(len(points), np.inf, dtype=np.float32)

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from auditor.space.ellipsoid import ellipsoid_metric, same_shape, usable_radii
+from auditor.space.ellipsoid import ellipsoid_metric, same_shape, search_radii
 from auditor.space.ranking import BY_ELLIPSOID, Ranking
 from auditor.values import Count, Floats, Numbers, Radii, Switch, Triple, Value, constructor, invalid
 
@@ -87,7 +87,7 @@ class Search(Value):
     ) -> Neighbourhood:
         """The search for `count` neighbours (inf for all), given the shape of the longest structure."""
         ranges = (1.0,) if self.ranking == "euclidean" else ranges
-        radii = usable_radii(self.radius or ranges)
+        radii = search_radii(self.radius or ranges)
         turned = angles if self.angles is None else self.angles
         # A sphere has no major axis to follow: its sectors start from north.
         metric = ellipsoid_metric(radii, turned if len(set(radii)) > 1 or self.angles else ())
@@ -96,6 +96,6 @@ class Search(Value):
         quota = min(self.per_sector or share, NEVER)
         radius = 1.0 if self.radius else math.inf
         found = Neighbourhood(metric, radius, 2 * rounding / min(radii), self.sectors, halves, quota)
-        order = metric if self.ranking == "ellipsoid" else ellipsoid_metric(usable_radii(ranges), angles)
+        order = metric if self.ranking == "ellipsoid" else ellipsoid_metric(search_radii(ranges), angles)
         ranking = BY_ELLIPSOID if same_shape(order, metric) else BY_ELLIPSOID._replace(metrics=order[None])
         return found._replace(per_hole=min(self.per_hole or NEVER, NEVER), ranking=ranking, rounding=rounding)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from auditor.errors import InputError
+from auditor.space.ellipsoid import same_shape
 from auditor.space.targets import Grid, Targets
 from auditor.values import Floats, Indices
 from auditor.wording import listing
@@ -25,7 +26,7 @@ def visiting_path(targets: Targets, path: str | Indices, random: np.random.Gener
     if path == "maxmin":
         from auditor.space.maxmin import maxmin_path
 
-        return maxmin_path(targets.offsets() @ metric.T)
+        return maxmin_path(_about_the_centre(targets, metric))
     assert isinstance(targets, Grid)
     if path == "spiral":
         return _spiral(targets)
@@ -34,6 +35,19 @@ def visiting_path(targets: Targets, path: str | Indices, random: np.random.Gener
         return np.argsort(-(4 * level + halved), kind="stable")
     shuffled = random.permutation(targets.size)
     return shuffled[np.argsort(-level[shuffled], kind="stable")]
+
+
+def _about_the_centre(targets: Targets, metric: Floats) -> Floats:
+    """The nodes in units of the search ellipsoid, measured from a centre that turns with them.
+
+    It is that of their box along the ellipsoid's axes. A sphere has none, so a grid's own serve, or the points' mean.
+    """
+    points = targets.offsets()
+    if not same_shape(metric[:, : targets.dimensions], np.eye(3)[:, : targets.dimensions]):
+        points = points @ metric.T
+    elif not isinstance(targets, Grid):
+        return points - points.mean(axis=0)
+    return points - (points.min(axis=0) + points.max(axis=0)) / 2
 
 
 def _levels(grid: Grid) -> tuple[Indices, Indices]:

@@ -41,7 +41,13 @@ def _as_coordinates(value: Any) -> Floats:
     return array
 
 
+def _in_columns(value: Any) -> Floats | None:
+    array = None if value is None else frozen_array(value)
+    return array[:, None] if array is not None and array.ndim == 1 else array
+
+
 Coordinates = Annotated[np.ndarray, BeforeValidator(_as_coordinates)]
+_ByNode = Annotated[np.ndarray | None, BeforeValidator(_in_columns)]
 
 
 def repeated_rows(coordinates: Floats) -> list[Indices]:
@@ -61,6 +67,20 @@ class _Nodes(Value):
         def corner(self) -> Floats: ...
         @property
         def dimensions(self) -> int: ...
+
+        @property
+        def size(self) -> int: ...
+
+    @model_validator(mode="after")
+    def _local_mean_fits(self) -> Self:
+        if (mean := getattr(self, "local_mean", None)) is not None:
+            if mean.ndim != 2 or len(mean) != self.size:
+                raise InputError(
+                    f"local_mean has the shape {mean.shape}. Give a row for each of the {self.size:,} nodes."
+                )
+            if len(bad := np.flatnonzero(~(np.abs(mean) < LARGEST).all(axis=1))):
+                raise InputError(f"local_mean is missing at node {listing(bad)}. Every node needs its own.")
+        return self
 
     @property
     def _frame(self) -> Floats | None:
@@ -85,7 +105,7 @@ class Grid(_Nodes):
 
     `origin` is the first node. `mask` keeps the nodes where it is true; it is flat in grid order, or has
     the grid's `shape` and is indexed [ix, iy, iz]. `angles` turn the grid about its first node: they are the
-    azimuth of its y axis, then dip and roll.
+    azimuth of its y axis, then dip and roll. `local_mean` stands for the model's mean at each node in the domain.
     """
 
     shape: Annotated[tuple[Count, ...], BeforeValidator(listed)] = Field(
@@ -95,6 +115,7 @@ class Grid(_Nodes):
     origin: Triple = Field(default=(0.0,), description="a number, or one for each axis")
     mask: np.ndarray | None = Field(default=None, description="true or false (1 or 0) for each node")
     angles: Triple = Field(default=(), description="up to 3 numbers: azimuth, dip and roll in degrees")
+    local_mean: _ByNode = Field(default=None, description="numbers: a row a node, a column a variable")
 
     @constructor
     def __init__(
@@ -104,6 +125,7 @@ class Grid(_Nodes):
         origin: Numbers = (0.0,),
         mask: ArrayLike | None = None,
         angles: Numbers = (),
+        local_mean: ArrayLike | None = None,
     ) -> None: ...
 
     @classmethod
@@ -224,9 +246,10 @@ class Points(_Nodes):
     """Scattered nodes, one row each, numbered from 0 in the order given."""
 
     coordinates: Coordinates = Field(description="an array with one row a point and 1 to 3 columns")
+    local_mean: _ByNode = Field(default=None, description="numbers: a row a node, a column a variable")
 
     @constructor
-    def __init__(self, coordinates: ArrayLike) -> None: ...
+    def __init__(self, coordinates: ArrayLike, local_mean: ArrayLike | None = None) -> None: ...
 
     @classmethod
     def from_frame(cls, frame: Any, coordinates: Texts, *, where: Keys | None = None) -> Self:

@@ -1,13 +1,22 @@
 """What a study simulates, in a few words."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from auditor.model.data import Data
 from auditor.model.model import in_one_line
+from auditor.model.preparation import DataSummary, Preparation
 from auditor.space.targets import Grid
 from auditor.study import Study
-from auditor.wording import counted
+from auditor.wording import by, counted, listing, percent
 
 _TRANSFORMED = {"log": " of the logarithms{}", "normal-score": " of the normal scores{}"}
+_TIES: dict[str | None, str] = {
+    "random": "get normal scores in a fixed random order",
+    "local": "get normal scores in the order of their local averages",
+    "shared": "share one normal score",
+}
 
 
 def subject(study: Study) -> str:
@@ -29,17 +38,58 @@ def labels(study: Study) -> dict[str, str]:
     return dict(zip(model.names, columns if own else model.names, strict=True))
 
 
+def data_summaries(study: Study) -> list[DataSummary]:
+    """What was done to the data of each variable that has values."""
+    if study.data is None or study.data.values is None:
+        return []
+    data = study.data.replace(duplicates="average")  # another program's file may keep repeated places
+    prepared = Preparation(data, study.targets, study.model.count)
+    found = list(filter(None, (prepared.summary(place, name) for place, name in enumerate(study.model.names))))
+    if hasattr(study, "program"):  # which has its own rule for equal values
+        return [replace(each, tied_values=[], tied_share=0.0, ties=None) for each in found]
+    return found
+
+
+def _preparation(data: Data, summary: DataSummary, place: int) -> str:
+    """Sentences on the cap, the weights, the ties and the tails, each after a blank."""
+    words = ""
+    if summary.cap is not None:
+        removed = "" if summary.metal_removed is None else f" and removes {percent(summary.metal_removed)} of the metal"
+        words += f" The cap of {summary.cap:g} cuts {counted(summary.capped_samples, 'value')}{removed}:"
+        words += f" capped mean {summary.capped_mean:.4g}."
+    if summary.declustered_mean is not None:
+        how = "by the given weights" if data.decluster is None else f"in cells of {by(data.decluster)}"
+        words += f" Declustered {how}: mean {summary.declustered_mean:.4g}."
+    if summary.tied_values:
+        tied = listing(f"{value:g}" for value in summary.tied_values)
+        words += f" {percent(summary.tied_share)} are tied at {tied}, and {_TIES[summary.ties]}."
+    elif summary.ties in ("random", "local"):
+        words += f" Any tied values {_TIES[summary.ties]}."
+    if (tails := data._of("tails", place)) is not None and data._kinds()[place] == "normal-score":
+        words += f" The tails run on to {tails[0]:g} and {tails[1]:g}."
+    return words
+
+
 def variables_of(study: Study) -> list[str]:
-    """For each variable, a sentence on its data, if it has values, and one on its model."""
-    model, data, sentences = study.model, study.data, []
+    """For each variable, sentences on its data, if it has values, and one on its model."""
+    model = study.model
+    data = study.data
+    summaries = {summary.variable: summary for summary in data_summaries(study)}
+    sentences = []
     for place, (name, label) in enumerate(labels(study).items()):
         of = "" if label == "Z" else f" of {label}"
         if data is not None and data.values is not None:
             values = data.values[~np.isnan(data.values[:, place]), place]
             key = f" ({name} in keys and files)" if model.count > 1 and name != label else ""
-            span = f", from {values.min():.4g} to {values.max():.4g}, mean {values.mean():.4g}" if len(values) else ""
             holes = "" if data.hole is None else f" in {counted(int(data.hole.max()) + 1, 'hole')}"
-            sentences.append(f"Data{of}{key}: {counted(len(values), 'value')}{holes}{span}.")
-            of = _TRANSFORMED.get(np.broadcast_to(data.transform, model.count)[place], "{}").format(of)
-        sentences.append(f"Model{of}: {in_one_line(model, 4, place)}.")
+            sentence = f"Data{of}{key}: {counted(len(values), 'value')}{holes}"
+            if (summary := summaries.get(name)) is None:
+                sentences.append(f"{sentence}.")
+            else:
+                unit = f" {summary.unit}" if summary.unit else ""
+                span = f"from {values.min():.4g} to {values.max():.4g}{unit}, mean {summary.raw_mean:.4g}"
+                sentences.append(f"{sentence}, {span}.{_preparation(data, summary, place)}")
+            of = _TRANSFORMED.get(data._kinds()[place], "{}").format(of)
+        local = "" if study.targets.local_mean is None else ", about a local mean"
+        sentences.append(f"Model{of}: {in_one_line(model, 4, place)}{local}.")
     return sentences

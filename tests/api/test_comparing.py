@@ -72,3 +72,10 @@ def test_a_warning_is_given_once_with_its_methods():
 def test_the_report(cli, tmp_path):
     assert " Block " in cli(*SMALL, "--block", "3x3", "--report", "methods.html").out
     assert "turning-bands" in (tmp_path / "methods.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("kriging", ["simple", "ordinary"])
+def test_without_data_each_method_still_has_its_own_audit(kriging):
+    study = auditor.Study(auditor.Grid((8, 8)), "0.1 nugget + 0.9 spherical(6)", {"kriging": kriging, "neighbours": 9})
+    for name in "sequential", "two-step":
+        assert auditor.compare(study).audits[name].eta == auditor.audit(study.with_settings(method=name)).eta

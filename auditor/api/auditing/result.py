@@ -28,12 +28,13 @@ from auditor.methods.job import Job
 from auditor.methods.matrices import Matrices
 from auditor.methods.method import Outcome
 from auditor.methods.problem import Problem
+from auditor.model.preparation import DataSummary
 from auditor.runtime.cluster import Recipe
 from auditor.runtime.threads import using_threads
 from auditor.study import Study
 from auditor.summary.json import HEADING, plain, settings_of
 from auditor.summary.search import search_sentence, searches
-from auditor.summary.subject import labels, subject, variables_of
+from auditor.summary.subject import data_summaries, labels, subject, variables_of
 from auditor.summary.text import CHANGES, COSTS, EVIDENCE, STUDY, Bullets, Heading, Part, Summarised, Summary, joined
 from auditor.values import Floats, Indices, invalid
 from auditor.wording import Table, counted
@@ -127,6 +128,11 @@ class Audit(Summarised):
         return self.study.max_bias
 
     @property
+    def preparation(self) -> list[DataSummary]:
+        """For each variable that has values: their mean as given, as capped and as declustered, and their ties."""
+        return data_summaries(self.study)
+
+    @property
     def over_paths(self) -> OverPaths | None:
         """The other paths that were tried, on a random path with a gate or cut-offs. `eta` is the seed's own."""
         found = self._paths.over_paths()
@@ -178,7 +184,7 @@ class Audit(Summarised):
             HEADING
             | {"method": self.study.simulation.method}
             | {name: getattr(self, name) for name in figures.split()}
-            | {"over_paths": self.over_paths}
+            | {"over_paths": self.over_paths, "preparation": self.preparation}
             | self._figures
             | {"checked_nodes": len(self.checked_nodes), "simulation": settings_of(self._job)}
             | {"searches": searches(self._job, self._problem)}

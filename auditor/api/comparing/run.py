@@ -51,9 +51,9 @@ def compare(
                 variant = _under(study, name)
                 job = job_of(variant)
                 problem = problems.setdefault(job.data, Recipe(Job.problem, job))
-                first_step = audits.get("sequential") if name == "two-step" and study.data is None else None
-                if first_step is not None and not first_step._job.follows:
-                    # There is no second step.
+                # Without data there is no second step, and the first always uses simple kriging.
+                same = name == "two-step" and study.data is None and job.settings.degree is None
+                if same and (first_step := audits.get("sequential")) and not first_step._job.follows:
                     audits[name], costs[name] = replace(first_step, study=variant, _job=job), costs["sequential"]
                     continue
                 audits[name] = run_audit(variant, exact, problem, estimators)

@@ -17,7 +17,6 @@ from auditor.kriging.samples import picks_greedily
 from auditor.kriging.selection import Selection
 from auditor.kriging.settings import Kriging
 from auditor.methods.problem import Problem
-from auditor.methods.samples import value_warnings
 from auditor.methods.settings import Simulation, as_count, as_number
 from auditor.programs import program_of
 from auditor.runtime.memory import require_memory
@@ -141,7 +140,7 @@ def _value_warnings(problem: Problem, settings: Kriging) -> list[str]:
         return ["The data have no values, so there are variances but no estimates. Set data.values to have them."]
     if any(structure.type == "linear" for structure in problem.model.structures):
         return []
-    return value_warnings(problem.values, problem.layout, problem.model, settings.kriging == "simple")
+    return problem.value_warnings(settings.kriging == "simple")
 
 
 def _sampled_nodes(problem: Problem) -> tuple[Indices, Indices]:
@@ -165,7 +164,8 @@ def _estimate(
     neighbourhoods = [problem.neighbourhood(settings.search, variable, sought) for variable in range(model.count)]
     selection = Selection(field, neighbourhoods, count, settings.search_by == "sample", settings.within, greedy)
     drift = Drift.of(Simulation(kriging=settings.kriging, drift=settings.drift).degree, layout)
-    means = model.means[layout.variable[layout.size :]]
+    assert field.mean is not None
+    means = field.mean[layout.size :]
     data = np.zeros(layout.data) if problem.values is None else problem.values - means
     # Cholesky drops the repeats of perfectly correlated variables, and with them all that fixes their means.
     repeats = perfectly_correlated(model)
@@ -195,7 +195,9 @@ def _observed(problem: Problem, nodes: Indices) -> Floats:
 def _settled(problem: Problem, found: Estimates, nodes: Indices, observed: Floats | None) -> tuple[Floats, Floats]:
     """Estimates and error covariances: exactly the datum where one is `observed`, and NaN where none can be made."""
     model, estimates, covariances = problem.model, found.values, found.covariances
-    estimates += np.nan if problem.values is None else model.means
+    assert problem.field.mean is not None
+    means = problem.field.mean[: problem.layout.size].reshape(model.count, -1).T[nodes]
+    estimates += np.nan if problem.values is None else means
     if observed is not None:
         known = _data_at(problem, nodes) >= 0
         estimates[known], found.fixed[known] = observed[known], True

@@ -5,24 +5,26 @@ import math
 import numpy as np
 
 from auditor.api.measuring.residuals import PIECE
-from auditor.api.measuring.target import Goal
 from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.checks.grading import Grading, cutoffs_of
 from auditor.formats.realisations.spool import copied
+from auditor.programs.program import Reference
 from auditor.runtime.threads import slices, thread_map
 from auditor.study import Study
 from auditor.values import Flags, Floats
 
 
-def grade_tonnage(study: Study, goal: Goal, fields: Floats, counted: Flags, gaussian: bool) -> GradeTonnages:
+def grade_tonnage(study: Study, reference: Reference, fields: Floats, counted: Flags, gaussian: bool) -> GradeTonnages:
     """Of the `counted` nodes. The values are taken as they are, unless `gaussian`."""
-    cutoffs, problem = cutoffs_of(study.checks, study.model, study.data), goal.problem
+    cutoffs, problem = cutoffs_of(study.checks, study.model, study.data), reference.problem
     if not any(cutoffs):
         return GradeTonnages()
     from auditor.checks.grade_tonnage.draws import GradeTonnageEstimator
 
-    grading = Grading([each.back for each in goal.transforms], cutoffs, counted)
-    estimator = GradeTonnageEstimator(goal.law, problem.layout, problem.model, study.checks, grading, study._check_seed)
+    grading = Grading([each.back for each in reference.transforms], cutoffs, counted)
+    estimator = GradeTonnageEstimator(
+        reference.law, problem.layout, problem.model, study.checks, grading, study._check_seed
+    )
 
     def tally(part: slice) -> list[Floats]:
         grades = copied(fields, part)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from auditor.api.measuring.scores import flat_tails, inverse_of
-from auditor.api.measuring.target import Goal
 from auditor.api.verifying.conformity import missing_codes
 from auditor.api.verifying.precision import Precision
 from auditor.errors import InputError
 from auditor.formats.realisations.spool import copied
 from auditor.law import ALL
 from auditor.model.transforms import Identity
+from auditor.programs.program import Reference
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats
 from auditor.wording import counted, percent
@@ -24,15 +24,17 @@ _GAUSSIAN_HINT = "If the values were not transformed back, say so with --gaussia
 class Residuals:
     """`mean`, `variances` and `kept` are over (variable, node). An entry is kept if every realisation has it."""
 
-    def __init__(self, fields: Floats, goal: Goal, gaussian: bool, names: list[str]) -> None:
-        self.fields, self._goal, self.count = fields, goal, len(fields)
-        self._names, self.sills = names, np.diag(goal.problem.model.sill)
+    def __init__(self, fields: Floats, reference: Reference, gaussian: bool, names: list[str]) -> None:
+        self.fields, self._reference, self.count = fields, reference, len(fields)
+        self.names, self.sills = names, np.diag(reference.problem.model.sill)
         shape = fields.shape[1:]
-        self._transforms = [Identity()] * shape[0] if gaussian else goal.transforms
+        self._transforms = [Identity()] * shape[0] if gaussian else reference.transforms
         first = copied(fields, slice(max(1, PIECE // fields[0].size)))
         self._precisions = [Precision.of(first[:, variable]) for variable in range(shape[0])]
         self._inverses = list(map(inverse_of, self._transforms, self._precisions))
-        means = goal.problem.model.means[:, None] if goal.law.mean is None else goal.law.mean.reshape(shape)
+        means = (
+            reference.problem.model.means[:, None] if reference.law.mean is None else reference.law.mean.reshape(shape)
+        )
         self._codes = list(map(missing_codes, self._transforms, means, np.sqrt(self.sills)))
         self.mean, self.variances = np.zeros((2, *shape))
         self._tails = np.zeros((3, 2, *shape))  # as from `flat_tails`
@@ -69,7 +71,7 @@ class Residuals:
         return values
 
     def _require_values(self) -> None:
-        for name, kept, lacking, mean in zip(self._names, self.kept, self._lacking, self.mean, strict=True):
+        for name, kept, lacking, mean in zip(self.names, self.kept, self._lacking, self.mean, strict=True):
             if 2 * kept.sum() <= len(kept) - lacking.min():
                 raise InputError(
                     f"Only {kept.sum():,} of {len(kept):,} nodes have a value of {name} in every realisation: "
@@ -101,12 +103,12 @@ class Residuals:
         shares = np.sqrt(np.maximum((weights * squares).sum(axis=1), 0) / np.maximum(weights.sum(axis=1), 1e-300))
         return 1 - (1 - shares) ** 2 * (1 - np.array([inverse.lost for inverse in self._inverses])) ** 2
 
-    def warnings(self, graded: bool) -> Iterator[str]:
-        """`graded` says that tonnage and metal are given too."""
-        layout, law = self._goal.problem.layout, self._goal.law
+    def warnings(self, graded: bool, widening: float) -> Iterator[str]:
+        """`graded` says that tonnage and metal are given too. Flat stretches add `widening` to η's interval."""
+        layout, law = self._reference.problem.layout, self._reference.law
         on_data = (layout.datum_at >= 0).reshape(self.kept.shape) & self.kept
         gaps = self.variances + (0 if law.mean is None else (self.mean - law.mean.reshape(self.kept.shape)) ** 2)
-        for variable, (name, effect) in enumerate(zip(self._names, self.flat_effects(), strict=True)):
+        for variable, (name, effect) in enumerate(zip(self.names, self.flat_effects(), strict=True)):
             kept, transform, scale = self.kept[variable], self._transforms[variable], np.sqrt(self.sills[variable])
             if not kept.all():
                 yield (
@@ -123,9 +125,9 @@ class Residuals:
             if (flat := self._tails[0, :, variable][:, kept].sum(axis=0).mean()) >= 5e-4 or effect >= 5e-4:
                 yield (
                     f"The back-transform of {name} has flat tails or steps, where the Gaussian values are lost: "
-                    f"{percent(flat)} of them are cut off in the tails, and are taken as their tail's mean. That still "
-                    f"lowers the variance, and can move η by about {effect:.1g}, so the interval is that much wider. "
-                    "To be rid of it, measure the values from before the back-transform, with --gaussian."
+                    f"{percent(flat)} of them are cut off in the tails. That is allowed for, but can hide or add an η "
+                    f"of about {widening:.1g}, so the interval is that much wider. To be rid of it, measure the values "
+                    "from before the back-transform, with --gaussian."
                 )
             if wrong := np.count_nonzero(on_data[variable] & (gaps[variable] > (0.05 * scale) ** 2)):
                 yield (

@@ -38,6 +38,15 @@ class Square(NamedTuple):
         estimate, first, second = self.estimate / divisor, self.first_order / divisor**2, self.second_order / divisor**2
         return self._replace(estimate=estimate, first_order=first, second_order=second, slope=self.slope / divisor)
 
+    def less(self, other: "Square") -> Self:
+        """Without an error that is not the realisations' own. It may add to theirs or hide it, so it blurs the root."""
+        return self._replace(
+            estimate=self.estimate - other.estimate,
+            first_order=self.first_order + other.first_order,
+            second_order=self.second_order + other.second_order,
+            blur=max(self.blur, other.root if other.estimate > 2 * other.error else 0.0),
+        )
+
     @property
     def root(self) -> float:
         return math.sqrt(max(self.estimate, 0.0))

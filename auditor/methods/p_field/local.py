@@ -39,8 +39,8 @@ class Local(NamedTuple):
         Without values, the data are those that the model could give: L times white noise, so E[m·mᵀ] has the root W·L.
         """
         layout, span = problem.layout, problem.layout.span(variable)
-        if self.mean is not None:
-            yield self.mean[span, None] - problem.model.means[variable]
+        if self.mean is not None and problem.field.mean is not None:
+            yield self.mean[span, None] - problem.field.mean[span, None]
             return
         assert self.weights is not None
         factor, rows = problem.data_factor, ALL if layout.variables == 1 else np.arange(span.start, span.stop)
@@ -55,7 +55,9 @@ class Local(NamedTuple):
 
 def kriged(problem: Problem, simulation: Simulation) -> Local:
     """Each node (co)kriged once, from the data alone."""
-    layout, prior = problem.layout, problem.model.means[problem.layout.variable]
+    layout = problem.layout
+    prior = problem.field.mean
+    assert prior is not None
     _, weights, warnings = conditioning(problem, simulation)
     mean: Floats | None = prior[: layout.size]
     if isinstance(weights, UniqueKriging):

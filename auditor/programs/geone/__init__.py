@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,9 +30,7 @@ class _Geone(PresetJob):
         "This is geone's search, data handling and kriging with independent noise. The noise of geone 1.3.4 is not "
         f"independent, and more neighbours do not cure that, so this preset never passes a gate. {MEASURE}"
     )
-
-    def defaults(self) -> dict[str, Any]:
-        return super().defaults() | {"neighbours": 12, "kriging": "ordinary"}
+    own_defaults: ClassVar = {"neighbours": 12, "kriging": "ordinary"}
 
     def _ranges(self) -> Floats:
         """The greatest of its ranges along each axis. Its Matérn has another scale."""

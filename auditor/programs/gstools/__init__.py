@@ -1,7 +1,7 @@
 """GSTools (Müller and others, 2022): `SRF`, and `CondSRF`, which is a p-field."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,9 +25,7 @@ class _Gstools(PresetJob):
     unfollowed = ("the smoothing of a datum on a node by the nugget", "how far one set of waves is from Gaussian")
     base = "p-field"
     keys = frozenset({"waves", "kriging", "drift"})
-
-    def defaults(self) -> dict[str, Any]:
-        return {"waves": 1000}
+    own_defaults: ClassVar = {"waves": 1000}
 
     def general(self, settings: Simulation) -> Simulation:
         return settings.replace(conditioning_neighbours="all")

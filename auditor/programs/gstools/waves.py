@@ -4,6 +4,7 @@ Their directions are uniform, so their lengths settle it. It is then written as 
 """
 
 import math
+import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from auditor.space.ellipsoid import ellipsoid_metric, same_shape, three_radii
 from auditor.values import Floats
 
 SEEDS = 48
+_FIRST_WITH_SUMS = 1, 7  # the version
 _MOST_WAVES = 1000  # of each seed's, that are averaged
 _LAGS = np.concatenate([np.geomspace(0.002, 0.05, 20, endpoint=False), np.linspace(0.05, 3, 120)])  # in ranges
 _SCALES = 2 ** np.concatenate([np.arange(-7, -0.5, 0.5), np.arange(-0.5, 0.6, 0.0625)])
@@ -120,6 +122,10 @@ def drawn_field(model: Model, dimensions: int, waves: int) -> Drawn:
     own = [item for item in model.structures if item.sill[0][0]]
     if not own:
         return Drawn(None, {}, [])
+    if len(own) > 1 and tuple(map(int, re.findall(r"\d+", version := installed_version())[:2])) < _FIRST_WITH_SUMS:
+        raise InputError(
+            f"GSTools nests structures only from 1.7, and {version} is installed. Upgrade it, or use one structure."
+        )
     longest, total = model.longest(), sum(item.sill[0][0] for item in own)
     metrics = [ellipsoid_metric(item.range, item.angles)[:, :dimensions] for item in (longest, *own)]
     if not all(same_shape(metrics[0], metric) for metric in metrics):

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from auditor.methods.settings import Simulation
+from auditor.model.transforms import Identity
 from auditor.programs.fortran import has_start
-from auditor.programs.program import Claim, Program
+from auditor.programs.program import Claim, Program, Reference
 from auditor.programs.sgsim.job import SgsimJob
 from auditor.programs.sgsim.reading import read_parameters
 from auditor.programs.sgsim.settings import LOCAL_MEAN
 from auditor.programs.sgsim.study import SgsimStudy
+from auditor.programs.sgsim.target import target_law
 from auditor.programs.sgsim.writing import Rewriter
 from auditor.space.neighbourhood import Search
 from auditor.space.targets import Grid
@@ -39,6 +42,15 @@ class _Sgsim(Program):
         fields = {key: getattr(study, key) for key in Study.model_fields if key != "simulation"}
         search = Search(radius=radii, angles=own.search.angles)
         return Study(**fields, simulation=Simulation(**shared, data_neighbours=counted, search=search))
+
+    def reference(self, study: Study) -> Reference:
+        """It has its own normal scores, and may have a secondary variable."""
+        job = self.job(study)
+        problem = job.problem()
+        law, warnings = target_law(problem, job.run())
+        scores: Any = job.run().inputs.scores or Identity()
+        sentence = "They are compared with the target of this parameter file."
+        return Reference(problem, law, [scores], problem.warnings + warnings, sentence)
 
     def rewriter(self, path: Path | None, study: Study) -> Callable[[Path, Simulation], None]:
         assert path is not None

@@ -1,3 +1,5 @@
+import copy
+import pickle
 import sys
 
 import numpy as np
@@ -8,8 +10,9 @@ import auditor
 from auditor import Data, Grid, InputError, Model, Points, Structure, Study
 from auditor.programs import job_of
 from auditor.programs.gstools import waves
+from auditor.space.ellipsoid import ellipsoid_metric
 from tests import dense
-from tests.cases import pick, random_data
+from tests.cases import ROOT, pick, random_data
 from tests.methods.test_search_rules import assert_law, outcome_of
 
 PRESETS = "gstat", "geone", "gstatsim", "sgems", "gstools"
@@ -131,7 +134,7 @@ def test_geone_never_passes():
         ("gstat", "nmax = "),
         ("geone", "nneighborMax="),
         ("gstatsim", "num_points="),
-        ("sgems", "Max_Conditioning_Data = "),
+        ("sgems", "Max_Conditioning_Simul_Data = "),
         ("gstools", "mode_no="),
     ],
 )
@@ -231,3 +234,62 @@ def test_gstools_has_the_covariance_of_its_own_waves(monkeypatch):
     found = outcome.law.covariance([0], lags)[0]
     assert_allclose(found, 2 * np.cos(np.outer(lags, vectors[0])).mean(axis=1), atol=0.07)
     assert outcome.target.covariance([0], [1]) - found[1] > 0.15
+
+
+@pytest.mark.parametrize(
+    ("preset", "keys"), [("gstat", {"neighbours": 20}), ("geone", {"paths": 1, "kriging": "simple"})]
+)
+def test_a_preset_s_default_is_not_ours_and_each_survives_being_copied(preset, keys):
+    bare = auditor.Simulation(preset=preset)
+    assert bare != bare.replace(**keys) and hash(bare) == hash(bare.replace())
+    for settings in bare, bare.replace(**keys):
+        copies = [copy.deepcopy(settings), pickle.loads(pickle.dumps(settings)), settings.model_copy()]
+        copies += [auditor.Simulation(**settings.model_dump()), eval(repr(settings), vars(auditor))]
+        assert all(each == settings and each.given() == settings.given() for each in copies)
+
+
+def test_a_generator_s_own_seed_is_not_the_enclosing_one():
+    settings = auditor.Simulation(method="p-field", seed=3, field_generator={"path": "random"})
+    assert settings != settings.replace(field_generator={"path": "random", "seed": 0})
+
+
+@pytest.mark.parametrize("settings", [{"preset": "gstat", "search": {"sectors": 4}}, {"preset": "gstatsim"}], ids=str)
+def test_measure_needs_no_preset_that_can_be_followed(settings, tmp_path):
+    plain = auditor.Study(auditor.Grid((8, 8)), "cubic(5)", {"method": "lu"})
+    study, fields = plain.replace(simulation=settings), auditor.simulate(plain, 40)
+    with pytest.raises(auditor.InputError):
+        auditor.audit(study)
+    found = auditor.measure(study, fields)
+    assert found.eta_interval == auditor.measure(plain, fields).eta_interval
+    assert auditor.write_report(found, tmp_path / "measured.md")
+
+
+@pytest.mark.parametrize("radius", [None, [3, 9], [4, 9, 6], [5, 2, 8]], ids=str)
+def test_sgems_is_told_the_count_that_it_uses_and_the_same_ellipsoid_in_falling_order(radius):
+    shape = (5, 5, 4)[: len(radius or "xy")]
+    angles = [30, 20, -15][: 2 * len(shape) - 3]
+    search = {"radius": radius, "angles": angles} if radius else {}
+    study = auditor.Study(auditor.Grid(shape), "spherical(6)", {"preset": "sgems", "paths": 1, "search": search})
+    told = dict(each.split(" = ") for each in auditor.audit(study).details["arguments"].split(", "))
+    numbers = [float(each) for each in told["Search_Ellipsoid"].split()]
+    assert told["Max_Conditioning_Simul_Data"] == "12" and "Max_Conditioning_Data" not in told
+    assert numbers[0] >= numbers[1] >= numbers[2] > 0
+    if radius:
+        metrics = [ellipsoid_metric(*each)[:, : len(shape)] for each in ((numbers[:3], numbers[3:]), (radius, angles))]
+        np.testing.assert_allclose(*(each.T @ each for each in metrics), atol=1e-6)
+
+
+def test_what_the_program_itself_refuses_is_refused(monkeypatch):
+    with pytest.raises(auditor.InputError, match="no cubic structure"):
+        auditor.audit(small("gstatsim").replace(model="cubic(5)"))
+    monkeypatch.setattr(pytest.importorskip("gstools"), "__version__", "1.6.1")
+    with pytest.raises(auditor.InputError, match="only from 1.7"):
+        auditor.audit(small("gstools").replace(model="0.5 gaussian(3) + 0.5 exponential(8)"))
+
+
+def test_a_zonal_structure_has_a_search():
+    study = auditor.load(ROOT / "tests/cli/inputs/geone-zonal/study.toml")
+    search = {"radius": [1e40, 30, 20], "angles": [20, 30, 10]}
+    finite = study.replace(simulation={"neighbours": 8, "search": search | {"radius": [1e7, 30, 20]}})
+    assert 0 < auditor.audit(study).eta < 1
+    assert auditor.audit(finite.with_settings(search=search)).eta == pytest.approx(auditor.audit(finite).eta)
