@@ -1,4 +1,4 @@
-"""What the commands share that are given a study and a file of its realisations."""
+"""What `measure` and `verify` share: both are given a study and a file of its realisations."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,15 +7,15 @@ from typing import Any
 import click
 
 from auditor.cli import options
-from auditor.cli.console import show, working_on
+from auditor.cli.console import say, show, working_on
 from auditor.cli.reporting import report_writer
+from auditor.errors import InputError
 
 
 def realisations_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    columns, gaussian = (
-        "A column of values, by name or number. Repeatable.",
-        "The values were not transformed back to the data's units.",
-    )
+    """Add the arguments and options that say what to read."""
+    columns = 'The columns of values: a name, a number, or a pattern such as "CU_SIM*". Repeatable.'
+    gaussian = "The values were not transformed back to the data's units."
     command = click.option("--gaussian", is_flag=True, help=gaussian)(command)
     command = click.option("--column", "columns", metavar="NAME", multiple=True, help=columns)(command)
     files = click.argument("files", nargs=-1, required=True, metavar="[STUDY] FILE", type=click.Path(path_type=Path))
@@ -35,6 +35,7 @@ def judge(
     from dataclasses import replace
 
     from auditor.formats.realisations.reading import read_realisations
+    from auditor.summary.subject import labels
 
     if len(files) > 2 or (len(files) == 1 and not (described["grid"] or described["assignments"])):
         example = f"auditor {click.get_current_context().command.name} study.toml run.out"
@@ -43,10 +44,16 @@ def judge(
     with working_on(study):
         loaded = options.study_from(study, **described)
         write_report = report_writer(reports, [*options.files_of(study, loaded), files[-1]])
-    fields, warnings = read_realisations(files[-1], loaded.targets, loaded.model.names, columns)
-    with working_on(study):
-        result = work(loaded, fields)
-    result = replace(result, warnings=warnings + result.warnings)
+    names = labels(loaded)
+    read = read_realisations(files[-1], loaded.targets, list(names), columns, list(names.values()))
+    try:
+        with working_on(study):
+            result = work(loaded, read.fields)
+    except InputError:
+        if read.layout is not None and read.layout.left:  # the wrong columns may be the cause
+            say(read.layout.sentence(names))
+        raise
+    result = replace(result, columns=read.layout, warnings=read.warnings + result.warnings)
     show(result, as_json, verbose)
     write_report(result)
     return int(result.passed is False)

@@ -4,7 +4,6 @@ import json
 import math
 import os
 from collections.abc import Sequence
-from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,10 +11,17 @@ import numpy as np
 
 from auditor.checks.grading import usual_cutoffs
 from auditor.errors import InputError
-from auditor.formats.column_roles import axis_named, guess_coordinates, guess_hole, guess_value, is_coordinate, is_label
+from auditor.formats.column_names import axis_named, names_coordinate, names_declustering, names_no_grade
+from auditor.formats.column_roles import (
+    doubts_as_grade,
+    grade_candidates,
+    guess_coordinates,
+    guess_hole,
+    weight_candidates,
+)
 from auditor.formats.sources import Sources
 from auditor.formats.starter import SIMULATION
-from auditor.formats.table import Table, read_table
+from auditor.formats.table import DataTable, read_table
 from auditor.formats.table.columns import UNCALCULATED
 from auditor.methods.samples import merge_duplicates
 from auditor.model.data import Data
@@ -25,10 +31,10 @@ from auditor.space.axes import in_three_dimensions
 from auditor.space.block_model import azimuth_of
 from auditor.space.targets import Grid
 from auditor.values import Floats
-from auditor.wording import listing, printable
+from auditor.wording import by, listing, plural, printable
 
 _NODES = {1: 200, 2: 6_000, 3: 20_000}  # about the most, by the number of axes: an audit then takes seconds
-_ROUND_STEPS = (1, 1.5, 2, 2.5, 4, 5, 10)
+_ROUND_STEPS = (1, 1.5, 2, 2.5, 4, 5, 10)  # spacings that people choose, times a power of ten
 
 _STUDY = """\
 # A starting point for auditor, not a finished study. Run: auditor audit {name} --report report.html
@@ -58,7 +64,7 @@ _CHECKS = """\
 """
 
 
-class Start(NamedTuple):
+class StarterStudy(NamedTuple):
     """A study's text, what was chosen for it, and what the user should check."""
 
     text: str
@@ -74,48 +80,44 @@ def study_for_data(
     reading: dict[str, Any],
     blocks: Path | None,
     where: Sequence[str],
-) -> Start:
+) -> StarterStudy:
     """The study to save as `output`. Columns that are not named are guessed; `reading` holds `read_table`'s options.
 
     The grid is that of the block model in `blocks`, if there is one, masked by the COLUMN=CODE,CODE in `where`.
     """
-    table = read_table(file, **reading)
-    measured = _named_columns(table, values)
-    axes = _named_columns(table, coordinates) or guess_coordinates(table, measured)
-    hole = guess_hole(table, axes, measured)
-    measured = measured or guess_value(table, axes, hole)
-    keys: dict[str, Any] = reading | {"coordinates": axes} | ({"hole": hole} if hole else {})
-    keys |= {"values": measured, "transform": "normal-score"} if measured else {}
+    columns = _choose_columns(read_table(file, **reading), coordinates, values)
+    keys = reading | columns.keys
+    axes = keys["coordinates"]
+    measured = keys.get("values", [])
     sources = Sources(Path())
     data = sources.data({"file": str(file), "duplicates": "average"} | keys)
-    passed_over = [] if values else _passed_over(table, [*axes, hole or ""], measured)
-    if not measured and (stale := [reason for reason in passed_over if UNCALCULATED in reason]):
-        raise InputError(stale[0])
     if blocks is None:
         grid = _grid_over(data.coordinates, file)
         grid_keys = grid.given()
+        covers = "covers the data"
     else:
         grid_keys = _block_model(blocks, len(axes), where)
         grid = sources.grid(grid_keys)
         grid_keys["file"] = _relative(blocks, output.parent)
-    warnings = [*sources.provenance(None).warnings, *passed_over]
+        covers = 'the block model. Keep some of it by: where = { ROCK = ["ore"] }'
     merged, _, repeats = merge_duplicates(data, grid, len(measured) or 1)
-    keys |= {"duplicates": "average"} if repeats else {}
+    if repeats:
+        keys["duplicates"] = "average"
+
     scores = _scores(data, merged)
     fit = rough_fit(in_three_dimensions(data.coordinates), scores)
     origin = "fitted roughly to the normal scores" if fit else "not fitted, since there are too few values"
     third = diagonal(data.coordinates) / 3
     fit = fit or Fit((Spherical(0.9, third, third),))
-    expression, doubts = _expression(fit), _doubts(fit, len(axes))
-    if doubts:
+    expression = _expression(fit)
+    if unfixed := _unfixed_ranges(fit, len(axes)):
         origin += ", with a guessed range"
+
     text = _STUDY.format(
         name=printable(output.name),
         data=_lines({"file": _relative(file, output.parent)} | keys),
         grid=_lines(grid_keys),
-        covers="covers the data"
-        if blocks is None
-        else 'the block model. Keep some of it by: where = { ROCK = ["ore"] }',
+        covers=covers,
         origin=origin,
         model=_model(expression, measured, scores),
         simulation=SIMULATION,
@@ -123,19 +125,76 @@ def study_for_data(
     )
     choices = [
         f"Coordinates: {listing(axes)}. Values: {listing(measured) or 'none'}. "
-        + (f"Holes: {hole}. " if hole else "")
+        + (f"Holes: {keys['hole']}. " if "hole" in keys else "")
+        + (f"Declustering weights: {keys['weights']}. " if "weights" in keys else "")
         + f"{len(data.coordinates):,} samples.",
-        f"Grid: {'×'.join(map(str, grid.shape))} nodes, spaced {'×'.join(f'{step:g}' for step in grid.spacing)}."
+        *columns.alternatives,
+        f"Grid: {'×'.join(map(str, grid.shape))} nodes, spaced {by(grid.spacing)}."
         + ("" if blocks is None else f" {grid.size:,} are blocks of {blocks.name}.")
         + (f" It is turned to azimuth {grid.angles[0]:g}°." if grid.angles else ""),
         f"Model: {expression}, {origin}.",
+        *unfixed,
     ]
-    return Start(text, choices + doubts, warnings + repeats)
+    return StarterStudy(text, choices, [*sources.provenance(None).warnings, *columns.warnings, *repeats])
 
 
-def _named_columns(table: Table, text: str) -> list[str]:
+class _DataColumns(NamedTuple):
+    """The keys of `[data]` that name columns, sentences on what else could have been chosen, and warnings."""
+
+    keys: dict[str, Any]
+    alternatives: list[str]
+    warnings: list[str]
+
+
+def _choose_columns(table: DataTable, coordinates: str, values: str) -> _DataColumns:
+    """Take the columns that the user named, and guess the others."""
+    measured = _named_columns(table, values)
+    axes = _named_columns(table, coordinates) or guess_coordinates(table, measured)
+    hole = guess_hole(table, axes, measured)
+    chosen = _DataColumns({"coordinates": axes} | ({"hole": hole} if hole else {}), [], [])
+    if not measured:
+        candidates = grade_candidates(table, axes, hole)
+        measured = candidates[:1]
+        chosen.warnings.extend(_unreadable_grades(table, [*axes, hole or ""], measured))
+        if not measured and (stale := [reason for reason in chosen.warnings if UNCALCULATED in reason]):
+            raise InputError(stale[0])
+        if len(candidates) > 1:
+            chosen.alternatives.append(f"Other candidates for --values: {listing(candidates[1:], 12)}.")
+        elif not candidates and (others := [name for name in table.numeric_names() if name not in (*axes, hole)]):
+            chosen.alternatives.append(f"Not taken for a grade: {listing(others, 12)}. To simulate one, give --values.")
+    if measured:
+        chosen.keys.update(values=measured, transform="normal-score")
+        _add_weights(chosen, table, axes, measured)
+    return chosen
+
+
+def _add_weights(chosen: _DataColumns, table: DataTable, axes: list[str], measured: list[str]) -> None:
+    """Use the likeliest column of declustering weights that has one for every sample, and name the others."""
+    sure, possible = weight_candidates(table, axes, measured)
+    sampled = np.any([~np.isnan(table.unchecked(name)) for name in measured], axis=0)
+    for name in sure:
+        lacking = table.lines[sampled & ~(table.unchecked(name) > 0)]
+        if "weights" in chosen.keys:
+            possible.append(name)
+        elif len(lacking):
+            chosen.warnings.append(
+                f"{table.path}: {name!r} was not used as declustering weights, since it has no positive one on "
+                f"{plural('line', len(lacking))} {listing(lacking)}. Check those, and set data.weights."
+            )
+        else:
+            chosen.keys["weights"] = name
+            if not names_declustering(name):
+                chosen.alternatives.append(f"If {name} is the samples' mass, remove data.weights.")
+    if possible:
+        chosen.alternatives.append(
+            f"Not used as declustering weights: {listing(possible)}. To use one, set data.weights."
+        )
+
+
+def _named_columns(table: DataTable, text: str) -> list[str]:
     """The columns in a list with commas between, though names may hold commas too."""
-    parts, names = text.split(","), []
+    parts = text.split(",")
+    names = []
     known = {"".join(name.split()).casefold(): name for name in table.names}
     while parts:
         joined = ["".join(",".join(parts[:count]).split()).casefold() for count in range(len(parts) + 1)]
@@ -146,10 +205,10 @@ def _named_columns(table: Table, text: str) -> list[str]:
 
 
 def _block_model(file: Path, dimensions: int, where: Sequence[str]) -> dict[str, Any]:
-    """The keys of `[grid]`."""
+    """The keys of `[grid]` for a block model."""
     table = read_table(file)
     # Centres come before indices, such as IX, that are named like an axis too.
-    names = sorted(table.names, key=lambda name: not is_coordinate(name))
+    names = sorted(table.names, key=lambda name: not names_coordinate(name))
     axes = [next((name for name in names if axis_named(name) == axis), None) for axis in range(dimensions)]
     if None in axes:
         raise InputError(
@@ -166,20 +225,24 @@ def _block_model(file: Path, dimensions: int, where: Sequence[str]) -> dict[str,
     return keys | ({"angles": [azimuth]} if azimuth else {})
 
 
-def _passed_over(table: Table, used: list[str], measured: list[str]) -> list[str]:
-    """Why the guess skipped earlier columns: one of grades may hold a detection limit or the like."""
+def _unreadable_grades(table: DataTable, used: list[str], measured: list[str]) -> list[str]:
+    """Why columns that would have been preferred were not taken: a grade may hold a detection limit or the like."""
+    ranked = sorted(enumerate(table.names, 1), key=lambda column: doubts_as_grade(column[1]))
     reasons = []
-    for place, name in enumerate(takewhile(lambda name: name not in measured, table.names), 1):
+    for place, name in ranked:
+        if name in measured:
+            break
+        if name in used or names_no_grade(name) or table.holds_text(place):
+            continue
         try:
-            if name not in used and not is_label(name):
-                table.unchecked(place)
+            table.unchecked(place)
         except InputError as error:
             reasons.append(f"{name!r} was not taken as the value. {error}")
     return reasons
 
 
 def _grid_over(places: Floats, file: Path) -> Grid:
-    """Square cells of a round size; flatter ones if the data are a slab."""
+    """A grid that covers the samples, with square cells of a round size; flatter ones if the data are a slab."""
     spans = np.ptp(places, axis=0)
     if not spans.any():
         raise InputError(f"{file}: all samples lie at one place. Check the columns, and name them by --coordinates.")
@@ -190,7 +253,8 @@ def _grid_over(places: Floats, file: Path) -> Grid:
     while np.prod(spans / (size * shares) + 1) > _NODES[len(spans)]:
         size *= 1.05
     steps = np.array([_round_up(size * share) for share in shares])
-    first, last = np.floor(places.min(axis=0) / steps), np.ceil(places.max(axis=0) / steps)
+    first = np.floor(places.min(axis=0) / steps)
+    last = np.ceil(places.max(axis=0) / steps)
     shape = np.where(spans > 0, last - first + 1, 1).astype(int)
     origin = [float(f"{x:.14g}") for x in np.where(spans > 0, first * steps, places[0])]
     return Grid(shape=shape.tolist(), spacing=steps.tolist(), origin=tuple(origin))
@@ -202,12 +266,14 @@ def _round_up(length: float) -> float:
 
 
 def _scores(data: Data, merged: Floats) -> Floats:
+    """The normal scores of the values, once those at one place are `merged`."""
     if data.values is None:
         return merged
     return np.column_stack([each.forward(own) for each, own in zip(data.transforms(merged), merged.T, strict=True)])
 
 
 def _expression(fit: Fit) -> str:
+    """The fitted model in one line, rounded so that the sills still sum to 1."""
     sills = [round(each.sill, 2) for each in fit.structures]
     sills[-1] = min(sills[-1], 1 - sum(sills[:-1]))
     terms = [f"{abs(round(1 - sum(sills), 2)):g} nugget"]
@@ -217,7 +283,7 @@ def _expression(fit: Fit) -> str:
     return " + ".join(terms)
 
 
-def _doubts(fit: Fit, dimensions: int) -> list[str]:
+def _unfixed_ranges(fit: Fit, dimensions: int) -> list[str]:
     return [
         f"The data cannot fix the {direction + ' ' if dimensions == 3 else ''}range: three times more, or less, fits "
         "them about as well. Too few samples lie at such distances from one another"
@@ -228,6 +294,7 @@ def _doubts(fit: Fit, dimensions: int) -> list[str]:
 
 
 def _model(expression: str, names: list[str], scores: Floats) -> str:
+    """The keys of `[model]`. Several variables share the structures, in proportion to their correlations."""
     named = {"variables": names} if names else {}
     if len(names) < 2:
         return _lines(named | {"expression": expression})
@@ -240,6 +307,7 @@ def _model(expression: str, names: list[str], scores: Floats) -> str:
 
 
 def _checks(data: Data, names: list[str], grid: Grid) -> str:
+    """The table `[checks]`, if the data have values to take cut-offs from."""
     if data.values is None:
         return ""
     table = {name: usual_cutoffs(column) for name, column in zip(names, data.values.T, strict=True)}
@@ -248,6 +316,7 @@ def _checks(data: Data, names: list[str], grid: Grid) -> str:
 
 
 def _relative(file: Path, folder: Path) -> str:
+    """The name of `file` for a study in `folder`."""
     try:
         return Path(os.path.relpath(file.parent.resolve() / file.name, folder.resolve())).as_posix()
     except ValueError:  # on another drive
@@ -259,7 +328,7 @@ def _lines(keys: dict[str, Any]) -> str:
 
 
 def _toml(value: Any) -> str:
-    """JSON's strings, numbers and lists are TOML's too, but for the delete character."""
+    """A value as TOML, whose strings, numbers and lists are JSON's but for the delete character."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

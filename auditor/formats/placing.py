@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from auditor.errors import InputError
-from auditor.formats.column_roles import axis_named
-from auditor.formats.table import Table
+from auditor.formats.column_names import axis_named
+from auditor.formats.table import DataTable
 from auditor.runtime.threads import slices
 from auditor.space.axes import AXES
 from auditor.space.targets import Grid, Targets
@@ -184,7 +184,7 @@ def doubts(path: object, names: Sequence[str], found: Placement, targets: Target
     return [f"{path}: the columns {listing(map(repr, used))} {doubt}. Check that this is meant."] if doubt else []
 
 
-def place_table(table: Table, targets: Targets, values: Sequence[str]) -> Placement | None:
+def place_table(table: DataTable, targets: Targets, values: Sequence[str]) -> Placement | None:
     """The placement of a table with at most one row for each node, by columns other than `values`."""
     free = [place for place, name in enumerate(table.names) if name not in values]
     named = [place for place in free if axis_named(table.names[place]) is not None]

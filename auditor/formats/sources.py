@@ -9,9 +9,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from auditor.errors import InputError
-from auditor.formats.column_roles import axis_named, degree_warnings
+from auditor.formats.column_names import axis_named
+from auditor.formats.column_roles import degree_warnings
 from auditor.formats.placing import place_table
-from auditor.formats.table import Table, read_table
+from auditor.formats.table import DataTable, read_table
 from auditor.model.data import Data
 from auditor.space.block_model import lattice_of
 from auditor.space.frames import selected_rows
@@ -69,7 +70,7 @@ class Sources:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._checksums: dict[str, str] = {}
-        self._tables: list[Table] = []
+        self._tables: list[DataTable] = []
         self.warnings: list[str] = []
         self._counts: dict[str, Any] = {}
 
@@ -85,7 +86,7 @@ class Sources:
     def _record(self, name: str) -> None:
         self._checksums[name] = checksum(self.locate(name))
 
-    def _table(self, source: TableFile) -> Table:
+    def _table(self, source: TableFile) -> DataTable:
         options = {key: getattr(source, key) for key in TableFile.model_fields if key != "file"}
         self._tables.append(read_table(self.locate(source.file), **options))
         self._record(source.file)
@@ -150,14 +151,14 @@ class Sources:
             raise InputError(f"{keys['file']}: beside coordinates, the column must give each node a turn of its own.")
         return cells[np.argsort(column)]
 
-    def _selected(self, table: Table, source: PointsFile) -> Flags:
+    def _selected(self, table: DataTable, source: PointsFile) -> Flags:
         if not source.where:
             return np.ones(len(table), dtype=bool)
         kept, warnings = selected_rows(source.where, table.texts)
         self.warnings += [f"{source.file}: {warning}" for warning in warnings]
         return kept
 
-    def _places(self, table: Table, source: PointsFile) -> Floats:
+    def _places(self, table: DataTable, source: PointsFile) -> Floats:
         places = self._columns(table, source.coordinates, places=True)
         self.warnings += degree_warnings(source.file, [table.name(column) for column in source.coordinates], places)
         return places
@@ -174,7 +175,7 @@ class Sources:
 
         return Grid(**lattice_of(self._places(table, source), self._selected(table, source), source.angles, name))
 
-    def _columns(self, table: Table, columns: tuple[str | int, ...], places: bool = False) -> Floats:
+    def _columns(self, table: DataTable, columns: tuple[str | int, ...], places: bool = False) -> Floats:
         names = [table.name(column) for column in columns]
         if len(set(names)) < len(names):
             raise InputError(f"the columns {listing(names)} of {table.path.name} must differ.")

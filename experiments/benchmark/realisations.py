@@ -11,7 +11,7 @@ import numpy as np
 import auditor
 from auditor.formats.output import write_table
 from auditor.formats.realisations.reading import read_realisations
-from auditor.formats.realisations.writing import Contents, write_realisations
+from auditor.formats.realisations.writing import RealisationBlocks, write_realisations
 from experiments.benchmark import Row, faster, seconds
 
 SHAPE, COUNT = (300, 300), 100
@@ -46,7 +46,7 @@ def measure() -> Iterator[Row]:
     fields = auditor.simulate(study, COUNT)
     with tempfile.TemporaryDirectory() as folder:
         for kind, name in ("Geo-EAS", "a.out"), ("CSV", "a.csv"):
-            file, contents = Path(folder, name), Contents(study.targets, ["Z"], COUNT, [fields])
+            file, contents = Path(folder, name), RealisationBlocks(study.targets, ["Z"], COUNT, [fields])
             writing = seconds(partial(write_realisations, file, contents), 1)
             reading = seconds(partial(read_realisations, file, study.targets, ["Z"]), 1)
             yield Row(f"Writing and reading them as {kind}", f"{writing:.3g} s and {reading:.3g} s")

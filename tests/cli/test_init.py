@@ -180,3 +180,94 @@ def test_an_example_is_copied_whole_and_never_over_a_file(cli, name):
 
 def test_a_misspelt_example_is_offered_the_right_one(cli):
     assert "Did you mean 'gold'?" in cli("init", "--example", "golf").err
+
+
+INPUTS = Path(__file__).with_name("inputs")
+
+
+@pytest.mark.parametrize("file", sorted([*INPUTS.glob("init-location/*"), *INPUTS.glob("init-survey-*/*")]), ids=str)
+def test_a_survey_column_is_no_grade_and_a_locality_no_coordinate(cli, file):
+    ran = cli("init", file)
+    assert [name.upper() for name in keys()["coordinates"][:2]] == ["X", "Y"] and not ran.err
+    assert keys()["values"] == ["Pb" if "location" in file.parent.name else "CU"]
+    assert keys().get("weights") == ("DCWEIGHT" if file.stem == "weight" else None)
+
+
+NO_GRADES = (
+    "AZIMUTH,Azi,BRG,DIP,TRDIPDIR,Inclination,rumbo,final_depth,MaxDepth,EOH,AT,DEPTH_FROM,SAMPFROM,To (m),LENGTH,"
+    "Profundidad,Sample Weight,SampleWt_kg,WEI21 Recvd Wt.,Mass (g),Latitude,GPS_Long,UTM_E,local_x,X_WGS84,Collar RL,"
+    "XINC,Year,SampleID,Cu_length,Position"
+)
+
+
+@pytest.mark.parametrize("name", NO_GRADES.split(","))
+def test_these_are_never_taken_for_the_grade(cli, name):
+    write_table("t.csv", f"X,Y,Z,{name},thing")
+    assert "candidates" not in cli("init", "t.csv").out
+    assert (keys()["coordinates"], keys()["values"], "weights" in keys()) == (["X", "Y", "Z"], ["thing"], False)
+
+
+@pytest.mark.parametrize(
+    "name",
+    "Au,AUPPM,Au (g/t),au_gpt,CuT,Cu%,Fe wt%,SiO2,Al₂O₃,MgO_pct,U3O8,S,As_ppm,Y_ppm,Zinc,Ley de oro,grade".split(","),
+)
+def test_an_element_or_an_oxide_is_preferred_and_the_others_are_listed(cli, name):
+    write_table("t.csv", f"X,Y,SG,moisture,NS_Zn,{name}")
+    assert "Other candidates for --values: moisture, NS_Zn and SG." in cli("init", "t.csv").out
+    assert keys()["values"] == [name]
+
+
+def test_a_table_of_collars_has_no_grade(cli):
+    write_table("t.csv", "X,Y,Z,DEPTH,AZIMUTH")
+    assert "Not taken for a grade: DEPTH and AZIMUTH." in cli("init", "t.csv").out
+    assert keys()["coordinates"] == ["X", "Y", "Z"] and "values" not in keys()
+
+
+@pytest.mark.parametrize(
+    "header", ["Longitude,Latitude,Easting,Northing,Cu", "Centre,Locality,Position,N,Easting,Northing,Cu"]
+)
+def test_projected_coordinates_come_before_lookalikes(cli, header):
+    write_table("t.csv", header)
+    cli("init", "t.csv")
+    assert (keys()["coordinates"], keys()["values"]) == (["Easting", "Northing"], ["Cu"])
+
+
+def test_a_position_is_known_by_its_values_too(cli):
+    x, y = np.random.default_rng(1).uniform(0, 90, (2, 40)).round(2)
+    write_table("t.csv", "x,y,section,thing", x=x, y=y, section=(0.6 * x + 0.8 * y).round(2))
+    assert "Values: thing." in cli("init", "t.csv").out
+
+
+CROWDED = np.repeat([[2.0], [90.0]], 20, axis=0) * np.random.default_rng(1).random((40, 2))
+SPARSE_WEIGH_MORE = np.repeat([0.2, 3.1], 20)
+ANY = np.random.default_rng(2).uniform(1, 4, 40).round(3)
+
+
+@pytest.mark.parametrize(
+    ("name", "weights", "used", "said"),
+    [
+        ("Declustering Weight", ANY, True, "Declustering weights: Declustering Weight."),
+        ("declus_wt", ANY, True, ""),
+        ("WT", SPARSE_WEIGH_MORE, True, ""),
+        ("weight", ANY / 3, True, "If weight is the samples' mass"),
+        ("CU_WT", ANY / ANY.sum(), True, ""),
+        ("AU_WT", ANY / ANY.sum(), False, ""),
+        ("Weight (kg)", ANY / ANY.mean(), False, ""),
+        ("weight", ANY, False, "Not used as declustering weights: weight."),
+        ("DCWT", [1.5, -99], False, "no positive one on line 3."),
+    ],
+)
+def test_declustering_weights_are_used_but_not_a_samples_mass(cli, name, weights, used, said):
+    write_table("t.csv", f"x,y,{name},CU", x=CROWDED[:, 0], y=CROWDED[:, 1], **{name: weights})
+    ran = cli("init", "t.csv")
+    assert keys()["values"] == ["CU"] and said in ran.out + ran.err
+    found = auditor.load("study.toml").data.weights
+    assert np.allclose(found, weights) if used else found is None
+
+
+def test_a_rock_code_is_not_called_a_slip(cli):
+    write_table("t.csv", "x,y,ROCK,SG,Au", ROCK=["HG", "LG"] * 20, Au=["<0.01"])
+    ran = cli("init", "t.csv")
+    assert "ROCK" not in ran.err and "'Au' was not taken" in ran.err
+    said = cli("init", "t.csv", "--values", "ROCK", "--output", "rock.toml").err
+    assert "the column holds text, such as 'HG'" in said and "Correct it" not in said

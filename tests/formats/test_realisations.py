@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import auditor
-from auditor.formats.realisations import arranging, numbers, spool
-from auditor.formats.realisations.plain import plain_numbers
+from auditor.formats.realisations import arranging, mapped
 from auditor.formats.realisations.reading import read_realisations
-from auditor.formats.realisations.writing import Contents, write_realisations
+from auditor.formats.realisations.writing import RealisationBlocks, write_realisations
+from auditor.formats.table import streamed
+from auditor.formats.table.parsing import plain_numbers
 from tests.cases import pick, random_targets
 
 GRID = auditor.Grid((4, 3), (2.0, 0.5), (500_000.0, -7.0))
@@ -19,7 +20,7 @@ STUDY = "--grid", "12x10", "--model", "0.1 nugget + 0.9 spherical(4)"
 
 def written(path, targets, names=("Z",), count=3):
     fields = np.random.default_rng(1).normal(size=(count, len(names), targets.size))
-    write_realisations(path, Contents(targets, names, count, [fields[:1], fields[1:]]))
+    write_realisations(path, RealisationBlocks(targets, names, count, [fields[:1], fields[1:]]))
     return fields
 
 
@@ -71,7 +72,7 @@ def test_other_programs_layouts_are_read(tmp_path, layout):
 @pytest.mark.parametrize("layout", ["sgsim", "Windows", "old Macintosh", "decimal commas", "blank lines and comments"])
 def test_blocks_may_end_anywhere(tmp_path, monkeypatch, layout):
     for size in range(150, 180):
-        monkeypatch.setattr(numbers, "_BLOCK", size)
+        monkeypatch.setattr(streamed, "_BLOCK_BYTES", size)
         assert np.array_equal(read(tmp_path, LAYOUTS[layout]), FIELDS)
 
 
@@ -95,7 +96,7 @@ def test_our_own_files_come_back(tmp_path, suffix, seed):
     targets = random_targets(np.random.default_rng(seed))
     names = [("Z",), ("Z", "Y"), ("x", "y", "z"), ("Au, g/t", "=1+1"), ("1", "2"), ("Y", "X"), ("sim",)][seed % 7]
     fields = written(path := tmp_path / f"run{suffix}", targets, names)
-    back, warnings = read_realisations(path, targets, names)
+    back, warnings, _ = read_realisations(path, targets, names)
     np.testing.assert_allclose(back, fields, rtol=1e-14)
     assert not warnings
 
@@ -237,7 +238,7 @@ def test_bad_input_writes_nothing(cli, tmp_path, arguments, message):
 
 @pytest.fixture
 def all_large(monkeypatch):
-    for module, name in (numbers, "_LARGE"), (spool, "_IN_MEMORY"), (spool, "_SPAN"):
+    for module, name in (streamed, "_WORTH_COMPILING"), (mapped, "_IN_MEMORY"), (mapped, "_PIECE_BYTES"):
         monkeypatch.setattr(module, name, 64)
 
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from auditor.errors import InputError
-from auditor.formats.table import read_table, source
+from auditor.formats.table import raw, read_table
 from tests.cases import shared
 
 VALUES = [[1.5, 20, 0.25], [3, 1200.5, -4]]
@@ -210,7 +210,7 @@ def test_file_of_several_blocks(read):
 
 
 def test_too_many_cells(read, monkeypatch):
-    monkeypatch.setattr(source, "MAX_CELLS", 20)
+    monkeypatch.setattr(raw, "MAX_CELLS", 20)
     with pytest.raises(InputError, match="limit of 20 cells"):
         read(ROWS * 4)
 

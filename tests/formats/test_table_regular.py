@@ -54,7 +54,7 @@ def test_both_routes_give_the_same_values_warnings_and_errors(tmp_path, monkeypa
 def test_numbers_are_rounded_as_python_rounds_them(layout):
     rng = np.random.default_rng(0)
     texts = [format(value, layout) for value in rng.normal(size=5000) * 10.0 ** rng.integers(-30, 30, 5000)]
-    assert RegularCells("\n".join(texts), ",", 1).numbers(0, ".").tolist() == list(map(float, texts))
+    assert RegularCells.of("\n".join(texts), ",", 1).numbers(0, ".").tolist() == list(map(float, texts))
 
 
 def test_many_numbers_are_written_as_few_are():

@@ -8,7 +8,7 @@ from auditor.api.measuring.residuals import PIECE
 from auditor.api.measuring.target import Goal
 from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.checks.grading import Grading, cutoffs_of
-from auditor.formats.realisations.spool import copied
+from auditor.formats.realisations.mapped import copied
 from auditor.runtime.threads import slices, thread_map
 from auditor.study import Study
 from auditor.values import Flags, Floats

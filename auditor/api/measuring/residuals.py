@@ -9,7 +9,7 @@ from auditor.api.measuring.target import Goal
 from auditor.api.verifying.conformity import missing_codes
 from auditor.api.verifying.precision import Precision
 from auditor.errors import InputError
-from auditor.formats.realisations.spool import copied
+from auditor.formats.realisations.mapped import copied
 from auditor.law import ALL
 from auditor.model.transforms import Identity
 from auditor.runtime.threads import slices, thread_map

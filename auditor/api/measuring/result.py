@@ -9,6 +9,7 @@ from auditor.checks.check import NOTABLE, Finding, Subject, off
 from auditor.checks.costs import sentences as cost_sentences
 from auditor.checks.costs import table as cost_table
 from auditor.checks.grade_tonnage.rows import GradeTonnages
+from auditor.formats.realisations.layout import TableLayout
 from auditor.methods.problem import Problem
 from auditor.space.axes import AXES
 from auditor.study import USUAL_GATE, Study
@@ -124,6 +125,8 @@ class Measurement(Summarised):
     flat_effect: float
     """By how much the interval was widened each way, for what a back-transform flattened."""
     warnings: list[str]
+    columns: TableLayout | None = None
+    """How the command read a table of realisations."""
     _problem: Problem = field(kw_only=True)
     _target: str = field(kw_only=True)
     _mean_gaps: Floats | None = field(kw_only=True)
@@ -155,7 +158,7 @@ class Measurement(Summarised):
         """What `auditor measure --json` prints."""
         figures = (
             "eta eta_interval mean_error realisations realisations_needed max_eta max_bias passed decided nodes "
-            "independent flat_effect blocks variables variogram grade_tonnage warnings"
+            "independent flat_effect blocks variables variogram grade_tonnage columns warnings"
         )
         return plain(HEADING | {name: getattr(self, name) for name in figures.split()})
 
@@ -263,10 +266,11 @@ class Measurement(Summarised):
         costs = list(cost_sentences(self.grade_tonnage, self._subject))
         findings = Bullets([*(each.sentence for each in costs), *self._findings()])
         lead = f"{counted(self.realisations, 'realisation')} of {subject(self.study)}."
+        read = [self.columns.sentence(labels(self.study))] if self.columns else []
         parts: list[Part | Heading] = [
             *(COSTS, findings, *joined([cost_table(self.grade_tonnage, self._subject)])),
             *(CHANGES, Bullets([*self._advice()])),
-            *(STUDY, Bullets([lead, *variables_of(self.study), self._target])),
+            *(STUDY, Bullets([lead, *read, *variables_of(self.study), self._target])),
             *(EVIDENCE, *joined(self._evidence())),
         ]
         lags = [

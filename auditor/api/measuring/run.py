@@ -29,6 +29,7 @@ from auditor.api.measuring.squares import (
     needed_for_eta,
     worst_interval,
 )
+from auditor.api.measuring.swapped_axes import swap_warnings
 from auditor.api.measuring.target import goal_of
 from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.checks.spread import comparable
@@ -94,6 +95,8 @@ def measure(study: Study, realisations: Any, *, gaussian: bool = False, threads:
     squares, names = _squares(residuals, target, each, pairs), problem.model.names
     dependence = list(dependence_warnings(residuals, pairs, each.averages, each.lengths))
     warnings = [*study._warnings, *goal.warnings, *dependence, *residuals.warnings(bool(rows)), *rows.warnings(None)]
+    variogram = list(_variogram(problem, forms, target, each))
+    warnings += swap_warnings(study.targets, variogram, residuals, law.mean)
     few = [f"With under {_FEW} realisations the intervals are rough, and may miss more often than 1 time in 20."]
     return Measurement(
         study,
@@ -107,7 +110,7 @@ def measure(study: Study, realisations: Any, *, gaussian: bool = False, threads:
         ],
         mean_error=None if law.mean is None else math.sqrt(np.mean([(own.mean_error or 0) ** 2 for own in variables])),
         variables=variables,
-        variogram=list(_variogram(problem, forms, target, each)),
+        variogram=variogram,
         grade_tonnage=rows,
         nodes=int(kept.all(axis=0).sum()),
         independent=not dependence,

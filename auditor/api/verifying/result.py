@@ -6,6 +6,7 @@ from typing import Any
 
 from auditor.api.verifying.permutation import StatisticCheck
 from auditor.api.verifying.regeneration import Edition
+from auditor.formats.realisations.layout import TableLayout
 from auditor.study import Study
 from auditor.summary.json import HEADING, plain
 from auditor.summary.subject import labels, subject
@@ -55,6 +56,8 @@ class Verification(Summarised):
     reference_realisations: int | None = None
     """The law's own draws, from which the expected figures are estimated."""
     warnings: list[str] = field(default_factory=list)
+    columns: TableLayout | None = None
+    """How the command read a table of realisations."""
 
     @property
     def matches(self) -> list[dict[str, str]]:
@@ -69,7 +72,7 @@ class Verification(Summarised):
         """What `auditor verify --json` prints."""
         figures = (
             "passed realisations matches editions faults p_value false_alarm_rate score_limit "
-            "reference_realisations checks warnings"
+            "reference_realisations checks columns warnings"
         )
         head = HEADING | {"regenerated": bool(self.editions)}
         return plain(head | {name: getattr(self, name) for name in figures.split()})
@@ -101,7 +104,8 @@ class Verification(Summarised):
         return summary._replace(details=[self._table("Every statistic", self.checks)])
 
     def _judged(self, headline: str, parts: list[Part]) -> Summary:
-        return Summary(headline, parts, self.warnings, "PASS" if self.passed else "FAIL")
+        read = [self.columns.sentence(labels(self.study))] if self.columns else []
+        return Summary(headline, [*parts, *read], self.warnings, "PASS" if self.passed else "FAIL")
 
     @property
     def _main(self) -> list[StatisticCheck]:

@@ -17,7 +17,7 @@ from auditor.wording import listing, printable
 @click.option("--output", metavar="FILE", type=click.Path(path_type=Path), help="Default: study.toml.")
 @click.option("--example", metavar="NAME", help="Copy an example, such as gold, here or to the folder --output.")
 @click.option("--coordinates", metavar="X,Y", help="The data's columns of coordinates. Default: by their names.")
-@click.option("--values", metavar="A,B", help="The columns to simulate. Default: the first that is measured.")
+@click.option("--values", metavar="A,B", help="The columns to simulate. Default: the likeliest grade.")
 @click.option("--missing", metavar="CODE", multiple=True, help="A code for a missing value. Repeatable.")
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if the file leaves it open.")
@@ -46,7 +46,8 @@ def command(
     if file is not None and file.suffix.lower() == ".toml":
         if output is not None:
             raise InputError(f"{file} and --output {output} both name the study. Keep one, or name a data file.")
-        file, output = None, file
+        output = file
+        file = None
     if file is None and given:
         raise InputError(f"--{next(iter(given))} describes a data file. Name one, as in: auditor init holes.csv")
     output = output or Path("study.toml")
@@ -69,6 +70,7 @@ def _from_data(
     where: tuple[str, ...] = (),
     **reading: Any,
 ) -> str:
+    """Print what was chosen for a data file, and return the text of its study."""
     from auditor.formats.data_starter import study_for_data
     from auditor.formats.table.cells import number
 

@@ -39,7 +39,7 @@ def command(
     They follow simulation.seed, and are written whole or not at all.
     """
     from auditor.api.simulating import drawing
-    from auditor.formats.realisations.writing import Contents, check_suffix, write_realisations
+    from auditor.formats.realisations.writing import RealisationBlocks, check_suffix, write_realisations
     from auditor.summary.json import FORMAT
     from auditor.summary.subject import labels
 
@@ -50,7 +50,9 @@ def command(
         with drawing(loaded, realisations, threads, scheduler) as drawn:
             for warning in [] if as_json else drawn.warnings:
                 say(f"Warning: {warning}")
-            write_realisations(output, Contents(loaded.targets, loaded.model.names, drawn.realisations, drawn.blocks))
+            write_realisations(
+                output, RealisationBlocks(loaded.targets, loaded.model.names, drawn.realisations, drawn.blocks)
+            )
     count, names, nodes = drawn.realisations, loaded.model.names, loaded.targets.size
     if as_json:
         facts = {"output": str(output), "realisations": count, "variables": names, "nodes": nodes}

@@ -1,16 +1,29 @@
-"""Which column of a table holds which variable, and which row holds which node of which realisation."""
+"""From a table to realisations: which columns hold values, and which node of which realisation each row is about.
 
+Coordinates and counters are known mostly by their values, and are set aside first. `series` then chooses among the
+other columns by their names.
+"""
+
+import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 import numpy as np
 
 from auditor.errors import InputError
-from auditor.formats.column_roles import axis_named
+from auditor.formats.column_names import axis_named, names_rock_property, words_of
 from auditor.formats.placing import Placement, doubts, likely_columns, named_axes, place_by_name, place_rows, whole_of
-from auditor.formats.realisations.numbers import NumberTable
-from auditor.formats.realisations.spool import copied, gathered, pieces
+from auditor.formats.realisations.declared_grid import USUAL_ORDER, declared_grid
+from auditor.formats.realisations.layout import TableLayout
+from auditor.formats.realisations.mapped import copied, gathered, pieces
+from auditor.formats.realisations.series import (
+    REALISATION_WORD,
+    SeriesChooser,
+    StudyVariable,
+    announced_columns,
+)
+from auditor.formats.table.streamed import StreamedTable
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices
 from auditor.space.axes import AXES
@@ -18,30 +31,252 @@ from auditor.space.targets import Grid, Targets
 from auditor.values import Floats, Indices
 from auditor.wording import listing
 
-_LABELS = ("realisation", "realization", "real", "simulation", "sim", "isim")
+_REALISATION_NUMBER = re.compile(rf"[in]?({REALISATION_WORD})(no|nr|num|number|id|index)?")
 _COUNTERS = ("node", "index", "id", "cell", "ix", "iy", "iz", "i", "j", "k")
+_OUTSIDE_MASK = -99  # GSLIB's mark; other programs write less, or NaN
+_BYTES_TO_SORT = 48.0  # for each cell of a column that may place the rows: its copy, and indices made from it
 
 
-def _find(names: Sequence[str], among: Sequence[int], name: str) -> int | None:
-    """The very spelling comes first, since z is an axis where Z is a variable."""
-    alike = [column for column in among if names[column].casefold() == name.casefold()]
-    return min(alike, key=lambda column: names[column] != name, default=None)
+def arrange(
+    table: StreamedTable, targets: Targets, variables: Sequence[StudyVariable], wanted: Sequence[str]
+) -> tuple[Floats, TableLayout]:
+    """The table's values over (realisation, variable, node), and how it was read. `wanted` are --column's words."""
+    arranger = _Arranger(table, targets, variables, wanted)
+    roles, values = arranger.sorted_values()
+    count = len(variables)
+    order = None
+    if roles.placing:
+        fields = _as_fields(values, targets.size, count)
+    else:
+        cells = None
+        declared = declared_grid(table.preamble, table.path)
+        if isinstance(targets, Grid):
+            table.warnings += declared.check(targets, table.path)
+            if declared.order != USUAL_ORDER:
+                order = declared.order
+                cells = declared.cells(targets)
+        if _has_realisation_in_each_row(values.shape, targets.size, count):
+            fields = values.reshape(-1, targets.size, count).swapaxes(1, 2)
+            if cells is not None:
+                nodes = _rows_of_nodes(targets, targets.size, cells)
+                fields = gathered(copied(fields, part)[..., nodes] for part in pieces(fields))
+        else:
+            in_grid_order = _unplaced_rows(table, targets, values, cells, arranger.last_line(roles))
+            fields = _as_fields(in_grid_order, targets.size, count)
+    return fields, _layout(table.names, variables, roles, order)
 
 
-def _chosen(table: NumberTable, name: str) -> int:
-    column = _find(table.names, range(len(table.names))[::-1], name)
-    if column is None and name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(table.names):
-        column = int(name) - 1
-    if column is None:
-        raise InputError(f"{table.path} has no column {name!r}. It has {listing(map(repr, table.names), 20)}.")
-    return column
+class _Roles(NamedTuple):
+    """What the columns are for. `rows` sorts the rows by realisation and node, or is None if they stay as they are."""
+
+    values: list[list[int]]  # for each variable
+    placing: list[int]
+    numbering: list[int]  # the column that numbers the realisations, if there is one
+    rows: Indices | None
+
+    @property
+    def values_in_turn(self) -> list[int]:
+        """Each variable of the first realisation, then of the second, and so on."""
+        return [column for columns in zip(*self.values, strict=True) for column in columns]
+
+
+class _Arranger:
+    """Reads a table's columns of numbers, finds their roles, and sorts its rows with as little memory as it can."""
+
+    def __init__(
+        self, table: StreamedTable, targets: Targets, variables: Sequence[StudyVariable], wanted: Sequence[str]
+    ) -> None:
+        self._table = table
+        self._targets = targets
+        self._variables = variables
+        self._wanted = wanted
+        self._asked = [_columns_called(table, name) for name in wanted]
+        asked = {column for columns in self._asked for column in columns}
+        self._free = [column for column in table.numeric if column not in asked]
+        self._needed = 0 if wanted else len(variables)  # free columns that must be kept for values
+        spare = len(self._free) > self._needed
+        self._may_place = _columns_that_may_place(table, targets, self._free) if spare else []
+        numbering = [column for column in self._free if _names_realisation_number(table.names[column])]
+        read = sorted({*self._may_place, *numbering, *(asked or self._free)})
+        if not read:
+            raise self._no_values()
+        self._place_of = {column: place for place, column in enumerate(read)}
+        numbers = gathered(table.blocks(read))
+        if not len(numbers):
+            raise InputError(f"{table.path} has no rows of values. Check that it is the right file.")
+        self._numbers = numbers[:, :-1]
+        self._lines = numbers[:, -1]
+        table.require_numbers(numbering)
+
+    def sorted_values(self) -> tuple[_Roles, Floats]:
+        """The roles, and the columns of values in turn, with their rows sorted."""
+        found = self._sorted_by_first_realisation()
+        if found is None:
+            roles = self._roles(len(self._numbers))
+            found = roles, _taken(self._numbers, self._places(roles.values_in_turn), roles.rows)
+        self._table.require_numbers(found[0].values_in_turn)
+        return found
+
+    def last_line(self, roles: _Roles) -> int:
+        """The line of the row that is sorted last."""
+        return int(self._lines[-1 if roles.rows is None else roles.rows[-1]])
+
+    def _places(self, columns: list[int]) -> list[int]:
+        """Where columns of the table are among those that were read."""
+        return [self._place_of[column] for column in columns]
+
+    def _no_values(self) -> InputError:
+        return InputError(
+            f"{self._table.path} has values in no column, but the study has "
+            f"{listing(variable.label for variable in self._variables)}. Give --column for each variable."
+        )
+
+    def _sorted_by_first_realisation(self) -> tuple[_Roles, Floats] | None:
+        """For a large table whose realisations all have their rows in one order: two of them then show the roles."""
+        if not self._may_place or len(pieces(self._numbers)) == 1:
+            return None
+        warnings = len(self._table.warnings)
+        for period in sorted({self._targets.size, whole_of(self._targets)[1]}):
+            if len(self._numbers) <= 2 * period or len(self._numbers) % period:
+                continue
+            with suppress(InputError):
+                roles = self._roles(2 * period)
+                if roles.rows is not None and self._repeats(roles, period):
+                    rows = roles.rows[: len(roles.rows) // 2, None]
+                    if rows.max() < period:
+                        columns = self._places(roles.values_in_turn)
+                        parts = slices(len(self._numbers), period)
+                        values = gathered(copied(self._numbers, part)[rows, columns] for part in parts)
+                        return roles._replace(rows=None), values
+            del self._table.warnings[warnings:]
+        return None
+
+    def _repeats(self, roles: _Roles, period: int) -> bool:
+        """Whether each `period` rows have the same coordinates as the first, and one realisation's number, rising."""
+        placing = self._places(roles.placing)
+        numbering = self._places(roles.numbering)
+        first = copied(self._numbers, slice(period))[:, placing]
+        earlier = -np.inf
+        for part in slices(len(self._numbers), period):
+            piece = copied(self._numbers, part)
+            numbers = piece[:, numbering]
+            if not (np.array_equal(piece[:, placing], first) and (numbers == numbers[0]).all()):
+                return False
+            if not all(numbers[0] > earlier):
+                return False
+            earlier = numbers[0]
+        return True
+
+    def _roles(self, count: int) -> _Roles:
+        """Find the roles from the first `count` rows."""
+        table = self._table
+        targets = self._targets
+        remedy = "Write one realisation after another, each with its nodes in the same order; or save them as .npy."
+        require_memory(_BYTES_TO_SORT * count * len(self._may_place), f"Sorting the rows of {table.path}", remedy)
+        candidates = {column: copied(self._numbers[:count, self._place_of[column]]) for column in self._may_place}
+        lines = copied(self._lines[: count if candidates else 1]).astype(np.int64)
+        placement = _placement(table, targets, candidates, len(self._free) - self._needed, lines)
+        rest, numbering = self._set_aside(candidates, placement)
+        values = self._choose(rest, placed=placement is not None)
+        numbers = copied(self._numbers[:count, self._place_of[numbering[0]]]) if numbering else None
+        if placement is None:
+            return _Roles(values, [], numbering, None if numbers is None else np.argsort(numbers, kind="stable"))
+        nodes = placement.cells
+        if isinstance(targets, Grid) and targets.mask is not None:
+            nodes = np.where(targets.mask, np.cumsum(targets.mask) - 1, -1)[nodes]
+        return _Roles(values, [*placement.columns], numbering, _sorted_rows(table, nodes, numbers, lines, targets.size))
+
+    def _set_aside(self, candidates: dict[int, Floats], placement: Placement | None) -> tuple[list[int], list[int]]:
+        """The free columns that may hold values; and the one that numbers the realisations, if any."""
+        names = self._table.names
+        sample = self._table.sample
+        cells = None if placement is None else placement.cells
+        free = [column for column in self._free if placement is None or column not in placement.columns]
+        whole = [column for column in free if _is_whole(sample[:, column])]
+        numbering = [column for column in whole if _names_realisation_number(names[column])]
+        numbering += [
+            column
+            for column in whole
+            if column in candidates and _numbers_realisations(candidates[column], self._targets.size)
+        ]
+        numbering = numbering[:1]
+        counters = [column for column in whole if names[column].casefold() in _COUNTERS]
+        if 0 in whole and names[0] == "1" and names[1:2] not in ((), ("2",)):
+            counters.append(0)  # the unnamed index of a data frame
+        idle = [column for column in free if axis_named(names[column]) is not None and np.ptp(sample[:, column]) == 0]
+        idle += [column for column in free if column in candidates and _is_bookkeeping(candidates[column], cells)]
+        # Values may look like any of these, so the less sure ones are kept if too few columns would remain.
+        for aside in idle + numbering + counters, numbering + counters, numbering if placement else []:
+            rest = [column for column in free if column not in aside]
+            if len(rest) >= self._needed:
+                break
+        return rest, [column for column in numbering if column not in rest]
+
+    def _choose(self, rest: list[int], placed: bool) -> list[list[int]]:
+        """Each variable's columns, from those that were asked for, or else from the `rest`."""
+        table = self._table
+        count = len(self._variables)
+        rows = len(self._numbers)
+        chooser = SeriesChooser(table.names, self._variables, stacked=rows > whole_of(self._targets)[1])
+        if not self._asked and not rest:
+            raise self._no_values()
+        if not (self._asked or placed) and _has_realisation_in_each_row((rows, len(rest)), self._targets.size, count):
+            with suppress(InputError):
+                if count > 1 and not (choice := chooser.among(rest)).doubts and len(choice.columns[0]) > 1:
+                    return choice.columns
+            return [rest[part] for part in slices(len(rest), self._targets.size)]
+        try:
+            by_place = any(name.isdecimal() and name not in table.names for name in self._wanted)
+            choice = chooser.as_asked(self._asked, by_place) if self._asked else chooser.among(rest)
+        except InputError as error:
+            raise InputError(f"{table.path}: {error}") from None
+        table.warnings += [f"{table.path}: {doubt}" for doubt in choice.doubts]
+        return choice.columns
+
+
+def _layout(names: Sequence[str], variables: Sequence[StudyVariable], roles: _Roles, order: str | None) -> TableLayout:
+    used = {*roles.values_in_turn, *roles.placing, *roles.numbering}
+    return TableLayout(
+        taken={
+            variable.name: [names[column] for column in columns]
+            for variable, columns in zip(variables, roles.values, strict=True)
+        },
+        coordinates=[names[column] for column in roles.placing],
+        realisation=names[roles.numbering[0]] if roles.numbering else None,
+        left=[name for column, name in enumerate(names) if column not in used],
+        order=order,
+    )
+
+
+# Columns
+
+
+def _columns_called(table: StreamedTable, name: str) -> list[int]:
+    """The columns that one --column stands for: by their name, a number from 1, or a pattern with * and ?."""
+    names = table.names
+    # Of two spellings the very one counts, since z is an axis where Z is a variable. Values follow coordinates.
+    alike = [column for column, each in enumerate(names) if each == name]
+    alike = alike or [column for column, each in enumerate(names) if each.casefold() == name.casefold()]
+    if alike:
+        return alike if axis_named(name) is None and not name.isdecimal() else alike[-1:]
+    if name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(names):
+        return [int(name) - 1]
+    # Brackets are no wildcards here, since some packages number their columns as in CU[00001].
+    pattern = re.escape(re.sub(r"\*+", "*", name)).replace(r"\*", ".*").replace(r"\?", ".")
+    if matching := [column for column in table.numeric if re.fullmatch(pattern, names[column], re.IGNORECASE)]:
+        return matching
+    raise InputError(f"{table.path} has no column {name!r}. It has {listing(map(repr, names), 20)}.")
+
+
+def _names_realisation_number(name: str) -> bool:
+    return bool(_REALISATION_NUMBER.fullmatch("".join(words_of(name)))) and not name[-1].isdigit()
 
 
 def _is_whole(column: Floats) -> bool:
     return bool(np.isfinite(column).all() and (column == np.rint(column)).all())
 
 
-def _coordinates(table: NumberTable, targets: Targets, free: list[int]) -> list[int]:
+def _columns_that_may_place(table: StreamedTable, targets: Targets, free: list[int]) -> list[int]:
     """The columns that may place the rows or number the realisations, going by their names and their first rows."""
     lattice = isinstance(targets, Grid) and not any(targets.angles) and targets.dimensions > 1
 
@@ -51,17 +286,22 @@ def _coordinates(table: NumberTable, targets: Targets, free: list[int]) -> list[
             return True
         return bool(np.isfinite(first).all() and np.ptp(np.diff(first)) < 0.5 * abs(first[-1] - first[0]) / len(first))
 
-    alike = [column for column in likely_columns(free) if may_place(table.sample[:, column])]
-    return sorted({*alike, *(column for column in free if axis_named(table.names[column]) is not None)})
+    realisations = announced_columns(table.names)
+    others = [column for column in free if column not in realisations]
+    alike = [column for column in likely_columns(others) if may_place(table.sample[:, column])]
+    return sorted({*alike, *(column for column in others if axis_named(table.names[column]) is not None)})
 
 
 def _placement(
-    table: NumberTable, targets: Targets, columns: dict[int, Floats], spare: int, lines: Indices
+    table: StreamedTable, targets: Targets, candidates: dict[int, Floats], spare: int, lines: Indices
 ) -> Placement | None:
-    """By up to `spare` of these columns."""
-    places = [column for column in columns if table.names[column].casefold() not in _LABELS]
-    names, arrays = [table.names[column] for column in places], [columns[column] for column in places]
+    """Place the rows by up to `spare` of the `candidates`, if any can."""
+    columns = [column for column in candidates if not _names_realisation_number(table.names[column])]
+    names = [table.names[column] for column in columns]
+    arrays = [candidates[column] for column in columns]
     found = place_rows(names, arrays, targets, once=False) if spare > 0 else None
+    if found is None:  # one garbled cell keeps a coordinate from being known as such
+        table.require_numbers(column for column in columns if not names_rock_property(table.names[column]))
     by_name = named_axes(names, targets)
     # On a line, a lone column called E or Z may well be the variable.
     if found is None and 0 < len(by_name) <= spare and (len(by_name) > 1 or names[by_name[0]].lower() in AXES):
@@ -69,7 +309,7 @@ def _placement(
     if found is None or len(found.columns) > spare:
         return None
     table.warnings += doubts(table.path, names, found, targets)
-    return found._replace(columns=tuple(places[each] for each in found.columns))
+    return found._replace(columns=tuple(columns[each] for each in found.columns))
 
 
 def _is_bookkeeping(column: Floats, cells: Indices | None) -> bool:
@@ -78,76 +318,42 @@ def _is_bookkeeping(column: Floats, cells: Indices | None) -> bool:
         return True
     if cells is None or not np.isfinite(column).all():
         return False
-    at = np.zeros(cells.max() + 1)
-    at[cells] = column
+    by_cell = np.zeros(cells.max() + 1)
+    by_cell[cells] = column
     repeats = len(cells) > len(np.unique(cells)) or len(np.unique(column)) ** 2 <= 4 * len(column)
-    return bool(
-        repeats
-        and np.array_equal(at[cells], column)
-        and (_is_whole(column) or np.ptp(column) == 0 or _ranks_evenly(column))
-    )
-
-
-def _ranks_evenly(column: Floats) -> bool:
+    if not repeats or not np.array_equal(by_cell[cells], column):
+        return False
     gaps = np.diff(np.unique(column))
-    return bool(np.ptp(gaps) < 0.1 * gaps.min())
+    return _is_whole(column) or not len(gaps) or bool(np.ptp(gaps) < 0.1 * gaps.min())
 
 
 def _numbers_realisations(column: Floats, size: int) -> bool:
-    """Whole numbers, each on as many rows, and those enough for a realisation."""
+    """Whether a column has whole numbers, each on as many rows, and those enough for a realisation."""
     counts = np.unique(column, return_counts=True)[1]
     return _is_whole(column) and len(counts) > 1 and counts.min() == counts.max() >= size
 
 
-def _roles(
-    table: NumberTable, read: dict[int, Floats], free: list[int], found: Placement | None, size: int, needed: int
-) -> tuple[list[int], list[int]]:
-    """Of the `free` columns, those that may hold values, and the one that numbers the realisations, if any."""
-    names, sample, cells = table.names, table.sample, None if found is None else found.cells
-    free = [column for column in free if found is None or column not in found.columns]
-    whole = [column for column in free if _is_whole(sample[:, column])]
-    label = [column for column in whole if names[column].casefold() in _LABELS]
-    label = (label or [column for column in whole if column in read and _numbers_realisations(read[column], size)])[:1]
-    counters = [column for column in whole if names[column].casefold() in _COUNTERS]
-    if 0 in whole and names[0] == "1" and names[1:2] not in ((), ("2",)):
-        counters.append(0)  # the unnamed index of a data frame
-    idle = [column for column in free if axis_named(names[column]) is not None and np.ptp(sample[:, column]) == 0]
-    idle += [column for column in free if column in read and _is_bookkeeping(read[column], cells)]
-    for others in idle + label + counters, label + counters, label if found else []:
-        if len(rest := [column for column in free if column not in others]) >= needed:
-            break
-    return rest, [column for column in label if column not in rest]
+# Rows
 
 
-def _values(table: NumberTable, rest: list[int], variables: Sequence[str]) -> list[int]:
-    named = [_find(table.names, rest, name) for name in variables]
-    return rest if None in named or len(set(named)) < len(named) else [each for each in named if each is not None]
-
-
-def _no_values(table: NumberTable, columns: list[int], variables: Sequence[str]) -> NoReturn:
-    raise InputError(
-        f"{table.path} has values in {listing(repr(table.names[column]) for column in columns) or 'no column'}, "
-        f"but the study has {listing(variables)}. Give --column for each variable."
-    )
-
-
-def _in_order(table: NumberTable, nodes: Indices, labels: Floats | None, lines: Indices, size: int) -> Indices:
-    """The rows, by realisation and then by node. Without labels, a node's first row is the first realisation's."""
+def _sorted_rows(table: StreamedTable, nodes: Indices, numbers: Floats | None, lines: Indices, size: int) -> Indices:
+    """The rows, by realisation and then by node. Without `numbers`, a node's first row is the first realisation's."""
     rows = np.flatnonzero(nodes >= 0)
-    if labels is None:
+    if numbers is None:
         by_node = rows[np.argsort(nodes[rows], kind="stable")]
-        labels = np.zeros(len(nodes))
-        labels[by_node] = 1 + np.arange(len(rows)) - np.searchsorted(nodes[by_node], nodes[by_node])
-    numbers, realisations = np.unique(labels[rows], return_inverse=True)
+        numbers = np.zeros(len(nodes))
+        numbers[by_node] = 1 + np.arange(len(rows)) - np.searchsorted(nodes[by_node], nodes[by_node])
+    distinct, realisations = np.unique(numbers[rows], return_inverse=True)
     places = realisations * size + nodes[rows]
     order = np.argsort(places, kind="stable")
-    rows, wrong = rows[order], np.flatnonzero(places[order] != np.arange(len(rows)))
+    rows = rows[order]
+    wrong = np.flatnonzero(places[order] != np.arange(len(rows)))
     if len(wrong) or len(rows) % size or not len(rows):
         first = int(wrong[0]) if len(wrong) else len(rows)
         repeated = first < len(rows) and places[order[first]] < first
         realisation, node = divmod(first - repeated, size)
         line = lines[rows[first if repeated else max(first - 1, 0)]] if len(rows) else lines[-1]
-        number = numbers[realisation] if len(rows) else 1
+        number = distinct[realisation] if len(rows) else 1
         raise InputError(
             f"{table.path}, line {line}: realisation {number:g} {'repeats' if repeated else 'lacks'} node {node}. "
             f"Each needs the study's {size:,} nodes once; the file may be cut short, or made for another grid."
@@ -155,34 +361,60 @@ def _in_order(table: NumberTable, nodes: Indices, labels: Floats | None, lines: 
     return rows
 
 
-def _rows_each(table: NumberTable, targets: Targets, values: Floats) -> int:
-    """The rows of one realisation: a masked grid may have been written whole."""
-    if not isinstance(targets, Grid) or targets.mask is None or len(targets.mask) == targets.size:
-        return targets.size
-    cells, first = len(targets.mask), copied(values, (slice(len(targets.mask)), 0))
-    outside = first[~targets.mask[: len(first)]]
-    if len(outside) and not (outside > -99).any() and (first > -99).any():
-        return cells
-    if len(values) % cells == 0 == len(values) % targets.size:
-        table.warnings.append(
-            f"{table.path} was read as the mask's nodes only, though it could hold whole grids. "
-            "If it does, write -99 outside the mask."
-        )
-    return targets.size if len(values) % targets.size == 0 else cells
+def _has_realisation_in_each_row(shape: tuple[int, ...], size: int, variables: int) -> bool:
+    """Whether a table of this shape has a column for each value of a realisation, and no row for each node."""
+    return shape[1] == variables * size > variables and shape[0] % size > 0
 
 
-def _stacked(table: NumberTable, targets: Targets, values: Floats, last_line: int) -> Floats:
-    """Rows that come node after node and realisation after realisation, less those outside the mask."""
-    each = _rows_each(table, targets, values)
-    if left := len(values) % each:
+def _unplaced_rows(
+    table: StreamedTable, targets: Targets, values: Floats, cells: Indices | None, last_line: int
+) -> Floats:
+    """Rows without coordinates, as one realisation after another in grid order, less those outside the mask.
+
+    `cells` are the grid's in the order of the file, if that is not grid order.
+    """
+    each = _rows_in_realisation(table, targets, values, cells)
+    if over := len(values) % each:
         raise InputError(
-            f"{table.path}, line {last_line}: the file ends after {left:,} of the {each:,} nodes of realisation "
+            f"{table.path}, line {last_line}: the file ends after {over:,} of the {each:,} nodes of realisation "
             f"{len(values) // each + 1}. It may be cut short, or made for another grid."
         )
-    if isinstance(targets, Grid) and targets.mask is not None and each > targets.size:
-        mask = targets.mask
-        return gathered(copied(values, part)[mask[np.r_[part] % each]] for part in pieces(values))
-    return values
+    if cells is None and each == targets.size:
+        return values
+    rows = _rows_of_nodes(targets, each, cells)
+    parts = pieces(values[: len(values) // each * targets.size])
+    places = (np.divmod(np.r_[part], targets.size) for part in parts)
+    return gathered(copied(values, realisation * each + rows[node]) for realisation, node in places)
+
+
+def _rows_in_realisation(table: StreamedTable, targets: Targets, values: Floats, cells: Indices | None) -> int:
+    """How many rows a realisation has: a masked grid may have been written whole."""
+    if not isinstance(targets, Grid) or targets.mask is None or len(targets.mask) == targets.size:
+        return targets.size
+    whole = len(targets.mask)
+    inside = targets.mask if cells is None else targets.mask[cells]
+    first = copied(values, (slice(whole), 0))
+    outside = first[~inside[: len(first)]]
+    if len(outside) and not (outside > _OUTSIDE_MASK).any() and (first > _OUTSIDE_MASK).any():
+        return whole
+    if len(values) % whole == 0 == len(values) % targets.size:
+        table.warnings.append(
+            f"{table.path} was read as the mask's nodes only, though it could hold whole grids. "
+            f"If it does, write {_OUTSIDE_MASK} outside the mask."
+        )
+    return targets.size if len(values) % targets.size == 0 else whole
+
+
+def _rows_of_nodes(targets: Targets, each: int, cells: Indices | None) -> Indices:
+    """The row of each node, among the `each` rows of a realisation."""
+    assert isinstance(targets, Grid)
+    if cells is None:
+        cells = np.arange(whole_of(targets)[1])
+    if targets.mask is None:
+        return np.argsort(cells)
+    if each == targets.size:
+        return np.argsort(cells[targets.mask[cells]])
+    return np.argsort(cells)[targets.mask]
 
 
 def _taken(numbers: Floats, columns: list[int], rows: Indices | None) -> Floats:
@@ -193,94 +425,7 @@ def _taken(numbers: Floats, columns: list[int], rows: Indices | None) -> Floats:
     return gathered(copied(numbers, part)[:, columns] for part in parts)
 
 
-class _Plan(NamedTuple):
-    """The columns of values, those that place the rows, and any that numbers the realisations; and the rows' order."""
-
-    values: list[int]
-    placing: list[int]
-    label: list[int]
-    rows: Indices | None
-
-
-class _Sorter:
-    """Reads the columns that may matter. Of `others`, which may be no values, it holds as few rows as it can."""
-
-    def __init__(self, table: NumberTable, targets: Targets, variables: Sequence[str], wanted: Sequence[str]) -> None:
-        self._table, self._targets, self._variables = table, targets, variables
-        self._chosen, self._needed = [_chosen(table, name) for name in wanted], 0 if wanted else len(variables)
-        self._free = [column for column in table.numeric if column not in self._chosen]
-        self._others = _coordinates(table, targets, self._free) if len(self._free) > self._needed else []
-        self._every = sorted({*self._others, *(self._chosen or self._free)})
-        self._numbers, self._lines = table.read(self._every) if self._every else _no_values(table, [], variables)
-        if not len(self._numbers):
-            raise InputError(f"{table.path} has no rows of values. Check that it is the right file.")
-
-    def _places(self, columns: list[int]) -> list[int]:
-        return [self._every.index(column) for column in columns if column in self._every]
-
-    def _plan(self, count: int) -> _Plan:
-        """Going by the first `count` rows."""
-        table, targets, numbers = self._table, self._targets, self._numbers[:count]
-        remedy = "Write one realisation after another, each with its nodes in the same order; or save them as .npy."
-        require_memory(48.0 * count * len(self._others), f"Sorting the rows of {table.path}", remedy)
-        read = {column: copied(numbers[:, self._every.index(column)]) for column in self._others}
-        lines = copied(self._lines[: count if read else 1]).astype(np.int64)
-        found = _placement(table, targets, read, len(self._free) - self._needed, lines)
-        rest, label = _roles(table, read, self._free, found, targets.size, self._needed)
-        columns = self._chosen or _values(table, rest, self._variables)
-        if not columns or len(columns) % len(self._variables):
-            _no_values(table, columns, self._variables)
-        labels = next((copied(numbers[:, place]) for place in self._places(label)), None)
-        if found is None:
-            return _Plan(columns, [], label, None if labels is None else np.argsort(labels, kind="stable"))
-        nodes = found.cells
-        if isinstance(targets, Grid) and targets.mask is not None:
-            nodes = np.where(targets.mask, np.cumsum(targets.mask) - 1, -1)[nodes]
-        return _Plan(columns, [*found.columns], label, _in_order(table, nodes, labels, lines, targets.size))
-
-    def _repeated(self, period: int) -> tuple[_Plan, Floats] | None:
-        """If each `period` rows are a realisation, and all are in one order, two of them tell the plan."""
-        plan, parts = self._plan(2 * period), slices(len(self._numbers), period)
-        placing, label, values = map(self._places, (plan.placing, plan.label, plan.values))
-        if plan.rows is None or (rows := plan.rows[: len(plan.rows) // 2]).max() >= period:
-            return None
-        first, before = copied(self._numbers, parts[0])[:, placing], -np.inf
-        for part in parts:
-            piece = copied(self._numbers, part)
-            labels = piece[:, label]
-            if not (
-                np.array_equal(piece[:, placing], first) and (labels == labels[0]).all() and all(labels[0] > before)
-            ):
-                return None
-            before = labels[0]
-        return plan, gathered(copied(self._numbers, part)[rows[:, None], values] for part in parts)
-
-    def sorted(self) -> tuple[_Plan, Floats, int]:
-        """The plan, the values in its order, and the line of the last."""
-        count, said = len(self._numbers), len(self._table.warnings)
-        for period in sorted({self._targets.size, whole_of(self._targets)[1]}):
-            if self._others and len(pieces(self._numbers)) > 1 and count > 2 * period and not count % period:
-                with suppress(InputError):
-                    if found := self._repeated(period):
-                        return *found, int(self._lines[-1])
-                del self._table.warnings[said:]
-        plan = self._plan(count)
-        last = int(self._lines[-1 if plan.rows is None else plan.rows[-1]])
-        return plan, _taken(self._numbers, self._places(plan.values), plan.rows), last
-
-
-def arrange(table: NumberTable, targets: Targets, variables: Sequence[str], wanted: Sequence[str]) -> Floats:
-    """The table's values over (realisation, variable, node)."""
-    plan, values, last_line = _Sorter(table, targets, variables, wanted).sorted()
-    count, size, width = len(variables), targets.size, len(plan.values)
-    if not plan.placing:
-        if width == count * size > count and len(values) % size:
-            return values.reshape(-1, count, size)  # a realisation in each row
-        values = _stacked(table, targets, values, last_line)
-    if width > count and not wanted:
-        names = listing(table.names[column] for column in plan.values)
-        table.warnings.append(
-            f"{table.path}: the columns {names} were read as {width // count:,} realisations side by side. "
-            "If they are not, choose with --column."
-        )
-    return values.reshape(-1, size, width // count, count).transpose(0, 2, 3, 1).reshape(-1, count, size)
+def _as_fields(values: Floats, size: int, variables: int) -> Floats:
+    """From a row for each node, and a column for each variable in turn, to (realisation, variable, node)."""
+    by_node = values.reshape(-1, size, values.shape[1] // variables, variables)
+    return by_node.transpose(0, 2, 3, 1).reshape(-1, variables, size)

@@ -17,8 +17,8 @@ from auditor.values import Floats
 from auditor.wording import listing
 
 
-class Contents(NamedTuple):
-    """`blocks` are over (realisation, variable, node), and hold `realisations` in all."""
+class RealisationBlocks(NamedTuple):
+    """What is to be written. `blocks` are over (realisation, variable, node), and hold `realisations` in all."""
 
     targets: Targets
     names: Sequence[str]
@@ -30,6 +30,7 @@ class Contents(NamedTuple):
 
 
 def check_suffix(path: Path) -> None:
+    """Refuse a suffix that names no format."""
     if path.suffix.lower() not in _WRITERS:
         raise InputError(
             f"{path}: realisations cannot be written with the suffix {path.suffix!r}. "
@@ -37,7 +38,8 @@ def check_suffix(path: Path) -> None:
         )
 
 
-def write_realisations(path: Path, contents: Contents) -> None:
+def write_realisations(path: Path, contents: RealisationBlocks) -> None:
+    """Write the file whole, or not at all."""
     check_suffix(path)
     least = contents.realisations * len(contents.names) * contents.targets.size * 8
     with suppress(OSError):  # a missing folder is reported when the file is opened
@@ -58,7 +60,7 @@ def _on_whole_grid(values: Floats, targets: Targets) -> Floats:
     return whole
 
 
-def _npy(path: Path, contents: Contents) -> None:
+def _npy(path: Path, contents: RealisationBlocks) -> None:
     shape = contents.realisations, len(contents.names), contents.targets.size
     with whole_file(path, "wb") as stream:
         np.lib.format.write_array_header_1_0(stream, {"descr": "<f8", "fortran_order": False, "shape": shape})
@@ -66,8 +68,8 @@ def _npy(path: Path, contents: Contents) -> None:
             stream.write(np.ascontiguousarray(block, "<f8").data)
 
 
-def _with_places(path: Path, contents: Contents) -> None:
-    """A row for each node of each realisation, that says which it is."""
+def _with_places(path: Path, contents: RealisationBlocks) -> None:
+    """Write a table whose rows give their realisation and their coordinates."""
     places = contents.targets.coordinates
     names = ["realisation", *AXES[: places.shape[1]], *contents.names]
     numbered = enumerate(contents.fields(), 1)
@@ -75,8 +77,8 @@ def _with_places(path: Path, contents: Contents) -> None:
     write_table(path, names, rows, title=f"Realisations: {contents.realisations} of {len(places)} points")
 
 
-def _geoeas(path: Path, contents: Contents) -> None:
-    """As GSLIB's programs expect a grid: every cell, x fastest, one realisation after another.
+def _geoeas(path: Path, contents: RealisationBlocks) -> None:
+    """Write a grid as GSLIB's programs expect it: every cell, x fastest, one realisation after another.
 
     They know of no turned grid, which is therefore written with its coordinates.
     """
@@ -90,7 +92,7 @@ def _geoeas(path: Path, contents: Contents) -> None:
 
 
 def _vtk_geometry(targets: Targets) -> tuple[bytes, int]:
-    """The data set, and how many points it has."""
+    """The part of a VTK file that describes the nodes, and how many points it has."""
     if isinstance(targets, Grid) and any(targets.angles):
         places = in_three_dimensions(targets.replace(mask=None).coordinates).astype(">f8")
         layout = b"DATASET STRUCTURED_GRID\nDIMENSIONS %d %d %d\nPOINTS %d double\n%b\n"
@@ -106,10 +108,11 @@ def _vtk_geometry(targets: Targets) -> tuple[bytes, int]:
     return layout % (count, points, count, 2 * count, cells), count
 
 
-def _vtk(path: Path, contents: Contents) -> None:
-    """The legacy binary format, with an array of point data for each variable of each realisation."""
+def _vtk(path: Path, contents: RealisationBlocks) -> None:
+    """Write VTK's legacy binary format, with an array of point data for each variable of each realisation."""
     geometry, points = _vtk_geometry(contents.targets)
-    arrays, digits = contents.realisations * len(contents.names), len(str(contents.realisations))
+    arrays = contents.realisations * len(contents.names)
+    digits = len(str(contents.realisations))
     # VTK decodes %XX, and reads at most 255 characters of a name.
     labels = [quote(name, safe="", errors="replace") for name in contents.names]
     labels = [label if len(label) < 240 else f"variable{place}" for place, label in enumerate(labels, 1)]
@@ -122,7 +125,7 @@ def _vtk(path: Path, contents: Contents) -> None:
                 stream.write(values.astype(">f8").tobytes() + b"\n")
 
 
-_WRITERS: dict[str, Callable[[Path, Contents], None]] = {
+_WRITERS: dict[str, Callable[[Path, RealisationBlocks], None]] = {
     ".npy": _npy,
     ".csv": _with_places,
     ".vtk": _vtk,

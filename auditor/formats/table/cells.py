@@ -1,9 +1,12 @@
-"""What the text of one cell means."""
+"""What the text of a cell means, and how a column of cells becomes numbers."""
 
+import math
 import re
 from collections import Counter
-from collections.abc import Iterable
-from typing import Protocol
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from auditor.values import Floats, Indices
 
@@ -12,18 +15,33 @@ MISSING_WORDS = frozenset(
 )
 
 _SPELLING = str.maketrans("−–\u00a0\u202f\u2009’dD", "--   'ee")  # D is Fortran's exponent
+_ROWS_AT_ONCE = 100_000  # bounds the memory that cells take as Python's strings
+_LONGEST_SHOWN = 60  # characters, which leave a message readable
 
 
-class Cells(Protocol):
-    """The cells of a table's rows."""
+class TableCells(Protocol):
+    """The cells of a table's rows, however they were split."""
 
     def texts(self, rows: slice | Indices, column: int) -> list[str]: ...
 
     def numbers(self, column: int, mark: str | None) -> Floats:
-        """Those that are known without a look at their text, and NaN for the rest."""
+        """A column's values that were parsed in bulk, and NaN where a cell's text needs a look."""
+
+
+class TextCells(NamedTuple):
+    """Cells that were split row by row, and are all still text."""
+
+    cells: np.ndarray  # rows by columns
+
+    def texts(self, rows: slice | Indices, column: int) -> list[str]:
+        return self.cells[rows, column].tolist()
+
+    def numbers(self, column: int, mark: str | None) -> Floats:
+        return np.full(len(self.cells), np.nan)
 
 
 def _grammar(mark: str, group: str) -> re.Pattern[str]:
+    """The numbers that have this decimal mark, and perhaps `group`, a blank or an apostrophe between thousands."""
     thousands = rf"[1-9]\d{{0,2}}(?P<group>[{group} '])(?:\d{{3}}(?P=group))*\d{{3}}"
     lakhs = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
     return re.compile(rf"[+-]?(?:(?:\d+|{thousands}|{lakhs})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?")
@@ -69,6 +87,42 @@ def filled_width(cells: list[str]) -> int:
 
 
 def shown(text: str) -> str:
-    """Quoted, and cut to fit a message."""
+    """A cell or a line as a message quotes it."""
     text = text.strip()
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    return repr(text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "...")
+
+
+def column_numbers(cells: TableCells, column: int, mark: str | None, odd_value: Callable[[str, int], float]) -> Floats:
+    """A column as numbers. `odd_value` is given the text and the row of each cell that is no plain, finite number."""
+    values = cells.numbers(column, mark)
+    unread = np.flatnonzero(np.isnan(values))
+    for start in range(0, len(unread), _ROWS_AT_ONCE):
+        rows = unread[start : start + _ROWS_AT_ONCE]
+        texts = cells.texts(rows, column)
+        values[rows] = _plain_numbers(texts, mark)
+        for place in np.flatnonzero(~np.isfinite(values[rows])).tolist():
+            values[rows[place]] = odd_value(texts[place], rows[place])
+    return values
+
+
+def _plain_numbers(cells: list[str], mark: str | None) -> list[float]:
+    """The cells that `float` reads rightly, and NaN for those that need a closer look."""
+    original = "\0".join(cells)
+    joined = original.replace("_", "?")  # float() would read 1_000
+    if mark == ",":
+        joined = joined.replace(".", "?").replace(",", ".")
+    elif mark is None:
+        joined = joined.replace(".", "?")
+    if joined != original:
+        cells = joined.split("\0")
+    try:
+        return list(map(float, cells))
+    except ValueError:
+        return list(map(float_or_nan, cells))
+
+
+def float_or_nan(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan

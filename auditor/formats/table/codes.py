@@ -7,41 +7,48 @@ import numpy as np
 from auditor.values import Floats
 
 HUGE = 1e20  # no measurement is this large, but codes such as 1E31 are
-_NINES = re.compile(r"-?9{2,}(\.9+|\.25)?|-9(\.9+)?|-9966699|-32768|-2147483648")
-_TRIED = 3  # values at either end
-
-
-def _is_usual(value: float) -> bool:
-    return abs(value) >= HUGE or bool(_NINES.fullmatch(f"{value:.10g}"))
+_USUAL_CODES = re.compile(r"-?9{2,}(\.9+|\.25)?|-9(\.9+)?|-9966699|-32768|-2147483648")
+_TRIED = 3  # distinct values at either end: a file seldom has more codes than that
 
 
 def likely_codes(values: Floats, places: bool) -> list[float]:
-    """The values that stand apart from the rest, and are repeated or spelt like a code.
+    """The values that may be codes: they stand apart from the rest, and are repeated or written like a code.
 
-    Coordinates (`places`) repeat by nature, so there only the spelling counts.
+    Coordinates (`places`) repeat by nature, so there only the look of the number counts.
     """
-    kinds, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    ends = {*range(len(kinds))[:_TRIED], *range(len(kinds))[-_TRIED:]}
-    usual = [place for place in ends if _is_usual(kinds[place])]
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if not len(distinct):
+        return []
+    ends = {*range(len(distinct))[:_TRIED], *range(len(distinct))[-_TRIED:]}
+    usual = [place for place in ends if _is_usual_code(distinct[place])]
     found = []
     for place in ends:
-        value, rest = kinds[place], np.delete(kinds, [place, *usual])
+        value = distinct[place]
+        rest = np.delete(distinct, [place, *usual])
         if abs(value) >= HUGE or (len(rest) and _stands_apart(value, counts[place] > 1, rest, places)):
             found.append(value)
     # Among elevations, say, a code lies inside the range, and shows only by how often it comes.
-    spikes = kinds[(counts >= max(3, 5 * np.quantile(counts, 0.9))) & (kinds <= -99)] if len(kinds) else kinds
-    return sorted({*found, *filter(_is_usual, spikes)})
+    frequent = distinct[(counts >= max(3, 5 * np.quantile(counts, 0.9))) & (distinct <= -99)]
+    return sorted({*found, *filter(_is_usual_code, frequent)})
+
+
+def _is_usual_code(value: float) -> bool:
+    return abs(value) >= HUGE or bool(_USUAL_CODES.fullmatch(f"{value:.10g}"))
 
 
 def _stands_apart(value: float, repeated: bool, rest: Floats, places: bool) -> bool:
-    gap, span = max(rest[0] - value, value - rest[-1]), rest[-1] - rest[0]
+    """Whether a value is too far from the sorted `rest` to be one of them. The more like a code, the less it takes."""
+    gap = max(rest[0] - value, value - rest[-1])
+    span = rest[-1] - rest[0]
     if gap <= 0 or (len(rest) > 1 and gap <= 1.001 * np.diff(rest).max() and np.ptp(np.diff(rest)) < 1e-6 * gap):
         return False  # inside the others, or the next step of a lattice
-    negative = value < 0 <= rest[0] and not places
-    if _is_usual(value):
-        return bool(
-            negative or (value <= -99 and gap > span / 5) or (len(rest) > 2 and gap > (1 if repeated else 10) * span)
-        )
+    only_negative = value < 0 <= rest[0] and not places
+    if _is_usual_code(value):
+        far_below = value <= -99 and gap > span / 5
+        far = len(rest) > 2 and gap > (1 if repeated else 10) * span
+        return bool(only_negative or far_below or far)
     if len(rest) < 3 or (places and value != 0):
         return False
-    return bool((negative and (repeated or (value == -1 and len(rest) > 9))) or (repeated and gap > 5 * span))
+    if repeated:
+        return bool(only_negative or gap > 5 * span)
+    return bool(only_negative and value == -1 and len(rest) > 9)

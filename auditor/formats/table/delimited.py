@@ -9,31 +9,33 @@ from pathlib import Path
 
 from auditor.errors import InputError
 from auditor.formats.table.cells import is_number, is_word
-from auditor.formats.table.source import MAX_COLUMNS, SAMPLE_ROWS, Record, Source, check_size
+from auditor.formats.table.raw import MAX_COLUMNS, SAMPLE_ROWS, RawTable, Record, check_size
 
-MAX_LINE = 1_000_000
-BLANKS = " "
+MAX_LINE = 1_000_000  # characters: room for the most columns, at 60 each
+BLANKS = " "  # as a delimiter, any run of blanks and tabs
 _ONE_COLUMN = "\x1f"  # a delimiter that tables do not hold
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)  # those least often found inside a cell come first
 _BLANK_SEPARATED = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 _DECLARED = re.compile(r'"?sep=([^"\w])"?')
-_CELLS_TRIED = 50
+_CELLS_TRIED = 50  # of a line: enough to judge a delimiter, however wide the table
+_NEARLY_BEST = 0.7  # of the best fit: a likelier delimiter still wins, though notes spoil some of its lines
 
 
-def text_source(text: str, path: Path, skip: int, decimal: str | None, names: list[str] | None) -> Source:
-    """The records of `text` after its first `skip` lines, which held `names` if there are any."""
+def split_text(text: str, path: Path, skip: int, decimal: str | None, names: list[str] | None) -> RawTable:
+    """Split `text` into rows of cells, after its first `skip` lines, which held `names` if there are any."""
     line_count = text.count("\n") - skip
     check_size(path, line_count, 1)
     sample = list(islice(filter(str.strip, islice(split_lines(text, path), skip, None)), SAMPLE_ROWS))
     delimiter = _find_delimiter(sample, decimal, names)
-    skip += bool(not skip and sample and text.startswith(sample[0]) and _DECLARED.fullmatch(sample[0]))
+    if not skip and sample and text.startswith(sample[0]) and _DECLARED.fullmatch(sample[0]):
+        skip = 1
     lines = islice(split_lines(text, path), skip, None)
     if delimiter == BLANKS:
         plain = text.isascii() and '"' not in text
         records: Iterator[Record] = enumerate(map(str.split if plain else _split_blanks, lines), skip + 1)
     else:
         records = _quoted_records(lines, delimiter, path, skip)
-    return Source(path, records, delimiter, line_count, text)
+    return RawTable(path, records, delimiter, line_count, text, names)
 
 
 def split_lines(text: str, path: Path) -> Iterator[str]:
@@ -70,6 +72,7 @@ def _split_blanks(line: str) -> list[str]:
 
 
 def _quoted_records(lines: Iterable[str], delimiter: str, path: Path, skip: int) -> Iterator[Record]:
+    """The rows of CSV, in which a quoted cell may hold delimiters and line breaks."""
     reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
     line = skip + 1
     try:
@@ -92,6 +95,7 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
 
 
 def _find_delimiter(sample: list[str], decimal: str | None, names: list[str] | None) -> str:
+    """The delimiter that is declared, or else the one that splits the `sample` of lines most evenly."""
     if sample and (declared := _DECLARED.fullmatch(sample[0])):
         return declared[1]
     lines = [line for line in sample if re.search(r"\d", line) and not line.startswith("# ")]
@@ -105,7 +109,7 @@ def _find_delimiter(sample: list[str], decimal: str | None, names: list[str] | N
     fits = {delimiter: _fit(lines, delimiter) for delimiter in _DELIMITERS}
     if not any(fits.values()):
         return _common_delimiter(sample)
-    best = next(delimiter for delimiter, fit in fits.items() if fit >= 0.7 * max(fits.values()))
+    best = next(delimiter for delimiter, fit in fits.items() if fit >= _NEARLY_BEST * max(fits.values()))
     if fits[BLANKS] == len(lines):
         mixed = best == "\t" and any(map(_mixes_blanks, lines))
         decimal_commas = best == "," and not any(re.search(r"\D,|,\D", line) for line in sample)
@@ -132,6 +136,7 @@ def _glued(cell: str) -> bool:
 
 
 def _mixes_blanks(line: str) -> bool:
+    """Whether blanks, and not only tabs, part the numbers of a line."""
     return "\t" not in line or any(map(_glued, line.split("\t")[:_CELLS_TRIED]))
 
 

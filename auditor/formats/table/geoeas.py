@@ -7,16 +7,26 @@ from pathlib import Path
 from auditor.errors import InputError
 from auditor.formats.table.cells import is_number, is_word
 from auditor.formats.table.delimited import split_lines
-from auditor.formats.table.source import MAX_COLUMNS
+from auditor.formats.table.raw import MAX_COLUMNS
 
-_TITLE_LINES = 5
+_TITLE_LINES = 5  # the format has one, but people add a few
+# The extended format describes a grid between the title and the count.
+EXTENDED_HEADER = re.compile(
+    r"""\A.*\n \s*grid[ \t,;]*\n
+    \s*(?P<shape>\d[\d \t,;]*)\n
+    \s*(?P<origin>[-+.\d][-+.\dE \t,;]*)\n
+    \s*(?P<spacing>[+.\d][-+.\dE \t,;]*)\n""",
+    re.IGNORECASE | re.VERBOSE,
+)
 # GSLIB may put the grid after the count, and spreadsheets pad every line to the table's width.
 _COUNT = re.compile(r"(?P<count>[1-9][0-9]{0,4})(?:[ \t]+(?P<extra>\S.*)|(?P<padding>[ \t,;]*))")
 
 
 def read_names(text: str, path: Path) -> tuple[list[str] | None, int]:
     """The column names and the last line of the header, or (None, 0) if `text` is not Geo-EAS."""
-    lines = islice(enumerate(split_lines(text, path), 1), 2 * MAX_COLUMNS)
+    extended = EXTENDED_HEADER.match(text)
+    grid_lines = extended[0].count("\n") if extended else 0
+    lines = islice(enumerate(split_lines(text, path), 1), grid_lines, 2 * MAX_COLUMNS)
     filled = ((place, line.lstrip(" \t")) for place, line in lines if line.strip(" \t,;"))
     for place, line in islice(filled, _TITLE_LINES + 1):
         if place > 1 and (match := _COUNT.fullmatch(line)):
@@ -25,7 +35,8 @@ def read_names(text: str, path: Path) -> tuple[list[str] | None, int]:
             return None, 0
     else:
         return None, 0
-    count, padding = int(match["count"]), (match["padding"] or "").replace(" ", "")
+    count = int(match["count"])
+    padding = (match["padding"] or "").replace(" ", "")
     named = list(islice(filled, count))
     names = [name.rstrip(padding + " \t") for _, name in named]
     # Two names are tried, because Na is sodium as well as a missing value.
@@ -46,6 +57,7 @@ def read_names(text: str, path: Path) -> tuple[list[str] | None, int]:
 
 
 def _cells(line: str) -> list[str]:
+    """A rough split, for use before the delimiter is known."""
     line = line.strip()
     return re.split(r"[\s;|]+" if re.search(r"[\s;|]", line) else ",", line, maxsplit=MAX_COLUMNS)
 

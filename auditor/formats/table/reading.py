@@ -6,8 +6,9 @@ from pathlib import Path
 from auditor.errors import InputError
 from auditor.formats.foreign import refuse_foreign
 from auditor.formats.table import delimited, geoeas, workbook
-from auditor.formats.table.columns import Table
+from auditor.formats.table.columns import DataTable
 from auditor.formats.table.header import find_header
+from auditor.formats.table.raw import RawTable
 from auditor.formats.table.rows import collect_rows
 from auditor.formats.text import decode, read_bytes
 
@@ -22,7 +23,7 @@ def read_table(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> Table:
+) -> DataTable:
     """Read a table, whose kind is told by its content and not by its suffix.
 
     `missing` lists the codes and words that mean no value. `sheet` names a workbook's sheet.
@@ -32,21 +33,25 @@ def read_table(
         raise InputError(f'{path}: `decimal` is {decimal!r}. Set it to "." or ",".')
     content = read_bytes(path)
     warnings: list[str] = []
-    names = None
     if content.startswith(_OLD_OFFICE_MARK):
         raise InputError(f"{path} is an .xls or password-protected workbook. Save it as plain .xlsx or CSV.")
     if content.startswith(_ZIP_MARK):
-        source = workbook.sheet_source(content, path, sheet, warnings)
+        raw = workbook.read_sheet(content, path, sheet, warnings)
     elif sheet is not None:
         raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}. Remove `sheet`.")
     else:
         text = decode(content, path, encoding)
         del content
         refuse_foreign(path, text)
-        names, skip = geoeas.read_names(text, path)
-        source = delimited.text_source(text, path, skip, decimal, names)
-    header = find_header(source, names, warnings)
-    lines, cells = collect_rows(source, header, warnings)
-    return Table(
-        path, header.names, lines, cells, warnings, missing=missing, decimal=decimal, delimiter=source.delimiter
+        raw = raw_text_table(text, path, decimal)
+    header = find_header(raw, warnings)
+    lines, cells = collect_rows(raw, header, warnings)
+    return DataTable(
+        path, header.names, lines, cells, warnings, missing=missing, decimal=decimal, delimiter=raw.delimiter
     )
+
+
+def raw_text_table(text: str, path: Path, decimal: str | None = None) -> RawTable:
+    """Split Geo-EAS or delimited text into rows of cells."""
+    names, header_lines = geoeas.read_names(text, path)
+    return delimited.split_text(text, path, header_lines, decimal, names)

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,18 +15,26 @@ _COMMA_TO_POINT = str.maketrans(",.", ".?")
 
 
 class RegularCells:
-    """The cells of `text`. ValueError unless every line is plainly a row of `width`, with no comment among them."""
+    """The cells of lines that are all plainly rows. Columns that start with a number are parsed at once."""
 
-    def __init__(self, text: str, delimiter: str, width: int) -> None:
+    @classmethod
+    def of(cls, text: str, delimiter: str, width: int) -> Self | None:
+        """The cells of `text`; None unless every line is a row of `width`, with no comment among them."""
         text = text.removesuffix("\n")
-        self._lines, self._delimiter = text.split("\n"), delimiter
-        numeric = [number(cell, ".") is not None for cell in split_line(self._lines[0], delimiter)]
-        if len(numeric) != width or not _is_plain(f"\n{text}\n", delimiter):
-            raise ValueError("not regular")
+        lines = text.split("\n")
+        numeric = [number(cell, ".") is not None for cell in split_line(lines[0], delimiter)]
+        if len(numeric) == width and _is_plain(f"\n{text}\n", delimiter):
+            with suppress(ValueError):  # NumPy has met a row of another width
+                return cls(lines, delimiter, numeric)
+        return None
+
+    def __init__(self, lines: list[str], delimiter: str, numeric: list[bool]) -> None:
+        self._lines = lines
+        self._delimiter = delimiter
         try:
-            self._parsed = self._read(self._lines, [("", "f8" if each else "U1") for each in numeric])
-        except ValueError:
-            self._parsed = self._read(self._lines, [("", "U1")] * width)
+            self._parsed = self._read(lines, [("", "f8" if each else "U1") for each in numeric])
+        except ValueError:  # some cell is no number, so check only that the rows are whole
+            self._parsed = self._read(lines, [("", "U1")] * len(numeric))
 
     def _read(self, lines: list[str], dtype: Any, column: int | None = None) -> Any:
         delimiter = None if self._delimiter == BLANKS else self._delimiter
@@ -40,7 +48,6 @@ class RegularCells:
         return [cell.lstrip(" ") for cell in self._read(lines, object, column)] if lines else []
 
     def numbers(self, column: int, mark: str | None) -> Floats:
-        """NaN where a cell needs a closer look."""
         values = self._parsed[f"f{column}"]
         if mark != "." or values.dtype != np.float64:
             values = np.full(len(self), np.nan)
@@ -53,8 +60,9 @@ class RegularCells:
 
 
 def _is_plain(text: str, delimiter: str) -> bool:
-    """Whether NumPy would split it as the row-by-row route does. It begins and ends with a line feed."""
-    blanks, content = delimiter == BLANKS, text.encode(errors="replace")
+    """Whether NumPy would split `text` as the row-by-row route does. It begins and ends with a line feed."""
+    blanks = delimiter == BLANKS
+    content = text.encode(errors="replace")
     if len(content.translate(None, _CONTROLS.replace(delimiter.encode(), b""))) < len(content):
         return False
     edge = "[ \t\n]" if blanks else f"[{re.escape(delimiter)}\n]"

@@ -4,21 +4,19 @@ import re
 from array import array
 from collections import defaultdict
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from auditor.errors import InputError
-from auditor.formats.table.cells import Cells, filled_width, is_number, is_word, shown
+from auditor.formats.table.cells import TableCells, TextCells, filled_width, is_number, is_word, shown
 from auditor.formats.table.header import Header, is_comment
+from auditor.formats.table.raw import RawTable, check_size
 from auditor.formats.table.regular import RegularCells
-from auditor.formats.table.source import Source, check_size
-from auditor.values import Floats, Indices
+from auditor.values import Indices
 from auditor.wording import counted, listing, plural
 
-_LARGE = 20_000  # cells
-_CELLS_AT_ONCE = 100_000
+_LARGE = 20_000  # cells: fewer are read row by row in no time
+_CELLS_AT_ONCE = 100_000  # bounds the memory that cells take as Python's strings
 _DIGITS = frozenset("0123456789")
 _SUMMARY = re.compile(
     r"((grand |sub-?)?totals?|sum|summe|mean|average|median|count|min(imum)?|max(imum)?|std\.? ?dev\.?):?",
@@ -26,48 +24,41 @@ _SUMMARY = re.compile(
 )
 
 
-class _TextCells(NamedTuple):
-    cells: np.ndarray  # rows by columns
-
-    def texts(self, rows: slice | Indices, column: int) -> list[str]:
-        return self.cells[rows, column].tolist()
-
-    def numbers(self, column: int, mark: str | None) -> Floats:
-        return np.full(len(self.cells), np.nan)
-
-
-def _regular(source: Source, header: Header, probe: int) -> tuple[NDArray[np.int64], Cells] | None:
-    """The rows of a large text, if every line is plainly one."""
-    if source.delimiter is None or source.line_count * len(header.names) < _LARGE:
+def _regular_rows(raw: RawTable, header: Header, probe: int) -> tuple[Indices, TableCells] | None:
+    """The lines and cells of a large text by the quick route, if every line is plainly a row of data."""
+    if raw.delimiter is None or raw.line_count * len(header.names) < _LARGE:
         return None
-    if (record := next(source.records, None)) is None:
+    if (record := next(raw.records, None)) is None:
         return None
-    source.records, first = chain([record], source.records), record[0]
-    try:
-        cells = RegularCells(source.text.split("\n", first - 1)[-1].rstrip("\n"), source.delimiter, len(header.names))
-    except ValueError:
+    raw.records = chain([record], raw.records)
+    first = record[0]
+    cells = RegularCells.of(raw.text.split("\n", first - 1)[-1].rstrip("\n"), raw.delimiter, len(header.names))
+    if cells is None or len(_rows_of_text(cells, probe)):
         return None
-
-    def wordy(column: int) -> Indices:
-        rows = np.isnan(cells.numbers(column, "."))
-        return np.flatnonzero(rows & np.isnan(cells.numbers(column, ",")) if rows.any() else rows)
-
-    if len(wordy(probe)) or any(_SUMMARY.fullmatch(label.strip()) for label in set(cells.texts(wordy(0), 0))):
+    if any(_SUMMARY.fullmatch(label.strip()) for label in set(cells.texts(_rows_of_text(cells, 0), 0))):
         return None
     return np.arange(first, first + len(cells)), cells
 
 
-def collect_rows(source: Source, header: Header, warnings: list[str]) -> tuple[NDArray[np.int64], Cells]:
+def _rows_of_text(cells: RegularCells, column: int) -> Indices:
+    """The rows in which a column has no plain number, under either decimal mark."""
+    unread = np.isnan(cells.numbers(column, "."))
+    if unread.any():
+        unread &= np.isnan(cells.numbers(column, ","))
+    return np.flatnonzero(unread)
+
+
+def collect_rows(raw: RawTable, header: Header, warnings: list[str]) -> tuple[Indices, TableCells]:
     """The line of each row of data, and the rows' cells."""
     width = len(header.names)
-    probe = min(header.numeric & set(range(width)), default=0)
-    if regular := _regular(source, header, probe):
+    probe = min(header.numeric & set(range(width)), default=0)  # a column in which rows of data have a number
+    if regular := _regular_rows(raw, header, probe):
         return regular
     lines = array("q")
     blocks = []
     pending: list[str] = []
     skipped: dict[str, list[int]] = defaultdict(list)
-    for line, cells in source.records:
+    for line, cells in raw.records:
         # Nearly every row passes this cheap test, which keeps large files fast.
         plain = len(cells) == width and cells[probe][-1:] in _DIGITS and cells[0][-1:] in _DIGITS and cells[0][0] != "#"
         if not plain:
@@ -77,27 +68,28 @@ def collect_rows(source: Source, header: Header, warnings: list[str]) -> tuple[N
                 skipped[reason].append(line)
                 continue
             if len(cells) != width:
-                cells = _fitted(source, header, line, cells)
+                cells = _fitted(raw, header, line, cells)
         lines.append(line)
         pending += cells
         if len(pending) >= _CELLS_AT_ONCE:
-            check_size(source.path, len(lines), width)
+            check_size(raw.path, len(lines), width)
             blocks.append(np.array(pending, dtype=np.dtypes.StringDType()))
             pending.clear()
     if not lines:
-        raise InputError(f"{source.path} has no rows of data. Check that it is the right file.")
+        raise InputError(f"{raw.path} has no rows of data. Check that it is the right file.")
     blocks.append(np.array(pending, dtype=np.dtypes.StringDType()))
     for reason, places in skipped.items():
-        warnings.append(f"{source.path}: skipped {plural('line', len(places))} {listing(places)} as {reason}.")
+        warnings.append(f"{raw.path}: skipped {plural('line', len(places))} {listing(places)} as {reason}.")
     if width == 1 and (gaps := lines[-1] - lines[0] + 1 - len(lines)):
         warnings.append(
-            f"{source.path}: skipped {gaps:,} of the lines between the values of its only column. "
+            f"{raw.path}: skipped {gaps:,} of the lines between the values of its only column. "
             "If blank lines stand for missing values, write NA on them."
         )
-    return np.array(lines), _TextCells(np.concatenate(blocks).reshape(-1, width))
+    return np.array(lines), TextCells(np.concatenate(blocks).reshape(-1, width))
 
 
 def _reason_to_skip(cells: list[str], header: Header, probe: int) -> str | None:
+    """What a row is, if it is no data."""
     width = len(header.names)
     if is_comment(cells):
         return "a comment"
@@ -124,24 +116,24 @@ def _reason_to_skip(cells: list[str], header: Header, probe: int) -> str | None:
     return "text, such as units or a note" if note else None
 
 
-def _fitted(source: Source, header: Header, line: int, cells: list[str]) -> list[str]:
+def _fitted(raw: RawTable, header: Header, line: int, cells: list[str]) -> list[str]:
     """A row brought to the table's width, where that cannot move a value to another column."""
     width = len(header.names)
     if filled_width(cells) <= width:
-        if source.delimiter is None:  # in a sheet, every cell has its place
+        if raw.delimiter is None:  # in a sheet, every cell has its place
             return (cells + [""] * width)[:width]
         # One comma too many may be a decimal comma that has pushed the others along.
-        if len(cells) > width and (source.delimiter != "," or len(cells) in header.lengths):
+        if len(cells) > width and (raw.delimiter != "," or len(cells) in header.lengths):
             return cells[:width]
     remedy = (
         "Give every column a name and every row a cell for each, with NA where a value is missing."
         if len(cells) < width
         else "Give every column a name."
     )
-    if source.delimiter in (",", " "):
-        inside = "comma" if source.delimiter == "," else "blank"
+    if raw.delimiter in (",", " "):
+        inside = "comma" if raw.delimiter == "," else "blank"
         remedy += f" Put quotes around a name or cell that holds a {inside}."
     raise InputError(
-        f"{source.path}, line {line} has {counted(len(cells), 'cell')}, but the table has "
+        f"{raw.path}, line {line} has {counted(len(cells), 'cell')}, but the table has "
         f"{width} ({listing(header.names)}): {shown(' | '.join(cells))}. {remedy}"
     )

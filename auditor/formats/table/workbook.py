@@ -12,16 +12,16 @@ from typing import Any
 from warnings import catch_warnings
 
 from auditor.errors import InputError
-from auditor.formats.table.source import Record, Source
+from auditor.formats.table.raw import SAMPLE_ROWS, RawTable, Record
 from auditor.wording import listing, suggestion
 
-MAX_UNPACKED_BYTES = 300_000_000
+MAX_UNPACKED_BYTES = 300_000_000  # a small archive may unpack to any size
 MAX_SHEET_ROWS = 1_048_576  # the format's own limit
-MAX_SHEET_CELLS = 10_000_000
+MAX_SHEET_CELLS = 10_000_000  # each becomes a Python object, so CSV serves larger tables far better
 _STALE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")  # set by writers that calculate nothing
 
 
-def sheet_source(content: bytes, path: Path, sheet: str | None, warnings: list[str]) -> Source:
+def read_sheet(content: bytes, path: Path, sheet: str | None, warnings: list[str]) -> RawTable:
     """The records of the named sheet, or else of the first visible one that holds numbers."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -44,7 +44,7 @@ def sheet_source(content: bytes, path: Path, sheet: str | None, warnings: list[s
         raise
     except Exception as error:  # a damaged workbook fails in many ways, none of them documented
         raise InputError(f"{path} is damaged, or is no .xlsx workbook. Save it again as .xlsx or CSV.") from error
-    return Source(path, iter(records))
+    return RawTable(path, iter(records))
 
 
 def _too_large(path: Path) -> InputError:
@@ -66,6 +66,7 @@ def _oversized(archive: zipfile.ZipFile) -> dict[str, bool]:
 
 
 def _open(content: bytes, *, computed: bool) -> Any:
+    """The workbook, with its formulas or with their `computed` results."""
     from openpyxl import load_workbook
 
     book = load_workbook(io.BytesIO(content), read_only=True, data_only=computed, keep_links=False)
@@ -83,8 +84,10 @@ def _named_sheet(book: Any, path: Path, wanted: str) -> str:
 
 
 def _first_sheet(book: Any, path: Path, warnings: list[str]) -> str:
+    """The title of the first visible sheet with numbers, or else with anything."""
+
     def holds(sheet: Any, kind: Any) -> bool:
-        cells = chain.from_iterable(sheet.iter_rows(max_row=200, values_only=True))
+        cells = chain.from_iterable(sheet.iter_rows(max_row=SAMPLE_ROWS, values_only=True))
         return any(isinstance(value, kind) for value in cells)
 
     used = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible" and holds(sheet, int | float | str)]
@@ -95,11 +98,14 @@ def _first_sheet(book: Any, path: Path, warnings: list[str]) -> str:
 
 
 def _records(book: Any, content: bytes, path: Path, title: str, stale: bool) -> list[Record]:
+    """A sheet's rows as text. In a `stale` workbook, the saved results of formulas may be mere zeros."""
+
     def computed_rows() -> Iterator[tuple[int, Any]]:  # a second pass, begun only if there are formulas
         yield from enumerate(_open(content, computed=True)[title].iter_rows(), 1)
 
     computed = computed_rows()
-    count, records = 0, list[Record]()
+    count = 0
+    records: list[Record] = []
     zeros: dict[int, list[tuple[int, str]]] = defaultdict(list)
     calculated = set()
     for line, row in enumerate(book[title].iter_rows(), 1):

@@ -1,4 +1,4 @@
-"""Realisations that stay in a file, and pass through memory a piece at a time."""
+"""Arrays too large for memory: they are mapped from a file, and worked on a piece at a time."""
 
 import mmap
 import tempfile
@@ -12,12 +12,12 @@ from auditor.errors import InputError
 from auditor.runtime.threads import slices
 from auditor.values import Floats
 
-_IN_MEMORY = 2**27  # bytes
-_SPAN = 2**25  # bytes of a file that are mapped between releases
+_IN_MEMORY = 2**27  # bytes: any machine can spare these, and most runs then need no temporary file
+_PIECE_BYTES = 2**25  # large enough to be read efficiently, and small beside the memory
 
 
 def _mapping(array: np.ndarray) -> mmap.mmap | None:
-    """Only a read-only map is sure to have no changes to lose with its pages."""
+    """The map behind an array, if its pages can be released: only a read-only one has no changes to lose."""
     while isinstance(array.base, np.ndarray):
         array = array.base
     fits = isinstance(array.base, mmap.mmap) and getattr(array, "mode", "") == "r" and hasattr(mmap, "MADV_DONTNEED")
@@ -25,11 +25,12 @@ def _mapping(array: np.ndarray) -> mmap.mmap | None:
 
 
 def copied(array: np.ndarray, index: Any = ...) -> Floats:
-    """A piece in double precision. If `array` is mapped from a file, the pages that were read are given back."""
-    source, mapping = array[index], _mapping(array)
+    """Copy `array[index]` into memory, in double precision, and release the file's pages that were read."""
+    source = array[index]
+    mapping = _mapping(array)
     piece = np.empty(source.shape)
-    axis = int(np.argmax(np.abs(source.strides) * (np.array(source.shape) > 1)))
-    for part in slices(source.shape[axis], max(1, _SPAN // max(abs(source.strides[axis]), 1))):
+    axis = int(np.argmax(np.abs(source.strides) * (np.array(source.shape) > 1)))  # the slowest in the file
+    for part in slices(source.shape[axis], max(1, _PIECE_BYTES // max(abs(source.strides[axis]), 1))):
         piece.swapaxes(0, axis)[part] = source.swapaxes(0, axis)[part]
         if mapping is not None:
             mapping.madvise(mmap.MADV_DONTNEED)
@@ -37,16 +38,19 @@ def copied(array: np.ndarray, index: Any = ...) -> Floats:
 
 
 def pieces(array: np.ndarray) -> list[slice]:
-    """Of the first axis."""
-    return slices(len(array), max(1, _SPAN // max(array[:1].nbytes, 1)))
+    """Slices of the first axis that are each small enough to copy."""
+    return slices(len(array), max(1, _PIECE_BYTES // max(array[:1].nbytes, 1)))
 
 
 def gathered(blocks: Iterable[np.ndarray]) -> np.ndarray:
-    """The blocks, end to end: in memory if they are small, and else mapped from a file that has no name."""
-    held, size, blocks = [], 0, iter(blocks)
+    """Join blocks end to end: in memory if they are small, and else in a temporary file that is mapped."""
+    held = []
+    size = 0
+    blocks = iter(blocks)
     for block in blocks:
         held.append(block)
-        if (size := size + block.nbytes) > _IN_MEMORY:
+        size += block.nbytes
+        if size > _IN_MEMORY:
             break
     else:
         return np.concatenate(held)
