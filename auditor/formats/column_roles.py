@@ -106,7 +106,7 @@ def guess_coordinates(table: DataTable, values: list[str]) -> list[str]:
             f"The columns are {listing(map(repr, table.names), 30)}."
         )
     # In a table of x, y and z alone, z is the value; and a survey of the surface has elevations too.
-    if y and z and (values or _measurements(table, x + y) != z):
+    if y and z and (values or _sole_height(table, x + y) != z):
         return x + y + z
     if y and height and _lie_above_one_another(_columns(table, x + y + height)):
         return x + y + height
@@ -204,10 +204,10 @@ def _share_in_lines(places: Floats, groups: Indices) -> float:
 
 def grade_candidates(table: DataTable, coordinates: list[str], hole: str | None) -> list[str]:
     """The columns that may be the variable to simulate, the likeliest first. Categories count if nothing else does."""
-    measurements = _measurements(table, [*coordinates, hole or ""])
-    # A survey of a surface has nothing else to simulate than its height.
-    if len(measurements) == 1 and axis_named(measurements[0]) == 2 and len(coordinates) < 3:
-        return measurements
+    used = [*coordinates, hole or ""]
+    if len(coordinates) < 3 and (height := _sole_height(table, used)):
+        return height
+    measurements = _measurements(table, used)
     places = _columns(table, coordinates)
     holes = None if hole is None else np.unique(table.texts(hole), return_inverse=True)[1]
     if "XINC" in map(str.upper, table.names):  # ZINC is then a block's height
@@ -241,6 +241,13 @@ def _measurements(table: DataTable, used: list[str]) -> list[str]:
         if name not in used and not names_identifier(name) and not numbered and np.nanmin(column) < np.nanmax(column):
             found.append(name)
     return found
+
+
+def _sole_height(table: DataTable, used: list[str]) -> list[str]:
+    """The column named like z or a height, if there is nothing else to simulate, as in the survey of a surface."""
+    measurements = [name for name in _measurements(table, used) if not names_weight(name)]
+    assayed = any(len(element_named(name) or "") > 1 for name in table.names)  # even if it cannot be read
+    return measurements if len(measurements) == 1 and axis_named(measurements[0]) == 2 and not assayed else []
 
 
 def _is_category(column: Floats) -> bool:

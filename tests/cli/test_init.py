@@ -64,6 +64,7 @@ def test_the_fit_to_meuse_zinc_is_near_the_published_one(cli):
     ("header", "coordinates", "values"),
     [
         ("x,y,z", ["x", "y"], ["z"]),
+        ("x,y,z,weight", ["x", "y"], ["z"]),
         ("X,Y,Z,Zn", ["X", "Y", "Z"], ["Zn"]),
         ("BHID,Northing (m),Easting (m),RL,Au", ["Easting (m)", "Northing (m)", "RL"], ["Au"]),
         ("from,to,mid_x,mid_y,mid_z,yield", ["mid_x", "mid_y", "mid_z"], ["yield"]),
@@ -185,7 +186,9 @@ def test_a_misspelt_example_is_offered_the_right_one(cli):
 INPUTS = Path(__file__).with_name("inputs")
 
 
-@pytest.mark.parametrize("file", sorted([*INPUTS.glob("init-location/*"), *INPUTS.glob("init-survey-*/*")]), ids=str)
+@pytest.mark.parametrize(
+    "file", sorted([*INPUTS.glob("init-location/*"), *INPUTS.glob("init-survey-*/*")]), ids=lambda file: file.name
+)
 def test_a_survey_column_is_no_grade_and_a_locality_no_coordinate(cli, file):
     ran = cli("init", file)
     assert [name.upper() for name in keys()["coordinates"][:2]] == ["X", "Y"] and not ran.err
@@ -207,10 +210,10 @@ def test_these_are_never_taken_for_the_grade(cli, name):
     assert (keys()["coordinates"], keys()["values"], "weights" in keys()) == (["X", "Y", "Z"], ["thing"], False)
 
 
-@pytest.mark.parametrize(
-    "name",
-    "Au,AUPPM,Au (g/t),au_gpt,CuT,Cu%,Fe wt%,SiO2,Al₂O₃,MgO_pct,U3O8,S,As_ppm,Y_ppm,Zinc,Ley de oro,grade".split(","),
-)
+GRADES = "Au,AUPPM,Au (g/t),au_gpt,CuT,Cu%,Fe wt%,SiO2,Al₂O₃,MgO_pct,U3O8,S,As_ppm,Y_ppm,Zinc,Ley de oro,grade"
+
+
+@pytest.mark.parametrize("name", GRADES.split(","))
 def test_an_element_or_an_oxide_is_preferred_and_the_others_are_listed(cli, name):
     write_table("t.csv", f"X,Y,SG,moisture,NS_Zn,{name}")
     assert "Other candidates for --values: moisture, NS_Zn and SG." in cli("init", "t.csv").out
@@ -263,6 +266,12 @@ def test_declustering_weights_are_used_but_not_a_samples_mass(cli, name, weights
     assert keys()["values"] == ["CU"] and said in ran.out + ran.err
     found = auditor.load("study.toml").data.weights
     assert np.allclose(found, weights) if used else found is None
+
+
+def test_z_does_not_stand_in_for_an_assay_that_cannot_be_read(cli):
+    write_table("t.csv", "x,y,z,Au", Au=["<0.01"])
+    assert "'<0.01' is a detection limit" in cli("init", "t.csv").err
+    assert keys()["coordinates"] == ["x", "y", "z"] and "values" not in keys()
 
 
 def test_a_rock_code_is_not_called_a_slip(cli):

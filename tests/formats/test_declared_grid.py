@@ -79,7 +79,8 @@ def test_every_order_in_every_layout(read, monkeypatch, axes, piece):
         nodes = nodes_in_order(order)
         values = FIELDS[:, 0, nodes]
         inside = MASKED.mask[nodes]
-        for rows in values.ravel(), values.T, values:
+        counted = np.column_stack([np.arange(24) + 1, values.T])
+        for rows in values.ravel(), values.T, values, counted:
             assert np.array_equal(read(f"# SORTING {order.upper()}", rows).fields, FIELDS)
         for rows in np.where(inside, values, np.nan).ravel(), values.T, values[:, inside].T, values[:, inside]:
             assert np.array_equal(read(f"# SORTING {order}", rows, MASKED).fields, FIELDS[..., MASKED.mask])

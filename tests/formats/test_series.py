@@ -161,6 +161,21 @@ def test_several_patterns_add_up_and_numbers_overrule_names(read):
         read(names, FIELDS[0], columns=["c*"])
 
 
+def test_the_pattern_that_a_warning_offers_settles_it(read):
+    names = series("CU_SIM{n}", "") + series("CU_SIM{n}_NS", "")
+    for place, pattern in enumerate(["CU_SIM*", "CU_SIM*_NS"]):
+        found = read(names, FIELDS.swapaxes(0, 1), columns=[pattern])
+        assert np.array_equal(found.fields[:, 0], FIELDS[:, place]) and not found.warnings
+    assert "Left out: CU_SIM1 to CU_SIM11 (11 columns)." in found.layout.sentence({"cu": "cu"})
+
+
+def test_realisations_that_are_told_apart_by_text_draw_a_warning(tmp_path):
+    rows = [f"sim{number},{value}" for number in range(2) for value in FIELDS[number, 0]]
+    (tmp_path / "run.csv").write_text("\n".join(["variable,value", *rows]))
+    found = read_realisations(tmp_path / "run.csv", GRID, ["Z"])
+    assert np.array_equal(found.fields, FIELDS[:2, :1]) and "'variable' holds text" in found.warnings[0]
+
+
 def test_a_realisation_in_each_row(read):
     names = series("cu_{m}", "", GRID.size) + series("zn_{m}", "", GRID.size)
     rows = FIELDS[:, ::-1].reshape(COUNT, -1).T

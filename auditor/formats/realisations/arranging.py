@@ -14,7 +14,7 @@ import numpy as np
 from auditor.errors import InputError
 from auditor.formats.column_names import axis_named, names_rock_property, words_of
 from auditor.formats.placing import Placement, doubts, likely_columns, named_axes, place_by_name, place_rows, whole_of
-from auditor.formats.realisations.declared_grid import USUAL_ORDER, declared_grid
+from auditor.formats.realisations.declared_grid import USUAL_ORDER, cells_in_order, declared_grid
 from auditor.formats.realisations.layout import TableLayout
 from auditor.formats.realisations.mapped import copied, gathered, pieces
 from auditor.formats.realisations.series import (
@@ -44,26 +44,17 @@ def arrange(
     arranger = _Arranger(table, targets, variables, wanted)
     roles, values = arranger.sorted_values()
     count = len(variables)
-    order = None
     if roles.placing:
         fields = _as_fields(values, targets.size, count)
+    elif _has_realisation_in_each_row(values.shape, targets.size, count):
+        fields = values.reshape(-1, targets.size, count).swapaxes(1, 2)
+        if roles.order is not None:
+            nodes = _rows_of_nodes(targets, targets.size, roles.order)
+            fields = gathered(copied(fields, part)[..., nodes] for part in pieces(fields))
     else:
-        cells = None
-        declared = declared_grid(table.preamble, table.path)
-        if isinstance(targets, Grid):
-            table.warnings += declared.check(targets, table.path)
-            if declared.order != USUAL_ORDER:
-                order = declared.order
-                cells = declared.cells(targets)
-        if _has_realisation_in_each_row(values.shape, targets.size, count):
-            fields = values.reshape(-1, targets.size, count).swapaxes(1, 2)
-            if cells is not None:
-                nodes = _rows_of_nodes(targets, targets.size, cells)
-                fields = gathered(copied(fields, part)[..., nodes] for part in pieces(fields))
-        else:
-            in_grid_order = _unplaced_rows(table, targets, values, cells, arranger.last_line(roles))
-            fields = _as_fields(in_grid_order, targets.size, count)
-    return fields, _layout(table.names, variables, roles, order)
+        in_grid_order = _unplaced_rows(table, targets, values, roles.order, arranger.last_line(roles))
+        fields = _as_fields(in_grid_order, targets.size, count)
+    return fields, _layout(table.names, variables, roles)
 
 
 class _Roles(NamedTuple):
@@ -73,6 +64,7 @@ class _Roles(NamedTuple):
     placing: list[int]
     numbering: list[int]  # the column that numbers the realisations, if there is one
     rows: Indices | None
+    order: str | None  # of the cells, if a header declares another than grid order, and no coordinates overrule it
 
     @property
     def values_in_turn(self) -> list[int]:
@@ -179,12 +171,25 @@ class _Arranger:
         rest, numbering = self._set_aside(candidates, placement)
         values = self._choose(rest, placed=placement is not None)
         numbers = copied(self._numbers[:count, self._place_of[numbering[0]]]) if numbering else None
+        if not numbering and len(self._numbers) > whole_of(targets)[1]:
+            table.warnings += _warnings_of_text_labels(table)
+        order = self._declared_order(placement)
         if placement is None:
-            return _Roles(values, [], numbering, None if numbers is None else np.argsort(numbers, kind="stable"))
-        nodes = placement.cells
+            return _Roles(values, [], numbering, None if numbers is None else np.argsort(numbers, kind="stable"), order)
+        nodes = placement.cells if order is None else cells_in_order(targets, order)[placement.cells]
         if isinstance(targets, Grid) and targets.mask is not None:
             nodes = np.where(targets.mask, np.cumsum(targets.mask) - 1, -1)[nodes]
-        return _Roles(values, [*placement.columns], numbering, _sorted_rows(table, nodes, numbers, lines, targets.size))
+        rows = _sorted_rows(table, nodes, numbers, lines, targets.size)
+        return _Roles(values, [*placement.columns], numbering, rows, order)
+
+    def _declared_order(self, placement: Placement | None) -> str | None:
+        """Check the header's grid, and return its order if that is unusual. Only coordinates overrule it."""
+        grid = self._targets
+        if not isinstance(grid, Grid) or (placement and len(placement.columns) >= sum(n > 1 for n in grid.shape)):
+            return None
+        declared = declared_grid(self._table.preamble, self._table.path)
+        self._table.warnings += declared.check(grid, self._table.path)
+        return None if declared.order == USUAL_ORDER else declared.order
 
     def _set_aside(self, candidates: dict[int, Floats], placement: Placement | None) -> tuple[list[int], list[int]]:
         """The free columns that may hold values; and the one that numbers the realisations, if any."""
@@ -226,15 +231,14 @@ class _Arranger:
                     return choice.columns
             return [rest[part] for part in slices(len(rest), self._targets.size)]
         try:
-            by_place = any(name.isdecimal() and name not in table.names for name in self._wanted)
-            choice = chooser.as_asked(self._asked, by_place) if self._asked else chooser.among(rest)
+            choice = chooser.as_asked(self._wanted, self._asked) if self._asked else chooser.among(rest)
         except InputError as error:
             raise InputError(f"{table.path}: {error}") from None
         table.warnings += [f"{table.path}: {doubt}" for doubt in choice.doubts]
         return choice.columns
 
 
-def _layout(names: Sequence[str], variables: Sequence[StudyVariable], roles: _Roles, order: str | None) -> TableLayout:
+def _layout(names: Sequence[str], variables: Sequence[StudyVariable], roles: _Roles) -> TableLayout:
     used = {*roles.values_in_turn, *roles.placing, *roles.numbering}
     return TableLayout(
         taken={
@@ -244,7 +248,7 @@ def _layout(names: Sequence[str], variables: Sequence[StudyVariable], roles: _Ro
         coordinates=[names[column] for column in roles.placing],
         realisation=names[roles.numbering[0]] if roles.numbering else None,
         left=[name for column, name in enumerate(names) if column not in used],
-        order=order,
+        order=roles.order,
     )
 
 
@@ -270,6 +274,16 @@ def _columns_called(table: StreamedTable, name: str) -> list[int]:
 
 def _names_realisation_number(name: str) -> bool:
     return bool(_REALISATION_NUMBER.fullmatch("".join(words_of(name)))) and not name[-1].isdigit()
+
+
+def _warnings_of_text_labels(table: StreamedTable) -> list[str]:
+    """For stacked realisations that are told apart by text, as in a melted data frame."""
+    return [
+        f"{table.path}: the column {name!r} holds text, and was not used. The rows were read as realisations one after "
+        "another. If they are not, number the realisations, and give each variable a column."
+        for column, name in enumerate(table.names)
+        if column not in table.numeric and (_names_realisation_number(name) or name.casefold() in ("variable", "name"))
+    ]
 
 
 def _is_whole(column: Floats) -> bool:
@@ -366,33 +380,28 @@ def _has_realisation_in_each_row(shape: tuple[int, ...], size: int, variables: i
     return shape[1] == variables * size > variables and shape[0] % size > 0
 
 
-def _unplaced_rows(
-    table: StreamedTable, targets: Targets, values: Floats, cells: Indices | None, last_line: int
-) -> Floats:
-    """Rows without coordinates, as one realisation after another in grid order, less those outside the mask.
-
-    `cells` are the grid's in the order of the file, if that is not grid order.
-    """
-    each = _rows_in_realisation(table, targets, values, cells)
+def _unplaced_rows(table: StreamedTable, targets: Targets, values: Floats, order: str | None, last_line: int) -> Floats:
+    """Rows without coordinates, as one realisation after another in grid order, less those outside the mask."""
+    each = _rows_in_realisation(table, targets, values, order)
     if over := len(values) % each:
         raise InputError(
             f"{table.path}, line {last_line}: the file ends after {over:,} of the {each:,} nodes of realisation "
             f"{len(values) // each + 1}. It may be cut short, or made for another grid."
         )
-    if cells is None and each == targets.size:
+    if order is None and each == targets.size:
         return values
-    rows = _rows_of_nodes(targets, each, cells)
+    rows = _rows_of_nodes(targets, each, order)
     parts = pieces(values[: len(values) // each * targets.size])
     places = (np.divmod(np.r_[part], targets.size) for part in parts)
     return gathered(copied(values, realisation * each + rows[node]) for realisation, node in places)
 
 
-def _rows_in_realisation(table: StreamedTable, targets: Targets, values: Floats, cells: Indices | None) -> int:
+def _rows_in_realisation(table: StreamedTable, targets: Targets, values: Floats, order: str | None) -> int:
     """How many rows a realisation has: a masked grid may have been written whole."""
     if not isinstance(targets, Grid) or targets.mask is None or len(targets.mask) == targets.size:
         return targets.size
     whole = len(targets.mask)
-    inside = targets.mask if cells is None else targets.mask[cells]
+    inside = targets.mask[cells_in_order(targets, order or USUAL_ORDER)]
     first = copied(values, (slice(whole), 0))
     outside = first[~inside[: len(first)]]
     if len(outside) and not (outside > _OUTSIDE_MASK).any() and (first > _OUTSIDE_MASK).any():
@@ -405,11 +414,10 @@ def _rows_in_realisation(table: StreamedTable, targets: Targets, values: Floats,
     return targets.size if len(values) % targets.size == 0 else whole
 
 
-def _rows_of_nodes(targets: Targets, each: int, cells: Indices | None) -> Indices:
+def _rows_of_nodes(targets: Targets, each: int, order: str | None) -> Indices:
     """The row of each node, among the `each` rows of a realisation."""
     assert isinstance(targets, Grid)
-    if cells is None:
-        cells = np.arange(whole_of(targets)[1])
+    cells = cells_in_order(targets, order or USUAL_ORDER)
     if targets.mask is None:
         return np.argsort(cells)
     if each == targets.size:

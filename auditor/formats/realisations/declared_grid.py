@@ -11,7 +11,7 @@ from auditor.errors import InputError
 from auditor.formats.table.cells import number
 from auditor.formats.table.geoeas import EXTENDED_HEADER
 from auditor.space.axes import AXES
-from auditor.space.targets import Grid
+from auditor.space.targets import Grid, Targets
 from auditor.values import Floats, Indices
 from auditor.wording import by
 
@@ -64,12 +64,14 @@ class DeclaredGrid(NamedTuple):
             return []
         return [_other_frame(path, f"the origin {_point(origin)}", f"its first node at {_point(first)}")]
 
-    def cells(self, grid: Grid) -> Indices:
-        """The cell of the whole grid, numbered with x fastest, that each row of a realisation is about."""
-        cells = np.arange(math.prod(grid.counts)).reshape(grid.counts, order="F")
-        axes = [AXES.index(letter) for letter in self.order[1::2]]
-        falling = tuple(axis for axis, sign in zip(axes, self.order[::2], strict=True) if sign == "-")
-        return np.flip(cells, falling).transpose(axes).ravel(order="F")
+
+def cells_in_order(grid: Targets, order: str) -> Indices:
+    """The cells of the whole grid, numbered with x fastest, as they come in such an order as +y+x+z."""
+    assert isinstance(grid, Grid)
+    cells = np.arange(math.prod(grid.counts)).reshape(grid.counts, order="F")
+    axes = [AXES.index(letter) for letter in order[1::2]]
+    falling = tuple(axis for axis, sign in zip(axes, order[::2], strict=True) if sign == "-")
+    return np.flip(cells, falling).transpose(axes).ravel(order="F")
 
 
 def declared_grid(preamble: str, path: Path) -> DeclaredGrid:

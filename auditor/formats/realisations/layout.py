@@ -1,9 +1,11 @@
 """What the columns of a table of realisations were taken for, as results report it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import groupby
 
-from auditor.wording import counted, listing
+from auditor.wording import listing
 
 
 @dataclass(frozen=True)
@@ -18,22 +20,27 @@ class TableLayout:
     """The one that numbered the realisations."""
     left: list[str]
     order: str | None
-    """That of the rows, if no columns placed them and the header declared another than +x+y+z."""
+    """That of the nodes, if the header declared another than +x+y+z and no coordinates overruled it."""
 
     def sentence(self, labels: Mapping[str, str]) -> str:
         """For people, who know the variables by their `labels`."""
-        uses = [f"{_span(names)} as {labels[variable]}" for variable, names in self.taken.items()]
+        uses = [f"{listing(_shortened(names), 12)} as {labels[variable]}" for variable, names in self.taken.items()]
         if self.coordinates:
             uses.append(f"{listing(self.coordinates)} to place the rows")
         if self.realisation is not None:
             uses.append(f"{self.realisation} to number the realisations")
         sentences = [f"Columns read: {'; '.join(uses)}."]
         if self.left:
-            sentences.append(f"Left out: {listing(self.left, 12)}.")
+            sentences.append(f"Left out: {listing(_shortened(self.left), 12)}.")
         if self.order is not None:
             sentences.append(f"The nodes come in the order that the header declares, {self.order}.")
         return " ".join(sentences)
 
 
-def _span(names: list[str]) -> str:
-    return listing(names) if len(names) < 4 else f"{names[0]} to {names[-1]} ({counted(len(names), 'column')})"
+def _shortened(names: list[str]) -> list[str]:
+    """With each long run of names that differ only in their numbers as its first and its last."""
+    short = []
+    for _, group in groupby(names, lambda name: re.sub(r"\d+", "", name)):
+        run = list(group)
+        short += run if len(run) < 4 else [f"{run[0]} to {run[-1]} ({len(run):,} columns)"]
+    return short

@@ -70,9 +70,7 @@ class _Series(NamedTuple):
 
     @property
     def announced(self) -> bool:
-        """Whether the name says that its number is a realisation's, as sim1 does."""
-        before, star, _ = self.pattern.casefold().partition("*")
-        return bool(star and _BEFORE_NUMBER.search(before))
+        return _announces(self.pattern)
 
     @property
     def convincing(self) -> bool:
@@ -91,6 +89,7 @@ class _Series(NamedTuple):
         return not self.convincing and (names_no_grade(self.pattern) or names_rock_property(self.pattern))
 
     def match(self, variable: StudyVariable) -> _Match:
+        """Compare the name with the variable's, apart from case, units and words such as "sim"."""
         if self.pattern in variable:
             return _Match.VERBATIM
         words = _without_units(words_of(self.pattern))
@@ -111,6 +110,12 @@ class _Series(NamedTuple):
         # A single letter, such as V, may stand for any value.
         different = len(element or "") > 1 and len(own_element or "") > 1
         return _Match.OTHER_ELEMENT if different else _Match.UNKNOWN
+
+
+def _announces(pattern: str) -> bool:
+    """Whether a name says that its number is a realisation's, as sim* does."""
+    before, star, _ = pattern.casefold().partition("*")
+    return bool(star and _BEFORE_NUMBER.search(before))
 
 
 def _without_units(words: list[str]) -> list[str]:
@@ -139,13 +144,13 @@ def _series_in(names: Sequence[str], columns: Sequence[int], variables: Sequence
 
     def merit(pattern: str) -> tuple[bool, int, int]:
         """Of a name's numbers the realisation's is announced, or else makes the longest series, or else is last."""
-        return _Series(pattern, [], []).announced, lengths[key(pattern)], pattern.index("*")
+        return _announces(pattern), lengths[key(pattern)], pattern.index("*")
 
     numberings = {column: _numberings(names[column], variables) for column in columns}
     lengths = Counter(key(pattern) for each in numberings.values() for pattern, _ in each)
     members: dict[str, list[tuple[int, int, str]]] = defaultdict(list)
     for column in columns:
-        usable = [(pattern, number) for pattern, number in numberings[column] if merit(pattern)[:2] > (False, 1)]
+        usable = [each for each in numberings[column] if _announces(each[0]) or lengths[key(each[0])] > 1]
         if usable:
             pattern, number = max(usable, key=lambda each: merit(each[0]))
             members[key(pattern)].append((number, column, pattern))
@@ -161,7 +166,7 @@ def _series_in(names: Sequence[str], columns: Sequence[int], variables: Sequence
 def announced_columns(names: Sequence[str]) -> set[int]:
     """The columns that are named as realisations, such as z.sim1. Whatever they hold, they are no coordinates."""
     patterns = ([pattern for pattern, _ in _numberings(name, ())] for name in names)
-    return {column for column, own in enumerate(patterns) if any(_Series(each, [], []).announced for each in own)}
+    return {column for column, own in enumerate(patterns) if any(map(_announces, own))}
 
 
 class SeriesChooser:
@@ -185,20 +190,21 @@ class SeriesChooser:
             taken = self._one_each(every, doubts)
         return ColumnChoice(self._paired(taken, doubts), doubts)
 
-    def as_asked(self, asked: Sequence[Sequence[int]], by_place: bool) -> ColumnChoice:
-        """The columns of each variable, from those that each --column stands for.
+    def as_asked(self, wanted: Sequence[str], asked: Sequence[Sequence[int]]) -> ColumnChoice:
+        """The columns of each variable, from the `wanted` words of --column and the columns that each stands for.
 
-        They are given in the variables' order, unless their names show another and they were not given `by_place`.
+        They are given in the variables' order, unless their names show another. Columns given by number stay as given.
         """
+        by_number = any(word.isdecimal() and word not in self._names for word in wanted)
         count = len(self._variables)
         if len(asked) % count:
             return self.among(sorted({column for columns in asked for column in columns}))
         doubts: list[str] = []
         by_variable: list[list[int]] = [[] for _ in range(count)]
         for start in range(0, len(asked), count):
-            options = [_series_in(self._names, columns, self._variables) for columns in asked[start : start + count]]
+            options = [self._series_asked(wanted[place], asked[place]) for place in range(start, start + count)]
             owners = [self._owner(own[0]) for own in options]
-            if not by_place and set(owners) == set(range(count)):
+            if not by_number and set(owners) == set(range(count)):
                 options = [options[owners.index(place)] for place in range(count)]
             taken = [
                 own[0] if len(own) == 1 else self._best(own, variable, doubts)
@@ -207,6 +213,11 @@ class SeriesChooser:
             for columns, more in zip(by_variable, self._paired(taken, doubts), strict=True):
                 columns += more
         return ColumnChoice(by_variable, doubts)
+
+    def _series_asked(self, word: str, columns: Sequence[int]) -> list[_Series]:
+        """The series among the columns that match a word. CU_SIM* means CU_SIM1, though it matches CU_SIM1_NS too."""
+        every = _series_in(self._names, columns, self._variables)
+        return [series for series in every if series.pattern.casefold() == word.casefold()] or every
 
     def _plausible(self, every: list[_Series]) -> list[_Series]:
         """Without statistics and attributes, unless the study is of one, or there is nothing else."""
@@ -219,7 +230,7 @@ class SeriesChooser:
         return kept or every
 
     def _merit(self, series: _Series, variable: StudyVariable) -> tuple[int, ...]:
-        """What decides among series. CU_SIM1 to CU_SIM9 come before a single CU, which is then an estimate."""
+        """What decides among series, the weightiest first. CU_SIM1 to CU_SIM9 outrank CU, which is an estimate."""
         match = series.match(variable)
         several = not self._stacked and (series.announced or len(series.columns) > 1)
         side_by_side = several and match >= (_Match.UNKNOWN if series.convincing else _Match.BARE)
@@ -349,6 +360,7 @@ def _rivals(other: _Series, best: _Series, variable: StudyVariable) -> bool:
     match = other.match(variable)
     if best.convincing:
         unsure = best.match(variable) == _Match.UNKNOWN and axis_named(other.pattern) is None
-        return (other.convincing and match >= _Match.BARE) or (unsure and match >= _Match.WHOLLY)
+        derived = best.announced and not other.announced and match == _Match.PARTLY  # such as CU_GT_1 to CU_GT_9
+        return (other.convincing and match >= _Match.BARE and not derived) or (unsure and match >= _Match.WHOLLY)
     simulated = match >= _Match.BARE and has_word(REALISATION_WORD, other.pattern)
     return other.convincing or simulated or (best.match(variable) <= _Match.BARE and match > _Match.OTHER_ELEMENT)
