@@ -216,7 +216,8 @@ def grade_candidates(table: DataTable, coordinates: list[str], hole: str | None)
     for name in measurements:
         column = table.unchecked(name)
         is_position = _follows_coordinates(column, places)
-        if names_no_grade(name) or (is_position and not np.nansum(column % 1)):  # whole numbers index the blocks
+        indexes_blocks = is_position and not np.nansum(column % 1)
+        if indexes_blocks or (names_no_grade(name) and not _is_percent_by_weight(table, name)):
             continue
         is_category = _is_category(column) and element_named(name) is None
         of_hole = holes is not None and _is_constant_in_holes(column, holes)
@@ -246,8 +247,16 @@ def _measurements(table: DataTable, used: list[str]) -> list[str]:
 def _sole_height(table: DataTable, used: list[str]) -> list[str]:
     """The column named like z or a height, if there is nothing else to simulate, as in the survey of a surface."""
     measurements = [name for name in _measurements(table, used) if not names_weight(name)]
-    assayed = any(len(element_named(name) or "") > 1 for name in table.names)  # even if it cannot be read
+    # An assay counts even if a detection limit keeps it from being read.
+    assayed = any(len(element_named(name) or "") > 1 for name in table.names if name not in used)
     return measurements if len(measurements) == 1 and axis_named(measurements[0]) == 2 and not assayed else []
+
+
+def _is_percent_by_weight(table: DataTable, name: str) -> bool:
+    """Whether a name such as SiO2_wt is an assay's. Beside a column SiO2 it would be that one's weights."""
+    element = element_named(name)
+    alone = element is not None and [element_named(each) for each in table.names].count(element) == 1
+    return alone and has_word("wt", name) and not names_declustering(name)
 
 
 def _is_category(column: Floats) -> bool:

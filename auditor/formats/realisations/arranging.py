@@ -211,7 +211,8 @@ class _Arranger:
         idle = [column for column in free if axis_named(names[column]) is not None and np.ptp(sample[:, column]) == 0]
         idle += [column for column in free if column in candidates and _is_bookkeeping(candidates[column], cells)]
         # Values may look like any of these, so the less sure ones are kept if too few columns would remain.
-        for aside in idle + numbering + counters, numbering + counters, numbering if placement else []:
+        surest = numbering if placement else []
+        for aside in idle + numbering + counters, numbering + counters, surest:
             rest = [column for column in free if column not in aside]
             if len(rest) >= self._needed:
                 break

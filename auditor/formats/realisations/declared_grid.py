@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -109,8 +110,9 @@ def _number(text: str) -> float:
 def _numbers(line: str) -> list[float]:
     """The numbers with which a line starts."""
     cells = line.replace(";", " ").strip(" \t,").split()
-    values = [_number(cell.rstrip(",")) for cell in (cells[0].split(",") if len(cells) == 1 else cells)]
-    return values[: next((place for place, value in enumerate(values) if math.isnan(value)), None)]
+    if len(cells) == 1:
+        cells = cells[0].split(",")
+    return list(takewhile(math.isfinite, (_number(cell.rstrip(",")) for cell in cells)))
 
 
 def _starts_with_shape(numbers: list[float]) -> bool:

@@ -126,10 +126,10 @@ def _records(book: Any, content: bytes, path: Path, title: str, stale: bool) -> 
                 elif cell.data_type == "f":
                     calculated.add(column)
         records.append((line, [_text(value) for value in values]))
-    # Some writers save 0 as the result of every formula.
-    for column in zeros.keys() - calculated if stale else ():
-        for place, formula in zeros[column]:
-            records[place][1][column] = formula
+    if stale:  # some writers save 0 as the result of every formula
+        for column in zeros.keys() - calculated:
+            for place, formula in zeros[column]:
+                records[place][1][column] = formula
     return records
 
 
