@@ -140,7 +140,8 @@ _DEPTH = (
 )
 _POSITION = (
     rf"{LONGITUDE}|{LATITUDE}|eastings?|northings?|east|north|elev\w*|rl|utm\w*|position|coord\w*|collar\w*|"
-    r"[xy]inc|[xyz](morig|size?|dim|len|min|max)|d[xyz]|n[xyz]|(local|mine|grid|gps|map|wgs\w*|nad\w*|old|orig\w*) [xyz]$"
+    r"[xy]inc|[xyz](morig|size?|dim|len|min|max)|d[xyz]|n[xyz]|"
+    r"(local|mine|grid|gps|map|wgs\w*|nad\w*|old|orig\w*) [xyz]$"
 )
 _WEIGHT = r"\w*weights?|wts?|wgts?|wght|\w+(wt|wgt)|peso|poids|gewicht"
 _MASS = r"mass|masa|masse|kg$|tonnes|tons|tonnage|volume"

@@ -253,10 +253,9 @@ def _sole_height(table: DataTable, used: list[str]) -> list[str]:
 
 
 def _is_percent_by_weight(table: DataTable, name: str) -> bool:
-    """Whether a name such as SiO2_wt is an assay's. Beside a column SiO2 it would be that one's weights."""
-    element = element_named(name)
-    alone = element is not None and [element_named(each) for each in table.names].count(element) == 1
-    return alone and has_word("wt", name) and not names_declustering(name)
+    """Whether a name such as SiO2_wt is an assay's. Beside assays without the "wt" it is one of weights."""
+    assays = [each for each in table.names if element_named(each) and axis_named(each) is None]
+    return name in assays and all(has_word("wt", each) for each in assays) and not names_declustering(name)
 
 
 def _is_category(column: Floats) -> bool:

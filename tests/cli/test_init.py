@@ -66,6 +66,7 @@ def test_the_fit_to_meuse_zinc_is_near_the_published_one(cli):
         ("x,y,z", ["x", "y"], ["z"]),
         ("x,y,z,weight", ["x", "y"], ["z"]),
         ("x,y,perm_x", ["x", "y"], ["perm_x"]),
+        ("X,Y,SG,SiO2_wt,MnO_wt", ["X", "Y"], ["SiO2_wt"]),
         ("X,Y,Z,Zn", ["X", "Y", "Z"], ["Zn"]),
         ("BHID,Northing (m),Easting (m),RL,Au", ["Easting (m)", "Northing (m)", "RL"], ["Au"]),
         ("from,to,mid_x,mid_y,mid_z,yield", ["mid_x", "mid_y", "mid_z"], ["yield"]),
@@ -211,7 +212,7 @@ def test_these_are_never_taken_for_the_grade(cli, name):
     assert (keys()["coordinates"], keys()["values"], "weights" in keys()) == (["X", "Y", "Z"], ["thing"], False)
 
 
-GRADES = "Au,AUPPM,Au (g/t),au_gpt,CuT,Cu%,Fe wt%,SiO2,MnO_wt,Al₂O₃,MgO_pct,U3O8,S,As_ppm,Y_ppm,Zinc,Ley de oro,grade"
+GRADES = "Au,AUPPM,Au (g/t),au_gpt,CuT,Cu%,Fe wt%,SiO2,Al₂O₃,MgO_pct,U3O8,S,As_ppm,Y_ppm,Zinc,Ley de oro,grade"
 
 
 @pytest.mark.parametrize("name", GRADES.split(","))
