@@ -68,6 +68,7 @@ class Preparation:
                 clashes.append(group[given[group, counts.argmax()]])
             self._merge(group, counts)
         self.measured = ~np.isnan(self.values)
+        self.has_duplicates = bool(clashes)
         self.warnings = self._duplicate_warnings(clashes)
         if data.values is not None and data.ties is None:
             self.warnings += self._tie_warnings()

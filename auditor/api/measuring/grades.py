@@ -7,7 +7,7 @@ import numpy as np
 from auditor.api.measuring.residuals import PIECE
 from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.checks.grading import Grading, cutoffs_of
-from auditor.formats.realisations.spool import copied
+from auditor.formats.realisations.mapped import copied
 from auditor.programs.program import Reference
 from auditor.runtime.threads import slices, thread_map
 from auditor.study import Study

@@ -19,6 +19,7 @@ from auditor.api.measuring.squares import (
     worst_interval,
 )
 from auditor.api.measuring.statistics import Statistics
+from auditor.api.measuring.swapped_axes import swap_warnings
 from auditor.checks.covariances.estimate import probing_memory
 from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.errors import InputError
@@ -90,6 +91,7 @@ def measure(study: Study, realisations: Any, *, gaussian: bool = False, threads:
     squares = [*found.squares.values()]
     warnings = [*study._warnings, *reference.warnings, *found.dependence]
     warnings += [*residuals.warnings(bool(rows), flat_effect), *rows.warnings(None)]
+    warnings += swap_warnings(study.targets, found.variogram, residuals, residuals.mean - found.gaps)
     if count < _FEW:
         warnings.append(
             f"With under {_FEW} realisations the intervals are rough, and may miss more often than 1 time in 20."

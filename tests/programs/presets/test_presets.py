@@ -244,7 +244,10 @@ def test_a_preset_s_default_is_not_ours_and_each_survives_being_copied(preset, k
     assert bare != bare.replace(**keys) and hash(bare) == hash(bare.replace())
     for settings in bare, bare.replace(**keys):
         copies = [copy.deepcopy(settings), pickle.loads(pickle.dumps(settings)), settings.model_copy()]
-        copies += [auditor.Simulation(**settings.model_dump()), eval(repr(settings), vars(auditor))]
+        copies += [
+            auditor.Simulation(**settings.model_dump()),
+            eval(repr(settings), {"Simulation": auditor.Simulation}),
+        ]
         assert all(each == settings and each.given() == settings.given() for each in copies)
 
 
@@ -283,7 +286,7 @@ def test_what_the_program_itself_refuses_is_refused(monkeypatch):
     with pytest.raises(auditor.InputError, match="no cubic structure"):
         auditor.audit(small("gstatsim").replace(model="cubic(5)"))
     monkeypatch.setattr(pytest.importorskip("gstools"), "__version__", "1.6.1")
-    with pytest.raises(auditor.InputError, match="only from 1.7"):
+    with pytest.raises(auditor.InputError, match="nests structures only from"):
         auditor.audit(small("gstools").replace(model="0.5 gaussian(3) + 0.5 exponential(8)"))
 
 
