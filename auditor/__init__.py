@@ -20,6 +20,7 @@ _NAMES = {
     "api.loading": "load",
     "report": "write_report",
     "study": "Study Choices Provenance",
+    "deposit": "Deposit",
     "space.targets": "Grid Points",
     "model.model": "Model",
     "model.structure": "Structure",

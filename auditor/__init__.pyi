@@ -34,6 +34,7 @@ from auditor.checks.spread import Ratio as Ratio
 from auditor.checks.spread import Spread as Spread
 from auditor.checks.variables import VariableCheck as VariableCheck
 from auditor.checks.variogram import VariogramLag as VariogramLag
+from auditor.deposit import Deposit as Deposit
 from auditor.errors import InputError as InputError
 from auditor.kriging.settings import Kriging as Kriging
 from auditor.law import Law as Law

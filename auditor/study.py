@@ -1,7 +1,9 @@
 """A study: what to simulate, how, and what to check."""
 
+import hashlib
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from auditor.checks.grading import cutoffs_of
@@ -78,7 +80,8 @@ class Study(Value):
     """Everything that an audit needs. `model` may be a line like ``"0.3 nugget + 0.7 spherical(10)"``.
 
     `max_eta` and `max_bias` are its gates. On a random path they must hold for nine paths in ten, unless `any_path`
-    is false: the path of the study's own seed is then judged alone.
+    is false: the path of the study's own seed is then judged alone. `domain` names the part of a `Deposit` that
+    it describes, which gives it random numbers of its own.
     """
 
     targets: Annotated[Grid | Points, BeforeValidator(_as_targets)] = Field(description="a Grid or Points")
@@ -92,6 +95,7 @@ class Study(Value):
     provenance: Provenance = Field(default_factory=Provenance, description="a Provenance")
     max_bias: Share | None = Field(default=None, description='a number of 0 or more, such as 0.02 or "2%"')
     any_path: Switch = Field(default=True, description="true or false")
+    domain: str | None = Field(default=None, description="a name")
 
     @constructor
     def __init__(
@@ -107,6 +111,7 @@ class Study(Value):
         provenance: Provenance | Keys = DEFAULTS,
         max_bias: float | str | None = None,
         any_path: bool = True,
+        domain: str | None = None,
     ) -> None: ...
 
     @model_validator(mode="after")
@@ -122,6 +127,11 @@ class Study(Value):
             raise invalid("checks.block", self.checks.block, f"give one length, or {axes}: one for each axis.")
         if not any(cutoffs_of(self.checks, self.model, self.data)) and self.max_bias is not None:
             raise SettingError("max_bias", ' needs cut-offs. Give checks.cutoffs, as numbers or "auto" (--cutoffs).')
+        if isinstance(self.checks.density, np.ndarray) and len(self.checks.density) != self.targets.size:
+            rule = (
+                f": {len(self.checks.density):,} values, but there are {self.targets.size:,} nodes. Give one for each."
+            )
+            raise SettingError("checks.density", rule)
         for place in self.checks.maps:
             node_near(self.targets, place, "checks.maps")
         with within("simulation"):
@@ -180,10 +190,17 @@ class Study(Value):
     def _check_seed(self) -> int:
         """The seed of every estimate. A verdict or a bias that is to hold on any path must not follow the path's."""
         if self.checks.seed is not None:
-            return self.checks.seed
+            return self._own_seed(self.checks.seed)
         path_varies = self.simulation._has_random_path or self.simulation.preset != "none"
         for_any_path = self.any_path and (self._has_gate or (path_varies and bool(self.checks.cutoffs)))
-        return 0 if for_any_path else self.simulation.seed
+        return self._own_seed(0 if for_any_path else self.simulation.seed)
+
+    def _own_seed(self, seed: int) -> int:
+        """What stands for a seed in this domain, so that domains with one seed are independent."""
+        if self.domain is None:
+            return seed
+        digest = hashlib.sha256(f"{seed} {self.domain}".encode(errors="replace")).digest()
+        return int.from_bytes(digest[:6])
 
     @property
     def _gate_text(self) -> str:

@@ -86,7 +86,7 @@ def drawing(study: Study, realisations: int | None, threads: int | None, schedul
             if not is_local():
                 notes.append("The scheduler was not used: this program's realisations follow one another.")
         else:
-            sampler = Recipe(Sampler, job)
+            sampler = Recipe(Sampler, job, study._own_seed(job.settings.seed))
             notes += distribute(Sampler.warnings, sampler, [None])[0] if scheduler else sampler.value.warnings()
             blocks = stream(Sampler.draw, sampler, batches(count, size), batches_at_once(size))
         with closing(blocks), progress("Realisations", count) as step:

@@ -157,7 +157,9 @@ def _note(rows: GradeTonnages, evidence: Subject) -> str:
     basis = "The means of tonnage and metal are exact; the rest is estimated" if exact else "Estimated"
     if rows.tonnes is None:
         meaning = f"Tonnage is the share of {extent(evidence)} above the cut-off, and metal is that share × its grade."
-        meaning += " Points have no volume, so the density is not used." if evidence.settings.density else ""
+        meaning += (
+            " Points have no volume, so the density is not used." if evidence.settings.density is not None else ""
+        )
     else:
         meaning = "Metal is tonnes × grade: for a grade in %, divide it by 100."
     return (

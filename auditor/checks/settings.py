@@ -1,13 +1,38 @@
 """What to check, and how closely."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
-from auditor.values import Count, Lengths, Numbers, Positive, Real, Triple, Value, Whole, constructor, listed
+from auditor.values import (
+    LARGEST,
+    Count,
+    Lengths,
+    Numbers,
+    Positive,
+    Real,
+    Triple,
+    Value,
+    Whole,
+    constructor,
+    frozen_array,
+    listed,
+)
 
 _Cutoffs = Literal["auto"] | Annotated[tuple[Real, ...], Field(max_length=50), BeforeValidator(listed)]
+
+
+def _as_densities(given: Any) -> Any:
+    if not isinstance(given, np.ndarray | list | tuple) and not hasattr(given, "to_numpy"):
+        return given
+    densities = frozen_array(given)
+    if densities.ndim == 0:
+        return float(densities)
+    if densities.ndim != 1 or not ((densities > 0) & (densities < LARGEST)).all():
+        raise ValueError("not positive")
+    return densities
 
 
 class Checks(Value):
@@ -17,7 +42,7 @@ class Checks(Value):
     nodes. `maps` are the places around which to map the covariance. An estimate of η goes on until its
     standard error is under `precision` × η, for at most `max_probes` products; `seed` defaults to the
     simulation's. `cutoffs` ask for tonnage and metal, which are estimated from at most `max_realisations` of each
-    law. `density` is the tonnes in a unit of volume.
+    law. `density` is the tonnes in a unit of volume: one number, or one for each node.
     """
 
     block: Lengths | None = Field(default=None, description="a positive length, or one for each axis")
@@ -31,7 +56,9 @@ class Checks(Value):
     cutoffs: _Cutoffs | dict[str, _Cutoffs] = Field(
         default=(), description='up to 50 numbers, "auto", or for several variables a table of those by name'
     )
-    density: Positive | None = Field(default=None, description="a positive number")
+    density: Annotated[Positive | np.ndarray | None, BeforeValidator(_as_densities)] = Field(
+        default=None, description="a positive number, or one for each node"
+    )
     max_realisations: Count | None = Field(default=None, ge=64, le=10**6, description="a count from 64 to 1,000,000")
 
     @constructor
@@ -44,6 +71,6 @@ class Checks(Value):
         max_probes: int = 1024,
         seed: int | None = None,
         cutoffs: Numbers | Literal["auto"] | Mapping[str, Numbers | Literal["auto"]] = (),
-        density: float | None = None,
+        density: Numbers | None = None,
         max_realisations: int | None = None,
     ) -> None: ...

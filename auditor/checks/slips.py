@@ -34,10 +34,10 @@ def gate_slips(max_eta: float | None, max_bias: float | None) -> Iterator[str]:
 def check_slips(settings: Checks, targets: Targets, model: Model, data: Data | None) -> Iterator[str]:
     if settings.block is not None and isinstance(targets, Grid):
         yield from _block_slips(np.broadcast_to(settings.block, targets.dimensions), targets, bool(settings.cutoffs))
-    if isinstance(settings.density, float) and settings.density > _DENSEST:
+    if settings.density is not None and (density := float(np.median(settings.density))) > _DENSEST:
         yield (
-            f"checks.density is {settings.density:g}, but it is in tonnes for each unit of volume, and rock has about "
-            f"2.7 t/m³. If kg/m³ are meant, write {settings.density / 1000:g}."
+            f"checks.density is {density:g}, but it is in tonnes for each unit of volume, and rock has about "
+            f"2.7 t/m³. If kg/m³ are meant, write {density / 1000:g}."
         )
     for variable, cutoffs in enumerate(cutoffs_of(settings, model, data)):
         of = f" of {model.names[variable]}" if model.count > 1 else ""

@@ -37,7 +37,7 @@ _BLANKS_OUTSIDE_TEXT = re.compile(r"""((?<!\\)"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[
 _LONG_KEY = re.compile(r"""(?<![\w\\-])(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){32}""")
 _GATES = "max_eta", "max_bias", "any_path"
 # Tables that are fields of a study as they stand.
-_PLAIN = tuple(Study.model_fields.keys() - {"targets", "model", "data", *_GATES, "provenance"})
+_PLAIN = tuple(Study.model_fields.keys() - {"targets", "model", "data", *_GATES, "provenance", "domain"})
 _TABLES = ("grid", "points", "model", "data", "gate", *sorted(_PLAIN))
 
 

@@ -44,13 +44,16 @@ def batches_at_once(size: int) -> int:
 class Sampler:
     """The law that an audit of the job would check, ready to draw from. Arrays end in (variable, node)."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, seed: int | None = None) -> None:
+        """`seed` is that of the noise, if not the job's own."""
         if job.data is not None and job.data.values is None:
             raise InputError("The data have no values, and realisations depend on them. Set data.values.")
         job.require_room([job.settings], batch_memory(job.outline.nodes * job.outline.variables))
         self.problem = problem = job.problem()
         (outcome,) = job.build(problem)
-        self._law, self._warnings, self._seed = outcome.law, outcome.warnings, job.settings.seed
+        self._law = outcome.law
+        self._warnings = outcome.warnings
+        self._seed = job.settings.seed if seed is None else seed
         assert self._law.mean is not None and problem.values is not None
         layout = problem.layout
         self.mean = self._law.mean.reshape(layout.variables, layout.nodes)

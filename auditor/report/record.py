@@ -52,7 +52,7 @@ def settings_table(study: Study, keys: Container[str] | None) -> Table:
         "model": study.model,
         "data": study.data,
         "simulation": {key: value for key, value in simulation if keys is None or key in keys},
-        "checks": study.checks.replace(seed=study._check_seed),
+        "checks": study.checks.replace(seed=study.replace(domain=None)._check_seed),
         "recommend": study.recommend,
         "gate": {"max_eta": study.max_eta, "max_bias": study.max_bias, "any_path": study.any_path},
     }

@@ -144,7 +144,7 @@ class Evaluator:
         def built(chosen: list[int], one_path: bool) -> Built:
             settings = [requests[place].settings for place in chosen]
             if rule is not Rule.OWN_PATH:
-                stream = [self._study.checks.seed or 0, _PATH_STREAM, number]
+                stream = [self._study._own_seed(self._study.checks.seed or 0), _PATH_STREAM, number]
                 settings = [each._reseeded(np.random.default_rng(stream), one_path) for each in settings]
             return self._built(settings, keep=rule is Rule.OWN_PATH)
 

@@ -108,7 +108,9 @@ class GradeTonnageEstimator:
         self.support = Support(layout, settings.block, grading.counted)
         self._tonnes = None
         if settings.density is not None and isinstance(grid := layout.targets, Grid):
-            self._tonnes = settings.density * float(grid.steps[: grid.dimensions].prod()) * len(self.support.nodes)
+            self._tonnes = float(np.mean(settings.density) * grid.steps[: grid.dimensions].prod()) * len(
+                self.support.nodes
+            )
         self.width = int(np.clip(2 ** (21 - target.size.bit_length()), 8, 64))
         self.at_once = max(1, int(1.2e9 / (64 * target.size * self.width)))
         budget = _SMALL_BUDGET / target.size if is_small(layout) else _BUDGET / (target.size + layout.data)
