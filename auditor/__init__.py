@@ -49,6 +49,8 @@ _NAMES = {
     "checks.averages": "BlockVariance",
     "checks.correlations": "Correlation",
     "checks.grade_tonnage.rows": "GradeTonnage Distribution",
+    "checks.grade_tonnage.profiles": "GradeProfile Histogram Swath",
+    "api.domains.result": "DepositResult DomainResult",
     "checks.maps": "CovarianceMap",
     "checks.spread": "Ratio Spread",
     "checks.variables": "VariableCheck",

@@ -4,6 +4,8 @@ from auditor.api.auditing.result import Audit as Audit
 from auditor.api.auditing.run import audit as audit
 from auditor.api.comparing.result import MethodComparison as MethodComparison
 from auditor.api.comparing.run import compare as compare
+from auditor.api.domains.result import DepositResult as DepositResult
+from auditor.api.domains.result import DomainResult as DomainResult
 from auditor.api.estimating.result import Kriged as Kriged
 from auditor.api.estimating.run import krige as krige
 from auditor.api.estimating.validation import Validation as Validation
@@ -26,6 +28,9 @@ from auditor.checks.averages import BlockVariance as BlockVariance
 from auditor.checks.correlations import Correlation as Correlation
 from auditor.checks.eta import Block as Block
 from auditor.checks.grade_tonnage.paths import Scatter as Scatter
+from auditor.checks.grade_tonnage.profiles import GradeProfile as GradeProfile
+from auditor.checks.grade_tonnage.profiles import Histogram as Histogram
+from auditor.checks.grade_tonnage.profiles import Swath as Swath
 from auditor.checks.grade_tonnage.rows import Distribution as Distribution
 from auditor.checks.grade_tonnage.rows import GradeTonnage as GradeTonnage
 from auditor.checks.maps import CovarianceMap as CovarianceMap

@@ -6,24 +6,11 @@ from collections.abc import Iterable, Iterator
 from auditor.checks.check import Check, Finding, Subject
 from auditor.checks.gates import Rule
 from auditor.checks.grade_tonnage.rows import RIGHT_COVERAGE, GradeTonnage, GradeTonnages
+from auditor.checks.grade_tonnage.terms import Terms
 from auditor.checks.spread import beyond_error
-from auditor.space.targets import Grid
 from auditor.wording import Table, by, percent
 
 _ROUNDING = 5e-4  # an exact bias that would be shown as 0.0 %
-
-
-def unit_of(tonnes: float) -> tuple[float, str]:
-    """The multiple in which so many tonnes are best shown, and its symbol."""
-    return (1e6, "Mt") if tonnes >= 1e7 else (1e3, "kt") if tonnes >= 1e4 else (1.0, "t")
-
-
-def extent(evidence: Subject) -> str:
-    """What tonnage is a share of."""
-    targets = evidence.layout.targets
-    if not isinstance(targets, Grid):
-        return "the points"
-    return ("the length", "the length", "the area", "the volume")[sum(count > 1 for count in targets.shape)]
 
 
 def _figure(value: float) -> str:
@@ -56,48 +43,73 @@ def _sure_bias(row: GradeTonnage) -> float:
     return _sure(abs(row.bias or 0.0), row.bias_standard_error)
 
 
-def _amount(row: GradeTonnage, mean: float, tonnes: float | None) -> str:
-    if tonnes is None or row.quantity == "grade":
-        return f"{_figure(100 * mean)} %" if row.quantity == "tonnage" else _figure(mean)
-    multiple, unit = unit_of(tonnes)
-    return _figure(mean * tonnes / multiple) + (f" {unit}" if row.quantity == "tonnage" else "")
+def amount(rows: GradeTonnages, row: GradeTonnage, value: float) -> str:
+    """One of a row's figures, in the unit that `label` names."""
+    return _figure(value * rows.shown_unit(row.variable, row.quantity)[0])
 
 
-def _bias(rows: list[GradeTonnage], tonnes: float | None, evidence: Subject) -> Finding | None:
-    """At the cut-off where it is surely largest."""
-    worst, of = max(rows, key=_sure_bias), evidence.of(rows[0].variable)
+def label(rows: GradeTonnages, row: GradeTonnage) -> str:
+    """Such as "metal, kt"."""
+    return ", ".join(filter(None, [rows.terms.name(row.quantity), rows.shown_unit(row.variable, row.quantity)[1]]))
+
+
+def bias_cell(row: GradeTonnage, decimals: int = 1) -> str:
+    return "" if row.bias is None else _percent(row.bias, row.bias_standard_error, decimals, "+")
+
+
+def spread_cell(row: GradeTonnage) -> str:
+    return "" if row.spread_ratio is None else _estimate(row.spread_ratio, row.spread_ratio_standard_error, 2)
+
+
+def _with_unit(rows: GradeTonnages, row: GradeTonnage, value: float, evidence: Subject) -> str:
+    """Such as "1,052 kt", "12.5 % of the area" or "16.1 kt of CU"."""
+    words = f"{amount(rows, row, value)} {rows.shown_unit(row.variable, row.quantity)[1]}"
+    if row.quantity == "metal":
+        name = evidence.label(row.variable)
+        return f"{words} of {'metal' if name == 'Z' else name}"
+    return words if rows.tonnes else f"{words} of {rows.terms.extent}"
+
+
+def _bias(rows: GradeTonnages, own: list[GradeTonnage], evidence: Subject) -> Finding | None:
+    """Of one variable's `own` rows, at the cut-off where it is surely largest."""
+    terms = rows.terms
+    worst = max(own, key=_sure_bias)
+    of = evidence.of(worst.variable)
     whose = of.replace(" of ", " for ", 1)
-    for row in rows:
+    basis = "exact" if worst.exact_bias else "estimated"
+    for row in own:
         if row._is_spurious and row.simulated:
-            found = f"{_amount(row, row.simulated.mean, tonnes)}{'' if tonnes else ' of ' + extent(evidence)}"
-            return Finding(
-                1.0, f"The run puts {found} above the cut-off of {row.cutoff:g}{whose}; the target has none."
-            )
+            found = _with_unit(rows, row, row.simulated.mean, evidence)
+            where = f"above the {terms.cutoff} of {row.cutoff:g}{whose}"
+            return Finding(1.0, f"The run puts {found} {where}; the target has none.")
     if not _sure_bias(worst):
-        bounds = [abs(row.bias) + 3 * (row.bias_standard_error or 0.0) for row in rows if row.bias is not None]
+        bounds = [abs(row.bias) + 3 * (row.bias_standard_error or 0.0) for row in own if row.bias is not None]
         if not bounds:
             return None
         if max(bounds) <= _ROUNDING:
-            basis = "exact" if worst.exact_bias else "estimated"
-            return Finding(0.0, f"Tonnage and metal{of} have no bias ({basis}).")
-        return Finding(0.0, f"No bias shows in tonnage or metal{of}: any is under {percent(max(bounds))} (estimated).")
-    pair, clauses, amounts = [row for row in rows if row.cutoff == worst.cutoff], [], ""
-    for row in filter(_sure_bias, pair):
-        assert row.simulated and row.target and row.bias
-        direction = "high" if row.simulated.mean > row.target.mean else "low"
-        size = _percent(abs(row.bias), row.bias_standard_error, _decimals([row.bias_standard_error], 1, 100))
-        clauses.append(f"{row.quantity} is {size} too {direction}")
-        if row.quantity == "tonnage":
-            ours, right = (_amount(row, side.mean, tonnes) for side in (row.simulated, row.target))
-            amounts = f" The run puts {ours}{'' if tonnes else ' of ' + extent(evidence)} above it; {right} is right."
-    basis = "exact" if worst.exact_bias else "estimated"
-    sentence = f"Above the cut-off of {worst.cutoff:g}{whose}, {' and '.join(clauses)} ({basis}).{amounts}"
+            return Finding(0.0, f"{terms.both.capitalize()}{of} have no bias ({basis}).")
+        limit = percent(max(bounds))
+        return Finding(0.0, f"No bias shows in {terms.tonnage} or {terms.metal}{of}: any is under {limit} (estimated).")
+    clauses = []
+    ours = []
+    right = []
+    for row in own:
+        if row.cutoff == worst.cutoff and row.simulated and row.target and _sure_bias(row):
+            direction = "high" if row.simulated.mean > row.target.mean else "low"
+            size = _percent(abs(row.bias or 0.0), row.bias_standard_error, _decimals([row.bias_standard_error], 1, 100))
+            clauses.append(f"{terms.name(row.quantity)} is {size} too {direction}")
+            if row.quantity == "tonnage" or row.scale is not None:
+                ours.append(_with_unit(rows, row, row.simulated.mean, evidence))
+                right.append(f"{amount(rows, row, row.target.mean)} {rows.shown_unit(row.variable, row.quantity)[1]}")
+    sentence = f"Above the {terms.cutoff} of {worst.cutoff:g}{whose}, {' and '.join(clauses)} ({basis})."
+    if ours:
+        sentence += f" The run puts {' with '.join(ours)} above it; {' with '.join(right)} is right."
     return Finding(abs(worst.bias or 0.0), sentence)
 
 
-def _uncertainty(rows: list[GradeTonnage], evidence: Subject) -> Iterator[Finding]:
+def _uncertainty(rows: list[GradeTonnage], terms: Terms, evidence: Subject) -> Iterator[Finding]:
     def name(row: GradeTonnage) -> str:
-        return f"{row.quantity}{evidence.of(row.variable)} above {row.cutoff:g}"
+        return f"{terms.name(row.quantity)}{evidence.of(row.variable)} above {row.cutoff:g}"
 
     # Too much coverage is no finding: ties give it to a right run too, and too wide a spread is told below.
     def missed(row: GradeTonnage) -> float:
@@ -132,9 +144,9 @@ def sentences(rows: GradeTonnages, evidence: Subject) -> Iterator[Finding]:
     rows = rows.as_judged()
     for variable in dict.fromkeys(row.variable for row in rows):
         own = [row for row in rows if row.variable == variable and row.quantity != "grade"]
-        if found := _bias(own, rows.tonnes, evidence):
+        if found := _bias(rows, own, evidence):
             yield found
-        yield from _uncertainty(own, evidence)
+        yield from _uncertainty(own, rows.terms, evidence)
 
 
 def _note_on_paths(rows: GradeTonnages) -> str:
@@ -149,53 +161,75 @@ def _note_on_paths(rows: GradeTonnages) -> str:
     )
 
 
+def _meaning(rows: GradeTonnages, evidence: Subject) -> str:
+    terms = rows.terms
+    if rows.tonnes is None:
+        words = (
+            f"{terms.metal.capitalize()} is the share of {terms.extent} above the {terms.cutoff} × its {terms.grade}."
+        )
+        return words + " Points have no volume, so there are no tonnes." * (evidence.settings.density is not None)
+    if any(row.quantity == "metal" and row.scale is None for row in rows):
+        return 'For metal in tonnes or ounces, set data.unit to "%", "ppm" or "g/t".'
+    return ""
+
+
 def _note(rows: GradeTonnages, evidence: Subject) -> str:
-    block, exact = evidence.settings.block, all(row.exact_bias for row in rows if row.quantity != "grade")
+    block = evidence.settings.block
     support = (
         "nodes" if block is None else f"blocks of {by(block * (evidence.layout.targets.dimensions // len(block)))}"
     )
-    basis = "The means of tonnage and metal are exact; the rest is estimated" if exact else "Estimated"
-    if rows.tonnes is None:
-        meaning = f"Tonnage is the share of {extent(evidence)} above the cut-off, and metal is that share × its grade."
-        meaning += (
-            " Points have no volume, so the density is not used." if evidence.settings.density is not None else ""
-        )
-    else:
-        meaning = "Metal is tonnes × grade: for a grade in %, divide it by 100."
-    return (
-        f"Tonnage and metal of {support}, on average over realisations. {meaning} Spread is simulated over right, "
-        f"and should be 1. Coverage is how often the run's P10–P90 holds the right value, and should be 80 %. "
-        f"{basis} from {rows[0].realisations:,} realisations, ± one standard error.{_note_on_paths(rows)}"
-        + (" That is the budget: for smaller errors, raise checks.max_realisations." if rows.cut_short else "")
-    )
+    exact = all(row.exact_bias for row in rows if row.quantity != "grade")
+    basis = f"The means of {rows.terms.both} are exact; the rest is estimated" if exact else "Estimated"
+    sentences = [
+        f"{rows.terms.both.capitalize()} of {support}, on average over realisations.",
+        _meaning(rows, evidence),
+        "Spread is simulated over right, and should be 1.",
+        "Coverage is how often the run's P10–P90 holds the right value, and should be 80 %.",
+        f"{basis} from {rows[0].realisations:,} realisations, ± one standard error.{_note_on_paths(rows)}",
+        "That is the budget: for smaller errors, raise checks.max_realisations." * rows.cut_short,
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def _cells(row: GradeTonnage, rows: GradeTonnages) -> Iterable[str]:
     for side in row.simulated, row.target:
-        yield "none" if side is None else _amount(row, side.mean, rows.tonnes).split()[0]
-    decimals = _decimals((each.bias_standard_error for each in rows), 1, 100)
-    yield "" if row.bias is None else _percent(row.bias, row.bias_standard_error, decimals, "+")
+        yield "none" if side is None else amount(rows, row, side.mean)
+    decimals = _decimals((each.bias_standard_error for each in rows if each.quantity != "grade"), 1, 100)
+    yield bias_cell(row, decimals)
     if rows.paths is not None:
         yield "" if row.bias_over_paths is None else _percent(row.bias_over_paths.sd, None, decimals)
-    yield "" if row.spread_ratio is None else _estimate(row.spread_ratio, row.spread_ratio_standard_error, 2)
+    yield spread_cell(row)
     yield "" if row.coverage is None else _percent(row.coverage, row.coverage_standard_error, 0)
+
+
+def _row_heads(rows: GradeTonnages, row: GradeTonnage, of: str) -> list[str]:
+    return [f"{row.cutoff:g}{of}" if row.quantity == "tonnage" else "", label(rows, row)]
 
 
 def table(rows: GradeTonnages, evidence: Subject) -> Table | None:
     if not rows:
         return None
     rows = rows.as_judged()
-    labels = {"tonnage": "tonnage, %", "metal": "metal", "grade": "mean grade"}
-    if rows.tonnes is not None:
-        unit = unit_of(rows.tonnes)[1]
-        labels |= {"tonnage": f"tonnage, {unit}", "metal": f"metal, {unit} × grade"}
+    cells = [[*_row_heads(rows, row, evidence.of(row.variable)), *_cells(row, rows)] for row in rows]
+    bias = ["Bias"] if rows.paths is None else ["Bias", "Scatter"]
+    headers = [rows.terms.cutoff.capitalize(), "Above it", "Simulated", "Right", *bias, "Spread", "Coverage"]
+    return Table("", headers, cells, _note(rows, evidence))
+
+
+def quantile_table(rows: GradeTonnages, labels: dict[str, str]) -> Table:
+    """P10, P50 and P90 over realisations. `labels` name the variables."""
     cells = []
     for row in rows:
-        cutoff = f"{row.cutoff:g}{evidence.of(row.variable)}" if row.quantity == "tonnage" else ""
-        cells.append([cutoff, labels[row.quantity], *_cells(row, rows)])
-    bias = ["Bias"] if rows.paths is None else ["Bias", "Scatter"]
-    headers = ["Cut-off", "Above it", "Simulated", "Right", *bias, "Spread", "Coverage"]
-    return Table("", headers, cells, _note(rows, evidence))
+        heads = _row_heads(rows, row, f" of {labels[row.variable]}" if len(labels) > 1 else "")
+        quantiles = [(side.p10, side.p50, side.p90) if side else (None,) * 3 for side in (row.simulated, row.target)]
+        cells.append(
+            [*heads, *("none" if each is None else amount(rows, row, each) for own in quantiles for each in own)]
+        )
+    headers = [rows.terms.cutoff.capitalize(), "Above it", "P10", "P50", "P90", "Right P10", "Right P50", "Right P90"]
+    path = " The run's are on the path of this seed." if any(row.bias_over_paths for row in rows) else ""
+    return Table(
+        "", headers, cells, f"A tenth of the realisations are under P10, and a tenth over P90 (estimated).{path}"
+    )
 
 
 CHECK = Check("grade_tonnage", lambda evidence: evidence.grade_tonnage, sentences, table, rank=5)

@@ -20,19 +20,22 @@ class Grading(NamedTuple):
     backs: Sequence[Callable[[Floats], Floats]] = ()
     cutoffs: Sequence[Sequence[float]] = ()
     counted: Flags | None = None
+    units: Sequence[str | None] = ()
+    """Of each variable's values, where the study says."""
 
 
-def usual_cutoffs(values: Floats) -> tuple[float, ...]:
+def usual_cutoffs(values: Floats, normal_scores: bool = True) -> tuple[float, ...]:
     """The median, upper quartile and ninth decile of the values that are there, each once.
 
-    One that falls on a spike of equal values moves halfway to the next value, since rounding would decide there.
+    Normal scores give a spike of equal values back as it is, so a cut-off on one moves halfway to the next value.
     """
     known = values[~np.isnan(values)]
     if not len(known):
         return ()
     cutoffs = np.quantile(known, _USUAL)
     distinct = np.unique(known)
-    for spike in spikes(known, np.ones(len(known))):
+    found = spikes(known, np.ones(len(known))) if normal_scores else []
+    for spike in found:
         beside = distinct[distinct > spike.value][:1] if spike.value < distinct[-1] else distinct[-2:-1]
         cutoffs[cutoffs == spike.value] = np.mean([spike.value, *beside])
     return tuple(sorted({float(f"{each:.10g}") for each in cutoffs}))
@@ -44,7 +47,7 @@ def cutoffs_of(settings: Checks, model: Model, data: Data | None) -> list[tuple[
     if not given:
         return [()] * model.count
     if data is not None and data.values is None:
-        raise SettingError(key, ": tonnage and metal depend on the data's values. Set data.values.")
+        raise SettingError(key, ": what lies above them depends on the data's values. Set data.values.")
     if isinstance(given, tuple) and model.count > 1:
         raise SettingError(key, f": name the variables, as in {{ {model.names[0]} = {list(given)} }}.")
     table = given if isinstance(given, dict) else dict.fromkeys(model.names, given)
@@ -56,5 +59,9 @@ def cutoffs_of(settings: Checks, model: Model, data: Data | None) -> list[tuple[
         elif data is None or data.values is None:
             raise SettingError(key, ' = "auto" takes them from the data, and there are none. Give numbers.')
         else:
-            found[variable] = usual_cutoffs(data._capped[:, variable])
+            found[variable] = usual_cutoffs(data._capped[:, variable], data._kinds()[variable] == "normal-score")
     return found
+
+
+def units_of(model: Model, data: Data | None) -> list[str | None]:
+    return [None if data is None else data._of("unit", variable) for variable in range(model.count)]

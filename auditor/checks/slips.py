@@ -70,7 +70,7 @@ def _block_slips(block: Floats, grid: Grid, has_cutoffs: bool) -> Iterator[str]:
 def _all_above(cutoffs: tuple[float, ...], of: str, what: str) -> str:
     return (
         f"Every cut-off{of} ({listing(f'{each:g}' for each in cutoffs)}) is below all or nearly all {what}, so almost "
-        "everything is above it, and tonnage can show no bias. Check that the cut-offs are in the values' units, and "
+        "everything is above it, and its share can show no bias. Check that the cut-offs are in the values' units, and "
         "that the values are the right column."
     )
 

@@ -13,11 +13,12 @@ import click
 
 from auditor import __version__
 from auditor.cli import commands
-from auditor.cli.console import prepare_streams, say
+from auditor.cli.console import BAD_INPUT, prepare_streams, say
 from auditor.errors import InputError
 from auditor.wording import british
 
-BAD_INPUT, OUR_FAULT, INTERRUPTED = 2, 3, 130
+OUR_FAULT = 3
+INTERRUPTED = 130
 
 
 class _Commands(click.Group):

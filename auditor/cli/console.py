@@ -14,6 +14,7 @@ import click
 from auditor.errors import InputError
 from auditor.wording import printable
 
+BAD_INPUT = 2
 _SPELLED = {"η": "eta", "±": "+/-", "×": "x", "√": "sqrt ", "³": "^3", "²": "^2", "−": "-", "Λ": "Lambda", "σ": "sigma"}
 _SPELLED |= {"“": '"', "”": '"', "–": "-", "°": " deg", "→": "->"}
 
@@ -59,6 +60,14 @@ def say(message: str) -> None:
 
 def show(result: Any, as_json: bool, verbose: bool = False) -> None:
     click.echo(json.dumps(result.as_dict(), indent=2, allow_nan=False) if as_json else result.as_text(verbose))
+
+
+def status_of(result: Any) -> int:
+    """The exit status. A deposit's refused domains are bad input, and are named on standard error too."""
+    refused = result.refused if hasattr(result, "deposit") else {}
+    for name, reason in refused.items():
+        say(f"Error: domain {name}: {reason}")
+    return BAD_INPUT if refused else int(getattr(result, "passed", None) is False)
 
 
 @cache

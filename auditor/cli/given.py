@@ -1,13 +1,15 @@
 """What `measure` and `verify` share: both are given a study and a file of its realisations."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from auditor.cli import options
-from auditor.cli.console import say, show, working_on
+from auditor.cli.console import say, show, status_of, working_on
 from auditor.cli.reporting import report_writer
 from auditor.errors import InputError
 
@@ -34,18 +36,20 @@ def judge(
     """Show and report what `work` makes of the study and the file. Return the status."""
     from dataclasses import replace
 
-    from auditor.formats.realisations.reading import read_realisations
+    from auditor.deposit import Deposit
     from auditor.summary.subject import labels
 
     if len(files) > 2 or (len(files) == 1 and not (described["grid"] or described["assignments"])):
         example = f"auditor {click.get_current_context().command.name} study.toml run.out"
         raise click.UsageError(f"Name a study and one file of realisations, as in: {example}")
     study = files[0] if len(files) == 2 else None
+    domain = described.pop("domain")
     with working_on(study):
-        loaded = options.study_from(study, **described)
-        write_report = report_writer(reports, [*options.files_of(study, loaded), files[-1]])
-    names = labels(loaded)
-    read = read_realisations(files[-1], loaded.targets, list(names), columns, list(names.values()))
+        whole = options.study_from(study, **described)
+        loaded = options.domain_of(whole, domain)
+        write_report = report_writer(reports, [*options.files_of(study, whole), files[-1]])
+    names = labels(next(iter(loaded.domains.values())) if isinstance(loaded, Deposit) else loaded)
+    read = _read(files[-1], whole, loaded, names, columns)
     try:
         with working_on(study):
             result = work(loaded, read.fields)
@@ -53,7 +57,23 @@ def judge(
         if read.layout is not None and read.layout.left:  # the wrong columns may be the cause
             say(read.layout.sentence(names))
         raise
-    result = replace(result, columns=read.layout, warnings=read.warnings + result.warnings)
+    if isinstance(loaded, Deposit):
+        result = replace(result, columns=read.layout, _reading_warnings=read.warnings)
+    else:
+        result = replace(result, columns=read.layout, warnings=read.warnings + result.warnings)
     show(result, as_json, verbose)
     write_report(result)
-    return int(result.passed is False)
+    return status_of(result)
+
+
+def _read(file: Path, whole: Any, wanted: Any, names: dict[str, str], columns: tuple[str, ...]) -> Any:
+    """The realisations on the `wanted` study's nodes. For one domain, the file may hold the `whole` deposit's."""
+    from auditor.api.domains.run import fields_of
+    from auditor.formats.realisations.reading import read_realisations
+
+    read = partial(read_realisations, file, variables=list(names), columns=columns, labels=list(names.values()))
+    if wanted is not whole:
+        with suppress(InputError):
+            found = read(whole.targets)
+            return found._replace(fields=fields_of(whole, wanted.domain, found.fields))
+    return read(wanted.targets)

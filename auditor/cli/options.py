@@ -29,6 +29,7 @@ def share(text: str) -> float | str:
 
 
 study_argument = click.argument("study", required=False, type=click.Path(path_type=Path))
+domain_option = click.option("--domain", metavar="NAME", help="Take only this domain of the study.")
 study_options = together(
     click.option("--grid", metavar="65x65", help="The grid's shape, with or without a study file."),
     click.option("--model", metavar="TEXT", help='The model, as in "0.3 nugget + 0.7 spherical(10)".'),
@@ -36,6 +37,7 @@ study_options = together(
     click.option("--neighbours", metavar="K", help='Earlier nodes in a neighbourhood, or "all".'),
     click.option("--preset", metavar="NAME", help="Follow gstat, geone, gstatsim, sgems or gstools."),
     click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any key of the study."),
+    domain_option,
 )
 gate_options = together(
     click.option("--max-eta", type=share, metavar="X", help="The gate, as in 0.05 or 5%: exit with status 1 above it."),
@@ -84,6 +86,7 @@ def study_from(
     cutoffs: str | None = None,
     max_bias: float | str | None = None,
     preset: str | None = None,
+    domain: str | None = None,
 ) -> "Study":
     """The study in `file`, changed by the options; or, without a file, the one that they describe.
 
@@ -109,7 +112,14 @@ def study_from(
     overrides |= {
         f"gate.{key}": gate for key, gate in (("max_eta", max_eta), ("max_bias", max_bias)) if gate is not None
     }
-    return build_study({}, overrides) if file is None else load(file, overrides)
+    return domain_of(build_study({}, overrides) if file is None else load(file, overrides), domain)
+
+
+def domain_of(loaded: Any, name: str | None) -> Any:
+    """The study of the domain that --domain names; without a name, all that was loaded."""
+    if name is not None and not hasattr(loaded, "domains"):
+        raise InputError(f"--domain {name}: the study has no [domains] tables. To select rows, use `where`.")
+    return loaded if name is None else loaded.domain(name)
 
 
 def files_of(file: Path | None, study: "Study") -> list[Path]:

@@ -9,13 +9,23 @@ from matplotlib.colors import Normalize
 
 from auditor.api.auditing.result import Audit
 from auditor.api.measuring.result import Measurement
-from auditor.checks.costs import unit_of
 from auditor.checks.grade_tonnage.rows import QUANTITIES, GradeTonnages
 from auditor.errors import InputError
 from auditor.figures.section import Section, chosen_node
-from auditor.figures.style import BLUE, GRADES, GREY, VERMILION, axes, chart, legend, names_of, of, titled
+from auditor.figures.style import (
+    BLUE,
+    GRADES,
+    GREY,
+    VERMILION,
+    axes,
+    chart,
+    legend,
+    literal,
+    of,
+    titled,
+    value_name,
+)
 from auditor.programs import job_of
-from auditor.study import Study
 from auditor.values import Floats, invalid
 from auditor.wording import by
 
@@ -28,10 +38,6 @@ def _scale(values: Floats) -> dict[str, Any]:
     known = values[np.isfinite(values)]
     low, high = (known.min(), np.quantile(known, 0.98)) if len(known) else (0.0, 1.0)
     return {"cmap": GRADES, "norm": Normalize(low, high if high > low else low + 1)}
-
-
-def _unit(study: Study, variable: int) -> str:
-    return "value" if (name := names_of(study)[variable]) == "Z" else name
 
 
 def data_map(
@@ -68,7 +74,9 @@ def data_map(
         raise InputError("A map of the data needs their values. Give data.values.")
     backs = (result._job if isinstance(result, Audit) else job_of(result.study)).grades(problem)[0]
     values, section = backs[place](problem.values[entries - layout.size]), Section(layout, plane, 0, projected=True)
-    section.paint_data(ax := axes(ax), layout.positions[entries], values, _unit(result.study, place), **_scale(values))
+    section.paint_data(
+        ax := axes(ax), layout.positions[entries], values, value_name(result.study, place), **_scale(values)
+    )
     return titled(ax, f"Data{of(result.study, place)}", f"{len(values):,} values{section.where}")
 
 
@@ -113,22 +121,12 @@ def realisation_map(
         raise invalid("show", show, 'it must be "simulated" or "right".')
     layout, place = audit._problem.layout, audit.study.model.place(variable)
     section, pair = Section(layout, plane, chosen_node(layout, through, "through")), audit._realisations[:, place]
-    section.paint(ax := axes(ax), pair[_SIDES.index(show)], _unit(audit.study, place), **_scale(pair))
+    section.paint(ax := axes(ax), pair[_SIDES.index(show)], value_name(audit.study, place), **_scale(pair))
     if section.is_profile:
         ax.update_datalim([(ax.get_xlim()[0], value) for value in (np.nanmin(pair), np.nanmax(pair))], updatex=False)
         ax.autoscale_view(scalex=False)
     section.mark_data(ax, place, "white")
     return titled(ax, f"A {show} realisation{of(audit.study, place)}", f"one draw{section.where}")
-
-
-def _in_units(rows: GradeTonnages, quantity: str, name: str) -> tuple[float, str]:
-    """The factor that turns a quantity into what people read, and its label."""
-    if quantity == "grade":
-        return 1.0, name
-    if rows.tonnes is None:
-        return (100.0, "% of the domain") if quantity == "tonnage" else (1.0, "share × grade")
-    multiple, unit = unit_of(rows.tonnes)
-    return rows.tonnes / multiple, unit if quantity == "tonnage" else f"{unit} × grade"
 
 
 def grade_tonnage_curves(
@@ -163,7 +161,7 @@ def grade_tonnage_curves(
     >>> import auditor
     >>> study = auditor.Study(auditor.Grid((12, 12)), "spherical(6)", checks={"cutoffs": 0.5, "max_realisations": 64})
     >>> auditor.figures.grade_tonnage_curves(auditor.audit(study)).get_title("left")
-    'Tonnage'
+    'Area'
     """
     if quantity not in QUANTITIES:
         raise invalid("quantity", quantity, 'it must be "tonnage", "metal" or "grade".')
@@ -173,7 +171,8 @@ def grade_tonnage_curves(
     if (name := study.model.names[place]) not in rows.curves:
         raise InputError(f"Grade–tonnage curves{of(study, place)} need cut-offs. Give checks.cutoffs.")
     (cutoffs, every), own = rows.curves[name], sorted({row.cutoff for row in rows if row.variable == name})
-    factor, label = _in_units(rows, quantity, _unit(study, place))
+    factor, unit = rows.shown_unit(name, quantity)
+    label = ", ".join(filter(None, [rows.terms.name(quantity), literal(unit)]))
     bands = factor * every[:, QUANTITIES.index(quantity)]
     if relative:
         # A median near 0, as the metal of a variable of both signs may have, is nothing to divide by.
@@ -189,9 +188,11 @@ def grade_tonnage_curves(
     ax.plot(cutoffs, bands[1, ::2].T, color=VERMILION, linewidth=0.7)
     for cutoff in own:
         ax.axvline(cutoff, color=GREY, linestyle=":", linewidth=1)
-    chart(ax, "cut-off" + ("" if _unit(study, place) == "value" else f", {_unit(study, place)}"), label)
+    chart(
+        ax, rows.terms.cutoff + ("" if value_name(study, place) == "value" else f", {value_name(study, place)}"), label
+    )
     legend(ax)
     block = study.checks.block
     support = "nodes" if block is None else f"blocks of {by(np.broadcast_to(block, study.targets.dimensions))}"
-    title = {"grade": "Mean grade"}.get(quantity, quantity.capitalize()) + of(study, place)
+    title = rows.terms.name(quantity).capitalize() + of(study, place)
     return titled(ax, title + ", relative" * relative, f"estimated; {support}")

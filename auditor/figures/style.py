@@ -49,6 +49,13 @@ def names_of(study: Study) -> list[str]:
     return [named(label) for label in labels(study).values()]
 
 
+def value_name(study: Study, variable: int) -> str:
+    """What a variable's values are called on an axis, with their unit: "CU, %"."""
+    name = names_of(study)[variable]
+    unit = None if study.data is None else study.data._of("unit", variable)
+    return ", ".join(filter(None, ["value" if name == "Z" else name, unit and named(unit)]))
+
+
 def titled(ax: Axes, title: str, basis: str) -> Axes:
     """`basis` says how far the figure is exact."""
     ax.set_title(title, loc="left", **TITLE)

@@ -2,30 +2,34 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from auditor.api.auditing.result import Audit
 from auditor.api.auditing.run import audit
 from auditor.api.comparing.result import MethodComparison
+from auditor.api.domains.result import DepositResult, DomainResult
 from auditor.api.measuring.result import Measurement
 from auditor.api.recommending.result import Recommendation
 from auditor.api.recommending.run import advice_for
 from auditor.api.verifying.result import Verification
+from auditor.checks.costs import quantile_table
 from auditor.errors import InputError
 from auditor.programs import job_of
 from auditor.report.record import origin_tables, settings_table
+from auditor.summary.subject import labels
 from auditor.summary.text import CHANGES, COSTS, CURVES, DETAILS, STUDY, Bullets, Heading, Part, Summary
 from auditor.wording import listing
 
 if TYPE_CHECKING:
     from auditor.report.plate import Plate
 
-Result = Audit | Recommendation | MethodComparison | Verification | Measurement
+Result = Audit | Recommendation | MethodComparison | Verification | Measurement | DepositResult
 
 VERDICTS = {"pass": "Pass", "fail": "Fail", "open": "No gate", "error": "Not audited"}
+_GATES = {True: "pass", False: "fail", None: "open"}
 FINDINGS, WARNINGS, RECORD = "Findings", "Warnings", "To repeat this"
 _ORDER = FINDINGS, COSTS.text, CHANGES.text, WARNINGS, CURVES.text, STUDY.text, None, DETAILS.text, RECORD
-_COMMANDS = {
+_COMMANDS: dict[type, str] = {
     Audit: "audit",
     Recommendation: "recommend",
     MethodComparison: "compare",
@@ -68,9 +72,11 @@ class Chapter(NamedTuple):
     verdict: str
     summary: Summary
     sections: list[Section]
+    domains: Sequence["Chapter"] = ()
+    """A deposit's own, which follow its overview."""
 
     @classmethod
-    def refused(cls, name: str, error: InputError) -> "Chapter":
+    def refused(cls, name: str, error: InputError | str) -> "Chapter":
         return cls(name, "audit", "error", Summary(str(error), []), [])
 
     @property
@@ -93,8 +99,9 @@ class Chapter(NamedTuple):
 class Contents:
     """What there is to say of a result. The further audits behind advice and figures are run once, when wanted."""
 
-    def __init__(self, result: Result) -> None:
-        if type(result) not in _COMMANDS:
+    def __init__(self, result: Any) -> None:
+        self._kind = result._kind if isinstance(result, DomainResult) else type(result)
+        if self._kind not in _COMMANDS:
             raise InputError(f"A report is of what {listing(_COMMANDS.values())} return, not of {type(result)}.")
         self._result, self._summary = result, result._summary()
 
@@ -148,19 +155,42 @@ class Contents:
     def chapter(self, name: str, repeat: list[Part], pictured: list[Section], advised: bool) -> Chapter:
         """`repeat` says how the result was asked for. Advice takes further work, and is left out unless `advised`."""
         result, summary = self._result, self._summary
-        texts = _split(summary) | {WARNINGS: [Bullets(summary.warnings)] if summary.warnings else []}
+        texts: dict[str, list[Part]] = _split(summary)
+        texts |= {WARNINGS: [Bullets(summary.warnings)] if summary.warnings else []}
         if advised and isinstance(result, Audit) and result._verdict.searchable:
             texts[CHANGES.text] = [Bullets([*self._advice(result), *result._verdict.other_ways()])]
-        one_method = not isinstance(result, MethodComparison | Measurement)
+        if rows := getattr(result, "grade_tonnage", None):
+            texts[CURVES.text] = [quantile_table(rows, labels(result.study))]
+        one_method = self._kind not in (MethodComparison, Measurement)
         settings = settings_table(
             result.study, job_of(result.study).method.keys | {"method", "seed"} if one_method else None
         )
-        texts |= {DETAILS.text: [*summary.details], RECORD: [*repeat, *origin_tables(result.study), settings]}
+        texts |= {
+            DETAILS.text: [*summary.details],
+            RECORD: [*repeat, *origin_tables(result.study.provenance), settings],
+        }
         sections = {title: Section(title, parts) for title, parts in texts.items() if parts}
         sections |= {each.title: each._replace(parts=texts.get(each.title, [])) for each in pictured}
         kept = sorted(sections.values(), key=lambda each: _ORDER.index(each.title if each.title in _ORDER else None))
-        gate = {True: "pass", False: "fail", None: "open"}[result.passed]
-        return Chapter(name, _COMMANDS[type(result)], gate, summary, kept)
+        return Chapter(name, _COMMANDS[self._kind], _GATES[result.passed], summary, kept)
+
+
+def deposit_chapter(name: str, result: DepositResult, repeat: list[Part], domains: list[Chapter]) -> Chapter:
+    """The overview of a deposit, with its `domains`. Their warnings stand with them."""
+    summary = result._overview()
+    texts = _split(summary)
+    if own := result._own_warnings:
+        texts[WARNINGS] = [Bullets(own)]
+    if rows := result.grade_tonnage:
+        texts["The total"] = [quantile_table(rows, result._labels)]
+    texts[RECORD] = [*repeat, *origin_tables(result.deposit.provenance)]
+    sections = [Section(title, parts) for title, parts in texts.items() if parts]
+    # The deposit's record serves them all, and a domain's own report has its details.
+    domains = [each._replace(sections=[own for own in each.sections if not own.folded]) for each in domains]
+    refused = [Chapter.refused(domain, reason) for domain, reason in result.refused.items()]
+    return Chapter(
+        name, result._verb, "error" if refused else _GATES[result.passed], summary, sections, domains + refused
+    )
 
 
 def _split(summary: Summary) -> dict[str, list[Part]]:

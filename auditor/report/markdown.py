@@ -29,12 +29,16 @@ def _block(part: Part) -> str:
     return _text(part)
 
 
+def _as_domain(chapter: Chapter) -> Chapter:
+    return chapter._replace(name=f"Domain {chapter.name}")
+
+
 def as_markdown(chapters: Sequence[Chapter]) -> str:
     blocks = []
     if len(chapters) > 1:
         rows = [[each.name, each.answer, each.reason] for each in chapters]
         blocks.append(_block(Table("", ["Study", "Verdict", "Result"], rows)))
-    for chapter in chapters:
+    for chapter in (each for own in chapters for each in (own, *map(_as_domain, own.domains))):
         blocks += [f"## {_text(chapter.name)}: {_text(chapter.answer)}", _text(chapter.reason)]
         for section in chapter.sections:
             body = list(map(_block, section.parts))

@@ -14,6 +14,7 @@ from auditor.summary.text import EVIDENCE, Heading
 PAGE_WIDTH = 10.4  # inches
 _STYLE = {"font.size": 10, "svg.hashsalt": "auditor"}  # the salt makes the same figure the same bytes
 _BESIDE, _AROUND, _BAR = 0.85, 1.05, 0.6  # inches of labels beside a map, above and below it, and for a colour bar
+_CHART_HEIGHTS = {1: 3.4, 2: 3.4, 3: 2.7}  # inches, by the charts in a row
 
 
 def _height(ax: Axes, width: float, most: float) -> float:
@@ -33,6 +34,8 @@ class Plate(NamedTuple):
     panels: Sequence[Callable[[Axes], Any]]
     wide: bool = False
     section: Heading = EVIDENCE
+    in_a_row: bool = False
+    """Whether four panels are narrow enough to stand side by side."""
 
     @property
     def width(self) -> float:
@@ -40,11 +43,13 @@ class Plate(NamedTuple):
 
     def figure(self) -> Figure:
         columns = 2 if len(self.panels) == 4 else min(len(self.panels), 3)
+        if self.in_a_row:
+            columns = len(self.panels)
         figure = Figure(layout="constrained")
         grid, heights = figure.add_gridspec(-(-len(self.panels) // columns), columns), []
         for place, panel in enumerate(self.panels):
             panel(ax := figure.add_subplot(grid[place]))
-            heights.append(_height(ax, self.width / columns, 3.2 if columns == 3 else 3.9))
+            heights.append(_height(ax, self.width / columns, _CHART_HEIGHTS[min(columns, 3)]))
         rows = [max(heights[start : start + columns]) for start in range(0, len(heights), columns)]
         grid.set_height_ratios([row - _AROUND for row in rows])
         figure.set_size_inches(self.width, sum(rows))

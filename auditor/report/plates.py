@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from auditor import figures
 from auditor.api.auditing.result import Audit
 from auditor.api.comparing.result import MethodComparison
+from auditor.api.domains.result import DomainResult
 from auditor.api.measuring.result import Measurement
 from auditor.api.recommending.result import Recommendation
 from auditor.api.verifying.result import Verification
@@ -31,9 +32,14 @@ MOST_VARIABLES = 4
 
 _BANDS = (
     "Thick lines are medians over realisations. The blue band is the simulated P10–P90, and should fill the space "
-    "between the thin orange lines. Dotted lines are the study's cut-offs."
+    "between the thin orange lines. Dotted lines are the study's limits."
 )
 _CURVES = f"{_BANDS} The lower row is relative to the right median: a blue line off zero is a bias."
+_PROFILES = (
+    "What the realisations will show on average, for this seed: their histogram, and their mean in slices along each "
+    "axis. Grey is the data, as capped and weighted. A gap between the two lines is the settings' fault; one between "
+    "the right line and the data comes from the model, the weights or sparse drilling."
+)
 _REALISATIONS = (
     "A realisation of these settings, and a right one. They are independent draws, so compare the texture, not the "
     "places of highs and lows. Errors that matter are often too subtle to see."
@@ -125,6 +131,22 @@ def _grade_tonnage(result: Audit | Measurement) -> Iterator[Plate]:
         yield Plate(f"grade-tonnage{suffix}", subject + _CURVES, panels, section=CURVES)
 
 
+def _profiles(audit: Audit) -> Iterator[Plate]:
+    for profile in audit.grade_profiles:
+        place = audit.study.model.place(profile.variable)
+        if place in shown_variables(audit):
+            suffix, subject = _tags(audit, place)
+            panels: list[Callable[[Axes], Any]] = [partial(figures.histogram, audit, variable=place)]
+            panels += [partial(_swath, audit, place, each.axis) for each in profile.swaths]
+            yield Plate(f"histogram-swaths{suffix}", subject + _PROFILES, panels, section=CURVES, in_a_row=True)
+
+
+def _swath(audit: Audit, variable: int, axis: str, ax: Axes) -> None:
+    """The histogram beside it has the legend."""
+    if legend := figures.swath(audit, ax, variable=variable, axis=axis).get_legend():
+        legend.remove()
+
+
 def _realisations(audit: Audit) -> Iterator[Plate]:
     try:
         drawn = [np.isfinite(own).any() for own in audit._realisations[0]]
@@ -172,6 +194,7 @@ def _against_count(audit: Audit, advice: Recommendation) -> Iterator[Plate]:
 
 def audit_plates(audit: Audit, advice: Recommendation | None) -> Iterator[Plate]:
     yield from _grade_tonnage(audit)
+    yield from _profiles(audit)
     if advice is not None:
         yield from _against_count(audit, advice)
     yield from _data(audit)
@@ -245,7 +268,10 @@ def comparison_plates(comparison: MethodComparison) -> Iterator[Plate]:
     for name in dict.fromkeys(row.variable for row in own.grade_tonnage):
         suffix, subject = _tags(own, own.study.model.place(name))
         panels = _side_by_side(audits, figures.grade_tonnage_curves, quantity="metal", variable=name, relative=True)
-        caption = f"{subject}Metal above the cut-off, relative to the right median. {_BANDS}"
+        terms = own._evidence.grade_tonnage.terms
+        caption = (
+            f"{subject}{terms.metal.capitalize()} above the {terms.cutoff}, relative to the right median. {_BANDS}"
+        )
         yield Plate(f"grade-tonnage{suffix}", caption, panels, section=CURVES)
     yield from _data(own)
     first, second = map(own.study.model.place, max(own.blocks, key=lambda block: block.eta).variables)
@@ -285,6 +311,11 @@ def plates_of(result: object, advice: Recommendation | None) -> Iterator[Plate]:
         yield from _grade_tonnage(result)
         yield from _data(result)
         yield from _measured(result)
+    elif isinstance(result, DomainResult) and result._kind is not MethodComparison:
+        light: Any = result  # these figures need no law
+        yield from _grade_tonnage(light)
+        if result._kind is Audit:
+            yield from _profiles(light)
     elif isinstance(result, Verification) and result.checks:
         caption = "How far each statistic of the realisations is from the audited law's. One past the limit fails them."
         yield Plate("scores", caption, [partial(score_bars, result)], wide=True)

@@ -1,4 +1,4 @@
-"""What it takes to repeat a result: every setting, defaults included, the versions and the checksums."""
+"""What it takes to repeat a result: every setting that has a value, defaults included, the versions and the checksums."""
 
 import hashlib
 import json
@@ -12,7 +12,7 @@ import numpy as np
 from auditor import __version__
 from auditor.programs import job_of
 from auditor.space.targets import Grid
-from auditor.study import Study
+from auditor.study import Provenance, Study
 from auditor.summary.json import plain
 from auditor.values import Value
 from auditor.wording import Table
@@ -21,7 +21,7 @@ _NOT_SETTINGS = {"data.source", "data.rows", "data.lines"}
 
 
 def _rows(key: str, value: Any) -> Iterator[list[str]]:
-    if key in _NOT_SETTINGS:
+    if key in _NOT_SETTINGS or value is None:
         return
     if isinstance(value, Value):
         value = {name: getattr(value, name) for name in type(value).model_fields}
@@ -35,7 +35,7 @@ def _rows(key: str, value: Any) -> Iterator[list[str]]:
         digest = hashlib.sha256(np.ascontiguousarray(value, value.dtype.newbyteorder("<")).data).hexdigest()
         yield [key, f"{'×'.join(map(str, value.shape))} values, SHA-256 {digest[:16]}…"]
     else:
-        yield [key, "not set" if value is None else json.dumps(_bare(plain(value)), ensure_ascii=False)]
+        yield [key, json.dumps(_bare(plain(value)), ensure_ascii=False)]
 
 
 def _bare(value: Any) -> Any:
@@ -59,10 +59,10 @@ def settings_table(study: Study, keys: Container[str] | None) -> Table:
     return Table("", ["Setting", "Value"], [row for key, value in tables.items() for row in _rows(key, value)])
 
 
-def origin_tables(study: Study) -> list[Table]:
+def origin_tables(provenance: Provenance) -> list[Table]:
     libraries = [[name, version(name)] for name in ("numpy", "scipy", "numba")]
     programs = Table(
         "", ["Program", "Version"], [["auditor", __version__], ["Python", platform.python_version()], *libraries]
     )
-    files = Table("", ["File", "SHA-256"], list(study.provenance.checksums.items()))
+    files = Table("", ["File", "SHA-256"], list(provenance.checksums.items()))
     return [table for table in (files, programs) if table.rows]

@@ -4,9 +4,10 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+from auditor.api.domains.result import DepositResult
 from auditor.errors import InputError
 from auditor.formats.output import whole_file
-from auditor.report.chapter import Chapter, Contents, Result
+from auditor.report.chapter import Chapter, Contents, Result, deposit_chapter
 from auditor.report.junit import as_junit
 from auditor.report.markdown import as_markdown
 from auditor.report.page import as_page, pictured_sections
@@ -33,19 +34,33 @@ class Report:
 
     def add(self, name: str, result: Result | InputError, repeat: Sequence[Part] = ()) -> None:
         """Take all that is wanted from a result, which need not be kept. `repeat` says how it was asked for."""
+        number = f"-{len(self._chapters) + 1}" if self._several else ""
         if isinstance(result, InputError):
-            return self._chapters.append(Chapter.refused(name, result))
-        contents, layouts = Contents(result), {_DOCUMENTS.get(path.suffix.lower()) for path in self._paths}
+            chapter = Chapter.refused(name, result)
+        elif isinstance(result, DepositResult):
+            # The domains' names are the user's, so their figures' files go by number.
+            domains = [
+                self._chapter(domain, own, [], f"{number}-domain-{place}")
+                for place, (domain, own) in enumerate(result.domains.items(), 1)
+            ]
+            chapter = deposit_chapter(name, result, [*repeat], domains)
+        else:
+            domain = getattr(getattr(result, "study", None), "domain", None)
+            chapter = self._chapter(name if domain is None else f"{name}, domain {domain}", result, repeat, number)
+        self._chapters.append(chapter)
+
+    def _chapter(self, name: str, result: object, repeat: Sequence[Part], tag: str) -> Chapter:
+        """It also draws the figures that get files of their own, with the `tag` in their names."""
+        contents = Contents(result)
+        layouts = {_DOCUMENTS.get(path.suffix.lower()) for path in self._paths}
+        for path in self._paths:
+            if path.suffix.lower() in _IMAGES:
+                for plate in (plate for _, _, plates in contents.illustrated for plate in plates):
+                    self._images[path.with_stem(f"{path.stem}{tag}-{plate.name}")] = plate.image(
+                        path.suffix.lower()[1:], _DPI
+                    )
         pictured = pictured_sections(contents) if as_page in layouts else []
-        self._chapters.append(
-            contents.chapter(name, [*repeat], pictured, advised=bool(layouts & {as_page, as_markdown}))
-        )
-        number = f"-{len(self._chapters)}" if self._several else ""
-        for path in (path for path in self._paths if path.suffix.lower() in _IMAGES):
-            for plate in (plate for _, _, plates in contents.illustrated for plate in plates):
-                file = path.with_stem(f"{path.stem}{number}-{plate.name}")
-                self._images[file] = plate.image(path.suffix.lower()[1:], _DPI)
-        return None
+        return contents.chapter(name, [*repeat], pictured, advised=bool(layouts & {as_page, as_markdown}))
 
     def write(self) -> list[Path]:
         # A file's name need not be valid Unicode, and reports quote names.
@@ -86,6 +101,6 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> list[Path]:
     ['audit.xml']
     """
     report = Report([Path(path)])
-    study = getattr(result, "study", None)
+    study = getattr(result, "study", None) or getattr(result, "deposit", None)
     report.add((study and study.provenance.file) or "study", result)
     return report.write()

@@ -1,6 +1,7 @@
 """Results in the types of JSON."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -40,3 +41,22 @@ def without_arrays(setting: Any) -> Any:
         table = setting.given() if isinstance(setting, Value) else setting
         return {key: without_arrays(item) for key, item in table.items()}
     return "own" if isinstance(setting, np.ndarray) else plain(setting)
+
+
+def columns_of(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    """A list of JSON objects as columns. Nested keys are joined by "_", and a row that lacks one has None."""
+    flat = [dict(_leaves("", row)) for row in rows]
+    names = dict.fromkeys(name for row in flat for name in row)
+    # An object that is null in some rows leaves a column of its own name, which says nothing.
+    empty = {
+        name for name in names if all(row.get(name) is None for row in flat) and any(name not in row for row in flat)
+    }
+    return {name: [row.get(name) for row in flat] for name in names if name not in empty}
+
+
+def _leaves(prefix: str, row: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in row.items():
+        if isinstance(value, dict):
+            yield from _leaves(f"{prefix}{key}_", value)
+        else:
+            yield f"{prefix}{key}", value

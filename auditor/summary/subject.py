@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from auditor.checks.grade_tonnage.terms import terms_of
 from auditor.model.data import Data
 from auditor.model.model import in_one_line
 from auditor.model.preparation import DataSummary, Preparation
@@ -38,23 +39,33 @@ def labels(study: Study) -> dict[str, str]:
     return dict(zip(model.names, columns if own else model.names, strict=True))
 
 
+def preparation_of(study: Study) -> Preparation | None:
+    """None without data values."""
+    if study.data is None or study.data.values is None:
+        return None
+    data = study.data.replace(duplicates="average")  # another program's file may keep repeated places
+    return Preparation(data, study.targets, study.model.count)
+
+
 def data_summaries(study: Study) -> list[DataSummary]:
     """What was done to the data of each variable that has values."""
-    if study.data is None or study.data.values is None:
+    if (prepared := preparation_of(study)) is None:
         return []
-    data = study.data.replace(duplicates="average")  # another program's file may keep repeated places
-    prepared = Preparation(data, study.targets, study.model.count)
     found = list(filter(None, (prepared.summary(place, name) for place, name in enumerate(study.model.names))))
     if hasattr(study, "program"):  # which has its own rule for equal values
         return [replace(each, tied_values=[], tied_share=0.0, ties=None) for each in found]
     return found
 
 
-def _preparation(data: Data, summary: DataSummary, place: int) -> str:
+def _preparation(data: Data, summary: DataSummary, place: int, metal: str) -> str:
     """Sentences on the cap, the weights, the ties and the tails, each after a blank."""
     words = ""
-    if summary.cap is not None:
-        removed = "" if summary.metal_removed is None else f" and removes {percent(summary.metal_removed)} of the metal"
+    if summary.cap is not None and not summary.capped_samples:
+        words += f" None is over the cap of {summary.cap:g}."
+    elif summary.cap is not None:
+        removed = (
+            "" if summary.metal_removed is None else f" and removes {percent(summary.metal_removed)} of the {metal}"
+        )
         words += f" The cap of {summary.cap:g} cuts {counted(summary.capped_samples, 'value')}{removed}:"
         words += f" capped mean {summary.capped_mean:.4g}."
     if summary.declustered_mean is not None:
@@ -74,6 +85,7 @@ def variables_of(study: Study) -> list[str]:
     """For each variable, sentences on its data, if it has values, and one on its model."""
     model = study.model
     data = study.data
+    metal = terms_of(study.targets, study.checks).metal
     summaries = {summary.variable: summary for summary in data_summaries(study)}
     sentences = []
     for place, (name, label) in enumerate(labels(study).items()):
@@ -88,7 +100,7 @@ def variables_of(study: Study) -> list[str]:
             else:
                 unit = f" {summary.unit}" if summary.unit else ""
                 span = f"from {values.min():.4g} to {values.max():.4g}{unit}, mean {summary.raw_mean:.4g}"
-                sentences.append(f"{sentence}, {span}.{_preparation(data, summary, place)}")
+                sentences.append(f"{sentence}, {span}.{_preparation(data, summary, place, metal)}")
             of = _TRANSFORMED.get(data._kinds()[place], "{}").format(of)
         local = "" if study.targets.local_mean is None else ", about a local mean"
         sentences.append(f"Model{of}: {in_one_line(model, 4, place)}{local}.")

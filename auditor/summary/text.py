@@ -4,11 +4,12 @@ import html
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tabulate import tabulate
 
 from auditor.summary.columns import columns
+from auditor.summary.json import columns_of
 from auditor.wording import Table, printable
 
 _WIDTH = 100
@@ -29,10 +30,12 @@ class Heading(NamedTuple):
     """The start of a section. A report adds figures and advice to those that are named here."""
 
     text: str
+    verbatim: bool = False
+    """Whether it holds a name of the user's, whose case must stay."""
 
 
 COSTS, CHANGES, STUDY, EVIDENCE = map(Heading, ("What it costs", "What to change", "What was audited", "Evidence"))
-CURVES, DETAILS = Heading("Grade–tonnage curves"), Heading("Details")
+CURVES, DETAILS = Heading("What the run will show"), Heading("Details")
 Part = str | Bullets | Table | Code
 
 
@@ -91,7 +94,7 @@ def _block(part: Part | Heading) -> str:
     if isinstance(part, Bullets):
         return "\n".join(_wrapped(item, "- ") for item in part.items)
     if isinstance(part, Heading):
-        return part.text.upper()
+        return printable(part.text) if part.verbatim else part.text.upper()
     return part.text if isinstance(part, Code) else _wrapped(part)
 
 
@@ -125,8 +128,32 @@ def as_html(summary: Summary) -> str:
 class Summarised(ABC):
     """A result that prints as its summary, in a terminal and in a notebook."""
 
+    _holds_laws = False
+    """Whether it is too large to keep for each of many domains."""
+
     @abstractmethod
     def _summary(self) -> Summary: ...
+
+    @abstractmethod
+    def as_dict(self) -> dict[str, Any]: ...
+
+    def as_tables(self) -> dict[str, dict[str, list[Any]]]:
+        """Each list of rows in `as_dict`, as columns that `pandas.DataFrame` takes.
+
+        Returns
+        -------
+        dict
+            The tables by their keys, such as "grade_tonnage". Nested keys are joined, as in "target_p50".
+
+        Examples
+        --------
+        >>> import auditor
+        >>> result = auditor.audit(auditor.Study(auditor.Grid((12, 12)), "spherical(6)"))
+        >>> result.as_tables()["variogram"]["lag"][:3]
+        [1, 2, 3]
+        """
+        lists = {key: rows for key, rows in self.as_dict().items() if isinstance(rows, list) and rows}
+        return {key: columns_of(rows) for key, rows in lists.items() if isinstance(rows[0], dict)}
 
     def as_text(self, verbose: bool = False) -> str:
         """What the command prints.

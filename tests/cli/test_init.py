@@ -129,7 +129,7 @@ def test_the_cutoffs_are_quantiles_of_each_variable(cli):
     cli("init", "t.csv", "--values", "a")
     assert keys("checks") == {"cutoffs": [5, 7.5, 9]}
     cli("init", "t.csv", "--values", "a,b", "--output", "both.toml")
-    assert auditor.load("both.toml").checks.cutoffs == {"a": (5, 7.5, 9), "b": (0.5, 0.7)}
+    assert auditor.load("both.toml").checks.cutoffs == {"a": (5, 7.5, 9), "b": (0.6,)}
 
 
 def test_options_and_awkward_names_reach_the_study(cli):
@@ -259,7 +259,7 @@ ANY = np.random.default_rng(2).uniform(1, 4, 40).round(3)
         ("AU_WT", ANY / ANY.sum(), False, ""),
         ("Weight (kg)", ANY / ANY.mean(), False, ""),
         ("weight", ANY, False, "Not used as declustering weights: weight."),
-        ("DCWT", [1.5, -99], False, "no positive one on line 3."),
+        ("DCWT", [1.5, -99], False, "none of 0 or more on line 3."),
     ],
 )
 def test_declustering_weights_are_used_but_not_a_samples_mass(cli, name, weights, used, said):

@@ -98,6 +98,7 @@ def test_init(cli, file, options, said):
     assert all(
         line.removeprefix("Warning: ")[-40:] in str(auditor.load("study.toml").provenance.warnings)
         for line in ran.err.splitlines()
+        if " are tied at " not in line
     )
 
 

@@ -67,7 +67,7 @@ def test_the_page_leads_with_the_verdict_and_ends_with_the_record(report):
         f"{result.eta:.4f} (exact), above",
         "What it costs",
         "What to change",
-        "neighbours = 60",
+        "→ 60",
         "<img",
         checksum,
         "4711",

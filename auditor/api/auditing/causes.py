@@ -34,8 +34,8 @@ def causes(rows: GradeTonnages, evidence: Subject, job: Job) -> list[str]:
         return []
     of_mean, rest = _parts(row)
     sentence = (
-        f"Of the bias of {row.quantity}{evidence.of(row.variable)} above {row.cutoff:g}, {signed(of_mean)} comes from "
-        f"the realisations' mean, and {signed(rest)} from their fluctuations about it."
+        f"Of the bias of {rows.terms.name(row.quantity)}{evidence.of(row.variable)} above {row.cutoff:g}, "
+        f"{signed(of_mean)} comes from the realisations' mean, and {signed(rest)} from their fluctuations about it."
     )
     return [f"{sentence} {job.method.bias_advice(job.outline, job.settings)}".strip()]
 
@@ -52,6 +52,7 @@ def cancellation_warnings(rows: GradeTonnages, study: Study) -> list[str]:
         return []
     of_mean, rest = _parts(row)
     return [
-        f"The pass rests on two errors that cancel: for {row.quantity} above {row.cutoff:g}, {signed(of_mean)} from "
-        f"the mean and {signed(rest)} from the fluctuations. More neighbours, new data or another cut-off may fail."
+        f"The pass rests on two errors that cancel: for {rows.terms.name(row.quantity)} above {row.cutoff:g}, "
+        f"{signed(of_mean)} from the mean and {signed(rest)} from the fluctuations. More neighbours, new data or "
+        f"another {rows.terms.cutoff} may fail."
     ]

@@ -15,7 +15,7 @@ from auditor.checks.gates import Gates, Rule
 from auditor.checks.grade_tonnage.draws import GradeTonnageEstimator
 from auditor.checks.grade_tonnage.paths import PathDraws
 from auditor.checks.grade_tonnage.rows import GradeTonnages
-from auditor.checks.grading import Grading, cutoffs_of
+from auditor.checks.grading import Grading, cutoffs_of, units_of
 from auditor.errors import InputError
 from auditor.law import Law
 from auditor.methods.job import Job
@@ -102,7 +102,9 @@ class Evaluator:
         with self._lock:
             if self._estimator is None and key not in self._estimators:
                 backs, counted = self._job.grades(problem)
-                grading = Grading(backs, cutoffs_of(study.checks, study.model, study.data), counted)
+                grading = Grading(
+                    backs, cutoffs_of(study.checks, study.model, study.data), counted, units_of(study.model, study.data)
+                )
                 subject = problem.layout, problem.model, study.checks, grading
                 self._estimators[key] = GradeTonnageEstimator(target, *subject, study._check_seed)
             self._estimator = self._estimator or self._estimators[key]

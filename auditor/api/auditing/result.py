@@ -17,6 +17,7 @@ from auditor.checks.check import COSTLY, NOTABLE, Check, Evidence, Finding
 from auditor.checks.correlations import Correlation
 from auditor.checks.eta import Block
 from auditor.checks.gates import Rule
+from auditor.checks.grade_tonnage.profiles import GradeProfile
 from auditor.checks.grade_tonnage.rows import GradeTonnage
 from auditor.checks.maps import CovarianceMap, covariance_map, node_near
 from auditor.checks.spread import Ratio
@@ -51,6 +52,8 @@ class Audit(Summarised):
     which on a large grid are a sample.
     """
 
+    _holds_laws = True
+
     study: Study
     eta: float
     """The worst block's."""
@@ -78,6 +81,8 @@ class Audit(Summarised):
     """The η by which the target itself is off, estimated; 0 unless the places are too many to take pair by pair."""
     grade_tonnage: list[GradeTonnage] = field(default_factory=list, kw_only=True)
     """A row for each variable, cut-off and quantity; none without `checks.cutoffs`."""
+    grade_profiles: list[GradeProfile] = field(default_factory=list, kw_only=True)
+    """Mean grades, histograms and swaths, for each variable with data values; in an estimate, only with cut-offs."""
     _problem: Problem = field(kw_only=True)
     _paths: PathSample = field(kw_only=True)
     _rule: Rule = field(kw_only=True)
@@ -185,6 +190,7 @@ class Audit(Summarised):
             | {"method": self.study.simulation.method}
             | {name: getattr(self, name) for name in figures.split()}
             | {"over_paths": self.over_paths, "preparation": self.preparation}
+            | {"domain": self.study.domain, "grade_profiles": self.grade_profiles}
             | self._figures
             | {"checked_nodes": len(self.checked_nodes), "simulation": settings_of(self._job)}
             | {"searches": searches(self._job, self._problem)}
@@ -239,10 +245,23 @@ class Audit(Summarised):
             f"{spread['min']:.3f} to {spread['max']:.3f} ({'exact' if spread['exact'] else 'estimated'})."
         ]
 
+    def _mean_grade(self, profile: GradeProfile) -> str:
+        data = self.study.data
+        assert data is not None
+        unit = data._of("unit", self.study.model.place(profile.variable))
+        weighted = data.weights is not None or data.decluster is not None
+        basis = f"estimated, ± {profile.standard_error:.1g}" if profile.standard_error else "from exact variances"
+        name = f"{self._evidence.grade_tonnage.terms.grade.capitalize()}{self._labelled.of(profile.variable)}"
+        run = f"{profile.simulated_mean:.4g}{f' {unit}' if unit else ''} in the run"
+        beside = f"{profile.data_mean:.4g} in the {'declustered ' * weighted}data"
+        return f"{name}: {run} and {profile.target_mean:.4g} in the target ({basis}), beside {beside}."
+
     def _description(self) -> Bullets:
         search = search_sentence(searches(self._job, self._problem), self.study.targets.dimensions)
         method = f"Method {self.study.simulation.method}: {self._job.describe()}.{search}"
-        return Bullets([f"{subject(self.study)}.", *variables_of(self.study), method])
+        return Bullets(
+            [f"{subject(self.study)}.", *variables_of(self.study), *map(self._mean_grade, self.grade_profiles), method]
+        )
 
     def _summary(self) -> Summary:
         verdict = self._verdict

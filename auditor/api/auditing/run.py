@@ -1,6 +1,7 @@
 """The audit of a study."""
 
 from dataclasses import fields, replace
+from typing import overload
 
 import numpy as np
 
@@ -8,7 +9,10 @@ from auditor.api.auditing.causes import cancellation_warnings
 from auditor.api.auditing.evaluator import Estimators, Evaluator, on_own_path, own_gates, rule_for
 from auditor.api.auditing.laws import Built, build, estimate, estimate_warnings, require_room
 from auditor.api.auditing.paths import ROUNDS, PathSample, add_paths
+from auditor.api.auditing.profiles import grade_profiles
 from auditor.api.auditing.result import Audit
+from auditor.api.domains.result import DepositResult
+from auditor.api.domains.run import by_domain
 from auditor.checks import checks
 from auditor.checks.check import Evidence
 from auditor.checks.covariances.exact import exact_mismatch
@@ -16,9 +20,11 @@ from auditor.checks.covariances.mismatch import Mismatch
 from auditor.checks.covariances.probes import FirstProducts
 from auditor.checks.gates import FEWEST_PATHS, Rule, all_pass
 from auditor.checks.grade_tonnage.rows import GradeTonnages
+from auditor.checks.grade_tonnage.terms import terms_of
 from auditor.checks.grading import cutoffs_of
 from auditor.checks.moments import EveryNode, Lag, Moments, axis_lags, sampled_moments
 from auditor.checks.variance import variance_ratios
+from auditor.deposit import Deposit
 from auditor.methods.job import Job
 from auditor.methods.problem import Problem
 from auditor.programs import job_of
@@ -28,9 +34,17 @@ from auditor.study import Study
 _ALL_KNOWN = "Every node lies on a datum, so nothing is simulated, and any settings are right. Check the nodes."
 
 
+@overload
 def audit(
-    study: Study, *, exact: bool | None = None, threads: int | None = None, scheduler: str | None = None
-) -> Audit:
+    study: Study, *, exact: bool | None = ..., threads: int | None = ..., scheduler: str | None = ...
+) -> Audit: ...
+@overload
+def audit(
+    study: Deposit, *, exact: bool | None = ..., threads: int | None = ..., scheduler: str | None = ...
+) -> DepositResult: ...
+def audit(
+    study: Study | Deposit, *, exact: bool | None = None, threads: int | None = None, scheduler: str | None = None
+) -> Audit | DepositResult:
     """Compute the law that the study's settings produce, and compare it with the model's.
 
     Parameters
@@ -49,6 +63,8 @@ def audit(
     -------
     Audit
         η, the other checks, and both laws.
+    DepositResult
+        For a `Deposit`: that of each domain.
 
     Examples
     --------
@@ -58,6 +74,8 @@ def audit(
     >>> round(result.eta, 2), result.exact
     (0.22, True)
     """
+    if isinstance(study, Deposit):
+        return by_domain(audit, study, threads, scheduler, exact=exact)
     with resources(threads, scheduler):
         return run_audit(study, exact, Recipe(Job.problem, job_of(study)), Recipe(Estimators))
 
@@ -79,10 +97,11 @@ def run_audit(study: Study, exact: bool | None, problem: Recipe[Problem], estima
     model = problem.value.model
     lags = axis_lags(layout, model, study.checks.lags)
     mismatch, moments = _compare_covariances(own, built, exact, lags)
-    rows = GradeTonnages()
-    if has_cutoffs:
-        variances = np.einsum("lvvi->lvi", moments.point).reshape(2, -1) if moments.everywhere else None
-        rows = evaluator.value.estimator(outcome.target).of_law(outcome.law, variances, own.max_bias)
+    rows = GradeTonnages(terms=terms_of(study.targets, study.checks))
+    variances = np.einsum("lvvi->lvi", moments.point).reshape(2, -1) if moments.everywhere else None
+    estimator = evaluator.value.estimator(outcome.target) if has_cutoffs else None
+    if estimator is not None:
+        rows = estimator.of_law(outcome.law, variances, own.max_bias)
         rows = rows.with_paths(paths.biases, rule, job.settings._paths_in_a_run)
     if job.reports_eta_over_paths and len(paths.mismatches) > 1:
         outcome = replace(outcome, details=outcome.details | {"eta_over_paths": paths.eta_details()})
@@ -103,6 +122,7 @@ def run_audit(study: Study, exact: bool | None, problem: Recipe[Problem], estima
         probes=mismatch.probes,
         target_error=problem.value.target_error,
         passed=passed,
+        grade_profiles=grade_profiles(study, job, problem.value, laws, variances, estimator),
         checked_nodes=moments.nodes,
         variance_ratios=variance_ratios(evidence),
         warnings=[

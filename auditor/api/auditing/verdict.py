@@ -67,7 +67,7 @@ class Verdict(NamedTuple):
     def _bias_words(self, row: GradeTonnage) -> str:
         """'metal above 1.2 is 5.0 ± 0.4 % too low', and on a random path the scatter."""
         assert row.bias is not None
-        name = f"{row.quantity}{self.evidence.of(row.variable)} above {row.cutoff:g}"
+        name = f"{self.rows.terms.name(row.quantity)}{self.evidence.of(row.variable)} above {row.cutoff:g}"
         if beyond_error(row.bias, row.bias_standard_error):
             negative = row.target is not None and row.target.mean < 0
             words = f"{name} is {off(1 - row.bias if negative else 1 + row.bias, row.bias_standard_error)}"
@@ -128,7 +128,7 @@ class Verdict(NamedTuple):
             row = None
         if row is None or row.bias is None or math.isinf(bounds.likely):
             side = "within" if bounds.passes(gate) else "not shown to be within"
-            return f"the bias of tonnage and metal is {side} the gate of {limit}"
+            return f"the bias of {self.rows.terms.both} is {side} the gate of {limit}"
         return f"{self._bias_words(row)}, {self._against(bounds, gate, limit, 'beyond')}"
 
     @property
@@ -154,7 +154,9 @@ class Verdict(NamedTuple):
         if self.rows or self.good or (data is not None and data.values is None):
             return []
         how = "give checks.cutoffs" if data is None else "add --cutoffs auto"
-        return [f"To see what this does to tonnage and metal, {how}."]
+        if self.study.checks.density is not None:
+            return [f"To see what this does to tonnage and metal, {how}."]
+        return [f"To see what this does to {self.rows.terms.extent} above a limit, {how}. checks.density gives tonnes."]
 
     @property
     def searchable(self) -> bool:
@@ -164,7 +166,7 @@ class Verdict(NamedTuple):
     def other_ways(self) -> list[str]:
         if self.good or not self.rows or self.study.max_bias is not None:
             return []
-        return ["To judge by tonnage and metal rather than by η, gate on their bias, as in --max-bias 2%."]
+        return [f"To judge by {self.rows.terms.both} rather than by η, gate on their bias, as in --max-bias 2%."]
 
     def changes(self, tunable: bool, warned: bool) -> list[str]:
         if self.good:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from auditor.api.auditing.result import Audit
+from auditor.checks.grade_tonnage.terms import terms_of
 from auditor.checks.spread import Ratio
 from auditor.checks.variogram import worst_lag
 from auditor.programs import job_of
@@ -68,6 +69,8 @@ def _figure(value: float | None) -> str:
 @dataclass(frozen=True, repr=False, eq=False)
 class MethodComparison(Summarised):
     """A study under every method. The tables are keyed by the methods' names."""
+
+    _holds_laws = True
 
     study: Study
     audits: dict[str, Audit]
@@ -147,8 +150,9 @@ class MethodComparison(Summarised):
             "Mean": [_figure(audit.mean_error) for audit in audits],
             "Work": [f"{self.costs[name]:,.0f}" for name in self.audits],
         }
+        terms = terms_of(self.study.targets, self.study.checks)
         meanings = {
-            "Bias": "Bias is the largest of tonnage and metal, over the cut-offs.",
+            "Bias": f"Bias is the largest of {terms.both}, at any {terms.cutoff}.",
             "Scatter": "On a random path it is the average over paths, and Scatter is its standard deviation.",
             "Node": f"Node and {averages} are the mean errors of the variance at those supports.",
             "Variogram": "Variogram is the realisations' largest error against a perfect simulation's.",

@@ -1,11 +1,15 @@
 """One study under every method."""
 
 from dataclasses import replace
+from typing import overload
 
 from auditor.api.auditing.evaluator import Estimators
 from auditor.api.auditing.result import Audit
 from auditor.api.auditing.run import run_audit
 from auditor.api.comparing.result import MethodComparison
+from auditor.api.domains.result import DepositResult
+from auditor.api.domains.run import by_domain
+from auditor.deposit import Deposit
 from auditor.errors import InputError
 from auditor.methods.job import Job
 from auditor.methods.method import method_named
@@ -17,9 +21,17 @@ from auditor.runtime.cluster import Recipe, resources
 from auditor.study import Study
 
 
+@overload
 def compare(
-    study: Study, *, exact: bool | None = None, threads: int | None = None, scheduler: str | None = None
-) -> MethodComparison:
+    study: Study, *, exact: bool | None = ..., threads: int | None = ..., scheduler: str | None = ...
+) -> MethodComparison: ...
+@overload
+def compare(
+    study: Deposit, *, exact: bool | None = ..., threads: int | None = ..., scheduler: str | None = ...
+) -> DepositResult: ...
+def compare(
+    study: Study | Deposit, *, exact: bool | None = None, threads: int | None = None, scheduler: str | None = None
+) -> MethodComparison | DepositResult:
     """Audit the study under each method, which takes from `[simulation]` the keys that it has.
 
     Parameters
@@ -31,6 +43,8 @@ def compare(
     -------
     MethodComparison
         An audit for each method that can run, and the reason for each that cannot.
+    DepositResult
+        For a `Deposit`: that of each domain.
 
     Examples
     --------
@@ -40,6 +54,8 @@ def compare(
     >>> audits["lu"].eta < 1e-9 < audits["sequential"].eta
     True
     """
+    if isinstance(study, Deposit):
+        return by_domain(compare, study, threads, scheduler, exact=exact)
     audits: dict[str, Audit] = {}
     costs: dict[str, float] = {}
     refused = {}

@@ -1,9 +1,14 @@
 """Kriging and cokriging a study's targets, and cross-validating its data."""
 
+from typing import overload
+
 import numpy as np
 
+from auditor.api.domains.result import DepositResult
+from auditor.api.domains.run import by_domain
 from auditor.api.estimating.many import from_all_data
 from auditor.api.estimating.result import Kriged
+from auditor.deposit import Deposit
 from auditor.errors import InputError
 from auditor.kriging.all_data import AllData
 from auditor.kriging.bordered import is_indefinite
@@ -27,7 +32,13 @@ from auditor.study import Study
 from auditor.values import Flags, Floats, Indices, SettingError, invalid
 
 
-def krige(study: Study, *, cross_validate: bool = False, threads: int | None = None) -> Kriged:
+@overload
+def krige(study: Study, *, cross_validate: bool = ..., threads: int | None = ...) -> Kriged: ...
+@overload
+def krige(study: Deposit, *, cross_validate: bool = ..., threads: int | None = ...) -> DepositResult: ...
+def krige(
+    study: Study | Deposit, *, cross_validate: bool = False, threads: int | None = None
+) -> Kriged | DepositResult:
     """Estimate every variable at every target, with the covariance matrix of the errors.
 
     Parameters
@@ -43,6 +54,8 @@ def krige(study: Study, *, cross_validate: bool = False, threads: int | None = N
     -------
     Kriged
         In the units that the model describes: those of the data after their transform.
+    DepositResult
+        For a `Deposit`: that of each domain.
 
     Examples
     --------
@@ -52,6 +65,8 @@ def krige(study: Study, *, cross_validate: bool = False, threads: int | None = N
     >>> auditor.krige(study).estimates[::2, 0].round(6).tolist()
     [1.0, 2.0, 3.0]
     """
+    if isinstance(study, Deposit):
+        return by_domain(krige, study, threads, cross_validate=cross_validate)
     study = program_of(study).plain(study)
     settings, targets, model = _settings(study), _targets(study, cross_validate), study.model
     warnings = [*study._warnings, *_model_warnings(study, settings)]

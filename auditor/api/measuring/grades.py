@@ -6,7 +6,7 @@ import numpy as np
 
 from auditor.api.measuring.residuals import PIECE
 from auditor.checks.grade_tonnage.rows import GradeTonnages
-from auditor.checks.grading import Grading, cutoffs_of
+from auditor.checks.grading import Grading, cutoffs_of, units_of
 from auditor.formats.realisations.mapped import copied
 from auditor.programs.program import Reference
 from auditor.runtime.threads import slices, thread_map
@@ -21,7 +21,7 @@ def grade_tonnage(study: Study, reference: Reference, fields: Floats, counted: F
         return GradeTonnages()
     from auditor.checks.grade_tonnage.draws import GradeTonnageEstimator
 
-    grading = Grading([each.back for each in reference.transforms], cutoffs, counted)
+    grading = Grading([each.back for each in reference.transforms], cutoffs, counted, units_of(study.model, study.data))
     estimator = GradeTonnageEstimator(
         reference.law, problem.layout, problem.model, study.checks, grading, study._check_seed
     )

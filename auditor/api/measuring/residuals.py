@@ -120,7 +120,7 @@ class Residuals:
             elif share and graded:
                 yield (
                     f"{self._beyond[variable]:,} values of {name} are beyond the range of the target's back-transform. "
-                    "Your program extends the tails further, and that counts in the bias of metal and grade."
+                    "Your program extends the tails further, and that counts in the bias."
                 )
             if (flat := self._tails[0, :, variable][:, kept].sum(axis=0).mean()) >= 5e-4 or effect >= 5e-4:
                 yield (

@@ -103,6 +103,8 @@ def _number(value: float) -> str:
 class Measurement(Summarised):
     """How far some realisations are from the model's law, given the data. All figures are estimates."""
 
+    _holds_laws = True
+
     study: Study
     realisations: int
     eta: float
@@ -169,9 +171,10 @@ class Measurement(Summarised):
             f"the usual {USUAL_GATE}" if self.max_eta is None else f"the gate of {self.max_eta:g}",
         )
         clauses = [f"η = {_number(self.eta)} (estimated; 95 % interval {_range(self.eta_interval)})"]
-        clauses[0] += f", {_SIDES[sides['max_eta']]} {gate}" if "max_eta" in sides else ", which has no gate"
+        clauses[0] += f", {_SIDES[sides['max_eta']]} {gate}" if "max_eta" in sides else ""
         if self.max_bias is not None:
-            bias = f"the bias of tonnage and metal is {_SIDES[sides['max_bias']]} the gate of {100 * self.max_bias:g} %"
+            side = _SIDES[sides["max_bias"]]
+            bias = f"the bias of {self.grade_tonnage.terms.both} is {side} the gate of {100 * self.max_bias:g} %"
             clauses.insert(sides["max_bias"] != "above", bias)
         return "; ".join(clauses + ["no gate is set"] * (self.passed is None))
 
@@ -185,7 +188,8 @@ class Measurement(Summarised):
         if max(errors, default=0.0) > USUAL_GATE:
             return "The mean is off", False
         if any(each.size > NOTABLE for each in costs):
-            return "Tonnage or metal is off", False
+            terms = self.grade_tonnage.terms
+            return f"{terms.tonnage.capitalize()} or {terms.metal} is off", False
         return ("Close to the model", True) if self.decided else ("Too few realisations to tell", None)
 
     def _advice(self) -> Iterator[str]:

@@ -1,10 +1,12 @@
 """η and the other checks, from realisations alone."""
 
 import math
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
+from auditor.api.domains.result import DepositResult
+from auditor.api.domains.run import by_domain_with_realisations
 from auditor.api.measuring.grades import grade_tonnage, needed_for_bias
 from auditor.api.measuring.residuals import Residuals
 from auditor.api.measuring.result import (
@@ -22,6 +24,7 @@ from auditor.api.measuring.statistics import Statistics
 from auditor.api.measuring.swapped_axes import swap_warnings
 from auditor.checks.covariances.estimate import probing_memory
 from auditor.checks.grade_tonnage.rows import GradeTonnages
+from auditor.deposit import Deposit
 from auditor.errors import InputError
 from auditor.methods.job import Job
 from auditor.methods.sampler import batch_width, batches_at_once
@@ -42,7 +45,13 @@ _RIGHT_VALUES = 20_000_000  # drawn for that, at most
 _RIGHT_STREAM = 0x81
 
 
-def measure(study: Study, realisations: Any, *, gaussian: bool = False, threads: int | None = None) -> Measurement:
+@overload
+def measure(study: Study, realisations: Any, *, gaussian: bool = ..., threads: int | None = ...) -> Measurement: ...
+@overload
+def measure(study: Deposit, realisations: Any, *, gaussian: bool = ..., threads: int | None = ...) -> DepositResult: ...
+def measure(
+    study: Study | Deposit, realisations: Any, *, gaussian: bool = False, threads: int | None = None
+) -> Measurement | DepositResult:
     """Estimate η from the realisations of any program, whose method need not be known.
 
     Parameters
@@ -59,6 +68,8 @@ def measure(study: Study, realisations: Any, *, gaussian: bool = False, threads:
     -------
     Measurement
         η with its interval, the other checks, and the verdict.
+    DepositResult
+        For a `Deposit`: that of each domain.
 
     Examples
     --------
@@ -68,6 +79,8 @@ def measure(study: Study, realisations: Any, *, gaussian: bool = False, threads:
     >>> 0.1 < low < auditor.audit(study).eta < high < 0.3
     True
     """
+    if isinstance(study, Deposit):
+        return by_domain_with_realisations(measure, study, realisations, gaussian=gaussian, threads=threads)
     fields = as_fields(realisations, study.targets, study.model.count)
     if (count := len(fields)) < _FEWEST:
         raise InputError(

@@ -10,6 +10,7 @@ from auditor.api.auditing.paths import OverPaths, PathSample
 from auditor.checks.gates import Gates, Rule, all_pass, any_fails
 from auditor.checks.grade_tonnage.paths import Scatter
 from auditor.checks.grade_tonnage.rows import QUANTITIES
+from auditor.checks.grade_tonnage.terms import terms_of
 from auditor.checks.grading import cutoffs_of
 from auditor.errors import InputError
 from auditor.methods.job import Job
@@ -179,9 +180,10 @@ class Trial:
 
 def row_names(study: Study) -> list[str]:
     """Such as "metal above 1.2", for each row of an audit's `grade_tonnage`."""
+    terms = terms_of(study.targets, study.checks)
     cutoffs = cutoffs_of(study.checks, study.model, study.data)
     return [
-        f"{quantity}{f' of {label}' if study.model.count > 1 else ''} above {cutoff:g}"
+        f"{terms.name(quantity)}{f' of {label}' if study.model.count > 1 else ''} above {cutoff:g}"
         for label, own in zip(labels(study).values(), cutoffs, strict=True)
         for cutoff in own
         for quantity in QUANTITIES

@@ -102,11 +102,18 @@ class Recommendation(Summarised):
             if found[key][0] != found[key][1]
         }
 
-    def _advice(self, candidate: Candidate) -> str:
-        """'neighbours: 12 → 48. Then metal above 1.2 is ...'"""
+    def _change_words(self, candidate: Candidate | None = None) -> str:
+        """'neighbours: 12 → 48', for a candidate or else for what is advised."""
+        if (candidate := candidate or self.recommended or self.alternative) is None:
+            return "no cure found"
         changes = [f"{key}: {_shown(old)} → {_shown(new)}" for key, (old, new) in self._differences(candidate).items()]
+        return "; ".join(changes) or "nothing"
+
+    def _advice(self, candidate: Candidate) -> str:
         figures = figures_text(candidate, self.study)
-        return f"{'; '.join(changes)}. Then {figures}" if changes else f"the study's own settings, with which {figures}"
+        if not self._differences(candidate):
+            return f"the study's own settings, with which {figures}"
+        return f"{self._change_words(candidate)}. Then {figures}"
 
     def _to_paste(self, candidate: Candidate) -> list[Part]:
         lines = [
@@ -114,7 +121,9 @@ class Recommendation(Summarised):
             for key, item in candidate.settings.items()
             if item is not None
         ]
-        table = Code("\n".join(["[simulation]", *lines]))
+        domain = self.study.domain
+        heading = "[simulation]" if domain is None else f"[domains.{_key(domain)}.simulation]"
+        table = Code("\n".join([heading, *lines]))
         arguments = None if candidate is self.alternative else job_of(self.study).spelt(candidate.simulation)
         return (
             [table] if arguments is None else ["In the program's own terms:", Code(arguments), "In the study:", table]
@@ -149,8 +158,8 @@ class Recommendation(Summarised):
         where = "" if len(self._names) == 1 else f" ({self._names[shown.family]})"
         return [
             f"It passes with {listing(lucky, 10)} {key}{where}, but that is not recommended: it does not with "
-            f"{listing(failing, 10)}. A bias can cross zero between counts that fail, and new data or another "
-            "cut-off would move that point."
+            f"{listing(failing, 10)}. A bias can cross zero between counts that fail, and new data "
+            "would move that point."
         ]
 
     def _counts_tried(self) -> str:
@@ -249,9 +258,13 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+
+
 def _assignment(key: str, value: Any) -> str:
     """As a line of a study file."""
-    return f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _toml(key)} = {_toml(value)}"
+    return f"{_key(key)} = {_toml(value)}"
 
 
 def _shown(value: Any) -> str:

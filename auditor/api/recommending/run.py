@@ -4,15 +4,19 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import overload
 
 from auditor.api.auditing.evaluator import Estimators, Evaluator
 from auditor.api.auditing.laws import require_room
 from auditor.api.auditing.result import Audit
+from auditor.api.domains.result import DepositResult
+from auditor.api.domains.run import by_domain
 from auditor.api.recommending.candidate import Candidate, Trial
 from auditor.api.recommending.result import Recommendation
 from auditor.api.recommending.search import Search
 from auditor.api.recommending.space import SearchSpace
 from auditor.api.recommending.work import usual_budget
+from auditor.deposit import Deposit
 from auditor.errors import InputError
 from auditor.law.base import USUAL_WAVES
 from auditor.methods.job import Job
@@ -26,14 +30,32 @@ from auditor.study import USUAL_GATE, Study
 _REPORT_SHARE = 0.4  # of the usual budget
 
 
+@overload
 def recommend(
     study: Study,
+    *,
+    exact: bool | None = ...,
+    threads: int | None = ...,
+    scheduler: str | None = ...,
+    exhaustive: bool = ...,
+) -> Recommendation: ...
+@overload
+def recommend(
+    study: Deposit,
+    *,
+    exact: bool | None = ...,
+    threads: int | None = ...,
+    scheduler: str | None = ...,
+    exhaustive: bool = ...,
+) -> DepositResult: ...
+def recommend(
+    study: Study | Deposit,
     *,
     exact: bool | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
     exhaustive: bool = False,
-) -> Recommendation:
+) -> Recommendation | DepositResult:
     """The settings of least simulation work that pass the study's gate, or another method if none do.
 
     Candidates are screened by rough estimates, and whatever is recommended is judged as an audit would judge it.
@@ -52,6 +74,8 @@ def recommend(
     -------
     Recommendation
         The settings to use, and all that were considered.
+    DepositResult
+        For a `Deposit`: that of each domain.
 
     Examples
     --------
@@ -61,6 +85,8 @@ def recommend(
     >>> auditor.audit(study.with_settings(**best.settings)).eta <= 0.1
     True
     """
+    if isinstance(study, Deposit):
+        return by_domain(recommend, study, threads, scheduler, exact=exact, exhaustive=exhaustive)
     space = _space(study)
     only_listed_counts = len(space.families) == 1 and space.listed_counts is not None
     budget = math.inf if exhaustive or only_listed_counts else usual_budget(study)

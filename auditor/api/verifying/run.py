@@ -1,11 +1,14 @@
 """Whether realisations from any program are what a study says."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, overload
 
+from auditor.api.domains.result import DepositResult
+from auditor.api.domains.run import by_domain_with_realisations
 from auditor.api.verifying.conformity import conformity
 from auditor.api.verifying.regeneration import compare_editions
 from auditor.api.verifying.result import Verification
+from auditor.deposit import Deposit
 from auditor.errors import InputError
 from auditor.methods.sampler import Sampler
 from auditor.programs import job_of
@@ -16,14 +19,22 @@ from auditor.summary.subject import labels
 from auditor.values import invalid
 
 
+@overload
 def verify(
-    study: Study,
+    study: Study, realisations: Any, *, false_alarm_rate: float = ..., gaussian: bool = ..., threads: int | None = ...
+) -> Verification: ...
+@overload
+def verify(
+    study: Deposit, realisations: Any, *, false_alarm_rate: float = ..., gaussian: bool = ..., threads: int | None = ...
+) -> DepositResult: ...
+def verify(
+    study: Study | Deposit,
     realisations: Any,
     *,
     false_alarm_rate: float = 0.01,
     gaussian: bool = False,
     threads: int | None = None,
-) -> Verification:
+) -> Verification | DepositResult:
     """Test realisations against the law that `audit` checks; or, for another program's file, regenerate them.
 
     Parameters
@@ -41,6 +52,8 @@ def verify(
     -------
     Verification
         The verdict, and the statistics or builds behind it.
+    DepositResult
+        For a `Deposit`: that of each domain.
 
     Examples
     --------
@@ -50,6 +63,10 @@ def verify(
     >>> auditor.verify(study, fields).passed, auditor.verify(study, 1.5 * fields).passed
     (True, False)
     """
+    if isinstance(study, Deposit):
+        return by_domain_with_realisations(
+            verify, study, realisations, false_alarm_rate=false_alarm_rate, gaussian=gaussian, threads=threads
+        )
     if not (isinstance(false_alarm_rate, Real) and 1e-4 <= false_alarm_rate <= 0.5):
         raise invalid("false_alarm_rate", false_alarm_rate, "it must be from 0.0001 to 0.5.")
     job, warnings = job_of(study), study._warnings

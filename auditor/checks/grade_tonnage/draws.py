@@ -15,6 +15,7 @@ from auditor.checks.grade_tonnage.rows import QUANTITIES, Curves, GradeTonnages
 from auditor.checks.grade_tonnage.statistics import Sample, bands, compared
 from auditor.checks.grade_tonnage.support import BackTable, Support
 from auditor.checks.grade_tonnage.target import by_factor, is_small
+from auditor.checks.grade_tonnage.terms import scale_of, terms_of
 from auditor.checks.grading import Grading
 from auditor.checks.settings import Checks
 from auditor.law import ALL, Law
@@ -80,7 +81,7 @@ class Draws:
     def batches(self, numbers: range) -> list[_Batch]:
         draw = partial(self._estimator.tallied, self._law, self._tables, self._stream)
         wanted = [self._batches.setdefault(number, Recipe(draw, number)) for number in numbers]
-        return thread_map(lambda batch: batch.value, wanted, "Drawing for tonnage and metal", self._estimator.at_once)
+        return thread_map(lambda batch: batch.value, wanted, "Drawing realisations", self._estimator.at_once)
 
     def samples(self, variable: int, count: int, means: Means) -> tuple[Floats, list[Sample]]:
         """Of the first `count` realisations: the amounts at every level, and a sample for each cut-off."""
@@ -105,12 +106,12 @@ class GradeTonnageEstimator:
     ) -> None:
         assert target.mean is not None
         self.layout, self._model, self._grading, self._seed, self._law = layout, model, grading, seed, target
-        self.support = Support(layout, settings.block, grading.counted)
+        self.support = Support(layout, settings.block, grading.counted, settings.density)
+        self._terms = terms_of(layout.targets, settings)
         self._tonnes = None
         if settings.density is not None and isinstance(grid := layout.targets, Grid):
-            self._tonnes = float(np.mean(settings.density) * grid.steps[: grid.dimensions].prod()) * len(
-                self.support.nodes
-            )
+            mass = np.broadcast_to(settings.density, layout.nodes)[self.support.nodes].sum()
+            self._tonnes = float(mass * grid.steps[: grid.dimensions].prod())
         self.width = int(np.clip(2 ** (21 - target.size.bit_length()), 8, 64))
         self.at_once = max(1, int(1.2e9 / (64 * target.size * self.width)))
         budget = _SMALL_BUDGET / target.size if is_small(layout) else _BUDGET / (target.size + layout.data)
@@ -187,6 +188,13 @@ class GradeTonnageEstimator:
             ratios = found.mean(axis=0) / right.mean(axis=0)
             return ratios - 1, np.sqrt(Average.of(found - ratios * right).variance) / np.abs(right.mean(axis=0))
 
+    def first_draws(self, law: Law | None) -> list[Floats]:
+        """Batches of departures from the mean: the target's that are kept, or as many of another `law`."""
+        numbers = range(self.kept_batches)
+        if law is None:
+            return [batch.noise for batch in self._target.batches(numbers)]
+        return thread_map(partial(self.noise, law, _SIMULATED_STREAM), numbers, at_once=self.at_once)
+
     def on_path(self, law: Law, number: int) -> PathDraws:
         """A few draws from the law of path `number`, and as many of the target's, for the bias over paths."""
         assert law.mean is not None
@@ -210,6 +218,7 @@ class GradeTonnageEstimator:
         back, nodes, blocks = self._grading.backs[variable], self.support.nodes, self.support.blocks
         steps = np.maximum(deviations[nodes], 1e-3 * self._model.sill[variable, variable] ** 0.5)
         steepness = (back(mean[nodes] + steps) - back(mean[nodes] - steps)) / (2 * steps)
+        steepness *= self.support.masses
         centres, spreads = averages.mean(axis=1), averages.std(axis=1)
         spreads = np.maximum(spreads, 0.1 * spreads.mean() + 1e-150)
         cutoffs = self._cutoffs[variable]
@@ -231,7 +240,7 @@ class GradeTonnageEstimator:
             entries = variable * self.layout.nodes + self.support.nodes
             sill = self._model.sill[variable, variable]
             means[variable] = node_means(
-                self._grading.backs[variable], law.mean[entries], variances[entries], cutoffs, sill
+                self._grading.backs[variable], law.mean[entries], variances[entries], self.support.masses, cutoffs, sill
             )
         return means
 
@@ -244,11 +253,14 @@ class GradeTonnageEstimator:
         return {variable: np.mean([own[variable] for own in each], axis=0) for variable in self._cutoffs}
 
     def _rows(self, simulated: dict[int, tuple[Floats, list[Sample]]], count: int, means: Means) -> GradeTonnages:
-        rows = GradeTonnages(self._tonnes)
+        rows = GradeTonnages(self._tonnes, self._terms)
         for variable, (amounts, ours) in simulated.items():
             name, (right, theirs) = self._model.names[variable], self._target.samples(variable, count, means)
             for cutoff, first, second in zip(self._cutoffs[variable], ours, theirs, strict=True):
-                rows += compared(name, cutoff, first, second)
+                rows.amounts[name, cutoff] = first.amounts, second.amounts
+                for row in compared(name, cutoff, first, second):
+                    scale, unit = scale_of(row.quantity, self._tonnes, self._grading.units[variable])
+                    rows.append(replace(row, scale=scale, unit=unit))
             rows.curves[name] = Curves(self.levels[variable], np.array([bands(amounts), bands(right)]))
         return rows
 

@@ -22,16 +22,30 @@ def _threshold(back: Callable[[Floats], Floats], cutoff: float, low: float, high
 
 
 def node_means(
-    back: Callable[[Floats], Floats], means: Floats, variances: Floats, cutoffs: Sequence[float], sill: float
+    back: Callable[[Floats], Floats],
+    means: Floats,
+    variances: Floats,
+    masses: Floats,
+    cutoffs: Sequence[float],
+    sill: float,
 ) -> Floats:
     """Over (cut-off, tonnage or metal). Tonnage is a normal tail, and metal its integral, by Gauss's rule."""
-    deviations, limits = np.sqrt(np.maximum(variances, 0.0)), just_above(np.array(cutoffs))
+    deviations = np.sqrt(np.maximum(variances, 0.0))
+    limits = just_above(np.array(cutoffs))
     free = deviations > FIXED * sill**0.5
-    grades, count = back(means[~free]), len(means)
-    totals = np.array([[np.sum(grades > limit), np.sum(grades[grades > limit])] for limit in limits])
-    means, deviations = means[free], deviations[free]
+    shares = masses / masses.sum()
+    grades = back(means[~free])
+    totals = np.array(
+        [[shares[~free] @ (grades > limit), shares[~free] @ (grades * (grades > limit))] for limit in limits]
+    )
+    if not free.any():
+        return totals
+    means = means[free]
+    deviations = deviations[free]
+    shares = shares[free]
     # A skewed grade's weight lies a standard deviation or two further up.
-    tops, (knots, weights) = _FAR + np.minimum(deviations, _FAR), roots_legendre(_POINTS)
+    tops = _FAR + np.minimum(deviations, _FAR)
+    knots, weights = roots_legendre(_POINTS)
 
     def above(task: tuple[float, slice]) -> tuple[float, float]:
         threshold, part = task
@@ -39,11 +53,11 @@ def node_means(
         halves = (tops[part] - starts) / 2
         scores = starts[:, None] + halves[:, None] * (knots + 1)
         values = back((means[part, None] + deviations[part, None] * scores).ravel()).reshape(scores.shape)
-        metal = halves @ (values * np.exp(-(scores**2) / 2)) @ weights / np.sqrt(2 * np.pi)
-        return ndtr(-starts[halves > 1e-9]).sum(), metal if (halves > 1e-9).any() else 0.0
+        metal = (shares[part] * halves) @ (values * np.exp(-(scores**2) / 2)) @ weights / np.sqrt(2 * np.pi)
+        return shares[part] @ (ndtr(-starts) * (halves > 1e-9)), metal if (halves > 1e-9).any() else 0.0
 
-    for total, limit in zip(totals, limits, strict=True) if free.any() else ():
+    for total, limit in zip(totals, limits, strict=True):
         ends = (means - _FAR * deviations).min(), (means + tops * deviations).max()
         threshold = _threshold(back, limit, *ends)
         total += np.sum(thread_map(above, [(threshold, part) for part in slices(len(means), 512)]), axis=0)
-    return totals / count
+    return totals

@@ -8,11 +8,13 @@ import numpy as np
 
 from auditor.checks.gates import Bounds, Rule
 from auditor.checks.grade_tonnage.paths import PathBiases, Scatter
+from auditor.checks.grade_tonnage.terms import Terms, multiple_for
 from auditor.values import Floats
 from auditor.wording import listing, plural
 
 QUANTITIES = "tonnage", "metal", "grade"
 RIGHT_COVERAGE = 0.8
+_A_MINE_S = Terms("the domain")
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,9 @@ class GradeTonnage:
     """The bias that the simulated mean would cause if the fluctuations about it were the target's."""
     bias_of_mean_standard_error: float | None = None
     bias_over_paths: Scatter | None = None
+    scale: float | None = None
+    """The `simulated` and `target` figures times this are in the `unit`. None if the study does not say enough."""
+    unit: str | None = None
 
     @property
     def _is_spurious(self) -> bool:
@@ -76,8 +81,11 @@ class Curves(NamedTuple):
 class GradeTonnages(list[GradeTonnage]):
     """The rows, with the `curves` by variable, and the `tonnes` of the whole domain if a density gives them."""
 
-    def __init__(self, tonnes: float | None = None) -> None:
+    def __init__(self, tonnes: float | None = None, terms: Terms = _A_MINE_S) -> None:
         super().__init__()
+        self.terms = terms
+        self.amounts: dict[tuple[str, float], tuple[Floats, Floats]] = {}
+        """By variable and cut-off, the simulated and the target's draws, over (realisation, tonnage or metal)."""
         self.tonnes = tonnes
         self.cut_short = False
         """Whether the budget ran out before the errors met their goals."""
@@ -104,17 +112,32 @@ class GradeTonnages(list[GradeTonnage]):
         """The rows that people are shown: where there are other paths, with the bias on average over those."""
         shown = copy.copy(self)
         for number, row in enumerate(self):
-            if self.paths is not None and row.bias_over_paths and row.simulated and row.target:
+            if row.bias_over_paths and row.simulated and row.target:
                 bias = row.bias_over_paths.mean
                 shown[number] = replace(
                     row,
                     simulated=replace(row.simulated, mean=row.target.mean * (1 + bias)),
                     bias=bias,
                     bias_standard_error=row.bias_over_paths.standard_error,
-                    bias_of_mean=float(self.paths.of_mean[number]),
+                    bias_of_mean=None if self.paths is None else float(self.paths.of_mean[number]),
                     exact_bias=False,
                 )
         return shown
+
+    def shown_unit(self, variable: str, quantity: str) -> tuple[float, str]:
+        """What people are shown a quantity in: the factor for its figures, and the unit, which may be empty."""
+        rows = [row for row in self if (row.variable, row.quantity) == (variable, quantity)]
+        scale = rows[0].scale
+        unit = rows[0].unit or ""
+        if quantity == "grade" or self.tonnes is None:
+            return (100.0, "%") if quantity == "tonnage" else (1.0, unit)
+        if quantity == "metal" and scale is not None:
+            multiple, symbol = multiple_for(
+                scale * max(abs(row.target.mean) if row.target else 0.0 for row in rows), unit
+            )
+            return scale / multiple, symbol
+        multiple, symbol = multiple_for(self.tonnes, "t")
+        return self.tonnes / multiple, symbol if quantity == "tonnage" else f"{symbol} × grade"
 
     def gated(self) -> list[tuple[float, float]]:
         """The size and the error of each of the seed's own biases that a gate limits."""
@@ -162,15 +185,19 @@ class GradeTonnages(list[GradeTonnage]):
             if empty := [f"{row.cutoff:g}" for row in own if row.target and not row.target.mean]:
                 of = f" of {variable}" if len(variables) > 1 else ""
                 warnings.append(
-                    f"Nothing{of} lies above the {plural('cut-off', len(empty))} of {listing(empty)} in the target"
-                    f"{'' if own[0].exact_bias else ' as drawn'}, so there is no bias to give. Cut-offs are in the "
-                    "data's units."
+                    f"Nothing{of} lies above the {plural(self.terms.cutoff, len(empty))} of {listing(empty)} in the "
+                    f"target{'' if own[0].exact_bias else ' as drawn'}, so there is no bias to give. "
+                    "checks.cutoffs are in the data's units."
                 )
         for row in self:
             if row.quantity == "metal" and row.bias is None and row.target and row.target.sd:
-                warnings.append(f"Above {row.cutoff:g}, values of both signs cancel, so metal has no bias to give.")
+                warnings.append(
+                    f"Above {row.cutoff:g}, values of both signs cancel, so {self.terms.metal} has no bias to give."
+                )
         if max_bias is not None and self and not self.gated():
-            warnings.append("With no bias at any cut-off, gate.max_bias cannot be shown to pass, and fails.")
+            warnings.append(
+                f"With no bias at any {self.terms.cutoff}, gate.max_bias cannot be shown to pass, and fails."
+            )
         if max_bias is not None and self.paths is None and self.undecided(max_bias):
             warnings.append(
                 f"After {self[0].realisations:,} realisations, the gate of {max_bias:g} is still within three standard "

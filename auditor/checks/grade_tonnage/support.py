@@ -46,35 +46,44 @@ class BackTable:
 
 
 class Support:
-    """Blocks of a `size`, or else single nodes. Each weighs by its nodes that are `counted` (default: all)."""
+    """Blocks of a `size`, or else single nodes. Only nodes that are `counted` weigh, each by its density if given."""
 
-    def __init__(self, layout: Layout, size: tuple[float, ...] | None, counted: Flags | None = None) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        size: tuple[float, ...] | None,
+        counted: Flags | None = None,
+        density: Floats | float | None = None,
+    ) -> None:
         labels: Indices = np.arange(layout.nodes)
         if size is not None:
             labels = block_labels(layout, np.broadcast_to(size, layout.targets.dimensions))[0]
         self.nodes = np.arange(layout.nodes) if counted is None else np.flatnonzero(counted)
-        _, self.blocks, self._counts = np.unique(labels[self.nodes], return_inverse=True, return_counts=True)
-        self.weights = self._counts / len(self.nodes)
-        self.is_node = len(self._counts) == len(self.nodes)
+        self.blocks = np.unique(labels[self.nodes], return_inverse=True)[1]
+        self.masses = density[self.nodes] if isinstance(density, np.ndarray) else np.ones(len(self.nodes))
+        """Of the counted nodes, in any unit."""
+        self._block_masses = np.bincount(self.blocks, self.masses)
+        self.is_node = len(self._block_masses) == len(self.nodes)
 
     def of_grades(self, grades: Floats) -> Floats:
         """Block averages over (block, realisation), from one variable's grades over (realisation, node)."""
-        return np.column_stack([np.bincount(self.blocks, each[self.nodes]) / self._counts for each in grades])
+        sums = [np.bincount(self.blocks, self.masses * each[self.nodes]) for each in grades]
+        return np.column_stack(sums) / self._block_masses[:, None]
 
     def of_noise(self, table: BackTable, noise: Floats, sign: float = 1.0) -> Floats:
         """The same from Gaussian departures from the mean, over (node, realisation); or from their mirror image."""
         if max(noise.max(), -noise.min()) > table.reach:
             return self.of_grades(table.exactly((table.mean + sign * noise.T).ravel()).reshape(noise.T.shape))
-        sums = np.zeros((len(self._counts), noise.shape[1]))
+        sums = np.zeros((len(self._block_masses), noise.shape[1]))
         lookup = table.grades, table.at_mean, table.start, sign * table.scale, table.still
-        _add_grades(*lookup, self.nodes, self.blocks, np.ascontiguousarray(noise), sums)
-        return np.divide(sums, self._counts[:, None], out=sums)
+        _add_grades(*lookup, self.nodes, self.blocks, self.masses, np.ascontiguousarray(noise), sums)
+        return np.divide(sums, self._block_masses[:, None], out=sums)
 
     def tally(self, averages: Floats, cutoffs: Floats) -> Floats:
         """Over (realisation, cut-off, tonnage or metal), for rising `cutoffs`."""
         bins = np.zeros((averages.shape[1], len(cutoffs) + 1, 2))
-        _add_to_bins(np.ascontiguousarray(averages), self._counts, just_above(cutoffs), bins)
-        return np.cumsum(bins[:, :0:-1], axis=1)[:, ::-1] / len(self.nodes)
+        _add_to_bins(np.ascontiguousarray(averages), self._block_masses, just_above(cutoffs), bins)
+        return np.cumsum(bins[:, :0:-1], axis=1)[:, ::-1] / self._block_masses.sum()
 
 
 @kernel
@@ -86,6 +95,7 @@ def _add_grades(
     still: float,
     nodes: Indices,
     blocks: Indices,
+    masses: Floats,
     noise: Floats,
     sums: Floats,
 ) -> None:
@@ -97,15 +107,15 @@ def _add_grades(
                 place = min(max(start[node] + scale * noise[node, column], 0.0), len(grades) - 1.001)
                 knot = np.uint64(place)
                 grade = grades[knot] + (place - knot) * (grades[knot + np.uint64(1)] - grades[knot])
-            sums[blocks[row], column] += grade
+            sums[blocks[row], column] += masses[row] * grade
 
 
 @kernel
-def _add_to_bins(averages: Floats, counts: Indices, cutoffs: Floats, bins: Floats) -> None:
+def _add_to_bins(averages: Floats, masses: Floats, cutoffs: Floats, bins: Floats) -> None:
     for block in range(len(averages)):
         for column in range(averages.shape[1]):
             grade, passed = averages[block, column], 0
             for cutoff in cutoffs:
                 passed += grade > cutoff
-            bins[column, passed, 0] += counts[block]
-            bins[column, passed, 1] += counts[block] * grade
+            bins[column, passed, 0] += masses[block]
+            bins[column, passed, 1] += masses[block] * grade

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from auditor.cli import BAD_INPUT, options
-from auditor.cli.console import say, show, working_on
+from auditor.cli import options
+from auditor.cli.console import BAD_INPUT, say, show, status_of, working_on
 from auditor.cli.reporting import Reporting
 from auditor.errors import InputError
 from auditor.wording import printable
@@ -45,7 +45,7 @@ def command(
     for file, result in loaded:
         if not isinstance(result, InputError):
             result = _attempt(file, several, partial(audit, result, exact=exact, threads=threads, scheduler=scheduler))
-        statuses.append(BAD_INPUT if isinstance(result, InputError) else int(result.passed is False))
+        statuses.append(BAD_INPUT if isinstance(result, InputError) else status_of(result))
         if isinstance(result, InputError):
             say(f"Error: {result}")
             objects.append({"study": str(file), "error": str(result)})

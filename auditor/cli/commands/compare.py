@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from auditor.cli import options
-from auditor.cli.console import show, working_on
+from auditor.cli.console import show, status_of, working_on
 from auditor.cli.reporting import report_writer
 
 
@@ -36,4 +36,4 @@ def command(
         result = compare(loaded, exact=exact, threads=threads, scheduler=scheduler)
     show(result, as_json, verbose)
     write_report(result)
-    return int(result.passed is False)
+    return status_of(result)

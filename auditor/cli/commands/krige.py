@@ -1,9 +1,10 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
 from auditor.cli import options
-from auditor.cli.console import say, show, working_on
+from auditor.cli.console import say, show, status_of, working_on
 from auditor.errors import InputError
 
 
@@ -12,6 +13,7 @@ from auditor.errors import InputError
 @click.option("--output", type=click.Path(path_type=Path), metavar="FILE", help="A .csv file, or .dat for Geo-EAS.")
 @click.option("--cross-validate", is_flag=True, help="Estimate each sample from the others, instead of the targets.")
 @click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any key of the study.")
+@options.domain_option
 @options.force_option
 @options.json_option
 @options.threads_option
@@ -20,6 +22,7 @@ def command(
     output: Path | None,
     cross_validate: bool,
     assignments: tuple[str, ...],
+    domain: str | None,
     force: bool,
     as_json: bool,
     threads: int | None,
@@ -40,14 +43,35 @@ def command(
         raise InputError(f"--output {output}: its suffix must be one of {', '.join(TABLE_SUFFIXES)}.")
     with working_on(study):
         loaded = load_file(study, dict(map(parse_assignment, assignments)), sites_will_do=cross_validate)
+        loaded = options.domain_of(loaded, domain)
         if output is not None:
             options.check_output(output, study, loaded, force)
         result = krige(loaded, cross_validate=cross_validate, threads=threads)
-    if output is not None:
-        columns = result.table()
-        chunks = (np.column_stack([x[part] for x in columns.values()]) for part in slices(len(result.trace), 65_536))
-        write_table(output, list(columns), chunks, title=result._title())
+    refused = getattr(result, "refused", None)
+    if output is not None and not refused:
+        columns, title = _table(result, cross_validate)
+        parts = slices(len(next(iter(columns.values()))), 65_536)
+        chunks = (np.column_stack([column[part] for column in columns.values()]) for part in parts)
+        write_table(output, list(columns), chunks, title=title)
     show(result, as_json)
-    if output is not None and not as_json:
-        say(f"Wrote {output}.")
-    return 0
+    if output is not None and (refused or not as_json):
+        say(f"{output} was not written, since a domain was refused." if refused else f"Wrote {output}.")
+    return status_of(result)
+
+
+def _table(result: Any, cross_validate: bool) -> tuple[dict[str, Any], str]:
+    """The columns to write, and their title. A deposit's rows are in the order of its nodes, or domain by domain."""
+    import numpy as np
+
+    if not hasattr(result, "domains"):
+        return result.table(), result._title()
+    tables = [own.table() for own in result.domains.values()]
+    if any(table.keys() != tables[0].keys() for table in tables):
+        raise InputError("--output: the domains' results have different columns. Write each with --domain.")
+    order = (
+        slice(None)
+        if cross_validate
+        else np.argsort(np.concatenate(list(map(result.deposit.nodes_of, result.domains))))
+    )
+    columns = {name: np.concatenate([table[name] for table in tables])[order] for name in tables[0]}
+    return columns, f"Kriging of {len(tables)} domains, each by itself"

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from auditor.cli import options
-from auditor.cli.console import say, show, working_on
+from auditor.cli.console import say, show, status_of, working_on
 from auditor.cli.reporting import report_writer
 
 
@@ -43,7 +43,9 @@ def command(
     that program can be told.
     """
     from auditor.api.recommending.run import recommend
+    from auditor.deposit import Deposit
     from auditor.programs import program_of
+    from auditor.programs.program import Program
 
     pins = [each.removeprefix("simulation.") for each in pin]
     described["assignments"] += tuple(f"simulation.{each}" for each in pins if "=" in each)
@@ -51,12 +53,12 @@ def command(
         listed = counts and options.lengths("--counts", counts)
         extra = {"recommend.neighbours": listed, "recommend.lines": listed}
         loaded = options.study_from(study, extra, **described)
-        keys = (*loaded.recommend.pin, *(each.partition("=")[0].strip() for each in pins))
-        loaded = loaded.replace(recommend=loaded.recommend.replace(pin=keys))
+        loaded = _pinned(loaded, [each.partition("=")[0].strip() for each in pins])
         inputs = options.files_of(study, loaded)
         write_report = report_writer(reports, inputs)
         if output is not None:
-            rewrite = program_of(loaded).rewriter(study, loaded)
+            program = Program() if isinstance(loaded, Deposit) else program_of(loaded)
+            rewrite = program.rewriter(study, loaded)
             options.check_output(output, study, loaded, force)
         result = recommend(loaded, exact=exact, threads=threads, scheduler=scheduler, exhaustive=exhaustive)
     show(result, as_json)
@@ -66,4 +68,11 @@ def command(
     elif output is not None:
         say(f"{output} was not written, since no candidate passes.")
     write_report(result)
-    return int(not result.passed)
+    return status_of(result)
+
+
+def _pinned(study: Any, keys: list[str]) -> Any:
+    """A study, or each domain of a deposit, with these keys pinned too."""
+    if hasattr(study, "domains"):
+        return study.replace(domains={name: _pinned(own, keys) for name, own in study.domains.items()})
+    return study.replace(recommend=study.recommend.replace(pin=(*study.recommend.pin, *keys)))

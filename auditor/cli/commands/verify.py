@@ -30,7 +30,7 @@ def command(gaussian: bool, false_alarm_rate: float, threads: int | None, **give
 
     def work(study: Any, fields: Any) -> Any:
         result = verify(study, fields, false_alarm_rate=false_alarm_rate, gaussian=gaussian, threads=threads)
-        if result.editions and written_here(file := given["files"][-1]):
+        if getattr(result, "editions", None) and written_here(file := given["files"][-1]):
             result.warnings.insert(0, f"{file} was written by auditor, so this shows nothing of your own program.")
         return result
 

@@ -1,0 +1,246 @@
+"""The results of a deposit's domains, and their total."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from auditor.checks.costs import amount, bias_cell, label, spread_cell
+from auditor.checks.grade_tonnage.rows import GradeTonnage, GradeTonnages
+from auditor.checks.grade_tonnage.total import total_of
+from auditor.deposit import Deposit
+from auditor.formats.realisations.layout import TableLayout
+from auditor.law import Law
+from auditor.summary.json import HEADING, plain
+from auditor.summary.subject import labels
+from auditor.summary.text import COSTS, EVIDENCE, Bullets, Heading, Part, Summarised, Summary
+from auditor.wording import Table, counted, eta_text, listing, percent, signed
+
+_GATE_WORDS = {True: "pass", False: "fail", None: ""}
+
+
+class DomainResult(Summarised):
+    """One domain's audit, measurement or comparison, with its figures and its text, but without its laws.
+
+    It has the attributes of the result that it stands for. For the laws, run the verb on its `study`.
+    """
+
+    def __init__(self, result: Summarised) -> None:
+        self._kind = type(result)
+        self._dict = result.as_dict()
+        self._text = result._summary()
+        names = (name for name in dir(result) if not name.startswith("_") and name != "audits")
+        found = {name: getattr(result, name) for name in names}
+        vars(self).update(
+            {name: each for name, each in found.items() if not callable(each) and not isinstance(each, Law)}
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"A domain's result keeps no {name!r}. For its laws, run the verb on its `study` alone.")
+
+    def as_dict(self) -> dict[str, Any]:
+        """What the command prints for this domain with `--json`."""
+        return self._dict
+
+    def _summary(self) -> Summary:
+        return self._text
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DepositResult(Summarised):
+    """What a verb found for each domain of a deposit, by the domains' names."""
+
+    deposit: Deposit
+    domains: dict[str, Any]
+    """An audit, a measurement or a comparison is kept as a `DomainResult`."""
+    refused: dict[str, str]
+    """Why each other domain has no result."""
+    _verb: str = "audit"
+    columns: TableLayout | None = None
+    """How the command read a table of realisations."""
+    _reading_warnings: Sequence[str] = ()
+
+    @property
+    def passed(self) -> bool | None:
+        """Whether every domain passes its gate; None if none has one."""
+        verdicts = [getattr(result, "passed", None) for result in self.domains.values()]
+        if all(verdict is None for verdict in verdicts) and not any(
+            each._has_gate for each in self.deposit.domains.values()
+        ):
+            return None
+        return False not in verdicts and not self.refused
+
+    @cached_property
+    def grade_tonnage(self) -> GradeTonnages:
+        """The total's rows, in shares of the whole deposit. There are none if a domain is refused."""
+        rows = [getattr(result, "grade_tonnage", None) for result in self.domains.values()]
+        if self.refused or not all(rows):
+            return GradeTonnages()
+        return total_of(rows, [result.nodes for result in self.domains.values()])  # type: ignore[arg-type]
+
+    @property
+    def _own_warnings(self) -> list[str]:
+        return [*self._reading_warnings, *self.deposit.provenance.warnings]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The deposit's own, and each domain's, behind its name unless all have it."""
+        sources: dict[str, list[str]] = {}
+        for name, result in self.domains.items():
+            for warning in dict.fromkeys(result.warnings):
+                sources.setdefault(warning, []).append(name)
+        own = [
+            text if len(names) == len(self.domains) > 1 else f"{', '.join(names)}: {text}"
+            for text, names in sources.items()
+        ]
+        return list(dict.fromkeys([*self._own_warnings, *own]))
+
+    def as_dict(self) -> dict[str, Any]:
+        """What the command prints with `--json`."""
+        domains = [result.as_dict() | {"domain": name} for name, result in self.domains.items()]
+        domains += [{"domain": name, "error": reason} for name, reason in self.refused.items()]
+        total = {"grade_tonnage": plain(self.grade_tonnage)} if self._verb in ("audit", "measure") else {}
+        total |= {"columns": plain(self.columns)} if self._verb in ("measure", "verify") else {}
+        return HEADING | {"passed": self.passed, **total, "domains": domains, "warnings": self.warnings}
+
+    def _overview(self) -> Summary:
+        """The answer for the whole deposit, without the domains' own."""
+        failing = [name for name, result in self.domains.items() if getattr(result, "passed", None) is False]
+        count = len(self.domains) + len(self.refused)
+        verdict = counted(count, "domain") if self.passed is None else "PASS" if self.passed else "FAIL"
+        clauses = []
+        if self.refused:
+            verdict = "INCOMPLETE"
+            clauses.append(f"there is no result for {listing(self.refused)}, and so no total")
+        if self._verb == "recommend" and self.domains:
+            verdict = (
+                verdict
+                if self.refused
+                else "Recommended"
+                if self.passed
+                else "Not every domain has a cure in its method"
+            )
+            clauses.append(
+                f"settings that pass were found for {len(self.domains) - len(failing)} of {counted(count, 'domain')}"
+            )
+        elif failing:
+            clauses.append(f"the gate is not passed in {listing(failing)}")
+        elif self.passed:
+            clauses.append("every domain passes")
+        clauses += self._total_words()
+        if self.passed is None and self._verb != "krige":
+            clauses.append("no gate is set")
+        table = (
+            self._cost_table() if any(getattr(each, "grade_tonnage", None) for each in self.domains.values()) else None
+        )
+        refusals = Bullets([f"{name} was refused. {reason}" for name, reason in self.refused.items()])
+        parts: list[Part | Heading] = [COSTS, table] if table else [self._answer_table()]
+        if self.columns is not None:
+            parts.append(self.columns.sentence(self._labels))
+        return Summary("; ".join(clauses) or "each by itself", [*parts, refusals], self.warnings, verdict, self.passed)
+
+    def _summary(self) -> Summary:
+        """The overview; then each domain's findings and advice, and under --verbose all that it has to say."""
+        overview = self._overview()
+        parts = list(overview.parts)
+        details: list[Part] = []
+        for name, result in self.domains.items():
+            own = result._summary()
+            shown, rest = _split_before_evidence(own)
+            parts += [Heading(f"Domain {name}", verbatim=True), f"{own.first_line}.", *shown]
+            details += [f"Domain {name}:", *rest, *own.details] if rest or own.details else []
+        return overview._replace(parts=parts, details=details)
+
+    def _total_words(self) -> list[str]:
+        rows = self.grade_tonnage.as_judged()
+        worst = max(
+            (row for row in rows if row.quantity == "metal" and row.bias is not None),
+            key=lambda row: abs(row.bias or 0),
+            default=None,
+        )
+        if worst is None or worst.bias is None or worst.target is None:
+            return []
+        right = f"{amount(rows, worst, worst.target.mean)} {rows.shown_unit(worst.variable, 'metal')[1]}".strip()
+        name = f"{rows.terms.metal}{self._of(worst)} above {worst.cutoff:g}"
+        return [
+            f"in total, {name} should be {right}, and has a bias of {signed(worst.bias, worst.bias_standard_error)}"
+        ]
+
+    @property
+    def _labels(self) -> dict[str, str]:
+        return labels(next(iter(self.deposit.domains.values())))
+
+    def _of(self, row: GradeTonnage) -> str:
+        return f" of {self._labels[row.variable]}" if len(self._labels) > 1 else ""
+
+    def _answer_table(self) -> Table:
+        columns = {"Domain": list(self.domains)}
+        results = list(self.domains.values())
+        columns["Nodes"] = [f"{each.study.targets.size:,}" for each in results]
+        columns["Data"] = [
+            f"{0 if each.study.data is None else len(each.study.data.coordinates):,}" for each in results
+        ]
+        if self._verb in ("audit", "measure"):
+            columns["η"] = [eta_text(each.eta, getattr(each, "eta_standard_error", 0.0)) for each in results]
+            columns["Gate"] = [_GATE_WORDS[each.passed] for each in results]
+        elif self._verb == "recommend":
+            columns["Change"] = [each._change_words() for each in results]
+        else:
+            columns["Result"] = [each._summary().verdict for each in results]
+        columns = {header: cells for header, cells in columns.items() if any(cells)}
+        return Table("", list(columns), list(zip(*columns.values(), strict=True)))
+
+    def _cost_table(self) -> Table:
+        """For each cut-off, a row for each domain and one for the total, all in the same units."""
+        every = {name: result.grade_tonnage for name, result in self.domains.items()}
+        lines = list(every.items()) + ([("Total", self.grade_tonnage)] if self.grade_tonnage else [])
+        verdicts = [*(result.passed for result in self.domains.values()), self.passed]
+        units = lines[-1][1]
+        cells = []
+        for first in range(0, len(units), 3):
+            for place, (name, rows) in enumerate(lines):
+                tonnage, metal = rows.as_judged()[first : first + 2]
+                factor = 1.0 if rows.tonnes is None or units.tonnes is None else rows.tonnes / units.tonnes
+                own = rows[first + 1].simulated
+                assert tonnage.simulated and metal.simulated and own
+                cells.append(
+                    [
+                        "" if place else f"{metal.cutoff:g}{self._of(metal)}",
+                        name,
+                        *(amount(units, row, factor * row.simulated.mean) for row in (tonnage, metal)),
+                        "–".join(amount(units, metal, factor * value) for value in (own.p10, own.p90)),
+                        bias_cell(metal),
+                        percent(metal.bias_over_paths.sd) if metal.bias_over_paths else "",
+                        spread_cell(metal),
+                        "" if first else _GATE_WORDS[verdicts[place]],
+                    ]
+                )
+        one_variable = len({row.variable for row in units}) == 1
+        amounts = [label(units, units[0]), label(units, units[1]) if one_variable else units.terms.metal]
+        headers = [units.terms.cutoff, "domain", *amounts, "P10–P90", "bias", "scatter", "spread", "gate"]
+        kept = [column for column in range(len(headers)) if any(row[column] for row in cells)]
+        note = f"What the run gives above each {units.terms.cutoff} (estimated, ± one standard error)."
+        note += f" The other figures are of {units.terms.metal}."
+        if not one_variable:
+            note += (
+                f" It is in {listing(dict.fromkeys(f'{label(units, row)}{self._of(row)}' for row in units[1::3]), 20)}."
+            )
+        if units.tonnes is None:
+            note += f" A domain's figures are shares of {units.terms.extent} of that domain."
+        note += f" Spread is simulated over right. The gate's verdict is for every {units.terms.cutoff}."
+        if "scatter" in (headers[column] for column in kept):
+            note += " The bias is the average over random paths, and scatter its standard deviation between them."
+        capitalised = [headers[column][0].upper() + headers[column][1:] for column in kept]
+        return Table("", capitalised, [[row[column] for column in kept] for row in cells], note)
+
+
+def _split_before_evidence(summary: Summary) -> tuple[list[Part], list[Part]]:
+    """A result's parts without their headings: those before its evidence, and the rest."""
+    parts: tuple[list[Part], list[Part]] = [], []
+    side = 0
+    for part in summary.parts:
+        if isinstance(part, Heading):
+            side = side or int(part == EVIDENCE)
+        else:
+            parts[side].append(part)
+    return parts
