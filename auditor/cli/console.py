@@ -63,9 +63,11 @@ def show(result: Any, as_json: bool, verbose: bool = False) -> None:
 
 @cache
 def _say_compiling() -> None:
-    from auditor.runtime.compiler import keeps_kernels
+    from auditor.runtime.compiler import can_cache, keeps_kernels
 
     fate = "They are kept for later runs" if keeps_kernels() else "No folder can keep them: set NUMBA_CACHE_DIR"
+    if not can_cache():
+        fate = "With this release of numba they cannot be kept"
     say(f"Compiling numerical kernels that have not been needed before: up to half a minute. {fate}.")
 
 

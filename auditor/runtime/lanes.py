@@ -2,22 +2,27 @@
 
 The compiler maps them to the processor's vector registers, whatever their width. Left to itself it does
 not vectorise the short loops of a kriging system or of a sparse row. `+ - * /` work lane by lane, also
-with a plain number on either side. Offsets count doubles from the start of a C-contiguous array.
+with a plain number on either side. Offsets count elements from the start of a C-contiguous array.
+
+Each operation is written twice: as code for the compiler, and under it in numpy, which says what the operation means
+and runs in its place under NUMBA_DISABLE_JIT=1. Only numba's documented interface for extensions is used.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_FRACTION_BITS = 52  # of a double: its exponent stands above them
 
 
 def padded(count: int) -> int:
@@ -32,6 +37,19 @@ def aligned_zeros(rows: int, columns: int) -> Any:
     return flat[start : start + rows * columns].reshape(rows, columns)
 
 
+class _InterpretedLanes(np.ndarray):
+    """Lanes outside compiled code. As for any number, `a += b` makes a new value, and changes no copy of the old."""
+
+    __iadd__: Any = np.ndarray.__add__
+    __isub__: Any = np.ndarray.__sub__
+    __imul__: Any = np.ndarray.__mul__
+    __itruediv__: Any = np.ndarray.__truediv__
+
+
+def _interpreted(values: Any) -> Any:
+    return np.full(WIDTH, values, dtype=np.float64).view(_InterpretedLanes)
+
+
 class _LanesType(types.Type):
     def __init__(self) -> None:
         super().__init__(name="Lanes")
@@ -44,6 +62,11 @@ class _LanesModel(models.PrimitiveModel):
 
 
 _LANES = _LanesType()
+
+
+def _compiled_by(definition: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Replace a function by numba's intrinsic of that `definition`, unless compiling is turned off."""
+    return lambda function: function if numba.config.DISABLE_JIT else intrinsic(definition)
 
 
 def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -62,11 +85,14 @@ def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
     return generate
 
 
-def _llvm(name: str) -> Callable[..., Any]:
+def _llvm(operation: str) -> Callable[..., Any]:
+    """Code that calls one of LLVM's own functions of vectors."""
+    name = f"llvm.{operation}.v{WIDTH}f64"
+
     def build(builder: Any, *vectors: Any) -> Any:
-        signature = ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors))
-        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f64")
-        return builder.call(function, vectors)
+        if name not in builder.module.globals:
+            ir.Function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors)), name)
+        return builder.call(builder.module.globals[name], vectors)
 
     return build
 
@@ -82,98 +108,148 @@ for _name, _instruction in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("
     _define(getattr(operator, f"i{_name}"), _instruction)
 
 
+def _stored_as(array: Any) -> Any:
+    """The type of eight of an array's elements; None if it cannot hold lanes."""
+    if not isinstance(array, types.Array) or array.layout != "C":
+        return None
+    return {types.float64: _VECTOR, types.float32: _SINGLES}.get(array.dtype)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _stored_as(array).as_pointer())
 
 
-def _holds_doubles(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
-
-
-@intrinsic
-def load(_: Any, array: Any, offset: Any) -> Any:
+def _load(_: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
+        address = _address(context, builder, signature, arguments)
+        stored = builder.load(address, align=array.dtype.bitwidth // 8, typ=_stored_as(array))
+        return builder.fpext(stored, _VECTOR)
 
-    return (_LANES(array, types.intp), generate) if _holds_doubles(array) else None
+    return None if _stored_as(array) is None else (_LANES(array, types.intp), generate)
 
 
-@intrinsic
-def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
+@_compiled_by(_load)
+def load(array: Any, offset: int) -> Any:
+    """Eight elements of an array of doubles or of singles."""
+    return _interpreted(array.ravel()[int(offset) : int(offset) + WIDTH])
+
+
+def _store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
+        stored = builder.fptrunc(arguments[2], _stored_as(array))
+        builder.store(stored, _address(context, builder, signature, arguments), align=array.dtype.bitwidth // 8)
 
-    return (types.void(array, types.intp, _LANES), generate) if _holds_doubles(array) else None
+    return None if _stored_as(array) is None else (types.void(array, types.intp, _LANES), generate)
 
 
-@intrinsic
-def spread(_: Any, number: Any) -> Any:
-    """`number` in every lane."""
+@_compiled_by(_store)
+def store(array: Any, offset: int, value: Any) -> None:
+    """Write lanes over eight elements of an array of doubles or of singles."""
+    array.ravel()[int(offset) : int(offset) + WIDTH] = value
+
+
+def _spread(_: Any, number: Any) -> Any:
     return _LANES(number), _lowering(lambda _, vector: vector)
 
 
-@intrinsic
-def lane(_: Any, vector: Any, place: Any) -> Any:
-    """The number in one lane."""
+@_compiled_by(_spread)
+def spread(number: Any) -> Any:
+    """`number` in every lane."""
+    return _interpreted(number)
+
+
+def _lane(_: Any, vector: Any, place: Any) -> Any:
     return types.float64(_LANES, types.intp), lambda _, builder, __, given: builder.extract_element(*given)
 
 
-@intrinsic
-def with_lane(_: Any, vector: Any, number: Any, place: Any) -> Any:
-    """`vector` with `number` in one lane."""
+@_compiled_by(_lane)
+def lane(vector: Any, place: int) -> Any:
+    """The number in one lane."""
+    return vector[place]
+
+
+def _with_lane(_: Any, vector: Any, number: Any, place: Any) -> Any:
     signature = _LANES(_LANES, types.float64, types.intp)
     return signature, lambda _, builder, __, given: builder.insert_element(*given)
 
 
-@intrinsic
-def total(_: Any, vector: Any) -> Any:
-    """The sum over the lanes, in a fixed order."""
+@_compiled_by(_with_lane)
+def with_lane(vector: Any, number: float, place: int) -> Any:
+    """`vector` with `number` in one lane."""
+    changed = _interpreted(vector)
+    changed[place] = number
+    return changed
 
+
+def _sum_by_halves(terms: list[Any], add: Callable[[Any, Any], Any]) -> Any:
+    while (half := len(terms) // 2) > 0:
+        terms = list(map(add, terms[:half], terms[half:]))
+    return terms[0]
+
+
+def _total(_: Any, vector: Any) -> Any:
     def build(builder: Any, vector: Any) -> Any:
         terms = [builder.extract_element(vector, ir.IntType(32)(place)) for place in range(WIDTH)]
-        while (half := len(terms) // 2) > 0:
-            terms = [builder.fadd(a, b) for a, b in zip(terms[:half], terms[half:], strict=True)]
-        return terms[0]
+        return _sum_by_halves(terms, builder.fadd)
 
     return types.float64(_LANES), _lowering(build)
 
 
-@intrinsic
-def plus_product(_: Any, start: Any, a: Any, b: Any) -> Any:
+@_compiled_by(_total)
+def total(vector: Any) -> Any:
+    """The sum over the lanes, in a fixed order."""
+    return _sum_by_halves(list(vector), operator.add)
+
+
+def _plus_product(_: Any, start: Any, a: Any, b: Any) -> Any:
+    return _LANES(start, a, b), _lowering(lambda builder, start, a, b: _llvm("fmuladd")(builder, a, b, start))
+
+
+@_compiled_by(_plus_product)
+def plus_product(start: Any, a: Any, b: Any) -> Any:
     """start + a·b, fused where the processor can."""
-    return _LANES(start, a, b), _lowering(lambda builder, c, a, b: _llvm("fmuladd")(builder, a, b, c))
+    return start + _interpreted(a) * b
 
 
-@intrinsic
-def minus_product(_: Any, start: Any, a: Any, b: Any) -> Any:
-    """start − a·b, fused where the processor can."""
-
+def _minus_product(_: Any, start: Any, a: Any, b: Any) -> Any:
     def build(builder: Any, start: Any, a: Any, b: Any) -> Any:
         return _llvm("fmuladd")(builder, builder.fneg(a), b, start)
 
     return _LANES(start, a, b), _lowering(build)
 
 
-@intrinsic
-def root(_: Any, vector: Any) -> Any:
+@_compiled_by(_minus_product)
+def minus_product(start: Any, a: Any, b: Any) -> Any:
+    """start − a·b, fused where the processor can."""
+    return start - _interpreted(a) * b
+
+
+def _root(_: Any, vector: Any) -> Any:
     return _LANES(vector), _lowering(_llvm("sqrt"))
 
 
-@intrinsic
-def where_below(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """`then` in the lanes where a < b, `otherwise` in the rest."""
+@_compiled_by(_root)
+def root(vector: Any) -> Any:
+    """The square root in each lane."""
+    return np.sqrt(_interpreted(vector))
 
+
+def _where_below(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def build(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
     return _LANES(a, b, then, otherwise), _lowering(build)
 
 
-@intrinsic
-def all_at_least(_: Any, a: Any, b: Any) -> Any:
-    """Whether a ≥ b in every lane; a NaN is not."""
+@_compiled_by(_where_below)
+def where_below(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where a < b, `otherwise` in the rest."""
+    return _interpreted(np.where(a < b, then, otherwise))
 
+
+def _all_at_least(_: Any, a: Any, b: Any) -> Any:
     def build(builder: Any, a: Any, b: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered(">=", a, b), ir.IntType(WIDTH))
         return builder.icmp_unsigned("==", bits, ir.IntType(WIDTH)(2**WIDTH - 1))
@@ -181,12 +257,21 @@ def all_at_least(_: Any, a: Any, b: Any) -> Any:
     return types.boolean(a, b), _lowering(build)
 
 
-@intrinsic
-def as_exponent(_: Any, vector: Any) -> Any:
-    """The doubles whose exponent fields are the lowest bits of `vector`'s lanes."""
+@_compiled_by(_all_at_least)
+def all_at_least(a: Any, b: Any) -> bool:
+    """Whether a ≥ b in every lane; a NaN is not."""
+    return bool(np.all(a >= b))
 
+
+def _as_exponent(_: Any, vector: Any) -> Any:
     def build(builder: Any, vector: Any) -> Any:
-        shifted = builder.shl(builder.bitcast(vector, _INTEGERS), _INTEGERS([52] * WIDTH))
+        shifted = builder.shl(builder.bitcast(vector, _INTEGERS), _INTEGERS([_FRACTION_BITS] * WIDTH))
         return builder.bitcast(shifted, _VECTOR)
 
     return _LANES(vector), _lowering(build)
+
+
+@_compiled_by(_as_exponent)
+def as_exponent(vector: Any) -> Any:
+    """The doubles whose exponent fields are the lowest bits of `vector`'s lanes."""
+    return (_interpreted(vector).view(np.uint64) << _FRACTION_BITS).view(np.float64)

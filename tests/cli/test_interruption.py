@@ -17,7 +17,14 @@ pty, termios = pytest.importorskip("pty"), pytest.importorskip("termios")
 MODEL = "--model", "spherical(20)"
 LONG_AUDIT = "audit", "--grid", "500x500", *MODEL, "--exact", "--report", "report.html"
 LONG_SIMULATION = "simulate", "--grid", "4x4", *MODEL, "--realisations", "2000000", "--output", "fields.npy"
+STOPS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 GUARD = 300  # seconds; only so that a fault cannot hang the tests
+
+
+def heed_signals():
+    """A child inherits SIGINT ignored from a background job, and SIGHUP from nohup."""
+    for stop in STOPS:
+        signal.signal(stop, signal.SIG_DFL)
 
 
 @contextmanager
@@ -28,7 +35,7 @@ def started(arguments, folder, errors):
         env=os.environ | {"PYTHONPATH": str(ROOT), "PYTHONIOENCODING": "utf-8"},
         stdout=subprocess.PIPE,
         stderr=errors,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits it ignored
+        preexec_fn=heed_signals,
     )
     with process:
         try:
@@ -60,7 +67,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_leaves_no_file(tmp_path, arguments
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("stop", STOPS)
 def test_a_pipe_gets_no_progress_and_an_earlier_file_survives(tmp_path, stop):
     (tmp_path / "fields.npy").write_text("earlier")
     with started(LONG_SIMULATION, tmp_path, subprocess.PIPE) as process:

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from auditor.runtime import compiler
 from tests.cases import ROOT
 
 SCRIPT = """
@@ -63,3 +64,45 @@ def test_the_kernels_of_an_installation_that_is_no_longer_used_are_removed(tmp_p
     _run(tmp_path)
     assert not (tmp_path / "kernels-0123456789ab").exists()
     assert (tmp_path / "kernels-ba9876543210").exists() and (tmp_path / "kernels-of-my-own").exists()
+
+
+# Numba first imports all of itself, so that only auditor misses a name. It refuses an option that is forgotten.
+MOVED = """
+import sys, numba
+from numba.core import caching, cpu, runtime
+numba.njit(lambda: 0)()
+
+def forget(option):
+    delattr(next(each for each in cpu.CPUTargetOptions.__mro__ if option in vars(each)), option)
+
+{}
+from auditor.runtime.compiler import announcing, kernel, routine
+from auditor.runtime.lanes import root, spread, total
+
+@routine
+def roots(number):
+    return total(root(spread(number)))
+
+with announcing(lambda: print("compiling")):
+    print(kernel(lambda number: roots(number))(4.0))
+"""
+MOVES = {
+    "nothing": "",
+    "the cache and the events": "sys.modules['numba.core.caching'] = None; numba.core.event = None",
+    "the loader and an option": "del caching.Cache._load_overload; forget('_nrt')",
+    "the allocator and two options": "del runtime.rtsys; forget('forceinline'); forget('no_cpython_wrapper')",
+    "the cache's arguments": "caching.FunctionCache.__init__ = lambda self: None",
+}
+
+
+@pytest.mark.parametrize("moved", MOVES)
+def test_kernels_still_run_if_numba_moves_its_internals(tmp_path, moved):
+    (script := tmp_path / "moved.py").write_text(MOVED.format(MOVES[moved]))
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
+    output = subprocess.check_output([sys.executable, script], env=environment, text=True)
+    assert output == ("16.0\n" if "events" in moved else "compiling\n16.0\n")
+    assert any(tmp_path.rglob("*.nbc")) == (moved == "nothing")
+
+
+def test_this_numba_has_all_the_internals_that_make_kernels_quick():
+    assert compiler.can_cache() and compiler._routine_options() == compiler._ROUTINE_OPTIONS

@@ -43,7 +43,7 @@ def _parse(text: np.ndarray, delimiter: int, mark: int, powers: Floats, values: 
                 if text[at] == mark:
                     past_mark = 1
                 elif significand < _FULL:
-                    significand = 10 * significand + (text[at] - _ZERO)
+                    significand = 10 * significand + (int(text[at]) - _ZERO)
                     power -= past_mark
                     digits += 1
                 else:
@@ -55,7 +55,7 @@ def _parse(text: np.ndarray, delimiter: int, mark: int, powers: Floats, values: 
                 exponent = -1  # until it has a digit
                 at += one + np.uint64(exponent_sign < 0 or text[at + one] == _PLUS)
                 while _ZERO <= text[at] <= _NINE and exponent < len(powers):
-                    exponent = 10 * max(exponent, 0) + (text[at] - _ZERO)
+                    exponent = 10 * max(exponent, 0) + (int(text[at]) - _ZERO)
                     at += one
                 power = power + exponent_sign * exponent if exponent >= 0 else len(powers)
             if not digits or abs(power) >= len(powers):
