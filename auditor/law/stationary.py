@@ -94,8 +94,9 @@ class Stationary(Law):
             return None
 
     @cached_property
-    def _waves(self) -> Waves:
-        return Waves(self.model, self.layout)
+    def waves(self) -> Waves | None:
+        """What `noise_at_size` draws by, unless a circulant embedding serves."""
+        return Waves(self.model, self.layout) if self._circulant is None else None
 
     def noise(self, generators: Generators) -> Floats:
         if self._circulant is None and self.size <= MOST_DENSE:
@@ -104,7 +105,8 @@ class Stationary(Law):
 
     def noise_at_size(self, generators: Generators) -> Floats:
         """Without a dense factor: by circulant embedding where that is possible, and else by waves."""
-        if self._circulant is None:
-            return self._waves.noise(generators)
+        if self.waves is not None:
+            return self.waves.noise(generators)
+        assert self._circulant is not None
         nodes, known = self._circulant.noise(generators), np.flatnonzero(self.layout.datum_at >= 0)
         return np.vstack([nodes, nodes[known[np.argsort(self.layout.datum_at[known])]]]) if len(known) else nodes

@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 from typing import Any
 
-from auditor.law import Law
 from auditor.law.base import USUAL_WAVES
-from auditor.law.operations import DrawnBy
+from auditor.law.operations import DrawnBy, Interpolator
+from auditor.law.wave_check import narrowing
 from auditor.law.waves import Waves
 from auditor.methods.conditioning import conditioning, conditioning_cost, conditioning_memory, describe_conditioning
 from auditor.methods.method import Method, Outcome, Outline
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 
-_ON_GRID, _OFF_GRID = 2, 14  # multiply-adds for a wave at a place
+# Multiply-adds for a wave at a place. On a grid that is the count of a direct sum, which the transform only lowers.
+_ON_GRID = 2
+_OFF_GRID = 14
+_BYTES = 60.0  # for each node's entry: its place, its cell in a tile, and the arrays that sort them
 _MEANING = (
     "η judges the mean and the covariance, which a sum of waves has right however few they are. It does not show "
     "whether the field is Gaussian: that takes enough waves."
@@ -20,32 +23,44 @@ _MEANING = (
 
 
 def _conditioning(simulation: Simulation) -> Simulation:
-    """From all the data, whatever the search, unless the study gives a count."""
+    """The settings that condition the waves: all the data, whatever the search, unless the study gives a count."""
     if isinstance(simulation.conditioning_neighbours, int):
         return simulation
     return Simulation(conditioning_neighbours="all", kriging=simulation.kriging, drift=simulation.drift)
 
 
+def _too_few_waves(problem: Problem, waves: Waves, weights: Interpolator | None) -> list[str]:
+    """A warning if the field may not be Gaussian."""
+    if waves.count < USUAL_WAVES:
+        return [
+            f"With {waves.count:,} waves the field may be far from Gaussian, and the spread of tonnage wrong, "
+            f"though η cannot show it. The default is {USUAL_WAVES:,}."
+        ]
+    if (share := narrowing(waves, problem.field, weights)) is not None:
+        return [
+            f"With {waves.count:,} waves the domain's average is not Gaussian, though η cannot show it: its P10–P90 is "
+            f"about {100 * round(share, 1):.0f} % too narrow, and tonnage's may be narrow too. That comes of many "
+            "data on a regular pattern, or of a range under the nodes' spacing. Raise simulation.waves, say tenfold."
+        ]
+    return []
+
+
 def _outcome(problem: Problem, simulation: Simulation) -> Outcome:
-    target, kriging = problem.target(simulation.degree), conditioning(problem, _conditioning(simulation))
-    law: Law = DrawnBy(problem.field, Waves(problem.model, problem.layout, simulation.waves).noise)
-    law, warnings = kriging.apply(law), target.warnings + kriging.warnings
+    target = problem.target(simulation.degree)
+    kriging = conditioning(problem, _conditioning(simulation))
+    waves = Waves(problem.model, problem.layout, simulation.waves)
+    law = kriging.apply(DrawnBy(problem.field, waves.noise))
     if kriging.weights is target.kriging:
         law = DrawnBy(target.law, law.noise)
-    if simulation.waves < USUAL_WAVES:
-        warnings.append(
-            f"With {simulation.waves:,} waves the field may be far from Gaussian, and the spread of tonnage wrong, "
-            f"though η cannot show it. The default is {USUAL_WAVES:,}."
-        )
+    warnings = target.warnings + kriging.warnings + _too_few_waves(problem, waves, kriging.weights)
     return Outcome(law, target.law, warnings, {"waves": simulation.waves}, remarks=[_MEANING])
 
 
 def _cost(outline: Outline, simulation: Simulation) -> float:
-    places = (
-        _ON_GRID if outline.on_grid else _OFF_GRID
-    ) + _OFF_GRID * outline.variables * outline.sites / outline.nodes
+    at_node = _ON_GRID if outline.on_grid else _OFF_GRID
+    at_data = _OFF_GRID * outline.variables * outline.sites / outline.nodes
     waves = simulation.waves * outline.structures * outline.variables
-    return waves * places + conditioning_cost(outline, _conditioning(simulation))
+    return waves * (at_node + at_data) + conditioning_cost(outline, _conditioning(simulation))
 
 
 def _describe(outline: Outline, simulation: Simulation) -> str:
@@ -54,19 +69,18 @@ def _describe(outline: Outline, simulation: Simulation) -> str:
 
 
 def _alternatives(outline: Outline, simulation: Simulation) -> dict[str, Sequence[Any]]:
-    own = simulation.conditioning_neighbours
-    counts: dict[str, Sequence[Any]] = (
-        {"conditioning_neighbours": [own, "all"]} if isinstance(own, int) and outline.sites else {}
-    )
-    return {"waves": [max(simulation.waves, USUAL_WAVES)], **counts}
+    alternatives: dict[str, Sequence[Any]] = {"waves": [max(simulation.waves, USUAL_WAVES)]}
+    if isinstance(simulation.conditioning_neighbours, int) and outline.sites:
+        alternatives["conditioning_neighbours"] = [simulation.conditioning_neighbours, "all"]
+    return alternatives
 
 
 METHOD = Method(
     keys=frozenset({"seed", "waves", "kriging", "drift", "conditioning_neighbours", "search", "data_selection"}),
-    build=lambda problem, ladder: [_outcome(problem, simulation) for simulation in ladder],
+    build=lambda problem, settings: [_outcome(problem, each) for each in settings],
     cost=_cost,
     memory=lambda outline, simulation: (
-        60.0 * outline.nodes * outline.variables + conditioning_memory(outline, _conditioning(simulation))
+        _BYTES * outline.nodes * outline.variables + conditioning_memory(outline, _conditioning(simulation))
     ),
     describe=_describe,
     alternatives=_alternatives,

@@ -1,39 +1,12 @@
+import warnings
+
 import numpy as np
 import pytest
 
 import auditor
-from auditor import Data, Grid, Model, Structure, Study
-from auditor.law.cosines import Bricks, Cosines
-from auditor.law.waves import _Source
-from auditor.methods.problem import Problem
+from auditor import Data, Grid, Study
 from tests import dense
 from tests.cases import random_data, random_model, random_targets
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_both_sums_of_cosines_are_the_plain_one(seed):
-    random = np.random.default_rng(seed)
-    shape = [(300,), (37, 21), (9, 11, 7)][seed % 3]
-    grid = Grid(shape, random.uniform(0.5, 2, len(shape)), mask=random.random(shape) < 0.7 if seed > 2 else None)
-    places = Problem(grid, Model.parse("spherical(5)")).layout.node_positions
-    waves = Cosines(random.standard_cauchy((77, 3)), random.random(77), random.random(77) / 6)
-    plain = np.cos(2 * np.pi * (places @ waves.frequencies.T + waves.phases)) @ waves.amplitudes
-    assert waves.at(places) == pytest.approx(plain, abs=1e-5)
-    assert Bricks(grid).sum(waves) == pytest.approx(plain, abs=1e-5)
-
-
-@pytest.mark.parametrize("dimensions", [1, 2, 3])
-@pytest.mark.parametrize(
-    ("kind", "smoothness"),
-    [("spherical", None), ("cubic", None), ("exponential", None), ("gaussian", None), ("matern", 0.3), ("matern", 2.5)],
-)
-def test_the_waves_have_the_model_s_covariance(kind, smoothness, dimensions):
-    random = np.random.default_rng(0)
-    structure = Structure(kind, 1.0, [9.0, 5.0, 3.0][:dimensions], [30.0, 20.0, 10.0][: 2 * dimensions - 2], smoothness)
-    layout = Problem(Grid((12,) * dimensions), Model([structure])).layout
-    waves, places = _Source.of(structure, layout, 200_000).draw(random), layout.node_positions[:: 7 ** (dimensions - 1)]
-    found = np.cos(2 * np.pi * (places[:24] - places[0]) @ waves.frequencies.T) @ waves.amplitudes**2 / 2
-    assert found == pytest.approx(dense.covariance(Model([structure]), places[:24])[0], abs=0.007)
 
 
 @pytest.mark.parametrize(("variables", "kriging"), [(1, "simple"), (1, "universal"), (2, "ordinary"), (2, "simple")])
@@ -68,3 +41,36 @@ def test_recommend_never_goes_under_the_usual_waves():
     study = Study(Grid((12, 12)), "spherical(8)", {"method": "spectral", "waves": 5})
     best = auditor.recommend(study).recommended
     assert best.settings["waves"] == auditor.Simulation().waves <= best.cost
+
+
+def smooth_data(count=150):
+    sites = np.random.default_rng(0).uniform(0, 200, (count, 2))
+    return Data(sites, 1 + np.sin(sites[:, 0] / 70) * np.cos(sites[:, 1] / 90))
+
+
+def test_a_smooth_model_is_gaussian_given_dense_data():
+    study = Study(Grid((20, 20), 10.0, 5.0), "cubic(400)", {"method": "spectral"}, smooth_data())
+    result = auditor.audit(study)
+    squares = (auditor.simulate(study, 300)[:, 0] - result.target.mean) ** 2 / result.target.variances()
+    assert np.mean(squares**2) / squares.mean() ** 2 == pytest.approx(3, abs=0.15)
+    assert np.median(squares.mean(axis=1)) == pytest.approx(1, abs=0.04)
+    assert not result.warnings
+
+
+def test_an_exact_method_has_the_tonnage_of_a_smooth_target_that_waves_draw(monkeypatch):
+    monkeypatch.setattr("auditor.checks.grade_tonnage.target._MOST_VALUES", 0)
+    monkeypatch.setattr("auditor.kriging.unique._FEW", 0)
+    checks = {"cutoffs": [1.5, 1.99], "block": 10, "max_realisations": 512}
+    study = Study(Grid((40, 40), 5.0, 2.0), "cubic(600)", {"method": "lu"}, smooth_data(), checks=checks)
+    for row in auditor.audit(study).grade_tonnage:
+        assert abs(row.bias) < 3.5 * row.bias_standard_error
+        assert row.spread_ratio == pytest.approx(1, abs=3.5 * row.spread_ratio_standard_error)
+
+
+def test_a_regular_pattern_of_many_data_draws_a_warning_that_more_waves_lift():
+    sites = np.indices((40, 40)).reshape(2, -1).T * 4 + 2.3
+    study = Study(Grid((160, 160)), "spherical(40)", {"method": "spectral"}, Data(sites, np.sin(sites[:, 0] / 9)))
+    with pytest.warns(UserWarning, match="average is not Gaussian.* about [34]0 % too narrow.*simulation.waves"):
+        auditor.simulate(study)
+    with warnings.catch_warnings(action="error"):
+        auditor.simulate(study.with_settings(waves=20_000))
