@@ -165,7 +165,7 @@ def main() -> None:
         "## Without data",
         "What too few waves get wrong is how much the share of nodes above a cut-off varies from one realisation to "
         "the next. The table gives that standard deviation over the same for exact fields. It should be within 5 % of "
-        f"1 at the default of {USUAL:,} waves.",
+        f"1 at the default of {USUAL:,} waves. A row's figures share one sample of exact fields, and so its error.",
         table(
             ["grid", "model", "realisations", "cut-off", *(f"{waves:,} waves" for waves in WAVES)],
             shown(without_data()),

@@ -20,7 +20,7 @@ from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Floats
 
-NARROWEST = 0.8  # of the right P10–P90. Tonnage's is then about a tenth too narrow at worst (reports/waves.md)
+NARROWEST = 0.8  # of the right P10–P90. Down to this, that of tonnage is hardly affected (reports/waves.md)
 _TRIALS = 32  # sets of frequencies, which give a width within about 0.06
 _PHASES = 1_000  # draws for each set
 _STRONGEST = 16  # waves, whose phases are drawn. The sum of the others is taken to be Gaussian

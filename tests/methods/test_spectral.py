@@ -7,6 +7,7 @@ import auditor
 from auditor import Data, Grid, Study
 from tests import dense
 from tests.cases import random_data, random_model, random_targets
+from tests.sampling import drawn
 
 
 @pytest.mark.parametrize(("variables", "kriging"), [(1, "simple"), (1, "universal"), (2, "ordinary"), (2, "simple")])
@@ -67,9 +68,19 @@ def test_an_exact_method_has_the_tonnage_of_a_smooth_target_that_waves_draw(monk
         assert row.spread_ratio == pytest.approx(1, abs=3.5 * row.spread_ratio_standard_error)
 
 
-def test_a_regular_pattern_of_many_data_draws_a_warning_that_more_waves_lift():
+def regularly_sampled(simulation, **keys):
     sites = np.indices((40, 40)).reshape(2, -1).T * 4 + 2.3
-    study = Study(Grid((160, 160)), "spherical(40)", {"method": "spectral"}, Data(sites, np.sin(sites[:, 0] / 9)))
+    return Study(Grid((160, 160)), "spherical(40)", simulation, Data(sites, np.sin(sites[:, 0] / 9)), **keys)
+
+
+def test_tonnage_against_a_target_that_waves_cannot_draw_has_a_warning():
+    study = regularly_sampled({"method": "spectral"}, checks={"cutoffs": [0.5], "max_realisations": 64})
+    result = auditor.measure(study, drawn(study, 8))
+    assert sum("target is drawn by waves" in each for each in result.warnings) == 1
+
+
+def test_a_regular_pattern_of_many_data_draws_a_warning_that_more_waves_lift():
+    study = regularly_sampled({"method": "spectral"})
     with pytest.warns(UserWarning, match="average is not Gaussian.* about [34]0 % too narrow.*simulation.waves"):
         auditor.simulate(study)
     with warnings.catch_warnings(action="error"):

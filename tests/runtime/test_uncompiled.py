@@ -10,7 +10,7 @@ import pytest
 
 import auditor
 from auditor import Data, Grid, Points, Study
-from auditor.formats.realisations.plain import plain_numbers
+from auditor.formats.table.parsing import plain_numbers
 from auditor.formats.table.printing import plain_rows
 from auditor.law.cosines import Cosines
 from auditor.law.tiles import Tiles
@@ -54,6 +54,8 @@ def results():
     found = {name: audited(Study(Grid((4, 4)), MODEL, settings, DATA)) for name, settings in SETTINGS.items()}
     smooth = "0.1 nugget + 0.3 gaussian(3) + 0.3 cubic(4) + 0.3 matern(3, smoothness=1.2)"
     found["points"] = audited(Study(Points(np.indices((4, 3)).reshape(2, -1).T), smooth, {"neighbours": 3}, DATA))
+    kriged = auditor.krige(Study(Grid((2, 2)), MODEL, data=DATA, krige={"solver": "projection", "neighbours": 3}))
+    found["projection"] = kriged.estimates
     found["tonnage"] = tonnage()
     found["waves"] = waves()
     found["sgsim"] = drawn(auditor.load(sgsim_run("5-two-part-octants/sgsim.par")), 1)

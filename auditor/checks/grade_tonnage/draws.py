@@ -14,7 +14,7 @@ from auditor.checks.grade_tonnage.paths import Average, PathDraws, pair_averages
 from auditor.checks.grade_tonnage.rows import QUANTITIES, Curves, GradeTonnages
 from auditor.checks.grade_tonnage.statistics import Sample, bands, compared
 from auditor.checks.grade_tonnage.support import BackTable, Support
-from auditor.checks.grade_tonnage.target import by_factor, is_small
+from auditor.checks.grade_tonnage.target import by_factor, is_small, wave_warnings
 from auditor.checks.grading import Grading
 from auditor.checks.settings import Checks
 from auditor.law import ALL, Law
@@ -121,6 +121,7 @@ class GradeTonnageEstimator:
         )
         self.kept_batches = math.ceil(min(_KEPT_VALUES / target.size, _MOST_KEPT, self.most) / self.width)
         self._cutoffs = {variable: own for variable, own in enumerate(grading.cutoffs) if own}
+        self._target_warnings = wave_warnings(target)
         if is_small(layout):
             target = by_factor(target, np.repeat(np.diag(model.sill), layout.nodes))
         self.levels: dict[int, Floats] = {}
@@ -245,6 +246,7 @@ class GradeTonnageEstimator:
 
     def _rows(self, simulated: dict[int, tuple[Floats, list[Sample]]], count: int, means: Means) -> GradeTonnages:
         rows = GradeTonnages(self._tonnes)
+        rows.target_warnings = self._target_warnings
         for variable, (amounts, ours) in simulated.items():
             name, (right, theirs) = self._model.names[variable], self._target.samples(variable, count, means)
             for cutoff, first, second in zip(self._cutoffs[variable], ours, theirs, strict=True):

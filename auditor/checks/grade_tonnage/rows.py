@@ -79,6 +79,7 @@ class GradeTonnages(list[GradeTonnage]):
     def __init__(self, tonnes: float | None = None) -> None:
         super().__init__()
         self.tonnes = tonnes
+        self.target_warnings: list[str] = []
         self.cut_short = False
         """Whether the budget ran out before the errors met their goals."""
         self.curves: dict[str, Curves] = {}
@@ -156,7 +157,7 @@ class GradeTonnages(list[GradeTonnage]):
         return self.bounds.undecided(max_bias)
 
     def warnings(self, max_bias: float | None) -> list[str]:
-        warnings = []
+        warnings = list(self.target_warnings)
         for variable in (variables := dict.fromkeys(row.variable for row in self)):
             own = [row for row in self if row.variable == variable and row.quantity == "tonnage"]
             if empty := [f"{row.cutoff:g}" for row in own if row.target and not row.target.mean]:
