@@ -1,4 +1,4 @@
-"""What it takes to repeat a result: every setting that has a value, defaults included, the versions and the checksums."""
+"""What it takes to repeat a result: the settings with their defaults, the versions and the checksums."""
 
 import hashlib
 import json
