@@ -172,7 +172,11 @@ def grade_tonnage_curves(
         raise InputError(f"Grade–tonnage curves{of(study, place)} need cut-offs. Give checks.cutoffs.")
     (cutoffs, every), own = rows.curves[name], sorted({row.cutoff for row in rows if row.variable == name})
     factor, unit = rows.shown_unit(name, quantity)
-    label = ", ".join(filter(None, [rows.terms.name(quantity), literal(unit)]))
+    label = (
+        f"% of {rows.terms.extent}"
+        if (quantity, unit) == ("tonnage", "%")
+        else literal(unit) or rows.terms.name(quantity)
+    )
     bands = factor * every[:, QUANTITIES.index(quantity)]
     if relative:
         # A median near 0, as the metal of a variable of both signs may have, is nothing to divide by.

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 Result = Audit | Recommendation | MethodComparison | Verification | Measurement | DepositResult
 
 VERDICTS = {"pass": "Pass", "fail": "Fail", "open": "No gate", "error": "Not audited"}
+_WITHOUT_ORE = "What the realisations show"  # in place of the curves' title
 _GATES = {True: "pass", False: "fail", None: "open"}
 FINDINGS, WARNINGS, RECORD = "Findings", "Warnings", "To repeat this"
 _ORDER = FINDINGS, COSTS.text, CHANGES.text, WARNINGS, CURVES.text, STUDY.text, None, DETAILS.text, RECORD
@@ -172,6 +173,8 @@ class Contents:
         sections = {title: Section(title, parts) for title, parts in texts.items() if parts}
         sections |= {each.title: each._replace(parts=texts.get(each.title, [])) for each in pictured}
         kept = sorted(sections.values(), key=lambda each: _ORDER.index(each.title if each.title in _ORDER else None))
+        if result.study.checks.density is None or not result.study.checks.cutoffs:
+            kept = [each._replace(title=_WITHOUT_ORE) if each.title == CURVES.text else each for each in kept]
         return Chapter(name, _COMMANDS[self._kind], _GATES[result.passed], summary, kept)
 
 

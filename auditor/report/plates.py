@@ -141,10 +141,11 @@ def _profiles(audit: Audit) -> Iterator[Plate]:
             yield Plate(f"histogram-swaths{suffix}", subject + _PROFILES, panels, section=CURVES, in_a_row=True)
 
 
-def _swath(audit: Audit, variable: int, axis: str, ax: Axes) -> None:
+def _swath(audit: Audit, variable: int, axis: str, ax: Axes) -> Axes:
     """The histogram beside it has the legend."""
     if legend := figures.swath(audit, ax, variable=variable, axis=axis).get_legend():
         legend.remove()
+    return ax
 
 
 def _realisations(audit: Audit) -> Iterator[Plate]:

@@ -35,7 +35,7 @@ class Heading(NamedTuple):
 
 
 COSTS, CHANGES, STUDY, EVIDENCE = map(Heading, ("What it costs", "What to change", "What was audited", "Evidence"))
-CURVES, DETAILS = Heading("What the run will show"), Heading("Details")
+CURVES, DETAILS = Heading("Grade–tonnage curves"), Heading("Details")
 Part = str | Bullets | Table | Code
 
 

@@ -73,9 +73,9 @@ def test_a_perfect_simulation_looks_perfect_though_the_data_depart_from_the_mode
 @pytest.mark.parametrize(
     ("gates", "pattern"),
     [
-        ({}, r"(Metal|Tonnage) above 2 is [\d.]+ % too \w+: η = .*, above the usual 0.05; no gate is set"),
-        ({"max_eta": 9}, r"PASS: η = .*, within the gate of 9; (metal|tonnage) above 2 is .*"),
-        ({"max_bias": 0.9}, r"PASS: (metal|tonnage) above 2 .*, within the gate of 90 %"),
+        ({}, r"(Content|Area) above 2 is [\d.]+ % too \w+: η = .*, above the usual 0.05; no gate is set"),
+        ({"max_eta": 9}, r"PASS: η = .*, within the gate of 9; (content|area) above 2 is .*"),
+        ({"max_bias": 0.9}, r"PASS: (content|area) above 2 .*, within the gate of 90 %"),
         ({"max_bias": 0.001, "max_eta": 9}, r"FAIL: .*, beyond the gate of 0.1 %; η = .*, within the gate of 9"),
         ({"max_bias": 0.9, "max_eta": 0.01}, r"FAIL: η = .*, above the gate of 0.01; .*, within the gate of 90 %"),
     ],

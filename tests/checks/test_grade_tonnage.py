@@ -121,7 +121,7 @@ def test_an_ensemble_of_paths_is_a_mixture(settings):
 def test_exact_means_follow_the_normal_scores_and_their_ties():
     places = np.vstack([[[2, 3], [7, 7]], SAMPLES.coordinates])
     values = np.array([1.0, 2.0, 0.2, 0.2, 0.2, 0.5, 0.8, 1.0, 1.0, 1.3, 2.0, 3.0, 7.0, 7.0])
-    result = auditor.audit(study_of([0.2, 1.0], data=auditor.Data(places, values, "normal-score")))
+    result = auditor.audit(study_of([0.2, 1.0], data=auditor.Data(places, values, "normal-score", ties="shared")))
     levels, counts = np.unique(values, return_counts=True)
     scores = norm.ppf((counts.cumsum() - counts / 2) / len(values))
     steps = norm.ppf((np.arange(20_000) + 0.5) / 20_000)[:, None]
@@ -200,7 +200,7 @@ def test_cut_offs_that_nothing_or_everything_exceeds(block):
     assert nothing["tonnage"].target.mean == 0 and nothing["tonnage"].bias is None
     assert nothing["grade"].simulated is nothing["grade"].target is nothing["grade"].coverage is None
     assert json.loads(json.dumps(result.as_dict(), allow_nan=False))["grade_tonnage"][-1]["simulated"] is None
-    assert result.passed and "Nothing lies above the cut-off of 50" in text_of(result)
+    assert result.passed and "Nothing lies above the limit of 50" in text_of(result)
 
 
 def test_a_gate_with_nothing_to_judge_fails():
@@ -307,5 +307,5 @@ def test_a_negative_metal_is_too_low_when_it_is_more_negative():
     )
     row, text = by_quantity(result)["metal"], text_of(result)
     assert row.simulated.mean < row.target.mean < 0 < row.bias
-    for said in "etal above -3.5 is", "metal is":
+    for said in "ontent above -3.5 is", "content is":
         assert re.search(said + r" [\d.± ]+ % too low", text)

@@ -18,7 +18,7 @@ from auditor.report.chapter import Chapter, Section
 from auditor.report.markdown import as_markdown
 from auditor.summary.text import Bullets, Code, Summary
 from auditor.wording import Table
-from tests.cases import sgsim_run
+from tests.cases import ROOT, sgsim_run
 
 NAME = "<script>alert(1)</script> $x^$ | 铜"
 STUDY = f"""\
@@ -81,7 +81,7 @@ def test_the_page_is_self_contained_and_names_stay_text(report):
     text = text_of(report[1])
     assert "<script" not in text and NAME in html.unescape(text)
     assert not re.search(r'(src|href)="(?!data:|#)|url\(|@import', text)
-    assert len(pictures(text)) == 10
+    assert len(pictures(text)) == 11
     for svg in pictures(text):
         links = [x for node in ElementTree.fromstring(svg).iter() for key, x in node.items() if key.endswith("href")]
         assert all(link.startswith(("#", "data:")) for link in links)
@@ -111,8 +111,42 @@ def test_chromium_shows_every_figure_within_the_window(report, tmp_path):
             page.scripts.length, root.scrollWidth - root.clientWidth, page.querySelector(".verdict b").innerText];
     }</script>""")
     shown = chromium(tmp_path, "--allow-file-access-from-files", "--dump-dom", (tmp_path / "frame.html").as_uri())
-    assert "<title>10,0,0,Fail</title>" in shown.stdout
+    assert "<title>11,0,0,Fail</title>" in shown.stdout
     assert "Content Security Policy" not in shown.stderr
+
+
+@pytest.fixture(scope="module")
+def copper(tmp_path_factory):
+    study = auditor.load(
+        ROOT / "examples/copper/copper.toml", {"gate.max_bias": 0.02, "recommend.neighbours": [12, 24]}
+    )
+    study = study.replace(
+        recommend=study.recommend.replace(pin=list(auditor.Simulation.model_fields.keys() - {"neighbours"}))
+    )
+    return auditor.write_report(auditor.audit(study, exact=False), tmp_path_factory.mktemp("copper") / "r.html")[0]
+
+
+def test_on_a_phone_every_cell_of_the_costs_is_on_the_screen(copper):
+    (frame := copper.with_name("frame.html")).write_text("""<iframe src="r.html" width="360"></iframe><script>
+        onload = () => {
+            const cells = [...frames[0].document.querySelector("table").querySelectorAll("td")];
+            const biases = cells.filter(each => each.dataset.name == "Bias" && each.offsetWidth > 0);
+            document.title = [biases.length, cells.filter(each => each.getBoundingClientRect().right > 360).length];
+        }</script>""")
+    assert (
+        "<title>6,0</title>"
+        in chromium(copper.parent, "--allow-file-access-from-files", "--dump-dom", frame.as_uri()).stdout
+    )
+
+
+def test_in_print_no_page_ends_with_a_heading(copper):
+    from pypdf import PdfReader
+
+    chromium(copper.parent, "--no-pdf-header-footer", f"--print-to-pdf={copper.with_suffix('.pdf')}", copper.as_uri())
+    headings = set(re.findall("<h2>(.*?)</h2>", text_of(copper)))
+    pages = [page.extract_text(extraction_mode="layout") for page in PdfReader(copper.with_suffix(".pdf")).pages]
+    last_lines = [[line.strip(" ▶▸") for line in page.splitlines() if re.search("[a-z]", line)][-1] for page in pages]
+    assert "Grade–tonnage curves" in headings and len(pages) <= 9 and not headings & set(last_lines)
 
 
 def test_chromium_prints_a_few_pages(report, tmp_path):
@@ -168,7 +202,8 @@ def test_a_gate_on_bias_alone_is_shown_and_recorded(cli):
         "What it costs",
         "Coverage",
         "What to change",
-        "Grade–tonnage curves",
+        "What the realisations show",
+        "Right P50",
         "Evidence",
     ]
     places = list(map(text.index, order))

@@ -15,6 +15,8 @@ import pytest
 import auditor
 from auditor.runtime import scheduler
 from auditor.runtime.cluster import Recipe, distribute, resources
+from tests.api.test_domains import deposit
+from tests.api.test_over_paths import deposit as small_deposit
 from tests.cases import ROOT, random_study
 from tests.sampling import drawn
 
@@ -111,6 +113,7 @@ JOBS = {
     "deflated": lambda **where: auditor.audit(LONG_RANGE, exact=False, **where).as_dict(),
     "paths": lambda **where: auditor.audit(random_study(3, 2, path="random", paths=3), exact=False, **where).as_dict(),
     "recommend": lambda **where: auditor.recommend(random_study(1).replace(recommend=CHOICES), **where).as_dict(),
+    "other paths": lambda **where: auditor.audit(small_deposit(max_bias=0.2, max_eta=0.9), **where).as_dict(),
     "simulate": lambda **where: drawn(conditional(method="two-step", data_neighbours="all"), 300, **where).tobytes(),
 }
 
@@ -118,6 +121,23 @@ JOBS = {
 @pytest.mark.parametrize("job", JOBS)
 def test_a_cluster_gives_the_local_numbers(cluster, job):
     assert JOBS[job](scheduler=cluster.address) == JOBS[job]()
+
+
+@pytest.mark.parametrize("verb", [auditor.audit, auditor.recommend])
+def test_whole_domains_go_to_the_workers(cluster, monkeypatch, verb):
+    whole = deposit(max_eta=0.2, recommend={"pin": ["path", "method"], "neighbours": [4, 16]})
+    here = verb(whole)
+    workers, usual = [], distributed.Client.submit
+
+    def submit(self, function, *arguments, **options):
+        workers.extend(options["workers"] if options.get("key", "").startswith("_attempt") else [])
+        return usual(self, function, *arguments, **options)
+
+    monkeypatch.setattr(distributed.Client, "submit", submit)
+    monkeypatch.setattr("auditor.methods.job.Job.problem", None)  # nothing may be built here
+    there = verb(whole, scheduler=cluster.address)
+    assert (there.as_dict(), there.as_text()) == (here.as_dict(), here.as_text())
+    assert len(set(workers)) == len(workers) == 2
 
 
 def test_the_estimate_above_is_deflated(monkeypatch):
