@@ -164,16 +164,42 @@ class Recommendation(Summarised):
 
     def _counts_tried(self) -> str:
         key = job_of(self.study).method.dial
-        tried = list(filter(was_tried, self.candidates))
-        counts = dict.fromkeys(each.settings[key] for each in sorted(tried, key=lambda each: each.cost)) if key else {}
-        numbers = sorted(count for count in counts if isinstance(count, int))
-        sentence = f"The search tried {counted(len(tried), 'candidate')}"
-        return f"{sentence}, with {listing(numbers, 20)} {key}." if numbers else f"{sentence}."
+        sentence = f"The search tried {counted(sum(map(was_tried, self.candidates)), 'candidate')}"
+        if key is None:
+            return f"{sentence}."
+
+        def counts(family: int) -> str:
+            return f"{listing((each.settings[key] for each in self._family(family)), 20)} {key}"
+
+        if len({each.family for each in filter(was_tried, self.candidates)}) == 1:
+            return f"{sentence}, with {counts(self.nearest.family)}."
+        sentence += f". With the study's own other settings it tried {counts(self._own_family)}"
+        return (
+            f"{sentence}."
+            if self.nearest.family == self._own_family
+            else f"{sentence}, and with the best {counts(self.nearest.family)}."
+        )
+
+    def _worse_eta(self) -> list[str]:
+        """A gate on bias alone may choose settings that spoil the covariance."""
+        best = self.recommended
+        own = [each.eta for each in self._family(self._own_family) if each.eta is not None]
+        if (
+            self.study.max_eta is not None
+            or best is None
+            or best.eta is None
+            or best.eta <= _LEVEL * max(own, default=1e9)
+        ):
+            return []
+        return [
+            f"Its η of {best.eta:.2f} is worse than with the study's kind of settings, so the pattern and the spread of "
+            "the realisations are too. If those matter, set max_eta as well."
+        ]
 
     def _in_brief(self) -> list[str]:
         """The advice in a few sentences, for the report of an audit."""
         key = job_of(self.study).method.dial
-        sentences = self._crossings(key) if key else []
+        sentences = self._worse_eta() + (self._crossings(key) if key else [])
         if self.recommended is not None:
             sentences.insert(0, f"Change {self._advice(self.recommended)}.")
         else:
@@ -214,7 +240,7 @@ class Recommendation(Summarised):
                 f"The best that the study's own method did is with: {nearest} {trend}".strip(),
                 *self._to_paste(self.nearest),
             ]
-        parts += [Bullets(self._crossings(key))] if key else []
+        parts.append(Bullets(self._worse_eta() + (self._crossings(key) if key else [])))
         if best is not None and self.runners_up:
             parts.append(runners_up_table(self.runners_up, best, self._names, key))
         if self._greedy_answer is not None:
