@@ -192,8 +192,8 @@ class Recommendation(Summarised):
         ):
             return []
         return [
-            f"Its η of {best.eta:.2f} is worse than with the study's kind of settings, so the pattern and the spread of "
-            "the realisations are too. If those matter, set max_eta as well."
+            f"Its η of {best.eta:.2f} is worse than with the study's kind of settings, so the pattern and the "
+            "spread of the realisations are too. If those matter, set max_eta as well."
         ]
 
     def _in_brief(self) -> list[str]:
