@@ -112,10 +112,17 @@ class Value(ByValue, BaseModel):
                 raise SettingError(key, ": given twice. Keep one.")
             given[british(key)] = value
         given = {key: as_spelt(value, _choices(fields[key].annotation)) for key, value in given.items()}
+        implied = {key: value for key, value in self._implied_defaults(given).items() if key not in given}
         try:
-            super().__init__(**given)
+            super().__init__(**implied, **given)
         except ValidationError as error:
             raise self._explain(error.errors()[0], given) from None
+        self.model_fields_set.difference_update(implied)
+
+    @classmethod
+    def _implied_defaults(cls, given: Keys) -> Keys:
+        """Defaults that follow from the `given` fields. They do not count as set, so they go when their cause does."""
+        return {}
 
     @classmethod
     def _explain(cls, error: Any, given: dict[str, Any]) -> SettingError:

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_serializer, model_validator
+from pydantic import BeforeValidator, Field, model_serializer
 
 from auditor.errors import InputError
 from auditor.law.base import USUAL_WAVES
-from auditor.methods.cosim_settings import CosimSettings
 from auditor.model.model import Model
+from auditor.program_keys import PRESET_DEFAULTS, CosimSettings, Preset
 from auditor.space.neighbourhood import Search
 from auditor.space.paths import GRID_PATHS, PATHS, SEEDED_PATHS, own_path
 from auditor.space.targets import Points, Targets
@@ -35,7 +35,6 @@ from auditor.values import (
 from auditor.wording import suggestion
 
 MethodName = Literal["sequential", "two-step", "turning-bands", "p-field", "lu", "spectral"]
-Preset = Literal["none", "cosim", "gstat", "geone", "gstatsim", "sgems", "gstools"]
 METHODS: tuple[str, ...] = get_args(MethodName)
 MOST_PATHS, MOST_LINES, MOST_LAGS, MOST_WAVES = 1000, 100_000, 1000, 1_000_000
 _COUNT = 'a whole number of 0 or more, or "all"'
@@ -173,11 +172,9 @@ class Simulation(Value):
         assign_data: bool = False,
     ) -> None: ...
 
-    @model_validator(mode="after")
-    def _method_of_preset(self) -> Self:
-        if self.preset == "gstools" and "method" not in self.model_fields_set:
-            vars(self)["method"] = "p-field"  # still a default, so that it goes when the preset does
-        return self
+    @classmethod
+    def _implied_defaults(cls, given: Keys) -> Keys:
+        return PRESET_DEFAULTS.get(str(given.get("preset")), {})
 
     @property
     def _meaning_of_unset(self) -> object:

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from auditor.law.triangular import Recursion
 from auditor.methods.method import Outcome, on_other_data
 from auditor.methods.problem import Problem
 from auditor.methods.sequential.method import build, one_path
@@ -13,26 +15,25 @@ from auditor.programs.preset import Preset, PresetJob, joined
 from auditor.runtime.threads import slices
 from auditor.space.layout import SAME_PLACE
 from auditor.space.neighbourhood import Search
-from auditor.values import invalid
+from auditor.values import Floats, Indices, invalid
 
 _SECTORS = 8
 _STRUCTURES = "spherical", "exponential", "gaussian", "matern"
 _JUST_INSIDE = 1 - 1e-7
 
 
-def _one_path(problem: Problem, ladder: Sequence[Simulation], draw: int) -> list[Outcome]:
-    """Its variance in ordinary kriging leaves out the Lagrange multiplier, and a negative one loses its sign."""
-    outcomes, places = one_path(problem, ladder, draw), problem.layout.positions
-    for outcome in outcomes if ladder[-1].degree is not None else ():
-        assert outcome.steps is not None
-        recursion, visited = outcome.steps.recursion, outcome.steps.visited
-        for part in slices(len(visited), 16_384):
-            parents, weights = recursion.parents[visited[part]], recursion.weights[visited[part]]
-            lags = places[parents] - places[visited[part], None]
-            covariances = problem.field.pairwise.covariance.at_lags(lags.reshape(-1, 3)).reshape(parents.shape)
-            explained = np.sum(weights * covariances, axis=1, where=parents >= 0)
-            recursion.variances[visited[part]] = np.abs(problem.model.sill[0, 0] - explained)
-    return outcomes
+def _ordinary_variances(problem: Problem, recursion: Recursion, visited: Indices) -> Floats:
+    """GStatSim's variances in ordinary kriging: without the Lagrange multiplier, and without their sign."""
+    places = problem.layout.positions
+    variances = recursion.variances.copy()
+    for part in slices(len(visited), 16_384):
+        nodes = visited[part]
+        parents = recursion.parents[nodes]
+        lags = places[parents] - places[nodes, None]
+        covariances = problem.field.pairwise.covariance.at_lags(lags.reshape(-1, 3)).reshape(parents.shape)
+        explained = np.sum(recursion.weights[nodes] * covariances, axis=1, where=parents >= 0)
+        variances[nodes] = np.abs(problem.model.sill[0, 0] - explained)
+    return variances
 
 
 def _beside_nodes(problem: Problem) -> Problem:
@@ -83,7 +84,9 @@ class _GStatSim(PresetJob):
         own.warnings = []
         if own.model.nugget_sill.any() and (own.layout.datum_at >= 0).any():
             own = _beside_nodes(own)
-        outcomes = on_other_data(problem, own, ladder[-1].degree, build(own, ladder, _one_path))
+        degree = ladder[-1].degree
+        along = None if degree is None else partial(one_path, variances=_ordinary_variances)
+        outcomes = on_other_data(problem, own, degree, build(own, ladder, along))
         return [self._stopped(each) for each in outcomes]
 
     def _stopped(self, outcome: Outcome) -> Outcome:

@@ -1,6 +1,7 @@
 """Sequential Gaussian simulation and cosimulation, conditioned directly or in two steps."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 
@@ -24,9 +25,10 @@ from auditor.methods.sequential.separate_nugget import Separation, separate
 from auditor.methods.sequential.weights import Weights, step_weights, whole_past_weights
 from auditor.methods.settings import Simulation
 from auditor.space.paths import SEEDED_PATHS
-from auditor.values import Indices
+from auditor.values import Floats, Indices
 
 OnePath = Callable[[Problem, Sequence[Simulation], int], list[Outcome]]
+StepVariances = Callable[[Problem, Recursion, Indices], Floats]
 
 
 def _weights(
@@ -69,9 +71,16 @@ def _unconditional(problem: Problem, recursion: Recursion, sequence: Indices, ex
 
 
 def one_path(
-    problem: Problem, ladder: Sequence[Simulation], draw: int, split: Separation | None = None
+    problem: Problem,
+    ladder: Sequence[Simulation],
+    draw: int,
+    split: Separation | None = None,
+    variances: StepVariances | None = None,
 ) -> list[Outcome]:
-    """Outcomes whose laws, in two steps, are still to be conditioned."""
+    """Build the laws along path number `draw`. In two steps, they are still to be conditioned.
+
+    `variances` gives each step's variance from its weights, for a program that does not use the kriging variance.
+    """
     split = split or Separation(problem, None, [])
     layout, two_steps = problem.layout, in_two_steps(problem.layout.data, ladder[-1])
     target = problem.target(ladder[-1].degree).law
@@ -81,6 +90,8 @@ def one_path(
     sequence = rungs[-1].recursion.sequence(layout.size)  # the largest neighbourhood holds the others
     outcomes = []
     for simulation, (recursion, pivots, fixed) in zip(ladder, rungs, strict=True):
+        if variances is not None:
+            recursion = replace(recursion, variances=variances(problem, recursion, visited))
         if two_steps or not layout.data:
             law = _unconditional(split.problem, recursion, sequence, exact)
         else:

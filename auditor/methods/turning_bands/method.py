@@ -23,6 +23,7 @@ from auditor.methods.turning_bands.law import Banded
 from auditor.methods.turning_bands.lines import lay_bands
 from auditor.methods.turning_bands.stripes import errors_by_direction, stripe_remarks
 from auditor.model.model import Model
+from auditor.program_keys import PRESET_TABLES
 from auditor.values import invalid
 from auditor.wording import counted
 
@@ -54,8 +55,8 @@ def build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
     target, kriging = problem.target(ladder[-1].degree), conditioning(problem, ladder[-1])
     outcomes = [_unconditional(problem, simulation) for simulation in ladder]
     warnings = target.warnings + kriging.warnings
-    if ladder[-1].cosim.given():
-        warnings.append('simulation.cosim is ignored: it serves preset = "cosim".')
+    unread = [table for table in PRESET_TABLES if getattr(ladder[-1], table).given()]
+    warnings += [f'simulation.{table} is ignored: it serves preset = "{table}".' for table in unread]
     return [replace(each, law=kriging.apply(each.law), target=target.law, warnings=warnings) for each in outcomes]
 
 
@@ -79,7 +80,7 @@ def describe(outline: Outline, simulation: Simulation) -> str:
 
 
 METHOD = Method(
-    keys=CONDITIONING_KEYS | {"seed", "lines", "band_width", "independent", "preset", "cosim"},
+    keys=CONDITIONING_KEYS | {"seed", "lines", "band_width", "independent", "preset"} | PRESET_TABLES,
     build=build,
     cost=cost,
     memory=memory,

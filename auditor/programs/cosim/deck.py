@@ -8,7 +8,7 @@ from typing import Any
 from auditor.errors import InputError
 from auditor.formats.overrides import Overrides
 from auditor.formats.study_file import build_study
-from auditor.methods.cosim_settings import HERMITE_TERMS, MOST_TEST_POINTS, MOST_VARIABLES
+from auditor.program_keys import HERMITE_TERMS, MOST_TEST_POINTS, MOST_VARIABLES
 from auditor.programs.cosim.generator import MODULUS
 from auditor.programs.cosim.plan import expansion_variance
 from auditor.programs.fortran import Records

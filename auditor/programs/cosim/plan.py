@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from auditor.errors import InputError
-from auditor.methods.cosim_settings import CosimSettings
 from auditor.methods.settings import Simulation
 from auditor.model.data import Data
 from auditor.model.model import Model
+from auditor.program_keys import CosimSettings
 from auditor.programs.cosim.generator import MODULUS
 from auditor.programs.cosim.lines import moving_weights
 from auditor.space.neighbourhood import Search

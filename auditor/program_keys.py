@@ -1,4 +1,4 @@
-"""The keys of `Simulation.cosim`: what a COSIM deck holds besides its grid, data and conditioning model."""
+"""The keys of `[simulation]` by which a study names another program. Only `auditor.programs` acts on them."""
 
 from typing import Annotated, Literal
 
@@ -6,6 +6,13 @@ from pydantic import BeforeValidator, Field
 
 from auditor.values import Positive, Real, Switch, Value, listed
 
+Preset = Literal["none", "cosim", "gstat", "geone", "gstatsim", "sgems", "gstools"]
+PRESET_DEFAULTS = {"gstools": {"method": "p-field"}}
+"""What a preset implies for `Simulation` itself. Each program fills in the rest when it is run."""
+PRESET_TABLES = frozenset({"cosim"})
+"""The tables of settings that only the preset of the same name reads."""
+
+# The limits of a COSIM deck
 MOST_VARIABLES = 5
 MOST_TEST_POINTS = 20
 HERMITE_TERMS = 10
