@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from auditor.checks.grading import usual_cutoffs
 from auditor.errors import InputError
+from auditor.space.codes import code_of
 from auditor.space.targets import Grid, Points, Targets
 from auditor.study import Provenance, Study
 from auditor.values import DEFAULTS, Indices, Keys, Value, constructor, invalid
@@ -63,37 +65,58 @@ class Deposit(Value):
 
     @cached_property
     def targets(self) -> Targets:
-        """The nodes of all domains: a grid's in its order, and points domain after domain."""
+        """The nodes of all domains: a grid's in its order, and points in their table's, or else domain after domain."""
         every = [study.targets for study in self.domains.values()]
-        if not isinstance(grid := every[0], Grid):
-            return Points(np.vstack([points.coordinates for points in every]))
-        mask = np.zeros(np.prod(grid.shape), dtype=bool)
-        for own in every:
-            mask |= True if own.mask is None else own.mask  # type: ignore[union-attr]
-        return Grid(grid.shape, grid.spacing, grid.origin, None if mask.all() else mask, grid.angles)
+        if isinstance(every[0], Grid):
+            return _joined_grids([each for each in every if isinstance(each, Grid)])
+        return _joined_points([each for each in every if isinstance(each, Points)])
 
     def nodes_of(self, name: str) -> Indices:
         """Where one domain's nodes stand among `targets`."""
-        own = self.domain(name).targets
-        if isinstance(own, Grid) and isinstance(self.targets, Grid):
-            return np.flatnonzero(
-                self.targets.in_domain(True if own.mask is None else own.mask.reshape(own.counts[::-1]))
-            )
-        before = list(self.domains.values())[: list(self.domains.values()).index(self.domain(name))]
-        return sum(study.targets.size for study in before) + np.arange(own.size)
+        study = self.domain(name)
+        own = study.targets
+        whole = self.targets
+        if isinstance(own, Grid) and isinstance(whole, Grid):
+            return np.flatnonzero(whole.in_domain(True if own.mask is None else own.mask.reshape(own.counts[::-1])))
+        if isinstance(own, Points) and isinstance(whole, Points) and own.rows is not None and whole.rows is not None:
+            return np.flatnonzero(own.rows.kept[whole.rows.kept])
+        before = takewhile(lambda other: other is not study, self.domains.values())
+        return sum(other.targets.size for other in before) + np.arange(own.size)
 
     def domain(self, name: str) -> Study:
-        """One domain's study, whatever the letter case of its name."""
-        known = {each.casefold(): each for each in (*self.domains, *self.refused)} | {
-            each: each for each in self.domains
-        }
-        if (found := known.get(name) or known.get(name.casefold())) is None:
-            raise invalid(
-                "domain", name, f"the study has no such domain. {suggestion(name, [*self.domains, *self.refused])}"
-            )
-        if found in self.refused:
-            raise InputError(self.refused[found])
-        return self.domains[found]
+        """One domain's study. Names match as codes do: in any letter case, and numbers by value."""
+        names = [*self.domains, *self.refused]
+        matching = [name] if name in names else [each for each in names if code_of(each) == code_of(str(name))]
+        if not matching:
+            raise invalid("domain", name, f"the study has no such domain. {suggestion(str(name), names)}")
+        if matching[0] in self.refused:
+            raise InputError(self.refused[matching[0]])
+        return self.domains[matching[0]]
+
+
+def _joined_grids(grids: list[Grid]) -> Grid:
+    """The grid of all their nodes, which is tied to a block model if they are parts of the same."""
+    mask = np.zeros(np.prod(grids[0].shape), dtype=bool)
+    for grid in grids:
+        mask |= True if grid.mask is None else grid.mask
+    parts = [grid.blocks for grid in grids if grid.blocks is not None]
+    blocks = None
+    if len(parts) == len(grids) and all(np.array_equal(each.centres, parts[0].centres) for each in parts):
+        blocks = parts[0].keeping(np.any([each.kept for each in parts], axis=0))
+    return grids[0]._whole().replace(mask=None if mask.all() else mask, blocks=blocks)
+
+
+def _joined_points(parts: list[Points]) -> Points:
+    """All their points: in the order of the rows, if they are different rows of one table."""
+    places = np.vstack([points.coordinates for points in parts])
+    tables = [points.rows for points in parts if points.rows is not None]
+    if len(tables) < len(parts) or len({(each.names, len(each.kept)) for each in tables}) > 1:
+        return Points(places)
+    kept = np.any([each.kept for each in tables], axis=0)
+    if kept.sum() < len(places):
+        return Points(places)
+    rows = np.concatenate([np.flatnonzero(each.kept) for each in tables])
+    return Points(places[np.argsort(rows)], rows=tables[0]._replace(kept=kept))
 
 
 def _require_same(domains: dict[str, Study], what: str, of: Any) -> None:

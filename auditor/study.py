@@ -4,7 +4,7 @@ import hashlib
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from auditor.checks.grading import cutoffs_of
 from auditor.checks.maps import node_near
@@ -89,7 +89,7 @@ class Study(Value):
     simulation: Simulation = Field(default_factory=Simulation, description="a table of settings")
     data: Data | None = Field(default=None, description="Data")
     max_eta: Share | None = Field(default=None, description='a number of 0 or more, such as 0.05 or "5%"')
-    checks: Checks = Field(default_factory=Checks, description="a table of settings")
+    checks: Checks = Field(default_factory=Checks, validate_default=True, description="a table of settings")
     recommend: Choices = Field(default_factory=Choices, description="a table of settings")
     krige: Kriging = Field(default_factory=Kriging, description="a table of settings")
     provenance: Provenance = Field(default_factory=Provenance, description="a Provenance")
@@ -113,6 +113,17 @@ class Study(Value):
         any_path: bool = True,
         domain: str | None = None,
     ) -> None: ...
+
+    @field_validator("checks")
+    @classmethod
+    def _fits_the_block_model(cls, checks: Checks, info: Any) -> Checks:
+        """Report on the largest block, where blocks have several nodes; and give no tonnes of a guessed size."""
+        targets = info.data.get("targets")
+        if not isinstance(targets, Grid) or (blocks := targets.blocks) is None:
+            return checks
+        if blocks.unknown_axes and checks.density is not None and checks.cutoffs:
+            raise SettingError("density", f": tonnes need the blocks' volume. {blocks.size_request()}")
+        return checks.replace(block=blocks.largest) if checks.block is None and blocks.has_several_nodes else checks
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -172,6 +183,8 @@ class Study(Value):
     def _warnings(self) -> list[str]:
         """What reading it brought to light, and what looks like a slip."""
         warnings = [*self.provenance.warnings, *scale_slips(self.targets, self.model)]
+        if isinstance(self.targets, Grid) and self.targets.blocks is not None:
+            warnings += self.targets.blocks.volume_warnings()
         if not hasattr(self, "program"):
             warnings += setting_slips(self.targets, self.model, self.data, self.simulation.search)
         warnings += value_slips(self.data, self.model)

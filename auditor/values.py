@@ -60,13 +60,18 @@ def invalid(key: str, value: object, rule: str) -> SettingError:
     return SettingError(key, f" = {reprlib.repr(list(shown) if isinstance(shown, tuple) else shown)}: {rule}")
 
 
+def settings_in(value: BaseModel) -> list[str]:
+    """The names of a value's fields, less those that are excluded because they only say where it came from."""
+    return [name for name, field in type(value).model_fields.items() if not field.exclude]
+
+
 def _identity(value: Any) -> Any:
     """What two values share if they are equal. NaN, which marks a missing datum, equals itself here."""
     if isinstance(value, np.ndarray):
         same = np.where(np.isnan(value), np.nan, value + 0.0) if value.dtype.kind == "f" else value
         return value.shape, same.tobytes()
     if isinstance(value, BaseModel):
-        fields = tuple(_identity(getattr(value, name)) for name in type(value).model_fields)
+        fields = tuple(_identity(getattr(value, name)) for name in settings_in(value))
         return type(value), fields, getattr(value, "_meaning_of_unset", None)
     if dataclasses.is_dataclass(value):
         return type(value), tuple(_identity(getattr(value, field.name)) for field in dataclasses.fields(value))

@@ -2,7 +2,9 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
+from auditor.deposit import Deposit
 from auditor.errors import InputError
 from auditor.formats.foreign import refuse_foreign
 from auditor.formats.overrides import Overrides
@@ -13,7 +15,8 @@ from auditor.programs import programs
 from auditor.study import Study
 
 
-def load(path: str | os.PathLike[str], overrides: Overrides | None = None) -> Study:
+# Any stands for Deposit, so that typed code which expects a Study need not rule that out.
+def load(path: str | os.PathLike[str], overrides: Overrides | None = None) -> Study | Any:
     """Read a study file, a parameter file of sgsim or gampfield, or a COKRIG or COSIM deck.
 
     Parameters
@@ -25,7 +28,8 @@ def load(path: str | os.PathLike[str], overrides: Overrides | None = None) -> St
 
     Returns
     -------
-    Study
+    Study or Deposit
+        A deposit if the file has `[domains]`.
 
     Examples
     --------
@@ -37,7 +41,7 @@ def load(path: str | os.PathLike[str], overrides: Overrides | None = None) -> St
     return load_file(Path(path), overrides or {})
 
 
-def load_file(file: Path, changes: Overrides, *, sites_will_do: bool = False) -> Study:
+def load_file(file: Path, changes: Overrides, *, sites_will_do: bool = False) -> Study | Deposit:
     """As `load`. Cross-validation needs no nodes, so there the data's `sites_will_do`."""
     if file.suffix.lower() == ".toml":
         return read_study(file, changes, sites_will_do)

@@ -10,6 +10,7 @@ import click
 from auditor.errors import InputError
 
 if TYPE_CHECKING:
+    from auditor.deposit import Deposit
     from auditor.study import Study
 
 Decorator = Callable[[Any], Any]
@@ -87,14 +88,14 @@ def study_from(
     max_bias: float | str | None = None,
     preset: str | None = None,
     domain: str | None = None,
-) -> "Study":
+) -> "Study | Deposit":
     """The study in `file`, changed by the options; or, without a file, the one that they describe.
 
-    `extra` holds a command's own keys. A value of None changes nothing.
+    `extra` holds a command's own keys. A value of None changes nothing. `domain` picks one of a deposit's.
     """
     from auditor.api.loading import load
     from auditor.formats.overrides import parse_assignment
-    from auditor.formats.study_file import build_study
+    from auditor.formats.study_file import build
 
     if file is None and not assignments and (grid is None or model is None):
         raise InputError('Name a study file, or give --grid and --model, as in --grid 65x65 --model "spherical(10)".')
@@ -112,17 +113,23 @@ def study_from(
     overrides |= {
         f"gate.{key}": gate for key, gate in (("max_eta", max_eta), ("max_bias", max_bias)) if gate is not None
     }
-    return domain_of(build_study({}, overrides) if file is None else load(file, overrides), domain)
+    return domain_of(build({}, overrides) if file is None else load(file, overrides), domain)
 
 
-def domain_of(loaded: Any, name: str | None) -> Any:
-    """The study of the domain that --domain names; without a name, all that was loaded."""
-    if name is not None and not hasattr(loaded, "domains"):
-        raise InputError(f"--domain {name}: the study has no [domains] tables. To select rows, use `where`.")
-    return loaded if name is None else loaded.domain(name)
+def domain_of(loaded: "Study | Deposit", domain: str | None) -> "Study | Deposit":
+    """One domain as a study of its own, with the warnings about the deposit's files; or without a name, all."""
+    from auditor.deposit import Deposit
+
+    if domain is None:
+        return loaded
+    if not isinstance(loaded, Deposit):
+        raise InputError(f"--domain {domain}: the study has no [domains] tables. To select rows, use `where`.")
+    study = loaded.domain(domain)
+    warnings = (*loaded.provenance.warnings, *study.provenance.warnings)
+    return study.replace(provenance=study.provenance.replace(warnings=warnings, checksums=loaded.provenance.checksums))
 
 
-def files_of(file: Path | None, study: "Study") -> list[Path]:
+def files_of(file: Path | None, study: "Study | Deposit") -> list[Path]:
     """The study's file, and the files that it names."""
     from auditor.formats.sources import Sources
 
@@ -130,7 +137,7 @@ def files_of(file: Path | None, study: "Study") -> list[Path]:
     return [*filter(None, [file]), *map(sources.locate, study.provenance.checksums)]
 
 
-def check_output(output: Path, file: Path | None, study: "Study", force: bool) -> None:
+def check_output(output: Path, file: Path | None, study: "Study | Deposit", force: bool) -> None:
     """Refuse to write over an input; or, unless forced, over the run of the program whose file this is."""
     from auditor.formats import output as outputs
 

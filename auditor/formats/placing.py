@@ -33,7 +33,7 @@ class Placement(NamedTuple):
 def whole_of(targets: Targets) -> tuple[Targets, int]:
     if not isinstance(targets, Grid):
         return targets, targets.size
-    return targets.replace(mask=None), math.prod(targets.shape)
+    return targets._whole(), math.prod(targets.shape)
 
 
 def varying_axes(targets: Targets) -> list[int]:

@@ -136,11 +136,12 @@ class Data(Value):
         row is dropped: one without coordinates is an error.
         """
         others.setdefault("source", "the frame")
-        kept = frame_rows(frame, where)
-        if not isinstance(kept, slice):
+        places = frame_columns(frame, coordinates)
+        kept = frame_rows(frame, where, len(places))
+        if where:
             others.setdefault("rows", np.flatnonzero(kept) + 1)
         return cls(
-            coordinates=frame_columns(frame, coordinates)[kept],
+            coordinates=places[kept],
             values=None if values is None else frame_columns(frame, values)[kept],
             weights=None if weights is None else frame_columns(frame, [weights])[kept, 0],
             hole=None if hole is None else np.array(frame_texts(frame, hole))[kept],

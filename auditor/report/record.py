@@ -14,7 +14,7 @@ from auditor.programs import job_of
 from auditor.space.targets import Grid
 from auditor.study import Provenance, Study
 from auditor.summary.json import plain
-from auditor.values import Value
+from auditor.values import Value, settings_in
 from auditor.wording import Table
 
 _NOT_SETTINGS = {"data.source", "data.rows", "data.lines"}
@@ -24,7 +24,7 @@ def _rows(key: str, value: Any) -> Iterator[list[str]]:
     if key in _NOT_SETTINGS or value is None:
         return
     if isinstance(value, Value):
-        value = {name: getattr(value, name) for name in type(value).model_fields}
+        value = {name: getattr(value, name) for name in settings_in(value)}
     if isinstance(value, dict) and value:
         for name, item in value.items():
             yield from _rows(f"{key}.{name}", item)

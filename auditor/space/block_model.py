@@ -1,205 +1,232 @@
-"""The lattice behind a list of block centres, which come in any order and with rounded coordinates."""
+"""Block models: the grid of nodes that fills a table's blocks, and which nodes each block holds."""
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import Any, NamedTuple
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from auditor.errors import InputError
-from auditor.space.axes import MOST_NODES, in_three_dimensions
+from auditor.runtime.memory import require_memory
+from auditor.runtime.threads import slices
+from auditor.space.axes import AXES, MOST_NODES
+from auditor.space.block_edges import BlockEdges, block_edges
+from auditor.space.centres import RowNamer, farthest_row
 from auditor.space.ellipsoid import grid_frame
 from auditor.values import LARGEST, Flags, Floats, Indices, invalid
-from auditor.wording import by
+from auditor.wording import by, listing, percent
 
-_SAME_LEVEL = 0.2  # of the distance to the next block
-_LEAST_SLACK, _MOST_SLACK = 0.02, 0.24  # of a block's size; the centres of half blocks are 0.25 off
-_SAMPLE = 20_000
-_POINTS = "Regularise the model to one block size, or give its centres as [points]."
-Namer = Callable[[int], str]
+# As mining packages name the columns of sizes, in lower case and without punctuation.
+_SIZE_NAMES = "{}inc d{} dim{} {}dim {}length length{} {}len {}size size{} {}siz blocksize{} {}width"
+_LENGTH_UNIT = r"[\W_]+(m|ft)\W*$"
+_AXIS_WORDS = "x|east", "y|north", "z|elev|^rl$"
+_SAME_VOLUME = 0.01  # relative
+_ON_EDGE = 1e-6  # of the spacing: a node this near an edge is on it, and belongs to the block above
+_ROUNDED_EDGE = 0.1  # of the spacing: blocks that overlap by less are only rounded
+_ROWS_AT_ONCE = 65_536  # bounds the memory that numbers take as Python's objects
+_BYTES_A_CELL = 8.0  # its row, and the masks made from that
 
 
-class _Axis(NamedTuple):
-    first: float
-    step: float
-    indices: Indices
-    misfits: Floats
+@dataclass(frozen=True, eq=False)
+class BlockModel:
+    """The rows of a table of blocks, and the box of cells that each holds in the grid that has the keys `lattice`.
+
+    `names` are those of the coordinates. `centres`, `first` and `counts` are over (row, axis). `kept` flags the rows
+    of one domain; the domains of a table share all other arrays. Along `unknown_axes` the table does not give the
+    blocks' size, and their `volumes` rest on a stand-in.
+    """
+
+    names: tuple[str, ...]
+    centres: Floats
+    volumes: Floats
+    largest: tuple[float, ...]
+    unknown_axes: tuple[int, ...]
+    lattice: dict[str, tuple[Any, ...]]
+    first: Indices
+    counts: Indices
+    kept: Flags
+
+    def keeping(self, rows: Flags) -> Self:
+        return replace(self, kept=rows)
+
+    def grid_keys(self) -> dict[str, Any]:
+        """The keys of the grid whose domain is the kept blocks."""
+        mask = self.rows_of_cells() >= 0
+        if not mask.any():
+            raise invalid("spacing", self.lattice["spacing"], "no node falls in these blocks. Give a finer one.")
+        keys = {key: value for key, value in self.lattice.items() if value}
+        return keys | ({} if mask.all() else {"mask": mask}) | {"blocks": self}
+
+    def rows_of_cells(self) -> Indices:
+        """The kept row that holds each cell, in grid order; −1 where there is none."""
+        return _filled(self.lattice["shape"], self.first, self.counts, np.flatnonzero(self.kept)).ravel()
+
+    @property
+    def has_several_nodes(self) -> bool:
+        """Whether any block of the table holds more than one."""
+        return bool(self.counts.prod(axis=1).max() > 1)
+
+    @property
+    def nodes(self) -> int:
+        """How many the kept blocks hold."""
+        return int(self.counts.prod(axis=1)[self.kept].sum())
+
+    @property
+    def volume(self) -> float:
+        """That of the kept blocks, by the table."""
+        return float(self.volumes[self.kept].sum())
+
+    @property
+    def volume_of_nodes(self) -> float:
+        return self.nodes * math.prod(self.lattice["spacing"])
+
+    def volume_warnings(self) -> list[str]:
+        excess = self.volume_of_nodes / self.volume - 1
+        if abs(excess) <= _SAME_VOLUME:
+            return []
+        return [
+            f"The nodes stand for {percent(abs(excess))} {'more' if excess > 0 else 'less'} volume than the blocks "
+            f"have, and tonnes follow the nodes. Their spacing is {by(self.lattice['spacing'])}: set grid.spacing to "
+            "one that divides the blocks' sizes."
+        ]
+
+    def size_request(self) -> str:
+        """Why some size is not known, and how to give it."""
+        wanted = {axis: f"D{AXES[axis].upper()}" for axis in self.unknown_axes}
+        sizes = ", ".join(wanted.get(axis, f"{size:g}") for axis, size in enumerate(self.largest))
+        is_flat = not self.first[:, self.unknown_axes].any()
+        return (
+            f"The centres do not give the blocks' size along {listing(AXES[axis] for axis in wanted)}, since "
+            f"{'all lie at one level' if is_flat else 'some may be sub-blocks'}. Set grid.size = [{sizes}], with a "
+            f"number or a column's name for {listing(wanted.values())}."
+        )
+
+
+def size_columns(names: Sequence[str], coordinates: Sequence[str]) -> list[str] | None:
+    """The columns that have usual names for the blocks' sizes along these coordinates, if all are there."""
+    named = [[axis for axis, words in enumerate(_AXIS_WORDS) if re.search(words, each, re.I)] for each in coordinates]
+    axes = [found[0] for found in named if len(found) == 1]
+    if len(set(axes)) < len(coordinates):
+        axes = list(range(len(coordinates)))
+    known = {re.sub(rf"{_LENGTH_UNIT}|[\W_]", "", name.casefold()): name for name in names}
+    for pattern in _SIZE_NAMES.split():
+        wanted = [pattern.format(AXES[axis]) for axis in axes]
+        if all(each in known for each in wanted):
+            return [known[each] for each in wanted]
+    return None
 
 
 def _row(number: int) -> str:
     return f"row {number + 1}"
 
 
-def lattice_of(centres: Floats, kept: Flags | slice, angles: Sequence[float], name: Namer = _row) -> dict[str, Any]:
-    """The keys of the grid that has all `centres` as nodes, masked to those that are `kept`."""
+def block_model_of(
+    names: Sequence[str],
+    centres: Floats,
+    sizes: Floats | None,
+    spacing: Sequence[float] | None,
+    angles: Sequence[float],
+    name: RowNamer = _row,
+) -> BlockModel:
+    """Lay a grid of nodes over blocks, whose `centres` and `sizes` are over (row, axis).
+
+    Without sizes, all blocks must be alike. The nodes are `spacing` apart, by default as far as the smallest block is
+    long. `name` words a row for messages.
+    """
+    count = centres.shape[1]
+    _check_rows(centres, sizes, name)
+    if any(angles[{1: 0, 2: 1}.get(count, 3) :]):
+        raise invalid("angles", angles, "an azimuth needs two coordinates, and a dip or a roll three.")
+    if spacing is not None and len(spacing) not in (1, count):
+        raise invalid("spacing", spacing, f"the grid has {count} axes. Give one number, or one for each.")
+    given = None if spacing is None else np.broadcast_to(spacing, count)
+    edges = block_edges(centres, sizes, given, angles, name)
+    steps = edges.smallest if given is None else given
+    shape = _shape(edges, steps, name)
+    first, counts = _boxes(edges, steps)
+    if counts.prod(axis=1).sum() > np.count_nonzero(_filled(shape, first, counts, np.arange(len(centres))) >= 0):
+        _refuse_overlaps(shape, *_boxes(edges, steps, _ROUNDED_EDGE), name)
+    origin = centres[0] + ((edges.corner + steps / 2) @ grid_frame(angles)[:count])[:count]
+    digits = 12 - math.ceil(math.log10(max(np.abs(centres).max(), steps.min())))
+    lattice = {
+        "shape": tuple(shape),
+        "spacing": tuple(steps.tolist()),
+        "origin": tuple((origin.round(digits) + 0.0).tolist()),
+        "angles": tuple(angles),
+    }
+    return BlockModel(
+        names=tuple(names),
+        centres=centres,
+        volumes=np.broadcast_to((edges.largest if sizes is None else sizes).prod(axis=-1), len(centres)),
+        largest=tuple(edges.largest.tolist()),
+        unknown_axes=edges.unknown_axes,
+        lattice=lattice,
+        first=first,
+        counts=counts,
+        kept=np.ones(len(centres), dtype=bool),
+    )
+
+
+def _check_rows(centres: Floats, sizes: Floats | None, name: RowNamer) -> None:
     if len(bad := np.flatnonzero(~(np.abs(centres) < LARGEST).all(axis=1))):
         raise InputError(f"{name(bad[0])}: a coordinate is missing. Every block needs its centre.")
-    if any(angles[{1: 0, 2: 1}.get(centres.shape[1], 3) :]):
-        raise invalid("angles", angles, "an azimuth needs two coordinates, and a dip or a roll three.")
-    try:
-        keys, cells = _fitted(centres, angles, name)
-    except InputError as error:
-        if (azimuth := azimuth_of(centres)) is None or [azimuth] == list(angles):
-            raise
-        found = str(error).removesuffix(_POINTS)
-        raise InputError(f"{found}They fit a turned grid: set angles = [{azimuth:g}]. Or use [points].") from None
-    mask = np.zeros(math.prod(keys["shape"]), dtype=bool)
-    mask[cells[kept]] = True
-    return keys | ({} if mask.all() else {"mask": mask}) | ({"angles": angles} if len(angles) else {})
-
-
-def azimuth_of(centres: Floats) -> float | None:
-    """The azimuth, within ±45°, at which the centres are those of a grid; None if there is none."""
-    from scipy.spatial import KDTree
-
-    if centres.shape[1] < 2 or len(plan := np.unique(centres[:, 0] + 1j * centres[:, 1])) < 3:
-        return None
-    points = np.column_stack([plan.real, plan.imag]) - centres[0, :2]
-    some = slice(None, None, max(1, len(plan) // _SAMPLE))
-    distances, nearest = KDTree(points, balanced_tree=False).query(points[some], k=[2, 3])
-    lags = (plan[nearest] - plan[some, None])[distances < 1.2 * np.quantile(distances[:, 0], 0.25)]
-    rough = -math.degrees(float(np.angle(np.sum(lags**4)))) / 4
-    # A short decimal will do if it turns the farthest block by no more than the coordinates' rounding.
-    blur = math.degrees(4 * max(map(_rounding, centres.T[:2])) / float(np.ptp(points, axis=0).max()))
-    decimals = dict.fromkeys(round(rough, digits) + 0.0 for digits in range(7))
-    for azimuth in sorted(decimals, key=lambda each: abs(each - rough) > blur + 1e-9):
-        with suppress(InputError):
-            _fitted(centres, [azimuth], _row)
-            return azimuth
-    return None
-
-
-def _fitted(centres: Floats, angles: Sequence[float], name: Namer) -> tuple[dict[str, Any], Indices]:
-    """Shape, spacing and origin, and each row's cell."""
-    count, frame = centres.shape[1], grid_frame(angles)
-    offsets = (in_three_dimensions(centres - centres[0]) @ frame.T)[:, :count]
-    roundings = np.abs(frame[:count, :count]) @ [_rounding(column) for column in centres.T]
-    near = _SAME_LEVEL * _distance_apart(offsets)
-    levels = [_levels(column, near) for column in offsets.T]
-    axes = [_axis(offsets[:, axis], levels, axis) for axis in range(count)]
-    least = min((axis.step for axis in axes if axis.step), default=1.0)
-    spacing = np.array([axis.step or least for axis in axes])
-    slack = np.clip(1.8 * roundings, _LEAST_SLACK * spacing, _MOST_SLACK * spacing)
-    if len(off := np.flatnonzero((np.column_stack([axis.misfits for axis in axes]) > slack).any(axis=1))):
-        place = ", ".join(f"{x:.12g}" for x in centres[off[0]])
+    if sizes is not None and len(bad := np.flatnonzero(~((sizes > 1 / LARGEST) & (sizes < LARGEST)).all(axis=1))):
         raise InputError(
-            f"{name(off[0])}: the centre ({place}) is off the lattice of {by(spacing)} blocks, as are {len(off) - 1:,} "
-            f"more of {len(centres):,}. They may be sub-blocks. {_POINTS}"
+            f"{name(bad[0])}: the block's size is {by(sizes[bad[0]]).replace('nan', 'missing')}. Every block needs a "
+            "positive one. If these columns hold no sizes, give the right ones by `size`."
         )
-    shape = [int(axis.indices.max()) + 1 for axis in axes]
+
+
+def _shape(edges: BlockEdges, steps: Floats, name: RowNamer) -> list[int]:
+    """As many nodes on each axis as lie below the highest edge, if they are not too many."""
+    shape = np.maximum(np.ceil(edges.high.max(axis=0) / steps - 0.5 - _ON_EDGE), 1).tolist()
+    nodes = f"grid of {by(shape)} nodes, spaced {by(steps)}"
+    remedy = f"Give a wider `spacing`, or check {name(farthest_row(edges.low))}, the farthest from the others."
     if math.prod(shape) > MOST_NODES:
-        farthest = int(np.abs((offsets - np.median(offsets, axis=0)) / spacing).max(axis=1).argmax())
-        raise InputError(f"the centres span {by(shape)} blocks, past the limit. Check {name(farthest)}. {_POINTS}")
-    indices = np.array([axis.indices for axis in axes])
-    cells = np.ravel_multi_index(tuple(indices), shape, order="F")
-    _refuse_shared_cells(cells, name)
-    _refuse_parents(indices, shape, name)
-    origin = centres[0] + (np.array([axis.first for axis in axes]) @ frame[:count])[:count]
-    digits = 12 - math.ceil(math.log10(max(np.abs(centres).max(), least)))
-    return {"shape": shape, "spacing": spacing.tolist(), "origin": (origin.round(digits) + 0.0).tolist()}, cells
+        raise InputError(f"the blocks span a {nodes}, past the limit of {MOST_NODES:,}. {remedy}")
+    require_memory(_BYTES_A_CELL * math.prod(shape), f"A {nodes},", remedy)
+    return list(map(int, shape))
 
 
-def _rounding(column: Floats) -> float:
-    """How far writing may have moved these numbers: half their last digit, and half of single precision's."""
-    some = column[:: max(1, len(column) // _SAMPLE)]
-    last = next((10.0**-digits for digits in range(9) if np.array_equal(some.round(digits), some)), 0.0)
-    was_single = np.abs(some).max() < 1e30 and np.abs(some.astype(np.float32) - some).max() <= last / 2
-    return (last + (float(np.spacing(np.float32(np.abs(some).max()))) if was_single else 0.0)) / 2
+def _boxes(edges: BlockEdges, steps: Floats, margin: float = 0.0) -> tuple[Indices, Indices]:
+    """Each block's first cell and its counts of cells, less the nodes within `margin` steps of its edges."""
+    first = np.ceil(edges.low / steps - 0.5 - _ON_EDGE + margin).astype(np.int32)
+    stop = np.ceil(edges.high / steps - 0.5 - _ON_EDGE - margin).astype(np.int32)
+    return first, np.maximum(stop - first, 0)
 
 
-def _distance_apart(offsets: Floats) -> float:
-    from scipy.spatial import KDTree
-
-    some = offsets[:: max(1, len(offsets) // 1000)]
-    distances = KDTree(offsets, 64, compact_nodes=False, balanced_tree=False).query(some, k=[2, 3])[0]
-    apart = distances[:, 0] if distances[:, 0].any() else distances[:, 1]
-    apart = apart[(apart > 0) & np.isfinite(apart)]
-    return float(np.median(apart)) if len(apart) else 0.0
-
-
-def _levels(column: Floats, near: float) -> tuple[Floats, Indices]:
-    """The places along an axis that rows share, and the one of each row."""
-    ordered = np.sort(column)
-    level = np.searchsorted(ordered[1:][np.diff(ordered) > near], column, "right")
-    return np.bincount(level, column) / np.bincount(level), level
-
-
-def _usual_step(levels: list[tuple[Floats, Indices]], axis: int) -> float:
-    """The distance to the next block in a line: the least that is common, since ore blocks leave gaps."""
-    places, level = levels[axis]
-    line = np.zeros(len(level), dtype=np.int64)
-    for other, (others, own) in enumerate(levels):
-        line = line if other == axis else line * len(others) + own
-    line, level = np.divmod(np.sort(line * len(places) + level), len(places))
-    gaps = np.diff(places[level])[(np.diff(line) == 0) & (np.diff(level) > 0)]
-    gaps = np.sort(gaps if len(gaps) else np.diff(places))
-    starts = gaps[:: max(1, len(gaps) // 1000)]
-    first, stop = np.searchsorted(gaps, starts), np.searchsorted(gaps, 1.4 * starts)
-    common = int(np.argmax(stop - first >= 0.3 * (stop - first).max()))
-    alike = gaps[first[common] : stop[common]]
-    return float(alike.mean())
+def _filled(shape: Sequence[int], first: Indices, counts: Indices, rows: Indices) -> Indices:
+    """Which of `rows` holds each cell, or −1, over (iz, iy, ix)."""
+    holders = np.full(shape[::-1], -1, dtype=np.int32)
+    nodes = counts[rows].prod(axis=1)
+    single = rows[nodes == 1]
+    holders[tuple(first[single].T[::-1])] = single
+    several = rows[nodes > 1]
+    for part in slices(len(several), _ROWS_AT_ONCE):
+        some = several[part]
+        starts = first[some].T[::-1]
+        stops = starts + counts[some].T[::-1]
+        boxes = zip(*map(_spans, starts, stops), strict=True)
+        for row, box in zip(some.tolist(), boxes, strict=True):
+            holders[box] = row
+    return holders
 
 
-def _axis(column: Floats, levels: list[tuple[Floats, Indices]], axis: int) -> _Axis:
-    """A line through the levels, fitted outward from the fullest, so that strays and rounding do not lead it off."""
-    places, level = levels[axis]
-    if len(places) == 1:
-        return _Axis(places[0], 0.0, level, np.abs(column - places[0]))
-    counts = np.bincount(level)
-    step, anchor, reach = _usual_step(levels, axis), places[counts.argmax()], 1
-    while True:
-        reach *= 2
-        index = np.rint((places - anchor) / step)
-        good = (np.abs(index) <= reach) & (np.abs(places - anchor - index * step) < 0.2 * step)
-        if len(set(index[good])) > 2 or (len(set(index[good])) == 2 == len(places)):
-            step, anchor = np.polyfit(index[good], places[good], 1, w=np.sqrt(counts[good]))
-        if reach >= np.abs(index).max():
-            break
-
-    def left(step: float) -> Floats:
-        return (places - index * step)[good]
-
-    # The shortest decimal that fits as well: 12.5 rather than 12.49998.
-    decimals = (float(f"{step:.{digits}g}") for digits in range(1, 18))
-    step = next(
-        each for each in decimals if not good.any() or np.ptp(left(each)) <= 1.5 * np.ptp(left(step)) + 1e-8 * step
-    )
-    anchor = float(np.average(left(step), weights=counts[good])) if good.any() else anchor
-    indices = np.rint(np.clip((column - anchor) / step, -(2**40), 2**40))
-    lowest = indices.min()
-    return _Axis(
-        anchor + lowest * step, step, (indices - lowest).astype(np.int64), np.abs(column - anchor - indices * step)
-    )
+def _spans(starts: Indices, stops: Indices) -> list[slice]:
+    return list(map(slice, starts.tolist(), stops.tolist()))
 
 
-def _refuse_shared_cells(cells: Indices, name: Namer) -> None:
-    ordered = np.sort(cells)
-    if len(shared := ordered[1:][np.diff(ordered) == 0]):
-        first, second = np.flatnonzero(cells == shared[0])[:2]
+def _refuse_overlaps(shape: Sequence[int], first: Indices, counts: Indices, name: RowNamer) -> None:
+    """Name two rows whose boxes share a cell, if any do."""
+    holders = _filled(shape, first, counts, np.arange(len(first)))
+    held = np.bincount(holders[holders >= 0], minlength=len(first))
+    if len(covered := np.flatnonzero(held < counts.prod(axis=1))):
+        row = covered[0]
+        box = holders[tuple(_spans(first[row], first[row] + counts[row])[::-1])]
+        earlier, later = sorted([row, box[box != row][0]])
         raise InputError(
-            f"{name(first)} and {name(second)} lie in one block, as repeated rows or sub-blocks do, or when a "
-            f"coordinate is left out. {_POINTS}"
+            f"{name(earlier)} and {name(later)} overlap, as when a row is repeated, or a block is listed beside its "
+            "sub-blocks. Otherwise check `size`, and `angles` if the model is turned."
         )
-
-
-def _refuse_parents(indices: Indices, shape: list[int], name: Namer) -> None:
-    """A block that its neighbours split in three or five has its centre on their lattice, alone in its space."""
-    from scipy.ndimage import uniform_filter
-
-    cells = tuple(indices)
-    for parts in 3, 5:
-        # Sub-blocks may keep their parent's height.
-        for split in {(parts, parts, parts)[: len(shape)], (parts, parts, 1)[: len(shape)]}:
-            sizes = np.minimum(split, shape)
-            if (volume := int(sizes.prod())) < 9 or math.prod(shape) > 2e7:
-                continue
-            filled = np.zeros(shape, dtype=np.float32)
-            filled[cells] = volume
-            around = np.rint(uniform_filter(filled, sizes, mode="constant")[cells])
-            alone, full = np.flatnonzero(around == 1), np.flatnonzero(around == volume)
-            phases = indices[:, alone] % sizes[:, None]
-            if len(alone) and len(full) and not np.ptp(phases, axis=1).any():
-                in_phase = (indices % sizes[:, None] == phases[:, :1]).all(axis=0)
-                if len(alone) + volume * np.sum(in_phase[full]) == len(around):
-                    raise InputError(f"{name(full[0])} is a sub-block, and {name(alone[0])} a whole block. {_POINTS}")

@@ -1,24 +1,21 @@
 """Columns of a data frame, of any library's: only `frame[name]` and the names are asked of it."""
 
-from collections.abc import Callable, Mapping
-from numbers import Real
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
 from auditor.errors import InputError
-from auditor.values import Flags, Floats, Keys, invalid, listed
+from auditor.space.codes import CodeColumn, selected_rows
+from auditor.values import Flags, Floats, Keys, listed
 from auditor.wording import listing
 
 
 def frame_columns(frame: Any, wanted: Any) -> Floats:
     """One column, or a list of them, as numbers with a row for each of the frame's. NaN is a missing value."""
-    known, names = _names(frame), list(listed(wanted))
+    names = list(listed(wanted))
     for name in names:
-        if name not in known:
-            raise InputError(f"the frame has no column {name!r}. It has {listing(map(repr, known), 30)}.")
-        if known.count(name) > 1 or names.count(name) > 1:
+        _require_column(frame, name)
+        if frame_names(frame).count(name) > 1 or names.count(name) > 1:
             raise InputError(f"the column {name!r} comes twice. Keep one.")
     columns = [_numbers(frame[name], name) for name in names]
     if len({len(column) for column in columns}) != 1:
@@ -26,59 +23,24 @@ def frame_columns(frame: Any, wanted: Any) -> Floats:
     return np.column_stack(columns)
 
 
-def frame_texts(frame: Any, name: str) -> list[str]:
-    if name not in (known := _names(frame)):
+def _require_column(frame: Any, name: str) -> None:
+    if name not in (known := frame_names(frame)):
         raise InputError(f"the frame has no column {name!r}. It has {listing(map(repr, known), 30)}.")
+
+
+def frame_texts(frame: Any, name: str) -> list[str]:
+    _require_column(frame, name)
     return list(map(str, np.asarray(frame[name]).tolist()))
 
 
-def frame_rows(frame: Any, where: Keys | None) -> Flags | slice:
-    """The rows that `where` selects."""
-    return slice(None) if not where else selected_rows(where, lambda name: frame_texts(frame, name))[0]
+def frame_rows(frame: Any, where: Keys | None, count: int) -> Flags:
+    """Which of the frame's `count` rows `where` selects."""
+    if not where:
+        return np.ones(count, dtype=bool)
+    return selected_rows(where, lambda name: CodeColumn(frame_texts(frame, name)))[0]
 
 
-def selected_rows(where: Any, texts: Callable[[str], list[str]]) -> tuple[Flags, list[str]]:
-    """The rows that hold one of the wanted codes in every column of `where`, and warnings.
-
-    Codes match whatever their letter case, and numbers by value: 1, "1" and "1.0" are one code.
-    """
-    if not isinstance(where, Mapping):
-        raise invalid("where", where, 'it must be a table of columns and codes, as in { ROCK = ["ore", "HG"] }.')
-    kept, warnings = np.array(True), []
-    for name, codes in where.items():
-        wanted, cells = listed(codes), texts(name)
-        if not isinstance(wanted, list | tuple | set) or not all(isinstance(code, str | Real) for code in wanted):
-            raise invalid(f"where.{name}", codes, 'it must be a code, or a list of them, as in ["ore", "HG"].')
-        present = {cell: _code(cell) for cell in dict.fromkeys(cells)}
-        sought = {_code(str(code)): code for code in wanted}
-        chosen = {cell for cell, code in present.items() if code in sought}
-        known = f"The column holds {listing((repr(cell.strip()) for cell in present), 12)}."
-        if not chosen:
-            raise invalid(f"where.{name}", codes, f"no row has that. {known}")
-        if absent := [repr(code) for key, code in sought.items() if key not in present.values()]:
-            warnings.append(f"where.{name}: no row has {listing(absent)}. {known}")
-        spellings = set(map(_letters, sought)) - {""}
-        if near := [repr(cell) for cell, code in present.items() if cell not in chosen and _letters(code) in spellings]:
-            warnings.append(f"where.{name}: rows with {listing(near)} were left out. If they are meant, list them too.")
-        kept = kept & np.fromiter(map(chosen.__contains__, cells), bool, len(cells))
-    if not kept.any():
-        raise invalid("where", where, "no row meets all of these at once.")
-    return kept, warnings
-
-
-def _code(text: str) -> float | str:
-    word = normalize("NFKC", text).strip().casefold()
-    try:
-        return word if word == "nan" or "_" in word else float(word.replace(",", "."))
-    except ValueError:
-        return word
-
-
-def _letters(code: float | str) -> str:
-    return "".join(filter(str.isalnum, code)) if isinstance(code, str) else ""
-
-
-def _names(frame: Any) -> list[Any]:
+def frame_names(frame: Any) -> list[Any]:
     if isinstance(frame, np.ndarray) and frame.dtype.names:
         return list(frame.dtype.names)
     for attribute in "column_names", "columns":

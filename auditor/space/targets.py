@@ -1,24 +1,29 @@
 """The nodes to simulate: a grid, perhaps masked, or scattered points."""
 
 import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, InstanceOf, field_validator, model_validator
 
 from auditor.errors import InputError
 from auditor.space.axes import MOST_NODES, in_three_dimensions
+from auditor.space.block_model import BlockModel, block_model_of, size_columns
 from auditor.space.ellipsoid import grid_frame, usable_radii
-from auditor.space.frames import frame_columns, frame_rows
+from auditor.space.frames import frame_columns, frame_names, frame_rows
 from auditor.values import (
     LARGEST,
     Count,
+    Flags,
     Floats,
     Indices,
     Keys,
+    Lengths,
     Numbers,
+    Positive,
     Radii,
     Texts,
     Triple,
@@ -100,12 +105,35 @@ class _Nodes(Value):
         return metric if self._frame is None else metric @ self._frame.T
 
 
+class BlockKeys(Value):
+    """What a table of blocks may need besides its centres: their `size`, and the `spacing` of the nodes in them."""
+
+    size: Annotated[tuple[Positive | str, ...] | None, BeforeValidator(listed)] = Field(
+        default=None, min_length=1, description='for each axis a column or a positive number, as in ["DX", "DY", 5]'
+    )
+    spacing: Lengths | None = Field(default=None, description="a positive number, or one for each axis")
+    angles: Triple = Field(default=(), description="up to 3 numbers: azimuth, dip and roll in degrees")
+
+    def sizes(
+        self, names: Sequence[str], coordinates: Sequence[str], rows: int, column: Callable[[str], Floats]
+    ) -> Floats | None:
+        """The sizes over (row, axis), in a table that has columns of these `names`; None if it has none."""
+        if (size := self.size or size_columns(names, coordinates)) is None:
+            return None
+        if len(size) not in (1, len(coordinates)):
+            raise invalid("size", size, f"the grid has {len(coordinates)} axes. Give one size, or one for each.")
+        lengths = [column(each) if isinstance(each, str) else np.full(rows, each) for each in size]
+        return np.broadcast_to(np.column_stack(lengths), (rows, len(coordinates)))
+
+
 class Grid(_Nodes):
     """A regular grid of 1 to 3 axes. Nodes are numbered from 0, x fastest.
 
     `origin` is the first node. `mask` keeps the nodes where it is true; it is flat in grid order, or has
     the grid's `shape` and is indexed [ix, iy, iz]. `angles` turn the grid about its first node: they are the
     azimuth of its y axis, then dip and roll. `local_mean` stands for the model's mean at each node in the domain.
+    `blocks` ties the nodes to the rows of a block model. `from_frame` and `load` set it, and it plays no part in
+    equality.
     """
 
     shape: Annotated[tuple[Count, ...], BeforeValidator(listed)] = Field(
@@ -116,6 +144,9 @@ class Grid(_Nodes):
     mask: np.ndarray | None = Field(default=None, description="true or false (1 or 0) for each node")
     angles: Triple = Field(default=(), description="up to 3 numbers: azimuth, dip and roll in degrees")
     local_mean: _ByNode = Field(default=None, description="numbers: a row a node, a column a variable")
+    blocks: InstanceOf[BlockModel] | None = Field(
+        default=None, exclude=True, repr=False, description="left out. Name a block model by `file`"
+    )
 
     @constructor
     def __init__(
@@ -126,19 +157,42 @@ class Grid(_Nodes):
         mask: ArrayLike | None = None,
         angles: Numbers = (),
         local_mean: ArrayLike | None = None,
+        blocks: BlockModel | None = None,
     ) -> None: ...
 
     @classmethod
-    def from_frame(cls, frame: Any, coordinates: Texts, *, where: Keys | None = None, angles: Numbers = ()) -> Self:
+    def from_frame(
+        cls,
+        frame: Any,
+        coordinates: Texts,
+        *,
+        where: Keys | None = None,
+        angles: Numbers = (),
+        size: Numbers | str | Sequence[float | str] | None = None,
+        spacing: Numbers | None = None,
+    ) -> Self:
         """The grid of a block model: a data frame with the centre of a block in each row, in any order.
 
-        Shape, spacing and origin follow from all the centres. The mask keeps the rows that `where` selects, as in
-        ``{"ROCK": ["ore", "HG"]}``.
+        `size` gives the blocks' sizes by columns or numbers. By default they are in columns with the usual names, or
+        else follow from the centres. The nodes are `spacing` apart: by default, the smallest block's size. The mask
+        keeps the rows that `where` selects, as in ``{"ROCK": ["ore", "HG"]}``.
         """
-        from auditor.space.block_model import lattice_of
+        keys = BlockKeys(size, spacing, angles)
+        centres = frame_columns(frame, coordinates)
+        if not len(centres) or centres.shape[1] > 3:
+            raise InputError(f"the centres have the shape {centres.shape}. Give one row a block, with 1 to 3 columns.")
+        names = list(map(str, listed(coordinates)))
+        columns = list(map(str, frame_names(frame)))
+        sizes = keys.sizes(columns, names, len(centres), lambda name: frame_columns(frame, name)[:, 0])
+        blocks = block_model_of(names, centres, sizes, keys.spacing, keys.angles)
+        return cls(**blocks.keeping(frame_rows(frame, where, len(centres))).grid_keys())
 
-        turn = cls((1, 1, 1), angles=angles).angles
-        return cls(**lattice_of(frame_columns(frame, coordinates), frame_rows(frame, where), turn))
+    @field_validator("blocks")
+    @classmethod
+    def _only_on_their_own_lattice(cls, blocks: BlockModel | None, info: Any) -> BlockModel | None:
+        """A copy that is moved or spaced otherwise is no longer that block model's grid."""
+        is_own = blocks is not None and all(info.data.get(key) == value for key, value in blocks.lattice.items())
+        return blocks if is_own else None
 
     @field_validator("spacing", "origin")
     @classmethod
@@ -156,10 +210,11 @@ class Grid(_Nodes):
     def _flat_mask(cls, mask: Any, info: Any) -> Any:
         if mask is None or "shape" not in info.data:
             return None
-        flags, shape = np.asarray(mask), info.data["shape"]
+        flags = np.asarray(mask)
+        shape = info.data["shape"]
         if flags.shape not in (shape, (math.prod(shape),)):
             raise InputError(f"its shape is {flags.shape}. Give {math.prod(shape):,} flags, or shape {shape}.")
-        if not np.isin(flags, (0, 1)).all():
+        if flags.dtype != bool and not np.isin(flags, (0, 1)).all():
             raise invalid("", flags[~np.isin(flags, (0, 1))][0], "flags must be 1 (inside) or 0 (outside).")
         if not flags.any():
             raise InputError("it keeps no node. Set it to 1 inside the domain.")
@@ -208,6 +263,10 @@ class Grid(_Nodes):
         """The distance between close nodes."""
         return min(self.spacing)
 
+    def _whole(self) -> "Grid":
+        """The lattice alone, with every cell as a node."""
+        return self._keeping({"shape", "spacing", "origin", "angles"})
+
     def in_domain(self, by_cell: Any) -> Any:
         """The entries of the nodes in the domain, from an array that broadcasts to (nz, ny, nx)."""
         flat = np.broadcast_to(by_cell, self.counts[::-1]).reshape(-1)
@@ -242,19 +301,42 @@ class Grid(_Nodes):
         return self.node_at(np.rint(np.clip(offsets / self.steps, -1, 2**31)).astype(np.int64))
 
 
+class PointRows(NamedTuple):
+    """Where points came from: the `names` of a table's coordinates, and which of its rows were `kept`."""
+
+    names: tuple[str, ...]
+    kept: Flags
+
+
 class Points(_Nodes):
-    """Scattered nodes, one row each, numbered from 0 in the order given."""
+    """Scattered nodes, one row each, numbered from 0 in the order given.
+
+    `rows` ties them to a table. `from_frame` and `load` set it, and it plays no part in equality.
+    """
 
     coordinates: Coordinates = Field(description="an array with one row a point and 1 to 3 columns")
     local_mean: _ByNode = Field(default=None, description="numbers: a row a node, a column a variable")
+    rows: InstanceOf[PointRows] | None = Field(
+        default=None, exclude=True, repr=False, description="left out. Select rows by `where`"
+    )
 
     @constructor
-    def __init__(self, coordinates: ArrayLike, local_mean: ArrayLike | None = None) -> None: ...
+    def __init__(
+        self, coordinates: ArrayLike, local_mean: ArrayLike | None = None, rows: PointRows | None = None
+    ) -> None: ...
 
     @classmethod
     def from_frame(cls, frame: Any, coordinates: Texts, *, where: Keys | None = None) -> Self:
         """The points in named columns of a data frame, from the rows that `where` selects."""
-        return cls(frame_columns(frame, coordinates)[frame_rows(frame, where)])
+        places = frame_columns(frame, coordinates)
+        kept = frame_rows(frame, where, len(places))
+        return cls(places[kept], rows=PointRows(tuple(map(str, listed(coordinates))), kept))
+
+    @field_validator("rows")
+    @classmethod
+    def _only_of_these_points(cls, rows: PointRows | None, info: Any) -> PointRows | None:
+        is_own = rows is not None and np.shape(info.data.get("coordinates")) == (rows.kept.sum(), len(rows.names))
+        return rows if is_own else None
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:

@@ -21,15 +21,35 @@ _TIES: dict[str | None, str] = {
 
 
 def subject(study: Study) -> str:
-    targets, provenance = study.targets, study.provenance
-    shape = "×".join(map(str, targets.shape)) if isinstance(targets, Grid) else "scattered"
-    shape = "on a line" if isinstance(targets, Grid) and targets.dimensions == 1 else shape
-    masked = ", masked" if isinstance(targets, Grid) and targets.mask is not None else ""
-    masked += f", turned to azimuth {targets.angles[0]:g}°" if isinstance(targets, Grid) and any(targets.angles) else ""
+    """The nodes and the data, as in '3,080 nodes (24×18×8, masked), 392 data'."""
+    targets = study.targets
+    provenance = study.provenance
+    nodes = f"({_lattice(targets)}){_blocks(targets)}" if isinstance(targets, Grid) else "(scattered)"
     data = "no data" if study.data is None else f"{len(study.data.coordinates):,} data"
     if provenance.rows_read is not None:
         data = f"{provenance.rows_read:,} rows of data read, {provenance.rows_left_out:,} left out"
-    return f"{targets.size:,} nodes ({shape}{masked}), {data}"
+    return f"{targets.size:,} nodes {nodes}, {data}"
+
+
+def _lattice(grid: Grid) -> str:
+    words = ["on a line" if grid.dimensions == 1 else "×".join(map(str, grid.shape))]
+    if grid.mask is not None:
+        words.append("masked")
+    if any(grid.angles):
+        words.append(f"turned to azimuth {grid.angles[0]:g}°")
+    return ", ".join(words)
+
+
+def _blocks(grid: Grid) -> str:
+    """The volume of the nodes beside that of a block model's rows, where those give one."""
+    if (blocks := grid.blocks) is None or blocks.unknown_axes:
+        return ""
+    measure = ("length", "area", "volume")[grid.dimensions - 1]
+    of_nodes, of_blocks = (
+        f"{size:,.0f}" if size >= 1000 else f"{size:.4g}" for size in (blocks.volume_of_nodes, blocks.volume)
+    )
+    unmasked = "" if blocks.nodes == grid.size else ", before the mask"
+    return f" in {counted(int(blocks.kept.sum()), 'block')} ({measure} {of_nodes} by the nodes, {of_blocks} by the file{unmasked})"
 
 
 def labels(study: Study) -> dict[str, str]:

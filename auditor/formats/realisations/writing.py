@@ -94,7 +94,7 @@ def _geoeas(path: Path, contents: RealisationBlocks) -> None:
 def _vtk_geometry(targets: Targets) -> tuple[bytes, int]:
     """The part of a VTK file that describes the nodes, and how many points it has."""
     if isinstance(targets, Grid) and any(targets.angles):
-        places = in_three_dimensions(targets.replace(mask=None).coordinates).astype(">f8")
+        places = in_three_dimensions(targets._whole().coordinates).astype(">f8")
         layout = b"DATASET STRUCTURED_GRID\nDIMENSIONS %d %d %d\nPOINTS %d double\n%b\n"
         return layout % (*targets.counts, len(places), places.tobytes()), len(places)
     if isinstance(targets, Grid):

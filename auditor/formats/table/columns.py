@@ -78,11 +78,15 @@ class DataTable:
 
     def numbers(self, column: str | int, places: bool = False) -> Floats:
         """The values of a column, with NaN where one is missing. `places` says that they are coordinates."""
+        values = self.unchecked(column)
+        self.warn_of_doubts(column, values, places)
+        return values
+
+    def warn_of_doubts(self, column: str | int, values: Floats, places: bool = False) -> None:
+        """Add the warnings that `numbers` would, for a column's `values` with NaN in any rows that are not used."""
         index = self._index(column)
-        values = self._values(index)
         self._warn_of_codes(index, values, places)
         self._warn_of_guess(index)
-        return values
 
     def numeric_names(self) -> tuple[str, ...]:
         """The columns that read wholly as numbers, and have at least one."""
