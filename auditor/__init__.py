@@ -14,7 +14,7 @@ _NAMES = {
     "api.recommending.run": "recommend",
     "api.comparing.run": "compare",
     "api.estimating.run": "krige",
-    "api.simulating": "simulate",
+    "api.simulating.run": "simulate simulate_summary",
     "api.verifying.run": "verify",
     "api.measuring.run": "measure",
     "api.loading": "load",

@@ -19,7 +19,8 @@ from auditor.api.measuring.run import measure as measure
 from auditor.api.recommending.candidate import Candidate as Candidate
 from auditor.api.recommending.result import Recommendation as Recommendation
 from auditor.api.recommending.run import recommend as recommend
-from auditor.api.simulating import simulate as simulate
+from auditor.api.simulating.run import simulate as simulate
+from auditor.api.simulating.run import simulate_summary as simulate_summary
 from auditor.api.verifying.permutation import StatisticCheck as StatisticCheck
 from auditor.api.verifying.regeneration import Edition as Edition
 from auditor.api.verifying.result import Verification as Verification

@@ -71,7 +71,7 @@ def run_page(page, cli):
         elif language == "python":
             exec(text, namespace)
         elif language == "toml":
-            assert isinstance(load_fragment(text), auditor.Study)
+            assert isinstance(load_fragment(text), auditor.Study | auditor.Deposit)
         elif language == "sh":
             for line in text.splitlines():
                 program, *arguments = shlex.split(line, comments=True)

@@ -106,6 +106,13 @@ _ELEMENTS = {
     "zn": "zinc zink zinco",
 }
 _SYMBOL_OF = {name: symbol for symbol, names in _ELEMENTS.items() for name in names.split()}
+_UNITS = {
+    "%": "pct|perc|percent|wtpct",
+    "ppm": "ppm|mg kg",
+    "ppb": "ppb",
+    "g/t": "g t|gpt|(?<=.)gt",
+    "oz/t": "oz t|ozt",
+}
 _ASSAY_ENDING = re.compile(rf"(?<=.)({_GRADE_UNIT}|eq|tot|total|cap|cut|fa|icp|xrf|grade|\d+)$")
 
 
@@ -123,6 +130,12 @@ def element_named(name: str) -> str | None:
             if re.fullmatch(_SYMBOLS, stem) or _OXIDE.fullmatch(stem) or (alone and re.fullmatch(_ALSO_WORDS, stem)):
                 return stem
     return None
+
+
+def unit_named(name: str) -> str | None:
+    """The unit that the name of an assay's column gives, as in Cu_pct, AUPPM or "Au (g/t)"."""
+    element = element_named(name) or ""
+    return next((unit for unit, words in _UNITS.items() if has_word(rf"({element})?({words})", name)), None)
 
 
 # What is no grade
@@ -177,6 +190,14 @@ def names_no_grade(name: str) -> bool:
     """Whether a column is named like an identifier, a date, a direction, a depth, a position or a weight."""
     surveyed = has_word(f"{_DATE}|{_DIRECTION}|{_DEPTH}|{_POSITION}", name) or names_coordinate(name)
     return surveyed or names_identifier(name) or names_weight(name) or names_mass(name)
+
+
+def names_density(name: str) -> bool:
+    """Whether a column is named as the rock's density, and as nothing else, such as that of drilling."""
+    density = (
+        r"((dry|bulk|rock|in ?situ) ?)*(dens(ity|idad|idade)?|sg|s g|bd|dbd|specific gravity)( (t m3|g cm3|g cc))?"
+    )
+    return bool(re.fullmatch(density, " ".join(words_of(name))))
 
 
 def names_rock_property(name: str) -> bool:

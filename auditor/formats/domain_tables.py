@@ -43,6 +43,8 @@ class Domain(NamedTuple):
         """The error under the key at which the user wrote its cause."""
         if not isinstance(error, SettingError):
             return error
+        if any(f"{error.key}.".startswith(f"{british(key)}.") for key, _ in self.overrides):
+            return error
         table, _, key = error.key.partition(".")
         own = self.own.get(table)
         is_own = own is not None and (table == "model" or not isinstance(own, dict) or re.split(r"\W", key)[0] in own)

@@ -5,7 +5,7 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -14,11 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from auditor.errors import InputError
+from auditor.formats.table import parquet
 from auditor.formats.table.cells import is_word
+from auditor.runtime.threads import slices
 from auditor.wording import listing
 
 GEOEAS_SUFFIXES = (".dat", ".out", ".gslib", ".geoeas", ".txt")
-TABLE_SUFFIXES = (".csv", *GEOEAS_SUFFIXES)
+TABLE_SUFFIXES = (".csv", parquet.SUFFIX, *GEOEAS_SUFFIXES)
 
 _NUMBER = "%.15g"  # all the digits that survive arithmetic: 0.1 + 0.2 is written as 0.3
 _OUR_TITLES = re.compile(
@@ -56,19 +58,42 @@ def whole_file(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
             draft.unlink()
 
 
-def write_table(
-    path: Path, names: Sequence[str], chunks: Iterable[NDArray[np.floating]], *, title: str, missing_code: float = -99.0
-) -> None:
-    """Write `chunks`, each rows by columns, as CSV or Geo-EAS according to the suffix of `path`.
-
-    The title and the missing code serve Geo-EAS only. In CSV, NaN is an empty cell.
-    """
-    suffix = path.suffix.lower()
-    if suffix not in TABLE_SUFFIXES:
+def check_table_suffix(path: Path) -> None:
+    """Refuse a suffix that names no kind of table."""
+    if path.suffix.lower() not in TABLE_SUFFIXES:
         raise InputError(
-            f"{path}: a table cannot be written with the suffix {suffix!r}. "
-            f"The choices are .csv, or for Geo-EAS {listing(GEOEAS_SUFFIXES)}."
+            f"{path}: a table cannot be written with the suffix {path.suffix!r}. "
+            f"The choices are .csv, .parquet, or for Geo-EAS {listing(GEOEAS_SUFFIXES)}."
         )
+
+
+def write_columns(path: Path, columns: Mapping[str, NDArray[Any]], *, title: str) -> None:
+    """Write named columns of one length, as `write_table` does."""
+    parts = slices(len(next(iter(columns.values()))), max(1, _CELLS_AT_ONCE // len(columns)))
+    chunks = (np.column_stack([column[part] for column in columns.values()]) for part in parts)
+    write_table(path, list(columns), chunks, title=title)
+
+
+def write_table(
+    path: Path,
+    names: Sequence[str],
+    chunks: Iterable[NDArray[np.floating]],
+    *,
+    title: str,
+    missing_code: float = -99.0,
+    whole_numbers: Sequence[int] = (),
+) -> None:
+    """Write `chunks`, each rows by columns, as CSV, Parquet or Geo-EAS according to the suffix of `path`.
+
+    The title and the missing code serve Geo-EAS only. In CSV, NaN is an empty cell. In Parquet it is null, and the
+    columns that are listed in `whole_numbers` are integers.
+    """
+    check_table_suffix(path)
+    suffix = path.suffix.lower()
+    if suffix == parquet.SUFFIX:
+        with whole_file(path, "wb") as stream:
+            parquet.write_parquet(stream, path, names, _blocks(chunks, len(names)), whole_numbers)
+        return
     labels = [_as_text(name) for name in names]
     with whole_file(path) as stream:
         if suffix == ".csv":
@@ -122,6 +147,8 @@ def _csv_rows(block: NDArray[np.floating]) -> str:
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:
     """Refuse, before the work, a file that cannot be written or that is one of the `inputs`."""
+    if path.suffix.lower() == parquet.SUFFIX:
+        parquet.require_pyarrow(path)
     if not os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         raise InputError(f"{path} cannot be written: there is no folder {path.parent}. Make it first.")
     if not os.path.exists(path):  # noqa: PTH110

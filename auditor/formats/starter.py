@@ -1,4 +1,8 @@
-"""The study that `auditor init` writes."""
+"""The text of the studies that `auditor init` writes."""
+
+import json
+import re
+from typing import Any
 
 SIMULATION = """\
 [simulation]
@@ -42,6 +46,7 @@ angles = [0.0]              # azimuth, dip and roll in degrees, as in GSLIB
 # values = ["grade"]        # optional: locations are enough for eta
 # hole = "BHID"             # optional: the column of drill holes
 # transform = "normal-score"    # or "log", or "none"
+# unit = "%"                # or "ppm" or "g/t": metal is then in tonnes or ounces
 
 {SIMULATION}
 [checks]
@@ -52,3 +57,24 @@ block = [5.0, 5.0]          # the variance of averages over blocks of this size 
 max_eta = 0.05              # exit status 1 above this
 # max_bias = 0.02           # the same for the bias of tonnage and metal
 """
+
+
+def toml_lines(keys: dict[str, Any]) -> str:
+    return "\n".join(f"{key} = {toml_value(value)}" for key, value in keys.items())
+
+
+def toml_value(value: Any) -> str:
+    """A value as TOML, whose strings, numbers and lists are JSON's but for the delete character."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def toml_key(name: str) -> str:
+    """A name as a key, in quotes if it needs them."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml_value(name)
+
+
+def hint(line: str, meaning: str) -> str:
+    """A key that is commented out, with its meaning in the column of the other comments."""
+    return f"{'# ' + line:<24}    # {meaning}"

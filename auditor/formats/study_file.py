@@ -80,7 +80,7 @@ def _syntax_advice(text: str, complaint: str) -> str:
 def build(
     tables: Tables, overrides: Overrides, path: Path | None = None, sites_will_do: bool = False
 ) -> Study | Deposit:
-    """As `build_study`; but tables that have domains give a deposit, which says why it lacks any that cannot be read."""
+    """As `build_study`; but tables with domains give a deposit, which has a reason for each that cannot be read."""
     domains = split_domains(tables, overrides)
     if not domains:
         return build_study(

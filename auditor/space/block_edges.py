@@ -1,7 +1,6 @@
 """Where the blocks of a table begin and end along its own axes, from their centres and any sizes."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,19 @@ _SAME_SIZE = 1e-6  # relative: single precision
 _WHOLE_MULTIPLE = 0.02  # of a step: 3.33 is written for a third of 10
 _OFF_LATTICE = 0.1  # of a step: rounding moves an edge by less
 _MOST_PARTS = 6  # steps in the smallest block, on a lattice that holds all edges. Halves beside thirds need 2
+
+
+class TurnedError(InputError):
+    """Blocks that do not fit the angles that were given, but do fit these `angles`."""
+
+    def __init__(self, complaint: str, angles: list[float]) -> None:
+        super().__init__(complaint, angles)
+        self.complaint = complaint
+        self.angles = angles
+
+    def __str__(self) -> str:
+        written = ", ".join(f"{angle:.10g}" for angle in self.angles)
+        return f"{self.complaint} They fit a turned grid: set angles = [{written}]. Or use [points]."
 
 
 class BlockEdges(NamedTuple):
@@ -51,28 +63,27 @@ def block_edges(
     return edges
 
 
-def fitting_angles(centres: Floats, sizes: Floats | None, besides: Sequence[float]) -> list[float] | None:
-    """Other angles at which the blocks line up; None if none are found."""
+def _refuse_other_angles(complaint: str, centres: Floats, sizes: Floats | None, given: Sequence[float]) -> None:
+    """Look for other angles at which the blocks line up."""
     if sizes is None or _are_equal(sizes):
         alike = centres
     else:  # the lags between blocks of two sizes follow no axis
         kinds = np.unique(sizes @ np.sqrt([2, 3, 5])[: sizes.shape[1]], return_inverse=True)[1]
         alike = centres[kinds == np.bincount(kinds).argmax()]
     for angles in likely_angles(alike):
-        with suppress(InputError):
-            if _on_three(angles) != _on_three(besides) and _edges(centres, sizes, None, angles, str).lined_up:
-                return angles
-    return None
+        if _on_three(angles) != _on_three(given) and _line_up(centres, sizes, angles):
+            raise TurnedError(complaint, angles) from None
+
+
+def _line_up(centres: Floats, sizes: Floats | None, angles: Sequence[float]) -> bool:
+    try:
+        return _edges(centres, sizes, None, angles, str).lined_up
+    except InputError:
+        return False
 
 
 def _on_three(angles: Sequence[float]) -> list[float]:
     return [*angles, 0.0, 0.0, 0.0][:3]
-
-
-def _refuse_other_angles(complaint: str, centres: Floats, sizes: Floats | None, angles: Sequence[float]) -> None:
-    if (found := fitting_angles(centres, sizes, angles)) is not None:
-        written = ", ".join(f"{angle:.10g}" for angle in found)
-        raise InputError(f"{complaint} They fit a turned grid: set angles = [{written}]. Or use [points].") from None
 
 
 def _are_equal(sizes: Floats) -> bool:

@@ -92,15 +92,19 @@ class BlockModel:
             "one that divides the blocks' sizes."
         ]
 
+    def size_to_fill_in(self) -> str:
+        """'[25, 25, ?]'."""
+        sizes = ("?" if axis in self.unknown_axes else f"{size:g}" for axis, size in enumerate(self.largest))
+        return f"[{', '.join(sizes)}]"
+
     def size_request(self) -> str:
         """Why some size is not known, and how to give it."""
-        wanted = {axis: f"D{AXES[axis].upper()}" for axis in self.unknown_axes}
-        sizes = ", ".join(wanted.get(axis, f"{size:g}") for axis, size in enumerate(self.largest))
+        axes = listing(("size along x", "size along y", "height")[axis] for axis in self.unknown_axes)
         is_flat = not self.first[:, self.unknown_axes].any()
         return (
-            f"The centres do not give the blocks' size along {listing(AXES[axis] for axis in wanted)}, since "
-            f"{'all lie at one level' if is_flat else 'some may be sub-blocks'}. Set grid.size = [{sizes}], with a "
-            f"number or a column's name for {listing(wanted.values())}."
+            f"The centres do not give the blocks' {axes}, since "
+            f"{'all lie at one level' if is_flat else 'some may be sub-blocks'}. Set grid.size = "
+            f"{self.size_to_fill_in()}, with a number or a column's name for the question mark."
         )
 
 

@@ -177,7 +177,8 @@ class Grid(_Nodes):
         else follow from the centres. The nodes are `spacing` apart: by default, the smallest block's size. The mask
         keeps the rows that `where` selects, as in ``{"ROCK": ["ore", "HG"]}``.
         """
-        keys = BlockKeys(size, spacing, angles)
+        given: dict[str, Any] = {"size": size, "spacing": spacing, "angles": angles}
+        keys = BlockKeys(**given)
         centres = frame_columns(frame, coordinates)
         if not len(centres) or centres.shape[1] > 3:
             raise InputError(f"the centres have the shape {centres.shape}. Give one row a block, with 1 to 3 columns.")

@@ -49,7 +49,8 @@ def _blocks(grid: Grid) -> str:
         f"{size:,.0f}" if size >= 1000 else f"{size:.4g}" for size in (blocks.volume_of_nodes, blocks.volume)
     )
     unmasked = "" if blocks.nodes == grid.size else ", before the mask"
-    return f" in {counted(int(blocks.kept.sum()), 'block')} ({measure} {of_nodes} by the nodes, {of_blocks} by the file{unmasked})"
+    rows = counted(int(blocks.kept.sum()), "block")
+    return f" in {rows} ({measure} {of_nodes} by the nodes, {of_blocks} by the file{unmasked})"
 
 
 def labels(study: Study) -> dict[str, str]:

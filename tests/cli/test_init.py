@@ -175,7 +175,7 @@ def test_bad_input_writes_nothing(cli, arguments, complaint):
 def test_an_example_is_copied_whole_and_never_over_a_file(cli, name):
     assert cli("init", "--example", name).status == 0
     study = Path(examples()[name][0].name)
-    assert isinstance(auditor.load(study), auditor.Study)
+    assert isinstance(auditor.load(study), auditor.Study | auditor.Deposit)
     study.write_text("mine")
     ran = cli("init", "--example", name)
     assert (ran.status, study.read_text()) == (2, "mine") and "exists already" in ran.err

@@ -140,6 +140,18 @@ def test_whole_domains_go_to_the_workers(cluster, monkeypatch, verb):
     assert len(set(workers)) == len(workers) == 2
 
 
+@pytest.mark.parametrize("whole_domains", [True, False])
+def test_a_deposit_is_simulated_on_the_workers(cluster, monkeypatch, whole_domains):
+    here = drawn(deposit(), 12), auditor.simulate_summary(deposit(), 12)
+    monkeypatch.setattr("auditor.methods.job.Job.problem", None)  # nothing may be built here
+    if whole_domains:
+        monkeypatch.setattr("auditor.api.simulating.drawing.draw_study", None)
+    else:
+        monkeypatch.setattr("auditor.api.simulating.drawing._LARGEST_RESULT", 0)
+    there = {"scheduler": cluster.address}
+    np.testing.assert_equal((drawn(deposit(), 12, **there), auditor.simulate_summary(deposit(), 12, **there)), here)
+
+
 def test_the_estimate_above_is_deflated(monkeypatch):
     from auditor.checks.covariances.probes import Prober
 

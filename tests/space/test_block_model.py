@@ -1,11 +1,15 @@
 """Block models, and grids that are turned."""
 
+import re
+
 import numpy as np
 import pytest
 
 import auditor
-from auditor.space.block_model import azimuth_of
+from auditor.space.ellipsoid import grid_frame
 from tests.cases import pick, random_data, random_model
+
+CORNER = np.array([512345.67, 7012345.125, 310])
 
 
 def frame_of(centres, **others):
@@ -59,9 +63,125 @@ def test_a_stray_centre_is_named(shift, said):
 @pytest.mark.parametrize("azimuth", [30, -12.5, 41.27])
 def test_a_turned_model_without_its_angle_is_told_the_angle(azimuth):
     centres = auditor.Grid((30, 20, 3), (10, 15, 5), 5e5, angles=azimuth).coordinates.round(2)
-    assert azimuth_of(centres) == azimuth
     with pytest.raises(auditor.InputError, match=rf"angles = \[{azimuth}\]"):
         auditor.Grid.from_frame(frame_of(centres), list("xyz"))
+
+
+def sub_blocked(random, angles=(), splits=(1, 2, 4), shape=(5, 4, 3), parent=(20.0, 12.0, 8.0)):
+    """A shuffled table of some parents, each split at random along each axis."""
+    parents = auditor.Grid(shape, parent, 0).coordinates
+    low, sizes = [], []
+    for corner in parents[np.append(True, random.random(len(parents) - 1) < 0.8)]:
+        parts = random.choice(splits, 3) if len(low) else np.ones(3, int)
+        children = auditor.Grid(parts, np.divide(parent, parts), corner).coordinates
+        low += list(children)
+        sizes += [np.divide(parent, parts)] * len(children)
+    order = random.permutation(len(low))
+    low, sizes = np.array(low)[order], np.array(sizes)[order]
+    centres = (low + sizes / 2) @ grid_frame(angles) + CORNER
+    rock = random.choice(["ore", "waste"], len(low))
+    return (
+        frame_of(centres.round(3), rock=rock, **dict(zip(["XINC", "YINC", "ZINC"], sizes.T.round(3), strict=True))),
+        low,
+        sizes,
+    )
+
+
+def holders(low, sizes, spacing):
+    """The nodes of a lattice from the lowest edges, and the row that holds each, by looking at every pair."""
+    shape = np.ceil((low + sizes).max(axis=0) / spacing).astype(int)
+    nodes = auditor.Grid(shape, spacing, np.divide(spacing, 2)).coordinates
+    inside = ((nodes[:, None] + 1e-9 >= low) & (nodes[:, None] + 1e-9 < low + sizes)).all(axis=2)
+    assert inside.sum(axis=1).max() == 1
+    return nodes[inside.any(axis=1)], inside.argmax(axis=1)[inside.any(axis=1)]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_node_belongs_to_the_block_that_holds_it(seed):
+    random = np.random.default_rng(seed)
+    angles = pick(random, (), (), (30,), (125, -20, 10))
+    frame, low, sizes = sub_blocked(random, angles, pick(random, (1,), (1, 2, 4), (1, 3), (1, 2, 3)))
+    spacing = pick(random, None, None, (10, 6, 4), (4, 8, 3), (7, 5, 2.2))
+    grid = auditor.Grid.from_frame(frame, list("xyz"), where={"rock": "ore"}, angles=angles, spacing=spacing)
+    nodes, rows = holders(low, sizes, sizes.min(axis=0) if spacing is None else spacing)
+    ore = frame["rock"][rows] == "ore"
+    np.testing.assert_allclose(grid.coordinates, nodes[ore] @ grid_frame(angles) + CORNER, rtol=0, atol=5e-3)
+    assert np.array_equal(grid.blocks.rows_of_cells()[grid.mask], rows[ore])
+    volume = sizes[frame["rock"] == "ore"].prod(axis=1).sum()
+    assert grid.blocks.volume == pytest.approx(volume, rel=1e-3)
+    warned = any("volume than the blocks" in each for each in auditor.Study(grid, "spherical(30)")._warnings)
+    assert warned == (abs(grid.size * np.prod(grid.spacing) / volume - 1) > 0.01)
+
+
+def test_seams_of_any_height_with_rounded_edges_are_no_overlap():
+    random = np.random.default_rng(0)
+    plan = np.repeat(auditor.Grid((30, 30), 10).coordinates, 3, axis=0)
+    edges = np.cumsum(random.uniform(1, 5, (900, 4)), axis=1)
+    heights, middles = np.diff(edges).ravel(), (edges[:, 1:] + edges[:, :-1]).ravel() / 2
+    frame = frame_of(np.column_stack([plan, middles.round(2)]), H=heights.round(2))
+    grid = auditor.Grid.from_frame(frame, list("xyz"), size=[10, 10, "H"], spacing=[10, 10, 0.25])
+    assert grid.size * 25 == pytest.approx(100 * heights.sum(), rel=0.002)
+
+
+@pytest.mark.parametrize("angles", [[30], [120], [2], [30, -20], [-15, 25, 10]])
+@pytest.mark.parametrize("splits", [(1,), (1, 2, 4)])
+def test_a_turned_model_with_sizes_is_told_its_angles(angles, splits):
+    frame, *_ = sub_blocked(np.random.default_rng(1), angles, splits, shape=(8, 7, 4))
+    with pytest.raises(auditor.InputError, match=re.escape(f"set angles = {angles}")):
+        auditor.Grid.from_frame(frame, list("xyz"))
+
+
+@pytest.mark.parametrize(
+    "names", ["DX DY DZ", "dim_x dim_y dim_z", "xlength ylength zlength", "X_Size(m) Y_Size(m) Z_Size(m)"]
+)
+def test_sizes_go_by_their_usual_names_and_follow_the_coordinates(names):
+    frame = frame_of(
+        auditor.Grid((4, 1, 1), 5).coordinates, **{k: [v] * 4 for k, v in zip(names.split(), (5, 7, 3), strict=True)}
+    )
+    assert auditor.Grid.from_frame(frame, list("xyz")).spacing == (5, 7, 3)
+    assert auditor.Grid.from_frame(frame, list("xz")).spacing == (5, 3)
+
+
+def test_a_grade_of_zinc_is_no_size():
+    frame = frame_of(auditor.Grid((4, 3, 2), 5).coordinates, ZINC=np.arange(24.0))
+    assert auditor.Grid.from_frame(frame, list("xyz")).spacing == (5, 5, 5)
+
+
+def test_sizes_that_agree_with_the_centres_leave_the_grid_as_it_was():
+    frame = frame_of(auditor.Grid((60, 9), (25 / 3, 10), 7e5).coordinates.round(2))
+    sized = frame | {"DX": [8.33] * 540, "DY": [10] * 540}
+    assert auditor.Grid.from_frame(sized, ["x", "y"]) == auditor.Grid.from_frame(frame, ["x", "y"])
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ({"x": [5, 15, 17.5, 22.5]}, "row 2 and row 3 overlap"),
+        ({"DX": [10, 10, 0, 5]}, "row 3: the block's size is 0×10"),
+        ({"DX": [10, None, 5, 5]}, "row 2: the block's size is missing×10"),
+        ({"DX": [10, 10, 5, 1e-9]}, "past the limit.*wider `spacing`"),
+        ({"x": [5, 15, 22.5, 1e11]}, "past the limit.*row 4"),
+    ],
+)
+def test_bad_sizes_are_refused_by_their_row(change, said):
+    frame = {"x": [5, 15, 22.5, 27.5], "y": [5] * 4, "DX": [10, 10, 5, 5], "DY": [10] * 4}
+    with pytest.raises(auditor.InputError, match=said):
+        auditor.Grid.from_frame(frame | change, ["x", "y"])
+
+
+def test_one_centre_halfway_between_others_does_not_halve_the_blocks():
+    centres = auditor.Grid((8, 6), 10).coordinates
+    centres[17, 0] += 5
+    with pytest.raises(auditor.InputError, match="row 18: "):
+        auditor.Grid.from_frame(frame_of(centres), ["x", "y"])
+
+
+def test_the_largest_block_is_reported_on_where_blocks_have_several_nodes():
+    frame = frame_of(auditor.Grid((4, 3), (20, 10)).coordinates)
+    coarse, fine = (auditor.Grid.from_frame(frame, ["x", "y"], spacing=each) for each in (None, 5))
+    assert [auditor.Study(grid, "spherical(9)").checks.block for grid in (coarse, fine)] == [None, (20, 10)]
+    assert auditor.Study(fine, "spherical(9)", checks={"block": 5}).checks.block == (5,)
+    assert fine.replace(origin=1).blocks is None and fine.replace(mask=None).blocks is fine.blocks
 
 
 def test_the_azimuth_is_that_of_the_y_axis():

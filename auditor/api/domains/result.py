@@ -85,14 +85,7 @@ class DepositResult(Summarised):
     @property
     def warnings(self) -> list[str]:
         """The deposit's own, and each domain's, behind its name unless all have it."""
-        sources: dict[str, list[str]] = {}
-        for name, result in self.domains.items():
-            for warning in dict.fromkeys(result.warnings):
-                sources.setdefault(warning, []).append(name)
-        own = [
-            text if len(names) == len(self.domains) > 1 else f"{', '.join(names)}: {text}"
-            for text, names in sources.items()
-        ]
+        own = warnings_by_domain({name: result.warnings for name, result in self.domains.items()})
         return list(dict.fromkeys([*self._own_warnings, *own]))
 
     def as_dict(self) -> dict[str, Any]:
@@ -232,6 +225,15 @@ class DepositResult(Summarised):
             note += " The bias is the average over random paths, and scatter its standard deviation between them."
         capitalised = [headers[column][0].upper() + headers[column][1:] for column in kept]
         return Table("", capitalised, [[row[column] for column in kept] for row in cells], note)
+
+
+def warnings_by_domain(own: dict[str, Sequence[str]]) -> list[str]:
+    """Each warning once, behind the names of the domains that have it, unless all do."""
+    sources: dict[str, list[str]] = {}
+    for name, warnings in own.items():
+        for warning in dict.fromkeys(warnings):
+            sources.setdefault(warning, []).append(name)
+    return [text if len(names) == len(own) > 1 else f"{', '.join(names)}: {text}" for text, names in sources.items()]
 
 
 def _split_before_evidence(summary: Summary) -> tuple[list[Part], list[Part]]:

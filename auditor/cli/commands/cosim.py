@@ -5,6 +5,7 @@ import click
 
 from auditor.cli import options
 from auditor.cli.console import show, working_on
+from auditor.errors import InputError
 
 
 @click.command("cosim")
@@ -17,9 +18,12 @@ def command(study: Path | None, maps: bool, as_json: bool, **described: Any) -> 
 
     STUDY is a COSIM deck, or a study file that COSIM can honour.
     """
+    from auditor.deposit import Deposit
     from auditor.programs.cosim.listing import run_cosim
 
     with working_on(study):
-        result = run_cosim(options.study_from(study, **described), maps=maps)
+        if isinstance(loaded := options.study_from(study, **described), Deposit):
+            raise InputError("COSIM knows no domains. Pick one by --domain.")
+        result = run_cosim(loaded, maps=maps)
     show(result, as_json)
     return 0

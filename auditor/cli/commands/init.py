@@ -13,7 +13,8 @@ from auditor.wording import listing, printable
 @click.argument("file", required=False, type=click.Path(path_type=Path))
 @click.argument("blocks", required=False, type=click.Path(path_type=Path))
 @click.option("--blocks", "named_blocks", metavar="FILE", type=click.Path(path_type=Path), help="The same as BLOCKS.")
-@click.option("--where", metavar="COLUMN=A,B", multiple=True, help="Keep the blocks with these codes. Repeatable.")
+@click.option("--where", metavar="COLUMN=A,B", multiple=True, help="Keep the rows with these codes. Repeatable.")
+@click.option("--domain", metavar="COLUMN", help="The column of codes in both files: draft a domain for each.")
 @click.option("--output", metavar="FILE", type=click.Path(path_type=Path), help="Default: study.toml.")
 @click.option("--example", metavar="NAME", help="Copy an example, such as gold, here or to the folder --output.")
 @click.option("--coordinates", metavar="X,Y", help="The data's columns of coordinates. Default: by their names.")
@@ -35,8 +36,9 @@ def command(
     from auditor.formats.starter import STARTER
 
     about_data["blocks"] = about_data["blocks"] or named_blocks
-    if about_data["where"] and not about_data["blocks"]:
-        raise InputError("--where selects blocks. Name a block model too, as in: auditor init holes.csv blocks.csv")
+    for key in "where", "domain":
+        if about_data[key] and not about_data["blocks"]:
+            raise InputError(f"--{key} needs a block model. Name one too, as in: auditor init holes.csv blocks.csv")
     given = {key: value for key, value in about_data.items() if value}
     if example is not None:
         if file is not None or given:
@@ -68,6 +70,7 @@ def _from_data(
     values: str = "",
     blocks: Path | None = None,
     where: tuple[str, ...] = (),
+    domain: str | None = None,
     **reading: Any,
 ) -> str:
     """Print what was chosen for a data file, and return the text of its study."""
@@ -76,7 +79,7 @@ def _from_data(
 
     if "missing" in reading:
         reading["missing"] = [code if (value := number(code, ".")) is None else value for code in reading["missing"]]
-    start = study_for_data(file, output, coordinates, values, reading, blocks, where)
+    start = study_for_data(file, output, coordinates, values, reading, blocks, where, domain)
     for choice in start.choices:
         click.echo(printable(choice))
     for warning in start.warnings:

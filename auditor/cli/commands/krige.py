@@ -10,7 +10,7 @@ from auditor.errors import InputError
 
 @click.command("krige")
 @click.argument("study", type=click.Path(path_type=Path))
-@click.option("--output", type=click.Path(path_type=Path), metavar="FILE", help="A .csv file, or .dat for Geo-EAS.")
+@click.option("--output", type=click.Path(path_type=Path), metavar="FILE", help="A .csv, .parquet or .dat file.")
 @click.option("--cross-validate", is_flag=True, help="Estimate each sample from the others, instead of the targets.")
 @click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any key of the study.")
 @options.domain_option
@@ -31,13 +31,10 @@ def command(
 
     STUDY is a study file or a COKRIG deck. Results are in the model's units: the data's, after their transform.
     """
-    import numpy as np
-
     from auditor.api.estimating.run import krige
     from auditor.api.loading import load_file
-    from auditor.formats.output import TABLE_SUFFIXES, write_table
+    from auditor.formats.output import TABLE_SUFFIXES, write_columns
     from auditor.formats.overrides import parse_assignment
-    from auditor.runtime.threads import slices
 
     if output is not None and output.suffix.lower() not in TABLE_SUFFIXES:
         raise InputError(f"--output {output}: its suffix must be one of {', '.join(TABLE_SUFFIXES)}.")
@@ -50,9 +47,7 @@ def command(
     refused = getattr(result, "refused", None)
     if output is not None and not refused:
         columns, title = _table(result, cross_validate)
-        parts = slices(len(next(iter(columns.values()))), 65_536)
-        chunks = (np.column_stack([column[part] for column in columns.values()]) for part in parts)
-        write_table(output, list(columns), chunks, title=title)
+        write_columns(output, columns, title=title)
     show(result, as_json)
     if output is not None and (refused or not as_json):
         say(f"{output} was not written, since a domain was refused." if refused else f"Wrote {output}.")

@@ -2,9 +2,9 @@
 
 import mmap
 import tempfile
-from collections.abc import Iterable
-from itertools import chain
-from typing import Any
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any
 
 import numpy as np
 
@@ -42,26 +42,58 @@ def pieces(array: np.ndarray) -> list[slice]:
     return slices(len(array), max(1, _PIECE_BYTES // max(array[:1].nbytes, 1)))
 
 
-def gathered(blocks: Iterable[np.ndarray]) -> np.ndarray:
-    """Join blocks end to end: in memory if they are small, and else in a temporary file that is mapped."""
-    held = []
-    size = 0
-    blocks = iter(blocks)
-    for block in blocks:
-        held.append(block)
-        size += block.nbytes
-        if size > _IN_MEMORY:
-            break
-    else:
-        return np.concatenate(held)
-    try:
-        with tempfile.TemporaryFile() as stream:
-            for each in chain(held, blocks):
-                stream.write(np.ascontiguousarray(each, block.dtype).data)
+class GrowingArray:
+    """Blocks joined end to end: in memory while they are small, and else in a temporary file that is then mapped.
+
+    It is one of `shared_by` arrays that are held at the same time.
+    """
+
+    def __init__(self, shared_by: int = 1) -> None:
+        self._room = _IN_MEMORY // shared_by
+        self._held: list[np.ndarray] = []
+        self._stream: IO[bytes] | None = None
+        self._no_rows = np.empty(0)  # has the blocks' type and other axes
+
+    def append(self, block: np.ndarray) -> None:
+        self._held.append(block)
+        self._no_rows = np.empty((0, *block.shape[1:]), block.dtype)
+        self._room -= block.nbytes
+        if self._room >= 0:
+            return
+        with _temporary_room():
+            if self._stream is None:
+                self._stream = tempfile.TemporaryFile()  # noqa: SIM115 (`finished` closes it)
+            for each in self._held:
+                self._stream.write(np.ascontiguousarray(each, block.dtype).data)
+        self._held.clear()
+
+    def finished(self) -> np.ndarray:
+        if self._stream is None:
+            return np.concatenate(self._held)
+        with _temporary_room(), self._stream as stream:
             stream.flush()
-            return np.memmap(stream, block.dtype, "r").reshape(-1, *block.shape[1:])
+            return np.memmap(stream, self._no_rows.dtype, "r").reshape(-1, *self._no_rows.shape[1:])
+
+
+@contextmanager
+def _temporary_room() -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(
             f"So many values pass through a file in {tempfile.gettempdir()}, and that failed: {error.strerror}. Set "
-            "TMPDIR to a folder with room, or give the realisations as .npy."
+            "TMPDIR to a folder with room. Realisations that are read from .npy need none."
         ) from None
+
+
+def gathered(blocks: Iterable[np.ndarray], shared_by: int = 1) -> np.ndarray:
+    """All these blocks as one `GrowingArray`."""
+    array = GrowingArray(shared_by)
+    for block in blocks:
+        array.append(block)
+    return array.finished()
+
+
+def stored(array: np.ndarray, shared_by: int) -> np.ndarray:
+    """The array, moved to a temporary file unless it is small or mapped already."""
+    return array if _mapping(array) is not None else gathered([array], shared_by)

@@ -14,7 +14,8 @@ from auditor.formats.realisations.arranging import arrange
 from auditor.formats.realisations.layout import TableLayout
 from auditor.formats.realisations.mapped import copied, gathered, pieces
 from auditor.formats.realisations.series import StudyVariable
-from auditor.formats.table.streamed import StreamedTable
+from auditor.formats.table import parquet
+from auditor.formats.table.streamed import StreamedTable, StreamedText
 from auditor.formats.text import read_bytes
 from auditor.space.fields import as_fields
 from auditor.space.targets import Targets
@@ -46,13 +47,16 @@ def read_realisations(
             start = stream.read(65_536)  # enough to tell the kind of file
         for mark, kind in _UNREAD.items():
             if start.startswith(mark):
-                raise InputError(f"{path} is {kind}. Give the realisations as Geo-EAS, CSV or .npy.")
+                raise InputError(f"{path} is {kind}. Give the realisations as Geo-EAS, CSV, Parquet or .npy.")
         if start.startswith(b"\x93NUMPY") or path.suffix.lower() == ".npy":
             if columns:
                 raise InputError(f"{path} is an array, so it has no columns to choose. Drop --column.")
             return RealisationsRead(_array(path, targets, len(variables)), [], None)
-        refuse_foreign(path, start.decode("latin-1"))
-        table = StreamedTable(path)
+        if start.startswith(parquet.MARK):
+            table: StreamedTable = parquet.StreamedParquet(path)
+        else:
+            refuse_foreign(path, start.decode("latin-1"))
+            table = StreamedText(path)
         named = list(map(StudyVariable, variables, labels or variables))
         fields, layout = arrange(table, targets, named, columns)
         return RealisationsRead(fields, table.warnings, layout)

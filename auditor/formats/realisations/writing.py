@@ -34,20 +34,24 @@ def check_suffix(path: Path) -> None:
     if path.suffix.lower() not in _WRITERS:
         raise InputError(
             f"{path}: realisations cannot be written with the suffix {path.suffix!r}. "
-            f"The choices are .npy, .csv, .vtk, or for Geo-EAS {listing(GEOEAS_SUFFIXES)}."
+            f"The choices are .npy, .csv, .parquet, .vtk, or for Geo-EAS {listing(GEOEAS_SUFFIXES)}."
         )
 
 
-def write_realisations(path: Path, contents: RealisationBlocks) -> None:
-    """Write the file whole, or not at all."""
-    check_suffix(path)
-    least = contents.realisations * len(contents.names) * contents.targets.size * 8
+def check_room(path: Path, values: int) -> None:
+    """Refuse a file of so many values if its disk cannot hold it."""
+    least = 8 * values
     with suppress(OSError):  # a missing folder is reported when the file is opened
         if least > (free := shutil.disk_usage(path.resolve().parent).free):
             raise InputError(
                 f"{path} would take at least {least / 1e9:,.1f} GB, and its disk has {free / 1e9:,.1f} GB free. "
                 "Draw fewer realisations, or write them elsewhere."
             )
+
+
+def write_realisations(path: Path, contents: RealisationBlocks) -> None:
+    """Write the file whole, or not at all."""
+    check_suffix(path)
     _WRITERS[path.suffix.lower()](path, contents)
 
 
@@ -74,7 +78,8 @@ def _with_places(path: Path, contents: RealisationBlocks) -> None:
     names = ["realisation", *AXES[: places.shape[1]], *contents.names]
     numbered = enumerate(contents.fields(), 1)
     rows = (np.column_stack([np.full(len(places), number), places, field.T]) for number, field in numbered)
-    write_table(path, names, rows, title=f"Realisations: {contents.realisations} of {len(places)} points")
+    title = f"Realisations: {contents.realisations} of {len(places)} points"
+    write_table(path, names, rows, title=title, whole_numbers=[0])
 
 
 def _geoeas(path: Path, contents: RealisationBlocks) -> None:
@@ -128,6 +133,7 @@ def _vtk(path: Path, contents: RealisationBlocks) -> None:
 _WRITERS: dict[str, Callable[[Path, RealisationBlocks], None]] = {
     ".npy": _npy,
     ".csv": _with_places,
+    ".parquet": _with_places,
     ".vtk": _vtk,
     **dict.fromkeys(GEOEAS_SUFFIXES, _geoeas),
 }

@@ -64,6 +64,9 @@ class DataTable:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def has(self, name: str) -> bool:
+        return _key(name) in map(_key, self.names)
+
     def name(self, column: str | int) -> str:
         """The name of a column as the file spells it."""
         return self.names[self._index(column)]

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from auditor.errors import InputError
 from auditor.formats.foreign import refuse_foreign
-from auditor.formats.table import delimited, geoeas, workbook
+from auditor.formats.table import delimited, geoeas, parquet, workbook
 from auditor.formats.table.columns import DataTable
 from auditor.formats.table.header import find_header
 from auditor.formats.table.raw import RawTable
@@ -39,6 +41,10 @@ def read_table(
         raw = workbook.read_sheet(content, path, sheet, warnings)
     elif sheet is not None:
         raise InputError(f"{path} is not a workbook, so it has no sheet {sheet!r}. Remove `sheet`.")
+    elif content.startswith(parquet.MARK):
+        typed = parquet.ParquetCells(path, content)
+        rows = np.arange(1, typed.rows + 1)
+        return DataTable(path, typed.names, rows, typed, [], missing=missing, decimal=decimal or ".", delimiter=None)
     else:
         text = decode(content, path, encoding)
         del content

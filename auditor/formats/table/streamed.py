@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import accumulate, chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -59,12 +59,32 @@ class _ParsedBlock(NamedTuple):
     bad_cells: dict[int, _BadCellError]  # the first in each column
 
 
-class StreamedTable:
+class StreamedTable(Protocol):
     """A table whose header and first rows are read at once, and the rest by `blocks`.
 
     `names` are the columns', or their numbers from 1, and `numeric` lists those that are not text. `sample` holds the
     first rows, with NaN for any text. `preamble` is all that stands above the rows.
     """
+
+    path: Path
+    warnings: list[str]
+    names: tuple[str, ...]
+    numeric: list[int]
+    sample: Floats
+    preamble: str
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[Floats]:
+        """Those columns of every row, with the row's line as a last column. It can be called once.
+
+        A column with a cell that is no number comes back with gaps: call `require_numbers` on those that are used.
+        """
+
+    def require_numbers(self, columns: Iterable[int]) -> None:
+        """Refuse the first cell of these columns that `blocks` could not read."""
+
+
+class StreamedText:
+    """A `StreamedTable` in delimited text or Geo-EAS."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -91,18 +111,13 @@ class StreamedTable:
         self._mark = "," if marks[","] > marks["."] else "."
         rows = [(cells + [""] * width)[:width] for _, cells in records if any(map(is_number, cells))]
         self.sample = np.array([[number(cell, self._mark) for cell in row] for row in rows], float).reshape(-1, width)
-        self.numeric = []
+        self.numeric: list[int] = []
         for column, unread in enumerate(np.isnan(self.sample).T):
             words = sum(is_word(rows[row][column]) for row in np.flatnonzero(unread))
             if words <= np.count_nonzero(~unread):
                 self.numeric.append(column)
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Floats]:
-        """Those columns of every row, with the row's line as a last column. It can be called once.
-
-        A column with a cell that is no number comes back with gaps: call `require_numbers` on those that are used.
-        """
-
         def parsed(piece: tuple[str, int]) -> _ParsedBlock | InputError:
             try:
                 return self._parse(*piece, columns)
@@ -125,7 +140,6 @@ class StreamedTable:
             raise InputError(f"{self.path}, line {line} is cut short. Write the file again.")
 
     def require_numbers(self, columns: Iterable[int]) -> None:
-        """Refuse the first cell of these columns that `blocks` could not read."""
         if errors := [self._bad_cells[column] for column in columns if column in self._bad_cells]:
             raise min(errors, key=lambda error: error.line)
 

@@ -1,0 +1,1 @@
+"""Realisations of a study or a deposit, and their summary for each block."""
