@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from auditor.errors import InputError
 from auditor.runtime.memory import require_memory
-from auditor.runtime.threads import slices
 from auditor.space.axes import AXES, MOST_NODES
 from auditor.space.block_edges import BlockEdges, block_edges
 from auditor.space.centres import RowNamer, farthest_row
@@ -25,7 +25,6 @@ _AXIS_WORDS = "x|east", "y|north", "z|elev|^rl$"
 _SAME_VOLUME = 0.01  # relative
 _ON_EDGE = 1e-6  # of the spacing: a node this near an edge is on it, and belongs to the block above
 _ROUNDED_EDGE = 0.1  # of the spacing: blocks that overlap by less are only rounded
-_ROWS_AT_ONCE = 65_536  # bounds the memory that numbers take as Python's objects
 _BYTES_A_CELL = 8.0  # its row, and the masks made from that
 
 
@@ -204,22 +203,14 @@ def _boxes(edges: BlockEdges, steps: Floats, margin: float = 0.0) -> tuple[Indic
 def _filled(shape: Sequence[int], first: Indices, counts: Indices, rows: Indices) -> Indices:
     """Which of `rows` holds each cell, or −1, over (iz, iy, ix)."""
     holders = np.full(shape[::-1], -1, dtype=np.int32)
-    nodes = counts[rows].prod(axis=1)
-    single = rows[nodes == 1]
-    holders[tuple(first[single].T[::-1])] = single
-    several = rows[nodes > 1]
-    for part in slices(len(several), _ROWS_AT_ONCE):
-        some = several[part]
-        starts = first[some].T[::-1]
-        stops = starts + counts[some].T[::-1]
-        boxes = zip(*map(_spans, starts, stops), strict=True)
-        for row, box in zip(some.tolist(), boxes, strict=True):
-            holders[box] = row
+    kinds = np.ravel_multi_index(tuple(counts[rows].T), np.add(shape, 1))
+    order = np.argsort(kinds, kind="stable")
+    for alike in np.split(rows[order], np.flatnonzero(np.diff(kinds[order])) + 1):
+        if len(alike) and counts[alike[0]].all():
+            # A view of every box of this shape, indexed by its first cell.
+            boxes = sliding_window_view(holders, tuple(counts[alike[0], ::-1]), writeable=True)
+            boxes[tuple(first[alike].T[::-1])] = alike.reshape(-1, *[1] * len(shape))
     return holders
-
-
-def _spans(starts: Indices, stops: Indices) -> list[slice]:
-    return list(map(slice, starts.tolist(), stops.tolist()))
 
 
 def _refuse_overlaps(shape: Sequence[int], first: Indices, counts: Indices, name: RowNamer) -> None:
@@ -228,7 +219,7 @@ def _refuse_overlaps(shape: Sequence[int], first: Indices, counts: Indices, name
     held = np.bincount(holders[holders >= 0], minlength=len(first))
     if len(covered := np.flatnonzero(held < counts.prod(axis=1))):
         row = covered[0]
-        box = holders[tuple(_spans(first[row], first[row] + counts[row])[::-1])]
+        box = holders[tuple(map(slice, first[row], first[row] + counts[row]))[::-1]]
         earlier, later = sorted([row, box[box != row][0]])
         raise InputError(
             f"{name(earlier)} and {name(later)} overlap, as when a row is repeated, or a block is listed beside its "
