@@ -99,11 +99,12 @@ def _as_json(done: Any, count: int, output: Path | None, summary: Path | None) -
     facts = {
         "format": FORMAT,
         "output": output and str(output),
-        "summary": summary and str(summary),
         "realisations": count,
         "variables": first_study(done.whole).model.names,
         "nodes": done.whole.targets.size,
     }
+    if summary is not None:
+        facts["summary"] = str(summary)
     if isinstance(done.whole, Deposit):
         *domains, total = done.domain_lines()
         facts |= {"above": total["above"], "domains": domains}
