@@ -4,6 +4,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from auditor.errors import InputError
 from auditor.formats.column_names import axis_named, names_coordinate, names_density
 from auditor.formats.source_keys import TableFile
@@ -12,10 +14,11 @@ from auditor.formats.table import DataTable
 from auditor.space.block_edges import TurnedError
 from auditor.space.block_model import size_columns
 from auditor.space.targets import Grid
-from auditor.values import Flags
+from auditor.values import Flags, Floats
 from auditor.wording import listing
 
 _ROCK_DENSITIES = 0.8, 8.0  # t/m³, from peat to massive galena
+_MOST_PARTS = 8  # nodes along the largest block. Sub-blocks that follow a surface may be of any thinness
 
 
 def block_model_keys(
@@ -34,6 +37,7 @@ def block_model_keys(
     keys: dict[str, Any] = {"file": str(file), "coordinates": axes}
     if size := size_columns(table.names, axes):
         keys["size"] = size
+        keys |= _spacing_past_slivers(np.column_stack([table.unchecked(name) for name in size]))
     if where:
         keys["where"] = {table.name(column): codes for column, codes in where.items()}
     try:
@@ -41,6 +45,13 @@ def block_model_keys(
     except TurnedError as error:
         keys["angles"] = error.angles
     return keys, sources.grid(keys)
+
+
+def _spacing_past_slivers(sizes: Floats) -> dict[str, Any]:
+    """The key `spacing`, if the smallest block would give too many nodes."""
+    smallest = sizes.min(axis=0)
+    spacing = np.maximum(smallest, sizes.max(axis=0) / _MOST_PARTS)
+    return {"spacing": spacing.tolist()} if (spacing > smallest).any() and (smallest > 0).all() else {}
 
 
 def density_column(table: DataTable, used: Flags) -> tuple[str | None, list[str]]:

@@ -98,14 +98,20 @@ def study_for_data(
     keys: dict[str, Any] = {"file": str(file)} | reading | columns.keys
     if of_samples:
         keys["where"] = of_samples
+        try:
+            sources.selected(DataFile(**keys))
+        except InputError as error:
+            raise InputError(f"--where selects the samples too, but in {file}, {error}") from None
     measured = keys.get("values", [])
     data, _, left_out = sources.data(keys | {"duplicates": "average"})
     assert data is not None
     if blocks is None:
         grid = _grid_over(data.coordinates, file)
         grid_keys = grid.given()
+        covers = "covers the data"
     else:
         grid_keys, grid = block_model_keys(sources, blocks, len(keys["coordinates"]), conditions)
+        covers = 'the block model. Keep some of it by: where = { ROCK = ["ore"] }'
     prepared = Preparation(data, grid, len(measured) or 1)
     if prepared.has_duplicates:
         keys["duplicates"] = "average"
@@ -123,10 +129,8 @@ def study_for_data(
     text = _STUDY.format(
         name=printable(output.name),
         data="\n".join([toml_lines(keys | {"file": _relative(file, output.parent)}), *_data_hints(keys, data, grid)]),
-        grid="\n".join([toml_lines(grid_keys), *_grid_hints(grid)]),
-        covers="covers the data"
-        if blocks is None
-        else 'the block model. Keep some of it by: where = { ROCK = ["ore"] }',
+        grid="\n".join([toml_lines(grid_keys), *_grid_hints(grid_keys, grid)]),
+        covers=covers,
         origin=model.origin,
         model=_model_keys(model, "model", {"variables": measured} if measured else {}),
         simulation=SIMULATION,
@@ -195,8 +199,9 @@ def _block_size(grid: Grid) -> Sequence[float]:
     return grid.spacing if grid.blocks is None else grid.blocks.largest
 
 
-def _grid_hints(grid: Grid) -> list[str]:
-    if grid.blocks is None:
+def _grid_hints(keys: dict[str, Any], grid: Grid) -> list[str]:
+    """The keys that a block model may need, as comments."""
+    if grid.blocks is None or "spacing" in keys:
         return []
     finer = [
         step if count == 1 or axis == 2 else step / 2

@@ -241,3 +241,17 @@ def test_init_finds_the_angles_of_a_dipping_model(cli):
         "azimuth 30° and dip -20°" in cli("init", "holes.csv", ROOT / "tests/cli/inputs/dipping-blocks/blocks.csv").out
     )
     assert drafted()["grid"]["angles"] == [30, -20]
+
+
+def test_init_does_not_space_the_nodes_by_a_sliver(cli):
+    Path("blocks.csv").write_text(Path("blocks.csv").read_text() + "5010,8010,380.0000005,20,20,0.000001,waste,2.5\n")
+    assert cli("init", "holes.csv", "blocks.csv").status == 0
+    assert auditor.load("study.toml").targets.spacing == (20, 20, 1.25)
+
+
+def test_init_copes_with_a_domain_of_one_sample_and_names_the_file_that_lacks_a_code(cli):
+    rewrite("holes.csv", lambda table: table.drop(table.query("ROCK == 'waste'").index[1:]).query("ROCK != 'oxide'"))
+    assert "80 blocks, 1 sample." in cli("init", "holes.csv", "blocks.csv", "--domain", "ROCK").out
+    assert list(auditor.load("study.toml").domains) == ["sulphide", "waste"]
+    ran = cli("init", "holes.csv", "blocks.csv", "--where", "ROCK=oxide", "--output", "oxide.toml")
+    assert "in holes.csv, where.ROCK = ['oxide']: no row has that" in ran.err
