@@ -106,16 +106,10 @@ class DepositResult(Summarised):
             verdict = "INCOMPLETE"
             clauses.append(f"there is no result for {listing(self.refused)}, and so no total")
         if self._verb == "recommend" and self.domains:
-            verdict = (
-                verdict
-                if self.refused
-                else "Recommended"
-                if self.passed
-                else "Not every domain has a cure in its method"
-            )
-            clauses.append(
-                f"settings that pass were found for {len(self.domains) - len(failing)} of {counted(count, 'domain')}"
-            )
+            if not self.refused:
+                verdict = _cure([self.domains[name] for name in failing])
+            cured = len(self.domains) - len(failing)
+            clauses.append(f"settings of the study's own method pass in {cured} of {counted(count, 'domain')}")
         elif failing:
             clauses.append(f"the gate is not passed in {listing(failing)}")
         elif self.passed:
@@ -246,3 +240,10 @@ def _split_before_evidence(summary: Summary) -> tuple[list[Part], list[Part]]:
         else:
             parts[side].append(part)
     return parts
+
+
+def _cure(uncured: list[Any]) -> str:
+    """The verdict of `recommend`, from the results of the domains whose own method has no settings that pass."""
+    if not uncured:
+        return "Recommended"
+    return "Change the method" if all(each.alternative for each in uncured) else "No cure found"

@@ -57,9 +57,11 @@ class Search:
             self._try(self._affordable(self.space.own.trials) or self.space.own.trials[:1])
         self._climb()
         self._fill_in()
+        self._confirm()
         self.nearest = self.answer or self._judge_the_nearest()
         if self.nearest is not None:
-            self._judge_the_rest(self.tried[self.nearest.family])
+            if self.answer is None:
+                self._judge_the_rest(self.tried[self.nearest.family])
             self._try_greedy(self.nearest)
 
     # The steps
@@ -100,6 +102,14 @@ class Search:
             cheaper = _untried(_up_to(family, self.answer.cost if self.answer else math.inf))
             self._try(self._affordable(cheaper, end - self._spent))
             self.answer = self._settle([family], self.answer)
+
+    def _confirm(self) -> None:
+        """Try the answer's other counts, and look for another answer if a larger one then fails."""
+        while self.answer is not None:
+            self._judge_the_rest(self.tried[self.answer.family])
+            if not self.larger_count_fails(self.answer):
+                return
+            self.answer = self._settle(self.tried.values(), None)
 
     def _settle(self, families: Iterable[Family], answer: Trial | None) -> Trial | None:
         """Judge the cheapest trials that may be the answer, until one is, or none is left that beats `answer`."""

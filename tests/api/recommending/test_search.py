@@ -8,7 +8,7 @@ import pytest
 
 import auditor
 from auditor import Choices, Data, Grid, Study
-from auditor.api.recommending import run
+from auditor.api.recommending import run, search
 from tests.cases import ROOT
 
 ONLY_THE_COUNT = ["method", "path", "separate_nugget", "search", "data_neighbours"]
@@ -218,3 +218,19 @@ def test_a_report_keeps_to_its_budget_and_says_what_it_tried(budget, tmp_path):
     budget(0)
     text = report_of(small(0.01, neighbours=8), tmp_path)
     assert "The search tried 1 candidate, with 4 neighbours. It claims nothing of others" in text
+
+
+def test_an_answer_is_withdrawn_if_a_larger_count_fails_once_it_is_found(monkeypatch):
+    climb = search.Search._climb
+
+    def climb_short_of_the_largest(self):
+        largest = self.space.own.trials.pop()
+        climb(self)
+        assert self.answer.settings.neighbours == 24
+        self.space.own.trials.append(largest)
+
+    monkeypatch.setattr(search.Search, "_climb", climb_short_of_the_largest)
+    keys = {"recommend.pin": ONLY_THE_COUNT, "recommend.neighbours": [24, 48], "recommend.greedy": False}
+    keys |= {"gate.max_bias": 0.03, "gate.any_path": False}
+    result = auditor.recommend(auditor.load(ROOT / "examples/copper/copper.toml", keys), exact=False)
+    assert result.recommended is None and result.changes["method"] == "spectral"
