@@ -33,6 +33,26 @@ def muestras(folder: Path) -> Path:
     )
 
 
+def muestras_by_rock_type(folder: Path) -> Path:
+    """The same grid as a block model, in which each block has the rock type of its nearest sample."""
+    samples = np.loadtxt(DATA / "muestras.dat", skiprows=8)
+    centres = (np.indices((12, 60, 40)).reshape(3, -1).T[:, ::-1] + 0.5) * [10, 10, 12]
+    rock = samples[KDTree(samples[:, :3]).query(centres)[1], -1]
+    np.savetxt(folder / "blocks.csv", np.column_stack([centres, rock]), "%g", ",", header="X,Y,Z,ROCK", comments="")
+    return _written(
+        folder,
+        "muestras-by-rock-type",
+        'model = "0.05 nugget + 0.95 spherical(100, 100, 25)"',
+        "[grid]\nfile = 'blocks.csv'\ncoordinates = ['X', 'Y', 'Z']\ndomain = 'ROCK'",
+        "size = [10, 10, 12]\nspacing = [5, 5, 12]",
+        f"[data]\nfile = '{DATA / 'muestras.dat'}'\ncoordinates = [1, 2, 3]\nvalues = [4]\ndomain = 6\nunit = '%'",
+        "cap = 4\ndecluster = [50, 50, 24]\ntransform = 'normal-score'",
+        _SETTINGS,
+        "[checks]\ncutoffs = [0.7, 1.0, 1.5]\ndensity = 2.7",
+        *(f"[domains.{code:g}]" for code in np.unique(rock)),
+    )
+
+
 def babbitt(folder: Path, with_data: bool = True) -> Path:
     """The nodes within 250 ft of a sample."""
     shape, spacing, origin = [324, 236, 120], [50, 50, 25], [2288025, 413525, -1362.5]
