@@ -67,9 +67,8 @@ def test_a_gate_on_the_command_line_outranks_a_domains_own():
 
 
 def test_a_domains_model_replaces_the_studys_but_for_the_names():
-    FILE.write_text(
-        FILE.read_text() + '[domains.waste]\n[model]\nexpression = "cubic(50)"\nmean = 0.3\nvariables = "Cu"\n'
-    )
+    model = 'expression = "cubic(50)"\nmean = 0.3\nvariables = "Cu"'
+    FILE.write_text(FILE.read_text().replace('variables = ["CU"]', model) + "[domains.waste]\n")
     oxide, _, waste = auditor.load(FILE).domains.values()
     assert (oxide.model.names, oxide.model.means[0], oxide.model.structures[0].type) == (("Cu",), 0, "spherical")
     assert "model.mean is not used" in oxide.provenance.warnings[0]
