@@ -4,6 +4,8 @@ The preconditioner is a sequential simulation of the data along a max-min path (
 covariance is sparse, and so near the true one that an iteration gains most of a digit.
 """
 
+import threading
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array
 
@@ -25,6 +27,7 @@ NEIGHBOURS = 48
 TOLERANCE = 1e-6  # of a solution's error, in the norm of K
 _MOST_ITERATIONS = 300
 _DENSE_IF_NEED_BE = 30_000  # data
+_LOCAL = 64  # data that are weighed exactly: they leave little of a variance for the iteration to find
 
 
 class NotConvergedError(InputError):
@@ -37,8 +40,17 @@ class DataIteration:
     def __init__(self, field: Stationary, neighbourhood: Neighbourhood) -> None:
         self.field, self.entries = field, field.layout.data_entries
         self._whitening = _inverse_root(field, neighbourhood)
+        self._factor: DataFactor | None = None
+        self._lock = threading.Lock()
 
-    def _iterate(self, vectors: Floats, tolerance: float) -> tuple[Floats, Floats]:
+    def factor(self) -> DataFactor:
+        """The dense factor, for what iteration cannot solve."""
+        with self._lock:
+            if self._factor is None:
+                self._factor = DataFactor(self.field, self.entries)
+        return self._factor
+
+    def iterate(self, vectors: Floats, tolerance: float) -> tuple[Floats, Floats]:
         """Solutions and their residuals. Each column stops on its own."""
         solutions, residuals, directions = np.zeros(vectors.shape), np.array(vectors), np.zeros(vectors.shape)
         sizes = first = np.ones(vectors.shape[1])
@@ -67,7 +79,13 @@ class DataIteration:
         solutions, residuals = np.empty((2, *vectors.shape))
 
         def solve(part: slice) -> None:
-            solutions[:, part], residuals[:, part] = self._iterate(vectors[:, part], tolerance)
+            try:
+                solutions[:, part], residuals[:, part] = self.iterate(vectors[:, part], tolerance)
+            except NotConvergedError:
+                if len(self.entries) > _DENSE_IF_NEED_BE:
+                    raise
+                solutions[:, part] = self.factor().solve(vectors[:, part])
+                residuals[:, part] = 0.0
 
         thread_map(solve, slices(vectors.shape[1], WIDTH))
         return solutions, residuals
@@ -76,9 +94,26 @@ class DataIteration:
         return self._in_batches(vectors, TOLERANCE)[0]
 
     def halves(self, vectors: Floats) -> tuple[Floats, Floats]:
-        """With solutions x and residuals r, cᵀx + xᵀr errs by the square of their error, so half the digits do."""
-        solutions, residuals = self._in_batches(vectors, TOLERANCE**0.5)
-        return np.vstack([vectors, solutions]), np.vstack([solutions, residuals])
+        """A kriging variance may be a tiny share of cᵀK⁻¹c, so the bulk of that is found exactly, from near data.
+
+        Their weights w leave r = c − Kw. With x ≈ K⁻¹r and its residual s, cᵀK⁻¹c = wᵀc + rᵀ(w + x) + xᵀs, but for
+        the square of the error of x. So half the digits do.
+        """
+        weights, rests = self._local_weights(vectors)
+        solutions, residuals = self._in_batches(rests, TOLERANCE**0.5)
+        return np.vstack([weights, rests, solutions]), np.vstack([vectors, weights + solutions, residuals])
+
+    def _local_weights(self, vectors: Floats) -> tuple[Floats, Floats]:
+        """For each column c, the weights w of the data that it is most correlated with; and c − Kw, exactly."""
+        field, entries = self.field, self.entries
+        deviations = np.sqrt(np.diag(field.model.sill))[field.layout.variable[entries]]
+        count = min(_LOCAL, len(entries))
+        weights = np.zeros(vectors.shape)
+        for column, covariances in enumerate(vectors.T):
+            near = np.argpartition(np.abs(covariances) / deviations, -count)[-count:]
+            weights[near, column] = np.linalg.solve(field.block(entries[near], entries[near]), covariances[near])
+        used = weights.any(axis=1)
+        return weights, vectors - field.pairwise.product(entries, entries[used], weights[used])
 
     def effort(self) -> float:
         return 4 * (self.field.scattered_places.effort(self.entries, self.entries) + 10.0 * self._whitening.nnz)
@@ -115,7 +150,7 @@ def data_solver(field: Stationary, neighbourhood: Neighbourhood) -> DataSolver:
     if layout.data > MOST_FACTORISED and not perfectly_correlated(field.model):
         solver = DataIteration(field, neighbourhood)
         try:
-            solver.solve(np.random.default_rng(0).standard_normal((layout.data, 1)))
+            solver.iterate(np.random.default_rng(0).standard_normal((layout.data, 1)), TOLERANCE)
             return solver
         except NotConvergedError:
             if layout.data > _DENSE_IF_NEED_BE:

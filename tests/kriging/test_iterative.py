@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import auditor
-from auditor import Data, Grid, InputError, Intrinsic, Study
+from auditor import Data, Grid, InputError, Intrinsic, Points, Study
 from auditor.kriging import iterative
 from auditor.kriging.tolerance import MOST_TARGET_ERROR
 from tests import dense
@@ -78,6 +78,29 @@ def test_a_solve_that_does_not_converge_says_so(monkeypatch):
     monkeypatch.setattr(iterative, "_DENSE_IF_NEED_BE", 0)
     with pytest.raises(InputError, match="all 300 data did not converge"):
         auditor.audit(study)
+
+
+def test_a_later_solve_that_fails_falls_back_on_the_factor(monkeypatch):
+    study = holes("exponential(25)")
+    right = auditor.audit(study).target.covariance(np.arange(9))
+    iterate(monkeypatch)
+    target = auditor.audit(study).target
+    monkeypatch.setattr(iterative, "_MOST_ITERATIONS", 1)
+    assert target.covariance(np.arange(9)) == pytest.approx(right, abs=1e-10)
+
+
+@pytest.mark.parametrize("kriging", ["simple", "ordinary"])
+@pytest.mark.parametrize("model", ["cubic(300, 200, azimuth=35)", "exponential(900)", "matern(400, smoothness=1.5)"])
+def test_tiny_variances_keep_their_digits_in_iteration(monkeypatch, model, kriging):
+    random = np.random.default_rng(3)
+    sites = random.uniform(0, 300, (600, 2))
+    places = sites[:12] + np.geomspace(1e-2, 5, 12)[:, None]
+    study = Study(Points(places), model, data=Data(sites), krige={"neighbours": "all", "kriging": kriging})
+    right = auditor.krige(study).variances
+    iterate(monkeypatch)
+    monkeypatch.setattr("auditor.law.mesh.scattered._MANY_AMONG_DATA", 0)
+    assert right.min() < 1e-4
+    assert auditor.krige(study).variances == pytest.approx(right, rel=1e-4, abs=1e-14)
 
 
 def test_a_refusal_for_memory_blames_the_data_where_they_are_the_cause(monkeypatch):

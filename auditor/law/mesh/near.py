@@ -25,7 +25,7 @@ class _Band(NamedTuple):
     rows: Indices
     starts: Indices
     columns: Indices
-    values: np.ndarray
+    values: Floats
 
 
 class Near:
@@ -46,7 +46,7 @@ class Near:
                 _fill(model, polynomials, *sides, columns.variables[reached[lanes_full]], block)
                 kept = (block := block[:, : len(some)]) != 0
                 found = np.broadcast_to(reached[some], kept.shape)[kept]
-                parts.append((tile, kept.sum(axis=1), found, block[kept].astype(np.float32)))
+                parts.append((tile, kept.sum(axis=1), found, block[kept]))
             order, lengths, found, values = map(np.concatenate, zip(*parts, strict=True))
             return _Band(order.astype(np.int32), np.append(0, np.cumsum(lengths)), found, values)
 
@@ -105,7 +105,7 @@ def _gather(rows: Indices, starts: Indices, columns: Indices, values: Floats, gi
     for row in range(len(rows)):
         total = lanes.spread(0.0)
         for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
-            total = plus_product(total, np.float64(values[at]), load(given, columns[at] * WIDTH))
+            total = plus_product(total, values[at], load(given, columns[at] * WIDTH))
         store(sums, rows[row] * WIDTH, total)
 
 
@@ -115,4 +115,4 @@ def _scatter(rows: Indices, starts: Indices, columns: Indices, values: Floats, g
         own = load(given, rows[row] * WIDTH)
         for at in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
             sink = columns[at] * WIDTH
-            store(sums, sink, plus_product(load(sums, sink), np.float64(values[at]), own))
+            store(sums, sink, plus_product(load(sums, sink), values[at], own))
