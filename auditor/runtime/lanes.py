@@ -3,6 +3,7 @@
 The compiler maps them to the processor's vector registers, whatever their width. Left to itself it does
 not vectorise the short loops of a kriging system or of a sparse row. `+ - * /` work lane by lane, also
 with a plain number on either side. Offsets count elements from the start of a C-contiguous array.
+`load_native` gives singles as singles, which are twice as quick. The two precisions cannot be mixed.
 
 Each operation is written twice: as code for the compiler, and under it in numpy, which says what the operation means
 and runs in its place under NUMBA_DISABLE_JIT=1. Only numba's documented interface for extensions is used.
@@ -30,10 +31,10 @@ def padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
-def aligned_zeros(rows: int, columns: int) -> Any:
+def aligned_zeros(rows: int, columns: int, dtype: Any = np.float64) -> Any:
     """A matrix that starts on a cache line. Lanes that straddle two take about twice as long."""
-    flat = np.zeros(rows * columns + WIDTH)
-    start = -flat.__array_interface__["data"][0] // 8 % WIDTH
+    flat = np.zeros(rows * columns + WIDTH, dtype)
+    start = -flat.__array_interface__["data"][0] // flat.itemsize % WIDTH
     return flat[start : start + rows * columns].reshape(rows, columns)
 
 
@@ -51,17 +52,23 @@ def _interpreted(values: Any) -> Any:
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, number: Any) -> None:
+        super().__init__(name=f"Lanes({number})")
+        self.number = number
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _VECTOR if numba_type.number == types.float64 else _SINGLES)
 
 
-_LANES = _LanesType()
+_LANES = _LanesType(types.float64)
+
+
+def _lanes_among(*kinds: Any) -> Any:
+    """The type of the first of some arguments that is lanes; doubles if none is."""
+    return next((kind for kind in kinds if isinstance(kind, _LanesType)), _LANES)
 
 
 def _compiled_by(definition: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
@@ -73,11 +80,12 @@ def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
     """Code generation that hands `build` its arguments as vectors, spreading plain numbers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = _lanes_among(*signature.args)
         vectors = []
         for value, kind in zip(arguments, signature.args, strict=True):
-            if kind != _LANES:
-                number = context.cast(builder, value, kind, types.float64)
-                first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
+            if kind != lanes:
+                number = context.cast(builder, value, kind, lanes.number)
+                first = builder.insert_element(context.get_value_type(lanes)(ir.Undefined), number, ir.IntType(32)(0))
                 value = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
             vectors.append(value)
         return build(builder, *vectors)
@@ -87,19 +95,20 @@ def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
 
 def _llvm(operation: str) -> Callable[..., Any]:
     """Code that calls one of LLVM's own functions of vectors."""
-    name = f"llvm.{operation}.v{WIDTH}f64"
 
     def build(builder: Any, *vectors: Any) -> Any:
+        kind = vectors[0].type
+        name = f"llvm.{operation}.v{WIDTH}f{64 if kind == _VECTOR else 32}"
         if name not in builder.module.globals:
-            ir.Function(builder.module, ir.FunctionType(_VECTOR, [_VECTOR] * len(vectors)), name)
+            ir.Function(builder.module, ir.FunctionType(kind, [kind] * len(vectors)), name)
         return builder.call(builder.module.globals[name], vectors)
 
     return build
 
 
 def _define(operation: Any, instruction: str) -> None:
-    type_callable(operation)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
-    for pair in (_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES):
+    type_callable(operation)(lambda _: lambda a, b: _lanes_among(a, b) if _lanes_among(a, b) in (a, b) else None)
+    for pair in (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType):
         lower_builtin(operation, *pair)(_lowering(lambda builder, a, b: getattr(builder, instruction)(a, b)))
 
 
@@ -136,12 +145,47 @@ def load(array: Any, offset: int) -> Any:
     return _interpreted(array.ravel()[int(offset) : int(offset) + WIDTH])
 
 
+def _load_native(_: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.load(address, align=array.dtype.bitwidth // 8, typ=_stored_as(array))
+
+    return None if _stored_as(array) is None else (_LanesType(array.dtype)(array, types.intp), generate)
+
+
+@_compiled_by(_load_native)
+def load_native(array: Any, offset: int) -> Any:
+    """Eight elements, in the array's own precision. Plain numbers that meet them take that precision."""
+    return load(array, offset)
+
+
+def _zeros_of(_: Any, array: Any) -> Any:
+    return _LanesType(array.dtype)(array), lambda *_: _stored_as(array)(None)
+
+
+@_compiled_by(_zeros_of)
+def zeros_of(array: Any) -> Any:
+    """0 in every lane, in the precision of an array."""
+    return _interpreted(0.0)
+
+
+def _swap_pairs(_: Any, vector: Any) -> Any:
+    order = ir.VectorType(ir.IntType(32), WIDTH)([place ^ 1 for place in range(WIDTH)])
+    return vector(vector), _lowering(lambda builder, vector: builder.shuffle_vector(vector, vector, order))
+
+
+@_compiled_by(_swap_pairs)
+def swap_pairs(vector: Any) -> Any:
+    """Each even lane exchanged with the next: the real and imaginary parts, if lanes are four complex numbers."""
+    return _interpreted(vector[np.arange(WIDTH) ^ 1])
+
+
 def _store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         stored = builder.fptrunc(arguments[2], _stored_as(array))
         builder.store(stored, _address(context, builder, signature, arguments), align=array.dtype.bitwidth // 8)
 
-    return None if _stored_as(array) is None else (types.void(array, types.intp, _LANES), generate)
+    return None if _stored_as(array) is None else (types.void(array, types.intp, value), generate)
 
 
 @_compiled_by(_store)
@@ -204,7 +248,8 @@ def total(vector: Any) -> Any:
 
 
 def _plus_product(_: Any, start: Any, a: Any, b: Any) -> Any:
-    return _LANES(start, a, b), _lowering(lambda builder, start, a, b: _llvm("fmuladd")(builder, a, b, start))
+    signature = _lanes_among(start, a, b)(start, a, b)
+    return signature, _lowering(lambda builder, start, a, b: _llvm("fmuladd")(builder, a, b, start))
 
 
 @_compiled_by(_plus_product)
@@ -217,7 +262,7 @@ def _minus_product(_: Any, start: Any, a: Any, b: Any) -> Any:
     def build(builder: Any, start: Any, a: Any, b: Any) -> Any:
         return _llvm("fmuladd")(builder, builder.fneg(a), b, start)
 
-    return _LANES(start, a, b), _lowering(build)
+    return _lanes_among(start, a, b)(start, a, b), _lowering(build)
 
 
 @_compiled_by(_minus_product)
@@ -227,7 +272,7 @@ def minus_product(start: Any, a: Any, b: Any) -> Any:
 
 
 def _root(_: Any, vector: Any) -> Any:
-    return _LANES(vector), _lowering(_llvm("sqrt"))
+    return _lanes_among(vector)(vector), _lowering(_llvm("sqrt"))
 
 
 @_compiled_by(_root)
@@ -240,7 +285,7 @@ def _where_below(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def build(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
-    return _LANES(a, b, then, otherwise), _lowering(build)
+    return _lanes_among(a, b, then, otherwise)(a, b, then, otherwise), _lowering(build)
 
 
 @_compiled_by(_where_below)

@@ -18,8 +18,11 @@ class Tree(NamedTuple):
     extents: Indices  # (box, first or past the last) among the points
 
 
-def build_tree(points: Floats, leaf_size: int) -> Tree:
-    """Halve `points` (at least one) along their longest side until no part has more than `leaf_size`."""
+def build_tree(points: Floats, leaf_size: int, full_leaves: bool = False) -> Tree:
+    """Halve `points` (at least one) along their longest side until no part has more than `leaf_size`.
+
+    With `full_leaves`, every leaf is full or empty, but for the last that holds any point.
+    """
     boxes = 2 << ((len(points) - 1) // leaf_size).bit_length()
     tree = Tree(
         np.array(points, dtype=np.float64, order="C"),
@@ -27,7 +30,7 @@ def build_tree(points: Floats, leaf_size: int) -> Tree:
         np.zeros((boxes, 2, 3)),
         np.zeros((boxes, 2), dtype=np.int64),
     )
-    _split(*tree)
+    _split(*tree, leaf_size if full_leaves else 1)
     return tree
 
 
@@ -73,7 +76,7 @@ def _partition(points: Floats, order: Indices, low: int, high: int, middle: int,
 
 
 @kernel
-def _split(points: Floats, order: Indices, bounds: Floats, extents: Indices) -> None:
+def _split(points: Floats, order: Indices, bounds: Floats, extents: Indices, multiple: int) -> None:
     extents[1, 1] = len(points)
     for box in range(1, len(bounds)):
         start, stop = extents[box, 0], extents[box, 1]
@@ -86,8 +89,9 @@ def _split(points: Floats, order: Indices, bounds: Floats, extents: Indices) -> 
             if high - low > length * (1 + 1e-9):
                 longest, length = axis, high - low
         if 2 * box < len(bounds):
-            middle = (start + stop) // 2
-            _partition(points, order, start, stop - 1, middle, longest)
+            middle = start + ((stop - start) // 2 + multiple // 2) // multiple * multiple
+            if middle < stop:
+                _partition(points, order, start, stop - 1, middle, longest)
             extents[2 * box, 0], extents[2 * box, 1] = start, middle
             extents[2 * box + 1, 0], extents[2 * box + 1, 1] = middle, stop
 
