@@ -1,19 +1,16 @@
 """Estimates and their error covariances from one system of all the data."""
 
-from typing import Any
-
 import numpy as np
 
 from auditor.kriging.bordered import BorderedFactor, determined, estimable
 from auditor.kriging.drift import Drift
 from auditor.kriging.estimates import Estimates
 from auditor.kriging.unique import DataFactor, DataSolver, UniqueKriging
+from auditor.kriging.variances import by_node, node_parts, simple_covariances
 from auditor.law import ALL
 from auditor.law.stationary import Stationary
-from auditor.runtime.threads import slices, thread_map
+from auditor.runtime.threads import thread_map
 from auditor.values import Floats, Indices
-
-_SIDES_A_TASK, _NUMBERS_A_TASK = 512, 2**22
 
 
 class AllData:
@@ -31,7 +28,10 @@ class AllData:
         bordered: bool,
         solver: DataSolver | None = None,
     ) -> None:
-        self._field, self._layout, self._data, self._whole_drift = field, field.layout, data, drift
+        self._field = field
+        self._layout = field.layout
+        self._data = data
+        self._whole_drift = drift
         self._counts = np.bincount(self._layout.variable[entries], minlength=self._layout.variables)
         places = self._layout.positions[entries]
         spans = np.ptp(places, axis=0)
@@ -43,7 +43,8 @@ class AllData:
         self._drift = drift._replace(exponents=drift.exponents[kept], loadings=drift.loadings[kept])
         self._solver: BorderedFactor | UniqueKriging
         if bordered:
-            self._solver, self._entries = BorderedFactor(field, self._drift, entries), entries
+            self._solver = BorderedFactor(field, self._drift, entries)
+            self._entries = entries
             self._dual = self._solver.solve(np.append(self._known(entries), np.zeros(self._drift.terms))[:, None])
         else:
             self._solver = UniqueKriging(solver or DataFactor(field, entries), self._drift)
@@ -68,47 +69,46 @@ class AllData:
 
     def _products(self, sides: Floats) -> tuple[Floats, Floats]:
         """dᵀU⁻¹z for each side d of each node, and dᵀU⁻¹d′ for each pair of its sides."""
-
-        def paired(left: Floats, right: Floats) -> Floats:
-            by_node = (*sides.shape[:2], len(left))
-            return left.T.reshape(by_node) @ right.T.reshape(by_node).mT
-
-        columns, count = sides.reshape(-1, sides.shape[2]).T, len(self._entries)
+        columns = sides.reshape(-1, sides.shape[2]).T
         if isinstance(self._solver, BorderedFactor):
-            products = paired(columns, self._solver.solve(columns))
+            halves = columns, self._solver.solve(columns)
         else:
-            excess = columns[count:] - self._solver.drift_weights.T @ columns[:count]
-            multipliers: Any = np.linalg.solve(self._solver.gram, excess)
-            products = paired(*self._solver.factor.halves(columns[:count])) - paired(excess, multipliers)
-        return (columns.T @ self._dual).reshape(sides.shape[:2]), (products + products.mT) / 2
+            halves = self._solver.halves(*np.split(columns, [len(self._entries)]))
+        return (columns.T @ self._dual).reshape(sides.shape[:2]), by_node(*halves, self._layout.variables)
 
     def _parts(self, count: int) -> list[slice]:
-        sides = int(np.clip(_NUMBERS_A_TASK // len(self._entries), 8, _SIDES_A_TASK))
-        return slices(count, max(1, sides // self._layout.variables))
+        return node_parts(count, self._layout.variables, len(self._entries))
 
     def estimate(self, nodes: Indices) -> Estimates:
-        out, sill = Estimates.empty(len(nodes), self._layout.variables), self._field.model.sill
+        if isinstance(self._solver, UniqueKriging):
+            return self.estimate_given(nodes, simple_covariances(self._solver.factor, nodes))
+        out = Estimates.empty(len(nodes), self._layout.variables)
 
         def solve(part: slice) -> None:
             values, explained = self._products(self._sides(nodes[part]))
-            out.put(part, Estimates(values, sill - explained, self._fixed, self._counts))
+            out.put(part, Estimates(values, self._field.model.sill - explained, self._fixed, self._counts))
 
         thread_map(solve, self._parts(len(nodes)), "Kriging")
         return out
 
-    def estimate_given(self, simple: Floats) -> Estimates:
-        """At every node, with no solve for any: `simple` holds the error covariances of simple kriging."""
+    def estimate_given(self, nodes: Indices, simple: Floats, exact: bool = True) -> Estimates:
+        """With no solve for any node: `simple` holds the error covariances of simple kriging.
+
+        Unless `exact`, the `nodes` must be all, and their covariances with the data may go through a mesh.
+        """
         assert isinstance(self._solver, UniqueKriging)
-        layout, count = self._layout, len(self._entries)
-        shape, terms = (layout.variables, layout.nodes, -1), self._terms(np.arange(layout.size))
-        vectors = np.hstack([self._dual[:count], self._solver.drift_weights])
-        products = self._field.scattered_places.product(ALL, self._entries, vectors)
-        values = (products[:, :1] + terms @ self._dual[count:]).reshape(shape)[..., 0].T
-        out = Estimates.empty(layout.nodes, layout.variables)
+        entries = self._entries_at(nodes)
+        weights, multipliers = np.split(self._dual, [len(self._entries)])
+        vectors = np.hstack([weights, self._solver.drift_weights])
+        if exact:
+            products = self._field.pairwise.product(entries.ravel(), self._entries, vectors).reshape(*entries.shape, -1)
+        else:
+            products = self._field.scattered_places.product(ALL, self._entries, vectors)[entries]
+        terms = self._terms(entries.ravel()).reshape(*entries.shape, self._drift.terms)
         if self._drift.terms:
-            excess = (terms - products[:, 1:]).reshape(shape).swapaxes(0, 1)
-            simple = simple + excess @ np.linalg.inv(self._solver.gram) @ excess.mT
-        out.put(slice(None), Estimates(values, simple, self._fixed, self._counts))
+            simple = simple + self._solver.drift_covariances(terms - products[..., 1:])
+        out = Estimates.empty(len(nodes), self._layout.variables)
+        out.put(slice(None), Estimates(products[..., 0] + terms @ multipliers[:, 0], simple, self._fixed, self._counts))
         return out
 
     def leave_one_out(self, nodes: Indices) -> Estimates:
@@ -118,8 +118,11 @@ class AllData:
         their estimates by e = A⁻¹(U⁻¹z), of covariance A⁻¹. Any variable that all the data estimate with
         weights λ on those values loses λᵀe from its estimate, and gains λᵀA⁻¹λ in variance.
         """
-        layout, sill, unit = self._layout, self._field.model.sill, np.eye(self._layout.variables)
-        out, own = Estimates.empty(len(nodes), layout.variables), layout.datum_at[self._entries_at(nodes)]
+        layout = self._layout
+        sill = self._field.model.sill
+        unit = np.eye(layout.variables)
+        out = Estimates.empty(len(nodes), layout.variables)
+        own = layout.datum_at[self._entries_at(nodes)]
         equation = np.full(layout.data + 1, -1)
         equation[self._entries - layout.size] = np.arange(len(self._entries))
         equations = equation[np.maximum(own - layout.size, -1)]
@@ -130,11 +133,13 @@ class AllData:
 
         def solve(part: slice) -> None:
             rows = ordinary[part]
-            sides, held = self._sides(nodes[rows]), equations[rows] >= 0
+            sides = self._sides(nodes[rows])
+            held = equations[rows] >= 0
             sides[held] = 0.0
             sides[*np.nonzero(held), equations[rows][held]] = 1.0
             duals, products = self._products(sides)
-            by_row, by_column = held[:, :, None], held[:, None, :]
+            by_row = held[:, :, None]
+            by_column = held[:, None, :]
             weights = np.where(by_column, unit, products) * by_row
             gains = np.linalg.solve(np.where(by_row & by_column, products, unit), weights)
             values = np.where(held, self._known(np.maximum(own[rows], layout.size)), duals)
@@ -144,7 +149,8 @@ class AllData:
 
         thread_map(solve, self._parts(len(ordinary)), "Cross-validating")
         for row in np.flatnonzero(needed):
-            others, bordered = np.setdiff1d(layout.data_entries, own[row]), isinstance(self._solver, BorderedFactor)
+            others = np.setdiff1d(layout.data_entries, own[row])
+            bordered = isinstance(self._solver, BorderedFactor)
             without = AllData(self._field, self._whole_drift, self._data, others, bordered)
             out.put(slice(row, row + 1), without.estimate(nodes[[row]]))
         return out

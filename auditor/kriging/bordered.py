@@ -16,7 +16,7 @@ from auditor.model.model import Model
 from auditor.runtime.memory import require_memory
 from auditor.values import Flags, Floats, Indices
 
-_WORST_CONDITION = 1e13
+_WORST_CONDITION = 1e13  # past it, under three digits of the weights are right
 _DEPENDENT = 1e-10  # a term of the drift that keeps a smaller share of its squared size is not determined
 
 
@@ -27,10 +27,12 @@ def is_indefinite(model: Model, dimensions: int) -> bool:
 
 
 def determined(terms: Floats) -> Flags:
-    """For terms over (system, datum, term): which are independent of those before them."""
-    basis, kept = terms.copy(), np.empty((len(terms), terms.shape[2]), dtype=bool)
+    """Which terms of a drift are independent of those before them, for terms over (system, datum, term)."""
+    basis = terms.copy()
+    kept = np.empty((len(terms), terms.shape[2]), dtype=bool)
     for term in range(terms.shape[2]):
-        column, later = basis[:, :, term, None], basis[:, :, term + 1 :]
+        column = basis[:, :, term, None]
+        later = basis[:, :, term + 1 :]
         rest = (column**2).sum(axis=(1, 2))
         kept[:, term] = rest > _DEPENDENT * ((terms[:, :, term] ** 2).sum(axis=1) + 1e-6)
         later -= column * (column.mT @ later) / np.where(kept[:, term], rest, np.inf)[:, None, None]
@@ -48,7 +50,9 @@ def _border(
     """U, and scales for its rows and columns that rid it of the variables' units."""
     count, slots = covariances.shape[:2]
     matrices = np.zeros((count, slots + drift.terms, slots + drift.terms))
-    matrices[:, :slots, :slots], matrices[:, :slots, slots:], matrices[:, slots:, :slots] = covariances, terms, terms.mT
+    matrices[:, :slots, :slots] = covariances
+    matrices[:, :slots, slots:] = terms
+    matrices[:, slots:, :slots] = terms.mT
     deviations = np.sqrt(np.diag(model.sill))
     # A linear model's covariances grow without bound.
     growth = np.sqrt(np.maximum(1.0, (np.abs(covariances[:, 0]) / deviations[variables]).max(axis=1) / deviations[0]))
@@ -57,7 +61,10 @@ def _border(
 
 
 class Systems(NamedTuple):
-    """One system a target. An empty slot, or a term that nothing determines, has an equation of its own: w = 0."""
+    """The kriging systems of some targets.
+
+    An empty slot, or a term that nothing determines, has an equation of its own: w = 0.
+    """
 
     matrices: Floats
     sides: Floats
@@ -66,14 +73,18 @@ class Systems(NamedTuple):
 
 
 def systems(field: Stationary, drift: Drift, nodes: Indices, neighbours: Indices, variables: Indices) -> Systems:
-    """`neighbours` and `variables` are as `MovingKriging` takes them."""
-    model, positions, (count, slots) = field.model, field.layout.positions, neighbours.shape
+    """Set up the system of each of `nodes`. `neighbours` and `variables` are as `MovingKriging` takes them."""
+    model = field.model
+    positions = field.layout.positions
+    (count, slots) = neighbours.shape
     present = neighbours >= 0
     lags = (positions[neighbours] - positions[nodes, None]) * present[:, :, None]
     places = np.pad(lags, [(0, 0), (0, model.count), (0, 0)])  # the target's variables come last
-    kinds, between = np.append(variables, range(model.count)).astype(np.int16), field.pairwise.covariance.between
+    kinds = np.append(variables, range(model.count)).astype(np.int16)
+    between = field.pairwise.covariance.between
     joint = np.array([between(each[:slots], kinds[:slots], each, kinds) for each in places])
-    covariances, sides = joint[:, :, :slots], np.pad(joint[:, :, slots:], [(0, 0), (0, drift.terms), (0, 0)])
+    covariances = joint[:, :, :slots]
+    sides = np.pad(joint[:, :, slots:], [(0, 0), (0, drift.terms), (0, 0)])
     # The drift is best conditioned about the target, at the neighbourhood's own scale.
     local = drift._replace(centre=np.zeros(3), unit=np.ones(3))
     reach = np.abs(lags).max(axis=(1, 2), keepdims=True, initial=1e-300)
@@ -84,7 +95,9 @@ def systems(field: Stationary, drift: Drift, nodes: Indices, neighbours: Indices
     used = np.hstack([present, kept])
     if not used.all():
         system, row = np.nonzero(~used)
-        matrices[system, row], matrices[system, :, row], sides[system, row] = 0.0, 0.0, 0.0
+        matrices[system, row] = 0.0
+        matrices[system, :, row] = 0.0
+        sides[system, row] = 0.0
         matrices[system, row, row] = scales[system, row] ** -2
     return Systems(matrices, sides, scales, estimable(drift, kept))
 
@@ -92,7 +105,8 @@ def systems(field: Stationary, drift: Drift, nodes: Indices, neighbours: Indices
 def solve_directly(field: Stationary, batch: Systems) -> Floats:
     """W by pivoted LU; or, where perfectly correlated variables repeat equations, by least squares."""
     scales = batch.scales[:, :, None]
-    matrices, sides = batch.matrices * scales, batch.sides * scales
+    matrices = batch.matrices * scales
+    sides = batch.sides * scales
     matrices *= scales.mT
     if perfectly_correlated(field.model):
         return np.linalg.pinv(matrices, rtol=1e-12, hermitian=True) @ sides * scales
@@ -111,7 +125,8 @@ class BorderedFactor:
     """The pivoted LU factors of the system of some data, which must determine every term of the drift."""
 
     def __init__(self, field: Stationary, drift: Drift, entries: Indices) -> None:
-        layout, what = field.layout, f"all {len(entries):,} data"
+        layout = field.layout
+        what = f"all {len(entries):,} data"
         require_memory(25.0 * len(entries) ** 2, f"Kriging from {what}", "Set krige.neighbours to a count.")
         variables = layout.variable[entries]
         terms = drift.at(layout.positions[entries], variables)

@@ -43,7 +43,8 @@ def judge(field: Stationary, pivots: Floats, near_repeats: int = 0) -> list[str]
 
     `near_repeats` counts the data that all but lie on a node. Leaving out one of such a pair is harmless.
     """
-    singular, fragile = np.count_nonzero(~(pivots > SINGULAR)), np.count_nonzero(pivots < _FRAGILE)
+    singular = np.count_nonzero(~(pivots > SINGULAR))
+    fragile = np.count_nonzero(pivots < _FRAGILE)
     of_all = f"of {len(pivots):,} kriging systems"
     if singular and perfectly_correlated(field.model):
         return [f"The variables are perfectly correlated: {singular:,} {of_all} left out repeated neighbours."]

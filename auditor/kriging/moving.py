@@ -12,9 +12,9 @@ from auditor.law.stationary import Stationary
 from auditor.runtime.lanes import padded
 from auditor.values import Floats, Indices
 
-MOST_SLOTS = 2_000
+MOST_SLOTS = 2_000  # neighbours: one such system takes a tenth of a second
 _MOST_WORK = 3e13  # multiply-adds: about an hour on one core
-_TASK_WORK = 1e8
+_TASK_WORK = 1e8  # multiply-adds: a hundredth of a second
 
 
 def require_feasible(targets: int, slots: int) -> None:
@@ -27,7 +27,7 @@ def require_feasible(targets: int, slots: int) -> None:
 
 
 def systems_a_task(slots: int) -> int:
-    """Enough to hide the interpreter's share, and few enough to share out and to stop promptly."""
+    """How many systems a thread takes at once: enough to hide the interpreter, and few enough to stop promptly."""
     return padded(int(min(_TASK_WORK / (slots**3 / 6 + 1), 2048)) + 1)
 
 
@@ -39,7 +39,8 @@ class MovingKriging:
     """
 
     def __init__(self, field: Stationary, drift: Drift, shared: DataFactor | None = None) -> None:
-        self._field, self._drift = field, drift
+        self._field = field
+        self._drift = drift
         self._factor = shared
         self._shared = Shared(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((drift.terms,) * 2))
         if shared is not None:
@@ -66,7 +67,8 @@ class MovingKriging:
         ends = np.array([slots] if cuts is None else cuts, dtype=np.int64)
         shapes = (slots,), (), (self._drift.terms,), (), ()
         out = Solutions(*(np.empty((len(ends), count, *shape)) for shape in shapes))
-        variables, sills = (np.append(slot_variables, variable).astype(np.int64), np.diag(self._field.model.sill))
+        variables = np.append(slot_variables, variable).astype(np.int64)
+        sills = np.diag(self._field.model.sill)
         own = np.array([self._drift.loadings[:, variable], (self._drift.loadings**2 / sills).max(axis=1)])
         solve_systems(
             self._field.pairwise.covariance,
@@ -88,7 +90,8 @@ class MovingKriging:
         from scipy.sparse import csr_array
 
         assert self._factor is not None
-        whitened, (count, slots) = self._shared.whitened, neighbours.shape
+        whitened = self._shared.whitened
+        (count, slots) = neighbours.shape
         rows = weights.ravel(), np.maximum(neighbours, 0).ravel(), slots * np.arange(count + 1)
         rest = whitened[targets] - csr_array(rows, shape=(count, len(whitened))) @ whitened
         return self._factor.unwhiten(rest[:, : len(self._basis)].T + self._basis @ multipliers.T).T

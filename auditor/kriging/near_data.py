@@ -16,14 +16,14 @@ from auditor.law.stationary import Stationary
 from auditor.runtime.threads import progress, slices, thread_map
 from auditor.values import Flags, Floats, Indices
 
-_SLOTS_AT_ONCE = 4_000_000
+_SLOTS_AT_ONCE = 4_000_000  # neighbours of all the targets in a batch, which bounds the memory
 _CELLS_A_TASK = 100_000  # of bordered matrices
 _SWEPT_A_TASK = 1e9  # cells times sweeps, at worst
 
 _Solved = tuple[Floats, Floats, Flags]  # weights over (target, variable, slot), error covariances, fixed
 
 
-class NearData:
+class NearDataKriging:
     """Kriges `nodes` from `data`, a departure from the mean for each datum's entry.
 
     `left_out` names a sample for each node to do without. Systems are solved by the simulation's kernel,
@@ -40,9 +40,13 @@ class NearData:
         settings: Kriging,
         bordered: bool,
     ) -> None:
-        self._field, self._drift, self._nodes, self._left_out = field, drift, nodes, left_out
+        self._field = field
+        self._drift = drift
+        self._nodes = nodes
+        self._left_out = left_out
         self._data = np.append(data, 0.0)  # for the empty slots
-        self._settings, self._moving = settings, MovingKriging(field, drift)
+        self._settings = settings
+        self._moving = MovingKriging(field, drift)
         self._pivots = np.ones(len(nodes))
         self.convergence = None
         if settings.solver == "projection":
@@ -66,7 +70,8 @@ class NearData:
         require_feasible(len(self._nodes), len(variables))
 
         def solve(part: slice) -> None:
-            rows, neighbours = slice(batch.start + part.start, batch.start + part.stop), found[part]
+            rows = slice(batch.start + part.start, batch.start + part.stop)
+            neighbours = found[part]
             solver = self._solve_bordered if self._bordered else self._solve_definite
             weights, covariances, fixed = solver(rows, neighbours, variables)
             values = np.einsum("tvs,ts->tv", weights, self._data[np.maximum(neighbours - layout.size, -1)])
@@ -82,7 +87,9 @@ class NearData:
         return max(1, int(min(_CELLS_A_TASK, _SWEPT_A_TASK / sweeps) / (slots + self._drift.terms) ** 2))
 
     def _solve_definite(self, rows: slice, neighbours: Indices, variables: Indices) -> _Solved:
-        field, layout, nodes = self._field, self._field.layout, self._nodes[rows]
+        field = self._field
+        layout = self._field.layout
+        nodes = self._nodes[rows]
         every = range(layout.variables)
         solved = [self._moving.solve(v * layout.nodes + nodes, v, neighbours, variables) for v in every]
         self._pivots[rows] = solved[0].pivots[0]
@@ -90,13 +97,12 @@ class NearData:
         covariances[:, every, every] = np.transpose([each.variances[0] for each in solved])
         if layout.variables > 1:
             lags = layout.positions.take(neighbours, axis=0) - layout.positions[nodes, None]
-            firsts, seconds = np.array(every[:-1]), np.tile(variables.astype(np.int16), len(nodes))
+            firsts = np.array(every[:-1])
+            seconds = np.tile(variables.astype(np.int16), len(nodes))
             toward = field.pairwise.covariance.between(np.zeros((len(firsts), 3)), firsts, lags.reshape(-1, 3), seconds)
             # The kernel takes the drift about the target, where only its constant terms remain.
-            terms, sill = (
-                self._drift.loadings * (self._drift.exponents.sum(axis=1, keepdims=True) == 0),
-                field.model.sill,
-            )
+            terms = self._drift.loadings * (self._drift.exponents.sum(axis=1, keepdims=True) == 0)
+            sill = field.model.sill
             for a, b in combinations(every, 2):
                 explained = np.einsum("ts,ts->t", toward[a].reshape(neighbours.shape), solved[b].weights[0])
                 covariances[:, a, b] = sill[a, b] - explained + solved[b].multipliers[0] @ terms[:, a]
@@ -105,7 +111,9 @@ class NearData:
         return weights, covariances, np.transpose([each.fixed[0] > 0 for each in solved])
 
     def _solve_bordered(self, rows: slice, neighbours: Indices, variables: Indices) -> _Solved:
-        model, layout, settings = self._field.model, self._field.layout, self._settings
+        model = self._field.model
+        layout = self._field.layout
+        settings = self._settings
         batch = systems(self._field, self._drift, self._nodes[rows], neighbours, variables)
         if self.convergence is None:
             solutions = solve_directly(self._field, batch)

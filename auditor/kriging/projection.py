@@ -45,7 +45,8 @@ def solve_by_projection(
 
 @routine
 def _dot(first: Floats, row: int, second: Floats, other: int) -> float:
-    width, result = first.shape[1], spread(0.0)
+    width = first.shape[1]
+    result = spread(0.0)
     for at in range(0, width, WIDTH):
         result = plus_product(result, load(first, row * width + at), load(second, other * width + at))
     return total(result)
@@ -80,13 +81,19 @@ def _orthonormalise(rows: Floats, sides: Floats, blocks: Indices) -> None:
 
 @routine
 def _residual(matrix: Floats, sides: Floats, shares: Floats, solution: Floats) -> float:
-    gap, whole, standard_gap, standard_whole = 0.0, 1e-300, 0.0, 1e-300
+    gap = 0.0
+    whole = 1e-300
+    standard_gap = 0.0
+    standard_whole = 1e-300
     for row in range(len(matrix)):
         for variable in range(len(solution)):
-            side, share = sides[row, variable], shares[row, variable]
+            side = sides[row, variable]
+            share = shares[row, variable]
             squared = (_dot(matrix, row, solution, variable) - side) ** 2
-            gap, whole = gap + squared, whole + side**2
-            standard_gap, standard_whole = standard_gap + share * squared, standard_whole + share * side**2
+            gap = gap + squared
+            whole = whole + side**2
+            standard_gap = standard_gap + share * squared
+            standard_whole = standard_whole + share * side**2
     return np.sqrt(max(gap / whole, standard_gap / standard_whole))
 
 
@@ -102,12 +109,17 @@ def _sweep(
     out: Convergence,
 ) -> None:
     for system in range(len(matrices)):
-        rows, goals, solution = matrices[system].copy(), sides[system].copy(), solutions[system]
+        rows = matrices[system].copy()
+        goals = sides[system].copy()
+        solution = solutions[system]
         _orthonormalise(rows, goals, blocks[system])
-        sweeps, residual = 0, np.inf
+        sweeps = 0
+        residual = np.inf
         while sweeps < max_sweeps and residual > tolerance:
             for row in range(len(rows)):
                 for variable in range(len(solution)):
                     _subtract(solution, variable, _dot(rows, row, solution, variable) - goals[row, variable], rows, row)
-            sweeps, residual = sweeps + 1, _residual(matrices[system], sides[system], shares[system], solution)
-        out.sweeps[system], out.residuals[system] = sweeps, residual
+            sweeps = sweeps + 1
+            residual = _residual(matrices[system], sides[system], shares[system], solution)
+        out.sweeps[system] = sweeps
+        out.residuals[system] = residual

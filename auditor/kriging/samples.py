@@ -12,19 +12,23 @@ from auditor.space.neighbourhood import NEVER, Neighbourhood
 from auditor.space.tree_search import search_among
 from auditor.values import Floats, Indices
 
-_TIERS, _THINNING = 4, 4
-_TARGETS_AT_ONCE = 100_000
+_TIERS = 4  # ever denser sets of samples, each of which offers candidates, so that far holes are among them
+_THINNING = 4  # times as many samples in each tier as in the last
+_TARGETS_AT_ONCE = 100_000  # which bounds the memory for their candidates
 
 
-class Samples:
-    """The `rows` of the data that one search runs over. With `greedy`, the covariance of `variable` picks."""
+class SampleSearch:
+    """A search for neighbours among some `rows` of the data. With `greedy`, the covariance of `variable` picks."""
 
     def __init__(
         self, field: Stationary, variable: int, rows: Indices, neighbourhood: Neighbourhood, greedy: bool
     ) -> None:
         layout = self._layout = field.layout
-        self._field, self._variable, self._greedy = field, variable, greedy
-        self.rows, self.neighbourhood = rows, neighbourhood
+        self._field = field
+        self._variable = variable
+        self._greedy = greedy
+        self.rows = rows
+        self.neighbourhood = neighbourhood
         self._places = layout.positions[layout.datum_of.max(axis=0)[rows]]
         self._holes = None if layout.holes is None or neighbourhood.per_hole == NEVER else layout.holes[rows]
         self.most = len(rows)
@@ -40,7 +44,8 @@ class Samples:
             left_out = position[left_out]
         if not self._greedy or not count:
             return search_among(self._places, targets, self.neighbourhood, count, self._holes, left_out)
-        model, found = self._field.pairwise.covariance, np.empty((len(targets), count), dtype=np.int32)
+        model = self._field.pairwise.covariance
+        found = np.empty((len(targets), count), dtype=np.int32)
         for part in slices(len(targets), _TARGETS_AT_ONCE):
             pool = self._pool(targets[part], None if left_out is None else left_out[part])
             found[part] = greedy_neighbours(model, self._variable, targets[part], self._places, pool, count)
@@ -51,7 +56,10 @@ class Samples:
         return np.append(self._layout.datum_of[variable, self.rows], np.int32(-1))[chosen]
 
     def _pool(self, targets: Floats, left_out: Indices | None) -> Indices:
-        """The nearest of each tier, or the search would see only the nearest hole. `per_hole` sees to that itself."""
+        """The candidates of a greedy choice: the nearest of each tier, or all would be in the nearest hole.
+
+        A limit for each hole sees to that itself.
+        """
         if self._holes is not None or len(self.rows) <= CANDIDATES:
             return search_among(
                 self._places, targets, self.neighbourhood, min(CANDIDATES, self.most), self._holes, left_out
@@ -62,11 +70,12 @@ class Samples:
     @cached_property
     def _tiers(self) -> Indices:
         """Ever denser sets, cut from the max-min order."""
-        total, tiers = len(self.rows), np.arange(1, _TIERS)
+        total = len(self.rows)
+        tiers = np.arange(1, _TIERS)
         ends = np.maximum(total // _THINNING ** tiers[::-1], CANDIDATES // _TIERS * tiers)
         return np.searchsorted(ends, np.argsort(maxmin_path(self._places @ self.neighbourhood.metric.T)), "right")
 
 
 def picks_greedily(selection: str | None, count: float, samples: int) -> bool:
-    """A count that takes all the candidates leaves nothing to pick."""
+    """Whether the choice is greedy: a count that takes all the candidates leaves nothing to pick."""
     return selection == "greedy" and count < min(CANDIDATES, samples)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from auditor.kriging.moving import MOST_SLOTS
-from auditor.kriging.samples import Samples
+from auditor.kriging.samples import SampleSearch
 from auditor.kriging.settings import Ellipsoid
 from auditor.law.stationary import Stationary
 from auditor.space.ellipsoid import ellipsoid_metric
@@ -32,7 +32,7 @@ class Selection:
         layout = self._layout = field.layout
         self._count = count
         fences = np.reshape([ellipsoid_metric(each.radius, each.angles) for each in within], (-1, 3, 3))
-        self._pools: list[tuple[Samples, list[int]]] = []
+        self._pools: list[tuple[SampleSearch, list[int]]] = []
         for variable, neighbourhood in enumerate(neighbourhoods):
             rows = np.flatnonzero((layout.datum_of.max(axis=0) if by_sample else layout.datum_of[variable]) >= 0)
             for samples, variables in self._pools:
@@ -41,14 +41,14 @@ class Selection:
                     break
             else:
                 fenced = neighbourhood._replace(fences=layout.targets._own_metric(fences))
-                self._pools.append((Samples(field, variable, rows, fenced, greedy), [variable]))
+                self._pools.append((SampleSearch(field, variable, rows, fenced, greedy), [variable]))
 
     @property
     def slots(self) -> int:
         """The most data that a target can have."""
         return sum(self._most(samples) * len(variables) for samples, variables in self._pools)
 
-    def _most(self, samples: Samples) -> int:
+    def _most(self, samples: SampleSearch) -> int:
         """One past the solvers' limit is enough to be refused."""
         return int(min(self._count, samples.most, MOST_SLOTS + 1))
 
@@ -77,7 +77,7 @@ class Selection:
         return np.hstack([columns[variable] for variable in variables]), np.repeat(variables, widths)
 
 
-def _alike(samples: Samples, rows: Indices, neighbourhood: Neighbourhood) -> bool:
+def _alike(samples: SampleSearch, rows: Indices, neighbourhood: Neighbourhood) -> bool:
     """Whether one search serves both."""
     first, second = (samples.rows, samples.neighbourhood), (rows, neighbourhood)
     return all(map(np.array_equal, *((own, each.metric, *each.ranking) for own, each in (first, second))))

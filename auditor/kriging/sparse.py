@@ -33,15 +33,19 @@ class SparseKriging:
             variable, part = task
             targets = variable * layout.nodes + np.arange(part.start, part.stop)
             out = solver.solve(targets, variable, neighbours[part], slot_variables)
-            weights[targets], self.variances[targets] = out.weights[0], out.variances[0]
-            self.pivots[targets], self.fixed[targets] = out.pivots[0], out.fixed[0]
+            weights[targets] = out.weights[0]
+            self.variances[targets] = out.variances[0]
+            self.pivots[targets] = out.pivots[0]
+            self.fixed[targets] = out.fixed[0]
 
         parts = slices(layout.nodes, systems_a_task(slots))
         thread_map(solve, [(variable, part) for variable in range(layout.variables) for part in parts], "Kriging")
         columns = np.tile(np.maximum(neighbours - layout.size, 0), (layout.variables, 1))
         if slots and len(known := np.flatnonzero(layout.datum_at >= 0)):
-            weights[known], columns[known] = np.eye(1, slots), layout.datum_at[known, None] - layout.size
-            self.variances[known], self.fixed[known] = 0.0, True
+            weights[known] = np.eye(1, slots)
+            columns[known] = layout.datum_at[known, None] - layout.size
+            self.variances[known] = 0.0
+            self.fixed[known] = True
         rows = weights.ravel(), columns.ravel(), slots * np.arange(layout.size + 1)
         self.matrix = csr_array(rows, shape=(layout.size, layout.data))
         self._slots = slots
@@ -49,7 +53,7 @@ class SparseKriging:
     def _rows(self, rows: Entries) -> csr_array:
         return self.matrix if isinstance(rows, slice) else self.matrix[rows]
 
-    def estimate(self, rows: Entries, data: Floats) -> Floats:
+    def estimate(self, rows: Entries, data: Floats, rough: bool = False) -> Floats:
         return self._rows(rows) @ data
 
     def transposed(self, rows: Entries, vectors: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Kriging from all the data at once, and the law of its errors."""
 
-from typing import Protocol
+import copy
+from typing import Protocol, Self
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
@@ -15,7 +16,7 @@ from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
 
-_FEW = 2_000  # values that are drawn quickest by a dense factor
+MOST_DRAWN_BY_FACTOR = 2_000  # values that are drawn quickest by a dense factor
 
 
 class DataSolver(Protocol):
@@ -24,11 +25,17 @@ class DataSolver(Protocol):
     field: Stationary
     entries: Indices
 
-    def solve(self, vectors: Floats) -> Floats:
-        """K⁻¹ vectors"""
+    def on(self, field: Stationary) -> "DataSolver":
+        """For the same model and layout, with products of another fineness."""
 
-    def halves(self, vectors: Floats) -> tuple[Floats, Floats]:
-        """Two matrices A and B such that AᵀB = vectorsᵀ K⁻¹ vectors, column by column."""
+    def solve(self, vectors: Floats, rough: bool = False) -> Floats:
+        """K⁻¹ vectors. If `rough`, it need only be close enough for conditioning a realisation."""
+
+    def halves(self, vectors: Floats, prior: Floats | None = None) -> tuple[Floats, Floats]:
+        """Two matrices A and B such that AᵀB = vectorsᵀ K⁻¹ vectors, column by column.
+
+        If that is to be taken from a `prior` covariance matrix, it need only be as close as the difference calls for.
+        """
 
     def effort(self) -> float:
         """Roughly the multiply-adds of `halves`, for each vector."""
@@ -44,11 +51,19 @@ class DataFactor:
         if perfectly_correlated(field.model):
             correlations = field.block(entries, entries) / np.sqrt(np.outer(sills, sills))
             _, pivots, rank, _ = dpstrf(correlations, tol=100 * SINGULAR)
-            entries, sills = entries[np.sort(pivots[:rank] - 1)], sills[np.sort(pivots[:rank] - 1)]
-        self.field, self.entries = field, entries
+            kept = np.sort(pivots[:rank] - 1)
+            entries = entries[kept]
+            sills = sills[kept]
+        self.field = field
+        self.entries = entries
         self.lower, failed = dpotrf(field.block(entries, entries).T, lower=True, overwrite_a=True)
         if failed or not (np.diag(self.lower) ** 2 > SINGULAR * sills).all():
             raise ill_conditioned(field, f"The kriging system of all {len(entries):,} data is")
+
+    def on(self, field: Stationary) -> Self:
+        other = copy.copy(self)
+        other.field = field
+        return other
 
     def whiten(self, vectors: Floats) -> Floats:
         """L⁻¹ vectors"""
@@ -58,10 +73,10 @@ class DataFactor:
         """L⁻ᵀ vectors"""
         return solve_triangular(self.lower, vectors, lower=True, trans="T", check_finite=False)
 
-    def solve(self, vectors: Floats) -> Floats:
+    def solve(self, vectors: Floats, rough: bool = False) -> Floats:
         return self.unwhiten(self.whiten(vectors))
 
-    def halves(self, vectors: Floats) -> tuple[Floats, Floats]:
+    def halves(self, vectors: Floats, prior: Floats | None = None) -> tuple[Floats, Floats]:
         return (whitened := self.whiten(vectors)), whitened
 
     def effort(self) -> float:
@@ -86,8 +101,10 @@ class UniqueKriging:
     """
 
     def __init__(self, factor: DataSolver, drift: Drift) -> None:
-        self.factor, self.drift = factor, drift
-        self._places, self._layout = factor.field.scattered_places, factor.field.layout
+        self.factor = factor
+        self.drift = drift
+        self._places = factor.field.scattered_places
+        self._layout = factor.field.layout
         self._columns = factor.entries - self._layout.size
         self.data_terms = self._terms(factor.entries)
         self.drift_weights = factor.solve(self.data_terms)
@@ -111,9 +128,9 @@ class UniqueKriging:
         terms = self._terms(rows).T @ vectors if self.drift.terms else 0.0
         return self._places.product(self.factor.entries, rows, vectors), terms
 
-    def solve(self, covariances: Floats, terms: Floats | float) -> tuple[Floats, Floats]:
+    def solve(self, covariances: Floats, terms: Floats | float, rough: bool = False) -> tuple[Floats, Floats]:
         """The weights and h for right-hand sides c and f, one a column."""
-        weights = self.factor.solve(covariances)
+        weights = self.factor.solve(covariances, rough)
         # From these very weights, so that they meet the constraints however closely they were solved.
         multipliers = self._multipliers(terms - self.data_terms.T @ weights)
         return weights + self.drift_weights @ multipliers, multipliers
@@ -122,23 +139,37 @@ class UniqueKriging:
         """`solve` for combinations of nodes."""
         return self.solve(*self._sides(rows, vectors))
 
-    def explained(self, rows: Entries, vectors: Floats) -> Floats:
-        """By how much kriging lowers the covariance matrix of combinations of nodes: cᵀK⁻¹c − hᵀGh."""
-        covariances, terms = self._sides(rows, vectors)
-        left, right = self.factor.halves(covariances)
-        multipliers = self._multipliers(terms - self.drift_weights.T @ covariances)
-        return left.T @ right - multipliers.T @ self.gram @ multipliers
+    def halves(self, covariances: Floats, terms: Floats | float, prior: Floats | None = None) -> tuple[Floats, Floats]:
+        """Two matrices A and B such that AᵀB = cᵀK⁻¹c − hᵀGh, for right-hand sides c and f."""
+        left, right = self.factor.halves(covariances, prior)
+        if not self.drift.terms:
+            return left, right
+        excess = terms - self.drift_weights.T @ covariances
+        return np.vstack([left, excess]), np.vstack([right, -self._multipliers(excess)])
 
-    def evaluate(self, rows: Entries, weights: Floats, multipliers: Floats) -> Floats:
+    def drift_covariances(self, excess: Floats) -> Floats:
+        """What an unknown drift adds to the errors' covariances, hᵀGh, for f − Aᵀc over (node, variable, term)."""
+        return excess @ np.linalg.solve(self.gram, excess.reshape(-1, self.drift.terms).T).T.reshape(excess.shape).mT
+
+    def error_covariances(self, rows: Entries, vectors: Floats, prior: Floats) -> Floats:
+        """Of combinations of nodes, whose covariance matrix without data is `prior`."""
+        left, right = self.halves(*self._sides(rows, vectors), prior)
+        return prior - left.T @ right
+
+    def evaluate(self, rows: Entries, weights: Floats, multipliers: Floats, rough: bool = False) -> Floats:
         """C(rows, data)·weights − F(rows)·multipliers"""
-        result = self._places.product(rows, self.factor.entries, weights)
+        result = self._places.product(rows, self.factor.entries, weights, rough)
         if self.drift.terms:
             result -= self._terms(rows) @ multipliers
         return result
 
-    def estimate(self, rows: Entries, data: Floats) -> Floats:
-        """W[rows] @ data, where `data` has a row for each of the layout's data."""
-        result = self.evaluate(rows, *self.solve(data[self._columns], 0.0))
+    def estimate(self, rows: Entries, data: Floats, rough: bool = False) -> Floats:
+        """W[rows] @ data, where `data` has a row for each of the layout's data.
+
+        `rough` weights do for conditioning noise. Kriging's error is independent of the data, so an error in the
+        weights changes the covariance only by its square.
+        """
+        result = self.evaluate(rows, *self.solve(data[self._columns], 0.0, rough), rough)
         datum = self._layout.datum_at[rows]
         result[datum >= 0] = data[datum[datum >= 0] - self._layout.size]  # exactly, not to rounding
         return result
@@ -160,11 +191,13 @@ class KrigedLaw(Law):
 
     def __init__(self, kriging: UniqueKriging, data: Floats | None) -> None:
         field = kriging.factor.field
-        size, mean = field.layout.size, None
+        size = field.layout.size
+        mean = None
         if data is not None and field.mean is not None:
             mean = field.mean[:size] + kriging.estimate(ALL, (data - field.mean[size:])[:, None])[:, 0]
         super().__init__(size, mean)
-        self.kriging, self._field = kriging, field
+        self.kriging = kriging
+        self._field = field
         self._known = field.layout.datum_at >= 0
 
     def _less_explained(self, prior: Floats, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
@@ -184,13 +217,14 @@ class KrigedLaw(Law):
 
     def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
         vectors = vectors * ~self._known[entries, None]
-        return vectors.T @ self._field.among_nodes(entries, entries, vectors) - self.kriging.explained(entries, vectors)
+        prior = vectors.T @ self._field.among_nodes(entries, entries, vectors)
+        return self.kriging.error_covariances(entries, vectors, prior)
 
     def effort(self, entries: Entries) -> float:
         return self._field.effort(entries) + self.kriging.effort(self.count(entries))
 
     def noise(self, generators: Generators) -> Floats:
-        if self.size <= _FEW:
+        if self.size <= MOST_DRAWN_BY_FACTOR:
             return super().noise(generators)
         field = DrawnBy(self._field, self._field.noise_at_size)
         return Conditioned(field, self.kriging, self.size, None).noise(generators)

@@ -15,10 +15,14 @@ from auditor.values import Floats, Indices
 
 
 class Convolution:
-    """The grid is wrapped on a torus, padded by the covariance's reach so that nothing meets round the back."""
+    """The covariance among a grid's nodes, as an operator.
+
+    The grid is wrapped on a torus, padded by the covariance's reach so that nothing meets round the back.
+    """
 
     def __init__(self, covariance: Covariance, grid: Grid) -> None:
-        self._covariance, self._grid = covariance, grid
+        self._covariance = covariance
+        self._grid = grid
         self._variables = covariance.sills.shape[1]
         counts = np.array(grid.counts)
         # Arrays here are indexed (z, y, x).
@@ -40,7 +44,8 @@ class Convolution:
 
         def fill(part: slice) -> None:
             cells = np.column_stack(np.unravel_index(np.arange(part.start, part.stop), shape)) - self._lags
-            lags, kinds = cells[:, ::-1] * self._grid.steps, np.full(len(cells), second)
+            lags = cells[:, ::-1] * self._grid.steps
+            kinds = np.full(len(cells), second)
             table[part] = self._covariance.between(np.zeros((1, 3)), np.array([first]), lags, kinds)[0]
 
         # C(−h) = C(h), and the flat table lists opposite lags from opposite ends.
@@ -51,9 +56,12 @@ class Convolution:
 
     @cached_property
     def _tabulated(self) -> tuple[dict[tuple[int, int], Floats], Floats]:
-        spectra, norms = {}, np.empty((self._variables,) * 2)
+        """The spectrum and the squared norm of each pair of variables."""
+        spectra = {}
+        norms = np.empty((self._variables,) * 2)
         for first, second in combinations_with_replacement(range(self._variables), 2):
-            table, wrapped = self._table(first, second), np.zeros(self.shape)
+            table = self._table(first, second)
+            wrapped = np.zeros(self.shape)
             wrapped[self._on_torus()] = table
             spectra[first, second] = spectra[second, first] = fft.rfftn(wrapped).real.copy()
             norms[first, second] = norms[second, first] = self._over_pairs(np.square(table, out=table))
@@ -70,11 +78,13 @@ class Convolution:
         return float(np.vdot(table, pairs[self._on_torus()]))
 
     def squared_norms(self) -> Floats:
+        """The squared Frobenius norm of each pair of variables' block."""
         return self._tabulated[1]
 
     def _forward(self, values: Floats) -> Floats:
         if self._grid.mask is not None:
-            values, inside = np.zeros(len(self._grid.mask)), values
+            inside = values
+            values = np.zeros(len(self._grid.mask))
             values[self._grid.mask] = inside
         return torus.forward(values.reshape(self._counts), self.shape)
 

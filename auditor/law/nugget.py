@@ -1,5 +1,7 @@
 """White noise, shared by whatever lies at one place."""
 
+from typing import Any
+
 import numpy as np
 
 from auditor.law.base import Entries, Generators, Law
@@ -37,7 +39,11 @@ class Nugget(Law):
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
         if isinstance(rows, slice) and isinstance(columns, slice):
             return self._matrix @ vectors
-        return self._matrix[columns][:, rows].T @ vectors
+        return self.sparse_block(rows, columns) @ vectors
+
+    def sparse_block(self, rows: Entries, columns: Entries) -> Any:
+        """covariance[rows, columns], as a sparse matrix."""
+        return self._matrix[columns][:, rows].T
 
     def effort(self, entries: Entries) -> float:
         return 4.0 * self.count(entries)

@@ -142,8 +142,8 @@ class Ensemble(Sum):
 class Interpolator(Protocol):
     """Kriging weights W: a row for each node's entry and a column for each datum."""
 
-    def estimate(self, rows: Entries, data: Floats) -> Floats:
-        """W[rows] @ data"""
+    def estimate(self, rows: Entries, data: Floats, rough: bool = False) -> Floats:
+        """W[rows] @ data. If `rough`, it need only be close enough for conditioning a realisation."""
 
     def transposed(self, rows: Entries, vectors: Floats) -> Floats:
         """W[rows].T @ vectors"""
@@ -169,9 +169,9 @@ class Conditioned(Law):
     def _with_sites(self, entries: Entries) -> Entries:
         return entries if isinstance(entries, slice) else np.concatenate([entries, self._sites])
 
-    def _corrected(self, rows: Entries, fields: Floats) -> Floats:
+    def _corrected(self, rows: Entries, fields: Floats, rough: bool = False) -> Floats:
         nodes = fields[: self.count(rows)]
-        nodes -= self.weights.estimate(rows, fields[len(nodes) :])
+        nodes -= self.weights.estimate(rows, fields[len(nodes) :], rough)
         return nodes
 
     def _extended(self, entries: Entries, vectors: Floats) -> Floats:
@@ -196,7 +196,7 @@ class Conditioned(Law):
         return order[order < self.size]
 
     def noise(self, generators: Generators) -> Floats:
-        return self._corrected(ALL, self.unconditional.noise(generators))
+        return self._corrected(ALL, self.unconditional.noise(generators), rough=True)
 
     def _components(self) -> Sequence[Law]:
         parts = self.unconditional._components()

@@ -9,17 +9,18 @@ from auditor.space.layout import Layout
 from auditor.space.tree import compact_groups
 from auditor.values import Floats, Indices
 
-_TILE = 512
-_TILES_A_TASK = 16
+_TILE = 512  # places: small enough to leave most others out of reach, and large enough for a matrix product
+_TILES_A_TASK = 16  # they share one search for the places in reach
 _AT_ONCE = 2**20  # covariances that are not worth tiling
 _COLUMNS = 256  # with a tile's rows, what stays in the cache
 
 
 class Pairwise:
-    """A model on a layout. Here `ALL` stands for the nodes' entries, without the data."""
+    """Exact products with a model's covariances on a layout. Here `ALL` stands for the nodes' entries alone."""
 
     def __init__(self, covariance: Covariance, layout: Layout) -> None:
-        self.covariance, self.layout = covariance, layout
+        self.covariance = covariance
+        self.layout = layout
         self._node_tiles: list[Indices] = []
 
     def block(self, rows: Entries, columns: Entries) -> Floats:
@@ -27,12 +28,14 @@ class Pairwise:
         return self.covariance.between(*self._at(rows), *self._at(columns))
 
     def _at(self, entries: Entries) -> tuple[Floats, Indices]:
-        positions, variable = self.layout.positions, self.layout.variable
+        positions = self.layout.positions
+        variable = self.layout.variable
         if isinstance(entries, slice):
             return positions[entries], variable[entries]
         return positions.take(entries, axis=0), variable.take(entries)
 
-    def resolved(self, entries: Entries) -> tuple[Floats, Indices]:
+    def _resolved(self, entries: Entries) -> tuple[Floats, Indices]:
+        """The places and the variables of some entries."""
         return self._at(slice(self.layout.size) if isinstance(entries, slice) else entries)
 
     def _tiles(self, entries: Entries, places: Floats) -> list[Indices]:
@@ -45,7 +48,7 @@ class Pairwise:
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
         """covariance[rows, columns] @ vectors. The longer side is cut into compact tiles."""
-        sides = self.resolved(rows), self.resolved(columns)
+        sides = self._resolved(rows), self._resolved(columns)
         count = len(sides[0][0])
         if count * len(sides[1][0]) <= _AT_ONCE:
             return self.covariance.between(*sides[0], *sides[1]) @ vectors
@@ -59,7 +62,8 @@ class Pairwise:
             candidates = others.take(near, axis=0)
             short = vectors.take(near, axis=0) if by_rows else np.zeros((len(near), vectors.shape[1]))
             for tile in tiles[part]:
-                here, kinds = places.take(tile, axis=0), variables.take(tile)
+                here = places.take(tile, axis=0)
+                kinds = variables.take(tile)
                 long = np.zeros((len(tile), vectors.shape[1])) if by_rows else vectors.take(tile, axis=0)
                 reached = self.covariance.in_reach(here, candidates)
                 for piece in slices(len(reached), _COLUMNS):

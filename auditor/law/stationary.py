@@ -1,6 +1,8 @@
 """The law of the model itself."""
 
+import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from auditor.errors import InputError
 from auditor.law.base import ALL, MOST_DENSE, Entries, Generators, Law
 from auditor.law.circulant import Circulant
 from auditor.law.convolution import Convolution
-from auditor.law.mesh.scattered import Scattered
+from auditor.law.mesh.scattered import Fineness, Scattered
 from auditor.law.pairwise import Pairwise
 from auditor.law.waves import Waves
 from auditor.model.covariance import Covariance
@@ -18,9 +20,11 @@ from auditor.space.targets import Grid
 from auditor.values import Floats, Indices
 
 # Multiply-adds that take as long as: the transforms of one cell, their calls, and one covariance.
-_FFT_EFFORT, _CALL_EFFORT, _PAIR_EFFORT = 300, 1e6, 20
+_FFT_EFFORT = 300
+_CALL_EFFORT = 1e6
+_PAIR_EFFORT = 20
 
-_FEW = 1_000  # values that a dense factor draws as quickly
+FEWEST_FOR_CIRCULANT = 1_000  # values: a dense factor draws as many as quickly
 
 
 class Stationary(Law):
@@ -28,13 +32,21 @@ class Stationary(Law):
 
     def __init__(self, model: Model, layout: Layout, local_mean: Floats | None = None) -> None:
         super().__init__(layout.size + layout.data, model.means[layout.variable] if local_mean is None else local_mean)
-        self.model, self.layout = model, layout
+        self.model = model
+        self.layout = layout
         self.pairwise = Pairwise(Covariance.of(model), layout)
         self.scattered_places = Scattered(self.pairwise)
         grid = layout.targets
         self.convolution = Convolution(self.pairwise.covariance, grid) if isinstance(grid, Grid) else None
 
+    def with_fineness(self, fineness: Fineness) -> Self:
+        """The same law, with finer or coarser products between scattered places."""
+        other = copy.copy(self)
+        other.scattered_places = self.scattered_places.with_fineness(fineness)
+        return other
+
     def _by_fft(self) -> float:
+        """The effort of a product among all nodes by convolution."""
         if self.convolution is None:
             return np.inf
         return (_FFT_EFFORT * self.convolution.cells + _CALL_EFFORT) * self.layout.variables
@@ -43,8 +55,10 @@ class Stationary(Law):
         """As `product`, with no datum among the entries, and `ALL` for the nodes' entries."""
         size = self.layout.size
         pairs = (size if isinstance(rows, slice) else len(rows)) * len(vectors)
-        if self.convolution is None or pairs * (1 + _PAIR_EFFORT / vectors.shape[1]) < self._by_fft():
+        if self.convolution is None:
             return self.scattered_places.product(rows, columns, vectors)
+        if pairs * (1 + _PAIR_EFFORT / vectors.shape[1]) < self._by_fft():
+            return self.pairwise.product(rows, columns, vectors)
         whole = vectors if isinstance(columns, slice) else self.scattered(columns, vectors)[:size]
         return self.convolution.product(whole)[rows]
 
@@ -53,7 +67,8 @@ class Stationary(Law):
         size = self.layout.size
         if isinstance(entries, slice):
             return slice(size), ALL, slice(size, None), self.layout.data_entries
-        nodes, data = np.flatnonzero(entries < size), np.flatnonzero(entries >= size)
+        nodes = np.flatnonzero(entries < size)
+        data = np.flatnonzero(entries >= size)
         return nodes, entries[nodes], data, entries[data]
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
@@ -61,7 +76,9 @@ class Stationary(Law):
             return self.among_nodes(rows, columns, vectors)
         top, node_rows, bottom, data_rows = self._parted(rows)
         left, node_columns, right, data_columns = self._parted(columns)
-        result, on_nodes, on_data = (np.empty((self.count(rows), vectors.shape[1])), vectors[left], vectors[right])
+        on_nodes = vectors[left]
+        on_data = vectors[right]
+        result = np.empty((self.count(rows), vectors.shape[1]))
         result[top] = self.among_nodes(node_rows, node_columns, on_nodes)
         result[top] += self.scattered_places.product(node_rows, data_columns, on_data)
         result[bottom] = self.scattered_places.product(data_rows, node_columns, on_nodes)
@@ -75,7 +92,8 @@ class Stationary(Law):
         count = self.count(entries)
         if not isinstance(entries, slice):
             return min(2.0 * count**2, self._by_fft() + 2.0 * count * self.layout.data)
-        apart, data = self.scattered_places.effort, self.layout.data_entries
+        apart = self.scattered_places.effort
+        data = self.layout.data_entries
         among_nodes = 2 * apart(ALL, ALL) if self.convolution is None else min(2.0 * count**2, self._by_fft())
         return among_nodes + 2 * apart(data, ALL) + 2 * apart(data, data)
 
@@ -86,7 +104,11 @@ class Stationary(Law):
     def _circulant(self) -> Circulant | None:
         """What draws a large grid, if every datum is on a node."""
         grid = self.layout.targets
-        if not isinstance(grid, Grid) or self.size <= _FEW or np.sum(self.layout.datum_at >= 0) < self.layout.data:
+        if (
+            not isinstance(grid, Grid)
+            or self.size <= FEWEST_FOR_CIRCULANT
+            or np.sum(self.layout.datum_at >= 0) < self.layout.data
+        ):
             return None
         try:
             return Circulant(self.pairwise.covariance, grid)
@@ -108,5 +130,6 @@ class Stationary(Law):
         if self.waves is not None:
             return self.waves.noise(generators)
         assert self._circulant is not None
-        nodes, known = self._circulant.noise(generators), np.flatnonzero(self.layout.datum_at >= 0)
+        nodes = self._circulant.noise(generators)
+        known = np.flatnonzero(self.layout.datum_at >= 0)
         return np.vstack([nodes, nodes[known[np.argsort(self.layout.datum_at[known])]]]) if len(known) else nodes

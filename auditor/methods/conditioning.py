@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from auditor.kriging import iterative
 from auditor.kriging.drift import Drift
 from auditor.kriging.greedy import CANDIDATES
 from auditor.kriging.health import judge
-from auditor.kriging.iterative import MOST_FACTORISED
 from auditor.kriging.samples import picks_greedily
 from auditor.kriging.sparse import SparseKriging
 from auditor.law import Law
+from auditor.law.mesh import scattered
 from auditor.law.operations import Conditioned, Interpolator
 from auditor.methods.method import Outline
 from auditor.methods.problem import Problem
@@ -31,7 +32,9 @@ CONDITIONING_KEYS = frozenset(
 )
 
 
-_MESH_COST, _SOLVE_COST = 3e3, 1e5  # multiply-adds for a node, and for a datum, where the data are many
+# Multiply-adds that take as long as conditioning one realisation on many data, as measured on drill holes.
+_MESH_COST = 400  # for each node and structure
+_SOLVE_COST = 2e4  # for each datum
 
 
 class Conditioning(NamedTuple):
@@ -76,14 +79,16 @@ def system_cost(slots: float) -> float:
 
 
 def conditioning_cost(outline: Outline, simulation: Simulation) -> float:
-    """For each node. A unique neighbourhood is factorised once, and then costs a covariance for each datum."""
+    """Multiply-adds for each node of one realisation."""
     data = outline.variables * outline.sites
     if not data:
         return 0.0
     if is_unique(outline.sites, simulation):
-        by_mesh = (_MESH_COST + _SOLVE_COST * outline.sites / outline.nodes) * outline.variables
-        dense = system_cost(data) / outline.nodes + 11.0 * data * outline.variables
-        return dense if data <= MOST_FACTORISED else by_mesh
+        factorised = data <= iterative.MOST_FACTORISED
+        solving = system_cost(data) if factorised else _SOLVE_COST * data
+        meshed = data * outline.values > scattered.MANY_PAIRS
+        weighing = _MESH_COST * outline.structures if meshed else 11.0 * data  # a covariance, and its weight
+        return solving / outline.nodes + weighing * outline.variables
     count = simulation.conditioning_count
     return system_cost(outline.variables * min(count, outline.sites)) + data_choice_cost(outline, simulation, count)
 

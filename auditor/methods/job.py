@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from auditor.errors import InputError
-from auditor.kriging.iterative import MOST_FACTORISED
+from auditor.kriging import iterative
 from auditor.law.convolution import Convolution
+from auditor.law.mesh import scattered
 from auditor.methods.method import Method, Outcome, Outline, method_named
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
@@ -17,7 +18,8 @@ from auditor.runtime.threads import thread_count
 from auditor.space.targets import Grid, Targets
 from auditor.values import Flags, Floats, Value, invalid
 
-_BYTES_A_DATUM = 8e3  # its near pairs, its row of the preconditioner, and the vectors of a solve
+_BYTES_A_DATUM = 8e3  # its row of the preconditioner, the vectors of a solve, and its share of the lattices
+_BYTES_A_MESHED_NODE = 150  # for each structure: its place in a tree, its near groups, and its sums
 
 
 class Job:
@@ -65,8 +67,10 @@ class Job:
         nodes, variables, sites = self.outline[:3]
         laws = sum(self.method.memory(self.outline, settings) for settings in ladder)
         data = sites * variables
-        for_data = 9.0 * data**2 if data <= MOST_FACTORISED else _BYTES_A_DATUM * data
+        for_data = 9.0 * data**2 if data <= iterative.MOST_FACTORISED else _BYTES_A_DATUM * data
         for_nodes = 100.0 * nodes * variables + self._grid_memory() + laws + besides
+        if nodes * variables * data > scattered.MANY_PAIRS:
+            for_nodes += _BYTES_A_MESHED_NODE * nodes * self.outline.structures
         require_memory(
             for_data + for_nodes,
             f"This study ({nodes:,} nodes, {sites:,} data, {self.describe(ladder[-1])})",

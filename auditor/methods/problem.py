@@ -1,19 +1,18 @@
 """What is to be simulated, whatever the method: a model on some nodes, given some data."""
 
 import copy
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from auditor.kriging.drift import Drift
 from auditor.kriging.greedy import CANDIDATES
-from auditor.kriging.iterative import NEIGHBOURS, data_solver
-from auditor.kriging.samples import Samples, picks_greedily
-from auditor.kriging.tolerance import MOST_TARGET_ERROR, plans_in_use, target_error
+from auditor.kriging.preconditioner import NEIGHBOURS
+from auditor.kriging.samples import SampleSearch, picks_greedily
+from auditor.kriging.tolerance import MOST_TARGET_ERROR, TargetBasis, target_basis
 from auditor.kriging.unique import DataFactor, DataSolver, KrigedLaw, UniqueKriging
 from auditor.law import Law
-from auditor.law.mesh.scattered import Scattered
 from auditor.law.stationary import Stationary
 from auditor.methods.samples import assigned_to_nodes, placement_warnings, value_warnings
 from auditor.methods.settings import Simulation
@@ -30,7 +29,6 @@ from auditor.space.targets import Targets
 from auditor.values import Floats, Indices
 
 _ZONAL = 100  # times the domain
-_MOST_PAIRS = 1e10  # in reach, for products that are made pair by pair: a quarter of a minute each
 
 
 class Target(NamedTuple):
@@ -94,7 +92,7 @@ class Problem:
         other.layout = layout
         other.field = other._field()
         other._targets = {}
-        for name in "data_solver", "data_factor", "target_error", "assigned":
+        for name in "target_basis", "data_factor", "assigned":
             vars(other).pop(name, None)
         return other
 
@@ -136,8 +134,14 @@ class Problem:
         return found
 
     @cached_property
+    def target_basis(self) -> TargetBasis:
+        """The products and the solver of every target. They are as fine as it needs, which `field` may not be."""
+        return target_basis(self.field, self.neighbourhood(Search(), 0, NEIGHBOURS))
+
+    @property
     def data_solver(self) -> DataSolver:
-        return data_solver(self.field, self.neighbourhood(Search(), 0, NEIGHBOURS))
+        assert self.target_basis.solver is not None
+        return self.target_basis.solver
 
     @cached_property
     def data_factor(self) -> DataFactor:
@@ -145,16 +149,10 @@ class Problem:
         solver = self.data_solver
         return solver if isinstance(solver, DataFactor) else DataFactor(self.field, self.layout.data_entries)
 
-    @cached_property
+    @property
     def target_error(self) -> float:
-        """The η that approximate products cause. Asking for it makes them finer, if they need it and time allows."""
-        field = self.field
-        kriging = partial(UniqueKriging, self.data_solver, Drift.of(None, self.layout)) if self.layout.data else None
-        while (error := target_error(field, kriging() if kriging else None)) > MOST_TARGET_ERROR:
-            if sum(plan.pairs for plan in plans_in_use(field)) > _MOST_PAIRS:
-                break
-            field.scattered_places = Scattered(field.pairwise, field.scattered_places.fineness + 1)
-        return error
+        """The η by which the target itself may be off."""
+        return self.target_basis.error
 
     def accuracy_warnings(self) -> list[str]:
         if self.target_error <= MOST_TARGET_ERROR:
@@ -179,7 +177,7 @@ class Problem:
             warning = f"{lack} to fix the {'drift' if degree else 'mean'}, so the target is that of simple kriging."
             return simple._replace(warnings=[warning, *simple.warnings])
         if kriging is None:
-            return Target(self.field, None, warnings)
+            return Target(self.target_basis.field, None, warnings)
         warnings += [] if self.values is None else self.value_warnings(degree is None)
         return Target(KrigedLaw(kriging, self.values), kriging, warnings)
 
@@ -204,7 +202,9 @@ class Problem:
         layout = self.layout
         greedy = picks_greedily(settings.data_selection, count, layout.datum_of.shape[1])
         neighbourhood = self.neighbourhood(settings.search, variable, CANDIDATES if greedy else max(count, 1))
-        samples = Samples(self.field, variable, np.flatnonzero(layout.datum_of[variable] >= 0), neighbourhood, greedy)
+        samples = SampleSearch(
+            self.field, variable, np.flatnonzero(layout.datum_of[variable] >= 0), neighbourhood, greedy
+        )
         found = samples.chosen(layout.node_positions, int(min(count, samples.most)))
         # One variable's data are numbered consecutively.
         return np.add(found, layout.data_of(variable)[:1], out=found, where=found >= 0) if samples.most else found

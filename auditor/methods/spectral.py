@@ -42,7 +42,7 @@ def _too_few_waves(problem: Problem, waves: Waves, weights: Interpolator | None)
             f"With {waves.count:,} waves the field may be far from Gaussian, and the spread above a limit wrong, "
             f"though η cannot show it. The default is {USUAL_WAVES:,}."
         ]
-    if (share := narrowing(waves, problem.field, weights)) is not None:
+    if (share := narrowing(waves, problem.target_basis.field, weights)) is not None:
         return [
             f"With {waves.count:,} waves the domain's average is not Gaussian, though η cannot show it: its P10–P90 is "
             f"about {100 * round(share, 1):.0f} % too narrow, and others may be too. That comes of many "
@@ -55,7 +55,7 @@ def _outcome(problem: Problem, simulation: Simulation) -> Outcome:
     target = problem.target(simulation.degree)
     kriging = conditioning(problem, _conditioning(simulation))
     waves = Waves(problem.model, problem.layout, simulation.waves)
-    law = kriging.apply(DrawnBy(problem.field, waves.noise))
+    law = kriging.apply(DrawnBy(problem.target_basis.field, waves.noise))
     if kriging.weights is target.kriging:
         law = DrawnBy(target.law, law.noise)
     warnings = target.warnings + kriging.warnings + _too_few_waves(problem, waves, kriging.weights)

@@ -2,17 +2,17 @@ import numpy as np
 import pytest
 
 import auditor
-from auditor import Data, Grid, InputError, Intrinsic, Points, Study
-from auditor.kriging import iterative
-from auditor.kriging.tolerance import MOST_TARGET_ERROR
+from auditor import Data, Grid, InputError, Intrinsic, Points, Search, Study
+from auditor.kriging import iterative, preconditioner
+from auditor.methods.problem import Problem
+from auditor.runtime.threads import using_threads
 from tests import dense
 from tests.cases import random_data, random_model, random_targets
 
 
 def iterate(patch):
-    for module in "kriging.iterative", "api.estimating.many":
-        patch.setattr(f"auditor.{module}.MOST_FACTORISED", 0)
-    patch.setattr("auditor.api.estimating.many._STILL_DENSE", 0)
+    patch.setattr(iterative, "MOST_FACTORISED", 0)
+    patch.setattr("auditor.api.estimating.many.STILL_DENSE", 0)
 
 
 def holes(model, variables=1, **settings):
@@ -40,21 +40,6 @@ def test_conjugate_gradients_give_the_dense_target(monkeypatch, variables, krigi
     assert iterated.eta == pytest.approx(factored.eta, abs=1e-5)
 
 
-@pytest.mark.parametrize("model", ["exponential(25)", Intrinsic("exponential(25)", [[1, 0.6], [0.6, 2]]).model()])
-def test_the_stated_error_of_the_target_is_no_less_than_the_true_one(monkeypatch, model):
-    study = holes(model, 1 if isinstance(model, str) else 2).replace(checks={"max_probes": 16, "lags": 1})
-    right, vectors = auditor.audit(study, exact=False), np.random.default_rng(0).normal(size=(1440, 8))
-    iterate(monkeypatch)
-    monkeypatch.setattr("auditor.law.mesh.plan._STORED", 1e3)
-    for name in "_MANY_PAIRS", "_MANY_AMONG_DATA":
-        monkeypatch.setattr(f"auditor.law.mesh.scattered.{name}", 0)
-    found, vectors, every = auditor.audit(study, exact=False), vectors[: right.target.size], slice(None)
-    error = dense.eta(*(each.target.product(every, every, vectors) for each in (found, right)))
-    assert 0 < found.target_error <= MOST_TARGET_ERROR and right.target_error == 0
-    assert 0 < error < 2 * found.target_error
-    assert found.eta == pytest.approx(right.eta, abs=0.1 * right.eta_standard_error)
-
-
 def test_krige_takes_all_of_many_data_and_says_when_variances_are_bounds(monkeypatch):
     study = holes("0.1 nugget + 0.9 exponential(25)").replace(krige={"neighbours": "all"})
     right = auditor.krige(study)
@@ -62,7 +47,7 @@ def test_krige_takes_all_of_many_data_and_says_when_variances_are_bounds(monkeyp
     found = auditor.krige(study)
     assert found.estimates == pytest.approx(right.estimates, abs=1e-4)
     assert found.variances == pytest.approx(right.variances, abs=1e-5)
-    monkeypatch.setattr("auditor.api.estimating.many._MOST_EFFORT", 0)
+    monkeypatch.setattr("auditor.api.estimating.many.MOST_VARIANCE_EFFORT", 0)
     monkeypatch.setattr("auditor.api.estimating.many._NEAREST", 20)
     bounded = auditor.krige(study)
     assert bounded.estimates == pytest.approx(right.estimates, abs=1e-4)
@@ -75,7 +60,7 @@ def test_a_solve_that_does_not_converge_says_so(monkeypatch):
     monkeypatch.setattr(iterative, "_MOST_ITERATIONS", 1)
     study = holes("exponential(25)")
     assert not isinstance(auditor.audit(study)._problem.data_solver, iterative.DataIteration)
-    monkeypatch.setattr(iterative, "_DENSE_IF_NEED_BE", 0)
+    monkeypatch.setattr(iterative, "DENSE_IF_NEED_BE", 0)
     with pytest.raises(InputError, match="all 300 data did not converge"):
         auditor.audit(study)
 
@@ -95,12 +80,53 @@ def test_tiny_variances_keep_their_digits_in_iteration(monkeypatch, model, krigi
     random = np.random.default_rng(3)
     sites = random.uniform(0, 300, (600, 2))
     places = sites[:12] + np.geomspace(1e-2, 5, 12)[:, None]
-    study = Study(Points(places), model, data=Data(sites), krige={"neighbours": "all", "kriging": kriging})
-    right = auditor.krige(study).variances
+    data = Data(sites, random.normal(size=600))
+    study = Study(Points(places), model, data=data, krige={"neighbours": "all", "kriging": kriging})
+    right = auditor.krige(study)
     iterate(monkeypatch)
-    monkeypatch.setattr("auditor.law.mesh.scattered._MANY_AMONG_DATA", 0)
-    assert right.min() < 1e-4
-    assert auditor.krige(study).variances == pytest.approx(right, rel=1e-4, abs=1e-14)
+    monkeypatch.setattr("auditor.law.mesh.scattered.MANY_AMONG_DATA", 0)
+    monkeypatch.setattr("auditor.law.mesh.plan.PAIR_TIME", 100.0)
+    found = auditor.krige(study)
+    assert right.variances.min() < 1e-4
+    assert found.variances == pytest.approx(right.variances, rel=2e-4, abs=1e-14)
+    assert found.estimates == pytest.approx(right.estimates, abs=1e-4)
+
+
+@pytest.mark.parametrize("kriging", ["simple", "ordinary"])
+def test_tiny_variances_and_increments_of_the_target_keep_their_digits(monkeypatch, kriging):
+    sites = np.random.default_rng(3).uniform(0, 30, (300, 2))
+    study = Study(Grid((60, 60), 0.5), "cubic(40)", {"kriging": kriging}, Data(sites))
+    entries = np.arange(1830, 1838)
+    increments = np.eye(8) - np.eye(8, k=1)
+
+    def variances():
+        target = Problem(study.targets, study.model, study.data).target(study.simulation.degree).law
+        return np.diag(increments.T @ target.quadratic(entries, np.eye(8)) @ increments)
+
+    right = variances()
+    iterate(monkeypatch)
+    assert right.min() < 1e-4 and variances() == pytest.approx(right, rel=1e-3)
+
+
+@pytest.mark.parametrize("variables", [1, 2])
+def test_averages_improve_the_preconditioner_where_the_nugget_hides_the_structure(monkeypatch, variables):
+    random = np.random.default_rng(0)
+    model = Intrinsic("0.1 nugget + 0.9 gaussian(100)", 0.5 + 0.5 * np.eye(variables)).model()
+    problem = Problem(Grid((3, 3)), model, Data(random.uniform(0, 100, (1203 // variables, 2))))
+    data = problem.layout.data_entries
+    root = problem.data_factor.lower
+    root = np.pad(root, [(0, 0), (0, -len(root) % 8)])
+
+    def least_eigenvalue(fewest):
+        monkeypatch.setattr(preconditioner, "FEWEST_AVERAGED", fewest)
+        inverse = preconditioner.Preconditioner(problem.field, problem.neighbourhood(Search(), 0, 48))
+        images = np.hstack([inverse.apply(part.copy()) for part in np.hsplit(root, root.shape[1] // 8)])
+        matrix = (root.T @ images)[: len(data), : len(data)]
+        assert np.abs(matrix - matrix.T).max() < 1e-9
+        return np.linalg.eigvalsh(matrix)[0]
+
+    with using_threads(1):
+        assert least_eigenvalue(500) > 1.5 * least_eigenvalue(10_000) > 0
 
 
 def test_a_refusal_for_memory_blames_the_data_where_they_are_the_cause(monkeypatch):

@@ -8,7 +8,7 @@ from auditor.checks.covariances.exact import MOST_EXACT
 from auditor.checks.covariances.mismatch import Comparison, Mismatch
 from auditor.checks.covariances.probes import Task
 from auditor.errors import InputError
-from auditor.kriging.iterative import MOST_FACTORISED
+from auditor.kriging import iterative
 from auditor.law import ALL
 from auditor.methods.job import Job
 from auditor.methods.method import Outcome
@@ -34,10 +34,15 @@ class Built(NamedTuple):
     def is_quick(self) -> bool:
         """Whether exact η takes seconds at most."""
         layout = self.problem.layout
-        if layout.size <= (_ALWAYS_EXACT if layout.data <= MOST_FACTORISED else _AS_QUICK):
+        if layout.size <= (_ALWAYS_EXACT if layout.data <= iterative.MOST_FACTORISED else _AS_QUICK):
             return True
+        return self.exact_effort() <= _QUICK
+
+    def exact_effort(self) -> float:
+        """Roughly the multiply-adds of exact η."""
+        layout = self.problem.layout
         for_target = layout.size * (12 + 2 * layout.data) + layout.data**2
-        return layout.size * (self.outcomes[-1].law.effort(ALL) + for_target) / 2 <= _QUICK
+        return layout.size * (self.outcomes[-1].law.effort(ALL) + for_target) / 2
 
 
 def build(job: Job, problem: Problem) -> Built:

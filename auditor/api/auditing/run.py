@@ -29,8 +29,10 @@ from auditor.methods.job import Job
 from auditor.methods.problem import Problem
 from auditor.programs import job_of
 from auditor.runtime.cluster import Recipe, resources
+from auditor.runtime.duration import announce_if_long
 from auditor.study import Study
 
+_SWEEP_PACE = 3  # times as long as the usual multiply-add, since the sweep of exact η waits on memory
 _ALL_KNOWN = "Every node lies on a datum, so nothing is simulated, and any settings are right. Check the nodes."
 
 
@@ -165,6 +167,8 @@ def _compare_covariances(
     comparison = Recipe(Built.comparison, built)
     # Where η is 0 by construction, only the other checks gain from a sweep, so it must be quick.
     if exact is not False and ((exact and not follows_target) or built.value.is_quick()):
+        remedy = "Without --exact it is estimated far sooner, with a standard error."
+        announce_if_long(_SWEEP_PACE * built.value.exact_effort(), f"Exact η of {layout.size:,} values", remedy)
         everywhere = EveryNode(layout, lags)
         (mismatch,), picked = exact_mismatch(comparison, everywhere.pairs)
         return mismatch, everywhere.moments(picked)

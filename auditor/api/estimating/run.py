@@ -16,7 +16,7 @@ from auditor.kriging.drift import Drift
 from auditor.kriging.estimates import Estimates
 from auditor.kriging.greedy import CANDIDATES
 from auditor.kriging.health import perfectly_correlated
-from auditor.kriging.near_data import NearData
+from auditor.kriging.near_data import NearDataKriging
 from auditor.kriging.projection import Convergence
 from auditor.kriging.samples import picks_greedily
 from auditor.kriging.selection import Selection
@@ -191,7 +191,7 @@ def _estimate(
             return found, None, warnings
         unique = AllData(field, drift, data, layout.data_entries, bordered)
         return unique.estimate(nodes) if left_out is None else unique.leave_one_out(nodes), None, []
-    moving = NearData(field, drift, data, nodes, left_out, settings, bordered)
+    moving = NearDataKriging(field, drift, data, nodes, left_out, settings, bordered)
     found, warnings = moving.estimate(selection)
     return found, moving.convergence, warnings
 

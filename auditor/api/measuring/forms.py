@@ -11,7 +11,7 @@ from auditor.checks.covariances.estimate import estimated_mismatch
 from auditor.checks.covariances.mismatch import Comparison
 from auditor.checks.covariances.probes import BATCH
 from auditor.checks.moments import Lag, axis_lags, partners_of
-from auditor.kriging.iterative import MOST_FACTORISED
+from auditor.kriging import iterative
 from auditor.law import ALL, Law
 from auditor.law.base import Entries
 from auditor.methods.problem import Problem
@@ -132,7 +132,7 @@ def expected(law: Law, problem: Problem, forms: Forms, count: int, seed: int) ->
     layout = problem.layout
     if (norms := law.squared_norms()) is not None:
         figures = modelled_forms(problem, forms)
-    elif law.size <= (_MOST_DENSE if layout.data <= MOST_FACTORISED else _AS_QUICK):
+    elif law.size <= (_MOST_DENSE if layout.data <= iterative.MOST_FACTORISED else _AS_QUICK):
         blocks = law.covariance().reshape((layout.variables, layout.nodes) * 2)
         norms, figures = np.einsum("aibj,aibj->ab", blocks, blocks), forms.of_matrix(blocks)
     else:

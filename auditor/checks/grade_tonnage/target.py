@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from auditor.kriging.iterative import MOST_FACTORISED
+from auditor.kriging import iterative
 from auditor.kriging.unique import KrigedLaw
 from auditor.law import Law
 from auditor.law.base import MOST_DENSE, Generators
@@ -20,7 +20,7 @@ _BAND = 512  # rows multiplied at once, without the zeros to their right
 
 def is_small(layout: Layout) -> bool:
     """Whether the target is best drawn `by_factor`."""
-    return layout.size <= _MOST_VALUES and layout.data <= MOST_FACTORISED
+    return layout.size <= _MOST_VALUES and layout.data <= iterative.MOST_FACTORISED
 
 
 def by_factor(law: Law, sills: Floats) -> Law:

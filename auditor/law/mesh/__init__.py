@@ -1,6 +1,11 @@
 """Covariances between many scattered places times vectors, without visiting every pair.
 
-Each structure is split at a short radius. Outside it the structure is smooth, and a polynomial continues it inward.
-That smooth part is interpolated from a lattice, on which it is a convolution. What is left is zero beyond the
-radius, and is kept as a sparse matrix. This is particle-mesh Ewald summation (Essmann and others, 1995).
+Each structure is taken alone, in coordinates in which it is isotropic with a range of 1, and is split at a short
+radius. Outside that it is smooth, and a polynomial continues it inward. The smooth part is interpolated from a
+lattice, on which it is a convolution. The rest is zero beyond the radius, and is summed over the near pairs. This is
+particle-mesh Ewald summation (Essmann and others, 1995). Where places crowd, the rest is split again, for a finer
+lattice over that region alone.
+
+`scattered` is the way in. `splitting` finds the splits that keep within what `budget` allows, and `plan` picks the
+quickest for each region. `product` carries a plan out, with `lattice` and `near`.
 """

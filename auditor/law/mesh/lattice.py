@@ -1,165 +1,175 @@
-"""The smooth part of a covariance: spread to a lattice by quintic B-splines, convolved there, and read back."""
+"""The smooth part of a structure: spread to a lattice by quintic B-splines, convolved there, and read back."""
 
-import math
+import threading
 from collections.abc import Callable
-from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
-from auditor.law import torus
-from auditor.law.mesh.near import Side
-from auditor.runtime.compiler import kernel
+from auditor.law.mesh.fourier import convolve, quick_lengths
+from auditor.law.mesh.groups import PlaceGroups
+from auditor.runtime.compiler import kernel, routine
+from auditor.runtime.lanes import WIDTH, aligned_zeros, load, load_native, plus_product, store, zeros_of
+from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
-from auditor.values import Floats, Indices
+from auditor.values import Flags, Floats, Indices
 
-_ORDER = 6
-_MARGIN = 6  # cells, over which the splines' inverse dies away
+_ORDER = 6  # cells that a place touches along an axis
+_RINGING = 5  # cells beyond a function's reach, over which its splines' coefficients die away
+_MARGIN = 16  # cells, over which those coefficients forget where a table ends
+_CROWDED = 1.0  # sources a cell. With more, single precision would drop their least weights, and bias every sum
+_GROUPS_A_TASK = 2048  # a few milliseconds
+_IN_FLIGHT = 2.2e9  # bytes, for the products that threads make through one lattice at the same time
 
-
-def extents(ends: Floats, steps: Floats, reach: Floats) -> tuple[Floats, Floats, Floats]:
-    """Along x, y and z: the first cell of a lattice around `ends`, its cells, and those of its torus."""
-    live = ends[1] > ends[0]
-    first = np.where(live, np.floor(ends[0] / steps) - _ORDER // 2, ends[0] / steps)
-    counts = np.where(live, np.floor(ends[1] / steps) - first + _ORDER // 2 + 2, 1)
-    return first, counts, np.where(live, counts + np.minimum(np.ceil(reach / steps), counts) + _MARGIN, 1)
-
-
-class _Stencils:
-    """The cells around each place, and their weights along each axis. Places `on_lattice` have one cell."""
-
-    def __init__(self, cells: Floats, counts: Indices, on_lattice: bool) -> None:
-        strides, self._size = np.array([1, counts[0], counts[0] * counts[1]]), int(counts.prod())
-        self.widths = np.where((counts > 1) & (not on_lattice), _ORDER, 1)
-        below = np.where(self.widths > 1, np.floor(cells), np.rint(cells))
-        self._corners, self._strides = ((below - (self.widths - 1) // 2) @ strides).astype(np.int64), strides
-        self._weights = None
-        if not on_lattice:
-            weights, shares = np.ones((1, *cells.shape)), cells - below
-            for order in range(1, _ORDER):  # de Boor's recursion
-                wider, reach = np.zeros((order + 1, *cells.shape)), np.arange(order)[:, None, None] + 1 - shares
-                wider[:-1] += weights * reach / order
-                wider[1:] += weights * (1 - reach / order)
-                weights = wider
-            weights[0, :, self.widths == 1] = 1.0
-            self._weights = np.ascontiguousarray(weights.transpose(1, 2, 0))
-
-    def spread(self, values: Floats, dtype: Any) -> np.ndarray:
-        box = np.zeros(self._size, dtype)
-        if self._weights is None:
-            box[self._corners] = values
-        else:
-            _spread(self._corners, self._strides, self.widths, self._weights, np.ascontiguousarray(values), box)
-        return box
-
-    def read(self, box: np.ndarray) -> Floats:
-        if self._weights is None:
-            return box[self._corners]
-        values = np.empty(len(self._corners))
-        _read(self._corners, self._strides, self.widths, self._weights, box, values)
-        return values
+# The six weights, as polynomials in the place's offset from the third cell: over (power from the highest, cell).
+_SPLINE = (
+    np.array(
+        [
+            [-1, 5, -10, 10, -5, 1, 0, 0],
+            [5, -20, 30, -20, 5, 0, 0, 0],
+            [-10, 20, 0, -20, 10, 0, 0, 0],
+            [10, 20, -60, 20, 10, 0, 0, 0],
+            [-5, -50, 0, 50, 5, 0, 0, 0],
+            [1, 26, 66, 26, 1, 0, 0, 0],
+        ]
+    )
+    / 120
+)
 
 
-class Lattice:
-    """`smooth(lags)` gives the covariances over (lag, variable, variable), and is 0 beyond `reach`.
+class Extents(NamedTuple):
+    """Along each axis: the box that a lattice serves, its cells, the longest lag in cells, and the torus's length."""
 
-    If `columns_on_lattice`, those places are whole multiples of `steps`, as a grid's nodes are.
-    """
+    low: Floats
+    high: Floats
+    counts: Floats
+    lags: Floats
+    lengths: Indices
 
-    def __init__(
-        self,
-        smooth: Callable[[Floats], Floats],
-        reach: Floats,
-        steps: Floats,
-        sides: tuple[Side, Side],
-        columns_on_lattice: bool,
-    ) -> None:
-        first, counts, sizes = extents(box_of(sides), steps, reach)
-        self._counts = tuple(counts.astype(int)[::-1].tolist())
-        self._shape = tuple(fft.next_fast_len(int(size), real=True) for size in sizes[::-1])
-        self._variables = smooth(np.zeros((1, 3))).shape[1]
-        self._sides: list[list[tuple[slice, _Stencils]]] = []
-        for side, on_lattice in zip(sides, (False, columns_on_lattice), strict=True):
-            edges = np.searchsorted(side.variables, np.arange(self._variables + 1))
-            spans = map(slice, edges[:-1], edges[1:])
-            self._sides.append(
-                [(span, _Stencils(side.places[span] / steps - first, counts.astype(int), on_lattice)) for span in spans]
-            )
-        self._spectra = self._transformed(smooth, steps, reach, 1 if columns_on_lattice else 2)
-
-    def _transformed(
-        self, smooth: Callable[[Floats], Floats], steps: Floats, reach: Floats, splines: int
-    ) -> dict[tuple[int, int], np.ndarray]:
-        """Divided by the splines' own spectra, which makes them interpolate."""
-        lags = [np.rint(fft.fftfreq(size) * size) * step for size, step in zip(self._shape, steps[::-1], strict=True)]
-        within = [np.flatnonzero(np.abs(along) <= limit) for along, limit in zip(lags, reach[::-1], strict=True)]
-        pairs = list(combinations_with_replacement(range(self._variables), 2))
-        tables = np.zeros((len(pairs), *self._shape), np.float32)
-
-        def fill(part: slice) -> None:
-            places = np.unravel_index(np.arange(part.start, part.stop), tuple(map(len, within)))
-            cells = [kept[place] for kept, place in zip(within, places, strict=True)]
-            values = smooth(np.column_stack([along[cell] for along, cell in zip(lags, cells, strict=True)][::-1]))
-            for table, pair in zip(tables, pairs, strict=True):
-                table[*cells] = values[:, *pair]
-
-        thread_map(fill, slices(math.prod(map(len, within)), 2**15))
-        spectra = {}
-        for table, (a, b) in zip(tables, pairs, strict=True):
-            # In double precision, since the division magnifies the rounding at the highest frequencies.
-            spectrum = fft.rfftn(table.astype(np.float64)).real
-            for axis, size in enumerate(self._shape):
-                turns = 2 * np.pi * np.arange(spectrum.shape[axis]) / size
-                own = (66 + 52 * np.cos(turns) + 2 * np.cos(2 * turns)) / 120
-                spectrum /= np.expand_dims(own**splines, [other for other in range(3) if other != axis])
-            spectra[a, b] = spectra[b, a] = spectrum.astype(np.float32)
-        return spectra
-
-    def add_product(self, vectors: Floats, transposed: bool, result: Floats) -> None:
-        sinks, sources = self._sides[::-1] if transposed else self._sides
-
-        def convolve(column: int) -> None:
-            size = np.abs(given := vectors[:, column].copy()).max()
-            transformed = {
-                variable: torus.forward(
-                    stencils.spread(given[span] / size, np.float32).reshape(self._counts), self._shape
-                )
-                for variable, (span, stencils) in enumerate(sources)
-                if given[span].any()
-            }
-            for variable, (span, stencils) in enumerate(sinks if transformed else ()):
-                box = torus.back(torus.mixed(self._spectra, transformed, variable), self._shape, self._counts)
-                result[span, column] += size * stencils.read(box.ravel())
-
-        thread_map(convolve, range(vectors.shape[1]))
+    def cells(self) -> Floats:
+        """How many are held in memory: only the first axis is padded there."""
+        return self.lengths[..., 0] * self.counts[..., 1] * self.counts[..., 2]
 
 
-def box_of(sides: tuple[Side, Side]) -> Floats:
-    """The least and the greatest coordinates."""
-    ends = [[edge(side.places[:, axis]) for axis in range(3)] for side in sides for edge in (np.min, np.max)]
-    return np.array([np.min(ends, axis=0), np.max(ends, axis=0)])
+def lattice_extents(sinks: Floats, sources: Floats, reach: float, step: Any, live: Flags) -> Extents:
+    """For the boxes of the sinks and of the sources. Any leading axes of `sinks` and `step` are broadcast."""
+    sinks_low, sinks_high = np.moveaxis(sinks, -2, 0)
+    sources_low = np.clip(sources[0], sinks_low - reach, sinks_high + reach)
+    sources_high = np.clip(sources[1], sinks_low - reach, sinks_high + reach)
+    low = np.minimum(sinks_low, sources_low)
+    high = np.maximum(sinks_high, sources_high)
+    counts = np.where(live, np.floor((high - low) / step) + _ORDER + 1, 1)
+    apart = np.where(live, np.ceil(np.maximum(sinks_high - sources_low, sources_high - sinks_low) / step) + _ORDER, 0)
+    lags = np.minimum(np.ceil(reach / step) + _RINGING, apart)
+    return Extents(low, high, counts, lags, quick_lengths(np.maximum(apart + lags + 1, counts)))
+
+
+class SplineLattice:
+    """Sums at some groups of `sinks` of a smooth function of the distance from each source, given its `spectrum`."""
+
+    def __init__(self, spectrum: Floats, extents: Extents, step: float, sinks: Floats, sources: PlaceGroups) -> None:
+        self._spectrum = spectrum
+        self._extents = extents
+        self._step = step
+        self._sinks = sinks
+        self._sources = sources.coordinates
+        self._box = np.array([extents.low, extents.high])
+        self._reached = sources.groups_near(self._box[None], 0.0)[0]
+        size = float(extents.cells()) * WIDTH * spectrum.itemsize
+        require_memory(size, "Kriging from all the data", "Use fewer data, or a part of the domain.")
+        self._room = threading.Semaphore(max(1, int(_IN_FLIGHT / size)))
+
+    def add_product(self, values: Floats, sums: Floats) -> None:
+        """`values` has a row of eight for each slot of the sources, and `sums` for each of the sinks."""
+        planes, rows, cells = self._extents.counts.astype(int).tolist()
+        lengths = self._extents.lengths
+
+        def read(part: slice) -> None:
+            _read(self._sinks[part], lattice, self._box, self._step, sums[WIDTH * part.start : WIDTH * part.stop])
+
+        with self._room:
+            lattice = aligned_zeros(lengths[0] * rows * cells, WIDTH, values.dtype).reshape(-1, rows, cells, WIDTH)
+            if values.dtype == np.float32 and WIDTH * len(self._reached) > _CROWDED * planes * rows * cells:
+                doubles = np.zeros(lattice[:planes].shape)
+                _spread(self._sources, self._reached, values.astype(np.float64), self._box, self._step, doubles)
+                lattice[:planes] = doubles
+            else:
+                _spread(self._sources, self._reached, values, self._box, self._step, lattice)
+            convolve(lattice, planes, lengths, self._spectrum)
+            thread_map(read, slices(len(self._sinks), _GROUPS_A_TASK))
+
+
+def spectrum_of(smooth: Callable[[Floats], Floats], extents: Extents, step: float) -> Floats:
+    """Of the coefficients with which splines interpolate `smooth` at both its ends. One octant tells all."""
+    live = np.flatnonzero(extents.lags)
+    lags = extents.lags.astype(int)
+    planes, rows, cells = ((step * np.arange(most + 1 + _MARGIN * (most > 0))) ** 2 for most in lags)
+    table = np.empty((len(planes), len(rows), len(cells)))
+
+    def fill(part: slice) -> None:
+        table[part] = smooth(np.sqrt(planes[part, None, None] + rows[:, None] + cells))
+
+    thread_map(fill, slices(len(table), 2**15 // table[0].size + 1))
+    for axis in live:
+        for _ in "sink", "source":
+            ndimage.spline_filter1d(table, _ORDER - 1, axis, output=table)
+        table = fft.dct(table.take(range(lags[axis] + 1), axis), 1, extents.lengths[axis] // 2 + 1, axis)
+    return table / extents.lengths.prod()
+
+
+@routine
+def _stencil(places: Floats, group: int, lane: int, box: Floats, step: float, lattice: Floats, weights: Floats) -> int:
+    """The first of the cells around a place, with their `weights` along each axis; −1 if it is outside the box."""
+    first = 0
+    for axis in range(3):
+        if lattice.shape[axis] > 1:
+            if not box[0, axis] <= places[group, axis, lane] <= box[1, axis]:
+                return -1
+            cells = (places[group, axis, lane] - box[0, axis]) / step
+            own = load(_SPLINE, 0)
+            for power in range(1, _ORDER):
+                own = plus_product(load(_SPLINE, power * WIDTH), own, cells - int(cells))
+            store(weights, axis * WIDTH, own)
+            first = first * lattice.shape[axis] + int(cells)
+    return first
 
 
 @kernel
-def _spread(corners: Indices, strides: Indices, widths: Indices, weights: Floats, values: Floats, box: Floats) -> None:
-    for place in range(len(corners)):
-        for z in range(widths[2]):
-            for y in range(widths[1]):
-                start = corners[place] + z * strides[2] + y * strides[1]
-                value = values[place] * weights[place, 2, z] * weights[place, 1, y]
-                for x in range(widths[0]):
-                    box[np.uint64(start + x)] += value * weights[place, 0, x]
+def _spread(places: Floats, groups: Indices, values: Floats, box: Floats, step: float, lattice: Floats) -> None:
+    planes, rows, cells, _ = lattice.shape
+    weights = np.ones((3, WIDTH), lattice.dtype)
+    for group in groups:
+        for lane in range(WIDTH):
+            first = _stencil(places, group, lane, box, step, lattice, weights)
+            if first < 0:
+                continue
+            value = load_native(values, (group * WIDTH + lane) * WIDTH)
+            for plane in range(min(planes, _ORDER)):
+                for row in range(min(rows, _ORDER)):
+                    start = (first + (plane * rows + row) * cells) * WIDTH
+                    share = value * (weights[0, plane] * weights[1, row])
+                    for cell in range(_ORDER):
+                        at = start + cell * WIDTH
+                        store(lattice, at, plus_product(load_native(lattice, at), share, weights[2, cell]))
 
 
 @kernel
-def _read(corners: Indices, strides: Indices, widths: Indices, weights: Floats, box: Floats, values: Floats) -> None:
-    for place in range(len(corners)):
-        total = 0.0
-        for z in range(widths[2]):
-            for y in range(widths[1]):
-                start, line = corners[place] + z * strides[2] + y * strides[1], 0.0
-                for x in range(widths[0]):
-                    line += box[np.uint64(start + x)] * weights[place, 0, x]
-                total += line * weights[place, 2, z] * weights[place, 1, y]
-        values[place] = total
+def _read(places: Floats, lattice: Floats, box: Floats, step: float, sums: Floats) -> None:
+    planes, rows, cells, _ = lattice.shape
+    weights = np.ones((3, WIDTH), lattice.dtype)
+    for group in range(len(places)):
+        for lane in range(WIDTH):
+            first = _stencil(places, group, lane, box, step, lattice, weights)
+            total = zeros_of(lattice)
+            for plane in range(min(planes, _ORDER)):
+                in_plane = zeros_of(lattice)
+                for row in range(min(rows, _ORDER)):
+                    start = (first + (plane * rows + row) * cells) * WIDTH
+                    in_row = load_native(lattice, start) * weights[2, 0]
+                    for cell in range(1, _ORDER):
+                        in_row = plus_product(in_row, load_native(lattice, start + cell * WIDTH), weights[2, cell])
+                    in_plane = plus_product(in_plane, in_row, weights[1, row])
+                total = plus_product(total, in_plane, weights[0, plane])
+            at = (group * WIDTH + lane) * WIDTH
+            store(sums, at, load_native(sums, at) + total)

@@ -1,91 +1,106 @@
-"""Choosing the lattice, and which structures go on it, by the time that a product would take."""
+"""Choosing the lattices for one structure's product, region by region, by the time that it would take.
 
-import math
-from collections.abc import Iterator
+The sums are wanted at the *sinks*, of values given at the *sources*. A region is a box of the sinks' tree. What is left
+of the structure in a region is summed pair by pair, or goes to a lattice that leaves less, or is passed to the two
+halves. The quickest of all such choices is found by dynamic programming.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from auditor.law.mesh.lattice import box_of, extents
-from auditor.law.mesh.near import Side
-from auditor.model.correlation import CUBIC, NUGGET, SPHERICAL
-from auditor.model.covariance import Covariance
+from auditor.law.mesh.groups import PlaceGroups
+from auditor.law.mesh.lattice import lattice_extents
+from auditor.law.mesh.splitting import Split
+from auditor.runtime.lanes import WIDTH
 from auditor.values import Flags, Floats
 
-# More cells in the radius make the lattice more accurate. Solving magnifies the errors among the data.
-_CELLS_ON_GRID, _CELLS_OFF_GRID = 4.5, 7.0
-_LEAST_RANGE = {SPHERICAL: 12.0, CUBIC: 10.0}  # in cells: these have a second kink, at their range
-_NEGLIGIBLE = 1e-8  # a correlation
-_MOST_STORED, _MOST_CELLS = 1.5e8, 2**26
-# Nanoseconds for each vector: a cell of the torus, a place's stencil, a stored pair, and a pair evaluated anew.
-_CELL, _STENCIL, _STORED, _DIRECT = 12.0, 250.0, 0.35, 1.2
+MOST_CELLS = 2**25  # that a lattice holds: a gigabyte in single precision
+# Nanoseconds for eight vectors in single precision, as measured on one core of a busy machine.
+PAIR_TIME = 0.85
+CELL_TIME = 27.0
+STENCIL_TIME = 130.0  # for a place to be spread or read
+LATTICE_TIME = 1e6  # for its calls
+
+_LEVELS = 7  # of halving: an outlying place then spoils under a hundredth of the sinks
+_SOURCE_LEVELS = 6  # of halving: enough to tell roughly how many sources a lattice holds
+_SAMPLED = 4  # groups in each of the smallest regions, whose near pairs are counted
 
 
-class Plan(NamedTuple):
-    """A structure is `meshed` beyond its radius, `direct` (evaluated pair by pair), or else stored whole."""
+class Region(NamedTuple):
+    """Some groups of sinks, within `bounds`. A lattice takes them from `before` to `after`; or else pairs, to 0."""
 
-    time: float  # nanoseconds for each vector
-    pairs: float  # that are in reach of one another
-    steps: Floats
-    radii: Floats
-    meshed: Flags
-    direct: Flags
+    groups: slice
+    bounds: Floats
+    before: Split
+    after: Split | None
 
 
-def radial(model: Covariance, structure: int, lags: Floats) -> Floats:
-    """One structure's correlation at lags in units of its range."""
-    one = model.only([structure])._replace(metrics=np.eye(3)[None], sills=np.ones((1, 1, 1)))
-    return one.at_lags(np.outer(lags, [1.0, 0.0, 0.0]))[:, 0, 0]
+class MeshPlan(NamedTuple):
+    regions: list[Region]
+    time: float  # nanoseconds for eight vectors
 
 
-def ends_of(model: Covariance) -> Floats:
-    """The lag beyond which each structure is negligible, in units of its range."""
-    ends = model.supports.copy()
-    for structure in np.flatnonzero(np.isfinite(ends) & (ends > 1)).tolist():
-        lags = np.linspace(0, ends[structure], 200)
-        ends[structure] = lags[np.argmax(radial(model, structure, lags) < _NEGLIGIBLE)]
-    return ends
+def _level(groups: PlaceGroups, most: int) -> int:
+    """The first box of the deepest level of the tree, up to `most`, that has no empty one."""
+    return 2 ** min(most, max(len(groups.coordinates).bit_length() - 2, 0))
 
 
-def _lattices(model: Covariance, spans: Floats) -> Iterator[Floats]:
-    """Steps in the shape of each structure, from coarse to fine."""
-    for metric in model.metrics[model.kinds != NUGGET]:
-        ranges = np.minimum(1 / np.linalg.norm(metric, axis=0), 100 * spans.max())
-        yield from (ranges / cells for cells in 3 * 1.2 ** np.arange(32))
+def _pair_counts(sinks: PlaceGroups, sources: PlaceGroups, radii: Floats) -> Floats:
+    """Over (region, radius), for the falling `radii`."""
+    smallest = _level(sinks, _LEVELS)
+    starts, stops = sinks.extents[smallest : 2 * smallest].T
+    sample = starts[:, None] + (stops - starts)[:, None] * (2 * np.arange(_SAMPLED) + 1) // (2 * _SAMPLED)
+    near = sources.count_within(sinks.boxes_of(sample.ravel()), radii[::-1].copy(), True)[:, ::-1]
+    counts = np.zeros((2 * smallest, len(radii)))
+    counts[smallest:] = near.reshape(smallest, _SAMPLED, -1).mean(axis=1) * WIDTH * (stops - starts)[:, None]
+    for region in range(smallest - 1, 0, -1):
+        counts[region] = counts[2 * region] + counts[2 * region + 1]
+    return counts
 
 
-def plan_for(model: Covariance, sides: tuple[Side, Side], steps: Floats | None, kinks: bool) -> Plan:
-    """The quickest, on a lattice of these `steps` or of any. Without `kinks`, bounded structures stay off it."""
-    cells_in_radius = _CELLS_OFF_GRID if steps is None else _CELLS_ON_GRID
-    random, ends, box = np.random.default_rng(0), ends_of(model), box_of(sides)
-    rows, columns = random.choice(sides[0].places, 100), random.choice(sides[1].places, 2000)
-    pairs, live = math.prod(len(side.places) for side in sides), box[1] > box[0]
-    lags = (rows[:, None] - columns).reshape(-1, 3)
-    distances = [np.sort(np.linalg.norm(lags @ metric.T, axis=1)) for metric in model.metrics]
+def _lattice_times(sinks: PlaceGroups, sources: PlaceGroups, splits: list[Split], live: Flags) -> Floats:
+    """Over (region, split before, split after)."""
+    regions = slice(1, 2 * _level(sinks, _LEVELS))
+    parts = slice(_level(sources, _SOURCE_LEVELS), 2 * _level(sources, _SOURCE_LEVELS))
+    steps = np.array([split.step for split in splits])
+    bounds = sinks.bounds[regions]
+    gaps = np.maximum(bounds[:, None, 0] - sources.bounds[parts, 1], sources.bounds[parts, 0] - bounds[:, None, 1])
+    times = np.full((regions.stop, len(splits), len(splits)), np.inf)
+    for before, split in enumerate(splits[:-1]):
+        reached = (gaps.max(axis=2) < split.radius) @ np.diff(sources.extents[parts])
+        places = WIDTH * (np.diff(sinks.extents[regions]) + reached)
+        extents = lattice_extents(bounds[:, None], sources.bounds[1], split.radius, steps[before + 1 :, None], live)
+        own = LATTICE_TIME + STENCIL_TIME * places + CELL_TIME * extents.lengths.prod(axis=2, dtype=float)
+        times[regions, before, before + 1 :] = np.where(extents.cells() <= MOST_CELLS, own, np.inf)
+    return times
 
-    def within(radii: Floats) -> Floats:
-        return np.array([np.searchsorted(each, radius) for each, radius in zip(distances, radii, strict=True)]) * (
-            pairs / len(lags)
-        )
 
-    def planned(steps: Floats | None) -> Plan:
-        radii, meshed, time = ends, np.zeros(len(ends), dtype=bool), 0.0
-        if steps is not None:
-            stretch = np.linalg.norm(model.metrics * steps * live, 2, axis=(1, 2))
-            least = np.array([_LEAST_RANGE.get(kind, 0.0) for kind in model.kinds])
-            meshed = (cells_in_radius * stretch < ends) & (least * stretch <= 1) & (kinks | (least == 0))
-            radii = np.where(meshed, np.maximum(cells_in_radius * stretch, 1e-6), ends)
-            meshed &= np.isfinite(ends) & (within(radii) <= _MOST_STORED)
-            radii = np.where(meshed, radii, ends)
-            if meshed.any():
-                cells = extents(box, steps, model._replace(supports=ends).only(meshed).reach())[2].prod()
-                time = _CELL * cells * model.sills.shape[1] if cells <= _MOST_CELLS else math.inf
-                time += _STENCIL * (len(sides[0].places) + len(sides[1].places) * (given is None))
-        counts = within(radii)
-        direct = ~meshed & (counts > _MOST_STORED)
-        time += _STORED * counts[~direct].max(initial=0.0) + _DIRECT * counts[direct].sum()
-        return Plan(time, within(ends).max(), np.ones(3) if steps is None else steps, radii, meshed, direct)
+def quickest_plan(
+    sinks: PlaceGroups, sources: PlaceGroups, splits: list[Split], live: Flags, pair_cost: float
+) -> MeshPlan:
+    """`splits` leave ever less, and the first is the whole structure. A pair takes `pair_cost` times the usual."""
+    by_pairs = pair_cost * PAIR_TIME * _pair_counts(sinks, sources, np.array([split.radius for split in splits]))
+    by_lattice = _lattice_times(sinks, sources, splits, live)
+    least = by_pairs.copy()
+    first = len(least) // 2
+    while first:
+        level = slice(first, 2 * first)
+        if 2 * first < len(least):
+            least[level] = np.minimum(least[level], least[2 * first : 4 * first].reshape(first, 2, -1).sum(axis=1))
+        for before in reversed(range(len(splits))):
+            onward = (by_lattice[level, before] + least[level]).min(axis=1)
+            least[level, before] = np.minimum(least[level, before], onward)
+        first //= 2
 
-    given = steps
-    lattices = [None, *(_lattices(model, box[1] - box[0]) if steps is None else [steps])]
-    return min(map(planned, lattices), key=lambda plan: plan.time)
+    def chosen(region: int, before: int) -> list[Region]:
+        own = Region(slice(*sinks.extents[region].tolist()), sinks.bounds[region], splits[before], None)
+        if by_pairs[region, before] == least[region, before]:
+            return [own]
+        onward = by_lattice[region, before] + least[region]
+        if onward.min() == least[region, before]:
+            after = int(onward.argmin())
+            return [own._replace(after=splits[after]), *chosen(region, after)]
+        return chosen(2 * region, before) + chosen(2 * region + 1, before)
+
+    return MeshPlan(chosen(1, 0), float(least[1, 0]))

@@ -1,70 +1,117 @@
-"""The product between two fixed sets of entries, by a plan."""
+"""One structure's covariances between all the nodes or data and all the nodes or data, times vectors."""
+
+from functools import partial
+from typing import Any
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
 
-from auditor.law.base import Entries
-from auditor.law.mesh.lattice import Lattice
-from auditor.law.mesh.near import Near, Side
-from auditor.law.mesh.plan import Plan, ends_of, plan_for, radial
-from auditor.law.pairwise import Pairwise
-from auditor.model.covariance import Covariance
-from auditor.space.targets import Grid
-from auditor.values import Floats
+from auditor.law.mesh.budget import DATA, NODES, MeshedStructure
+from auditor.law.mesh.lattice import Extents, SplineLattice, lattice_extents, spectrum_of
+from auditor.law.mesh.near import NearPairs, RadialFunction
+from auditor.law.mesh.plan import MeshPlan, Region, quickest_plan
+from auditor.law.mesh.splitting import Allowance, Correlogram, Split, splits, whole
+from auditor.runtime.compiler import kernel
+from auditor.runtime.lanes import WIDTH, aligned_zeros, load, plus_product, store
+from auditor.values import Floats, Indices
 
-_DEGREE = 5  # in the squared lag
-
-
-def plan_of(pairwise: Pairwise, rows: Entries, columns: Entries, kinks: bool) -> Plan:
-    sides = Side(*pairwise.resolved(rows)), Side(*pairwise.resolved(columns))
-    return plan_for(pairwise.covariance, sides, _own_steps(pairwise, columns), kinks)
+_SINGLE_ROUNDING = 3e-7  # of a product in single precision, beside its size
+_ROUNDING_OF_SUMS = 3e-9  # of a row's sum. It keeps the variance of the domain's average within about 0.3 %
+_IN_DOUBLES = 1.9  # times as long
+_SHARE_FOR_NEAR = 0.1  # of the allowed error, for the polynomial of near pairs
+_NEAR_ERROR = 1e-5  # at most, as a share of the rest's height: close data see every wrinkle of it
 
 
-def _own_steps(pairwise: Pairwise, columns: Entries) -> Floats | None:
-    """A grid's nodes are their own lattice."""
-    grid = pairwise.layout.targets
-    return grid.steps if isinstance(grid, Grid) and isinstance(columns, slice) else None
+def _needs_doubles(correlogram: Correlogram, allowances: list[Allowance]) -> bool:
+    """Whether single precision would err too much: in a row of the target or, given data, in its broad averages."""
+    radii = allowances[NODES].radii
+    correlations = np.abs(correlogram(radii[:-1]))
+    in_rows = any(each.share_used(radii, _SINGLE_ROUNDING * correlations) > 1 for each in allowances)
+    in_sums = any(_ROUNDING_OF_SUMS * np.diff(each.counts) @ correlations > each.limit for each in allowances[DATA:])
+    return in_rows or in_sums
 
 
-def _continuation(model: Covariance, structure: int, radius: float) -> Floats:
-    """The Taylor polynomial about `radius`, in the squared lag, highest power first."""
-    around = Chebyshev.interpolate(lambda x: radial(model, structure, radius * np.sqrt(1 + x)), 12, (-0.3, 0.3))
-    taylor = around.convert(kind=Polynomial).cutdeg(_DEGREE)(Polynomial([-1, radius**-2])).coef
-    return np.pad(taylor.astype(float), (0, _DEGREE + 1 - len(taylor)))[::-1]
+class Approximation:
+    """The splits and the precision with which a structure keeps within its `allowances`, and the plans they give."""
 
+    def __init__(self, structure: MeshedStructure, allowances: list[Allowance], double: bool) -> None:
+        self.structure = structure
+        self._allowances = allowances
+        correlogram = structure.correlogram
+        first = whole(correlogram, allowances, structure.diameter)
+        self._splits = [first, *splits(correlogram, allowances, first.radius, int(structure.live.sum()))]
+        double = double or _needs_doubles(correlogram, allowances)
+        self.dtype: Any = np.float64 if double else np.float32
+        self._spectra: dict[tuple[float, ...], Floats] = {}
 
-class Mesh:
-    """covariance[rows, columns], where each is all the nodes' entries or all the data's."""
-
-    def __init__(self, pairwise: Pairwise, rows: Entries, columns: Entries, plan: Plan) -> None:
-        model, steps = pairwise.covariance, _own_steps(pairwise, columns)
-        sides = Side(*pairwise.resolved(rows)), Side(*pairwise.resolved(columns))
-        self._entries, self._lattice = (rows, columns), None
-        self._direct = Pairwise(model.only(plan.direct), pairwise.layout) if plan.direct.any() else None
-        polynomials = np.zeros((len(plan.radii), _DEGREE + 1))
-        for structure in np.flatnonzero(plan.meshed).tolist():
-            polynomials[structure] = _continuation(model, structure, plan.radii[structure])
-        self._near = Near(model._replace(supports=plan.radii).only(~plan.direct), polynomials[~plan.direct], *sides)
+    def spectrum(self, before: Split, after: Split, extents: Extents) -> Floats:
+        """Of what a lattice takes, between two splits. A product and its transpose often share it."""
+        correlogram = self.structure.correlogram
 
         def smooth(lags: Floats) -> Floats:
-            values = np.zeros((len(lags), *model.sills.shape[1:]))
-            for structure in np.flatnonzero(plan.meshed).tolist():
-                turned = lags @ model.metrics[structure].T
-                squared = np.einsum("ij,ij->i", turned, turned)
-                own, inside = radial(model, structure, np.sqrt(squared)), squared < plan.radii[structure] ** 2
-                own[inside] = np.polyval(polynomials[structure], squared[inside])
-                values += own[:, None, None] * model.sills[structure]
-            return values
+            return before.rest(correlogram, lags) - after.rest(correlogram, lags)
 
-        if plan.meshed.any():
-            reach = model._replace(supports=ends_of(model)).only(plan.meshed).reach()
-            self._lattice = Lattice(smooth, reach, plan.steps, sides, steps is not None)
+        key = before.radius, after.radius, *extents.lags, *extents.lengths
+        if key not in self._spectra:
+            self._spectra[key] = spectrum_of(smooth, extents, after.step).astype(self.dtype)
+        return self._spectra[key]
 
-    def product(self, vectors: Floats, transposed: bool = False) -> Floats:
-        result = self._near.product(vectors, transposed)
-        if self._lattice is not None:
-            self._lattice.add_product(vectors, transposed, result)
-        if self._direct is not None:
-            rows, columns = self._entries[:: -1 if transposed else 1]
-            result += self._direct.product(rows, columns, vectors)
-        return result
+    def near_function(self, split: Split) -> RadialFunction:
+        rest = partial(split.rest, self.structure.correlogram)
+        used = max(each.share_used(np.array([0, split.radius]), np.ones(1)) for each in self._allowances)
+        error = min(_SHARE_FOR_NEAR / used, _NEAR_ERROR * abs(rest(np.zeros(1))[0]))
+        return RadialFunction.of(rest, split.radius, 0.0 if self.dtype == np.float64 else error, self.dtype)
+
+    def plan(self, rows: int, columns: int) -> MeshPlan:
+        """`rows` and `columns` are `NODES` or `DATA`."""
+        sides = self.structure.sides
+        pair_cost = self.near_function(self._splits[min(1, len(self._splits) - 1)]).cost
+        plan = quickest_plan(sides[rows].groups, sides[columns].groups, self._splits, self.structure.live, pair_cost)
+        time = plan.time * self.structure.loadings.shape[1] * (_IN_DOUBLES if self.dtype == np.float64 else 1.0)
+        return plan._replace(time=time)
+
+
+class StructureProduct:
+    """A plan carried out. Its lattices' spectra and its lists of near groups are made once."""
+
+    def __init__(self, approximation: Approximation, rows: int, columns: int, plan: MeshPlan) -> None:
+        self._approximation = approximation
+        self._sinks = approximation.structure.sides[rows]
+        self._sources = approximation.structure.sides[columns]
+        self._parts = [(region.groups, self._part(region)) for region in plan.regions]
+
+    def _part(self, region: Region) -> NearPairs | SplineLattice:
+        structure = self._approximation.structure
+        sinks = self._sinks.groups
+        sources = self._sources.groups
+        groups, bounds, before, after = region
+        if after is None:
+            return NearPairs(self._approximation.near_function(before), sinks, groups, sources)
+        extents = lattice_extents(bounds, sources.bounds[1], before.radius, after.step, structure.live)
+        spectrum = self._approximation.spectrum(before, after, extents)
+        return SplineLattice(spectrum, extents, after.step, sinks.coordinates[groups], sources)
+
+    def add_product(self, vectors: Floats, result: Floats) -> None:
+        """Add the product with eight vectors. They must be of like size, since rounding passes between them."""
+        sinks = self._sinks
+        sources = self._sources
+        for loadings in self._approximation.structure.loadings.T:
+            values = aligned_zeros(len(sources.groups.coordinates) * WIDTH, WIDTH, self._approximation.dtype)
+            _to_slots(vectors, sources.slots, sources.variables, loadings, values)
+            sums = aligned_zeros(len(sinks.groups.coordinates) * WIDTH, WIDTH, values.dtype)
+            for groups, part in self._parts:
+                part.add_product(values, sums[WIDTH * groups.start : WIDTH * groups.stop])
+            _from_slots(sums, sinks.slots, sinks.variables, loadings, result)
+
+
+@kernel
+def _to_slots(vectors: Floats, slots: Indices, variables: Indices, loadings: Floats, values: Floats) -> None:
+    for entry in range(len(slots)):
+        at = slots[entry] * WIDTH
+        store(values, at, plus_product(load(values, at), loadings[variables[entry]], load(vectors, entry * WIDTH)))
+
+
+@kernel
+def _from_slots(sums: Floats, slots: Indices, variables: Indices, loadings: Floats, result: Floats) -> None:
+    for entry in range(len(slots)):
+        at = entry * WIDTH
+        store(result, at, plus_product(load(result, at), loadings[variables[entry]], load(sums, slots[entry] * WIDTH)))

@@ -1,71 +1,171 @@
-"""Products with the covariances of scattered places: by a mesh where that pays, and else pair by pair."""
+"""Products with the covariances of scattered places: by a mesh where they are many, and else pair by pair."""
 
+import copy
 import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from auditor.law.base import ALL, Entries
-from auditor.law.mesh.plan import Plan
-from auditor.law.mesh.product import Mesh, plan_of
+from auditor.law.base import Entries
+from auditor.law.mesh.budget import DATA, NODES, MeshedStructure, allowances, meshed_structures, unexplained_share
+from auditor.law.mesh.plan import MeshPlan
+from auditor.law.mesh.product import Approximation, StructureProduct
+from auditor.law.nugget import Nugget
 from auditor.law.pairwise import Pairwise
+from auditor.model.correlation import NUGGET
+from auditor.runtime.duration import MULTIPLY_ADDS_A_SECOND
+from auditor.runtime.lanes import WIDTH
+from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats
 
-COARSE, SMOOTH, EXACT = range(3)
-"""What a lattice may carry: any structure, those without a kink at their range, or none."""
+MANY_PAIRS = 1e8  # fewer take a fifth of a second, and are taken exactly
+MANY_AMONG_DATA = 2e7  # which a solve multiplies again and again
+ROUGH = 8e-3  # a tolerance, for products whose error tells only by its square
+_ROUGHER = 20.0  # at most, times the tolerance: where that had to be small, so does the other
+WORTH_ROUGHNESS = 0.7  # of the time: a rough product that takes more would not repay being prepared
 
-_MANY_PAIRS = 3e8  # in reach: fewer take under a second
-_MANY_AMONG_DATA = 2e7  # which a solve multiplies again and again
-_EFFORT_A_NANOSECOND = 10.0  # multiply-adds
+Kept = TypeVar("Kept")
 
-_Sides = tuple[bool, bool]  # whether the rows, and the columns, are the data rather than the nodes
+
+class Fineness(NamedTuple):
+    """About what η a mesh may cause in the target; with 0 there is none. `double` rules out single precision."""
+
+    tolerance: float
+    double: bool = False
+
+
+USUAL = Fineness(3.5e-4)  # the error that is then measured, margin included, is seldom over 0.001
+
+
+class _Block(NamedTuple):
+    """Of the covariance matrix: its rows and its columns are each `NODES` or `DATA`."""
+
+    rows: int
+    columns: int
+    fineness: Fineness
 
 
 class Scattered:
-    """Only products among all the nodes and all the data are ever approximate. `ALL` stands for the nodes."""
+    """Products with a model's covariances between any entries, where `ALL` stands for the nodes' entries.
 
-    def __init__(self, pairwise: Pairwise, fineness: int = COARSE) -> None:
-        self.pairwise, self.fineness, self._data = pairwise, fineness, pairwise.layout.data_entries
-        self._plans: dict[_Sides, Plan | None] = {}
-        self._meshes: dict[_Sides, Mesh] = {}
+    Only those among all the nodes and all the data are ever approximate. What a product needs is prepared at its
+    first use, and kept. No result depends on when that is.
+    """
+
+    def __init__(self, pairwise: Pairwise) -> None:
+        self.pairwise = pairwise
+        self.fineness = USUAL
+        self._data = pairwise.layout.data_entries
+        covariance = pairwise.covariance
+        self._nugget_sill = covariance.sills[covariance.kinds == NUGGET].sum(axis=0)
+        self._kept: dict[Any, Any] = {}
         self._lock = threading.RLock()
 
-    def _sides(self, rows: Entries, columns: Entries) -> _Sides | None:
-        sides = rows, columns
-        if all(isinstance(side, slice) or (len(side) and np.array_equal(side, self._data)) for side in sides):
-            return not isinstance(rows, slice), not isinstance(columns, slice)
-        return None
+    def with_fineness(self, fineness: Fineness) -> Self:
+        """Other products, which share what has been prepared for these."""
+        other = copy.copy(self)
+        other.fineness = fineness
+        return other
 
-    def _entries(self, sides: _Sides) -> tuple[Entries, Entries]:
-        """The data come first: the other way round is the transpose."""
-        return self._data if any(sides) else ALL, self._data if all(sides) else ALL
+    def _once(self, key: Any, make: Callable[[], Kept]) -> Kept:
+        if key not in self._kept:
+            with self._lock:
+                if key not in self._kept:
+                    self._kept[key] = make()
+        return self._kept[key]
 
     def _count(self, entries: Entries) -> int:
         return self.pairwise.layout.size if isinstance(entries, slice) else len(entries)
 
-    def plan(self, rows: Entries, columns: Entries) -> Plan | None:
-        """None if the product is made pair by pair, and so exactly."""
-        if self.fineness == EXACT or (sides := self._sides(rows, columns)) is None:
-            return None
-        many, key = _MANY_AMONG_DATA if all(sides) else _MANY_PAIRS, (any(sides), all(sides))
-        if self._count(rows) * self._count(columns) < many:
-            return None
-        with self._lock:
-            if key not in self._plans:
-                plan = plan_of(self.pairwise, *self._entries(key), self.fineness == COARSE)
-                pays = all(sides) or (plan.pairs > many and plan.meshed.any())
-                self._plans[key] = plan if pays else None
-            return self._plans[key]
+    def is_approximate(self, rows: Entries, columns: Entries) -> bool:
+        """Whether the product goes through a mesh."""
+        sides = [side for side in (rows, columns) if not isinstance(side, slice)]
+        many = MANY_AMONG_DATA if len(sides) == 2 else MANY_PAIRS
+        if not self.fineness.tolerance or self._count(rows) * self._count(columns) <= many:
+            return False
+        return all(np.array_equal(side, self._data) for side in sides)
 
-    def effort(self, rows: Entries, columns: Entries) -> float:
-        plan = self.plan(rows, columns)
-        return float(self._count(rows)) * self._count(columns) if plan is None else _EFFORT_A_NANOSECOND * plan.time
+    def is_rougher(self, rows: Entries, columns: Entries) -> bool:
+        """Whether the `rough` product differs from the usual one."""
+        return self.is_approximate(rows, columns) and self._block(rows, columns, True) != self._block(rows, columns)
 
-    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
-        if (plan := self.plan(rows, columns)) is None:
+    def _block(self, rows: Entries, columns: Entries, rough: bool = False) -> _Block:
+        row_side, column_side = (NODES if isinstance(side, slice) else DATA for side in (rows, columns))
+        usual = _Block(row_side, column_side, self.fineness)
+        tolerance = self.fineness.tolerance
+        coarser = self.fineness._replace(tolerance=max(tolerance, min(_ROUGHER * tolerance, ROUGH)))
+        rougher = usual._replace(fineness=coarser)
+        return rougher if rough and self._time(rougher) < WORTH_ROUGHNESS * self._time(usual) else usual
+
+    def _structures(self) -> list[MeshedStructure]:
+        return self._once("structures", lambda: meshed_structures(self.pairwise.covariance, self.pairwise.layout))
+
+    def unexplained_share(self) -> float:
+        """Roughly the share of the model's norm that is left given the data."""
+        return unexplained_share(self._structures(), np.diag(self._nugget_sill))
+
+    def _approximations(self, fineness: Fineness) -> list[Approximation]:
+        structures = self._structures()
+
+        def approximation(structure: MeshedStructure) -> Approximation:
+            allowed = allowances(structure, structures, np.diag(self._nugget_sill), fineness.tolerance)
+            return Approximation(structure, allowed, fineness.double)
+
+        return self._once(("approximations", fineness), lambda: list(map(approximation, structures)))
+
+    def _plans(self, block: _Block) -> list[MeshPlan]:
+        approximations = self._approximations(block.fineness)
+        return self._once(("plans", block), lambda: [each.plan(block.rows, block.columns) for each in approximations])
+
+    def _time(self, block: _Block) -> float:
+        """Nanoseconds for eight vectors."""
+        return sum(plan.time for plan in self._plans(block))
+
+    def _products(self, block: _Block) -> list[StructureProduct]:
+        planned = list(zip(self._approximations(block.fineness), self._plans(block), strict=True))
+
+        def prepare(task: tuple[Approximation, MeshPlan]) -> StructureProduct:
+            return StructureProduct(task[0], block.rows, block.columns, task[1])
+
+        return self._once(("products", block), lambda: thread_map(prepare, planned))
+
+    def _nugget(self, block: _Block) -> Any:
+        """Its sparse matrix, over the block's entries."""
+        layout = self.pairwise.layout
+        nugget = self._once("nugget", lambda: Nugget(self._nugget_sill, layout))
+        entries = slice(layout.size), slice(layout.size, None)
+        return self._once(
+            ("nugget", block.rows, block.columns),
+            lambda: nugget.sparse_block(entries[block.rows], entries[block.columns]),
+        )
+
+    def effort(self, rows: Entries, columns: Entries, rough: bool = False) -> float:
+        """Roughly the multiply-adds of a product, for each vector."""
+        if not self.is_approximate(rows, columns):
+            return float(self._count(rows)) * self._count(columns)
+        return MULTIPLY_ADDS_A_SECOND * 1e-9 * self._time(self._block(rows, columns, rough)) / WIDTH
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats, rough: bool = False) -> Floats:
+        """covariance[rows, columns] @ vectors. If `rough`, it may be some twenty times as far off."""
+        if not self.is_approximate(rows, columns):
             return self.pairwise.product(rows, columns, vectors)
-        sides = not isinstance(rows, slice), not isinstance(columns, slice)
-        key = any(sides), all(sides)
-        with self._lock:
-            if key not in self._meshes:
-                self._meshes[key] = Mesh(self.pairwise, *self._entries(key), plan)
-        return self._meshes[key].product(vectors, transposed=sides != key)
+        block = self._block(rows, columns, rough)
+        products = self._products(block)
+        nugget = self._nugget(block) if self._nugget_sill.any() else None
+        layout = self.pairwise.layout
+        variables = layout.variable[layout.size :] if block.columns == DATA else layout.variable[: layout.size]
+        sills = np.diag(self.pairwise.covariance.sills.sum(axis=0))[variables]
+
+        def multiply(part: slice) -> Floats:
+            own = vectors[:, part]
+            sizes = np.sqrt(np.einsum("ij,ij,i->j", own, own, sills))  # whatever the variables' units
+            batch = np.zeros((len(vectors), WIDTH))
+            np.divide(own, np.where(sizes > 0, sizes, 1.0), out=batch[:, : len(sizes)])
+            sums = np.zeros((self._count(rows), WIDTH)) if nugget is None else nugget @ batch
+            for product in products:
+                product.add_product(batch, sums)
+            return sums[:, : len(sizes)] * sizes
+
+        batches = thread_map(multiply, slices(vectors.shape[1], WIDTH))
+        return batches[0] if len(batches) == 1 else np.hstack([np.empty((self._count(rows), 0)), *batches])

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from auditor.kriging.all_data import AllData
+from auditor.kriging.drift import Drift
 from auditor.kriging.sparse import SparseKriging
 from auditor.kriging.unique import UniqueKriging
-from auditor.kriging.variances import unique_variances
+from auditor.kriging.variances import simple_covariances
 from auditor.law import ALL
 from auditor.law.operations import Interpolator
 from auditor.methods.conditioning import conditioning
@@ -17,7 +19,8 @@ from auditor.runtime.threads import slices
 from auditor.values import Floats
 
 _MOST_AVERAGED = 3e7  # nodes × data: a second or two
-DATA_SETS = 32
+MOST_WORK = 3e13  # multiply-adds for the variances from all data: about an hour on one core
+DATA_SETS = 32  # that stand for all, where the average over all would take longer
 
 
 class Local(NamedTuple):
@@ -38,12 +41,14 @@ class Local(NamedTuple):
 
         Without values, the data are those that the model could give: L times white noise, so E[m·mᵀ] has the root W·L.
         """
-        layout, span = problem.layout, problem.layout.span(variable)
+        layout = problem.layout
+        span = problem.layout.span(variable)
         if self.mean is not None and problem.field.mean is not None:
             yield self.mean[span, None] - problem.field.mean[span, None]
             return
         assert self.weights is not None
-        factor, rows = problem.data_factor, ALL if layout.variables == 1 else np.arange(span.start, span.stop)
+        factor = problem.data_factor
+        rows = ALL if layout.variables == 1 else np.arange(span.start, span.stop)
         root = factor.lower
         if len(factor.entries) < layout.data:
             root = factor.whiten(problem.field.block(factor.entries, layout.data_entries)).T
@@ -51,6 +56,19 @@ class Local(NamedTuple):
             root = root @ np.random.default_rng(0).standard_normal((root.shape[1], DATA_SETS)) / DATA_SETS**0.5
         for part in slices(root.shape[1], problem.field.batch):
             yield self.weights.estimate(rows, np.ascontiguousarray(root[:, part]))
+
+
+def _variances_from_all_data(problem: Problem, drift: Drift) -> Floats:
+    """For each node's entry; exactly 0 on a datum."""
+    layout = problem.layout
+    factor = problem.data_factor
+    nodes = np.arange(layout.nodes)
+    covariances = simple_covariances(factor, nodes, MOST_WORK)
+    if drift.terms:
+        kriging = AllData(problem.field, drift, np.zeros(layout.data), layout.data_entries, False, factor)
+        covariances = kriging.estimate_given(nodes, covariances).covariances
+    variances = np.einsum("nvv->vn", covariances).ravel()
+    return np.where(layout.datum_at >= 0, 0.0, np.maximum(variances, 0.0))
 
 
 def kriged(problem: Problem, simulation: Simulation) -> Local:
@@ -61,10 +79,8 @@ def kriged(problem: Problem, simulation: Simulation) -> Local:
     _, weights, warnings = conditioning(problem, simulation)
     mean: Floats | None = prior[: layout.size]
     if isinstance(weights, UniqueKriging):
-        mean, variances = (
-            problem.target(simulation.degree).law.mean,
-            unique_variances(problem.data_factor, weights.drift),
-        )
+        mean = problem.target(simulation.degree).law.mean
+        variances = _variances_from_all_data(problem, weights.drift)
     elif isinstance(weights, SparseKriging):
         residuals = None if problem.values is None else (problem.values - prior[layout.size :])[:, None]
         mean = None if residuals is None else prior[: layout.size] + weights.estimate(ALL, residuals)[:, 0]

@@ -40,7 +40,7 @@ class Cokriging:
             entries = (layout.nodes * np.arange(layout.variables)[:, None] + nodes).ravel()
             self._weights[entries] = _unique_weights(Problem(beside, problem.model, data))
 
-    def estimate(self, rows: Entries, data: Floats) -> Floats:
+    def estimate(self, rows: Entries, data: Floats, rough: bool = False) -> Floats:
         return self._weights[rows] @ data
 
     def transposed(self, rows: Entries, vectors: Floats) -> Floats:

@@ -1,0 +1,136 @@
+"""Splitting a structure into a smooth part, for a lattice, and the rest, with no more error than is allowed."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import ndimage
+
+from auditor.model.covariance import Covariance
+from auditor.values import Floats
+
+_DEGREE = 5  # of the continuation, in the squared lag. A higher one gains a tenth
+_RADII = (3.0, 3.5, 4.0, 4.5, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0)  # in steps. The error falls as the power −3.5 of these
+_MORE_CELLS = 1.5  # from one lattice to the next finer: the best is then missed by little
+_LATTICES = 32  # that a plan may choose from
+_FINEST = 1e-7  # of the reach, for a step: no such lattice would fit in memory
+_MOST_STEPS = 4096  # over which an error is followed. A kink farther out than that leaves none to speak of
+_MARGIN = 30  # steps, over which a spline forgets its end
+_PHASES = 4  # lags to a step, at which errors are found
+_HALFWAY = np.array([1, 237, 1682, 1682, 237, 1]) / 3840  # the quintic B-spline, halfway between its knots
+_NEAR_THE_SPLIT = 4  # steps beyond the radius, within which the error is the split's own
+
+
+class Correlogram(NamedTuple):
+    """One structure's correlation, as a function of the lag in units of its range."""
+
+    unit: Covariance
+
+    @classmethod
+    def of(cls, model: Covariance, structure: int) -> Self:
+        return cls(model.only([structure])._replace(metrics=np.eye(3)[None], sills=np.ones((1, 1, 1))))
+
+    def __call__(self, lags: Floats) -> Floats:
+        along_x = np.zeros((lags.size, 3))
+        along_x[:, 0] = lags.ravel()
+        return self.unit.at_lags(along_x).reshape(lags.shape)
+
+
+class Split(NamedTuple):
+    """What is left of a structure within `radius`, once a lattice of this `step` has taken the smooth part.
+
+    Within the radius that part is a `polynomial` in (lag/radius)² − 1. With none, the structure is whole, and only
+    cut off at the radius.
+    """
+
+    radius: float
+    step: float = np.inf
+    polynomial: Floats = np.empty(0)
+
+    def rest(self, correlogram: Correlogram, lags: Floats) -> Floats:
+        values = correlogram(lags)
+        if not len(self.polynomial):
+            return values
+        inside = lags < self.radius
+        values[~inside] = 0.0
+        values[inside] -= np.polyval(self.polynomial, (lags[inside] / self.radius) ** 2 - 1)
+        return values
+
+
+class Allowance(NamedTuple):
+    """A limit on the errors in a row of correlations: on the root of their sum of squares.
+
+    `counts` says how many places the typical row has within each of `radii`. The errors that a split makes about its
+    radius count by `near_weight`, and those farther out, as at a kink, by `far_weight`.
+    """
+
+    radii: Floats
+    counts: Floats
+    limit: float
+    near_weight: float
+    far_weight: float
+
+    def share_used(self, edges: Floats, errors: Floats, near: float = 0.0) -> float:
+        """By `errors`, each of which holds between two `edges`; those within `near` are a split's own."""
+        places = np.diff(np.interp(edges[1:], self.radii, self.counts), prepend=0.0)
+        weights = np.where(edges[1:] > near, self.far_weight, self.near_weight)
+        return float(np.sqrt(places @ (weights * errors) ** 2)) / self.limit
+
+
+def whole(correlogram: Correlogram, allowances: list[Allowance], diameter: float) -> Split:
+    """The structure unsplit, and cut off where its tail no longer matters."""
+    edges = np.linspace(0, min(correlogram.unit.supports[0], 1.001 * diameter), 129)
+    tail = np.abs(correlogram(edges[:-1]))
+    if correlogram.unit.supports[0] > 1:
+        for first in range(1, len(tail)):
+            # A tail's error is smooth, so it falls on a few broad averages. It is therefore given a small share.
+            if all(each.share_used(edges, tail * (edges[:-1] >= edges[first])) < 0.1 for each in allowances):
+                return Split(edges[first])
+    return Split(edges[-1])
+
+
+def splits(correlogram: Correlogram, allowances: list[Allowance], reach: float, dimensions: int) -> list[Split]:
+    """For ever finer lattices, each with the least radius that keeps within the allowances."""
+    found: list[Split] = []
+    widest = reach / 2  # a wider split spares few pairs
+    step = widest / _RADII[0]
+    while len(found) < _LATTICES and step > _FINEST * reach:
+        step /= _MORE_CELLS ** (1 / dimensions)
+        radii = [cells for cells in _RADII if cells * step < widest]
+        # No radius makes up for a step that is too long for a kink, so the widest is tried first.
+        if not found and not _split(correlogram, allowances, reach, step, radii[-1]):
+            continue
+        for cells in radii:
+            if split := _split(correlogram, allowances, reach, step, cells):
+                found.append(split)
+                widest = split.radius
+                break
+    return found
+
+
+def _split(
+    correlogram: Correlogram, allowances: list[Allowance], reach: float, step: float, cells: float
+) -> Split | None:
+    """With the continuation that splines interpolate best, by least squares; None if it errs too much."""
+    count = _PHASES * int(min(reach / step + _NEAR_THE_SPLIT + 1, _MOST_STEPS))
+    lags = np.abs(np.arange(-_PHASES * _MARGIN, count + _PHASES * _MARGIN) + 0.5) / _PHASES  # in steps
+    kept = slice(_PHASES * _MARGIN, _PHASES * _MARGIN + count)
+    inside = lags < cells
+    errors = _interpolation_errors(np.where(inside, 0.0, correlogram(lags * step)))[kept]
+    near = lags[: _PHASES * (2 * _MARGIN + int(cells))]
+    powers = np.vander((near / cells) ** 2 - 1, _DEGREE + 1) * (near < cells)[:, None]
+    effects = _interpolation_errors(powers)[kept]
+    some = slice(len(effects))
+    weights = np.hypot(lags[kept][some], 1.0)  # far lags stand for more pairs
+    polynomial = np.linalg.lstsq(effects * weights[:, None], -errors[some] * weights)[0]
+    errors[some] += effects @ polynomial
+    edges = np.arange(count + 1) * step / _PHASES
+    if any(each.share_used(edges, errors, (cells + _NEAR_THE_SPLIT) * step) > 1 for each in allowances):
+        return None
+    return Split(cells * step, step, polynomial)
+
+
+def _interpolation_errors(values: Floats) -> Floats:
+    """Of a spline through every fourth of `values`, halfway between its knots, where it errs most."""
+    by_phase = values.reshape(-1, _PHASES, *values.shape[1:])
+    halfway = ndimage.correlate1d(ndimage.spline_filter1d(by_phase, 5, axis=0), _HALFWAY, axis=0)
+    return np.roll(halfway.reshape(values.shape), -_PHASES // 2, axis=0) - values
