@@ -53,7 +53,7 @@ def muestras_by_rock_type(folder: Path) -> Path:
     )
 
 
-def babbitt(folder: Path, with_data: bool = True) -> Path:
+def babbitt(folder: Path, with_data: bool = True, long_structure: str = "spherical(900, 900, 450)") -> Path:
     """The nodes within 250 ft of a sample."""
     shape, spacing, origin = [324, 236, 120], [50, 50, 25], [2288025, 413525, -1362.5]
     if not (mask := folder / "babbitt-mask.npy").exists():
@@ -67,11 +67,29 @@ def babbitt(folder: Path, with_data: bool = True) -> Path:
     return _written(
         folder,
         "babbitt" if with_data else "babbitt-no-data",
-        'model = "0.12 nugget + 0.48 exponential(120, 120, 50) + 0.40 spherical(900, 900, 450)"',
+        f'model = "0.12 nugget + 0.48 exponential(120, 120, 50) + 0.40 {long_structure}"',
         f"[grid]\nshape = {shape}\nspacing = {spacing}\norigin = {origin}\nmask = '{mask.name}'",
         data if with_data else "",
         _SETTINGS,
     )
+
+
+def leaning_holes(
+    folder: Path, samples: int, model: str, clustered: bool = False, shape: tuple[int, int, int] = (160, 160, 36)
+) -> Path:
+    """Holes of 80 samples through cells of 10×10×5. If `clustered`, four in five are collared on 4 % of the area."""
+    random = np.random.default_rng(0)
+    collars = random.random((samples // 80, 1, 2))
+    if clustered:
+        collars[len(collars) // 5 :] = 0.3 + 0.2 * collars[len(collars) // 5 :]
+    slopes = random.normal(0, 0.15, collars.shape)
+    depths = np.broadcast_to(np.linspace(1, 5 * shape[2] - 6, 80)[:, None], (len(collars), 80, 1))
+    plan = collars * 10 * np.array(shape[:2]) + slopes * depths
+    table = np.concatenate([plan, depths, random.normal(size=depths.shape)], axis=2)
+    np.savetxt(folder / "leaning.csv", table.reshape(-1, 4), "%.3f", ",", header="x,y,z,v", comments="")
+    grid = f"[grid]\nshape = {list(shape)}\nspacing = [10, 10, 5]"
+    data = "[data]\nfile = 'leaning.csv'\ncoordinates = ['x', 'y', 'z']\nvalues = ['v']"
+    return _written(folder, "leaning", f'model = "{model}"', grid, data, _SETTINGS)
 
 
 def drilled(folder: Path, holes: int, samples: int, structure: str) -> Path:

@@ -45,9 +45,14 @@ def _real(folder: Path) -> Iterator[Row]:
     yield _row("Babbitt, 10⁶ nodes and 23,685 samples", audit, "no data", bare, 2.5, 3)
     yield _recommending("Babbitt", study, audit, 12, 1)
     grading = "--cutoffs", "auto", "--block", "100x100x50"
-    yield _row("Babbitt with three cut-offs", _best(1, "audit", study, *grading), "without", audit, 15)
+    graded = _best(1, "audit", study, *grading)
+    yield _row("Babbitt with three cut-offs", graded, "without", audit, 15)
     drawing = "--set", "simulation.method=spectral", "--realisations", 100, "--output", folder / "fields.npy"
-    yield _row("100 spectral realisations of Babbitt", _best(1, "simulate", study, *drawing), "audit", audit, 10)
+    drawn = _best(1, "simulate", study, *drawing)
+    yield _row("100 spectral realisations of Babbitt", drawn, "audit", audit, 10)
+    study = deposits.babbitt(folder, long_structure="spherical(900, 900, 375)")
+    yield _row("Those with a vertical range of 375", _best(1, "simulate", study, *drawing), "450", drawn, 1.3)
+    yield _row("The cut-offs with a vertical range of 375", _best(1, "audit", study, *grading), "450", graded, 1.3)
 
 
 def _synthetic(folder: Path) -> Iterator[Row]:
@@ -58,6 +63,9 @@ def _synthetic(folder: Path) -> Iterator[Row]:
     yield _row("100³ with 5,000 data, exponential 20", endless, "spherical", bounded, 2)
     few, many = audit(120, "exponential(25)", 2), audit(1200, "exponential(25)", 1)
     yield _row("100³ with 120,000 samples, exponential 25", many, "a tenth of the holes", few, 6, 6)
+    model = "0.15 nugget + 0.85 exponential(400, 250, 80)"
+    few, many = (_best(1, "audit", deposits.leaning_holes(folder, samples, model)) for samples in (12_000, 120_000))
+    yield _row("160×160×36 with 120,000 samples, exponential 400×250×80", many, "a tenth of the holes", few, 6, 6)
 
 
 def measure() -> Iterator[Row]:
