@@ -73,7 +73,9 @@ class SampleSearch:
         total = len(self.rows)
         tiers = np.arange(1, _TIERS)
         ends = np.maximum(total // _THINNING ** tiers[::-1], CANDIDATES // _TIERS * tiers)
-        return np.searchsorted(ends, np.argsort(maxmin_path(self._places @ self.neighbourhood.metric.T)), "right")
+        points = self._places @ self.neighbourhood.metric.T
+        path = maxmin_path(points - (points.min(axis=0) + points.max(axis=0)) / 2)
+        return np.searchsorted(ends, np.argsort(path), "right")
 
 
 def picks_greedily(selection: str | None, count: float, samples: int) -> bool:
