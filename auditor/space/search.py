@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from auditor.runtime.threads import slices
 from auditor.space.grid_search import search_grid
 from auditor.space.layout import Layout
 from auditor.space.neighbourhood import Neighbourhood
 from auditor.space.targets import Grid
-from auditor.space.tree_search import search_tree
+from auditor.space.tree_search import goes_by_distance, search_tree
 from auditor.values import Indices
+
+_ROWS_AT_ONCE = 2**12  # that are renumbered, since numpy copies its indices into 64 bits
 
 
 def nearest_nodes(layout: Layout, ranks: Indices, before: Indices, neighbourhood: Neighbourhood, count: int) -> Indices:
@@ -26,9 +29,19 @@ def nearest_nodes_or_data(
     """The same among the nodes and one variable's data together. A datum is given as its entry, and wins a tie."""
     data = layout.data_of(variable)
     entries = np.concatenate([data, np.arange(layout.nodes, dtype=np.int32)])
-    ranks = np.concatenate([np.full(len(data), -1, dtype=np.int32), ranks])
-    holes = None
-    if layout.holes is not None and neighbourhood.per_hole < count:
-        holes = np.concatenate([layout.holes[layout.data_row[data - layout.size]], np.full(layout.nodes, -1)])
-    found = search_tree(layout.positions[entries], ranks, layout.node_positions, before, neighbourhood, count, holes)
-    return np.append(entries, np.int32(-1))[found]
+    data_ranks = np.full(len(data), -1, dtype=np.int32)
+    nodes = layout.node_positions
+    if goes_by_distance(neighbourhood, count, layout.holes):
+        # A node that other nodes crowd out stays out, so the data need only compete with those that are left.
+        rivals = nearest_nodes(layout, ranks, before, neighbourhood, count)
+        found = search_tree(layout.positions[data], data_ranks, nodes, before, neighbourhood, count, rivals=rivals)
+    else:
+        holes = None
+        if layout.holes is not None:
+            holes = np.concatenate([layout.holes[layout.data_row[data - layout.size]], np.full(layout.nodes, -1)])
+        ranks = np.concatenate([data_ranks, ranks])
+        found = search_tree(layout.positions[entries], ranks, nodes, before, neighbourhood, count, holes)
+    entries = np.append(entries, np.int32(-1))
+    for rows in slices(len(found), _ROWS_AT_ONCE):
+        found[rows] = entries[found[rows]]
+    return found

@@ -12,6 +12,15 @@ from auditor.space.sectors import reaches_sector, sector_of, wedge_edges
 from auditor.space.tree import Tree, build_tree, over_boxes, squared_gap
 from auditor.values import Floats, Indices
 
+_LEAF_SIZE = 12
+_QUERIES_A_TASK = 2048
+
+
+def goes_by_distance(neighbourhood: Neighbourhood, count: int, holes: Indices | None) -> bool:
+    """Whether the distance in the ellipsoid and the sectors alone decide, which allows the quicker searches."""
+    limits_holes = holes is not None and neighbourhood.per_hole < count
+    return not (limits_holes or len(neighbourhood.fences) or len(neighbourhood.ranking.metrics))
+
 
 def search_tree(
     points: Floats,
@@ -22,31 +31,37 @@ def search_tree(
     count: int,
     holes: Indices | None = None,
     left_out: Indices | None = None,
+    rivals: Indices | None = None,
 ) -> Indices:
     """For each query, the `count` nearest points whose rank is below its `before`; −1 fills the row.
 
     `holes` numbers each point's drill hole, with −1 for none. `left_out` is a point that each query may not have.
+    A search that `goes_by_distance` may have `rivals`: each query's nearest among the queries, which are overwritten.
+    Those that keep their place are numbered on from the points.
     """
-    found = np.full((len(queries), count), -1, dtype=np.int32)
+    found = np.full((len(queries), count), -1, dtype=np.int32) if rivals is None else rivals
     usable = np.flatnonzero(ranks < before.max(initial=0))
     if not len(usable) or not count:
-        return found
-    tree = build_tree(points[usable] @ neighbourhood.metric.T, 12)
+        return np.add(found, len(points), out=found, where=found >= 0)
+    tree = build_tree(points[usable] @ neighbourhood.metric.T, _LEAF_SIZE)
     tree = tree._replace(order=usable[tree.order].astype(np.int32))
-    ranks, before = ranks[tree.order].astype(np.int32), before.astype(np.int32)
+    ranks = ranks[tree.order].astype(np.int32)
+    before = before.astype(np.int32)
     boxes = ranks, over_boxes(tree, ranks, np.minimum), wedge_edges(neighbourhood.wedges), neighbourhood
-    holes = holes if neighbourhood.per_hole < count else None
-    plain = holes is None and not len(neighbourhood.fences) + len(neighbourhood.ranking.metrics)
-    items = None if plain else Items.of(points, holes, tree, neighbourhood)
     skipped = np.full(len(queries), -1 if left_out is None else left_out, dtype=np.int32)
+    if goes_by_distance(neighbourhood, count, holes):
+        places = queries @ neighbourhood.metric.T
 
-    def search(part: slice) -> None:
-        if items is None:
-            _walk(tree, *boxes, queries[part] @ neighbourhood.metric.T, before[part], skipped[part], found[part])
-        else:
+        def search(part: slice) -> None:
+            _walk(tree, *boxes, places, part.start, len(points), before[part], skipped[part], found[part])
+
+    else:
+        items = Items.of(points, holes if neighbourhood.per_hole < count else None, tree, neighbourhood)
+
+        def search(part: slice) -> None:
             walk_in_order(tree, items, *boxes, np.array(queries[part]), before[part], skipped[part], found[part])
 
-    thread_map(search, slices(len(queries), 2048), "Searching")
+    thread_map(search, slices(len(queries), _QUERIES_A_TASK), "Searching")
     return found
 
 
@@ -59,7 +74,8 @@ def search_among(
     left_out: Indices | None = None,
 ) -> Indices:
     """The same, where every point is there from the start."""
-    ranks, before = np.zeros(len(points), dtype=np.int32), np.ones(len(queries), dtype=np.int32)
+    ranks = np.zeros(len(points), dtype=np.int32)
+    before = np.ones(len(queries), dtype=np.int32)
     return search_tree(points, ranks, queries, before, neighbourhood, count, holes, left_out)
 
 
@@ -71,56 +87,85 @@ def _walk(
     edges: Floats,
     neighbourhood: Neighbourhood,
     queries: Floats,
+    first_query: int,
+    first_rival: int,
     before: Indices,
     left_out: Indices,
     found: Indices,
 ) -> None:
-    """`least` is each box's least rank. The points held so far stay sorted, one spare place at the end."""
+    """Search for a run of the `queries`, whose rivals are in `found`. `least` is each box's least rank.
+
+    The points held so far stay sorted, with one spare place at the end. Each has its number and its sector.
+    """
     points, order, bounds, extents = tree
-    count, slack, quota = found.shape[1], neighbourhood.slack, neighbourhood.quota
-    sectors = neighbourhood.wedges * neighbourhood.halves
-    distances, held = np.empty(count + 1), np.empty((count + 1, 2), dtype=np.int64)
-    limits, taken = np.empty(sectors), np.empty(sectors, dtype=np.int64)
-    stack, gaps = np.empty(128, dtype=np.int64), np.empty(128)
-    for query in range(len(queries)):
-        x, y, z = queries[query, 0], queries[query, 1], queries[query, 2]
-        limit = (neighbourhood.radius * (1 + TIE) + slack) ** 2
+    count = found.shape[1]
+    slack = neighbourhood.slack
+    quota = neighbourhood.quota
+    wedges = neighbourhood.wedges
+    sectors = wedges * neighbourhood.halves
+    distances = np.empty(count + 1)
+    held = np.empty((count + 1, 2), dtype=np.int32)
+    limits = np.empty(sectors)  # squared distances, as are `limit` and `gaps`
+    taken = np.empty(sectors, dtype=np.int64)
+    stack = np.empty(128, dtype=np.int64)
+    gaps = np.empty(128)
+    for query in range(len(found)):
+        x = queries[first_query + query, 0]
+        y = queries[first_query + query, 1]
+        z = queries[first_query + query, 2]
+        limit = _squared_with_ties(neighbourhood.radius, slack)
         for sector in range(sectors):
-            limits[sector], taken[sector] = limit, 0
-        stack[0], gaps[0], depth, size = 1, 0.0, 1, 0
+            limits[sector] = limit
+            taken[sector] = 0
+        size = 0
+        while size < count and found[query, size] >= 0:
+            rival = np.uint32(found[query, size])
+            dx = queries[rival, 0] - x
+            dy = queries[rival, 1] - y
+            dz = queries[rival, 2] - z
+            sector = sector_of(dx, dy, dz, neighbourhood) if sectors > 1 else 0
+            distances[size] = math.sqrt(dx * dx + dy * dy + dz * dz)
+            held[size, 0] = first_rival + rival
+            held[size, 1] = sector
+            taken[sector] += 1
+            if taken[sector] == quota:
+                limits[sector] = _squared_with_ties(distances[size], slack)
+            size += 1
+        if size == count:
+            limit = _squared_with_ties(distances[size - 1], slack)
+        stack[0] = 1
+        gaps[0] = 0.0
+        depth = 1
         while depth:
             depth -= 1
-            box, gap = stack[depth], gaps[depth]
+            box = stack[depth]
+            gap = gaps[depth]
             if gap > limit or least[box] >= before[query]:
                 continue
-            if sectors > 1 and not reaches_sector(
-                bounds, box, (x, y, z), gap, limits, edges, neighbourhood.wedges, slack
-            ):
+            if sectors > 1 and not reaches_sector(bounds, box, (x, y, z), gap, limits, edges, wedges, slack):
                 continue
             if 2 * box < len(bounds):
-                low, high = squared_gap(bounds, 2 * box, x, y, z), squared_gap(bounds, 2 * box + 1, x, y, z)
-                stack[depth], stack[depth + 1] = 2 * box + (low <= high), 2 * box + (low > high)
-                gaps[depth], gaps[depth + 1] = max(low, high), min(low, high)
+                low = squared_gap(bounds, 2 * box, x, y, z)
+                high = squared_gap(bounds, 2 * box + 1, x, y, z)
+                stack[depth] = 2 * box + (low <= high)
+                gaps[depth] = max(low, high)
+                stack[depth + 1] = 2 * box + (low > high)
+                gaps[depth + 1] = min(low, high)
                 depth += 2
                 continue
-            for point in range(extents[box, 0], extents[box, 1]):
-                dx, dy, dz = points[point, 0] - x, points[point, 1] - y, points[point, 2] - z
+            for point in range(np.uint64(extents[box, 0]), np.uint64(extents[box, 1])):
+                dx = points[point, 0] - x
+                dy = points[point, 1] - y
+                dz = points[point, 2] - z
                 squared = dx * dx + dy * dy + dz * dz
                 if squared > limit or ranks[point] >= before[query] or order[point] == left_out[query]:
                     continue
                 sector = sector_of(dx, dy, dz, neighbourhood) if sectors > 1 else 0
                 if squared > limits[sector]:
                     continue
-                distance, place = math.sqrt(squared), size
-                blur = TIE * distance + slack
-                while place and (
-                    distances[place - 1] > distance + blur
-                    or (distances[place - 1] >= distance - blur and held[place - 1, 0] > order[point])
-                ):
-                    _move(distances, held, place - 1, place)
-                    place -= 1
-                distances[place], held[place, 0], held[place, 1] = distance, order[point], sector
-                size, taken[sector] = size + 1, taken[sector] + 1
+                _insert(distances, held, size, math.sqrt(squared), order[point], sector, slack)
+                size += 1
+                taken[sector] += 1
                 if taken[sector] > quota or size > count:
                     last = _last_in(held, size, sector) if taken[sector] > quota else count
                     taken[held[last, 1]] -= 1
@@ -128,16 +173,42 @@ def _walk(
                     for place in range(last, size):
                         _move(distances, held, place + 1, place)
                 if taken[sector] == quota:
-                    limits[sector] = (distances[_last_in(held, size, sector)] * (1 + TIE) + slack) ** 2
+                    limits[sector] = _squared_with_ties(distances[_last_in(held, size, sector)], slack)
                 if size == count:
-                    limit = min(limit, (distances[size - 1] * (1 + TIE) + slack) ** 2)
+                    limit = min(limit, _squared_with_ties(distances[size - 1], slack))
         for place in range(size):
             found[query, place] = held[place, 0]
 
 
 @routine
+def _squared_with_ties(distance: float, slack: float) -> float:
+    """The greatest squared distance that ties with this distance."""
+    return (distance * (1 + TIE) + slack) ** 2
+
+
+@routine
+def _insert(
+    distances: Floats, held: Indices, size: int, distance: float, point: int, sector: int, slack: float
+) -> None:
+    """Put a point among the `size` that are held, after those nearer and those as near with a lower number."""
+    blur = TIE * distance + slack
+    place = size
+    while place and distances[np.uint64(place - 1)] >= distance - blur:
+        if distances[np.uint64(place - 1)] <= distance + blur and held[np.uint64(place - 1), 0] < point:
+            break
+        _move(distances, held, place - 1, place)
+        place -= 1
+    distances[place] = distance
+    held[place, 0] = point
+    held[place, 1] = sector
+
+
+@routine
 def _move(distances: Floats, held: Indices, source: int, place: int) -> None:
-    distances[place], held[place, 0], held[place, 1] = distances[source], held[source, 0], held[source, 1]
+    """Copy a point that is held. Unsigned indices spare the compiler's tests for negative ones."""
+    distances[np.uint64(place)] = distances[np.uint64(source)]
+    held[np.uint64(place), 0] = held[np.uint64(source), 0]
+    held[np.uint64(place), 1] = held[np.uint64(source), 1]
 
 
 @routine

@@ -5,7 +5,7 @@ from auditor import Grid, Points, Search, Structure
 from auditor.methods.problem import Problem
 from auditor.space.layout import Layout
 from auditor.space.paths import visiting_path
-from auditor.space.search import nearest_nodes
+from auditor.space.search import nearest_nodes, nearest_nodes_or_data
 from tests import dense
 from tests.cases import pick, random_model, random_search
 
@@ -63,3 +63,22 @@ def test_ties_go_to_the_lower_index_whatever_the_rounding(origin):
 def test_a_node_on_the_search_radius_is_inside():
     found = search(Grid((9,), 0.1), np.arange(9, dtype=np.int32), Search(0.3), Structure("spherical", 1, 1), 5)
     assert found[8].tolist() == [7, 6, 5, -1, -1]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_data_that_share_the_count_win_their_ties_with_nodes(seed):
+    """The data stand on the nodes of a grid twice as fine, so that ties abound."""
+    random = np.random.default_rng(seed)
+    grid = Grid((7, 6, 3), mask=random.random((7, 6, 3)) < 0.8)
+    sites = np.unique(random.integers(-2, 12, (pick(random, 2, 80), 3)) / 2, axis=0)
+    layout = Layout(grid, 1, sites)
+    search = Search(radius=pick(random, None, 2.0), sectors=pick(random, 1, 4), split_vertically=seed % 3 == 0)
+    count = pick(random, 1, 5, 16)
+    ranks = random.permutation(grid.size).astype(np.int32)
+    neighbourhood = search.neighbourhood((1.0,), (), count, layout.rounding)
+    found = nearest_nodes_or_data(layout, ranks, ranks, neighbourhood, count, 0)
+    sphere = Structure("spherical", 1.0, 1.0)
+    for node, row in enumerate(found):
+        candidates = np.concatenate([layout.data_entries, np.flatnonzero(ranks < ranks[node])])
+        expected = dense.nearest(layout.positions, candidates, layout.positions[node], count, search, sphere)
+        assert row[row >= 0].tolist() == expected
