@@ -50,20 +50,32 @@ def _dot(work: Floats, first: int, second: int, count: int) -> Any:
 
 @routine
 def _covariances(model: Covariance, variables: Indices, lags: Floats, turned: Floats, matrix: Floats) -> None:
-    count, stride = len(variables), matrix.shape[1] * WIDTH
+    """Fill the lower triangle. `turned` is room for the lags in units of one structure's ranges."""
+    count = len(variables)
+    stride = matrix.shape[1] * WIDTH
     for structure in range(len(model.kinds)):
-        kind, metric, tables = model.kinds[structure], model.metrics[structure], model.tables
+        kind = model.kinds[structure]
+        metric = model.metrics[structure]
+        tables = model.tables
         for at in range(0, 3 * WIDTH * count, 3 * WIDTH):
-            x, y, z = load(lags, at), load(lags, at + WIDTH), load(lags, at + 2 * WIDTH)
+            x = load(lags, at)
+            y = load(lags, at + WIDTH)
+            z = load(lags, at + 2 * WIDTH)
             for axis in range(3):
                 value = plus_product(plus_product(metric[axis, 0] * x, metric[axis, 1], y), metric[axis, 2], z)
                 store(turned, at + axis * WIDTH, value)
         for row in range(count):
-            at, sills = 3 * WIDTH * row, model.sills[structure, variables[row]]
-            x, y, z = load(turned, at), load(turned, at + WIDTH), load(turned, at + 2 * WIDTH)
+            at = 3 * WIDTH * row
+            sills = model.sills[structure, variables[row]]
+            x = load(turned, at)
+            y = load(turned, at + WIDTH)
+            z = load(turned, at + 2 * WIDTH)
             for column in range(row + 1):
-                at, cell = 3 * WIDTH * column, row * stride + column * WIDTH
-                dx, dy, dz = (load(turned, at) - x, load(turned, at + WIDTH) - y, load(turned, at + 2 * WIDTH) - z)
+                at = 3 * WIDTH * column
+                cell = row * stride + column * WIDTH
+                dx = load(turned, at) - x
+                dy = load(turned, at + WIDTH) - y
+                dz = load(turned, at + 2 * WIDTH) - z
                 value = correlation(kind, plus_product(plus_product(dx * dx, dy, dy), dz, dz), tables, structure)
                 before = load(matrix, cell) if structure else spread(0.0)
                 store(matrix, cell, plus_product(before, sills[np.uint16(variables[column])], value))
@@ -71,8 +83,9 @@ def _covariances(model: Covariance, variables: Indices, lags: Floats, turned: Fl
 
 @routine
 def _drift_terms(drift: Drift, variables: Indices, lags: Floats, shift: Floats, local: bool, matrix: Floats) -> None:
-    """On its own a system takes the drift about its target and at its own scale, which conditions it best."""
-    count, stride = len(variables), matrix.shape[1] * WIDTH
+    """Fill the drift's rows. A `local` system takes them about its target and at its own scale, which is best."""
+    count = len(variables)
+    stride = matrix.shape[1] * WIDTH
     reach = spread(1e-300)
     for at in range(0, 3 * WIDTH * count, WIDTH):
         squared = load(lags, at) * load(lags, at)
@@ -90,44 +103,80 @@ def _drift_terms(drift: Drift, variables: Indices, lags: Floats, shift: Floats, 
 
 @routine
 def _remove_shared(shared: Shared, entries: Indices, matrix: Floats) -> None:
-    count, width = len(entries), shared.whitened.shape[1]
+    """Take out of the system what the shared data explain."""
+    count = len(entries)
+    width = shared.whitened.shape[1]
     for lane in range(WIDTH):
         for row in range(count):
             for column in range(row + 1):
-                first, second = entries[row, lane] * width, entries[column, lane] * width
+                first = entries[row, lane] * width
+                second = entries[column, lane] * width
                 matrix[row, column, lane] -= total(_dot(shared.whitened, first, second, width // WIDTH))
             for term in range(len(shared.gram)):
                 matrix[count + term, row, lane] -= shared.explained_drift[entries[row, lane], term]
 
 
 @routine
-def _factorise(matrix: Floats, rows: int, sills: Floats, inverses: Floats, pivots: Floats) -> None:
-    """Cholesky, four rows at a time. A neighbour that is absent or adds nothing gets a column of zeros.
+def _take_pivot(pivot: Any, column: int, sills: Floats, inverses: Floats, pivots: Floats) -> None:
+    """Record a column's 1 / diagonal, and the least pivot so far."""
+    at = column * WIDTH
+    share = pivot * (1 / sills[column])
+    present = load(inverses, at)
+    least = load(pivots, at - WIDTH) if column else spread(1.0)
+    store(pivots, at, where_below(0.0, present, where_below(least, share, least, share), least))
+    store(inverses, at, where_below(SINGULAR, share, present / root(pivot), 0.0))
 
-    `inverses` comes in as 1 for a neighbour and 0 for an empty slot, and leaves as 1 / diagonal.
+
+@routine
+def _finish_pair(matrix: Floats, at: int, left: Any, right: Any, link: Any, inverses: Floats, column: int) -> None:
+    """Store a row's elements in `column` and the next, from what earlier columns leave of them.
+
+    `link` is the factor's element under the diagonal in `column`.
     """
-    stride, least = matrix.shape[1] * WIDTH, spread(1.0)
-    for column in range(len(inverses)):
-        own, end = column * stride, column * WIDTH
-        for start in range(own, rows * stride, 4 * stride):
-            a, b = load(matrix, start + end), load(matrix, start + stride + end)
-            c, d = load(matrix, start + 2 * stride + end), load(matrix, start + 3 * stride + end)
+    left *= load(inverses, column * WIDTH)
+    store(matrix, at, left)
+    if column + 1 < len(inverses):
+        store(matrix, at + WIDTH, minus_product(right, link, left) * load(inverses, (column + 1) * WIDTH))
+
+
+@routine
+def _factorise(matrix: Floats, rows: int, sills: Floats, inverses: Floats, pivots: Floats) -> None:
+    """Cholesky, in blocks of three rows and two columns, which fill the registers and spare the cache.
+
+    `inverses` comes in as 1 for a neighbour and 0 for an empty slot, and leaves as 1 / diagonal. A neighbour that
+    is absent or adds nothing gets a column of zeros.
+    """
+    stride = matrix.shape[1] * WIDTH
+    for column in range(0, len(inverses), 2):
+        own = column * stride
+        end = column * WIDTH
+        link = spread(0.0)
+        for top in range(own, rows * stride, 3 * stride):
+            middle = top + stride
+            bottom = middle + stride
+            top_left = load(matrix, top + end)
+            top_right = load(matrix, top + end + WIDTH)
+            middle_left = load(matrix, middle + end)
+            middle_right = load(matrix, middle + end + WIDTH)
+            bottom_left = load(matrix, bottom + end)
+            bottom_right = load(matrix, bottom + end + WIDTH)
             for at in range(0, end, WIDTH):
-                factor = load(matrix, own + at)
-                a = minus_product(a, factor, load(matrix, start + at))
-                b = minus_product(b, factor, load(matrix, start + stride + at))
-                c = minus_product(c, factor, load(matrix, start + 2 * stride + at))
-                d = minus_product(d, factor, load(matrix, start + 3 * stride + at))
-            if start == own:
-                share, present = a * (1 / sills[column]), load(inverses, end)
-                least = where_below(0.0, present, where_below(least, share, least, share), least)
-                store(pivots, end, least)
-                store(inverses, end, where_below(SINGULAR, share, present / root(a), 0.0))
-            inverse = load(inverses, end)
-            store(matrix, start + end, a * inverse)
-            store(matrix, start + stride + end, b * inverse)
-            store(matrix, start + 2 * stride + end, c * inverse)
-            store(matrix, start + 3 * stride + end, d * inverse)
+                left = load(matrix, own + at)
+                right = load(matrix, own + stride + at)
+                top_left = minus_product(top_left, left, load(matrix, top + at))
+                top_right = minus_product(top_right, right, load(matrix, top + at))
+                middle_left = minus_product(middle_left, left, load(matrix, middle + at))
+                middle_right = minus_product(middle_right, right, load(matrix, middle + at))
+                bottom_left = minus_product(bottom_left, left, load(matrix, bottom + at))
+                bottom_right = minus_product(bottom_right, right, load(matrix, bottom + at))
+            if top == own:
+                _take_pivot(top_left, column, sills, inverses, pivots)
+                link = middle_left * load(inverses, end)
+                if column + 1 < len(inverses):
+                    _take_pivot(minus_product(middle_right, link, link), column + 1, sills, inverses, pivots)
+            _finish_pair(matrix, top + end, top_left, top_right, link, inverses, column)
+            _finish_pair(matrix, middle + end, middle_left, middle_right, link, inverses, column)
+            _finish_pair(matrix, bottom + end, bottom_left, bottom_right, link, inverses, column)
 
 
 @routine
@@ -136,8 +185,12 @@ def _multipliers(matrix: Floats, target: int, cut: int, prior: Floats, own: Floa
 
     A term of another variable (`own` is 0) that nothing determines constrains nothing, and is skipped.
     """
-    terms, stride = len(prior), matrix.shape[1] * WIDTH
-    size, added, fixed, noise = terms * WIDTH, spread(0.0), spread(1.0), spread(_ROUNDING)
+    terms = len(prior)
+    stride = matrix.shape[1] * WIDTH
+    size = terms * WIDTH
+    added = spread(0.0)
+    fixed = spread(1.0)
+    noise = spread(_ROUNDING)
     for row in range(terms):
         start = (target + 1 + row) * stride
         for column in range(row + 1):
@@ -167,6 +220,7 @@ def _multipliers(matrix: Floats, target: int, cut: int, prior: Floats, own: Floa
 
 @routine
 def _weights(matrix: Floats, target: int, cut: int, inverses: Floats, h: Floats, weights: Floats) -> None:
+    """The weights of the first `cut` neighbours, by back substitution."""
     stride = matrix.shape[1] * WIDTH
     for at in range(0, cut * WIDTH, WIDTH):
         value = load(matrix, target * stride + at)
@@ -194,31 +248,45 @@ def solve_systems(
     cuts: Indices,
     out: Solutions,
 ) -> None:
-    """`variables` and `sills` are those of the slots and, last, of the targets.
+    """Solve each target's system into `out`.
 
-    `own` has two rows over the drift's terms: their loading on the targets' variable, and the size that one
-    neighbour would give their diagonal in BᵀB.
+    `variables` and `sills` are those of the slots and, last, of the targets. `own` has two rows over the drift's
+    terms: their loading on the targets' variable, and the size that one neighbour would give their diagonal in BᵀB.
     """
-    slots, terms = neighbours.shape[1], len(drift.exponents)
-    rows, count = slots + 1 + terms, slots + 1
-    matrix = np.zeros((rows + 3, count | 1, WIDTH))  # an odd stride spreads the rows over the cache
-    lags, turned, shift = np.zeros((count, 3, WIDTH)), np.zeros((count, 3, WIDTH)), np.zeros((3, WIDTH))
-    inverses, pivots, weights = np.zeros((slots, WIDTH)), np.zeros((slots, WIDTH)), np.zeros((slots, WIDTH))
-    gram, h, small = np.zeros((terms, terms, WIDTH)), np.zeros((terms, WIDTH)), np.zeros((2, WIDTH))
+    slots = neighbours.shape[1]
+    terms = len(drift.exponents)
+    rows = slots + 1 + terms
+    count = slots + 1
+    # The last block of rows may run two past the end. An odd stride spreads the rows over the cache.
+    matrix = np.zeros((rows + 2, count | 1, WIDTH))
+    lags = np.zeros((count, 3, WIDTH))
+    turned = np.zeros((count, 3, WIDTH))
+    shift = np.zeros((3, WIDTH))
+    inverses = np.zeros((slots, WIDTH))
+    pivots = np.zeros((slots, WIDTH))
+    weights = np.zeros((slots, WIDTH))
+    gram = np.zeros((terms, terms, WIDTH))
+    h = np.zeros((terms, WIDTH))
+    small = np.zeros((2, WIDTH))
     entries = np.zeros((count, WIDTH), dtype=np.int64)
-    stride, alone = matrix.shape[1] * WIDTH, shared.whitened.shape[1] == 0
+    stride = matrix.shape[1] * WIDTH
+    alone = shared.whitened.shape[1] == 0
     for first in range(0, len(targets), WIDTH):
         for lane in range(WIDTH):
             system = min(first + lane, len(targets) - 1)
             entries[slots, lane] = target = targets[system]
-            x, y, z = positions[target, 0], positions[target, 1], positions[target, 2]
+            x = positions[target, 0]
+            y = positions[target, 1]
+            z = positions[target, 2]
             for axis in range(3):
                 shift[axis, lane] = positions[target, axis] - drift.centre[axis]
             for slot in range(slots):
                 present = neighbours[system, slot] >= 0
                 entry = np.uint32(neighbours[system, slot] if present else target)
-                entries[slot, lane], inverses[slot, lane] = entry, present
-                lags[slot, 0, lane], lags[slot, 1, lane] = positions[entry, 0] - x, positions[entry, 1] - y
+                entries[slot, lane] = entry
+                inverses[slot, lane] = present
+                lags[slot, 0, lane] = positions[entry, 0] - x
+                lags[slot, 1, lane] = positions[entry, 1] - y
                 lags[slot, 2, lane] = positions[entry, 2] - z
         _covariances(model, variables, lags, turned, matrix)
         if terms:
@@ -227,7 +295,8 @@ def solve_systems(
             _remove_shared(shared, entries, matrix)
         _factorise(matrix, rows, sills, inverses, pivots)
         for place in range(len(cuts)):
-            cut, start = cuts[place], slots * stride
+            cut = cuts[place]
+            start = slots * stride
             added = _multipliers(matrix, slots, cut, shared.gram, own, gram, h)
             _weights(matrix, slots, cut, inverses, h, weights)
             simple = load(matrix, start + slots * WIDTH) - _dot(matrix, start, start, cut)
