@@ -1,12 +1,15 @@
 """Transforms between measured values and the Gaussian values that the model describes."""
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from auditor.runtime.compiler import kernel
 from auditor.values import Floats, Indices
 
 _LEAST_CHANCE = 1e-15  # keeps a score finite
+_BINS_A_KNOT = 8  # normal scores are three times as dense in the middle, where a bin then still seldom holds two
 
 
 class Transform(Protocol):
@@ -70,10 +73,21 @@ class NormalScores:
             scores[beyond] = -sign * ndtri(np.maximum(share * ndtr(-sign * self.scores[end]), _LEAST_CHANCE))
         return np.where(np.isnan(values), np.nan, scores)
 
+    @cached_property
+    def _lookup(self) -> tuple[Floats, Indices, float]:
+        """For `_interpolate`: its table, the last knot before each even bin, and the bins to a unit of score."""
+        gaps = np.diff(self.scores)
+        slopes = np.append(np.diff(self.values) / np.where(gaps > 0, gaps, np.inf), 0.0)
+        table = np.column_stack([self.scores, self.values, slopes, np.append(self.scores[1:], np.inf)])
+        scale = _BINS_A_KNOT * len(self.scores) / (np.ptp(self.scores) or 1.0)
+        bins = ((self.scores - self.scores[0]) * scale).astype(np.int64)
+        return table, np.maximum(np.searchsorted(bins, np.arange(bins[-1] + 1)) - 1, 0).astype(np.uint32), scale
+
     def back(self, gaussian: Floats) -> Floats:
         from scipy.special import ndtr
 
-        values = np.interp(gaussian, self.scores, self.values)
+        values = np.empty(np.shape(gaussian))
+        _interpolate(*self._lookup, np.ascontiguousarray(gaussian, dtype=np.float64).ravel(), values.ravel())
         for end, sign, tail in self._tails():
             beyond = sign * (gaussian - self.scores[end]) > 0
             share = ndtr(-sign * gaussian[beyond]) / ndtr(-sign * self.scores[end])
@@ -84,3 +98,24 @@ class NormalScores:
         """For each tail that goes beyond the data: the knot that it starts at, its direction, and its last value."""
         sides = zip((0, -1), (-1, 1), self.tails or (), strict=False)
         return [(end, sign, tail) for end, sign, tail in sides if tail != self.values[end]]
+
+
+@kernel
+def _interpolate(table: Floats, knots: Indices, scale: float, scores: Floats, values: Floats) -> None:
+    """As numpy's `interp`, whose binary search takes ten times as long as these bins.
+
+    `table` has a row for each knot: its score, its value, the slope after it, and the next knot's score.
+    """
+    lowest = table[0, 0]
+    highest = table[-1, 0]
+    for place in range(len(scores)):
+        score = scores[place]
+        if not score >= lowest:
+            values[place] = table[0, 1] if score < lowest else score  # NaN stays
+            continue
+        score = min(score, highest)
+        knot = np.uint64(knots[np.uint64((score - lowest) * scale)])
+        knot += np.uint64(score >= table[knot, 3])  # without a branch, which could not be foreseen
+        while score >= table[knot, 3]:
+            knot += np.uint64(1)
+        values[place] = table[knot, 2] * (score - table[knot, 0]) + table[knot, 1]
