@@ -29,6 +29,9 @@ class Law(ABC):
     if it can do better than a dense factor.
     """
 
+    takes_singles = False
+    """Whether `multiply` may be given vectors in single precision."""
+
     def __init__(self, size: int, mean: Floats | None) -> None:
         self.size = size
         self.mean = mean
@@ -41,6 +44,10 @@ class Law(ABC):
     @abstractmethod
     def effort(self, entries: Entries) -> float:
         """Roughly the multiply-adds for each vector in `quadratic(entries, vectors)`, or in a product on `ALL`."""
+
+    def multiply(self, vectors: Floats) -> Floats:
+        """covariance @ vectors, for whole lanes of them. They are used up, so that a law can work in their place."""
+        return self.product(ALL, ALL, vectors)
 
     def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
         """The covariance matrix of a few combinations of `entries`, one a column of `vectors`."""

@@ -38,6 +38,7 @@ class Stationary(Law):
         self.scattered_places = Scattered(self.pairwise)
         grid = layout.targets
         self.convolution = Convolution(self.pairwise.covariance, grid) if isinstance(grid, Grid) else None
+        self.takes_singles = self.convolution is not None and not layout.data
 
     def with_fineness(self, fineness: Fineness) -> Self:
         """The same law, with finer or coarser products between scattered places."""
@@ -84,6 +85,11 @@ class Stationary(Law):
         result[bottom] = self.scattered_places.product(data_rows, node_columns, on_nodes)
         result[bottom] += self.scattered_places.product(data_rows, data_columns, on_data)
         return result
+
+    def multiply(self, vectors: Floats) -> Floats:
+        if self.convolution is None or self.layout.data:
+            return super().multiply(vectors)
+        return self.convolution.product(vectors, out=vectors)
 
     def block(self, rows: Indices, columns: Indices) -> Floats:
         return self.pairwise.block(rows, columns)

@@ -2,7 +2,8 @@
 
 Row i of W has `weights[i]` at `parents[i]`, where −1 is an empty slot; only its first `width` slots count.
 `sequence` lists the rows to treat, parents first. Entry i is row `slots[i]` of `work`, or row i if there
-are no slots. `work` has whole lanes, and 32 columns at a time stay in registers.
+are no slots. `work` has whole lanes, and 32 columns at a time stay in registers. `weights` and `work` may each be
+singles; the arithmetic is in doubles.
 """
 
 from typing import Any
@@ -10,8 +11,13 @@ from typing import Any
 import numpy as np
 
 from auditor.runtime.compiler import kernel, routine
-from auditor.runtime.lanes import all_at_least, load, plus_product, store
+from auditor.runtime.lanes import WIDTH, all_at_least, load, plus_product, prefetch, store
 from auditor.values import Floats, Indices
+
+# Steps by which memory is asked for ahead of its use. A row of W comes first, since it tells which values are next.
+_ROW_LEAD = 16
+_VALUE_LEAD = 4
+_CACHED = 2**16  # rows, up to which the cache holds them all anyway
 
 
 @kernel
@@ -27,7 +33,8 @@ def list_ancestors(parents: Indices, width: int, roots: Indices, marks: Indices,
             continue
         # The stack grows down from the end of `sequence`; a negative mark is the slot to resume at.
         top = len(sequence) - 1
-        sequence[top], marks[root] = root, -1
+        sequence[top] = root
+        marks[root] = -1
         while top < len(sequence):
             entry = sequence[top]
             slot = -1 - marks[entry]
@@ -35,11 +42,14 @@ def list_ancestors(parents: Indices, width: int, roots: Indices, marks: Indices,
                 slot += 1
             if slot < width:
                 top -= 1
-                sequence[top], marks[entry], marks[parents[entry, slot]] = parents[entry, slot], -2 - slot, -1
+                sequence[top] = parents[entry, slot]
+                marks[entry] = -2 - slot
+                marks[parents[entry, slot]] = -1
             else:
                 top += 1
-                sequence[count], marks[entry] = entry, count + 1
+                sequence[count] = entry
                 count += 1
+                marks[entry] = count
     return count
 
 
@@ -52,8 +62,24 @@ def _start(entry: int, slots: Any, columns: int) -> int:
 
 @routine
 def _flushed(values: Any) -> Any:
-    """Long chains of weights decay into subnormal numbers, which some processors take ages over."""
+    """Round to zero what long chains of weights would turn subnormal, since some processors take ages over that."""
     return (values + 1e-140) - 1e-140
+
+
+@routine
+def _look_ahead(
+    parents: Indices, weights: Floats, width: int, sequence: Indices, step: int, direction: int, work: Floats
+) -> None:
+    """Ask for the memory that the next steps will read. On a random path, waiting for it takes half the time."""
+    last = len(sequence) - 1
+    far = np.int64(sequence[max(min(step + direction * _ROW_LEAD, last), 0)])
+    for slot in range(0, width + WIDTH - 1, WIDTH):
+        prefetch(parents, far * parents.shape[1] + min(slot, width - 1))
+        prefetch(weights, far * parents.shape[1] + min(slot, width - 1))
+    prefetch(work, far * work.shape[1])
+    near = np.uint32(sequence[max(min(step + direction * _VALUE_LEAD, last), 0)])
+    for slot in range(width):
+        prefetch(work, parents[near, slot] * work.shape[1])
 
 
 @kernel
@@ -61,14 +87,21 @@ def forward(parents: Indices, weights: Floats, width: int, sequence: Indices, sl
     """work ← (I − W)⁻¹ work"""
     columns = work.shape[1]
     wide = columns - columns % 32
-    for entry in sequence:
-        row, own = np.uint32(entry), _start(entry, slots, columns)
+    for step in range(len(sequence)):
+        if slots is None and len(sequence) > _CACHED:
+            _look_ahead(parents, weights, width, sequence, step, 1, work)
+        row = np.uint32(sequence[step])
+        own = _start(sequence[step], slots, columns)
         for first in range(0, wide, 32):
             at = own + first
-            a, b, c, d = load(work, at), load(work, at + 8), load(work, at + 16), load(work, at + 24)
+            a = load(work, at)
+            b = load(work, at + 8)
+            c = load(work, at + 16)
+            d = load(work, at + 24)
             for slot in range(width):
                 if parents[row, slot] >= 0:
-                    source, weight = _start(parents[row, slot], slots, columns) + first, weights[row, slot]
+                    source = _start(parents[row, slot], slots, columns) + first
+                    weight = weights[row, slot]
                     a = plus_product(a, weight, load(work, source))
                     b = plus_product(b, weight, load(work, source + 8))
                     c = plus_product(c, weight, load(work, source + 16))
@@ -99,16 +132,23 @@ def backward(
     columns = work.shape[1]
     wide = columns - columns % 32
     for step in range(len(sequence) - 1, -1, -1):
-        row, own = np.uint32(sequence[step]), _start(sequence[step], slots, columns)
+        if slots is None and len(sequence) > _CACHED:
+            _look_ahead(parents, weights, width, sequence, step, -1, work)
+            prefetch(scales, sequence[max(step - _ROW_LEAD, 0)])
+        row = np.uint32(sequence[step])
+        own = _start(sequence[step], slots, columns)
         for first in range(0, wide, 32):
             at = own + first
-            a, b = _flushed(load(work, at)), _flushed(load(work, at + 8))
-            c, d = _flushed(load(work, at + 16)), _flushed(load(work, at + 24))
+            a = _flushed(load(work, at))
+            b = _flushed(load(work, at + 8))
+            c = _flushed(load(work, at + 16))
+            d = _flushed(load(work, at + 24))
             if all_at_least(0.0, plus_product(plus_product(plus_product(a * a, b, b), c, c), d, d)):
                 continue
             for slot in range(width):
                 if parents[row, slot] >= 0:
-                    sink, weight = _start(parents[row, slot], slots, columns) + first, weights[row, slot]
+                    sink = _start(parents[row, slot], slots, columns) + first
+                    weight = weights[row, slot]
                     _add(work, sink, weight, a)
                     _add(work, sink + 8, weight, b)
                     _add(work, sink + 16, weight, c)

@@ -12,9 +12,11 @@ from auditor.law.influence import influences
 from auditor.law.operations import Restricted
 from auditor.law.substitution import backward, forward, list_ancestors
 from auditor.runtime.lanes import aligned_zeros, padded
+from auditor.runtime.threads import slices
 from auditor.values import Floats, Indices
 
 _NEGLIGIBLE = 1e-13  # a weight on some noise, as a share of the largest
+NOISE_ROWS = 2**15  # entries whose white noise is drawn at once, so that it is still cached when it is transposed
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class Recursion:
     """x_i = Σ weights[i]·x[parents[i]] + √variances[i]·noise, over the nodes' entries and then the data's.
 
     `parents` is int32 with −1 for an empty slot, and has no cycle. Its first `node_slots` columns hold
-    nodes, and the others data.
+    nodes, and the others data. `weights` may be singles.
     """
 
     parents: Indices
@@ -32,7 +34,8 @@ class Recursion:
 
     def ancestors(self, roots: Indices, width: int) -> tuple[Indices, Indices]:
         """`roots` and all they depend on, parents first; and each entry's place in that list, from 1."""
-        marks, sequence = np.zeros(len(self.parents), np.int32), np.empty(len(self.parents), np.int32)
+        marks = np.zeros(len(self.parents), np.int32)
+        sequence = np.empty(len(self.parents), np.int32)
         return sequence[: list_ancestors(self.parents, width, roots.astype(np.int32), marks, sequence)], marks
 
     def sequence(self, size: int) -> Indices:
@@ -78,7 +81,10 @@ class Triangular(Law):
         contrast: float = 1.0,
     ) -> None:
         super().__init__(size, mean)
-        self.recursion, self._given, self._floor = recursion, given, _NEGLIGIBLE * contrast
+        self.recursion = recursion
+        self.takes_singles = recursion.weights.dtype == np.float32 and given is None
+        self._given = given
+        self._floor = _NEGLIGIBLE * contrast
         total = len(recursion.parents)
         self._width = recursion.parents.shape[1] if size == total else recursion.node_slots
         self._sequence = sequence[total - size :]
@@ -117,16 +123,25 @@ class Triangular(Law):
         used = np.flatnonzero(rows < plan.height if plan.slots is self._places else rows > 0)
         return used, rows[used]
 
-    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
-        plan, count = self._plan(rows, columns), vectors.shape[1]
-        work = aligned_zeros(plan.height, padded(count))
-        work[columns if isinstance(columns, slice) else plan.rows(columns), :count] = vectors
+    def _multiply_in_place(self, plan: _Plan, work: Floats, count: int) -> None:
+        """The product for the first `count` columns of `work`, whose others are zero."""
         system = self.recursion.parents, self.recursion.weights, self._width, plan.sequence, plan.slots
         backward(*system, self._scales, work)
         if self._given is not None:
             used, at = self._given_in(plan)
             work[at, :count] = self._given.product(used, used, work[at, :count])
         forward(*system, work)
+
+    def multiply(self, vectors: Floats) -> Floats:
+        self._multiply_in_place(self._plan(ALL, ALL), vectors, vectors.shape[1])
+        return vectors
+
+    def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        plan = self._plan(rows, columns)
+        count = vectors.shape[1]
+        work = aligned_zeros(plan.height, padded(count))
+        work[columns if isinstance(columns, slice) else plan.rows(columns), :count] = vectors
+        self._multiply_in_place(plan, work, count)
         if isinstance(rows, slice) or (plan.slots is self._places and _same(rows, plan.sequence)):
             return work[:, :count]
         return work.take(plan.rows(rows), axis=0)[:, :count]
@@ -136,7 +151,9 @@ class Triangular(Law):
         return influences(*system, entries, vectors, self._floor * np.abs(vectors).max(initial=0.0))
 
     def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
-        result, used, shares = np.zeros((vectors.shape[1],) * 2), [], []
+        result = np.zeros((vectors.shape[1],) * 2)
+        used = []
+        shares = []
         for reached, rows in self._influences(entries, vectors):
             if self._given is not None:
                 given = self._given_at[reached]
@@ -161,10 +178,12 @@ class Triangular(Law):
     def noise(self, generators: Generators) -> Floats:
         work = aligned_zeros(self.size, padded(len(generators)))
         result = work[:, : len(generators)]
-        white = np.empty((len(generators), self.size))
-        for generator, row in zip(generators, white, strict=True):
-            generator.standard_normal(out=row)
-        np.multiply(white.T, np.sqrt(self.recursion.variances[: self.size, None]), out=result)
+        for rows in slices(self.size, NOISE_ROWS):
+            white = np.empty((len(generators), rows.stop - rows.start))
+            for generator, own in zip(generators, white, strict=True):
+                generator.standard_normal(out=own)
+            white *= np.sqrt(self.recursion.variances[rows])
+            result[rows] = white.T
         if self._given is not None:
             result[self._given.entries] = self._given.noise(generators)
         forward(self.recursion.parents, self.recursion.weights, self._width, self._sequence, None, work)

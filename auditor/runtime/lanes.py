@@ -320,3 +320,19 @@ def _as_exponent(_: Any, vector: Any) -> Any:
 def as_exponent(vector: Any) -> Any:
     """The doubles whose exponent fields are the lowest bits of `vector`'s lanes."""
     return (_interpreted(vector).view(np.uint64) << _FRACTION_BITS).view(np.float64)
+
+
+def _prefetch(_: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+        options = [ir.IntType(32)(each) for each in (0, 3, 1)]  # for reading, into every cache, of data
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in (address, *options)])
+        builder.call(builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind), [address, *options])
+
+    return types.void(array, types.intp), generate
+
+
+@_compiled_by(_prefetch)
+def prefetch(array: Any, offset: int) -> None:
+    """Start to bring an element of any array into the cache. It changes no result, and any offset is harmless."""
