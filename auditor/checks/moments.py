@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from auditor.checks.covariances.mismatch import Comparison
-from auditor.checks.covariances.probes import FirstProducts, Prober
+from auditor.checks.covariances.probes import Prober, Task
 from auditor.model.model import Model
 from auditor.runtime.threads import thread_map
 from auditor.space.ellipsoid import ellipsoid_metric
@@ -16,7 +16,8 @@ from auditor.values import Floats, Indices
 
 _LAGS = 10
 _SAMPLING_EFFORT = 3e9  # multiply-adds
-_FEWEST, _MOST = 8, 256  # sampled nodes, each with its partners
+_FEWEST = 8  # sampled nodes, each with its partners
+_MOST = 256
 _THIN = 16  # sampled pairs at a lag, under which probes are called on
 _MANY = 50_000  # nodes
 
@@ -29,7 +30,9 @@ class Lag(NamedTuple):
 
 def axis_lags(layout: Layout, model: Model, wanted: tuple[int, ...] | None) -> list[Lag]:
     """Those `wanted` that fit; by default ten an axis, denser near 0, to half again past the longest range."""
-    targets, longest, lags = layout.targets, model.longest(), []
+    targets = layout.targets
+    longest = model.longest()
+    lags = []
     steps = targets.steps if isinstance(targets, Grid) else np.full(3, targets.resolution)
     ranges = 1 / np.linalg.norm(ellipsoid_metric(longest.range, longest.angles), axis=0)
     for axis in range(targets.dimensions):
@@ -43,7 +46,8 @@ def axis_lags(layout: Layout, model: Model, wanted: tuple[int, ...] | None) -> l
 
 def partners_of(layout: Layout, nodes: Indices, lags: list[Lag]) -> Indices:
     """The node at each lag from each node, (lag, node), or −1. Among points, the nearest within half a step."""
-    targets, places = layout.targets, layout.node_positions[nodes]
+    targets = layout.targets
+    places = layout.node_positions[nodes]
     partners = np.empty((len(lags), len(nodes)), dtype=np.int32)
     cells = np.rint(places / targets.steps).astype(np.int32).T.copy() if isinstance(targets, Grid) else None
     for row, lag in zip(partners, lags, strict=True):
@@ -76,14 +80,17 @@ class EveryNode:
 
     def __init__(self, layout: Layout, lags: list[Lag]) -> None:
         self._nodes = nodes = np.arange(layout.nodes, dtype=np.int32)
-        self._partners, self._count = partners_of(layout, nodes, lags), layout.variables
+        self._partners = partners_of(layout, nodes, lags)
+        self._count = layout.variables
         entries = np.arange(layout.size, dtype=np.int32).reshape(self._count, -1)
-        starts, ends = entries[:, :1, None], np.where(self._partners >= 0, self._partners, nodes)
+        starts = entries[:, :1, None]
+        ends = np.where(self._partners >= 0, self._partners, nodes)
         sides = [np.broadcast_arrays(entries[:, None], entries), np.broadcast_arrays(starts + nodes, starts + ends)]
         self.pairs = np.hstack([np.reshape(side, (2, -1)) for side in sides])
 
     def moments(self, picked: Floats) -> Moments:
-        count, nodes = self._count, self._nodes
+        count = self._count
+        nodes = self._nodes
         point, covariances = np.split(picked, [count**2 * len(nodes)], axis=1)
         point = point.reshape(2, count, count, -1)
         variances = point[:, range(count), range(count)]
@@ -98,38 +105,43 @@ def many_pairs(layout: Layout, lags: list[Lag]) -> tuple[list[tuple[Indices, Ind
     return pairs, len(anchors) / layout.nodes
 
 
-def _probed(prober: Prober, layout: Layout, lags: list[Lag]) -> Floats:
-    """For random signs z and w = Cz, the expectation of (z_i − z_j)(w_i − w_j) is the variance of the increment.
+class ProbedVariogram:
+    """Estimates of the variogram over all pairs at once, from the products that η has already paid for.
 
-    So the products that η has already paid for estimate the variogram over all pairs at once.
+    For random signs z and w = Cz, the expectation of (z_i − z_j)(w_i − w_j) is the variance of the increment.
     """
-    pairs = many_pairs(layout, lags)[0]
 
-    def of_variable(variable: int) -> Floats:
-        vectors = prober.first_products(variable)
+    def __init__(self, layout: Layout, lags: list[Lag]) -> None:
+        self._pairs = many_pairs(layout, lags)[0]
+        self._by_variable: dict[int, Floats] = {}
+
+    def observe(self, variable: int, *vectors: np.ndarray) -> None:
+        """As a prober's `Observer`."""
 
         def at_lag(ends: tuple[Indices, Indices]) -> Floats:
             signs, *rises = (each.take(ends[0], axis=0) - each.take(ends[1], axis=0) for each in vectors)
-            gap, target = (np.einsum("ij,ij->j", signs, each) / (2 * max(len(signs), 1)) for each in rises)
+            sums = (np.einsum("ij,ij->j", signs, each.astype(np.float64, copy=False)) for each in rises)
+            gap, target = (each / (2 * max(len(signs), 1)) for each in sums)
             return np.array([target + gap, target])
 
-        return np.stack(thread_map(at_lag, pairs), axis=1)
+        self._by_variable[variable] = np.stack(thread_map(at_lag, self._pairs), axis=1)
 
-    return np.stack([of_variable(variable) for variable in range(layout.variables)], axis=1)
+    def estimates(self, comparison: Comparison, seed: int) -> Floats:
+        """As `Moments.probed`. Products that were made on a cluster are made again here."""
+        if not self._by_variable:
+            prober = Prober(comparison, 0, seed, observer=self.observe)
+            for variable in range(comparison.variables):
+                prober.measure(Task(0, variable, 0))
+        return np.stack([self._by_variable[variable] for variable in range(comparison.variables)], axis=1)
 
 
-def sampled_moments(
-    comparison: Comparison, layout: Layout, lags: list[Lag], seed: int, first: FirstProducts | None = None
-) -> Moments:
-    """Exact moments at random nodes and their partners: as many as a fixed amount of work allows.
-
-    Where those are few, the `first` of η's probes add an estimate of the variogram.
-    """
-    laws, count = (comparison.laws[0], comparison.target), layout.variables
+def sampled_moments(comparison: Comparison, layout: Layout, lags: list[Lag], seed: int) -> Moments:
+    """Exact moments at random nodes and their partners: as many as a fixed amount of work allows."""
+    laws = comparison.laws[0], comparison.target
+    count = layout.variables
     anchors = np.random.default_rng([seed, 2]).choice(layout.nodes, min(layout.nodes, _MOST), replace=False)
     partners = partners_of(layout, anchors, lags)
-    groups = [np.where(row >= 0, row, anchor) for anchor, row in zip(anchors, partners.T, strict=True)]
-    groups = [np.concatenate([[anchor], group]) for anchor, group in zip(anchors, groups, strict=True)]
+    groups = np.column_stack([anchors, np.where(partners >= 0, partners, anchors).T])
 
     def entries(nodes: Indices) -> Indices:
         return (np.arange(count)[:, None] * layout.nodes + nodes).ravel()
@@ -146,10 +158,14 @@ def sampled_moments(
         gamma = (variances[..., :1] + variances[..., 1:]) / 2 - np.einsum("lvvi->lvi", blocks[:, :, 0, :, 1:])
         return np.einsum("laibi->labi", blocks), gamma
 
-    points, gammas = zip(*thread_map(measure, groups[:taken], "Sampling nodes"), strict=True)
+    points, gammas = zip(*thread_map(measure, list(groups[:taken]), "Sampling nodes"), strict=True)
     nodes, found = np.unique(groups[:taken], return_index=True)
     point = np.concatenate(points, axis=-1)[..., found]
-    moments = Moments(nodes, point, anchors[:taken], partners[:, :taken], np.stack(gammas, axis=-1))
-    thin = lags and taken < layout.nodes and (moments.partners >= 0).sum(axis=1).min() < _THIN
-    probed = _probed(Prober(comparison, 0, seed, first), layout, lags) if thin and first is not None else None
-    return moments._replace(groups=found // len(groups[0]), probed=probed)
+    gamma = np.stack(gammas, axis=-1)
+    return Moments(nodes, point, anchors[:taken], partners[:, :taken], gamma, groups=found // groups.shape[1])
+
+
+def is_thin(moments: Moments, layout: Layout) -> bool:
+    """Whether a sample has so few pairs at some lag that probes should add their estimate of the variogram."""
+    pairs = (moments.partners >= 0).sum(axis=1)
+    return len(moments.anchors) < layout.nodes and bool((pairs < _THIN).any())

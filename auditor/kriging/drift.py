@@ -40,6 +40,10 @@ class Drift(NamedTuple):
     def terms(self) -> int:
         return len(self.exponents)
 
+    def is_fixed_by(self, terms: Floats) -> bool:
+        """Whether data at which it has these `terms` determine every one."""
+        return not self.terms or np.linalg.matrix_rank(terms, rtol=1e-7) == self.terms
+
     def at(self, places: Floats, variables: Indices) -> Floats:
         """The terms at some entries, a row for each."""
         values = self.loadings.T[variables]

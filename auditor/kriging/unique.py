@@ -114,7 +114,7 @@ class UniqueKriging:
     @property
     def fixes_drift(self) -> bool:
         """Whether the data determine every term; if not, there are no weights."""
-        return not self.drift.terms or np.linalg.matrix_rank(self.data_terms, rtol=1e-7) == self.drift.terms
+        return self.drift.is_fixed_by(self.data_terms)
 
     def _terms(self, entries: Entries) -> Floats:
         chosen = slice(self._layout.size) if isinstance(entries, slice) else entries

@@ -1,5 +1,6 @@
 """A study's simulation, ready to be sized up or built."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -14,16 +15,17 @@ from auditor.model.covariance import Covariance
 from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.runtime.memory import require_memory
-from auditor.runtime.threads import thread_count
 from auditor.space.targets import Grid, Targets
 from auditor.values import Flags, Floats, Value, invalid
 
+_BYTES_A_VALUE = 45.0  # its place, its variable, its datum and the model's mean
+_BYTES_A_CELL = 8  # of the whole grid, in the search's tables
 _BYTES_A_DATUM = 8e3  # its row of the preconditioner, the vectors of a solve, and its share of the lattices
 _BYTES_A_MESHED_NODE = 150  # for each structure: its place in a tree, its near groups, and its sums
 
 
 class Job:
-    """Small enough to send to a worker: nothing is allocated until `problem` or `build` is called."""
+    """What to simulate and how. It can be sent to a worker, since only `problem` and `build` allocate."""
 
     follows = False
     """Whether it follows another program."""
@@ -39,8 +41,11 @@ class Job:
     """Why it never passes a gate, if it does not."""
 
     def __init__(self, targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> None:
-        self.targets, self.model, self.data = targets, model, data
-        on_grid, sites = isinstance(targets, Grid), 0 if data is None else len(data.coordinates)
+        self.targets = targets
+        self.model = model
+        self.data = data
+        on_grid = isinstance(targets, Grid)
+        sites = 0 if data is None else len(data.coordinates)
         self.outline = Outline(
             targets.size, model.count, sites, on_grid, bool(model.nugget_sill.any()), len(model.structures)
         )
@@ -63,12 +68,13 @@ class Job:
         return None
 
     def require_room(self, ladder: Sequence[Simulation], besides: float) -> None:
-        """Refuse at once if these settings' laws, and `besides` more bytes, cannot fit in memory."""
+        """Refuse at once if these settings' laws, and then `besides` more bytes, cannot fit in memory."""
         nodes, variables, sites = self.outline[:3]
         laws = sum(self.method.memory(self.outline, settings) for settings in ladder)
+        search = self.method.search_memory(self.outline, ladder[-1])
         data = sites * variables
         for_data = 9.0 * data**2 if data <= iterative.MOST_FACTORISED else _BYTES_A_DATUM * data
-        for_nodes = 100.0 * nodes * variables + self._grid_memory() + laws + besides
+        for_nodes = _BYTES_A_VALUE * nodes * variables + self._grid_memory() + laws + max(search, besides)
         if nodes * variables * data > scattered.MANY_PAIRS:
             for_nodes += _BYTES_A_MESHED_NODE * nodes * self.outline.structures
         require_memory(
@@ -78,17 +84,14 @@ class Job:
         )
 
     def _grid_memory(self) -> float:
-        """The search's tables and the FFT span the whole grid, however little of it a mask keeps."""
+        """Bytes for the search's tables and the FFT, which span the whole grid however little of it a mask keeps."""
         if not isinstance(self.targets, Grid):
             return 0.0
-        cells, count = (
-            Convolution(Covariance.of(self.model._seen_from(self.targets._frame)), self.targets).cells,
-            self.model.count,
-        )
-        return cells * (2.0 * count * (count + 1) + 16 + 16 * count * min(thread_count(), 16))
+        convolution = Convolution(Covariance.of(self.model._seen_from(self.targets._frame)), self.targets)
+        return convolution.memory() + _BYTES_A_CELL * math.prod(self.targets.shape)
 
     def problem(self) -> Problem:
-        """Some models serve kriging only, and are refused here."""
+        """The nodes, the data and the model. A model that serves kriging only is refused here."""
         if fault := self.model.fault():
             raise InputError(f"model.{fault} (allow_invalid serves `krige` only.)")
         for place, structure in enumerate(self.model.structures):

@@ -60,7 +60,7 @@ class Method:
     cost: Callable[[Outline, Simulation], float]
     """Multiply-adds for each node of one realisation."""
     memory: Callable[[Outline, Simulation], float]
-    """Bytes that its law takes, and takes to build."""
+    """Bytes that its law takes, and takes to build, but for `search_memory`."""
     describe: Callable[[Outline, Simulation], str]
     """The settings that matter, in a few words."""
     dial: str | None = None
@@ -69,13 +69,18 @@ class Method:
     """The other settings worth varying, each with the values to try."""
     searches: Callable[[Outline, Simulation], bool] = lambda *_: True
     """False where it has the key `search`, but these settings do not use it."""
+    search_memory: Callable[[Outline, Simulation], float] = lambda *_: 0.0
+    """Bytes that are free again once the law is built."""
+    takes_singles: Callable[[Outline, Simulation], bool] = lambda *_: False
+    """Whether its law is likely to be probed in single precision, which takes less memory."""
     bias_advice: Callable[[Outline, Simulation], str] = lambda *_: ""
     """A sentence on which settings act on the first part of a bias, that of the mean, and which on the second."""
 
 
 def on_other_data(problem: Problem, other: Problem, degree: int | None, outcomes: list[Outcome]) -> list[Outcome]:
     """Outcomes that were built on an `other` version of the data, judged against the data as they are."""
-    target, theirs = problem.target(degree), other.target(degree).warnings
+    target = problem.target_if_judged(degree)
+    theirs = other.target_if_judged(degree).warnings
     return [
         replace(
             each,

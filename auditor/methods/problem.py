@@ -28,6 +28,7 @@ from auditor.space.paths import visiting_path
 from auditor.space.targets import Targets
 from auditor.values import Floats, Indices
 
+MOST_KEPT_NEIGHBOURS = 2**26  # data of all nodes' searches: a quarter of a gigabyte
 _ZONAL = 100  # times the domain
 
 
@@ -53,6 +54,8 @@ class Problem:
         self.warnings: list[str] = []
         self._targets: dict[int | None, Target] = {}
         self._maxmin: dict[bytes, Indices] = {}
+        self._chosen_data: dict[int, tuple[object, Indices]] = {}
+        self._is_judged = True
         self.preparation = None if data is None else Preparation(data, targets, model.count)
         if data is None or (prepared := self.preparation) is None:
             self.layout = Layout(targets, model.count)
@@ -82,6 +85,12 @@ class Problem:
         mean[known] = mean[layout.datum_at[known]]
         return Stationary(self.model, layout, mean)
 
+    def for_drawing(self) -> "Problem":
+        """The same, for a law that will only be drawn from: see `target_if_judged`."""
+        other = copy.copy(self)
+        other._is_judged = False
+        return other
+
     def with_model(self, model: Model) -> "Problem":
         """The same nodes and data under another model."""
         return self._with(model, self.layout)
@@ -92,6 +101,7 @@ class Problem:
         other.layout = layout
         other.field = other._field()
         other._targets = {}
+        other._chosen_data = {}
         for name in "target_basis", "data_factor", "assigned":
             vars(other).pop(name, None)
         return other
@@ -169,17 +179,37 @@ class Problem:
         return self._targets[degree]
 
     def _target(self, degree: int | None) -> Target:
-        warnings = self.accuracy_warnings()
-        kriging = UniqueKriging(self.data_solver, Drift.of(degree, self.layout)) if self.layout.data else None
-        if degree is not None and (kriging is None or not kriging.fixes_drift):
+        if lacking := self._lacking_drift(degree):
             simple = self.target(None)
-            lack = "There are no data" if kriging is None else "The data are too few, or too aligned,"
-            warning = f"{lack} to fix the {'drift' if degree else 'mean'}, so the target is that of simple kriging."
-            return simple._replace(warnings=[warning, *simple.warnings])
-        if kriging is None:
+            return simple._replace(warnings=lacking + simple.warnings)
+        warnings = self.accuracy_warnings()
+        if not self.layout.data:
             return Target(self.target_basis.field, None, warnings)
+        kriging = UniqueKriging(self.data_solver, Drift.of(degree, self.layout))
         warnings += [] if self.values is None else self.value_warnings(degree is None)
         return Target(KrigedLaw(kriging, self.values), kriging, warnings)
+
+    def _lacking_drift(self, degree: int | None) -> list[str]:
+        """A warning if the data cannot fix a drift of that degree."""
+        layout = self.layout
+        drift = Drift.of(degree, layout)
+        terms = drift.at(layout.positions[layout.size :], layout.variable[layout.size :])
+        if degree is None or (layout.data and drift.is_fixed_by(terms)):
+            return []
+        lack = "The data are too few, or too aligned," if layout.data else "There are no data"
+        return [f"{lack} to fix the {'drift' if degree else 'mean'}, so the target is that of simple kriging."]
+
+    def target_if_judged(self, degree: int | None) -> Target:
+        """For a method that does not use the target, which is dear to build with many data.
+
+        If no law will be judged and nothing else has needed it, the field stands in, with its warnings about the data.
+        """
+        if self._is_judged or degree in self._targets:
+            return self.target(degree)
+        warnings = self._lacking_drift(degree)
+        if self.layout.data and self.values is not None:
+            warnings += self.value_warnings(degree is None or bool(warnings))
+        return Target(self.field, None, warnings)
 
     def value_warnings(self, simple: bool) -> list[str]:
         """Of values that the model makes implausible. A local mean is first taken off them."""
@@ -198,16 +228,25 @@ class Problem:
         return found.seen(self.layout.targets._own_metric)
 
     def chosen_data(self, settings: Simulation, variable: int, count: float) -> Indices:
-        """For each node, the entries of up to `count` data of one variable; −1 fills a short row."""
+        """For each node, the entries of up to `count` data of one variable; −1 fills a short row.
+
+        The last are kept, since every path has the same, and so must not be changed.
+        """
         layout = self.layout
         greedy = picks_greedily(settings.data_selection, count, layout.datum_of.shape[1])
+        key = settings.search, greedy, count
+        if (kept := self._chosen_data.get(variable)) is not None and kept[0] == key:
+            return kept[1]
         neighbourhood = self.neighbourhood(settings.search, variable, CANDIDATES if greedy else max(count, 1))
         samples = SampleSearch(
             self.field, variable, np.flatnonzero(layout.datum_of[variable] >= 0), neighbourhood, greedy
         )
         found = samples.chosen(layout.node_positions, int(min(count, samples.most)))
-        # One variable's data are numbered consecutively.
-        return np.add(found, layout.data_of(variable)[:1], out=found, where=found >= 0) if samples.most else found
+        if samples.most:  # one variable's data are numbered consecutively
+            np.add(found, layout.data_of(variable)[:1], out=found, where=found >= 0)
+        if self._is_judged and found.size * layout.variables <= MOST_KEPT_NEIGHBOURS:
+            self._chosen_data[variable] = key, found
+        return found
 
     def search_shape(self, variable: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """The ranges and angles of a search without a radius: those of the variable's longest structure.

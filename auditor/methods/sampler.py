@@ -6,10 +6,13 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.methods.job import Job
+from auditor.runtime.threads import slices
 from auditor.values import Floats
 
 # Families of random streams. A file is never verified against the very draws that made it.
-DELIVERED, REFERENCE = 0x51, 0x52
+DELIVERED = 0x51
+REFERENCE = 0x52
+_VALUES_AT_ONCE = 2**15  # that are transposed or transformed, so that they stay in the cache
 _IN_FLIGHT = 2e9  # bytes of batches that are drawn side by side
 _ROUNDING = 1e-6  # of √sill: a value this near its datum is the datum
 
@@ -25,7 +28,8 @@ def batches(count: int, size: int) -> Iterator[range]:
     Dense products round according to their width, so a realisation's batch must not depend on `count`. The
     first are narrow, so that a few realisations do not cost a wide batch.
     """
-    start, widest = 0, batch_width(size)
+    start = 0
+    widest = batch_width(size)
     while start < count:
         stop = start + min(max(start, 1), widest)
         yield range(start, stop)
@@ -45,11 +49,11 @@ class Sampler:
     """The law that an audit of the job would check, ready to draw from. Arrays end in (variable, node)."""
 
     def __init__(self, job: Job, seed: int | None = None) -> None:
-        """`seed` is that of the noise, if not the job's own."""
+        """Build the job's law. `seed` is that of the noise, if not the job's own."""
         if job.data is not None and job.data.values is None:
             raise InputError("The data have no values, and realisations depend on them. Set data.values.")
         job.require_room([job.settings], batch_memory(job.outline.nodes * job.outline.variables))
-        self.problem = problem = job.problem()
+        self.problem = problem = job.problem().for_drawing()
         (outcome,) = job.build(problem)
         self._law = outcome.law
         self._warnings = outcome.warnings
@@ -78,12 +82,17 @@ class Sampler:
         entropy = self._seed if seed is None else seed
         seeds = (np.random.SeedSequence(entropy, spawn_key=(family, number)) for number in batch)
         noise = self._law.noise([np.random.default_rng(each) for each in seeds])
-        return np.add(noise.T, self.mean.ravel(), order="C").reshape(len(batch), *self.mean.shape)
+        mean = self.mean.ravel()
+        fields = np.empty((len(batch), len(mean)))
+        for entries in slices(len(mean), _VALUES_AT_ONCE // len(batch)):
+            np.add(noise[entries].T, mean[entries], out=fields[:, entries])
+        return fields.reshape(len(batch), *self.mean.shape)
 
     def back(self, fields: Floats) -> Floats:
         """Gaussian `fields` turned into the data's units, in place."""
         for variable, transform in enumerate(self.problem.transforms):
-            fields[:, variable] = transform.back(fields[:, variable])
+            for some in slices(len(fields), _VALUES_AT_ONCE // fields.shape[2] + 1):
+                fields[some, variable] = transform.back(fields[some, variable])
         fields[:, *self.fixed] = self.fixed_values  # the datum itself, not its round trip through a transform
         return fields
 

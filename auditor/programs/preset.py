@@ -123,6 +123,8 @@ class PresetJob(Job):
             build=self._build,
             cost=lambda outline, settings: own.cost(outline, self.general(settings)),
             memory=lambda outline, settings: own.memory(outline, self.general(settings)),
+            search_memory=lambda outline, settings: own.search_memory(outline, self.general(settings)),
+            takes_singles=lambda outline, settings: own.takes_singles(outline, self.general(settings)),
             describe=lambda outline, settings: f"{self.program}, {self.words(self.general(settings))}",
             bias_advice=lambda outline, settings: own.bias_advice(outline, self.general(settings)),
             dial=own.dial,

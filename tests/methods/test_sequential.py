@@ -3,6 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import auditor
+from auditor.law import triangular
+from auditor.methods.problem import Problem
+from auditor.methods.sampler import Sampler
+from auditor.programs import job_of
 from auditor.space.ellipsoid import ellipsoid_metric
 from auditor.space.paths import visiting_path
 from tests import dense
@@ -39,3 +43,40 @@ def test_laws_and_eta_match_the_dense_twin(variables, seed):
     for block in result.blocks:
         cells = tuple(spans[name] for name in block.variables)
         assert block.eta == pytest.approx(dense.eta(covariance[cells], target[cells]), rel=1e-6, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"kriging": "ordinary"}, {"kriging": "universal"}, {"assign_data": True}, {"path": "random", "paths": 2}],
+)
+def test_drawing_does_without_the_target_but_keeps_its_warnings(settings, monkeypatch):
+    """The data lie on a line, which fixes no drift, and far from the model's mean."""
+    data = auditor.Data([[along, 0.3 + along] for along in range(8)], np.linspace(40, 50, 8))
+    study = auditor.Study(auditor.Grid((9, 9)), "spherical(5)", {"neighbours": 4} | settings, data)
+    job = job_of(study)
+    (audited,) = job.build(job.problem())
+    monkeypatch.delattr(Problem, "target")
+    sampler = Sampler(job)
+    assert sampler.warnings() == audited.warnings
+    assert audited.warnings or settings == {"kriging": "ordinary"}
+    assert np.array_equal(sampler.mean.ravel(), audited.law.mean)
+
+
+def test_realisations_do_not_depend_on_how_much_noise_is_drawn_at_once(monkeypatch):
+    study = auditor.Study(auditor.Grid((12, 9)), "spherical(5)", {"neighbours": 4})
+    usual = auditor.simulate(study, 11)
+    monkeypatch.setattr(triangular, "NOISE_ROWS", 7)
+    assert np.array_equal(auditor.simulate(study, 11), usual)
+
+
+def test_data_that_are_kept_from_one_search_serve_only_the_same(monkeypatch):
+    sites = np.random.default_rng(0).uniform(0, 8, (30, 2))
+    study = auditor.Study(auditor.Grid((9, 9)), "spherical(5)", data=auditor.Data(sites))
+    problem = job_of(study).problem()
+    trials = [({}, 4), ({}, 4), ({}, 6), ({"search": {"sectors": 4}}, 6), ({"data_selection": "greedy"}, 6), ({}, 6)]
+    found = [problem.chosen_data(auditor.Simulation(**keys), 0, count) for keys, count in trials]
+    assert found[0] is found[1]
+    monkeypatch.setattr("auditor.methods.problem.MOST_KEPT_NEIGHBOURS", 0)
+    fresh = job_of(study).problem()
+    for (keys, count), kept in zip(trials, found, strict=True):
+        assert np.array_equal(fresh.chosen_data(auditor.Simulation(**keys), 0, count), kept)

@@ -90,7 +90,7 @@ class Evaluator:
         self._problem = problem
         self._estimators = estimators
         self._estimator: GradeTonnageEstimator | None = None
-        self._target_products: dict[Task, Floats] = {}
+        self.target_products: dict[Task, Floats] = {}
         self._target_variances: Floats | None = None
         self._last_built: dict[Simulation, Outcome] = {}
         self._lock = Lock()
@@ -128,7 +128,7 @@ class Evaluator:
         comparison = Recipe(Built.comparison, built)
         if exact:
             return exact_mismatch(comparison).mismatches
-        return [estimate(study, comparison, law, self._target_products, roughly) for law in range(len(built.outcomes))]
+        return [estimate(study, comparison, law, self.target_products, roughly) for law in range(len(built.outcomes))]
 
     def on_path(self, task: tuple[int, Sequence[PathRequest]]) -> list[PathFigures | InputError]:
         """The figures on the path of that number. The paths come from a stream that no study's seed changes."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from auditor.checks.covariances.estimate import estimated_mismatch, probing_memory
 from auditor.checks.covariances.exact import MOST_EXACT
 from auditor.checks.covariances.mismatch import Comparison, Mismatch
-from auditor.checks.covariances.probes import Task
+from auditor.checks.covariances.probes import Observer, Task
 from auditor.errors import InputError
 from auditor.kriging import iterative
 from auditor.law import ALL
@@ -22,6 +22,7 @@ from auditor.values import Floats
 _ALWAYS_EXACT = 5_000  # values
 _AS_QUICK = 256  # values, which take no more solves with the data than an estimate does
 _QUICK = 3e10  # multiply-adds: a few seconds
+_DRAWING_BYTES = 400  # for each value: the pilot's and the kept draws, a batch in flight, and the slopes
 
 
 class Built(NamedTuple):
@@ -49,12 +50,13 @@ def build(job: Job, problem: Problem) -> Built:
     return Built(problem, job.build(problem))
 
 
-def require_room(job: Job, ladder: Sequence[Simulation], exact: bool | None) -> None:
-    """Refuse, before anything is allocated, what cannot be measured."""
+def require_room(job: Job, ladder: Sequence[Simulation], exact: bool | None, draws: bool = False) -> None:
+    """Refuse, before anything is allocated, what cannot be measured. `draws` are for tonnage and metal."""
     size = job.outline.nodes * job.outline.variables
     if exact and size > MOST_EXACT:
         raise InputError(f"Exact η of {size:,} values is past the limit of {MOST_EXACT:,}. Estimate it (--estimate).")
-    job.require_room(ladder, probing_memory(size, thread_count()))
+    probing = probing_memory(size, thread_count(), job.method.takes_singles(job.outline, ladder[-1]))
+    job.require_room(ladder, max(probing, _DRAWING_BYTES * size * draws))
 
 
 def estimate(
@@ -63,6 +65,7 @@ def estimate(
     law: int = 0,
     remembered: dict[Task, Floats] | None = None,
     roughly: bool = False,
+    observer: Observer | None = None,
 ) -> Mismatch:
     return estimated_mismatch(
         comparison,
@@ -72,6 +75,7 @@ def estimate(
         max_eta=study.max_eta,
         law=law,
         remembered=remembered,
+        observer=observer,
         roughly=roughly,
     )
 

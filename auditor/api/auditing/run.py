@@ -17,12 +17,12 @@ from auditor.checks import checks
 from auditor.checks.check import Evidence
 from auditor.checks.covariances.exact import exact_mismatch
 from auditor.checks.covariances.mismatch import Mismatch
-from auditor.checks.covariances.probes import FirstProducts
+from auditor.checks.covariances.probes import Task
 from auditor.checks.gates import FEWEST_PATHS, Rule, all_pass
 from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.checks.grade_tonnage.terms import terms_of
 from auditor.checks.grading import cutoffs_of
-from auditor.checks.moments import EveryNode, Lag, Moments, axis_lags, sampled_moments
+from auditor.checks.moments import EveryNode, Lag, Moments, ProbedVariogram, axis_lags, is_thin, sampled_moments
 from auditor.checks.variance import variance_ratios
 from auditor.deposit import Deposit
 from auditor.methods.job import Job
@@ -31,6 +31,7 @@ from auditor.programs import job_of
 from auditor.runtime.cluster import Recipe, resources
 from auditor.runtime.duration import announce_if_long
 from auditor.study import Study
+from auditor.values import Floats
 
 _SWEEP_PACE = 3  # times as long as the usual multiply-add, since the sweep of exact η waits on memory
 _ALL_KNOWN = "Every node lies on a datum, so nothing is simulated, and any settings are right. Check the nodes."
@@ -85,9 +86,9 @@ def audit(
 def run_audit(study: Study, exact: bool | None, problem: Recipe[Problem], estimators: Recipe[Estimators]) -> Audit:
     """The audit, with what it may share with others: the problem, and the target's draws."""
     job = job_of(study)
-    require_room(job, [job.settings], exact)
-    evaluator = Recipe(Evaluator, study, exact, problem, estimators)
     has_cutoffs = any(cutoffs_of(study.checks, study.model, study.data))
+    require_room(job, [job.settings], exact, has_cutoffs)
+    evaluator = Recipe(Evaluator, study, exact, problem, estimators)
     rule = rule_for(study, job, job.settings)
     # Other paths come first, so that two laws are never held at once.
     paths = _other_paths(study, job, evaluator, rule, has_cutoffs)
@@ -98,7 +99,7 @@ def run_audit(study: Study, exact: bool | None, problem: Recipe[Problem], estima
     layout = problem.value.layout
     model = problem.value.model
     lags = axis_lags(layout, model, study.checks.lags)
-    mismatch, moments = _compare_covariances(own, built, exact, lags)
+    mismatch, moments = _compare_covariances(own, built, exact, lags, evaluator.value.target_products or None)
     rows = GradeTonnages(terms=terms_of(study.targets, study.checks))
     variances = np.einsum("lvvi->lvi", moments.point).reshape(2, -1) if moments.everywhere else None
     estimator = evaluator.value.estimator(outcome.target) if has_cutoffs else None
@@ -159,7 +160,7 @@ def _other_paths(study: Study, job: Job, evaluator: Recipe[Evaluator], rule: Rul
 
 
 def _compare_covariances(
-    study: Study, built: Recipe[Built], exact: bool | None, lags: list[Lag]
+    study: Study, built: Recipe[Built], exact: bool | None, lags: list[Lag], remembered: dict[Task, Floats] | None
 ) -> tuple[Mismatch, Moments]:
     """η, and the variances and variograms: from one sweep over both matrices, or else estimated."""
     layout = built.value.problem.layout
@@ -172,6 +173,11 @@ def _compare_covariances(
         everywhere = EveryNode(layout, lags)
         (mismatch,), picked = exact_mismatch(comparison, everywhere.pairs)
         return mismatch, everywhere.moments(picked)
-    first = None if follows_target else FirstProducts()
-    mismatch = Mismatch.none(layout.variables) if first is None else estimate(study, comparison, remembered=first)
-    return mismatch, sampled_moments(comparison.value, layout, lags, study._check_seed, first)
+    moments = sampled_moments(comparison.value, layout, lags, study._check_seed)
+    if follows_target:
+        return Mismatch.none(layout.variables), moments
+    if not is_thin(moments, layout):
+        return estimate(study, comparison, remembered=remembered), moments
+    variogram = ProbedVariogram(layout, lags)
+    mismatch = estimate(study, comparison, remembered=remembered, observer=variogram.observe)
+    return mismatch, moments._replace(probed=variogram.estimates(comparison.value, study._check_seed))

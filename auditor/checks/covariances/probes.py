@@ -5,18 +5,25 @@ worker can rebuild them and none is ever sent.
 """
 
 import threading
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from auditor.checks.covariances.basis import ROWS_A_TASK, Basis, rounded
 from auditor.checks.covariances.mismatch import Comparison
-from auditor.law import ALL
+from auditor.runtime.compiler import kernel
+from auditor.runtime.lanes import WIDTH, aligned_zeros, load, plus_product, spread, store
 from auditor.runtime.threads import slices, thread_map
-from auditor.values import Floats
+from auditor.values import Floats, Indices
 
-BATCH = 8  # vectors a task: one cache line for each node
-_ROWS = 2**15
-_REMEMBERED = 2**29  # bytes of the target's products that candidates may share
+BATCH = WIDTH  # vectors a task
+MOST_REMEMBERED = 2**26  # values of the target's products that laws may share
+
+# The bytes of a basis are a constant, so that results do not depend on the machine.
+LARGEST_BASIS = 6.5e8
+ASSURED_RANK = 32  # whatever its bytes, or a long range on a very large grid would take a thousand products
+_HIGHEST_RANK = 256
 
 
 class Task(NamedTuple):
@@ -28,12 +35,8 @@ class Task(NamedTuple):
     along_basis: bool = False
 
 
-class FirstProducts(dict[Task, Floats]):
-    """As `remembered`, it keeps just what spares `Prober.first_products` the target's work."""
-
-    def __setitem__(self, task: Task, product: Floats) -> None:
-        if not task.batch:
-            super().__setitem__(task, product)
+Observer = Callable[[int, Indices, Floats, Floats], None]
+"""Is shown a variable, its first batch of random signs, and their products with D and C on its own nodes."""
 
 
 def sketch_batches(stage: int) -> int:
@@ -41,87 +44,144 @@ def sketch_batches(stage: int) -> int:
     return 2 ** max(stage, 1)
 
 
+def highest_rank(size: int, room: float | None = None) -> int:
+    """Of a basis for so many values, within the usual bytes or those of `room`."""
+    fitting = int((room or LARGEST_BASIS) / (2 * size))
+    return min(fitting if room else max(fitting, ASSURED_RANK), _HIGHEST_RANK)
+
+
 class Prober:
     """Stage 0 probes with random signs. Each later stage first takes out a basis of what D has produced.
 
     D is the simulated covariance less the target C. If C's norm is unknown, the basis serves it as well.
-    `remembered` keeps C's products with stage 0's probes for other laws with the same target.
+    `remembered` keeps C's products with stage 0's probes for other laws with the same target. The vectors are
+    singles if both laws take them, as only a large sequential law without data does, unless `in_doubles`.
     """
 
-    def __init__(self, comparison: Comparison, law: int, seed: int, remembered: dict[Task, Floats] | None) -> None:
-        self._law, self._target, self._variables = (comparison.laws[law], comparison.target, comparison.variables)
-        self.nodes = self._target.size // self._variables
+    def __init__(
+        self,
+        comparison: Comparison,
+        law: int,
+        seed: int,
+        remembered: dict[Task, Floats] | None = None,
+        observer: Observer | None = None,
+        room: float | None = None,
+        in_doubles: bool = False,
+    ) -> None:
+        self._law = comparison.laws[law]
+        self._target = comparison.target
+        self._variables = comparison.variables
+        self.size = self._target.size
+        self.nodes = self.size // self._variables
         self.norms = self._target.squared_norms()
-        self._seed, self._remembered = seed, remembered
-        self._sketches: dict[Task, list[np.ndarray]] = {}
-        self._bases: dict[tuple[int, int], list[Floats]] = {}
+        self.in_singles = self._law.takes_singles and self._target.takes_singles and not in_doubles
+        self._highest_rank = highest_rank(self.size, room)
+        self._seed = seed
+        self._remembered = remembered
+        self._observer = observer
+        self._sketches: dict[Task, list[Indices]] = {}
+        self._bases = {(0, variable): Basis() for variable in range(self._variables)}
         self._locks = [threading.RLock() for _ in range(self._variables)]
 
     def basis_batches(self, stage: int) -> int:
         """How many batches stage `stage` adds to the basis."""
         return sketch_batches(stage - 1) * (1 if self.norms is not None else 2)
 
+    def can_reach(self, stage: int) -> bool:
+        """Whether there is room for that stage's basis."""
+        return BATCH * sum(map(self.basis_batches, range(1, stage + 1))) <= self._highest_rank
+
     def measure(self, task: Task) -> Floats:
         """Squared norms of the products, over (vector, D or C, variable of the rows)."""
-        products = self._products(task)
-        if not task.along_basis and task.batch < sketch_batches(task.stage):
-            self._sketches[task] = self._sketch(task, products)
-        parts = [[each[self._span(variable)] for variable in range(self._variables)] for each in products]
-        return np.transpose([[np.einsum("ij,ij->j", part, part) for part in row] for row in parts], (2, 0, 1))
-
-    def first_products(self, variable: int) -> tuple[Floats, Floats, Floats]:
-        """One variable's first batch of random signs, and their products with D and C on its own nodes."""
-        task, span = Task(0, variable, 0), self._span(variable)
-        difference, goal = self._products(task)
-        return self._probes(task), difference[span], goal[span]
+        difference, goal, squares = self._products(task)
+        if self._observer is not None and task == Task(0, task.variable, 0):
+            span = self._span(task.variable)
+            self._observer(task.variable, self._signs(task), difference[span], goal[span])
+        if not task.along_basis and task.batch < sketch_batches(task.stage) and self.can_reach(task.stage + 1):
+            self._sketches[task] = self._sketch(task, difference, goal, squares)
+        return squares
 
     def _span(self, variable: int) -> slice:
         return slice(variable * self.nodes, (variable + 1) * self.nodes)
 
-    def _sketch(self, task: Task, products: tuple[Floats, Floats]) -> list[np.ndarray]:
-        """Any vectors near these deflate as well, so single precision will do."""
-        owns = [product[self._span(task.variable)] for product in products]
-        sizes = [max(own.max(), -own.min()) or 1e-300 for own in owns]
+    def _sketch(self, task: Task, difference: Floats, goal: Floats, squares: Floats) -> list[Indices]:
+        """What a batch of probes gives the next basis."""
+        span = self._span(task.variable)
+        if self.norms is None:
+            return [rounded(difference[span]), rounded(goal[span])]
         # A variable that is simulated exactly leaves D nothing to show, yet its cross blocks need a basis.
-        chosen = (0, 1) if self.norms is None else (int(sizes[0] < 1e-9 * sizes[1]),)
-        return [np.divide(owns[i], sizes[i], out=np.empty(owns[i].shape, np.float32), casting="unsafe") for i in chosen]
+        of_difference, of_goal = squares[:, :, task.variable].sum(axis=0)
+        return [rounded(goal[span] if of_difference < 1e-18 * of_goal else difference[span])]
 
-    def _products(self, task: Task) -> tuple[Floats, Floats]:
-        vectors = self._basis(task.stage, task.variable)[task.batch] if task.along_basis else self._probes(task)
-        if self._variables > 1:
-            vectors, own = np.zeros((self._target.size, BATCH), dtype=vectors.dtype), vectors
-            vectors[self._span(task.variable)] = own
-        vectors = vectors.astype(np.float64, copy=False)
-        goal = None if self._remembered is None else self._remembered.get(task)
-        if goal is None:
-            goal = self._target.product(ALL, ALL, vectors)
-            if self._remembered is not None and not task.stage and len(self._remembered) * goal.nbytes < _REMEMBERED:
-                self._remembered[task] = goal
-        difference = self._law.product(ALL, ALL, vectors)
-        difference -= goal
-        return difference, goal
-
-    def _probes(self, task: Task) -> np.ndarray:
+    def _signs(self, task: Task) -> Indices:
         random = np.random.default_rng([self._seed, task.stage, task.variable, task.batch, 1])
-        bits = np.unpackbits(np.frombuffer(random.bytes(self.nodes), dtype=np.uint8))
-        signs = bits.view(np.int8).reshape(self.nodes, BATCH) * np.int8(2) - np.int8(1)
-        return _without(signs.astype(np.float64), self._whole_basis(task.stage, task.variable)) if task.stage else signs
+        signs = np.unpackbits(np.frombuffer(random.bytes(self.nodes), dtype=np.uint8)).view(np.int8)
+        signs *= 2
+        signs -= 1
+        return signs.reshape(self.nodes, BATCH)
 
-    def _whole_basis(self, stage: int, variable: int) -> list[Floats]:
-        return [block for earlier in range(1, stage + 1) for block in self._basis(earlier, variable)]
+    def _vectors(self, task: Task) -> Floats:
+        """On all the entries: zero but for the task's variable."""
+        basis = self._basis(task.stage, task.variable)
+        vectors = aligned_zeros(self.size, BATCH, np.float32 if self.in_singles else np.float64)
+        own = vectors[self._span(task.variable)]
+        if task.along_basis:
+            basis.write_batch(len(basis.blocks) - self.basis_batches(task.stage) + task.batch, own)
+        else:
+            own[:] = self._signs(task)
+            basis.remove_from(own)
+        return vectors
 
-    def _basis(self, stage: int, variable: int) -> list[Floats]:
-        """The orthonormal blocks that `stage` adds. A block has columns of zeros where nothing new is left."""
+    def _products(self, task: Task) -> tuple[Floats, Floats, Floats]:
+        """With D and with C, and their squared norms."""
+        vectors = self._vectors(task)
+        goal = None if self._remembered is None else self._remembered.get(task)
+        if goal is not None and goal.dtype == vectors.dtype:
+            difference = np.ascontiguousarray(self._law.multiply(vectors))
+        else:
+            goal, difference = self._both_products(vectors)
+            self._remember(task, goal)
+
+        def subtract(variable: int) -> Floats:
+            own = difference[self._span(variable)], goal[self._span(variable)]
+            parts = slices(self.nodes, 8 * ROWS_A_TASK)
+            return np.sum(thread_map(lambda rows: _subtract(own[0][rows], own[1][rows]), parts), axis=0)
+
+        return difference, goal, np.transpose([subtract(variable) for variable in range(self._variables)])
+
+    def _both_products(self, vectors: Floats) -> list[Floats]:
+        """The target's and the law's. In singles they are made side by side, which keeps the cores busy with one batch.
+
+        The target's is first, since the thread that makes it can take in free threads for its FFT.
+        """
+        laws = self._target, self._law
+        waiting = {0: vectors.copy(), 1: vectors}  # each is let go as soon as it has been used
+
+        def multiply(side: int) -> Floats:
+            return np.ascontiguousarray(laws[side].multiply(waiting.pop(side)))
+
+        return thread_map(multiply, range(2), at_once=2 if self.in_singles else 1)
+
+    def _remember(self, task: Task, goal: Floats) -> None:
+        """Keep the target's product if there is room. In doubles it may be far dearer than an FFT, so one always is."""
+        if self._remembered is None or task.stage:
+            return
+        fits = (len(self._remembered) + 1) * goal.size <= MOST_REMEMBERED
+        if fits or not (self._remembered or self.in_singles):
+            self._remembered[task] = goal
+
+    def _basis(self, stage: int, variable: int) -> Basis:
+        """All that is taken out of that stage's probes."""
         if (stage, variable) in self._bases:
             return self._bases[stage, variable]
         with self._locks[variable]:
             if (stage, variable) not in self._bases:
-                earlier, blocks = self._whole_basis(stage - 1, variable), list[Floats]()
+                basis = self._basis(stage - 1, variable)
                 for batch in range(sketch_batches(stage - 1)):
                     task = Task(stage - 1, variable, batch)
-                    for sketch in self._sketches.pop(task, None) or self._sketch(task, self._products(task)):
-                        blocks.append(_orthonormal(sketch.astype(np.float64), earlier + blocks))
-                self._bases[stage, variable] = blocks
+                    for sketch in self._sketches.pop(task, None) or self._sketch(task, *self._products(task)):
+                        basis = basis.extended(sketch)
+                self._bases[stage, variable] = basis
         return self._bases[stage, variable]
 
     def prepare(self, stage: int) -> None:
@@ -130,28 +190,18 @@ class Prober:
             self._basis(stage, variable)
 
 
-def _inner(blocks: list[Floats], vectors: Floats) -> Floats:
-    parts = thread_map(lambda rows: [block[rows].T @ vectors[rows] for block in blocks], slices(len(vectors), _ROWS))
-    return np.sum(parts, axis=0)
-
-
-def _without(vectors: Floats, basis: list[Floats]) -> Floats:
-    """`vectors` less their projection on `basis`, in place."""
-    shares = _inner(basis, vectors)
-
-    def subtract(rows: slice) -> None:
-        for block, share in zip(basis, shares, strict=True):
-            vectors[rows] -= block[rows] @ share
-
-    thread_map(subtract, slices(len(vectors), _ROWS))
-    return vectors
-
-
-def _orthonormal(vectors: Floats, basis: list[Floats]) -> Floats:
-    """Twice over: the second pass mends what rounding leaves of the first."""
-    floor = 1e-12 * np.trace(_inner([vectors], vectors)[0])
-    for _ in range(2):
-        values, directions = np.linalg.eigh(_inner([_without(vectors, basis)], vectors)[0])
-        vectors = vectors @ (directions / np.sqrt(np.where(values > floor, values, np.inf)))
-        floor = 0.25
-    return vectors
+@kernel
+def _subtract(product: Floats, goal: Floats) -> Floats:
+    """product −= goal, for a batch. Returns both's squared norms, over (product or goal, vector), in doubles."""
+    of_difference = spread(0.0)
+    of_goal = spread(0.0)
+    for at in range(0, product.size, WIDTH):
+        right = load(goal, at)
+        difference = load(product, at) - right
+        store(product, at, difference)
+        of_difference = plus_product(of_difference, difference, difference)
+        of_goal = plus_product(of_goal, right, right)
+    squares = np.empty((2, WIDTH))
+    store(squares, 0, of_difference)
+    store(squares, WIDTH, of_goal)
+    return squares

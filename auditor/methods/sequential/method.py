@@ -20,7 +20,16 @@ from auditor.methods.matrices import Steps
 from auditor.methods.method import Method, Outcome
 from auditor.methods.problem import Problem
 from auditor.methods.sequential.neighbours import Neighbours
-from auditor.methods.sequential.outline import alternatives, bias_advice, cost, describe, in_two_steps, memory
+from auditor.methods.sequential.outline import (
+    alternatives,
+    bias_advice,
+    cost,
+    describe,
+    in_two_steps,
+    memory,
+    search_memory,
+    takes_singles,
+)
 from auditor.methods.sequential.separate_nugget import Separation, separate
 from auditor.methods.sequential.weights import Weights, step_weights, whole_past_weights
 from auditor.methods.settings import Simulation
@@ -34,9 +43,11 @@ StepVariances = Callable[[Problem, Recursion, Indices], Floats]
 def _weights(
     problem: Problem, ladder: Sequence[Simulation], draw: int, degree: int | None
 ) -> tuple[Neighbours, list[Weights]]:
-    neighbours, layout = Neighbours(problem, ladder, draw), problem.layout
+    neighbours = Neighbours(problem, ladder, draw)
+    layout = problem.layout
     if neighbours.takes_whole_past() and layout.size <= MOST_DENSE and not perfectly_correlated(problem.model):
-        target, visited = problem.target(degree), neighbours.visited()
+        target = problem.target(degree)
+        visited = neighbours.visited()
         if len(visited) and (degree is None or (target.kriging is not None and target.kriging.drift.terms)):
             return neighbours, [whole_past_weights(problem, target, visited)] * len(ladder)
     if ladder[-1].search.unlimited:
@@ -49,22 +60,22 @@ def _contrast(problem: Problem) -> float:
     return float(np.sqrt(sills.min() / sills.max()))
 
 
-def _direct(problem: Problem, target: Law, recursion: Recursion, sequence: Indices, exact: Indices) -> Law:
-    """The data are fixed neighbours, and the entries in `exact` follow the target."""
-    size, prior, mean = problem.layout.size, problem.field.mean, None
-    if problem.values is not None and prior is not None and target.mean is not None:
-        mean = prior[:size]
-        if problem.layout.data:
-            starts = np.concatenate([np.zeros(size), problem.values - prior[size:]])
-            starts[exact] = target.mean[exact] - prior[exact]
-            mean = mean + recursion.solve(sequence, starts)[:size]
-    return Triangular(
-        recursion, sequence, size, mean, Restricted(target, exact) if len(exact) else None, _contrast(problem)
-    )
+def _direct(problem: Problem, degree: int | None, recursion: Recursion, sequence: Indices, exact: Indices) -> Law:
+    """The law given the data, which are fixed neighbours. The entries in `exact` follow the target."""
+    size = problem.layout.size
+    prior = problem.field.mean
+    given = Restricted(problem.target(degree).law, exact) if len(exact) else None
+    mean = None
+    if problem.values is not None and prior is not None:
+        starts = np.concatenate([np.zeros(size), problem.values - prior[size:]])
+        if given is not None and given.mean is not None:
+            starts[exact] = given.mean - prior[exact]
+        mean = prior[:size] + recursion.solve(sequence, starts)[:size]
+    return Triangular(recursion, sequence, size, mean, given, _contrast(problem))
 
 
 def _unconditional(problem: Problem, recursion: Recursion, sequence: Indices, exact: Indices) -> Law:
-    """The data sites are simulated too: first, and exactly."""
+    """The law without the data's values. Their sites are simulated too: first, and exactly."""
     first = np.concatenate([exact, problem.layout.data_entries])
     given = Restricted(problem.field, first) if len(first) else None
     return Triangular(recursion, sequence, problem.field.size, problem.field.mean, given, _contrast(problem))
@@ -82,8 +93,9 @@ def one_path(
     `variances` gives each step's variance from its weights, for a program that does not use the kriging variance.
     """
     split = split or Separation(problem, None, [])
-    layout, two_steps = problem.layout, in_two_steps(problem.layout.data, ladder[-1])
-    target = problem.target(ladder[-1].degree).law
+    layout = problem.layout
+    two_steps = in_two_steps(layout.data, ladder[-1])
+    target = problem.target_if_judged(ladder[-1].degree).law
     neighbours, rungs = _weights(split.problem, ladder, draw, None if two_steps else ladder[-1].degree)
     visited = neighbours.visited()
     exact = np.flatnonzero(np.isin(layout.variable[: layout.size], neighbours.exact))
@@ -95,7 +107,7 @@ def one_path(
         if two_steps or not layout.data:
             law = _unconditional(split.problem, recursion, sequence, exact)
         else:
-            law = _direct(problem, target, recursion, sequence, exact)
+            law = _direct(problem, ladder[-1].degree, recursion, sequence, exact)
         fallbacks = int(np.count_nonzero(~fixed[visited]))
         warnings = judge(split.problem.field, pivots[visited], layout.beside_nodes)
         warnings += fallback_warnings(fallbacks, simulation)
@@ -106,7 +118,9 @@ def one_path(
 
 def _surprises(problem: Problem, simulation: Simulation) -> list[str]:
     """What the settings mean here, where the user might expect otherwise."""
-    names, data, warnings = problem.model.names, problem.layout.data, []
+    names = problem.model.names
+    data = problem.layout.data
+    warnings = []
     two_steps = in_two_steps(data, simulation)
     if two_steps and simulation.method == "sequential":
         warnings.append("With a separate nugget, the data are honoured in two steps: simulation, then kriging.")
@@ -142,7 +156,7 @@ def _path_varies(problem: Problem, simulation: Simulation) -> bool:
 
 
 def build(problem: Problem, ladder: Sequence[Simulation], along: OnePath | None = None) -> list[Outcome]:
-    """`along` stands for `one_path`, where another program's steps differ."""
+    """The outcome of each of the settings. `along` stands for `one_path`, where another program's steps differ."""
     last = ladder[-1]
     runs = [list(run) for _, run in groupby(ladder, lambda simulation: _nest(problem, simulation))]
     if len(runs) > 1:
@@ -154,21 +168,25 @@ def build(problem: Problem, ladder: Sequence[Simulation], along: OnePath | None 
     by_path = [(along or partial(one_path, split=split))(problem, ladder, draw) for draw in range(draws)]
     outcomes = []
     for simulation, members in zip(ladder, zip(*by_path, strict=True), strict=True):
-        first, laws = members[0], [member.law for member in members]
+        first = members[0]
+        laws = [member.law for member in members]
         law = laws[0] if draws == 1 else Ensemble(laws)
-        warnings = problem.target(last.degree).warnings + split.warnings + _surprises(problem, last) + first.warnings
+        warnings = split.warnings + _surprises(problem, last) + first.warnings
         if in_two_steps(problem.layout.data, last):
             kriging = conditioning(problem, simulation)
-            law, warnings = kriging.apply(law), warnings + kriging.warnings
+            law = kriging.apply(law)
+            warnings += kriging.warnings
+        warnings = problem.target_if_judged(last.degree).warnings + warnings
         outcomes.append(Outcome(law, first.target, warnings, first.details | {"paths": draws}, first.steps))
     return outcomes
 
 
 def _nest(problem: Problem, simulation: Simulation) -> object:
-    """Equal for settings whose fewer neighbours are always the first of more; not if quotas follow the count."""
-    every, sites = [simulation.of_variable(name) for name in problem.model.names], problem.layout.datum_of.shape[1]
+    """A key that is equal for settings whose fewer neighbours are always the first of more."""
+    every = [simulation.of_variable(name) for name in problem.model.names]
+    sites = problem.layout.datum_of.shape[1]
     if any(each.search.has_sectors and each.search.per_sector is None for each in every):
-        return id(simulation)
+        return id(simulation)  # the sectors' quotas follow the count
     return [(each.search, picks_greedily(each.data_selection, each.data_count, sites)) for each in every]
 
 
@@ -178,6 +196,8 @@ METHOD = Method(
     build=build,
     cost=cost,
     memory=memory,
+    search_memory=search_memory,
+    takes_singles=takes_singles,
     describe=describe,
     alternatives=alternatives,
     bias_advice=bias_advice,

@@ -24,9 +24,9 @@ class Group(NamedTuple):
     of_nodes: bool = False
     of_data: bool = False
 
-    def entries(self, layout: Layout, nodes: slice) -> Indices:
+    def entries(self, layout: Layout, nodes: Indices | slice) -> Indices:
         found = self.found[nodes]
-        if self.of_nodes and not self.variable and layout.variables == 1:
+        if layout.variables == 1:
             return found
         entries = np.where(
             (found >= 0) & (found < layout.size) & self.of_nodes, found + self.variable * layout.nodes, -1
@@ -44,8 +44,11 @@ class Neighbours:
     """
 
     def __init__(self, problem: Problem, ladder: Sequence[Simulation], draw: int) -> None:
-        self._problem, self._layout, self._draw = problem, problem.layout, draw
-        self._simulation, names = ladder[-1], problem.model.names
+        self._problem = problem
+        self._layout = problem.layout
+        self._draw = draw
+        self._simulation = ladder[-1]
+        names = problem.model.names
         self._joint = self._simulation.cosimulation == "joint"
         self._ladders = [[settings.of_variable(name) for settings in ladder] for name in names]
         self.exact = [variable for variable, name in enumerate(names) if name in self._simulation.exact]
@@ -64,6 +67,7 @@ class Neighbours:
         path = self._problem.path(
             settings.path, random, self._problem.neighbourhood(settings.search, variable, 1).metric
         )
+        path = path.astype(np.int32)
         known = np.logical_and.reduce(self._known[self.simulated]) if self._joint else self._known[variable]
         return path[~known[path]] if known.any() else path
 
@@ -71,22 +75,23 @@ class Neighbours:
         """The simulated entries, in the order drawn."""
         nodes = self._layout.nodes
         if not self._joint or not self.simulated:
-            return np.concatenate([np.empty(0, int), *(path + v * nodes for v, path in self._paths.items())])
-        entries = (self._paths[self.simulated[0]][:, None] + np.array(self.simulated) * nodes).ravel()
+            return np.concatenate([np.empty(0, np.int32), *(path + v * nodes for v, path in self._paths.items())])
+        entries = (self._paths[self.simulated[0]][:, None] + np.array(self.simulated, np.int32) * nodes).ravel()
         return entries[self._layout.datum_at[entries] < 0]
 
     def _shares_count(self, variable: int) -> bool:
         return self._ladders[variable][-1].shares_count and len(self._layout.data_of(variable)) > 0
 
     def _earlier_nodes(self, variable: int) -> Group:
-        """With the variable's data, if they share the count."""
+        """The nearest nodes that were drawn before each; with the variable's data, if those share the count."""
         first = self.simulated[0] if self._joint else variable
         searcher = variable if self._ladders[variable][-1].shares_count else first
         if searcher not in self._earlier:
             path = self._paths[first]
             ranks = np.full(self._layout.nodes, NEVER, dtype=np.int32)
             ranks[path] = np.arange(len(path), dtype=np.int32)
-            before, greedy = np.where(ranks == NEVER, 0, ranks), self._simulation.selection == "greedy"
+            before = np.where(ranks == NEVER, 0, ranks)
+            greedy = self._simulation.selection == "greedy"
             self._earlier = self._earlier if self._joint else {}
             self._earlier[searcher] = self._nodes(searcher, ranks, before, len(path) - 1, greedy)
         return self._earlier[searcher]._replace(variable=variable)
@@ -98,12 +103,10 @@ class Neighbours:
         return self._nodes(variable, ranks, np.ones(len(known), np.int32), int(np.sum(~known)), False)
 
     def _nodes(self, variable: int, ranks: Indices, before: Indices, most: int, greedy: bool) -> Group:
-        ladder, problem, layout, shared = (
-            self._ladders[variable],
-            self._problem,
-            self._layout,
-            self._shares_count(variable),
-        )
+        ladder = self._ladders[variable]
+        problem = self._problem
+        layout = self._layout
+        shared = self._shares_count(variable)
         most = max(most, 0) + shared * len(layout.data_of(variable))
         counts = [int(min(settings.node_count, most)) for settings in ladder]
         wanted = max(ladder[-1].node_count, CANDIDATES if greedy else 0)
@@ -122,7 +125,8 @@ class Neighbours:
 
     def _nearest_data(self, variable: int) -> Group:
         if variable not in self._data:
-            ladder, most = self._ladders[variable], len(self._layout.data_of(variable))
+            ladder = self._ladders[variable]
+            most = len(self._layout.data_of(variable))
             counts = [int(min(settings.data_count, most)) for settings in ladder]
             found = self._problem.chosen_data(ladder[-1], variable, ladder[-1].data_count)
             self._data[variable] = _trimmed(Group(variable, found, counts, of_data=True))
@@ -136,7 +140,9 @@ class Neighbours:
 
     def groups(self, variable: int) -> list[Group]:
         """All the slots of the variable's steps, but for `shared_data`."""
-        own, before, kind = self._earlier_nodes(variable), self._before(variable), self._simulation.cokriging
+        own = self._earlier_nodes(variable)
+        before = self._before(variable)
+        kind = self._simulation.cokriging
         searched = [other for other in before if kind == "full" and (not self._joint or other in self.exact)]
         here = np.arange(self._layout.nodes, dtype=np.int32)[:, None]
         beside = self.exact + self.simulated if self._joint else before
@@ -156,7 +162,7 @@ class Neighbours:
         ]
 
     def _data_group(self, variable: int) -> Group:
-        """In a joint cosimulation, every variable's data compete with the nodes."""
+        """One variable's nearest data. In a joint cosimulation, every variable's may compete with the nodes."""
         if self._joint and variable in self.simulated and self._shares_count(variable):
             return self._earlier_nodes(variable)._replace(of_nodes=False)
         return self._nearest_data(variable)
@@ -177,7 +183,8 @@ class Neighbours:
         if not all(math.isinf(each.data_count) and each.search.unlimited for each in settings):
             return None
         used: Flags = np.zeros(self._layout.datum_of.shape, dtype=bool)
-        used[searched], used[beside] = True, self._layout.datum_of[variable] >= 0
+        used[searched] = True
+        used[beside] = self._layout.datum_of[variable] >= 0
         return self._layout.datum_of[used & (self._layout.datum_of >= 0)]
 
     def takes_whole_past(self) -> bool:
@@ -192,7 +199,7 @@ class Neighbours:
 
 
 def _trimmed(group: Group) -> Group:
-    """Without the columns that no search filled."""
+    """The group without the columns that no search filled."""
     width = group.found.shape[1]
     while width and not (group.found[-64:, width - 1] >= 0).any() and group.found[:, width - 1].max() < 0:
         width -= 1

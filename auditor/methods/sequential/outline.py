@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from auditor.kriging.greedy import CANDIDATES
+from auditor.law.precision import is_large
 from auditor.methods.conditioning import (
     conditioning_advice,
     conditioning_cost,
@@ -21,6 +22,11 @@ from auditor.space.paths import GRID_PATHS, PATHS
 _MAXMIN_COST = 200  # for each node, to find the path
 _NOISE_COST = 20
 
+# Bytes for each value, besides those of its neighbours.
+_STEP_BYTES = 20  # its variance, and its place in the path and in the order of solving
+_SEARCH_BYTES = 40  # its rank, its cell, its system's pivot, and numpy's temporaries
+_NUGGET_BYTES = 60  # the sparse matrices of a separate nugget, and a second mean
+
 
 def in_two_steps(data: int, simulation: Simulation) -> bool:
     return simulation.method == "two-step" or (simulation.separate_nugget and data > 0)
@@ -29,7 +35,8 @@ def in_two_steps(data: int, simulation: Simulation) -> bool:
 def _counts(outline: Outline, simulation: Simulation) -> tuple[float, float]:
     """The most nodes and data that a search takes, for any variable."""
     every = [simulation, *map(simulation.of_variable, simulation.per_variable)]
-    nodes, data = max(each.node_count for each in every), max(each.data_count for each in every)
+    nodes = max(each.node_count for each in every)
+    data = max(each.data_count for each in every)
     if all(each.shares_count for each in every):
         return min(nodes, outline.nodes - 1 + outline.sites), 0
     return min(nodes, outline.nodes - 1), min(data, outline.sites)
@@ -37,7 +44,8 @@ def _counts(outline: Outline, simulation: Simulation) -> tuple[float, float]:
 
 def _system_sizes(outline: Outline, simulation: Simulation) -> list[float]:
     """The neighbours in a step of each simulated variable."""
-    (nodes, data), count = _counts(outline, simulation), outline.variables
+    nodes, data = _counts(outline, simulation)
+    count = outline.variables
     sizes = []
     for before in range(len(set(simulation.exact)), count):
         if simulation.cokriging == "strictly-collocated":
@@ -62,15 +70,32 @@ def cost(outline: Outline, simulation: Simulation) -> float:
     return total + _NOISE_COST * outline.variables * simulation.separate_nugget
 
 
+def _widest_system(outline: Outline, simulation: Simulation) -> float:
+    return max(_system_sizes(outline, simulation), default=0)
+
+
 def memory(outline: Outline, simulation: Simulation) -> float:
-    entries, width = outline.nodes * outline.variables, max(_system_sizes(outline, simulation), default=0)
-    search = 4 * max(width, CANDIDATES * (simulation.selection == "greedy"))
-    whitened = 8 * outline.sites * outline.variables * math.isinf(simulation.data_count)
-    dense = 16 * entries * math.isinf(simulation.node_count)
-    columns = width * (2 if simulation.shares_count and outline.sites else 1)
-    kept = entries * (12 * columns + 40) * simulation.paths
+    """Bytes of the law. A large one is taken to be in singles; if it cannot be, its weights ask for more."""
+    with_all_data = outline.sites and math.isinf(simulation.data_count)
+    slot = 8 if is_large(outline.values) and not with_all_data else 12  # a parent and its weight
+    columns = _widest_system(outline, simulation) * (2 if simulation.shares_count and outline.sites else 1)
+    kept = (slot * columns + _STEP_BYTES) * simulation.paths
+    whitened = 8 * outline.sites * outline.variables * bool(with_all_data)
+    dense = 16 * outline.values * math.isinf(simulation.node_count)
+    nugget = _NUGGET_BYTES * (simulation.separate_nugget and outline.has_nugget)
     second_step = conditioning_memory(outline, simulation) * in_two_steps(outline.sites, simulation)
-    return kept + entries * (search + whitened + dense) + second_step
+    return outline.values * (kept + whitened + dense + nugget) + second_step
+
+
+def search_memory(outline: Outline, simulation: Simulation) -> float:
+    found = max(_widest_system(outline, simulation), CANDIDATES * (simulation.selection == "greedy"))
+    return outline.values * (4.0 * found + _SEARCH_BYTES)
+
+
+def takes_singles(outline: Outline, simulation: Simulation) -> bool:
+    """Whether the law is one large recursion on a grid without data. A very smooth model may yet need doubles."""
+    plain = simulation.paths == 1 and not simulation.exact and not (simulation.separate_nugget and outline.has_nugget)
+    return plain and is_large(outline.values) and outline.on_grid and not outline.sites
 
 
 def describe(outline: Outline, simulation: Simulation) -> str:
@@ -92,7 +117,7 @@ def describe(outline: Outline, simulation: Simulation) -> str:
 
 
 def bias_advice(outline: Outline, simulation: Simulation) -> str:
-    """As measured in reports/paths.md."""
+    """Which settings act on each part of a bias, as measured in reports/paths.md."""
     if in_two_steps(outline.sites, simulation):
         return conditioning_advice("the neighbours")
     if simulation.total_neighbours is not None:

@@ -9,14 +9,24 @@ from scipy.linalg.lapack import dpotrf
 from auditor.kriging.drift import Drift
 from auditor.kriging.health import SINGULAR, ill_conditioned
 from auditor.kriging.moving import MovingKriging, require_feasible, systems_a_task
+from auditor.kriging.systems import Solutions
 from auditor.kriging.unique import DataFactor
 from auditor.law import ALL
+from auditor.law.precision import fits_singles, is_large
 from auditor.law.triangular import Recursion
 from auditor.methods.problem import Problem, Target
 from auditor.methods.sequential.neighbours import Neighbours
+from auditor.runtime.compiler import kernel
+from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
 from auditor.space.layout import Layout
 from auditor.values import Flags, Floats, Indices
+
+# Rounding a weight adds noise of about 3e-8 of a value to each step. Beside the step's own noise that is under 1e-5,
+# if the usual kriging variance and pivot are at least this share of the sill.
+LEAST_VARIANCE_IN_SINGLES = 1e-4
+_TRIAL_SYSTEMS = 256
+_SHARED_A_TASK = 256  # systems, where each has a long row of weights on shared data
 
 
 class Weights(NamedTuple):
@@ -27,25 +37,34 @@ class Weights(NamedTuple):
     fixed: Flags
 
     @classmethod
-    def blank(cls, layout: Layout, node_slots: int, data_slots: int) -> "Weights":
+    def blank(cls, layout: Layout, node_slots: int, data_slots: int, in_singles: bool = False) -> "Weights":
         shape = layout.size + layout.data, node_slots + max(data_slots, int((layout.datum_at >= 0).any()))
-        recursion = Recursion(np.empty(shape, np.int32), np.zeros(shape), np.zeros(shape[0]), node_slots)
+        if is_large(layout.size) and not in_singles:  # the job's own estimate counted on singles
+            job = f"Keeping {shape[1]:,} weights for each of {layout.size:,} values in double precision"
+            require_memory(12.0 * shape[0] * shape[1], job, "Use fewer nodes or neighbours, or a nugget.")
+        weights = np.zeros(shape, np.float32 if in_singles else np.float64)
+        recursion = Recursion(np.empty(shape, np.int32), weights, np.zeros(shape[0]), node_slots)
         recursion.parents[layout.size :] = -1
         return cls(recursion, np.ones(layout.size), np.ones(layout.size, dtype=bool))
 
-    def pin_to_data(self, layout: Layout, entries: Indices) -> None:
+    def pin_to_data(self, layout: Layout, entries: slice) -> None:
         """Make those of `entries` that lie on a datum take its value."""
-        if len(known := entries[layout.datum_at[entries] >= 0]):
-            parents, weights, first = (self.recursion.parents, self.recursion.weights, self.recursion.node_slots)
-            parents[known], weights[known], self.recursion.variances[known] = -1, 0.0, 0.0
-            parents[known, first], weights[known, first] = layout.datum_at[known], 1.0
+        if len(known := entries.start + np.flatnonzero(layout.datum_at[entries] >= 0)):
+            recursion = self.recursion
+            recursion.parents[known] = -1
+            recursion.weights[known] = 0.0
+            recursion.variances[known] = 0.0
+            recursion.parents[known, recursion.node_slots] = layout.datum_at[known]
+            recursion.weights[known, recursion.node_slots] = 1.0
 
 
 class _Systems:
     """One variable's systems. Their slots are so ordered that each of the settings uses a leading run."""
 
     def __init__(self, problem: Problem, neighbours: Neighbours, variable: int, degree: int | None) -> None:
-        self._problem, self._layout, self._variable = problem, problem.layout, variable
+        self._problem = problem
+        self._layout = problem.layout
+        self._variable = variable
         shared = neighbours.shared_data(variable)
         self._groups = neighbours.groups(variable)
         self._factor = None
@@ -63,20 +82,19 @@ class _Systems:
         self._cuts = np.searchsorted(joins[self._order], np.arange(len(self._groups[0].counts)), "right").tolist()
         self._variables = np.repeat([group.variable for group in self._groups], widths)[self._order]
         kinds = np.repeat([(group.of_nodes, group.of_data) for group in self._groups], widths, axis=0)[self._order]
-        self._mixed = bool(kinds.all(axis=1).any())
-        self._columns = [(np.flatnonzero(kinds[:cut, 0]), np.flatnonzero(kinds[:cut, 1])) for cut in self._cuts]
-        self.widths = [(len(nodes), len(data) + len(self._shared)) for nodes, data in self._columns]
+        self.widths = [kinds[:cut].sum(axis=0) + np.array([0, len(self._shared)]) for cut in self._cuts]
+        """For each of the settings, how many slots may hold nodes, and how many data."""
         require_feasible(self._layout.nodes, len(self._order))
 
-    def _slots(self, nodes: slice) -> Indices:
+    def _slots(self, nodes: Indices | slice) -> Indices:
         parts = [group.entries(self._layout, nodes) for group in self._groups]
         slots = parts[0] if len(parts) == 1 else np.hstack(parts).take(self._order, axis=1)
         if self._layout.variables > 1 and self._layout.data:
             self._drop_repeats(slots)
-        return slots
+        return np.ascontiguousarray(slots, dtype=np.int32)
 
     def _drop_repeats(self, slots: Indices) -> None:
-        """Another variable's node may lie on a datum that is a neighbour already."""
+        """Empty the slots of other variables' nodes that lie on a datum which is a neighbour already."""
         layout = self._layout
         datum = np.where((slots >= 0) & (slots < layout.size), layout.datum_at.take(slots, mode="clip"), -1)
         rows = np.flatnonzero((datum >= 0).any(axis=1))
@@ -87,55 +105,96 @@ class _Systems:
         repeated[row, order[row, place + 1]] = True
         slots[rows] = np.where(repeated, -1, slots[rows])
 
+    def _solved(self, solver: MovingKriging, nodes: Indices | slice) -> tuple[Indices, Indices, Solutions]:
+        """The entries of these nodes, their slots, and the solutions of their systems."""
+        numbers = np.arange(nodes.start, nodes.stop) if isinstance(nodes, slice) else nodes
+        targets = self._variable * self._layout.nodes + numbers
+        slots = self._slots(nodes)
+        return targets, slots, solver.solve(targets, self._variable, slots, self._variables, self._cuts)
+
+    def suit_singles(self) -> Flags:
+        """For each of the settings, whether its weights may be rounded to singles, by a trial of some systems."""
+        problem = self._problem
+        sills = np.diag(problem.model.sill)
+        # Weights on shared data are many and of either sign, so their rounding would not be as small.
+        if not is_large(self._layout.size) or not fits_singles(sills) or len(self._shared):
+            return np.zeros(len(self._cuts), dtype=bool)
+        nodes = np.random.default_rng(0).integers(self._layout.nodes, size=_TRIAL_SYSTEMS)
+        trial = self._solved(MovingKriging(problem.field, self._drift), nodes)[2]
+        shares = np.minimum(trial.variances / sills[self._variable], trial.pivots)
+        return np.median(shares, axis=1) >= LEAST_VARIANCE_IN_SINGLES * _magnitude(problem)
+
     def solve_into(self, ladder: list[Weights]) -> None:
         solver = MovingKriging(self._problem.field, self._drift, self._factor)
-        first = self._variable * self._layout.nodes
+        size = self._layout.size
 
         def solve(nodes: slice) -> None:
-            rows = slice(first + nodes.start, first + nodes.stop)
-            targets, slots = np.arange(rows.start, rows.stop), self._slots(nodes)
-            out = solver.solve(targets, self._variable, slots, self._variables, self._cuts)
+            targets, slots, out = self._solved(solver, nodes)
+            rows = slice(targets[0], targets[-1] + 1)
             for rung, (recursion, pivots, fixed) in enumerate(ladder):
-                parents, weights, found = recursion.parents[rows], recursion.weights[rows], out.weights[rung]
-                parents[:] = -1
-                for of_data, columns in enumerate(self._columns[rung]):
-                    start, chosen = of_data * recursion.node_slots, _as_slice(columns)
-                    place = slice(start, start + len(columns))
-                    parents[:, place], weights[:, place] = slots[:, chosen], found[:, chosen]
-                    if self._mixed:  # a slot that may hold either kind has a column among each
-                        other = (slots[:, chosen] >= self._layout.size) != of_data
-                        parents[:, place][other], weights[:, place][other] = -1, 0.0
+                cut = self._cuts[rung]
+                found = out.weights[rung]
+                _sort_slots(
+                    slots, found, cut, size, recursion.node_slots, recursion.parents[rows], recursion.weights[rows]
+                )
                 if len(self._shared):
-                    place, cut = (
-                        slice(recursion.node_slots, recursion.node_slots + len(self._shared)),
-                        self._cuts[rung],
-                    )
-                    parents[:, place] = self._shared
-                    weights[:, place] = solver.shared_weights(
+                    columns = slice(recursion.node_slots, recursion.node_slots + len(self._shared))
+                    recursion.parents[rows, columns] = self._shared
+                    recursion.weights[rows, columns] = solver.shared_weights(
                         targets, slots[:, :cut], found[:, :cut], out.multipliers[rung]
                     )
-                recursion.variances[rows], pivots[rows], fixed[rows] = (
-                    out.variances[rung],
-                    out.pivots[rung],
-                    out.fixed[rung],
-                )
+                recursion.variances[rows] = out.variances[rung]
+                pivots[rows] = out.pivots[rung]
+                fixed[rows] = out.fixed[rung]
 
-        count = min(systems_a_task(len(self._order)), 256 if len(self._shared) > 100 else 2048)
+        count = systems_a_task(len(self._order))
+        if len(self._shared) > 100:
+            count = min(count, _SHARED_A_TASK)
         thread_map(solve, slices(self._layout.nodes, count), "Solving kriging systems")
         for weights in ladder:
-            weights.pin_to_data(self._layout, np.arange(first, first + self._layout.nodes))
+            weights.pin_to_data(self._layout, self._layout.span(self._variable))
 
 
-def _as_slice(columns: Indices) -> Indices | slice:
-    """A run of columns copies faster as a slice."""
-    return slice(columns[0], columns[-1] + 1) if len(columns) and np.ptp(columns) < len(columns) else columns
+def _magnitude(problem: Problem) -> float:
+    """How many times the sill the data's usual squared departure from the mean is, and at least 1."""
+    layout = problem.layout
+    if problem.values is None or problem.field.mean is None or not layout.data:
+        return 1.0
+    sills = np.diag(problem.model.sill)[layout.variable[layout.size :]]
+    return max(float(np.mean((problem.values - problem.field.mean[layout.size :]) ** 2 / sills)), 1.0)
+
+
+@kernel
+def _sort_slots(
+    slots: Indices, found: Floats, cut: int, size: int, node_slots: int, parents: Indices, weights: Floats
+) -> None:
+    """Copy the first `cut` slots and their weights into a recursion's rows: nodes and data each without gaps."""
+    for row in range(len(slots)):
+        for column in range(parents.shape[1]):
+            parents[row, column] = -1
+        nodes = 0
+        data = node_slots
+        for slot in range(cut):
+            entry = slots[row, slot]
+            if entry >= 0:
+                place = np.uint64(data if entry >= size else nodes)
+                parents[row, place] = entry
+                weights[row, place] = found[row, slot]
+                data += entry >= size
+                nodes += entry < size
 
 
 def step_weights(problem: Problem, neighbours: Neighbours, degree: int | None, rungs: int) -> list[Weights]:
     """The weights for each of the `rungs` settings behind `neighbours`. Exact variables' rows stay empty."""
     systems = [_Systems(problem, neighbours, variable, degree) for variable in neighbours.simulated]
-    widths = np.max([[(0, 0)] * rungs, *(each.widths for each in systems)], axis=0)
-    ladder = [Weights.blank(problem.layout, *map(int, width)) for width in widths]
+    widths = np.max([[(0, 0)] * rungs, *(each.widths for each in systems)], axis=0).tolist()
+    in_singles = np.full(rungs, is_large(problem.layout.size))
+    for each in systems:
+        in_singles &= each.suit_singles()
+    ladder = [
+        Weights.blank(problem.layout, nodes, data, single)
+        for (nodes, data), single in zip(widths, in_singles, strict=True)
+    ]
     for weights in ladder:
         for variable in neighbours.exact:
             weights.recursion.parents[problem.layout.span(variable)] = -1
@@ -145,8 +204,9 @@ def step_weights(problem: Problem, neighbours: Neighbours, degree: int | None, r
 
 
 def whole_past_weights(problem: Problem, target: Target, visited: Indices) -> Weights:
-    """The same when each step weighs all before it: then Λ⁻¹ is the target's Cholesky factor."""
-    layout, count = problem.layout, len(visited)
+    """The weights where each step weighs all before it: then Λ⁻¹ is the target's Cholesky factor."""
+    layout = problem.layout
+    count = len(visited)
     sills = np.diag(problem.model.sill)[layout.variable[visited]]
     lower, failed = dpotrf(target.law.covariance(visited).T, lower=True, overwrite_a=True)
     variances = np.diag(lower) ** 2
@@ -158,10 +218,12 @@ def whole_past_weights(problem: Problem, target: Target, visited: Indices) -> We
     recursion = weights.recursion
     recursion.parents[:] = -1
     for step, entry in enumerate(visited):
-        recursion.parents[entry, :step], recursion.weights[entry, :step] = (visited[:step], -innovation[step, :step])
+        recursion.parents[entry, :step] = visited[:step]
+        recursion.weights[entry, :step] = -innovation[step, :step]
     if target.kriging is not None:
         recursion.parents[visited, count:] = layout.data_entries
         recursion.weights[visited, count:] = innovation @ target.kriging.estimate(ALL, np.eye(layout.data))[visited]
-    recursion.variances[visited], weights.pivots[visited] = variances, variances / sills
-    weights.pin_to_data(layout, np.arange(layout.size))
+    recursion.variances[visited] = variances
+    weights.pivots[visited] = variances / sills
+    weights.pin_to_data(layout, slice(0, layout.size))
     return weights
