@@ -17,9 +17,8 @@ from experiments.reporting import REPORTS, table, write_report
 def _hardware() -> str:
     info = Path("/proc/cpuinfo")
     names = [line.partition(":")[2].strip() for line in info.read_text().splitlines() if "model name" in line]
-    libraries = ", ".join(
-        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "gstlearn", "geone", "gstools")
-    )
+    packages = "numpy", "scipy", "numba", "gstlearn", "geone", "gstools", "boitata"
+    libraries = ", ".join(f"{name} {version(name)}" for name in packages)
     memory = psutil.virtual_memory().total / 2**30
     machine = f"{os.cpu_count()} cores of {(names or [platform.machine()])[0]}, {memory:.0f} GiB"
     return f"{machine}; Python {platform.python_version()}, {libraries}"

@@ -8,9 +8,10 @@ import numpy as np
 
 import auditor
 from experiments.benchmark import Row, no_slower, seconds
-from experiments.benchmark._processes import peak_memory
+from experiments.benchmark._processes import measured, peak_memory
 
 REFERENCE = 0.0705, 0.0003  # η and its standard error, midpoint on 1025×1025, from an independent calculation
+MOST_BYTES_A_NODE = 400
 
 
 def _audit_seconds(study: auditor.Study, repeats: int = 2) -> float:
@@ -69,6 +70,29 @@ def _volume() -> Iterator[Row]:
     yield peak_memory(case, 12, "--grid", "216x216x216", "--model", "spherical(20)")
 
 
+def _bytes_a_node(case: str, shape: tuple[int, ...], model: str, *options: str) -> Row:
+    grid = "x".join(map(str, shape))
+    run = measured("audit", "--grid", grid, "--model", model, "--neighbours", 16, *options)
+    each = run.peak / math.prod(shape)
+    return Row(
+        f"{grid.replace('x', '×')}, {model}, k = 16, {case}: memory",
+        f"{run.seconds:.3g} s, start-up included",
+        "",
+        f"{run.peak / 1e9:.2f} GB, {each:.0f} bytes a node",
+        f"at most {MOST_BYTES_A_NODE}",
+        each <= MOST_BYTES_A_NODE,
+    )
+
+
+def _memory() -> Iterator[Row]:
+    cube = 216, 216, 216
+    yield _bytes_a_node("random", cube, "spherical(20)", "--path", "random")
+    yield _bytes_a_node("midpoint", cube, "exponential(150)")
+    yield _bytes_a_node("random, with a gate", (3200, 3200), "spherical(40)", "--path", "random", "--max-eta", "0.1")
+    yield _bytes_a_node("random", (311, 311, 311), "spherical(20)", "--path", "random")
+
+
 def measure() -> Iterator[Row]:
     yield from _plane()
     yield from _volume()
+    yield from _memory()

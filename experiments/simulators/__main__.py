@@ -1,17 +1,25 @@
-"""python -m experiments.simulators writes reports/simulators.md. `running.py` says how the programs are found."""
+"""python -m experiments.simulators [PROGRAM ...] writes reports/simulators.md.
 
+If programs are named, only they are run, and the others keep their rows. `running.py` says how the programs are found.
+"""
+
+import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 import auditor
-from experiments.reporting import table, write_report
+from experiments.reporting import REPORTS, table, write_report
 from experiments.simulators.running import Run, run
 from experiments.simulators.studies import studies
 
-GATE, PATHS, OUR_COUNT = 0.05, 200, 4000
+GATE = 0.05
+PATHS = 200
+OUR_COUNT = 4000
+BOITATA_RADIUS = 20  # which spans the grid; it has no default
 COUNTS = 8, 12, 16, 24, 32, 48  # of neighbours, for `recommend` to try
 
 
@@ -79,6 +87,8 @@ def advised(study: auditor.Study) -> tuple[str, auditor.Candidate]:
 
 
 def of_peer(peer: Peer, study: auditor.Study) -> Iterator[list[object]]:
+    if study.data is None and peer.name == "GStatSim":
+        return
     program = peer.name.lower()
     usual = study.with_settings(preset=program, seed=1, **peer.usual or {})
     label, best = advised(usual)
@@ -89,6 +99,21 @@ def of_peer(peer: Peer, study: auditor.Study) -> Iterator[list[object]]:
         paths = {} if program == "gstools" else {"paths": 1 if program == "gstat" else PATHS}
         predicted = auditor.audit(own.with_settings(**paths), exact=True).eta
         yield row(peer.name, ": ".join(filter(None, [label, _written(arguments)])), study, done, predicted)
+
+
+def of_boitata(study: auditor.Study) -> Iterator[list[object]]:
+    """It has no preset, so its search is told in general keys. It knows simple kriging only."""
+    if study.simulation.kriging != "simple":
+        return
+    (structure,) = study.model.structures
+    radii = [BOITATA_RADIUS * each / structure.range[0] for each in structure.range]
+    search = {"radius": radii, "angles": structure.angles or None}
+    for label, count in ("defaults", 16), ("more neighbours", 32):
+        arguments: dict[str, object] = {"radius": BOITATA_RADIUS, "max_samples": count}
+        done = run("boitata", study, arguments | {"path": "shared"}, OUR_COUNT)
+        own = study.with_settings(path="multigrid", total_neighbours=count, search=search)
+        predicted = np.mean([auditor.audit(own.with_settings(seed=seed), exact=True).eta for seed in range(PATHS)])
+        yield row("boitata", f"{label}: {_written(arguments)}", study, done, float(predicted))
 
 
 def of_gstlearn(study: auditor.Study) -> Iterator[list[object]]:
@@ -119,8 +144,12 @@ grid will differ.
   `auditor recommend` gives for a gate of {GATE} with up to {COUNTS[-1]} neighbours, and "best found" its least η where
   nothing passes. For GSTools it has nothing to vary. gstlearn has no preset, and was conditioned on all the data.
   GStatSim needs data, and ran with NumPy 2.3.5.
-- **Calls.** gstat and auditor drew all their realisations in one call, and the sequential ones share one path. The
-  others were called once for each realisation, with seeds drawn at random.
+- **boitata** has no preset and no ordinary kriging. Its `SGS` with `path = "shared"` is, in auditor's keys,
+  `path = "multigrid"`, its `max_samples` as `total_neighbours`, and a `search.radius` of the model's shape. Its own
+  path is unknown, so the prediction is the mean η of {PATHS} such paths. It always takes normal scores, and was also
+  given 20,000 normal quantiles as data far out of reach, so that these change nothing.
+- **Calls.** gstat, boitata and auditor drew all their realisations in one call, and the sequential ones share one
+  path. The others were called once for each realisation, with seeds drawn at random.
 - **Predicted η** is the exact audit with the program's preset: for gstat of the call's own path, and for geone and
   GStatSim of {PATHS} paths. geone's is for independent noise, which version 1.3.4 does not draw, so its measured η is
   not expected to agree. By chance alone, one 95 % interval in twenty misses. gstat's realisations are linear in R's
@@ -131,14 +160,33 @@ grid will differ.
   It was taken on a machine that ran other work too."""
 
 
-def main() -> None:
+PROGRAMS: dict[str, Callable[[auditor.Study], Iterator[list[object]]]] = {
+    **{peer.name: partial(of_peer, peer) for peer in PEERS},
+    "boitata": of_boitata,
+    "gstlearn": of_gstlearn,
+    "auditor": of_auditor,
+}
+
+
+def _reported_rows(title: str, program: str) -> list[list[object]]:
+    """One program's rows in the table of that title, as the report has them now."""
+    report = (REPORTS / "simulators.md").read_text(encoding="utf-8")
+    section = report.partition(f"## {title}\n")[2].partition("\n## ")[0]
+    lines = [line for line in section.splitlines() if line.startswith(f"| {program} ")]
+    return [[cell.strip() for cell in line.strip("|").split("|")] for line in lines]
+
+
+def main(wanted: list[str]) -> None:
+    if unknown := set(wanted) - set(PROGRAMS):
+        sys.exit(f"There is no program {unknown.pop()!r}. Choose among {', '.join(PROGRAMS)}.")
+    headers = ["Program", "Settings", "Realisations", "Measured η (95 %)", "Predicted η", "Mean's error", "ms each"]
     sections = []
     for title, study in studies().items():
-        peers = [peer for peer in PEERS if study.data is not None or peer.name != "GStatSim"]
-        rows = [*(each for peer in peers for each in of_peer(peer, study)), *of_gstlearn(study), *of_auditor(study)]
-        headers = ["Program", "Settings", "Realisations", "Measured η (95 %)", "Predicted η", "Mean's error", "ms each"]
+        rows: list[list[object]] = []
+        for program, rows_of in PROGRAMS.items():
+            rows += rows_of(study) if program in wanted or not wanted else _reported_rows(title, program)
         sections += [f"## {title}", table(headers, rows)]
     write_report("simulators", "The open simulators, side by side", METHOD, *sections)
 
 
-main()
+main(sys.argv[1:])

@@ -16,6 +16,10 @@ import numpy as np
 
 Draw = Callable[[int], np.ndarray]
 """From a seed to one realisation, with x running fastest."""
+DrawAll = Callable[[list[int]], np.ndarray]
+"""From seeds to as many realisations."""
+
+_FAR_DATA = 20_000  # their quantiles reach ±4, and move the score of a real datum by under 0.001
 
 
 def _nodes(job: Job) -> np.ndarray:
@@ -95,14 +99,41 @@ def gstlearn(job: Job) -> Draw:
     return call
 
 
+def boitata(job: Job) -> DrawAll:
+    """It always takes normal scores. Normal quantiles, as data far out of reach, make that change nothing."""
+    import boitata as bt
+    from scipy.special import ndtri
+
+    far = np.column_stack([1e6 + np.arange(_FAR_DATA), np.zeros(_FAR_DATA)])
+    quantiles = ndtri((np.arange(_FAR_DATA) + 0.5) / _FAR_DATA)
+    shape = {"rotation": (job.azimuth, 0, 0), "ratios": (job.range[1] / job.range[0], 1)}
+    variogram = bt.Variogram([bt.Structure(job.type, job.sill, job.range[0])], nugget=job.nugget, **shape)
+    search = {key: value for key, value in job.arguments.items() if key != "path"}
+    simulator = bt.SGS(variogram, bt.Search(**search))
+    simulator.fit(np.vstack([job.data[:, :2], far]), np.append(job.data[:, 2], quantiles))
+    grid = bt.BlockModel((-0.5, -0.5), (1, 1), job.shape)
+
+    def call(seeds: list[int]) -> np.ndarray:
+        return simulator.simulate(grid, n=len(seeds), seed=seeds[0], keep=True, path=job.arguments["path"]).realizations
+
+    return call
+
+
+def _driver(job: Job) -> DrawAll:
+    if job.program == "boitata":
+        return boitata(job)
+    draw = {each.__name__: each for each in (geone, gstatsim, gstools, gstlearn)}[job.program](job)
+    return lambda seeds: np.array(list(map(draw, seeds)))
+
+
 def main(job_file: str, output: str) -> None:
     job = Job(**json.loads(Path(job_file).read_text()))
     job.data = np.reshape(job.data, (-1, 3))
-    draw = {each.__name__: each for each in (geone, gstatsim, gstools, gstlearn)}[job.program](job)
+    draw = _driver(job)
     seeds = (1 + np.random.default_rng(job.seed).choice(10**6, job.count, replace=False)).tolist()
-    draw(seeds[0])  # which loads what it needs
+    draw(seeds[:1])  # which loads what it needs
     start = sum(os.times()[:4])  # with any child processes
-    fields = np.reshape(list(map(draw, seeds)), (job.count, -1))
+    fields = np.reshape(draw(seeds), (job.count, -1))
     np.savez(output, fields=fields, seconds=sum(os.times()[:4]) - start, version=version(job.program))
 
 
