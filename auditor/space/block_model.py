@@ -13,7 +13,7 @@ from auditor.errors import InputError
 from auditor.runtime.memory import require_memory
 from auditor.space.axes import AXES, MOST_NODES
 from auditor.space.block_edges import BlockEdges, block_edges
-from auditor.space.centres import RowNamer, farthest_row
+from auditor.space.centres import RowNamer, arithmetic_error, farthest_row
 from auditor.space.ellipsoid import grid_frame
 from auditor.values import LARGEST, Flags, Floats, Indices, invalid
 from auditor.wording import by, listing, percent
@@ -152,11 +152,11 @@ def block_model_of(
     if counts.prod(axis=1).sum() > np.count_nonzero(_filled(shape, first, counts, np.arange(len(centres))) >= 0):
         _refuse_overlaps(shape, *_boxes(edges, steps, _ROUNDED_EDGE), name)
     origin = centres[0] + ((edges.corner + steps / 2) @ grid_frame(angles)[:count])[:count]
-    digits = 12 - math.ceil(math.log10(max(np.abs(centres).max(), steps.min())))
+    error = arithmetic_error(centres)
     lattice = {
         "shape": tuple(shape),
         "spacing": tuple(steps.tolist()),
-        "origin": tuple((origin.round(digits) + 0.0).tolist()),
+        "origin": tuple(_shortest_decimal(each, error) for each in origin.tolist()),
         "angles": tuple(angles),
     }
     return BlockModel(
@@ -170,6 +170,11 @@ def block_model_of(
         counts=counts,
         kept=np.ones(len(centres), dtype=bool),
     )
+
+
+def _shortest_decimal(number: float, error: float) -> float:
+    decimals = (round(number, digits) + 0.0 for digits in range(17))
+    return next((each for each in decimals if abs(each - number) <= error), number)
 
 
 def _check_rows(centres: Floats, sizes: Floats | None, name: RowNamer) -> None:

@@ -18,6 +18,7 @@ _SAME_LEVEL = 0.2  # of the distance to the next block
 _LEAST_SLACK = 0.02  # of a block's size: how far any centre may be off the lattice
 _MOST_SLACK = 0.24  # however coarsely it is rounded, since the centres of half blocks are 0.25 off
 _SAME_SIZE = 0.005  # relative: 8.33 is written for 25/3
+_TIDY = 1e-13  # of the model's extent: what a turn and a fit leave in the last digits
 _MORE_THAN_STRAYS = 0.1  # of the rows
 _SAMPLE = 20_000  # rows: enough to show how a column was rounded
 _MOST_FILTERED = 2e7  # cells, beyond which looking for sub-blocks would take seconds
@@ -66,18 +67,24 @@ def rounding_of(column: Floats) -> float:
     return (last + (float(np.spacing(np.float32(np.abs(some).max()))) if was_single else 0.0)) / 2
 
 
+def arithmetic_error(centres: Floats) -> float:
+    """How far arithmetic may move such coordinates. A lattice is tidied by no more, so data on centres stay on nodes."""
+    return 2 * float(np.spacing(np.abs(centres).max())) + _TIDY * float(np.ptp(centres, axis=0).max())
+
+
 def lattice_of(centres: Floats, size: Floats | None, angles: Sequence[float], name: RowNamer) -> CentreLattice:
     """The lattice that has each centre in a cell of its own. Its steps are the blocks' `size`, if that is known."""
     count = centres.shape[1]
     offsets = along_axes(centres, angles)
     near = _SAME_LEVEL * (_distance_apart(offsets) if size is None else size.min())
     levels = [_levels(column, near) for column in offsets.T]
+    error = arithmetic_error(centres)
     if size is None:
-        axes = [_axis_from_gaps(offsets[:, axis], levels, axis) for axis in range(count)]
+        axes = [_axis_from_gaps(offsets[:, axis], levels, axis, error) for axis in range(count)]
         least = min((axis.step for axis in axes if axis.step), default=1.0)
         steps = np.array([axis.step or least for axis in axes])
     else:
-        axes = [_fitted_axis(offsets[:, axis], levels[axis], size[axis], is_size=True) for axis in range(count)]
+        axes = [_fitted_axis(offsets[:, axis], levels[axis], size[axis], error, is_size=True) for axis in range(count)]
         steps = np.array([axis.step or length for axis, length in zip(axes, size, strict=True)])
 
     roundings = np.abs(grid_frame(angles)[:count, :count]) @ [rounding_of(column) for column in centres.T]
@@ -142,25 +149,25 @@ def _usual_gap(gaps: Floats) -> float:
     return float(gaps[first[common] : stop[common]].mean())
 
 
-def _axis_from_gaps(column: Floats, levels: list[_Levels], axis: int) -> _Axis:
+def _axis_from_gaps(column: Floats, levels: list[_Levels], axis: int, error: float) -> _Axis:
     """Fit an axis whose step is not known."""
     gaps = _gaps_in_lines(levels, axis)
     if not len(gaps):
-        return _fitted_axis(column, levels[axis], 0.0)
-    usual = _fitted_axis(column, levels[axis], _usual_gap(gaps))
+        return _fitted_axis(column, levels[axis], 0.0, error)
+    usual = _fitted_axis(column, levels[axis], _usual_gap(gaps), error)
     parts = round(usual.step / gaps[0])
     # In a sparse model few blocks touch. Sub-blocks could look the same only if the parts were odd in number.
     if parts and parts % 2 == 0 and np.mean(usual.misfits > _MOST_SLACK * usual.step) > _MORE_THAN_STRAYS:
-        finer = _fitted_axis(column, levels[axis], usual.step / parts)
+        finer = _fitted_axis(column, levels[axis], usual.step / parts, error)
         if finer.misfits.max() < _MOST_SLACK * finer.step:
             return finer
     return usual
 
 
-def _fitted_axis(column: Floats, levels: _Levels, rough: float, is_size: bool = False) -> _Axis:
+def _fitted_axis(column: Floats, levels: _Levels, rough: float, error: float, is_size: bool = False) -> _Axis:
     """A line through the levels, fitted outward from the fullest, so that strays and rounding do not lead it off.
 
-    The step starts as `rough`. If that `is_size`, the fit may only add digits to it.
+    The step starts as `rough`. If that `is_size`, the fit may only add digits to it. `error` is that of arithmetic.
     """
     places = levels.places
     if len(places) == 1:
@@ -184,7 +191,7 @@ def _fitted_axis(column: Floats, levels: _Levels, rough: float, is_size: bool = 
     if good.any():
         # The shortest decimal that fits as well: 12.5 rather than 12.49998.
         decimals = (float(f"{step:.{digits}g}") for digits in range(1, 18))
-        widest = 1.5 * np.ptp(residuals(step)) + 1e-8 * step
+        widest = 1.5 * np.ptp(residuals(step)) + error
         step = next(each for each in decimals if np.ptp(residuals(each)) <= widest)
         if is_size and abs(step / rough - 1) > _SAME_SIZE:
             step = rough

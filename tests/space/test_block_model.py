@@ -36,6 +36,18 @@ def test_exact_centres_give_exact_keys():
     assert auditor.Grid.from_frame(frame_of(true.coordinates[::-1]), list("xyz")) == true
 
 
+@pytest.mark.parametrize("seed", range(30))
+def test_data_on_the_centres_lie_on_nodes_however_many_digits_those_have(seed):
+    random = np.random.default_rng(seed)
+    spacing = [pick(random, 25 / 3, 10 / 0.3048), pick(random, 10, 20 / 3), 2.5]
+    origin = pick(random, CORNER, CORNER / 100) + random.random(3)
+    true = auditor.Grid((7, pick(random, 2, 5), 3), spacing, origin, angles=pick(random, (), (31.7,), (125, 20, 10)))
+    centres = random.permutation(true.coordinates)
+    grid = auditor.Grid.from_frame(frame_of(centres), list("xyz"), angles=true.angles, size=pick(random, None, spacing))
+    study = auditor.Study(grid, "0.3 nugget + 0.7 spherical(30)", data=auditor.Data(centres[:20]))
+    assert np.count_nonzero(auditor.krige(study).variances == 0) == 20
+
+
 def test_bodies_far_apart_share_one_lattice():
     block = auditor.Grid((6, 5), 10).coordinates
     grid = auditor.Grid.from_frame(frame_of(np.vstack([block, block + np.array([3000, 20])])), ["x", "y"])
