@@ -214,3 +214,15 @@ def test_a_program_s_run_is_regenerated_to_the_file_s_precision(monkeypatch):
         result = auditor.verify(study, changed)
         assert not result.passed
         assert f"realisation 3; node {node} " in result.editions[0].difference
+
+
+@pytest.mark.parametrize("written", [np.float32, lambda x: np.nextafter(x, 0), lambda x: np.nextafter(x, 99)])
+def test_the_last_digit_of_a_tied_value_does_not_count(written):
+    study = conditional("normal-score", SMALL, 20)
+    study = study.replace(data=study.data.replace(values=np.maximum(study.data.values, 2 / 3), cap=4 / 3))
+    fields = drawn(study, 20)
+    assert np.mean(fields == 2 / 3) > 0.1 and np.mean(fields == 4 / 3) > 0.1
+    expected = auditor.verify(study, fields)
+    found = auditor.verify(study, written(fields))
+    assert found.passed
+    assert [each.score for each in found.checks] == pytest.approx([each.score for each in expected.checks], abs=1e-3)

@@ -13,7 +13,7 @@ from auditor.api.verifying.permutation import Verdict, permutation_test, referen
 from auditor.api.verifying.precision import Precision
 from auditor.api.verifying.statistics import Statistics
 from auditor.methods.sampler import REFERENCE, Sampler, batch_width, batches_at_once
-from auditor.model.transforms import Identity, Logarithm, Transform
+from auditor.model.transforms import Identity, Logarithm, NormalScores, Transform
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Flags, Floats
@@ -45,6 +45,14 @@ def missing_codes(transform: Transform, mean: Floats, scale: float) -> list[floa
     return [code for code in _CODES if code < least - 1]
 
 
+def _restore_ties(values: Floats, transform: NormalScores, precision: Precision) -> None:
+    """In place. The score jumps at a tied value, so its last digit, which writing may change, must not count."""
+    tied = np.unique(transform.values[1:][np.diff(transform.values) == 0])
+    if len(tied):
+        nearest = tied[np.searchsorted((tied[1:] + tied[:-1]) / 2, values)]
+        np.copyto(values, nearest, where=np.abs(values - nearest) <= precision.slack(nearest))
+
+
 class _Examiner:
     def __init__(self, sampler: Sampler, fields: Floats, gaussian: bool, seed: int, names: Sequence[str]) -> None:
         self._sampler, self._fields, self._gaussian, self._seed = sampler, fields, gaussian, seed
@@ -65,6 +73,8 @@ class _Examiner:
             values = fields[:, variable]
             if isinstance(transform, Logarithm):  # a small value may have been written as 0
                 values[(values == 0) & (precision.unit > 0)] = precision.unit / 4
+            if isinstance(transform, NormalScores):
+                _restore_ties(values, transform, precision)
             with np.errstate(all="ignore"):
                 values[:] = transform.forward(values)
         with np.errstate(over="ignore"):
