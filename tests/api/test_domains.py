@@ -133,3 +133,12 @@ def test_automatic_cut_offs_are_common_to_all_domains():
 def test_domains_that_cannot_be_summed_are_refused(east, message):
     with pytest.raises(InputError, match=message):
         Deposit({"west": domain(WEST, 0), "east": east})
+
+
+def test_domains_of_points_weigh_by_their_density_in_the_total():
+    def part(first, mean, density):
+        model = auditor.Model.parse("0.01 spherical(3)", mean=mean)
+        return Study(auditor.Points(np.arange(first, first + 4.0)), model, checks={"cutoffs": 5, "density": density})
+
+    total = auditor.audit(Deposit({"ore": part(0, 10, [2, 4, 2, 4]), "waste": part(9, 1, 1.0)})).grade_tonnage
+    assert [row.simulated.mean for row in total[:2]] == pytest.approx([0.75, 7.5])

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from auditor.checks.costs import amount, bias_cell, label, spread_cell
 from auditor.checks.grade_tonnage.rows import GradeTonnage, GradeTonnages
 from auditor.checks.grade_tonnage.total import total_of
 from auditor.deposit import Deposit
 from auditor.formats.realisations.layout import TableLayout
 from auditor.law import Law
+from auditor.study import Study
 from auditor.summary.json import HEADING, plain
 from auditor.summary.subject import labels
 from auditor.summary.text import COSTS, EVIDENCE, Bullets, Heading, Part, Summarised, Summary
@@ -76,7 +79,7 @@ class DepositResult(Summarised):
         rows = [getattr(result, "grade_tonnage", None) for result in self.domains.values()]
         if self.refused or not all(rows):
             return GradeTonnages()
-        return total_of(rows, [result.nodes for result in self.domains.values()])  # type: ignore[arg-type]
+        return total_of(rows, [_mass(result.study, result.nodes) for result in self.domains.values()])  # type: ignore[arg-type]
 
     @property
     def _own_warnings(self) -> list[str]:
@@ -219,6 +222,11 @@ class DepositResult(Summarised):
             note += " The bias is the average over random paths, and scatter its standard deviation between them."
         capitalised = [headers[column][0].upper() + headers[column][1:] for column in kept]
         return Table("", capitalised, [[row[column] for column in kept] for row in cells], note)
+
+
+def _mass(study: Study, nodes: int) -> float:
+    """Of that many of its nodes, in any unit that all domains share. Points have no tonnes, but weigh by density."""
+    return nodes * (1.0 if study.checks.density is None else float(np.mean(study.checks.density)))
 
 
 def warnings_by_domain(own: dict[str, Sequence[str]]) -> list[str]:
