@@ -16,6 +16,7 @@ from auditor.methods.problem import Problem
 from auditor.methods.sequential.method import one_path
 from auditor.methods.settings import Simulation
 from auditor.runtime.threads import slices
+from auditor.space.layout import SAME_PLACE
 from auditor.space.neighbourhood import Search
 from auditor.space.paths import own_path
 from auditor.space.targets import Grid
@@ -39,6 +40,8 @@ class Cells:
         cells, cell = cells[:, ::-1], cell.ravel()
         columns = *(sites - cells[cell] * grid.steps).T, np.zeros(len(sites)) if values is None else values
         averages = np.column_stack([np.bincount(cell, column) / np.bincount(cell) for column in columns])
+        # Outside the mask no datum has been put on its node, and with a nugget the last digit would then count.
+        averages[np.linalg.norm(averages[:, :3], axis=1) <= SAME_PLACE * grid.resolution + layout.rounding, :3] = 0.0
         self._sites, self._values = cells * grid.steps + averages[:, :3], averages[:, 3]
         cells = cells[((cells >= 0) & (cells < grid.counts)).all(axis=1)].astype(np.int64)
         if not len(cells):

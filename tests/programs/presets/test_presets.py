@@ -296,3 +296,12 @@ def test_a_zonal_structure_has_a_search():
     finite = study.replace(simulation={"neighbours": 8, "search": search | {"radius": [1e7, 30, 20]}})
     assert 0 < auditor.audit(study).eta < 1
     assert auditor.audit(finite.with_settings(search=search)).eta == pytest.approx(auditor.audit(finite).eta)
+
+
+def test_geone_takes_a_datum_within_rounding_of_a_masked_centre_to_lie_on_it():
+    def mean(offset):
+        data = Data([[2 + offset, 1], [3.3, 2.2], [0.8, 3.1]], [2.0, -1.0, 0.5])
+        grid = Grid((5, 4), mask=np.arange(20) != 7)
+        return auditor.audit(Study(grid, "0.3 nugget + 0.7 spherical(4)", {"preset": "geone", "paths": 2}, data)).law.mean
+
+    assert_allclose(mean(1e-12), mean(0), atol=1e-9)
