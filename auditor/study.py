@@ -37,6 +37,7 @@ from auditor.values import (
 )
 
 USUAL_GATE = 0.05  # Emery and Peláez (2011)
+OWN = "own"  # stands for a setting that is too long to state, or that JSON cannot hold
 MOST_VALUES = 2_000_000_000  # nodes × variables, which are numbered in 32 bits
 _Counts = Annotated[tuple[Count, ...], Field(min_length=1, max_length=200), BeforeValidator(listed)]
 
@@ -223,5 +224,6 @@ class Study(Value):
         return ("" if self.max_eta is None else f"{self.max_eta:g} for η and ") + f"{100 * self.max_bias:g} % for bias"
 
     def with_settings(self, **changes: Any) -> Self:
-        """A copy with some `[simulation]` keys changed."""
+        """A copy with some `[simulation]` keys changed. One that is "own", as in `recommend`'s answers, stays."""
+        changes = {key: item for key, item in changes.items() if not (isinstance(item, str) and item == OWN)}
         return self.replace(simulation=self.simulation.replace(**changes))

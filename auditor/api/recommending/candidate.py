@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from auditor.api.auditing.causes import cancellation_warnings
 from auditor.api.auditing.evaluator import OwnFigures, own_gates, rule_for
 from auditor.api.auditing.paths import OverPaths, PathSample
@@ -15,9 +17,10 @@ from auditor.checks.grading import cutoffs_of
 from auditor.errors import InputError
 from auditor.methods.job import Job
 from auditor.methods.settings import Simulation
-from auditor.study import Study
+from auditor.study import OWN, Study
 from auditor.summary.json import without_arrays
 from auditor.summary.subject import labels
+from auditor.values import Value
 
 _NOT_TRIED = "Not tried: other settings were clearly better or cheaper, or the search's budget was spent."
 
@@ -27,7 +30,7 @@ class Candidate:
     """Settings that were considered. `eta` is None if they were refused or not tried, and `warnings` says why."""
 
     settings: dict[str, Any]
-    """`[simulation]` keys."""
+    """`[simulation]` keys. One that is "own", such as a listed path, stays as the study has it."""
     eta: float | None
     eta_standard_error: float | None
     exact: bool
@@ -132,7 +135,7 @@ class Trial:
         if self.is_measured:
             found |= self._figures()
         return Candidate(
-            settings=without_arrays({key: item for key, item in self.settings.given().items() if key in keys}),
+            settings={key: as_stated(item) for key, item in self.settings.given().items() if key in keys},
             passed=self.passed and not self._job.veto,
             cost=self.cost,
             simulation=self.settings,
@@ -176,6 +179,19 @@ class Trial:
             scatters = {number: self.paths.biases.scatter(number) for number in self.paths.biases.judged}
         named = [(names[number], scatter) for number, scatter in scatters.items() if scatter is not None]
         return dict(sorted(named, key=lambda pair: -pair[1]._size))
+
+
+def as_stated(setting: Any) -> Any:
+    """A setting in the types of JSON; or "own" if it holds what those cannot say: a listed path, or an infinite range."""
+    return without_arrays(setting) if _can_be_stated(setting) else OWN
+
+
+def _can_be_stated(setting: Any) -> bool:
+    if isinstance(setting, Value):
+        setting = setting.given()
+    if isinstance(setting, dict | tuple):
+        return all(map(_can_be_stated, setting.values() if isinstance(setting, dict) else setting))
+    return not isinstance(setting, np.ndarray) and setting != math.inf
 
 
 def row_names(study: Study) -> list[str]:

@@ -5,12 +5,12 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from auditor.api.recommending.candidate import Candidate
+from auditor.api.recommending.candidate import Candidate, as_stated
 from auditor.api.recommending.search import RUNNERS_UP
 from auditor.api.recommending.tables import bias_table, eta_table, figures_text, runners_up_table, was_tried
 from auditor.programs import job_of, program_of
-from auditor.study import Study
-from auditor.summary.json import HEADING, plain, without_arrays
+from auditor.study import OWN, Study
+from auditor.summary.json import HEADING, plain
 from auditor.summary.subject import subject
 from auditor.summary.text import CHANGES, EVIDENCE, Bullets, Code, Heading, Part, Summarised, Summary
 from auditor.wording import counted, listing, percent
@@ -92,7 +92,7 @@ class Recommendation(Summarised):
         own = job_of(self.study).settings
         if candidate is self.alternative:
             own = self.study.simulation  # without a preset's defaults, which go with the preset
-        found = {key: (without_arrays(getattr(own, key, None)), new) for key, new in candidate.settings.items()}
+        found = {key: (as_stated(getattr(own, key, None)), new) for key, new in candidate.settings.items()}
         if candidate is self.alternative and (old := job_of(self.study).settings.method) != candidate.simulation.method:
             found["method"] = old, candidate.simulation.method
         order = {"method": 0, job_of(self.study).method.dial: 1}
@@ -117,7 +117,7 @@ class Recommendation(Summarised):
 
     def _to_paste(self, candidate: Candidate) -> list[Part]:
         lines = [
-            "# path: as in the study" if (key, item) == ("path", "own") else _assignment(key, item)
+            f"# {key}: as in the study" if item == OWN else _assignment(key, item)
             for key, item in candidate.settings.items()
             if item is not None
         ]
@@ -265,7 +265,7 @@ class Recommendation(Summarised):
 
 def _answer(candidate: Candidate) -> dict[str, Any]:
     """Its settings and its seed's figures. Programs take all other keys of this for settings, so none may be added."""
-    found = {key: item for key, item in candidate.settings.items() if item not in (None, "own")}
+    found = {key: item for key, item in candidate.settings.items() if item not in (None, OWN)}
     found |= {"eta": candidate.eta, "eta_standard_error": candidate.eta_standard_error}
     if candidate.bias is not None:
         found |= {"bias": candidate.bias, "bias_standard_error": candidate.bias_standard_error}
@@ -281,7 +281,7 @@ def _row(candidate: Candidate) -> dict[str, Any]:
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return f"{{ {', '.join(_assignment(key, item) for key, item in value.items() if item is not None)} }}"
-    return json.dumps(value, ensure_ascii=False)
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value, ensure_ascii=False)
 
 
 def _key(name: str) -> str:

@@ -102,3 +102,23 @@ def test_a_runner_up_of_nearly_the_same_work_shows_the_difference():
     choices = Choices(pin=["path"], neighbours=[24], greedy=False)
     result = auditor.recommend(Study(Grid((12, 12)), "0.1 nugget + spherical(6)", max_eta=0.5, recommend=choices))
     assert result.runners_up[0].eta < result.recommended.eta and "+0.35 %" in repr(result)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"method": "p-field", "field_model": "0.5 spherical(5) + 0.5 spherical(9, 4)"},
+        {"method": "p-field", "field_model": "0.5 spherical(5) + 0.5 spherical(9, inf)"},
+        {"method": "p-field", "field_generator": {"path": np.arange(30)[::-1], "neighbours": 3}},
+        {"path": np.arange(30)[::-1], "neighbours": 3},
+    ],
+)
+def test_settings_with_a_model_or_a_listed_path_can_be_pasted_and_applied(settings):
+    choices = Choices(pin=["path"], neighbours=[4], greedy=False)
+    study = Study(Grid((6, 5)), "spherical(5)", settings, max_eta=0.9, recommend=choices)
+    advice = auditor.recommend(study)
+    best = advice.recommended
+    assert set(advice.changes) <= {"neighbours"}
+    pasted = next(part.text for part in advice._summary().parts if hasattr(part, "text") and "[sim" in part.text)
+    for keys in best.settings, tomllib.loads(pasted)["simulation"]:
+        assert auditor.audit(study.with_settings(**keys)).eta == pytest.approx(best.eta)
