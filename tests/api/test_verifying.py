@@ -226,3 +226,12 @@ def test_the_last_digit_of_a_tied_value_does_not_count(written):
     found = auditor.verify(study, written(fields))
     assert found.passed
     assert [each.score for each in found.checks] == pytest.approx([each.score for each in expected.checks], abs=1e-3)
+
+
+@pytest.mark.parametrize("written", [np.float64, np.float32])
+def test_a_variable_that_moved_data_give_at_every_node_passes(written):
+    random = np.random.default_rng(0)
+    values = np.column_stack([np.where(np.arange(33) < 5, random.normal(size=33), np.nan), random.lognormal(size=33)])
+    data = auditor.Data(SMALL.coordinates + 0.2, values, ["none", "log"])
+    study = auditor.Study(SMALL, pair(0.5).model, {"assign_data": True}, data)
+    assert auditor.verify(study, written(drawn(study, 30))).passed

@@ -20,6 +20,7 @@ from auditor.values import Flags, Floats
 
 _CODES = (-99.0, -999.0, -9999.0, -99999.0, -9966699.0)
 _FAR = 12.0  # √sill from the law's mean; farther still if its own draws come within a third of that
+_ROUNDING = 1e-5  # of √sill: all that is left at a node which holds a moved datum, even in single precision
 _HONOURED = 1e-4  # of the data's spread: kriging in single precision is no closer
 
 
@@ -81,6 +82,7 @@ class _Examiner:
             fields -= self._sampler.mean
             fields /= self._sampler.scales[:, None]
         fields[:, *self._sampler.fixed] = 0.0
+        fields[np.abs(fields) < _ROUNDING] = 0.0
         return fields
 
     def reference(self, part: slice) -> tuple[Floats, float]:
