@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 EXPERIMENTS := demo emery_pelaez greedy error_bars measuring tonnage_errors deposit_findings screening paths waves san_fernando cosim p_field
 
-.PHONY: demo test lint reports benchmark simulators
+.PHONY: demo test lint reports benchmark simulators crossing
 demo: .venv/product
 	$(BIN)/auditor audit examples/gold.toml
 
@@ -24,6 +24,10 @@ benchmark: .venv/peers
 # Needs R with gstat, GSTools and GStatSim too: see experiments/simulators/running.py.
 simulators: .venv/peers .venv/tests
 	$(BIN)/python -m experiments.simulators
+
+# Takes about an hour on two cores, and goes on where it was stopped.
+crossing: .venv/tests
+	$(BIN)/python -m experiments.crossing
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

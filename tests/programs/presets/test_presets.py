@@ -302,6 +302,8 @@ def test_geone_takes_a_datum_within_rounding_of_a_masked_centre_to_lie_on_it():
     def mean(offset):
         data = Data([[2 + offset, 1], [3.3, 2.2], [0.8, 3.1]], [2.0, -1.0, 0.5])
         grid = Grid((5, 4), mask=np.arange(20) != 7)
-        return auditor.audit(Study(grid, "0.3 nugget + 0.7 spherical(4)", {"preset": "geone", "paths": 2}, data)).law.mean
+        return auditor.audit(
+            Study(grid, "0.3 nugget + 0.7 spherical(4)", {"preset": "geone", "paths": 2}, data)
+        ).law.mean
 
     assert_allclose(mean(1e-12), mean(0), atol=1e-9)
