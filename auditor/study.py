@@ -128,7 +128,8 @@ class Study(Value):
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
-        axes, count = self.targets.dimensions, self.model.count
+        axes = self.targets.dimensions
+        count = self.model.count
         if self.targets.size * count > MOST_VALUES:
             raise InputError(f"{count} variables on {self.targets.size:,} nodes are past the limit of {MOST_VALUES:,}.")
         if self.data is not None and (given := self.data.coordinates.shape[1]) != axes:

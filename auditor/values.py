@@ -34,7 +34,8 @@ class SettingError(InputError):
 
     def __init__(self, key: str, complaint: str) -> None:
         super().__init__(key, complaint)
-        self.key, self.complaint = key, complaint
+        self.key = key
+        self.complaint = complaint
 
     def __str__(self) -> str:
         return f"{self.key}{self.complaint}".removeprefix(": ")
@@ -131,7 +132,8 @@ class Value(ByValue, BaseModel):
 
     @classmethod
     def _explain(cls, error: Any, given: dict[str, Any]) -> SettingError:
-        place, cause = error["loc"], error.get("ctx", {}).get("error")
+        place = error["loc"]
+        cause = error.get("ctx", {}).get("error")
         if isinstance(cause, InputError):
             key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place)
             keyed = cause if isinstance(cause, SettingError) else SettingError("", f": {cause}")

@@ -173,7 +173,8 @@ def _approximation() -> list[str]:
         ("Hermite, the paper's", auditor.load(HERMITE_DECK, {"grid.shape": [30, 30]})),
     ):
         study = study.with_settings(method="turning-bands", preset="cosim")
-        law, fields = auditor.audit(study).law.covariance(range(900)), auditor.simulate(study, _DRAWS)[:, 0]
+        law = auditor.audit(study).law.covariance(range(900))
+        fields = auditor.simulate(study, _DRAWS)[:, 0]
         norm = np.linalg.norm(law)
         sampling = np.sqrt((np.trace(law) ** 2 + norm**2) / _DRAWS) / norm
         rows.append([name, f"{np.linalg.norm(np.cov(fields.T) - law) / norm:.3f}", f"{sampling:.3f}"])

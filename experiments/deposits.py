@@ -55,7 +55,9 @@ def muestras_by_rock_type(folder: Path) -> Path:
 
 def babbitt(folder: Path, with_data: bool = True, long_structure: str = "spherical(900, 900, 450)") -> Path:
     """The nodes within 250 ft of a sample."""
-    shape, spacing, origin = [324, 236, 120], [50, 50, 25], [2288025, 413525, -1362.5]
+    shape = [324, 236, 120]
+    spacing = [50, 50, 25]
+    origin = [2288025, 413525, -1362.5]
     if not (mask := folder / "babbitt-mask.npy").exists():
         samples = np.loadtxt(DATA / "babbitt.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
         nodes = np.indices(shape[::-1]).reshape(3, -1).T[:, ::-1] * spacing + origin
@@ -94,8 +96,10 @@ def leaning_holes(
 
 def drilled(folder: Path, holes: int, samples: int, structure: str) -> Path:
     """Slightly inclined holes through a grid of 100³, with their samples off the nodes."""
-    random, name = np.random.default_rng(0), f"holes-{holes}-{structure.partition('(')[0].split()[-1]}"
-    collars, slopes = random.uniform(5, 94, (holes, 1, 2)), random.uniform(-0.05, 0.05, (holes, 1, 2))
+    random = np.random.default_rng(0)
+    name = f"holes-{holes}-{structure.partition('(')[0].split()[-1]}"
+    collars = random.uniform(5, 94, (holes, 1, 2))
+    slopes = random.uniform(-0.05, 0.05, (holes, 1, 2))
     depths = np.broadcast_to(np.linspace(0.5, 98.5, samples)[:, None], (holes, samples, 1))
     table = np.concatenate([collars + slopes * depths, depths, random.normal(size=depths.shape)], axis=2)
     np.savetxt(folder / f"{name}.csv", table.reshape(-1, 4), "%.6f", ",", header="x,y,z,v", comments="")

@@ -36,12 +36,16 @@ def _cells(ours: list[float], row: dict[str, str]) -> list[str]:
 
 
 def _unconditional(number: int, kind: str) -> list[str]:
-    rows, gaps, inside = [], [], []
+    rows = []
+    gaps = []
+    inside = []
     for row in paper.published(f"table{number}-{kind}"):
-        case, theirs = paper.unconditional(kind, row), np.array(paper.figures(row))
+        case = paper.unconditional(kind, row)
+        theirs = np.array(paper.figures(row))
         if row["path"] == "random":
             spread = np.array([paper.etas(case.with_settings(seed=seed)) for seed in range(RANDOM_PATHS)])
-            low, high = spread.min(axis=0), spread.max(axis=0)
+            low = spread.min(axis=0)
+            high = spread.max(axis=0)
             cells = [f"{a:.4f} to {b:.4f} / {c:.4f}" for a, b, c in zip(low, high, theirs, strict=True)]
             inside += list((low - 5e-5 <= theirs) & (theirs <= high + 5e-5))
         else:
@@ -62,7 +66,8 @@ def _unconditional(number: int, kind: str) -> list[str]:
 
 
 def _variograms() -> list[str]:
-    audits, rows = {}, []
+    audits = {}
+    rows = []
     for row in paper.published("tables3-4-variogram"):
         case = paper.study(path=row["path"]).replace(checks=auditor.Checks(lags=range(1, 21)))
         result = audits[row["path"]] = auditor.audit(case)
@@ -107,7 +112,9 @@ def _conditional() -> list[str]:
 
 
 def _cosimulation() -> list[str]:
-    rows, audits, ours = [], {}, {}
+    rows = []
+    audits = {}
+    ours = {}
     for row in paper.published("table6-cosimulation"):
         key = float(row["nugget"]), row["data_layout"], row["cokriging"]
         if key not in audits:

@@ -6,7 +6,7 @@ import auditor
 from auditor.api.auditing.laws import Built, build, estimate
 from auditor.checks.covariances.exact import exact_mismatch
 from auditor.programs import job_of
-from auditor.runtime.cluster import Recipe, resources
+from auditor.runtime.cluster import Lazy, resources
 from experiments.reporting import table, write_report
 
 CASES = 1600
@@ -15,7 +15,8 @@ CASES = 1600
 def case(seed: int, side: int = 36) -> tuple[str, auditor.Study]:
     """By turns a short or a long range, with or without data; all else at random."""
     random = np.random.default_rng(seed)
-    long, conditional = seed % 2, seed // 2 % 2
+    long = seed % 2
+    conditional = seed // 2 % 2
     shape = [(side, side), (side, side), (2 * side, side // 2), (side // 3, side // 3, side // 5)][random.integers(4)]
     targets = auditor.Grid(shape, mask=random.random(shape) < 0.8 if random.random() < 0.25 else None)
     if random.random() < 0.15:
@@ -42,8 +43,9 @@ def standard_gap(study: auditor.Study) -> tuple[float, int]:
     """The estimate less the exact η, in standard errors; and the products that it took."""
     with resources():
         job = job_of(study)
-        comparison = Recipe(Built.comparison, build(job, job.problem()))
-        exact, estimated = exact_mismatch(comparison).mismatches[0], estimate(study, comparison)
+        comparison = Lazy(Built.comparison, build(job, job.problem()))
+        exact = exact_mismatch(comparison).mismatches[0]
+        estimated = estimate(study, comparison)
     return (estimated.eta - exact.eta) / estimated.error, estimated.probes
 
 

@@ -19,8 +19,10 @@ FORMS = {
 
 def pick(matrix: np.ndarray, count: int, decimals: int | None) -> list[int]:
     """Greedy picks for the last point among the others. Without `decimals`, rounding settles ties."""
-    variances, covariances = np.diag(matrix)[:-1].copy(), matrix[-1, :-1].copy()
-    factor, picks = np.zeros((count, len(variances))), []
+    variances = np.diag(matrix)[:-1].copy()
+    covariances = matrix[-1, :-1].copy()
+    factor = np.zeros((count, len(variances)))
+    picks = []
     for step in range(min(count, len(variances))):
         gains = np.where(variances > 1e-10, covariances**2 / np.maximum(variances, 1e-10), -1)
         picks.append(best := int(np.argmax(gains if decimals is None else gains.round(decimals))))
@@ -40,14 +42,16 @@ def dense_eta(study: auditor.Study, reach: float, nugget: float, form: str, deci
         near = np.lexsort((path[:step], distances[step, :step]))[:100]
         used = near[pick(target[np.ix_(*[[*near, step]] * 2)], study.simulation.neighbours, decimals)]
         weights = np.linalg.solve(target[np.ix_(used, used)], target[used, step])
-        factor[step, step], factor[step, used] = 1, -weights
+        factor[step, step] = 1
+        factor[step, used] = -weights
         factor[step] /= np.sqrt(1 - weights @ target[used, step])
     inverse = solve_triangular(factor, np.eye(len(path)), lower=True)
     return float(np.linalg.norm(inverse @ inverse.T - target) / np.linalg.norm(target))
 
 
 def main() -> None:
-    rows, ties = [], []
+    rows = []
+    ties = []
     for (reach, nugget), reference in REFERENCE.items():
         study = paper.study(reach=reach, nugget=nugget, neighbours=10)
         ours = zip(paper.etas(study, COUNTS), paper.etas(study.with_settings(selection="greedy"), COUNTS), strict=True)

@@ -14,8 +14,10 @@ TRIALS = (32, 200), (8, 200), (3, 200), (3, 50)  # neighbours, and realisations 
 
 
 def cases() -> Iterator[tuple[str, auditor.Study]]:
-    random, grid = np.random.default_rng(0), auditor.Grid((16, 12))
-    sites, values = random.uniform(0, (15, 11), (20, 2)), random.normal(size=20)
+    random = np.random.default_rng(0)
+    grid = auditor.Grid((16, 12))
+    sites = random.uniform(0, (15, 11), (20, 2))
+    values = random.normal(size=20)
     yield "no data", auditor.Study(grid, MODEL)
     yield "no data, ordinary kriging", auditor.Study(grid, MODEL, {"kriging": "ordinary"})
     yield "data", auditor.Study(grid, MODEL, data=auditor.Data(sites, values))
@@ -24,7 +26,8 @@ def cases() -> Iterator[tuple[str, auditor.Study]]:
         "points, data, unknown mean",
         auditor.Study(points, MODEL, {"kriging": "ordinary"}, auditor.Data(sites, values)),
     )
-    masked, pair = auditor.Grid((12, 10), mask=random.random((12, 10)) < 0.8), [[1, 0.7], [0.7, 1]]
+    masked = auditor.Grid((12, 10), mask=random.random((12, 10)) < 0.8)
+    pair = [[1, 0.7], [0.7, 1]]
     yield "a mask, two variables", auditor.Study(masked, auditor.Intrinsic(MODEL, pair).model())
     yield "data, flat tails", auditor.Study(grid, MODEL, data=auditor.Data(sites, np.exp(values), "normal-score"))
 
@@ -38,7 +41,8 @@ def trial(study: auditor.Study, count: int) -> list[object]:
     with warnings.catch_warnings(action="ignore"):
         fields = auditor.simulate(study, SETS * count)
     found = [auditor.measure(study, each, threads=1) for each in np.split(fields, SETS)]
-    intervals, mean_error = [each.eta_interval for each in found], exact.mean_error or 0.0
+    intervals = [each.eta_interval for each in found]
+    mean_error = exact.mean_error or 0.0
     return [
         count,
         f"{exact.eta:.3f}",

@@ -15,7 +15,10 @@ with (Path(__file__).parent / "published" / "pfield-published-examples.csv").ope
 MODEL = "0.2 nugget + 0.8 spherical(10)"
 LINE = np.arange(4, 1000, 10)
 DATA_SETS = 200
-PERFECT, PLAIN, OURS, THEIRS = "perfect (LU)", "uncorrected", "corrected", "published correction"
+PERFECT = "perfect (LU)"
+PLAIN = "uncorrected"
+OURS = "corrected"
+THEIRS = "published correction"
 STYLES = {PERFECT: ("#009e73", ":"), PLAIN: ("#d55e00", "-"), OURS: ("#0072b2", "-"), THEIRS: ("#cc79a7", "--")}
 
 Audits = dict[str, auditor.Audit]
@@ -99,8 +102,10 @@ def random_sills() -> np.ndarray:
 
 def on_a_line() -> list[str]:
     zeros = audits_of(study_of((1000,), auditor.Data(LINE, 0 * LINE)), "1d-2", "fixed")
-    typical, sills = audits_of(study_of((1000,), auditor.Data(LINE)), "1d-1"), random_sills()
-    details, sill = zeros[OURS].details, published_sill("1d-1")
+    typical = audits_of(study_of((1000,), auditor.Data(LINE)), "1d-1")
+    sills = random_sills()
+    details = zeros[OURS].details
+    sill = published_sill("1d-1")
     rows: list[list[object]] = [
         [
             "mean kriging variance",

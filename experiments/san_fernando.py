@@ -10,7 +10,8 @@ import numpy as np
 import auditor
 from experiments.reporting import table, write_report
 
-VELOCITY, INTENSITY = "1.5 nugget + 10.5 spherical(30)", "0.5 nugget + 1.3 spherical(30)"
+VELOCITY = "1.5 nugget + 10.5 spherical(30)"
+INTENSITY = "0.5 nugget + 1.3 spherical(30)"
 PRINTED_SUM = "0.05 nugget + 1.95 spherical(30)"
 VALID_SUM = "2.1 nugget + 15.7 spherical(30)"  # the printed pair, read as the cross variogram
 ROUNDING = 0.0005
@@ -26,7 +27,8 @@ def study(pair: str | None, **settings: object) -> auditor.Study:
     """Both variables, whose sum has the model `pair`; or, without one, intensity alone."""
     stations = published("data")
     if pair is None:
-        model, values = auditor.Model.parse(INTENSITY, variables=["intensity"]), stations[:, 3]
+        model = auditor.Model.parse(INTENSITY, variables=["intensity"])
+        values = stations[:, 3]
     else:
         sums = auditor.Sums([VELOCITY, INTENSITY], [pair])
         model = sums.model(variables=["velocity", "intensity"], allow_invalid=pair == PRINTED_SUM)
@@ -58,7 +60,8 @@ def _gaps(ours: np.ndarray, theirs: np.ndarray) -> str:
 
 
 def _appendix_2() -> list[str]:
-    printed, ours = published("appendix-2"), as_printed(validated(None))
+    printed = published("appendix-2")
+    ours = as_printed(validated(None))
     matched = np.abs(ours - printed) <= ROUNDING
     with_eight = (np.abs(as_printed(validated(None, neighbours=8)) - printed) <= ROUNDING).all(axis=1)
     return [
@@ -70,9 +73,13 @@ def _appendix_2() -> list[str]:
 
 
 def _appendix_3() -> list[str]:
-    printed, ours, valid = published("appendix-3"), as_printed(validated(PRINTED_SUM)), as_printed(validated(VALID_SUM))
-    matched, lower = np.abs(ours - printed) <= ROUNDING, (printed < ours).sum(axis=0)
-    model, stations = study(PRINTED_SUM).model, published("data")
+    printed = published("appendix-3")
+    ours = as_printed(validated(PRINTED_SUM))
+    valid = as_printed(validated(VALID_SUM))
+    matched = np.abs(ours - printed) <= ROUNDING
+    lower = (printed < ours).sum(axis=0)
+    model = study(PRINTED_SUM).model
+    stations = published("data")
     sills = model.nugget_sill, np.array(model.structures[0].sill)
     correlations = [sill[0, 1] / np.sqrt(sill[0, 0] * sill[1, 1]) for sill in sills]
     eigenvalues = data_eigenvalues(model)
@@ -101,9 +108,11 @@ def data_eigenvalues(model: auditor.Model) -> np.ndarray:
 
 def _errors_and_sweeps() -> list[str]:
     cases = {"kriging": None, "cokriging, published model": PRINTED_SUM, "cokriging, valid model": VALID_SUM}
-    errors, rows = [], []
+    errors = []
+    rows = []
     for name, pair in cases.items():
-        direct, swept = validated(pair), validated(pair, solver="projection")
+        direct = validated(pair)
+        swept = validated(pair, solver="projection")
         early = validated(pair, solver="projection", max_sweeps=200)
         errors.append(direct.cross_validation[-1].mean_squared_error)
         gaps = [f"{np.abs(as_printed(each) - as_printed(direct)).max():.2g}" for each in (swept, early)]

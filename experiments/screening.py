@@ -12,15 +12,19 @@ def case(seed: int) -> tuple[str, auditor.Study]:
     """Just too large for the exhaustive search to be the default."""
     random = np.random.default_rng(seed)
     shape = [(48, 44), (16, 15, 9)][seed % 2]
-    nugget, kind = random.choice([0, 0.1, 0.3]), random.choice(["spherical", "exponential"])
+    nugget = random.choice([0, 0.1, 0.3])
+    kind = random.choice(["spherical", "exponential"])
     reach = round(max(shape) * random.uniform(0.15, 0.7))
     model = f"{1 - nugget:g} {kind}({reach}, {reach * random.choice([0.5, 1]):g})"
     model = f"{nugget:g} nugget + {model}" if nugget else model
-    data, name = None, "no data"
+    data = None
+    name = "no data"
     if seed // 2 % 2:
         hole = np.repeat(np.arange(8), 10)
-        collars, depths = random.uniform(0, shape[:-1], (8, len(shape) - 1)), np.linspace(0.2, shape[-1] - 1.3, 10)
-        data, name = auditor.Data(np.column_stack([collars[hole], np.tile(depths, 8)]), hole=hole), "8 holes"
+        collars = random.uniform(0, shape[:-1], (8, len(shape) - 1))
+        depths = np.linspace(0.2, shape[-1] - 1.3, 10)
+        data = auditor.Data(np.column_stack([collars[hole], np.tile(depths, 8)]), hole=hole)
+        name = "8 holes"
     gate = random.choice([0.03, 0.05, 0.1])
     study = auditor.Study(auditor.Grid(shape), model, data=data, max_eta=gate, recommend={"greedy": False})
     return f"{'×'.join(map(str, shape))}, {model}, {name}", study

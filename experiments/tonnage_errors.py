@@ -7,7 +7,9 @@ import numpy as np
 import auditor
 from experiments.reporting import table, write_report
 
-STUDIES, SEEDS, BRUTE_FORCE = 24, 16, 60_000
+STUDIES = 24
+SEEDS = 16
+BRUTE_FORCE = 60_000
 BUDGETS = 192, 2048  # realisations: the least that is given by default, and enough for most goals
 FIGURES = {"bias": "bias", "spread_ratio": "ratio of spreads", "coverage": "coverage"}
 
@@ -17,7 +19,8 @@ def case(seed: int) -> auditor.Study:
     random = np.random.default_rng(seed)
     shape, block = [((20, 20), 2), ((24, 18), 3), ((10, 10, 4), 2)][seed % 3]
     grid = auditor.Grid(shape, mask=random.random(shape) < 0.8 if random.random() < 0.3 else None)
-    sill, nugget = random.uniform(0.3, 1.2), random.choice([0.05, 0.3])
+    sill = random.uniform(0.3, 1.2)
+    nugget = random.choice([0.05, 0.3])
     structure = auditor.Structure(str(random.choice(["spherical", "exponential"])), sill, random.uniform(3, 14))
     places = random.uniform(0, shape, (random.integers(10, 60), len(shape)))
     data = auditor.Data(places, np.exp(sill**0.5 * random.normal(size=len(places))), "log")
@@ -33,12 +36,14 @@ def case(seed: int) -> auditor.Study:
 
 def brute_force(study: auditor.Study) -> dict[tuple[float, str], dict[str, float]]:
     """At four cut-offs, the last seldom reached. Both laws are given the same noise, which steadies their ratios."""
-    result, block = auditor.audit(study), study.checks.block
+    result = auditor.audit(study)
+    block = study.checks.block
     assert block is not None
     cells = (study.targets.coordinates + 0.5) // block[0]
     members = np.eye(len(cells))[np.unique(cells, axis=0, return_inverse=True)[1].ravel()]
     members = members[:, members.any(axis=0)]
-    white, sides = np.random.default_rng(0).normal(size=(BRUTE_FORCE, len(cells))), []
+    white = np.random.default_rng(0).normal(size=(BRUTE_FORCE, len(cells)))
+    sides = []
     for law in result.law, result.target:
         values, vectors = np.linalg.eigh(law.covariance())
         root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
@@ -50,7 +55,8 @@ def brute_force(study: auditor.Study) -> dict[tuple[float, str], dict[str, float
             tonnage, metal = (((blocks > cutoff) * each) @ members.mean(axis=0) for each in (1, blocks))
             amounts.append({"tonnage": tonnage, "metal": metal, "grade": metal[tonnage > 0] / tonnage[tonnage > 0]})
         for quantity, ours in amounts[0].items():
-            right, (low, high) = amounts[1][quantity], np.quantile(ours, [0.1, 0.9], method="inverted_cdf")
+            right = amounts[1][quantity]
+            low, high = np.quantile(ours, [0.1, 0.9], method="inverted_cdf")
             truths[float(cutoff), quantity] = {
                 "bias": ours.mean() / right.mean() - 1,
                 "spread_ratio": ours.std() / right.std(),

@@ -70,16 +70,19 @@ def block_variances(
     """Over all blocks of the given size, or, given a `seed`, over as many as a fixed amount of work allows."""
     size = np.broadcast_to(block, layout.targets.dimensions)
     nodes, starts = _blocks(layout, size)
-    chosen, together = np.arange(len(starts) - 1), 32
+    chosen = np.arange(len(starts) - 1)
+    together = 32
     if seed is not None:
-        chosen, together = np.random.default_rng([seed, 3]).permutation(chosen), 8
+        chosen = np.random.default_rng([seed, 3]).permutation(chosen)
+        together = 8
         trial = np.concatenate([nodes[starts[each] : starts[each + 1]] for each in chosen[:together]])
         effort = model.count * sum(law.effort(trial) for law in laws)
         chosen = chosen[: int(np.clip(_SAMPLING_EFFORT / effort, _FEWEST, _MOST)) // together * together]
 
     def measure(task: tuple[int, slice]) -> list[Floats]:
         members = [nodes[starts[each] : starts[each + 1]] for each in chosen[task[1]]]
-        entries, counts = task[0] * layout.nodes + np.concatenate(members), np.array(list(map(len, members)))
+        entries = task[0] * layout.nodes + np.concatenate(members)
+        counts = np.array(list(map(len, members)))
         averaging = np.repeat(np.diag(1 / counts), counts, axis=0)
         return [law.quadratic(entries, averaging).diagonal() for law in laws]
 
@@ -91,7 +94,8 @@ def block_variances(
 
 
 def _measure(evidence: Evidence) -> list[BlockVariance]:
-    subject, size = (evidence.laws, evidence.layout, evidence.model), evidence.settings.block
+    subject = (evidence.laws, evidence.layout, evidence.model)
+    size = evidence.settings.block
     blocks = [] if size is None else block_variances(*subject, size, None if evidence.exact else evidence.seed)
     return blocks + domain_variances(*subject)
 

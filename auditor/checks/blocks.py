@@ -14,7 +14,8 @@ def block_labels(layout: Layout, size: Floats) -> tuple[Indices, Flags]:
     has no other.
     """
     grid = layout.targets if isinstance(layout.targets, Grid) else None
-    labels, whole = np.zeros(layout.nodes, dtype=np.int64), np.ones(layout.nodes, dtype=bool)
+    labels = np.zeros(layout.nodes, dtype=np.int64)
+    whole = np.ones(layout.nodes, dtype=bool)
     for axis, length in enumerate(size):
         places = layout.node_positions[:, axis] + (grid.steps[axis] / 2 if grid else 0.0)
         index = np.floor(places / max(length, 1e-6 * places.max()) + 1e-9).astype(np.int64)

@@ -23,8 +23,11 @@ class Correlation:
 
 
 def _measure(evidence: Evidence) -> list[Correlation]:
-    moments, model = evidence.moments, evidence.model
-    sill, variances, found = model.sill, np.einsum("lvvi->lvi", moments.point), []
+    moments = evidence.moments
+    model = evidence.model
+    sill = model.sill
+    variances = np.einsum("lvvi->lvi", moments.point)
+    found = []
     usable = np.logical_and(*comparable(variances, np.diag(sill)[:, None]))
     for a, b in zip(*np.triu_indices(model.count, 1), strict=True):
         if (both := usable[a] & usable[b]).any():

@@ -133,7 +133,8 @@ def _uncertainty(rows: list[GradeTonnage], terms: Terms, evidence: Subject) -> I
         yield Finding(RIGHT_COVERAGE - row.coverage, sentence)
     if stretched(row := max(rows, key=stretched)):
         assert row.spread_ratio is not None
-        gap, narrow = abs(row.spread_ratio - 1), row.spread_ratio < 1
+        gap = abs(row.spread_ratio - 1)
+        narrow = row.spread_ratio < 1
         how = f"{_percent(gap, row.spread_ratio_standard_error, 0)} too {'narrow' if narrow else 'wide'}"
         effect = f"risk is {'understated' if narrow else 'overstated'}"
         yield Finding(gap, f"The spread of {name(row)} is {how} (estimated): {effect}.")

@@ -17,13 +17,15 @@ class Block:
 
 
 def _measure(evidence: Evidence) -> list[Block]:
-    names, found = evidence.model.names, evidence.mismatch
+    names = evidence.model.names
+    found = evidence.mismatch
     pairs = combinations_with_replacement(range(len(names)), 2)
     return [Block((names[a], names[b]), float(found.etas[a, b]), float(found.errors[a, b])) for a, b in pairs]
 
 
 def _table(blocks: list[Block], evidence: Evidence) -> Table | str:
-    worst, given = max(blocks, key=lambda block: block.eta), ", given the data" if evidence.layout.data else ""
+    worst = max(blocks, key=lambda block: block.eta)
+    given = ", given the data" if evidence.layout.data else ""
     gap = f"{percent(worst.eta)} off the model's{given}"
     figure = f"{eta_text(worst.eta, worst.eta_standard_error)} ({'estimated' if evidence.mismatch.probes else 'exact'})"
     sentence = f"η = {figure} says that the simulated covariance{evidence.of(*worst.variables)} is {gap}."

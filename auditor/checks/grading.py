@@ -43,7 +43,8 @@ def usual_cutoffs(values: Floats, normal_scores: bool = True) -> tuple[float, ..
 
 def cutoffs_of(settings: Checks, model: Model, data: Data | None) -> list[tuple[float, ...]]:
     """Each variable's, rising. Cut-offs that cannot apply to this study are refused."""
-    given, key = settings.cutoffs, "checks.cutoffs"
+    given = settings.cutoffs
+    key = "checks.cutoffs"
     if not given:
         return [()] * model.count
     if data is not None and data.values is None:

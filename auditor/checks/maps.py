@@ -31,7 +31,8 @@ def node_near(targets: Targets, place: tuple[float, ...], key: str) -> int:
     node = int(targets.nearest(targets._offsets_of(np.array([place], dtype=float)))[0])
     if node < 0:
         assert isinstance(targets, Grid)
-        first, last = targets.corner, targets._in_world((np.array(targets.counts) - 1) * targets.steps)
+        first = targets.corner
+        last = targets._in_world((np.array(targets.counts) - 1) * targets.steps)
         span = f"{first[: len(place)].tolist()} to {last[: len(place)].tolist()}"
         raise invalid(key, place, f"no node of the domain is there. The grid runs from {span}.")
     return node
@@ -48,7 +49,8 @@ def covariance_map(
 
 
 def _measure(evidence: Evidence) -> list[CovarianceMap]:
-    layout, names = evidence.layout, evidence.model.names
+    layout = evidence.layout
+    names = evidence.model.names
     nodes = [node_near(layout.targets, place, "checks.maps") for place in evidence.settings.maps]
     pairs = list(combinations_with_replacement(range(len(names)), 2))
     return [covariance_map(evidence.laws, layout, names, node, *pair) for node in nodes for pair in pairs]

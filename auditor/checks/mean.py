@@ -9,7 +9,8 @@ from auditor.checks.check import Check, Evidence, Finding
 
 def mean_errors(evidence: Evidence) -> list[float]:
     """For each variable, the root mean square gap between the means, over √sill. Empty without data values."""
-    (law, target), model = evidence.laws, evidence.model
+    law, target = evidence.laws
+    model = evidence.model
     if not evidence.layout.data or law.mean is None or target.mean is None:
         return []
     squares = np.mean((law.mean - target.mean).reshape(model.count, -1) ** 2, axis=1)

@@ -67,8 +67,10 @@ class Ratio:
 
     def _finding(self, subject: str, somewhere: str, weight: float = 1.0) -> Finding:
         """The average, if it is surely and notably off; and the extreme, which is exact where it was found."""
-        extreme, gap = max(self.min, self.max, key=lambda ratio: abs(ratio - 1)), abs(self.mean - 1)
-        local, worst = f"up to {off(extreme)} {somewhere}", abs(extreme - 1)
+        extreme = max(self.min, self.max, key=lambda ratio: abs(ratio - 1))
+        gap = abs(self.mean - 1)
+        local = f"up to {off(extreme)} {somewhere}"
+        worst = abs(extreme - 1)
         felt = min(worst / 3, 0.1)  # a few places, however wrong, cost less than the whole
         if gap <= NOTABLE or not beyond_error(gap, self._error):
             return Finding(worst, f"{subject} is {local}.", weight * felt / (worst or 1.0))

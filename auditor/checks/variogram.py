@@ -86,9 +86,14 @@ def _compare(terms: list[list[_Mean]], sill: float) -> tuple[tuple[float, float]
 
 
 def _measure(evidence: Evidence) -> list[VariogramLag]:
-    moments, lags, laws, layout, model = evidence.moments, evidence.lags, evidence.laws, evidence.layout, evidence.model
+    moments = evidence.moments
+    lags = evidence.lags
+    laws = evidence.laws
+    layout = evidence.layout
+    model = evidence.model
     vectors = np.reshape([lag.distance * np.eye(3)[lag.axis] for lag in lags], (-1, 3))
-    modelled, rows = model.sill - model.covariance(vectors), []
+    modelled = model.sill - model.covariance(vectors)
+    rows = []
     means = np.array([law.mean for law in laws]) if all(law.mean is not None for law in laws) else None
     share = their_share = len(moments.anchors) / layout.nodes
     ends = [(moments.anchors[row >= 0], row[row >= 0]) for row in moments.partners]
@@ -127,17 +132,16 @@ def _sentences(rows: list[VariogramLag], evidence: Evidence) -> Iterator[Finding
     for name in evidence.model.names:
         lag = worst_lag(own := [lag for lag in rows if lag.variable == name])
         if lag is not None and lag.ratio is not None and beyond_error(lag._gap, lag.ratio_standard_error, len(own)):
-            error, effect = (
-                off(lag.ratio, lag.ratio_standard_error),
-                "too continuous" if lag.ratio < 1 else "too erratic",
-            )
+            error = off(lag.ratio, lag.ratio_standard_error)
+            effect = "too continuous" if lag.ratio < 1 else "too erratic"
             where = f"at a distance of {lag._distance} along {lag.axis}"
             yield Finding(lag._gap, f"The variogram{evidence.of(name)} is {error} {where}: {effect} there.", 0.3)
 
 
 def _table(every: list[VariogramLag], evidence: Evidence) -> Table:
     """The first and the worst lag of each axis, for the variable of the worst block."""
-    etas, shown = evidence.mismatch.etas, []
+    etas = evidence.mismatch.etas
+    shown = []
     variable = evidence.model.names[etas.argmax() % len(etas)]
     for axis in AXES:
         lags = [lag for lag in every if (lag.variable, lag.axis) == (variable, axis)]

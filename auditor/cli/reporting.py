@@ -37,7 +37,8 @@ class Reporting:
     """Refuses bad paths at once, before the work. Without paths it does nothing, and imports nothing."""
 
     def __init__(self, paths: Iterable[Path], inputs: Iterable[Path], several: bool = False) -> None:
-        self._report, protected = None, list(inputs)
+        self._report = None
+        protected = list(inputs)
         if paths := list(paths):
             from auditor.formats.output import check_output
             from auditor.report.writing import Report

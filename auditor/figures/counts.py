@@ -53,7 +53,7 @@ def eta_curves(result: Audit | Recommendation, ax: Axes | None = None) -> Axes:
     """
     if isinstance(result, Audit):
         return own_eta_curve(result, advice_for(result, only_the_count=True), ax)
-    key = job_of(result.study).method.dial
+    key = job_of(result.study).method.count_key
     curves = {name: points for name, family in result.curves().items() if (points := _etas(family, key))}
     if key is None or not curves:
         raise InputError(f"These {result.study.simulation.method} settings have no number to draw η against.")
@@ -63,7 +63,7 @@ def eta_curves(result: Audit | Recommendation, ax: Axes | None = None) -> Axes:
 
 def own_eta_curve(audit: Audit, advice: Recommendation, ax: Axes | None = None) -> Axes:
     """η at the counts that a search from the audit's settings tried, with all else unchanged."""
-    key = audit._job.method.dial
+    key = audit._job.method.count_key
     family = counted_candidates(advice._family(advice._own_family), key)
     points = [_Point(each.settings[str(key)], each.eta or 0.0, each.eta_standard_error or 0.0) for each in family]
     if key is None or not points:
@@ -161,7 +161,7 @@ def bias_curves(result: Recommendation, ax: Axes | None = None) -> Axes:
 
 
 def family_bias_curves(result: Recommendation, number: int, ax: Axes | None = None) -> Axes:
-    key = job_of(result.study).method.dial
+    key = job_of(result.study).method.count_key
     gate = result.study.max_bias
     family = [each for each in counted_candidates(result._family(number), key) if each._biases]
     if key is None or gate is None or not family:

@@ -68,12 +68,15 @@ def data_map(
     >>> auditor.figures.data_map(auditor.audit(study)).get_title("left")
     'Data'
     """
-    problem, place = result._problem, result.study.model.place(variable)
-    layout, entries = problem.layout, problem.layout.data_of(place)
+    problem = result._problem
+    place = result.study.model.place(variable)
+    layout = problem.layout
+    entries = problem.layout.data_of(place)
     if problem.values is None or not len(entries):
         raise InputError("A map of the data needs their values. Give data.values.")
     backs = (result._job if isinstance(result, Audit) else job_of(result.study)).grades(problem)[0]
-    values, section = backs[place](problem.values[entries - layout.size]), Section(layout, plane, 0, projected=True)
+    values = backs[place](problem.values[entries - layout.size])
+    section = Section(layout, plane, 0, projected=True)
     section.paint_data(
         ax := axes(ax), layout.positions[entries], values, value_name(result.study, place), **_scale(values)
     )
@@ -119,8 +122,10 @@ def realisation_map(
     """
     if show not in _SIDES:
         raise invalid("show", show, 'it must be "simulated" or "right".')
-    layout, place = audit._problem.layout, audit.study.model.place(variable)
-    section, pair = Section(layout, plane, chosen_node(layout, through, "through")), audit._realisations[:, place]
+    layout = audit._problem.layout
+    place = audit.study.model.place(variable)
+    section = Section(layout, plane, chosen_node(layout, through, "through"))
+    pair = audit._realisations[:, place]
     section.paint(ax := axes(ax), pair[_SIDES.index(show)], value_name(audit.study, place), **_scale(pair))
     if section.is_profile:
         ax.update_datalim([(ax.get_xlim()[0], value) for value in (np.nanmin(pair), np.nanmax(pair))], updatex=False)
@@ -165,12 +170,14 @@ def grade_tonnage_curves(
     """
     if quantity not in QUANTITIES:
         raise invalid("quantity", quantity, 'it must be "tonnage", "metal" or "grade".')
-    study, rows = result.study, result.grade_tonnage
+    study = result.study
+    rows = result.grade_tonnage
     assert isinstance(rows, GradeTonnages)
     place = study.model.place(next(iter(rows.curves), 0) if variable is None else variable)
     if (name := study.model.names[place]) not in rows.curves:
         raise InputError(f"Grade–tonnage curves{of(study, place)} need cut-offs. Give checks.cutoffs.")
-    (cutoffs, every), own = rows.curves[name], sorted({row.cutoff for row in rows if row.variable == name})
+    cutoffs, every = rows.curves[name]
+    own = sorted({row.cutoff for row in rows if row.variable == name})
     factor, unit = rows.shown_unit(name, quantity)
     label = (
         f"% of {rows.terms.extent}"
@@ -183,7 +190,8 @@ def grade_tonnage_curves(
         size = np.abs(bands[1, 1])
         usable = (every[1, 0, 1] >= _LEAST_SHARE) & (size > _LEAST_SHARE * np.nanmax(size, initial=0.0))
         usable &= cutoffs <= own[-1] + 0.15 * np.ptp(cutoffs)  # the wide bands of the far tail would set the scale
-        bands, label = 100 * (bands - bands[1, 1]) / np.where(usable, size, np.nan), "% off the right median"
+        bands = 100 * (bands - bands[1, 1]) / np.where(usable, size, np.nan)
+        label = "% off the right median"
     ax = axes(ax)
     ax.plot(cutoffs, bands[0, 1], color=BLUE, linewidth=1.6, label="simulated")
     ax.plot(cutoffs, bands[1, 1], "--", color=VERMILION, linewidth=1.6, label="right")

@@ -63,7 +63,8 @@ def variance_map(
     >>> auditor.figures.variance_map(auditor.audit(study)).get_title("left")
     'Variance ratio'
     """
-    layout, place = audit._problem.layout, audit.study.model.place(variable)
+    layout = audit._problem.layout
+    place = audit.study.model.place(variable)
     nodes = audit.checked_nodes if len(audit.checked_nodes) < audit.nodes else None
     section = Section(layout, plane, chosen_node(layout, through, "through"), nodes is not None and through is None)
     paint_errors(ax := axes(ax), section, audit.variance_ratios[place], "simulated / right", 1.0, nodes)
@@ -104,10 +105,12 @@ def mean_error_map(
     >>> auditor.figures.mean_error_map(auditor.audit(study)).get_title("left")
     'Error of the mean'
     """
-    layout, model = audit._problem.layout, audit.study.model
+    layout = audit._problem.layout
+    model = audit.study.model
     if audit.law.mean is None or audit.target.mean is None:
         raise InputError("The data have no values, so the simulation has no mean to map. Give data.values.")
-    place, section = model.place(variable), Section(layout, plane, chosen_node(layout, through, "through"))
+    place = model.place(variable)
+    section = Section(layout, plane, chosen_node(layout, through, "through"))
     span = layout.span(place)
     gaps = (audit.law.mean[span] - audit.target.mean[span]) / np.sqrt(model.sill[place, place])
     paint_errors(ax := axes(ax), section, gaps, "standard deviations", 0.0)
@@ -134,7 +137,8 @@ def typical_node(audit: Audit, variable: int) -> int:
 
 def _reach(layout: Layout, found: CovarianceMap) -> Floats:
     """How far along each axis from the node there is a covariance, or a gap, that would show."""
-    sizes, gaps = np.abs([found.simulated, found.target]).max(axis=0), np.abs(found.simulated - found.target)
+    sizes = np.abs([found.simulated, found.target]).max(axis=0)
+    gaps = np.abs(found.simulated - found.target)
     showing = (sizes >= 0.05 * sizes.max()) | (gaps > max(0.3 * gaps.max(), 0.005 * sizes.max()))
     reach = np.abs(layout.node_positions[showing] - layout.node_positions[found.node]).max(axis=0)
     steps = layout.targets.steps if isinstance(layout.targets, Grid) else layout.targets.resolution
@@ -180,7 +184,8 @@ def covariance_map(
     """
     if show not in ("simulated", "target", "difference"):
         raise invalid("show", show, 'it must be "simulated", "target" or "difference".')
-    layout, model = audit._problem.layout, audit.study.model
+    layout = audit._problem.layout
+    model = audit.study.model
     if not isinstance(at, CovarianceMap):
         at = audit.covariance_map(typical_node(audit, model.place(variables[0])) if at is None else at, variables)
     first, second = map(model.place, at.variables)
@@ -242,15 +247,19 @@ def path_map(
     >>> auditor.figures.path_map(auditor.audit(study)).get_title("left")
     'Visiting path'
     """
-    layout, model, steps = audit._problem.layout, audit.study.model, audit._outcome.steps
+    layout = audit._problem.layout
+    model = audit.study.model
+    steps = audit._outcome.steps
     if steps is None or not len(steps.visited):
         raise InputError(f"This {audit.study.simulation.method} simulation visits no nodes, so it has no path.")
     place = int(steps.visited[-1]) // audit.nodes if variable is None else model.place(variable)
     if not len(path := path_of(audit, place)):
         raise invalid("variable", variable, "it is not simulated along a path. Choose another.")
-    section, shares = Section(layout, plane, chosen_node(layout, through, "through")), np.full(audit.nodes, np.nan)
+    section = Section(layout, plane, chosen_node(layout, through, "through"))
+    shares = np.full(audit.nodes, np.nan)
     shares[path] = np.linspace(0, 100, len(path))
-    ax, label = axes(ax), "% of the path gone"
+    ax = axes(ax)
+    label = "% of the path gone"
     if section.is_profile:
         section.profile(ax, shares, label, linestyle="", marker=".")
     else:
@@ -262,7 +271,8 @@ def path_map(
 
 def _number_the_first(ax: Axes, section: Section, positions: Floats) -> None:
     """Those that would cover an earlier number are left out."""
-    size, written = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1), list[Floats]()
+    size = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
+    written = list[Floats]()
     box: dict[str, Any] = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.5}
     for turn in np.flatnonzero(section.holds(positions)):
         place = section.places(positions[[turn]])[:, 0]

@@ -11,7 +11,8 @@ from auditor.figures.style import BLUE, VERMILION, axes, chart, legend, of, titl
 
 def measured_variogram(result: Measurement, ax: Axes | None = None, *, axis: str, variable: int) -> Axes:
     lags = [lag for lag in result.variogram if (lag.variable, lag.axis) == (result.study.model.names[variable], axis)]
-    ax, distances = axes(ax), [lag.distance for lag in lags]
+    ax = axes(ax)
+    distances = [lag.distance for lag in lags]
     errors = [2 * lag.target * (lag.ratio_standard_error or 0.0) for lag in lags]
     ax.errorbar(distances, [lag.simulated for lag in lags], errors, fmt="o-", color=BLUE, ms=4, label="measured")
     ax.plot(distances, [lag.target for lag in lags], "--", color=VERMILION, label="right", zorder=3)
@@ -23,7 +24,8 @@ def measured_variogram(result: Measurement, ax: Axes | None = None, *, axis: str
 
 def measured_mean(result: Measurement, ax: Axes | None = None, *, plane: str, variable: int) -> Axes:
     assert result._mean_gaps is not None
-    layout, sill = result._problem.layout, result.study.model.sill[variable, variable]
+    layout = result._problem.layout
+    sill = result.study.model.sill[variable, variable]
     section = Section(layout, plane, chosen_node(layout, None, "through"))
     paint_errors(ax := axes(ax), section, result._mean_gaps[variable] / np.sqrt(sill), "standard deviations", 0.0)
     section.mark_data(ax, variable)

@@ -51,8 +51,11 @@ def cross_blocks(audit: Audit, ax: Axes | None = None) -> Axes:
     >>> auditor.figures.cross_blocks(auditor.audit(study)).get_title("left")
     'η of each block'
     """
-    ax, model, (gate, line) = axes(ax), audit.study.model, eta_limit(audit.study)
-    etas, middle = np.full((model.count,) * 2, np.nan), max(gate, LEAST_ETA)
+    ax = axes(ax)
+    model = audit.study.model
+    gate, line = eta_limit(audit.study)
+    etas = np.full((model.count,) * 2, np.nan)
+    middle = max(gate, LEAST_ETA)
     norm = TwoSlopeNorm(middle, 0, max(2 * middle, audit.eta))
     for block in audit.blocks:
         column, row = map(model.place, block.variables)
@@ -92,7 +95,9 @@ def eta_by_method(comparison: MethodComparison, ax: Axes | None = None) -> Axes:
     >>> auditor.figures.eta_by_method(auditor.compare(study)).get_title("left")
     'η by method'
     """
-    ax, audits, (gate, line) = axes(ax), comparison.audits, eta_limit(comparison.study)
+    ax = axes(ax)
+    audits = comparison.audits
+    gate, line = eta_limit(comparison.study)
     etas, errors = np.array([(each.eta, each.eta_standard_error) for each in audits.values()]).T
     colours = [
         BLUE if (each.eta <= gate if each.passed is None else each.passed) else VERMILION for each in audits.values()
@@ -131,7 +136,9 @@ def direction_errors(audit: Audit, ax: Axes | None = None) -> Axes:
     if not (directions := audit.details.get("directions")):
         raise InputError("This audit has no errors by direction: they are those of turning bands.")
     azimuths, dips, errors = np.array([[each["azimuth"], each["dip"], 100 * each["error"]] for each in directions]).T
-    ax, label, top = axes(ax), "gap, % of the sill", max(1.05 * errors.max(), 0.1)
+    ax = axes(ax)
+    label = "gap, % of the sill"
+    top = max(1.05 * errors.max(), 0.1)
     if np.ptp(dips):
         dots = ax.scatter(azimuths, dips, 70, errors, marker="s", cmap=AMOUNTS, vmin=0, vmax=top, lw=0)
         colour_bar(ax, dots, label)

@@ -11,7 +11,9 @@ _MOST = 24
 def score_bars(result: Verification, ax: Axes | None = None) -> Axes:
     """The largest scores, with the limit that none may pass."""
     assert result.score_limit is not None
-    ax, study, checks = axes(ax), result.study, sorted(result.checks, key=lambda check: -abs(check.score))[:_MOST]
+    ax = axes(ax)
+    study = result.study
+    checks = sorted(result.checks, key=lambda check: -abs(check.score))[:_MOST]
     reach = 1.15 * max(result.score_limit, abs(checks[0].score))
     colours = [BLUE if check.passed else VERMILION for check in checks]
     ax.barh(range(len(checks)), [check.score for check in checks], 0.7, color=colours)

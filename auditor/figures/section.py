@@ -54,22 +54,28 @@ class Section:
     def __init__(self, layout: Layout, plane: str, node: int, projected: bool = False) -> None:
         if plane not in PLANES:
             raise invalid("plane", plane, f"it must be one of {', '.join(PLANES)}.")
-        self._layout, self._centre, turned = layout, layout.node_positions[node], layout.targets._frame is not None
+        self._layout = layout
+        self._centre = layout.node_positions[node]
+        turned = layout.targets._frame is not None
         # A turned grid is drawn along its own axes, from its first node.
         self._corner = np.zeros(3) if turned else layout.targets.corner
         self._names = [f"grid {axis}" if turned else axis for axis in AXES]
         self._grid = layout.targets if isinstance(layout.targets, Grid) else None
         self.axes = long_axes(layout)
-        self._normal, self._depth, self.where = 0, np.inf, ""
+        self._normal = 0
+        self._depth = np.inf
+        self.where = ""
         if len(self.axes) == 3:
             self.axes = [AXES.index(letter) for letter in plane]
-            self._normal, self.where = 3 - sum(self.axes), f"; seen along {self._names[3 - sum(self.axes)]}"
+            self._normal = 3 - sum(self.axes)
+            self.where = f"; seen along {self._names[3 - sum(self.axes)]}"
             if not projected:
                 self._depth = self._half_thickness()
                 level = f"{self._names[self._normal]} = {(self._centre + self._corner)[self._normal]:.10g}"
                 self.where = f"; {level}" + (f" ± {self._depth:.2g}" if self._grid is None else "")
         margin = np.full(3, layout.targets.resolution) if self._grid is None else self._grid.steps / 2
-        self._low, self._high = _least(layout) - margin, layout.extent + margin
+        self._low = _least(layout) - margin
+        self._high = layout.extent + margin
 
     def _half_thickness(self) -> float:
         """One cell, or a slab of scattered points that holds enough to see."""
@@ -99,7 +105,8 @@ class Section:
         """A line through `values` at all nodes, or dots at `nodes`."""
         positions = self._layout.node_positions if nodes is None else self._layout.node_positions[nodes]
         shown = self.holds(positions)
-        along, dots = self.places(positions[shown])[0], nodes is not None or self._layout.nodes == 1
+        along = self.places(positions[shown])[0]
+        dots = nodes is not None or self._layout.nodes == 1
         order = np.argsort(along)
         usual: dict[str, Any] = {"color": BLUE, "rasterized": len(along) > 2000}
         usual |= {"linestyle": "", "marker": "."} if dots else {}
@@ -137,7 +144,8 @@ class Section:
     def paint_data(self, ax: Axes, positions: Floats, values: Floats, label: str, **scale: Any) -> None:
         """Data over the nodes' outline, the highest on top. The frame grows to show those outside."""
         margin = 0.02 * (self._high - self._low)
-        low, high = positions.min(axis=0), positions.max(axis=0)
+        low = positions.min(axis=0)
+        high = positions.max(axis=0)
         self._low = np.where(low < self._low, low - margin, self._low)
         self._high = np.where(high > self._high, high + margin, self._high)
         if self.is_profile:
@@ -159,7 +167,8 @@ class Section:
 
     def _cells(self, ax: Axes, steps: Floats, positions: Floats, values: Floats, scale: dict[str, Any]) -> Any:
         cells = np.rint(positions[:, self.axes] / steps).astype(int)
-        first, last = cells.min(axis=0), cells.max(axis=0)
+        first = cells.min(axis=0)
+        last = cells.max(axis=0)
         image = np.full((last - first + 1)[::-1], np.nan)
         image[tuple((cells - first).T[::-1])] = values
         edges = (np.array([first - 0.5, last + 0.5]) * steps + self._corner[self.axes]).T.ravel()

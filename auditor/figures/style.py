@@ -13,8 +13,11 @@ from auditor.wording import printable
 COLOURS = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 BLUE, VERMILION = COLOURS[:2]
 MARKERS = "os^Dvp"
-GREY, NOTHING = "#666666", "#c8c8c8"
-ERRORS, COVARIANCES, AMOUNTS = "RdBu_r", "BrBG", "cividis"
+GREY = "#666666"
+NOTHING = "#c8c8c8"
+ERRORS = "RdBu_r"
+COVARIANCES = "BrBG"
+AMOUNTS = "cividis"
 GRADES = "viridis"
 TITLE: dict[str, Any] = {"fontsize": "medium", "fontweight": "bold", "pad": 17}
 

@@ -57,7 +57,8 @@ def variogram_curves(audit: Audit, ax: Axes | None = None, *, axis: str | None =
     'Variogram'
     """
     lags = _lags_along(audit, axis, place := audit.study.model.place(variable))
-    ax, distances = axes(ax), [lag.distance for lag in lags]
+    ax = axes(ax)
+    distances = [lag.distance for lag in lags]
     simulated, right = np.transpose([lag._compared for lag in lags])
     errors = 2 * right * [np.nan if lag.ratio_standard_error is None else lag.ratio_standard_error for lag in lags]
     ax.errorbar(distances, simulated, errors if errors.any() else None, fmt="o-", color=BLUE, ms=4, label="simulated")
@@ -102,7 +103,8 @@ def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = 
     'Variogram'
     """
     lags = _lags_along(audit, axis, place := audit.study.model.place(variable))
-    ax, distances = axes(ax), np.array([lag.distance for lag in lags])
+    ax = axes(ax)
+    distances = np.array([lag.distance for lag in lags])
     boxes = [
         dict(zip(("whislo", "q1", "med", "q3", "whishi"), each.quantiles, strict=True), fliers=[each.min, each.max])
         for each in (lag.simulated for lag in lags)
@@ -189,16 +191,21 @@ def data_variogram(
     study, problem = (
         (source, job_of(source).problem()) if isinstance(source, Study) else (source.study, source._problem)
     )
-    model, layout = problem.model, problem.layout
+    model = problem.model
+    layout = problem.layout
     first, second = map(model.place, variables)
     entries = shared_data(problem, first, second)
     if problem.values is None or entries.shape[1] < 2:
         raise InputError("An experimental variogram needs the values of two or more samples. Give data.values.")
-    places, values = layout.positions[entries[0]], problem.values[entries - layout.size]
+    places = layout.positions[entries[0]]
+    values = problem.values[entries - layout.size]
     size = diagonal(places)
     reach = size if len(places) < 30 else np.clip(2 * max(model.longest().range), size / 5, size / 2)
-    pairs, covariance, ax = Pairs.within(places, reach * (1 + 1e-9)), Covariance.of(model), axes(ax)
-    sill, parts = model.sill[first, second], _by_direction(pairs, model, places)
+    pairs = Pairs.within(places, reach * (1 + 1e-9))
+    covariance = Covariance.of(model)
+    ax = axes(ax)
+    sill = model.sill[first, second]
+    parts = _by_direction(pairs, model, places)
     parts = {name: part for name, part in parts.items() if len(part.lags)} or {"all directions": pairs}
     for (name, part), colour, marker in zip(parts.items(), COLOURS, MARKERS, strict=False):
         modelled = covariance.between(np.zeros((1, 3)), np.array([first]), part.lags, np.full(len(part.lags), second))

@@ -67,7 +67,8 @@ def cells_at(whole: Targets, axes: Sequence[int], columns: Sequence[Floats]) -> 
 
 def _ranks(column: Floats, count: int) -> Indices | None:
     """The index along an axis of `count` nodes, from a column that has as many evenly spaced values."""
-    low, high = column.min(), column.max()
+    low = column.min()
+    high = column.max()
     if not -1e100 < low < high < 1e100:
         return None
     scaled = (column - low) * ((count - 1) / (high - low))
@@ -100,11 +101,14 @@ def _preferred(names: Sequence[str], columns: Sequence[Floats], axes: list[int],
 
 def _readings(names: Sequence[str], columns: Sequence[Floats], targets: Targets) -> Iterator[Placement]:
     """By coordinates in the world; then by indices, or coordinates from another origin; then by a node's number."""
-    (whole, total), axes, every = whole_of(targets), varying_axes(targets), range(len(columns))
+    whole, total = whole_of(targets)
+    axes = varying_axes(targets)
+    every = range(len(columns))
     few = [column[:: max(1, len(column) // _TRIED)] for column in columns]
     ends = whole._in_world(_corners(whole))
     margin = _NEAR * (float(np.linalg.norm(whole.steps)) if isinstance(whole, Grid) else whole.resolution)
-    low, high = ends.min(axis=0) - margin, ends.max(axis=0) + margin
+    low = ends.min(axis=0) - margin
+    high = ends.max(axis=0) + margin
     inside = [
         [each for each in every if low[axis] <= few[each].min() <= few[each].max() <= high[axis]] for axis in axes
     ]
@@ -151,7 +155,8 @@ def place_rows(names: Sequence[str], columns: Any, targets: Targets, once: bool)
 
 def named_axes(names: Sequence[str], targets: Targets) -> list[int]:
     """The columns that are named like the coordinates that the targets need; none unless all are there."""
-    named, axes = [axis_named(name) for name in names], varying_axes(targets)
+    named = [axis_named(name) for name in names]
+    axes = varying_axes(targets)
     return [named.index(axis) for axis in axes] if set(axes) <= set(named) else []
 
 
@@ -173,7 +178,8 @@ def place_by_name(path: object, lines: Indices, columns: Sequence[Floats], targe
 def doubts(path: object, names: Sequence[str], found: Placement, targets: Targets) -> list[str]:
     """What the user should know of a placement that the values alone do not settle."""
     used = [names[column] for column in found.columns]
-    doubt, counts = found.doubt, [count for count in getattr(targets, "shape", ()) if count > 1]
+    doubt = found.doubt
+    counts = [count for count in getattr(targets, "shape", ()) if count > 1]
     if (
         not doubt
         and len(used) > 1
@@ -193,7 +199,9 @@ def place_table(table: DataTable, targets: Targets, values: Sequence[str]) -> Pl
         with suppress(InputError):
             if not np.isnan(column := table.unchecked(place + 1)).all():
                 columns[place] = column
-    places, names, arrays = list(columns), [table.names[place] for place in columns], list(columns.values())
+    places = list(columns)
+    names = [table.names[place] for place in columns]
+    arrays = list(columns.values())
     found = place_rows(names, arrays, targets, once=True)
     by_name = named_axes(names, targets)
     # Beside coordinates that do not fit, a column from 1 to N more likely counts the rows than the nodes.

@@ -88,7 +88,8 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
 
 def _unmarked_utf16(start: bytes) -> str | None:
     """In UTF-16, every other byte of digits and Latin letters is zero."""
-    even, odd = start[0::2].count(0), start[1::2].count(0)
+    even = start[0::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) <= len(start) / 8:
         return None
     return "utf-16-le" if odd > even else "utf-16-be"

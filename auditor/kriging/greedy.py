@@ -52,9 +52,12 @@ def _residual_column(model: Covariance, variable: int, turned: Floats, pick: int
 def _pick(
     model: Covariance, variable: int, targets: Floats, places: Floats, nearest: Indices, width: int, chosen: Indices
 ) -> None:
-    count, target = chosen.shape[1], width - 1
-    turned, factor = np.zeros((len(model.kinds), 3, width)), np.zeros((count + 1, width))
-    variances, covariances = np.zeros(width), np.zeros(width)
+    count = chosen.shape[1]
+    target = width - 1
+    turned = np.zeros((len(model.kinds), 3, width))
+    factor = np.zeros((count + 1, width))
+    variances = np.zeros(width)
+    covariances = np.zeros(width)
     for row in range(len(nearest)):
         size = 0
         while size < nearest.shape[1] and nearest[row, size] >= 0:
@@ -69,12 +72,15 @@ def _pick(
         _residual_column(model, variable, turned, target, factor, 0)
         sill = factor[0, target]
         for slot in range(width):
-            variances[slot], covariances[slot] = sill, factor[0, slot]
+            variances[slot] = sill
+            covariances[slot] = factor[0, slot]
         for step in range(min(count, size)):
-            pick, needed = -1, -1.0
+            pick = -1
+            needed = -1.0
             for slot in range(size):
                 if variances[slot] > 100 * SINGULAR * sill and covariances[slot] ** 2 > needed * variances[slot]:
-                    pick, needed = slot, covariances[slot] ** 2 / variances[slot] * (1 + 1e-7) + 1e-20 * sill
+                    pick = slot
+                    needed = covariances[slot] ** 2 / variances[slot] * (1 + 1e-7) + 1e-20 * sill
             if pick < 0:
                 break
             chosen[row, step] = nearest[row, pick]

@@ -14,9 +14,6 @@ from auditor.runtime.lanes import WIDTH
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Flags, Floats, Indices
 
-MOST_FACTORISED = 6_000  # data, up to which the dense factor is as quick
-DENSE_IF_NEED_BE = 30_000  # data, up to which the dense factor stands in where iteration fails: 15 GB
-
 # Errors of a solution, in the norm of K, as shares of the solution's.
 _CLOSEST = 1e-10  # past which rounding would stall the iteration
 _FOR_MEANS = 3e-5  # times the kriging standard deviation among close data

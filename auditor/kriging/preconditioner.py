@@ -7,6 +7,7 @@ for the averages of groups of data is then added, since an average has less nugg
 
 import numpy as np
 
+from auditor import thresholds
 from auditor.kriging.drift import Drift
 from auditor.kriging.health import SINGULAR, ill_conditioned
 from auditor.kriging.moving import MovingKriging, systems_a_task
@@ -23,7 +24,6 @@ from auditor.space.tree_search import search_tree
 from auditor.values import Floats, Indices
 
 NEIGHBOURS = 48  # of all variables together. More cost as much to apply as they save in iterations
-FEWEST_AVERAGED = 1_000  # data of each variable. Fewer converge quickly as they are
 _FEWEST_NEIGHBOURS = 16  # of each variable
 _GROUP = 8  # data in an average
 _SAMPLED = 32  # groups, to tell how well a group's centre stands for it
@@ -50,7 +50,9 @@ class Preconditioner:
         self.order = order
         """The data of each variable in turn, so that those in any run lie close together."""
         self._groups = np.vstack([own[: len(own) // _GROUP * _GROUP].reshape(-1, _GROUP) for own in orders])
-        averages = _averaged(field, self._groups + layout.size) if min(map(len, owns)) >= FEWEST_AVERAGED else None
+        averages = (
+            _averaged(field, self._groups + layout.size) if min(map(len, owns)) >= thresholds.FEWEST_AVERAGED else None
+        )
         self.of_averages = None if averages is None else Preconditioner(averages, neighbourhood)
 
     def apply(self, vectors: Floats) -> Floats:

@@ -79,5 +79,6 @@ class Selection:
 
 def _alike(samples: SampleSearch, rows: Indices, neighbourhood: Neighbourhood) -> bool:
     """Whether one search serves both."""
-    first, second = (samples.rows, samples.neighbourhood), (rows, neighbourhood)
+    first = (samples.rows, samples.neighbourhood)
+    second = (rows, neighbourhood)
     return all(map(np.array_equal, *((own, each.metric, *each.ranking) for own, each in (first, second))))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.kriging import iterative
+from auditor import thresholds
 from auditor.kriging.health import perfectly_correlated
 from auditor.kriging.iterative import DataIteration, NotConvergedError, local_weights
 from auditor.kriging.preconditioner import Preconditioner
@@ -56,9 +56,9 @@ def target_basis(field: Stationary, neighbourhood: Neighbourhood) -> TargetBasis
     """Choose the solver and the fineness. `neighbourhood` gives the preconditioner its distances."""
     layout = field.layout
     # Only the dense factor can leave out exact repeats.
-    if layout.data > iterative.MOST_FACTORISED and not perfectly_correlated(field.model):
+    if layout.data > thresholds.MOST_FACTORISED and not perfectly_correlated(field.model):
         preconditioner = Preconditioner(field, neighbourhood)
-        may_factorise = layout.data <= iterative.DENSE_IF_NEED_BE
+        may_factorise = layout.data <= thresholds.MOST_FACTORISED_IF_NEED_BE
         fineness = field.scattered_places.fineness._replace(double=preconditioner.innovations.min() < _TINY_VARIANCE)
         field_to_iterate = field.with_fineness(fineness)
         try:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.linalg.lapack import dpotrf, dpstrf
 
+from auditor import thresholds
 from auditor.kriging.drift import Drift
 from auditor.kriging.health import SINGULAR, ill_conditioned, perfectly_correlated
 from auditor.law import ALL, Entries, Generators, Law
@@ -15,8 +16,6 @@ from auditor.law.stationary import Stationary
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
-
-MOST_DRAWN_BY_FACTOR = 2_000  # values that are drawn quickest by a dense factor
 
 
 class DataSolver(Protocol):
@@ -224,7 +223,7 @@ class KrigedLaw(Law):
         return self._field.effort(entries) + self.kriging.effort(self.count(entries))
 
     def noise(self, generators: Generators) -> Floats:
-        if self.size <= MOST_DRAWN_BY_FACTOR:
+        if self.size <= thresholds.MOST_DRAWN_BY_FACTOR:
             return super().noise(generators)
         field = DrawnBy(self._field, self._field.noise_at_size)
         return Conditioned(field, self.kriging, self.size, None).noise(generators)

@@ -19,7 +19,8 @@ def pivoted_cholesky(matrix: Floats, sills: Floats | None = None) -> tuple[Float
     matrix /= unit
     matrix /= unit[:, None]
     factor, pivots, rank, _ = dpstrf(matrix.T, lower=True, overwrite_a=True)
-    lower, order = factor[:, :rank], pivots - 1
+    lower = factor[:, :rank]
+    order = pivots - 1
     for column in range(rank):
         lower[:column, column] = 0.0
     lower *= scale[order, None]

@@ -28,12 +28,14 @@ class Circulant:
     """
 
     def __init__(self, covariance: Covariance, grid: Grid) -> None:
-        self._covariance, self._grid = covariance, grid
+        self._covariance = covariance
+        self._grid = grid
         self._variables = covariance.sills.shape[1]
         self._deviations = np.sqrt(np.diag(covariance.sills.sum(axis=0)))
         counts = np.array(grid.counts[::-1])
         reach = np.where(counts > 1, np.floor(covariance.reach() / grid.steps)[::-1], 0)
-        least, enough = counts + np.minimum(reach, counts - 1), 2 * reach + 1
+        least = counts + np.minimum(reach, counts - 1)
+        enough = 2 * reach + 1
         share = float(np.min(least / enough))
         while True:
             sizes = least if share == 0 else np.maximum(least, min(share, 1.0) * enough)
@@ -50,7 +52,8 @@ class Circulant:
             share = _GROWTH * float(np.min(self.shape / enough))
 
     def _require_room(self, sizes: Floats) -> None:
-        cells, padded = math.prod(sizes), "×".join(f"{size:,.0f}" for size in sizes[::-1][: self._grid.dimensions])
+        cells = math.prod(sizes)
+        padded = "×".join(f"{size:,.0f}" for size in sizes[::-1][: self._grid.dimensions])
         job = f"An exact draw by circulant embedding, on the grid padded to {padded},"
         if cells * self._variables > MOST_CELLS:
             raise InputError(f"{job} is past the limit of {MOST_CELLS:,} values. {_REMEDY}")
@@ -75,7 +78,8 @@ class Circulant:
 
     def _square_roots(self) -> Floats | None:
         """At each frequency, the matrix that colours complex white noise; None if an eigenvalue is negative."""
-        count, cells = self._variables, math.prod(self.shape)
+        count = self._variables
+        cells = math.prod(self.shape)
         roots = np.empty((*self.shape[:2], self.shape[2] // 2 + 1, count, count))
         for first, second in combinations_with_replacement(range(count), 2):
             roots[..., second, first] = self._spectrum(first, second)
@@ -96,7 +100,8 @@ class Circulant:
 
     def noise(self, generators: Generators) -> Floats:
         """A realisation with mean 0 from each generator, one a column: the nodes, variable after variable."""
-        count, (nx, ny, nz) = self._variables, self._grid.counts
+        count = self._variables
+        nx, ny, nz = self._grid.counts
         fields = np.empty((len(generators), count, self._grid.size))
 
         def draw(column: int) -> None:

@@ -29,14 +29,16 @@ def influences(
 
     `order` lists all entries, parents first, and `places` is its inverse. A chunk is valid until the next.
     """
-    count, columns = len(entries), vectors.shape[1]
+    count = len(entries)
+    columns = vectors.shape[1]
     slots = np.zeros(int(places[entries].max(initial=0)) + 1, dtype=np.int32)
     slots[places[entries]] = np.arange(1, count + 1)
     work = aligned_zeros(count + 1 + 4 * (width + _CHUNK), padded(columns))
     work[1 : count + 1, :columns] = vectors
     free = np.arange(len(work) - 1, -1, -1, dtype=np.int32)
     state = np.array([len(slots) - 1, len(work) - 1 - count])
-    done, rows = np.empty(_CHUNK, dtype=np.int32), aligned_zeros(_CHUNK, padded(columns))
+    done = np.empty(_CHUNK, dtype=np.int32)
+    rows = aligned_zeros(_CHUNK, padded(columns))
     while state[0] >= 0:
         size = _advance(parents, weights, width, order, places, floor, slots, work, free, state, done, rows)
         yield done[:size], rows[:size, :columns]
@@ -69,10 +71,15 @@ def _advance(
     An entry that is waiting its turn has the row `slots[place]` of `work`. `state` holds the place reached
     and how many rows are listed in `free`.
     """
-    columns, place, spare, size = work.shape[1], state[0], state[1], 0
+    columns = work.shape[1]
+    place = state[0]
+    spare = state[1]
+    size = 0
     while place >= 0 and size < len(rows) and spare >= width:
         if slots[np.uint64(place)]:
-            entry, own, squares = np.uint32(order[place]), slots[place] * columns, spread(0.0)
+            entry = np.uint32(order[place])
+            own = slots[place] * columns
+            squares = spread(0.0)
             for at in range(0, columns, WIDTH):
                 values = load(work, own + at)
                 squares = plus_product(squares, values, values)
@@ -84,15 +91,19 @@ def _advance(
                     if not slots[earlier]:
                         spare -= 1
                         slots[earlier] = free[spare]
-                    sink, weight = slots[earlier] * columns, weights[entry, slot]
+                    sink = slots[earlier] * columns
+                    weight = weights[entry, slot]
                     for at in range(0, columns, WIDTH):
                         store(
                             work,
                             sink + at,
                             plus_product(load(work, sink + at), weight, load(rows, size * columns + at)),
                         )
-            done[size], free[spare] = entry, slots[place]
-            size, spare = size + 1, spare + 1
+            done[size] = entry
+            free[spare] = slots[place]
+            size = size + 1
+            spare = spare + 1
         place -= 1
-    state[0], state[1] = place, spare
+    state[0] = place
+    state[1] = spare
     return size

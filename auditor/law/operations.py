@@ -15,7 +15,8 @@ class Restricted(Law):
 
     def __init__(self, law: Law, entries: Indices) -> None:
         super().__init__(len(entries), None if law.mean is None else law.mean[entries])
-        self._law, self.entries = law, entries
+        self._law = law
+        self.entries = entries
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
         return self._law.product(self.entries[rows], self.entries[columns], vectors)
@@ -38,7 +39,8 @@ class DrawnBy(Law):
 
     def __init__(self, law: Law, noise: Callable[[Generators], Floats]) -> None:
         super().__init__(law.size, law.mean)
-        self.law, self._noise = law, noise
+        self.law = law
+        self._noise = noise
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
         return self.law.product(rows, columns, vectors)
@@ -163,7 +165,9 @@ class Conditioned(Law):
         if data is not None and law.mean is not None:
             mean = law.mean[:size] + weights.estimate(ALL, (data - law.mean[size:])[:, None])[:, 0]
         super().__init__(size, mean)
-        self.unconditional, self.weights, self._data = law, weights, data
+        self.unconditional = law
+        self.weights = weights
+        self._data = data
         self._sites = np.arange(size, law.size)
 
     def _with_sites(self, entries: Entries) -> Entries:

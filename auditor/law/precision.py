@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from auditor import thresholds
 from auditor.values import Floats
 
-MOST_IN_DOUBLES = 1_000_000  # values. Past this η is never exact, so every figure has a standard error
 _SILLS = 1e-15, 1e15  # between which sums of covariances stay far inside the range of singles
 
 
 def is_large(values: int) -> bool:
     """Whether a law of so many values is large enough for memory to come first."""
-    return values > MOST_IN_DOUBLES
+    return values > thresholds.MOST_IN_DOUBLES
 
 
 def fits_singles(sills: Floats) -> bool:

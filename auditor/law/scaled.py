@@ -11,7 +11,8 @@ class Scaled(Law):
 
     def __init__(self, law: Law, scale: Floats, mean: Floats | None) -> None:
         super().__init__(law.size, mean)
-        self._law, self._scale = law, scale
+        self._law = law
+        self._scale = scale
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
         result = self._law.product(rows, columns, self._scale[columns, None] * vectors)

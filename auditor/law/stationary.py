@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from auditor import thresholds
 from auditor.errors import InputError
 from auditor.law.base import ALL, MOST_DENSE, Entries, Generators, Law
 from auditor.law.circulant import Circulant
@@ -23,8 +24,6 @@ from auditor.values import Floats, Indices
 _FFT_EFFORT = 300
 _CALL_EFFORT = 1e6
 _PAIR_EFFORT = 20
-
-FEWEST_FOR_CIRCULANT = 1_000  # values: a dense factor draws as many as quickly
 
 
 class Stationary(Law):
@@ -112,7 +111,7 @@ class Stationary(Law):
         grid = self.layout.targets
         if (
             not isinstance(grid, Grid)
-            or self.size <= FEWEST_FOR_CIRCULANT
+            or self.size <= thresholds.FEWEST_FOR_CIRCULANT
             or np.sum(self.layout.datum_at >= 0) < self.layout.data
         ):
             return None

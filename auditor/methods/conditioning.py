@@ -5,16 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.kriging import iterative
+from auditor import thresholds
 from auditor.kriging.drift import Drift
 from auditor.kriging.greedy import CANDIDATES
 from auditor.kriging.health import judge
 from auditor.kriging.samples import picks_greedily
 from auditor.kriging.sparse import SparseKriging
 from auditor.law import Law
-from auditor.law.mesh import scattered
 from auditor.law.operations import Conditioned, Interpolator
-from auditor.methods.method import Outline
+from auditor.methods.method import ProblemSize
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 
@@ -50,13 +49,15 @@ class Conditioning(NamedTuple):
 
 
 def is_unique(sites: int, simulation: Simulation) -> bool:
-    count, search = simulation.conditioning_count, simulation.search
+    count = simulation.conditioning_count
+    search = simulation.search
     return search.unlimited and (math.isinf(count) or (count >= sites and not search.has_sectors))
 
 
 def conditioning(problem: Problem, simulation: Simulation) -> Conditioning:
     """Cokriging from all data, or from each variable's nearest."""
-    layout, count = problem.layout, simulation.conditioning_count
+    layout = problem.layout
+    count = simulation.conditioning_count
     if not layout.data:
         return Conditioning(problem, None, [])
     if is_unique(layout.datum_of.shape[1], simulation):
@@ -78,51 +79,56 @@ def system_cost(slots: float) -> float:
     return slots**3 / 6 + 6 * slots**2 + 20
 
 
-def conditioning_cost(outline: Outline, simulation: Simulation) -> float:
+def conditioning_cost(problem_size: ProblemSize, simulation: Simulation) -> float:
     """Multiply-adds for each node of one realisation."""
-    data = outline.variables * outline.sites
+    data = problem_size.variables * problem_size.sites
     if not data:
         return 0.0
-    if is_unique(outline.sites, simulation):
-        factorised = data <= iterative.MOST_FACTORISED
+    if is_unique(problem_size.sites, simulation):
+        factorised = data <= thresholds.MOST_FACTORISED
         solving = system_cost(data) if factorised else _SOLVE_COST * data
-        meshed = data * outline.values > scattered.MANY_PAIRS
-        weighing = _MESH_COST * outline.structures if meshed else 11.0 * data  # a covariance, and its weight
-        return solving / outline.nodes + weighing * outline.variables
+        meshed = data * problem_size.values > thresholds.MANY_PAIRS
+        weighing = _MESH_COST * problem_size.structures if meshed else 11.0 * data  # a covariance, and its weight
+        return solving / problem_size.nodes + weighing * problem_size.variables
     count = simulation.conditioning_count
-    return system_cost(outline.variables * min(count, outline.sites)) + data_choice_cost(outline, simulation, count)
+    return system_cost(problem_size.variables * min(count, problem_size.sites)) + data_choice_cost(
+        problem_size, simulation, count
+    )
 
 
 def greedy_cost(picks: float) -> float:
     return CANDIDATES * picks * (10 + picks / 2)
 
 
-def data_choice_cost(outline: Outline, simulation: Simulation, count: float) -> float:
-    greedy = picks_greedily(simulation.data_selection, count, outline.sites)
-    return outline.variables * greedy_cost(count) if greedy else 0.0
+def data_choice_cost(problem_size: ProblemSize, simulation: Simulation, count: float) -> float:
+    greedy = picks_greedily(simulation.data_selection, count, problem_size.sites)
+    return problem_size.variables * greedy_cost(count) if greedy else 0.0
 
 
-def describe_data(outline: Outline, simulation: Simulation, count: float) -> str:
+def describe_data(problem_size: ProblemSize, simulation: Simulation, count: float) -> str:
     """What follows a count of data: 'greedy data (3 a hole)'."""
-    greedy, limit = picks_greedily(simulation.data_selection, count, outline.sites), simulation.search.per_hole
+    greedy = picks_greedily(simulation.data_selection, count, problem_size.sites)
+    limit = simulation.search.per_hole
     return "greedy " * greedy + ("datum" if count == 1 else "data") + (f" ({limit} a hole)" if limit else "")
 
 
-def conditioning_memory(outline: Outline, simulation: Simulation) -> float:
-    slots = 0 if is_unique(outline.sites, simulation) else min(simulation.conditioning_count, outline.sites)
-    return 24.0 * outline.nodes * outline.variables**2 * slots
+def conditioning_memory(problem_size: ProblemSize, simulation: Simulation) -> float:
+    slots = 0 if is_unique(problem_size.sites, simulation) else min(simulation.conditioning_count, problem_size.sites)
+    return 24.0 * problem_size.nodes * problem_size.variables**2 * slots
 
 
-def describe_conditioning(outline: Outline, simulation: Simulation) -> str:
+def describe_conditioning(problem_size: ProblemSize, simulation: Simulation) -> str:
     """Nothing if there are no data."""
-    count = min(simulation.conditioning_count, outline.sites)
+    count = min(simulation.conditioning_count, problem_size.sites)
     data = (
         "all data"
-        if is_unique(outline.sites, simulation)
-        else f"up to {count:g} {describe_data(outline, simulation, count)}"
+        if is_unique(problem_size.sites, simulation)
+        else f"up to {count:g} {describe_data(problem_size, simulation, count)}"
     )
     return (
-        f"{simulation.kriging} {'co' if outline.variables > 1 else ''}kriging from {data}" if outline.sites > 0 else ""
+        f"{simulation.kriging} {'co' if problem_size.variables > 1 else ''}kriging from {data}"
+        if problem_size.sites > 0
+        else ""
     )
 
 

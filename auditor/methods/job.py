@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+from auditor import thresholds
 from auditor.errors import InputError
-from auditor.kriging import iterative
 from auditor.law.convolution import Convolution
-from auditor.law.mesh import scattered
-from auditor.methods.method import Method, Outcome, Outline, method_named
+from auditor.methods.method import Method, Outcome, ProblemSize, method_named
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 from auditor.model.covariance import Covariance
@@ -37,7 +36,7 @@ class Job:
     """How many to draw if the user does not say."""
     varies_data = True
     """Whether its simulator can be told a count of data of their own, a limit for each hole, or a greedy choice."""
-    veto: str | None = None
+    cannot_pass_reason: str | None = None
     """Why it never passes a gate, if it does not."""
 
     def __init__(self, targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> None:
@@ -46,7 +45,7 @@ class Job:
         self.data = data
         on_grid = isinstance(targets, Grid)
         sites = 0 if data is None else len(data.coordinates)
-        self.outline = Outline(
+        self.problem_size = ProblemSize(
             targets.size, model.count, sites, on_grid, bool(model.nugget_sill.any()), len(model.structures)
         )
         self.settings = simulation
@@ -57,29 +56,29 @@ class Job:
     @property
     def method(self) -> Method:
         method = method_named(self.settings.method)
-        shared = method.dial == "neighbours" and self.settings.total_neighbours is not None
-        return replace(method, dial="total_neighbours") if shared else method
+        shared = method.count_key == "neighbours" and self.settings.total_neighbours is not None
+        return replace(method, count_key="total_neighbours") if shared else method
 
     def describe(self, settings: Simulation | None = None) -> str:
-        return self.method.describe(self.outline, settings or self.settings)
+        return self.method.describe(self.problem_size, settings or self.settings)
 
-    def spelt(self, settings: Simulation) -> str | None:
+    def program_arguments(self, settings: Simulation) -> str | None:
         """For a job that follows another program: the settings as that program's own arguments."""
         return None
 
-    def require_room(self, ladder: Sequence[Simulation], besides: float) -> None:
+    def require_room(self, settings_by_count: Sequence[Simulation], besides: float) -> None:
         """Refuse at once if these settings' laws, and then `besides` more bytes, cannot fit in memory."""
-        nodes, variables, sites = self.outline[:3]
-        laws = sum(self.method.memory(self.outline, settings) for settings in ladder)
-        search = self.method.search_memory(self.outline, ladder[-1])
+        nodes, variables, sites = self.problem_size[:3]
+        laws = sum(self.method.memory(self.problem_size, settings) for settings in settings_by_count)
+        search = self.method.search_memory(self.problem_size, settings_by_count[-1])
         data = sites * variables
-        for_data = 9.0 * data**2 if data <= iterative.MOST_FACTORISED else _BYTES_A_DATUM * data
+        for_data = 9.0 * data**2 if data <= thresholds.MOST_FACTORISED else _BYTES_A_DATUM * data
         for_nodes = _BYTES_A_VALUE * nodes * variables + self._grid_memory() + laws + max(search, besides)
-        if nodes * variables * data > scattered.MANY_PAIRS:
-            for_nodes += _BYTES_A_MESHED_NODE * nodes * self.outline.structures
+        if nodes * variables * data > thresholds.MANY_PAIRS:
+            for_nodes += _BYTES_A_MESHED_NODE * nodes * self.problem_size.structures
         require_memory(
             for_data + for_nodes,
-            f"This study ({nodes:,} nodes, {sites:,} data, {self.describe(ladder[-1])})",
+            f"This study ({nodes:,} nodes, {sites:,} data, {self.describe(settings_by_count[-1])})",
             f"Use fewer {'data' if for_data > for_nodes else 'nodes or neighbours'}, or a machine with more memory.",
         )
 
@@ -100,14 +99,14 @@ class Job:
                 raise invalid(f"model.structures[{place}].type", structure.type, rule)
         return Problem(self.targets, self.model, self.data)
 
-    def build(self, problem: Problem, ladder: Sequence[Simulation] | None = None) -> list[Outcome]:
-        """The outcome of each of `ladder` (default: the job's own settings), with all its warnings."""
+    def build(self, problem: Problem, settings_by_count: Sequence[Simulation] | None = None) -> list[Outcome]:
+        """The outcome of each of `settings_by_count` (default: the job's own settings), with all its warnings."""
         name = self.settings.method
         foreign = sorted(self.settings.model_fields_set - self.method.keys - {"method", "seed"})
         ignored = [f"simulation.{key} is ignored: the {name} method has no such setting." for key in foreign]
         if "total_neighbours" in self.method.keys:
             ignored += _overruled_counts(self.settings)
-        outcomes = self.method.build(problem, ladder or [self.settings])
+        outcomes = self.method.build(problem, settings_by_count or [self.settings])
         return [replace(each, warnings=ignored + problem.warnings + each.warnings) for each in outcomes]
 
     def grades(self, problem: Problem) -> tuple[list[Callable[[Floats], Floats]], Flags | None]:

@@ -9,7 +9,7 @@ from auditor.law import Entries, Generators, Law
 from auditor.law.base import MOST_DENSE
 from auditor.law.cholesky import pivoted_cholesky
 from auditor.methods.conditioning import conditioning_cost
-from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.method import Method, Outcome, ProblemSize
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 from auditor.runtime.threads import slices
@@ -28,7 +28,8 @@ class Factored(Law):
         self.rank = self._lower.shape[1]
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
-        wanted, given = self._row[rows], self._row[columns]
+        wanted = self._row[rows]
+        given = self._row[columns]
         # Beyond the last row on either side, that side's columns are zero.
         lower = self._lower[:, : min(wanted.max(initial=-1), given.max(initial=-1)) + 1]
         white = lower[given].T @ vectors if 4 * len(given) < self.size else lower.T @ self.scattered(given, vectors)
@@ -50,8 +51,8 @@ class Factored(Law):
         return (self._lower @ np.column_stack([each.standard_normal(self.rank) for each in generators]))[self._row]
 
 
-def _values(outline: Outline) -> int:
-    if (size := outline.nodes * outline.variables) > MOST_DENSE:
+def _values(problem_size: ProblemSize) -> int:
+    if (size := problem_size.nodes * problem_size.variables) > MOST_DENSE:
         raise InputError(
             f'simulation.method = "lu" factorises the whole covariance matrix, and {size:,} values (nodes × variables) '
             f"are past its limit of {MOST_DENSE:,}. Use fewer nodes, or another method."
@@ -59,25 +60,26 @@ def _values(outline: Outline) -> int:
     return size
 
 
-def _build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
-    target = problem.target(ladder[-1].degree)
+def _build(problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
+    target = problem.target(settings_by_count[-1].degree)
     law = Factored(target.law, np.repeat(np.diag(problem.model.sill), problem.layout.nodes))
-    return [Outcome(law, target.law, target.warnings, {"rank": law.rank})] * len(ladder)
+    return [Outcome(law, target.law, target.warnings, {"rank": law.rank})] * len(settings_by_count)
 
 
-def _cost(outline: Outline, simulation: Simulation) -> float:
+def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
     """The matrix (10 for each covariance, and 1 for each datum), its factor, and the product with the noise."""
-    size, data = outline.nodes * outline.variables, outline.sites * outline.variables
-    kriging = conditioning_cost(outline, Simulation(data_neighbours="all"))
-    return outline.variables * size * (size / 6 + (11 + data) / 2) + kriging
+    size = problem_size.nodes * problem_size.variables
+    data = problem_size.sites * problem_size.variables
+    kriging = conditioning_cost(problem_size, Simulation(data_neighbours="all"))
+    return problem_size.variables * size * (size / 6 + (11 + data) / 2) + kriging
 
 
 METHOD = Method(
     keys=frozenset({"seed", "kriging", "drift"}),
     build=_build,
     cost=_cost,
-    memory=lambda outline, _: 9.0 * _values(outline) ** 2,
-    describe=lambda outline, simulation: (
-        "Cholesky factor" + (f", {simulation.kriging} kriging from all data" if outline.sites > 0 else "")
+    memory=lambda problem_size, _: 9.0 * _values(problem_size) ** 2,
+    describe=lambda problem_size, simulation: (
+        "Cholesky factor" + (f", {simulation.kriging} kriging from all data" if problem_size.sites > 0 else "")
     ),
 )

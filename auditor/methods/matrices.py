@@ -42,7 +42,9 @@ class Steps:
 
     def matrices(self, variable: int | None) -> Matrices:
         """For one variable given the others, or for all of them stacked."""
-        layout, recursion, data = self.layout, self.recursion, self.layout.data_entries
+        layout = self.layout
+        recursion = self.recursion
+        data = self.layout.data_entries
         own = np.ones(len(layout.variable), dtype=bool) if variable is None else layout.variable == variable
         rows = self.visited[own[self.visited]]
         unvisited = layout.datum_at < 0
@@ -59,7 +61,8 @@ class Steps:
         places = (np.concatenate([np.arange(len(rows)), row]), np.concatenate([rows, alias[parents[row, slot]]]))
         variances = np.maximum(recursion.variances[rows], _LEAST_VARIANCE * recursion.variances.max())
         whole = diags_array(variances**-0.5) @ csr_array((values, places), shape=(len(rows), len(alias)))
-        own_data, other_data = data[own[data]], data[~own[data]]
+        own_data = data[own[data]]
+        other_data = data[~own[data]]
         lambda_, lambda0, omega, omega0 = (csr_array(whole[:, part]) for part in (rows, own_data, others, other_data))
         path = rows if variable is None else rows - variable * layout.nodes
         data_rows = [layout.data_row[entries - layout.size] for entries in (own_data, other_data)]

@@ -13,7 +13,7 @@ from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 
 
-class Outline(NamedTuple):
+class ProblemSize(NamedTuple):
     """What is known of a problem before anything is allocated."""
 
     nodes: int
@@ -51,29 +51,29 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Method:
-    """`dial` is the setting that buys accuracy with work, and `notches` are its values worth trying."""
+    """`count_key` is the setting that buys accuracy with work, and `counts` are its values worth trying."""
 
     keys: frozenset[str]
     """The settings that it reads."""
     build: Callable[[Problem, Sequence[Simulation]], list[Outcome]]
-    """Takes settings that differ only in a rising `dial`, so that it may share work between them."""
-    cost: Callable[[Outline, Simulation], float]
+    """Takes settings that differ only in a rising `count_key`, so that it may share work between them."""
+    cost: Callable[[ProblemSize, Simulation], float]
     """Multiply-adds for each node of one realisation."""
-    memory: Callable[[Outline, Simulation], float]
+    memory: Callable[[ProblemSize, Simulation], float]
     """Bytes that its law takes, and takes to build, but for `search_memory`."""
-    describe: Callable[[Outline, Simulation], str]
+    describe: Callable[[ProblemSize, Simulation], str]
     """The settings that matter, in a few words."""
-    dial: str | None = None
-    notches: tuple[int, ...] = ()
-    alternatives: Callable[[Outline, Simulation], dict[str, Sequence[Any]]] = lambda *_: {}
+    count_key: str | None = None
+    counts: tuple[int, ...] = ()
+    alternatives: Callable[[ProblemSize, Simulation], dict[str, Sequence[Any]]] = lambda *_: {}
     """The other settings worth varying, each with the values to try."""
-    searches: Callable[[Outline, Simulation], bool] = lambda *_: True
+    searches: Callable[[ProblemSize, Simulation], bool] = lambda *_: True
     """False where it has the key `search`, but these settings do not use it."""
-    search_memory: Callable[[Outline, Simulation], float] = lambda *_: 0.0
+    search_memory: Callable[[ProblemSize, Simulation], float] = lambda *_: 0.0
     """Bytes that are free again once the law is built."""
-    takes_singles: Callable[[Outline, Simulation], bool] = lambda *_: False
+    takes_singles: Callable[[ProblemSize, Simulation], bool] = lambda *_: False
     """Whether its law is likely to be probed in single precision, which takes less memory."""
-    bias_advice: Callable[[Outline, Simulation], str] = lambda *_: ""
+    bias_advice: Callable[[ProblemSize, Simulation], str] = lambda *_: ""
     """A sentence on which settings act on the first part of a bias, that of the mean, and which on the second."""
 
 
@@ -96,14 +96,16 @@ def method_named(name: str) -> Method:
     """Each is the `METHOD` of the module of its name, which is imported when first wanted. Any can move the data."""
     own: Method = import_module(f"auditor.methods.{name.replace('-', '_')}").METHOD
 
-    def build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
-        if not ladder[-1].assign_data or not problem.layout.data:
-            return own.build(problem, ladder)
-        return on_other_data(problem, problem.assigned, ladder[-1].degree, own.build(problem.assigned, ladder))
+    def build(problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
+        if not settings_by_count[-1].assign_data or not problem.layout.data:
+            return own.build(problem, settings_by_count)
+        return on_other_data(
+            problem, problem.assigned, settings_by_count[-1].degree, own.build(problem.assigned, settings_by_count)
+        )
 
-    def describe(outline: Outline, simulation: Simulation) -> str:
-        return own.describe(outline, simulation) + ", data moved to nodes" * (
-            simulation.assign_data and outline.sites > 0
+    def describe(problem_size: ProblemSize, simulation: Simulation) -> str:
+        return own.describe(problem_size, simulation) + ", data moved to nodes" * (
+            simulation.assign_data and problem_size.sites > 0
         )
 
     return replace(own, keys=own.keys | {"assign_data"}, build=build, describe=describe)

@@ -47,8 +47,10 @@ class Problem:
     """
 
     def __init__(self, targets: Targets, model: Model, data: Data | None = None) -> None:
-        self._world_model, model = model, model._seen_from(targets._frame)
-        self.model, self.data = model, data
+        self._world_model = model
+        model = model._seen_from(targets._frame)
+        self.model = model
+        self.data = data
         self.transforms: list[Transform] = [Identity()] * model.count
         self.values: Floats | None = np.empty(0)
         self.warnings: list[str] = []
@@ -112,14 +114,17 @@ class Problem:
         measured = ~np.isnan(values)
         layout = Layout(self.layout.targets, self.model.count, sites, measured, self.data.where, self.data.hole)
         other = self._with(self.model, layout)
-        other.values, other.warnings = None if self.values is None else values.T[measured.T], warnings
+        other.values = None if self.values is None else values.T[measured.T]
+        other.warnings = warnings
         return other
 
     def without_data(self, targets: Targets | None = None) -> "Problem":
         """On the same nodes, or on other `targets` that have the same axes."""
         other = self._with(self.model, Layout(self.layout.targets if targets is None else targets, self.model.count))
         other._maxmin = {}
-        other.data, other.values, other.warnings = None, np.empty(0), []
+        other.data = None
+        other.values = np.empty(0)
+        other.warnings = []
         return other
 
     def table(self) -> Floats:
@@ -253,7 +258,8 @@ class Problem:
 
         A zonal structure is passed over, since its shape is a needle or a sheet.
         """
-        spans, shapes = self.layout.spans, []
+        spans = self.layout.spans
+        shapes = []
         for given, own in zip(self._world_model.structures, self.model.structures, strict=True):
             matters = np.abs(ellipsoid_metric([1.0], own.angles)) @ spans > 1e-9 * spans.max()
             if (

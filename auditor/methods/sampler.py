@@ -52,7 +52,7 @@ class Sampler:
         """Build the job's law. `seed` is that of the noise, if not the job's own."""
         if job.data is not None and job.data.values is None:
             raise InputError("The data have no values, and realisations depend on them. Set data.values.")
-        job.require_room([job.settings], batch_memory(job.outline.nodes * job.outline.variables))
+        job.require_room([job.settings], batch_memory(job.problem_size.nodes * job.problem_size.variables))
         self.problem = problem = job.problem().for_drawing()
         (outcome,) = job.build(problem)
         self._law = outcome.law

@@ -21,14 +21,17 @@ def assigned_to_nodes(data: Data, layout: Layout, values: Floats) -> tuple[Float
     node = np.where(upper >= 0, upper, lower)
     gaps = np.linalg.norm(layout.node_positions[node] - offsets, axis=1)
     order = np.argsort(np.round(gaps / (1e3 * SAME_PLACE * layout.targets.resolution)), kind="stable")
-    measured, kept = ~np.isnan(values), np.zeros(values.shape, dtype=bool)
+    measured = ~np.isnan(values)
+    kept = np.zeros(values.shape, dtype=bool)
     for variable in range(layout.variables):
         rows = order[measured[order, variable] & (node[order] >= 0)]
         kept[rows[np.unique(node[rows], return_index=True)[1]], variable] = True
     rows, variables = np.nonzero(kept)
     _, first, group = np.unique(node[rows], return_index=True, return_inverse=True)
-    moved, sites = np.full(values.shape, np.nan), data.coordinates.copy()
-    moved[rows[first[group]], variables], sites[rows] = values[rows, variables], layout.targets.coordinates[node[rows]]
+    moved = np.full(values.shape, np.nan)
+    sites = data.coordinates.copy()
+    moved[rows[first[group]], variables] = values[rows, variables]
+    sites[rows] = layout.targets.coordinates[node[rows]]
     lost = (measured & ~kept).any(axis=1)
     losses = {"lie in no node's cell": lost & (node < 0), "share a node with a nearer one": lost & (node >= 0)}
     warnings = [
@@ -51,9 +54,13 @@ def placement_warnings(data: Data, layout: Layout, model: Model) -> list[str]:
         offsets = targets._offsets_of(coordinates)
         return np.linalg.norm(offsets - np.clip(offsets, 0, layout.extent), axis=1)
 
-    outside, near, offsets = gaps(data.coordinates), targets.resolution, targets._offsets_of(data.coordinates)
+    outside = gaps(data.coordinates)
+    near = targets.resolution
+    offsets = targets._offsets_of(data.coordinates)
     limit = max(min(max(model.longest().range), np.linalg.norm(layout.extent) / 2), 2 * near)
-    far, lowest, highest = np.flatnonzero(outside > limit), offsets.min(axis=0), offsets.max(axis=0)
+    far = np.flatnonzero(outside > limit)
+    lowest = offsets.min(axis=0)
+    highest = offsets.max(axis=0)
     if not len(far) and isinstance(targets, Grid) and targets.mask is not None:
         warnings += _outside_mask(data, layout, offsets, limit)
     if isinstance(targets, Points) and (lowest <= 0).all() and (layout.extent <= highest).all():
@@ -91,7 +98,8 @@ def value_warnings(values: Floats, layout: Layout, model: Model, simple: bool) -
     """Gaussian values (one for each datum's entry) that the model's mean and sill make implausible."""
     warnings = []
     for variable, name in enumerate(model.names):
-        own, sill = values[layout.data_of(variable) - layout.size], model.sill[variable, variable]
+        own = values[layout.data_of(variable) - layout.size]
+        sill = model.sill[variable, variable]
         if simple and len(own) and abs(own.mean() - model.means[variable]) > (1.5 + 2 / len(own)) * sill**0.5:
             warnings.append(
                 f"The data of {name} average {own.mean():.4g}, but simple kriging takes the mean to be "

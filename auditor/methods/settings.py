@@ -36,7 +36,10 @@ from auditor.wording import suggestion
 
 MethodName = Literal["sequential", "two-step", "turning-bands", "p-field", "lu", "spectral"]
 METHODS: tuple[str, ...] = get_args(MethodName)
-MOST_PATHS, MOST_LINES, MOST_LAGS, MOST_WAVES = 1000, 100_000, 1000, 1_000_000
+MOST_PATHS = 1000
+MOST_LINES = 100_000
+MOST_LAGS = 1000
+MOST_WAVES = 1_000_000
 _COUNT = 'a whole number of 0 or more, or "all"'
 _PATH = "the name of a path, or node indices"
 

@@ -117,7 +117,8 @@ def setting_slips(targets: Targets, model: Model, data: Data | None, search: Sea
                 f"azimuth, write angles = [{radii[2]:g}], or azimuth={radii[2]:g} in a one-line model."
             )
     if search.radius is not None and model.structures:
-        longest, extent = model.longest(), _extent(targets)
+        longest = model.longest()
+        extent = _extent(targets)
         found = _reach(targets, search.radius, longest.angles if search.angles is None else search.angles)
         wanted = _reach(targets, longest.range, longest.angles)
         bounded = np.where(wanted > 100 * np.linalg.norm(extent), 0.0, np.minimum(wanted, extent))

@@ -14,7 +14,7 @@ from auditor.methods.conditioning import (
     conditioning_memory,
     describe_conditioning,
 )
-from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.method import Method, Outcome, ProblemSize
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 
@@ -62,21 +62,21 @@ def _outcome(problem: Problem, simulation: Simulation) -> Outcome:
     return Outcome(law, target.law, warnings, {"waves": simulation.waves}, remarks=[_MEANING])
 
 
-def _cost(outline: Outline, simulation: Simulation) -> float:
-    at_node = _ON_GRID if outline.on_grid else _OFF_GRID
-    at_data = _OFF_GRID * outline.variables * outline.sites / outline.nodes
-    waves = simulation.waves * outline.structures * outline.variables
-    return waves * (at_node + at_data) + conditioning_cost(outline, _conditioning(simulation))
+def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
+    at_node = _ON_GRID if problem_size.on_grid else _OFF_GRID
+    at_data = _OFF_GRID * problem_size.variables * problem_size.sites / problem_size.nodes
+    waves = simulation.waves * problem_size.structures * problem_size.variables
+    return waves * (at_node + at_data) + conditioning_cost(problem_size, _conditioning(simulation))
 
 
-def _describe(outline: Outline, simulation: Simulation) -> str:
-    waves = f"{simulation.waves:,} waves" + (" a structure" if outline.structures > 1 else "")
-    return ", ".join(filter(None, [waves, describe_conditioning(outline, _conditioning(simulation))]))
+def _describe(problem_size: ProblemSize, simulation: Simulation) -> str:
+    waves = f"{simulation.waves:,} waves" + (" a structure" if problem_size.structures > 1 else "")
+    return ", ".join(filter(None, [waves, describe_conditioning(problem_size, _conditioning(simulation))]))
 
 
-def _alternatives(outline: Outline, simulation: Simulation) -> dict[str, Sequence[Any]]:
+def _alternatives(problem_size: ProblemSize, simulation: Simulation) -> dict[str, Sequence[Any]]:
     alternatives: dict[str, Sequence[Any]] = {"waves": [max(simulation.waves, USUAL_WAVES)]}
-    if isinstance(simulation.conditioning_neighbours, int) and outline.sites:
+    if isinstance(simulation.conditioning_neighbours, int) and problem_size.sites:
         alternatives["conditioning_neighbours"] = [simulation.conditioning_neighbours, "all"]
     return alternatives
 
@@ -85,11 +85,14 @@ METHOD = Method(
     keys=frozenset({"seed", "waves", "kriging", "drift", "conditioning_neighbours", "search", "data_selection"}),
     build=lambda problem, settings: [_outcome(problem, each) for each in settings],
     cost=_cost,
-    memory=lambda outline, simulation: (
-        _BYTES * outline.nodes * outline.variables + conditioning_memory(outline, _conditioning(simulation))
+    memory=lambda problem_size, simulation: (
+        _BYTES * problem_size.nodes * problem_size.variables
+        + conditioning_memory(problem_size, _conditioning(simulation))
     ),
     describe=_describe,
     bias_advice=lambda *_: conditioning_advice("the waves"),
     alternatives=_alternatives,
-    searches=lambda outline, simulation: outline.sites > 0 and isinstance(simulation.conditioning_neighbours, int),
+    searches=lambda problem_size, simulation: (
+        problem_size.sites > 0 and isinstance(simulation.conditioning_neighbours, int)
+    ),
 )

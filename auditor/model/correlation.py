@@ -22,7 +22,10 @@ _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves the nearest integer, as an exponent, in the lowest bits
 
 # The Matérn is a polynomial in the squared lag on each eighth of each octave.
-_LOWEST_OCTAVE, _OCTAVES, _PIECES, _TERMS = -90, 104, 8, 10
+_LOWEST_OCTAVE = -90
+_OCTAVES = 104
+_PIECES = 8
+_TERMS = 10
 TABLE_SIZE = _OCTAVES * _PIECES * _TERMS
 
 
@@ -81,7 +84,8 @@ def _tabulated(squared: float, tables: Floats, structure: int) -> float:
         return 1.0 if squared < 1.0 else 0.0
     place = (fraction - 0.5) * 2 * _PIECES
     piece = int(place)
-    start, value = ((octave - _LOWEST_OCTAVE) * _PIECES + piece) * _TERMS, 0.0
+    start = ((octave - _LOWEST_OCTAVE) * _PIECES + piece) * _TERMS
+    value = 0.0
     for term in range(start, start + _TERMS):
         value = value * (2 * (place - piece) - 1) + tables[structure, term]
     return value

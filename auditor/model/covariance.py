@@ -63,7 +63,8 @@ class Covariance(NamedTuple):
     def at_lags(self, lags: Floats) -> Floats:
         """C(h) for lags on three axes, as an array (lag, variable, variable)."""
         count = self.sills.shape[1]
-        origins, every = np.zeros((count, 3)), np.arange(count)
+        origins = np.zeros((count, 3))
+        every = np.arange(count)
         rows = [self.between(origins, every, lags, np.full(len(lags), other, dtype=np.int16)) for other in every]
         return np.transpose(rows)
 
@@ -93,9 +94,11 @@ def _fill(
 ) -> None:
     kinds, metrics, sills, supports, tables = model
     width = matrix.shape[1]
-    turned, weights = np.empty((3, width)), np.empty((sills.shape[1], width))
+    turned = np.empty((3, width))
+    weights = np.empty((sills.shape[1], width))
     for structure in range(len(kinds)):
-        kind, limit = kinds[structure], supports[structure] ** 2
+        kind = kinds[structure]
+        limit = supports[structure] ** 2
         for column in range(width):
             other = min(column, len(others) - 1)
             for axis in range(3):
@@ -107,7 +110,8 @@ def _fill(
             y = _along(metrics, structure, 1, places, row, places)
             z = _along(metrics, structure, 2, places, row, places)
             for column in range(0, width, WIDTH):
-                dx, dy = load(turned, column) - x, load(turned, width + column) - y
+                dx = load(turned, column) - x
+                dy = load(turned, width + column) - y
                 dz = load(turned, 2 * width + column) - z
                 squared = plus_product(plus_product(dx * dx, dy, dy), dz, dz)
                 value = load(matrix, row * width + column) if structure else lanes.spread(0.0)
@@ -119,15 +123,19 @@ def _fill(
 
 @kernel
 def _select(model: Covariance, places: Floats, others: Floats, found: Indices) -> int:
-    metrics, supports = model.metrics, model.supports
+    metrics = model.metrics
+    supports = model.supports
     boxes = np.empty((len(supports), 3, 2))
     for structure in range(len(supports)):
         for axis in range(3):
-            low, high = np.inf, -np.inf
+            low = np.inf
+            high = -np.inf
             for place in range(len(places)):
                 value = _along(metrics, structure, axis, places, place, places)
-                low, high = min(low, value), max(high, value)
-            boxes[structure, axis, 0], boxes[structure, axis, 1] = low, high
+                low = min(low, value)
+                high = max(high, value)
+            boxes[structure, axis, 0] = low
+            boxes[structure, axis, 1] = high
     count = 0
     for other in range(len(others)):
         for structure in range(len(supports)):

@@ -26,7 +26,8 @@ class Pairs(NamedTuple):
     def within(cls, places: Floats, reach: float, most: int | None = None) -> Self:
         from scipy.spatial import KDTree
 
-        tree, shuffled = KDTree(places), np.random.default_rng(0).permutation(len(places))
+        tree = KDTree(places)
+        shuffled = np.random.default_rng(0).permutation(len(places))
         partners = tree.query_ball_point(places[shuffled[:200]], reach, return_length=True).mean()
         surplus = len(places) * (partners - 1) / 2 / (most or _MOST_PAIRS)
         kept = np.sort(shuffled[: math.ceil(len(places) / math.sqrt(max(surplus, 1)))])

@@ -144,8 +144,10 @@ def _best(classes: _Classes, count: int, flatness: float | None) -> Fit:
     """With `count` structures. `flatness` is a guess at the ratio of the ranges, or None if all samples lie level."""
     from scipy.optimize import least_squares
 
-    distances, guess = np.hypot(classes.level, classes.upright), math.log(flatness or 1)
-    shortest, longest = math.log(distances.min()), math.log(2 * distances.max()) + guess
+    distances = np.hypot(classes.level, classes.upright)
+    guess = math.log(flatness or 1)
+    shortest = math.log(distances.min())
+    longest = math.log(2 * distances.max()) + guess
 
     def fit_of(numbers: Floats) -> Fit:
         sill, share, log_ratio, *log_ranges = numbers.tolist()
@@ -157,7 +159,8 @@ def _best(classes: _Classes, count: int, flatness: float | None) -> Fit:
     def residuals(numbers: Floats) -> Floats:
         return np.append(classes.residuals(fit_of(numbers)), (numbers[2] - guess) / 2)
 
-    low, high = [1 - _MOST_NUGGET, 0, -5] + [shortest] * count, [1, 1, guess + 5] + [longest] * count
+    low = [1 - _MOST_NUGGET, 0, -5] + [shortest] * count
+    high = [1, 1, guess + 5] + [longest] * count
     lengths = np.linspace(shortest, longest, 10)[1:-1]
     starts = [
         np.array([0.8, 0.5, log_ratio, *ranges])

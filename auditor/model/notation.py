@@ -16,11 +16,16 @@ _EXAMPLE = "Write it as in '0.3 nugget + 0.7 spherical(100, 50, azimuth=30)'."
 
 def parse_terms(text: str) -> tuple[Any, Any]:
     """The nugget, and the structures as tables of keys. A sill that is left out is 1."""
-    nugget, structures, start, more = 0.0, [], 0, True
+    nugget = 0.0
+    structures = []
+    start = 0
+    more = True
     while more:
         if not (term := _TERM.match(text, start)):
             raise InputError(f"cannot read the model {text!r} from {text[start:].strip()!r} on. {_EXAMPLE}")
-        sill, kind, arguments = float(term[1] or 1), term[2].lower().replace("é", "e"), term[3] or ""
+        sill = float(term[1] or 1)
+        kind = term[2].lower().replace("é", "e")
+        arguments = term[3] or ""
         if kind not in ("nugget", "nug"):
             structures.append({"type": kind, "sill": sill} | _shape(kind, arguments))
         elif arguments.strip(" 0."):
@@ -29,12 +34,14 @@ def parse_terms(text: str) -> tuple[Any, Any]:
             raise InputError(f"{term[0].strip(' +')!r}: a nugget cannot be negative.")
         else:
             nugget += sill
-        start, more = term.end(), bool(term[4])
+        start = term.end()
+        more = bool(term[4])
     return nugget, structures
 
 
 def _shape(kind: str, arguments: str) -> dict[str, Any]:
-    ranges, named = [], {}
+    ranges = []
+    named = {}
     for argument in arguments.split(","):
         if not (match := _ARGUMENT.fullmatch(argument.lower())):
             raise InputError(f"{kind}({arguments}) needs its range as a number, not {argument!r}. {_EXAMPLE}")

@@ -13,7 +13,8 @@ from auditor.values import Floats
 def by_covariance(model: Model, variable: int, shape: Floats) -> Ranking | None:
     """None if all the variable's structures have the metric `shape`, which then gives the same order."""
     own = [place for place, item in enumerate(model.structures) if item.sill[variable][variable]]
-    kinds, terms = {model.structures[place].type for place in own}, Covariance.of(model).only(own)
+    kinds = {model.structures[place].type for place in own}
+    terms = Covariance.of(model).only(own)
     if "hole-effect" not in kinds and all(same_shape(metric, shape) for metric in terms.metrics):
         return None
     if odd := sorted(kinds & {"hole-effect", "linear"}):
@@ -21,7 +22,8 @@ def by_covariance(model: Model, variable: int, shape: Floats) -> Ranking | None:
             f'search.ranking = "covariance" needs a covariance that falls to 0, which a {odd[0]} structure lacks. '
             'Use "ellipsoid" or "euclidean".'
         )
-    metrics, curves = [], []
+    metrics = []
+    curves = []
     for place, support in enumerate(terms.supports):
         lags = np.outer(support * np.linspace(0, 1, KNOTS) ** 2, [1, 0, 0])
         curves.append(terms.only([place])._replace(metrics=np.eye(3)[None]).at_lags(lags)[:, variable, variable])

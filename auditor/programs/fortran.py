@@ -39,7 +39,8 @@ class Records:
     """
 
     def __init__(self, path: Path, text: str, *, single: bool = False) -> None:
-        self.path, self.single = path, single
+        self.path = path
+        self.single = single
         self.lines = text.removesuffix("\n").split("\n") if text else []
         self.line = 0
         self.fields: list[Field] = []

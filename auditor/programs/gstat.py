@@ -33,9 +33,12 @@ def _halves(seed: int) -> Iterator[int]:
 @lru_cache(maxsize=1)
 def r_sample(count: int, seed: int) -> Indices:
     """`set.seed(seed); sample(count) - 1`, as R has it since 3.6."""
-    halves, left, path = _halves(seed), list(range(count)), []
+    halves = _halves(seed)
+    left = list(range(count))
+    path = []
     while left:
-        bits, place = (len(left) - 1).bit_length(), len(left)
+        bits = (len(left) - 1).bit_length()
+        place = len(left)
         while place >= len(left):
             place = (next(halves) if bits < 16 else next(halves) << 16 | next(halves)) & ((1 << bits) - 1)
         path.append(left[place])
@@ -47,8 +50,12 @@ def r_sample(count: int, seed: int) -> Indices:
 def _with_trend(problem: Problem, outcome: Outcome, kriging: UniqueKriging) -> Outcome:
     """Simple kriging about a trend whose coefficients are drawn from their fit to all the data."""
     assert outcome.steps is not None and problem.field.mean is not None
-    layout, recursion, entries = problem.layout, outcome.steps.recursion, kriging.factor.entries
-    terms, sequence, mean = kriging.drift.at(layout.positions, layout.variable), recursion.sequence(layout.size), None
+    layout = problem.layout
+    recursion = outcome.steps.recursion
+    entries = kriging.factor.entries
+    terms = kriging.drift.at(layout.positions, layout.variable)
+    sequence = recursion.sequence(layout.size)
+    mean = None
     at_data = np.arange(len(terms)) >= layout.size
     rest = (terms - np.column_stack([recursion.solve(sequence, term * at_data) for term in terms.T]))[: layout.size]
     if problem.values is not None:
@@ -58,12 +65,14 @@ def _with_trend(problem: Problem, outcome: Outcome, kriging: UniqueKriging) -> O
     return replace(outcome, law=Sum(outcome.law, LowRank(root, mean)))
 
 
-def _one_path(problem: Problem, ladder: Sequence[Simulation], draw: int) -> list[Outcome]:
-    path, targets, target = ladder[-1].path, problem.layout.targets, problem.target(ladder[-1].degree)
+def _one_path(problem: Problem, settings_by_count: Sequence[Simulation], draw: int) -> list[Outcome]:
+    path = settings_by_count[-1].path
+    targets = problem.layout.targets
+    target = problem.target(settings_by_count[-1].degree)
     if isinstance(path, str):
-        path = r_sample(targets.size, ladder[-1].seed + draw)
+        path = r_sample(targets.size, settings_by_count[-1].seed + draw)
         path = np.flatnonzero(targets.mask)[path] if isinstance(targets, Grid) and targets.mask is not None else path
-    outcomes = one_path(problem, [settings.replace(kriging="simple", path=path) for settings in ladder], 0)
+    outcomes = one_path(problem, [settings.replace(kriging="simple", path=path) for settings in settings_by_count], 0)
     if target.kriging is not None and target.kriging.drift.terms:
         outcomes = [_with_trend(problem, outcome, target.kriging) for outcome in outcomes]
     return [replace(outcome, target=target.law) for outcome in outcomes]
@@ -97,7 +106,8 @@ class _Gstat(PresetJob):
         """No ball of that diameter holds more nodes and data."""
         from scipy.spatial import KDTree
 
-        nodes, scattered = 0, [] if self.data is None else [self.data.coordinates]
+        nodes = 0
+        scattered = [] if self.data is None else [self.data.coordinates]
         if isinstance(self.targets, Grid):
             nodes = int(np.prod(np.minimum(width // self.targets.steps + 1, self.targets.counts)))
         else:
@@ -106,8 +116,8 @@ class _Gstat(PresetJob):
             int(KDTree(each).query_ball_point(each, width, return_length=True).max()) for each in scattered
         )
 
-    def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
-        return build(problem, ladder, _one_path)
+    def outcomes(self, problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
+        return build(problem, settings_by_count, _one_path)
 
     def words(self, general: Simulation) -> str:
         if general.neighbours == "all":
@@ -117,7 +127,7 @@ class _Gstat(PresetJob):
         drawn = f"{general.drift} trend" if general.degree else "mean"
         return f"{super().words(general.replace(kriging='simple'))} about a drawn {drawn}"
 
-    def spelt(self, settings: Simulation) -> str:
+    def program_arguments(self, settings: Simulation) -> str:
         by_variogram = settings.search.ranking == "covariance"  # which it takes only with a radius
         arguments = {
             "nmax": "Inf" if settings.neighbours == "all" else settings.neighbours,

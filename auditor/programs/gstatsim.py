@@ -38,14 +38,17 @@ def _ordinary_variances(problem: Problem, recursion: Recursion, visited: Indices
 
 def _beside_nodes(problem: Problem) -> Problem:
     """With a nugget, a datum on a node is only a neighbour of it. So it goes aside, by less than a search can tell."""
-    layout, data = problem.layout, problem.data
+    layout = problem.layout
+    data = problem.data
     assert data is not None
     on_nodes = layout.data_row[layout.datum_at[layout.datum_at >= 0] - layout.size]
-    sites, shift = data.coordinates.copy(), 3 * (SAME_PLACE * layout.targets.resolution + layout.rounding)
+    sites = data.coordinates.copy()
+    shift = 3 * (SAME_PLACE * layout.targets.resolution + layout.rounding)
     sites[on_nodes, 0] += shift
     warning = f"With a nugget, GStatSim does not honour data that lie on nodes, as {len(on_nodes):,} do here."
     other = problem.with_data(sites, problem.table(), [warning])
-    other.layout.rounding, other.layout.beside_nodes = 3 * shift, layout.beside_nodes
+    other.layout.rounding = 3 * shift
+    other.layout.beside_nodes = layout.beside_nodes
     return other
 
 
@@ -53,7 +56,7 @@ class _GStatSim(PresetJob):
     program = "GStatSim 1.2.0"
     unfollowed = ("its order among equally near neighbours",)
     rankings = ("euclidean",)
-    notches = (8, 16, 24, 32, 40, 48, 64, 96)
+    counts = (8, 16, 24, 32, 40, 48, 64, 96)
 
     def search(self, search: Search) -> Search:
         self.require_circle(search)
@@ -73,20 +76,21 @@ class _GStatSim(PresetJob):
             raise invalid("simulation.neighbours", settings.neighbours, rule)
 
     def general(self, settings: Simulation) -> Simulation:
-        share, radius = max(int(settings.node_count) // _SECTORS, 1), settings.search.radius
+        share = max(int(settings.node_count) // _SECTORS, 1)
+        radius = settings.search.radius
         search = settings.search.replace(per_sector=share, radius=radius and radius[0] * _JUST_INSIDE)
         return settings.replace(total_neighbours=_SECTORS * share, search=search)
 
-    def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+    def outcomes(self, problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
         """Its simple kriging is about the data's mean, whatever the model's."""
         mean = 0.0 if problem.values is None else float(problem.values.mean())
         own = problem.with_model(problem.model.replace(mean=mean))
         own.warnings = []
         if own.model.nugget_sill.any() and (own.layout.datum_at >= 0).any():
             own = _beside_nodes(own)
-        degree = ladder[-1].degree
+        degree = settings_by_count[-1].degree
         along = None if degree is None else partial(one_path, variances=_ordinary_variances)
-        outcomes = on_other_data(problem, own, degree, build(own, ladder, along))
+        outcomes = on_other_data(problem, own, degree, build(own, settings_by_count, along))
         return [self._stopped(each) for each in outcomes]
 
     def _stopped(self, outcome: Outcome) -> Outcome:
@@ -96,7 +100,7 @@ class _GStatSim(PresetJob):
         warning = f"Some nodes may find no neighbour, and {self.program} then stops with an error. Widen the radius."
         return replace(outcome, warnings=[*outcome.warnings, warning])
 
-    def spelt(self, settings: Simulation) -> str:
+    def program_arguments(self, settings: Simulation) -> str:
         radius = settings.search.radius[0] if settings.search.radius else "np.inf"
         return f"{settings.kriging[0]}krige_sgs(..., {joined({'num_points': settings.neighbours, 'radius': radius})})"
 

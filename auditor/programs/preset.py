@@ -25,7 +25,8 @@ SEQUENTIAL_KEYS = frozenset({"path", "paths", "neighbours", "search", "kriging"}
 class PresetJob(Job):
     """Its `settings` are the study's, with the program's defaults, and without what the program cannot be told."""
 
-    follows, varies_data = True, False
+    follows = True
+    varies_data = False
     program: ClassVar[str]
     """Its name and the version that is followed."""
     unfollowed: ClassVar[tuple[str, ...]]
@@ -34,12 +35,15 @@ class PresetJob(Job):
     rankings: ClassVar[tuple[str, ...]] = ()
     """Those that it has, its default first."""
     needs_grid: ClassVar[bool] = False
-    notches: ClassVar[tuple[int, ...] | None] = None
+    counts: ClassVar[tuple[int, ...] | None] = None
     own_defaults: ClassVar[dict[str, Any]] = {}
     """The program's, where they are not auditor's."""
 
     def __init__(self, targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> None:
-        self.targets, self.model, self.data, self._preset = targets, model, data, simulation.preset
+        self.targets = targets
+        self.model = model
+        self.data = data
+        self._preset = simulation.preset
         self._notes: list[str] = []
         if simulation.method != self.base:
             rule = f'preset = "{simulation.preset}" has the {self.base} method. Remove one of the two keys.'
@@ -79,9 +83,9 @@ class PresetJob(Job):
         """The same simulation in the keys of auditor's own method."""
         return settings.replace(total_neighbours=settings.neighbours)
 
-    def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+    def outcomes(self, problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
         """Of `general` settings."""
-        return method_named(self.base).build(problem, ladder)
+        return method_named(self.base).build(problem, settings_by_count)
 
     def alternatives(self, settings: Simulation) -> dict[str, Sequence[Any]]:
         """Other rankings, where they differ."""
@@ -121,32 +125,35 @@ class PresetJob(Job):
         return Method(
             keys=self._keys,
             build=self._build,
-            cost=lambda outline, settings: own.cost(outline, self.general(settings)),
-            memory=lambda outline, settings: own.memory(outline, self.general(settings)),
-            search_memory=lambda outline, settings: own.search_memory(outline, self.general(settings)),
-            takes_singles=lambda outline, settings: own.takes_singles(outline, self.general(settings)),
-            describe=lambda outline, settings: f"{self.program}, {self.words(self.general(settings))}",
-            bias_advice=lambda outline, settings: own.bias_advice(outline, self.general(settings)),
-            dial=own.dial,
-            notches=self.notches or own.notches,
+            cost=lambda problem_size, settings: own.cost(problem_size, self.general(settings)),
+            memory=lambda problem_size, settings: own.memory(problem_size, self.general(settings)),
+            search_memory=lambda problem_size, settings: own.search_memory(problem_size, self.general(settings)),
+            takes_singles=lambda problem_size, settings: own.takes_singles(problem_size, self.general(settings)),
+            describe=lambda problem_size, settings: f"{self.program}, {self.words(self.general(settings))}",
+            bias_advice=lambda problem_size, settings: own.bias_advice(problem_size, self.general(settings)),
+            count_key=own.count_key,
+            counts=self.counts or own.counts,
             alternatives=lambda _, settings: self.alternatives(settings),
         )
 
     def words(self, general: Simulation) -> str:
-        return method_named(self.base).describe(self.outline, general)
+        return method_named(self.base).describe(self.problem_size, general)
 
-    def _build(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
-        for settings in ladder:
+    def _build(self, problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
+        for settings in settings_by_count:
             self.check(settings)
-        outcomes = self.outcomes(problem, [self.general(settings) for settings in ladder])
-        return [self._labelled(outcome, settings) for outcome, settings in zip(outcomes, ladder, strict=True)]
+        outcomes = self.outcomes(problem, [self.general(settings) for settings in settings_by_count])
+        return [
+            self._labelled(outcome, settings) for outcome, settings in zip(outcomes, settings_by_count, strict=True)
+        ]
 
     def _labelled(self, outcome: Outcome, settings: Simulation) -> Outcome:
-        arguments, rest = self.spelt(settings), listing(self.unfollowed, 9)
+        arguments = self.program_arguments(settings)
+        rest = listing(self.unfollowed, 9)
         details = {"program": self.program, "arguments": arguments, "not_followed": list(self.unfollowed)}
         return replace(
             outcome,
-            warnings=[*filter(None, [self.veto]), *self._notes, *outcome.warnings],
+            warnings=[*filter(None, [self.cannot_pass_reason]), *self._notes, *outcome.warnings],
             details=outcome.details | details,
             remarks=[*outcome.remarks, f"This follows {self.program} with {arguments}. Not followed: {rest}."],
         )

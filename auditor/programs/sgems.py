@@ -43,19 +43,21 @@ class _Sgems(PresetJob):
     def general(self, settings: Simulation) -> Simulation:
         return super().general(settings) if settings.assign_data else settings
 
-    def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+    def outcomes(self, problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
         warnings = [_NEVER_RUN]
-        if ladder[-1].assign_data and ladder[-1].data_neighbours is not None:
+        if settings_by_count[-1].assign_data and settings_by_count[-1].data_neighbours is not None:
             warnings.append("simulation.data_neighbours is ignored: data that are moved to nodes count as nodes.")
-        return [replace(each, warnings=warnings + each.warnings) for each in super().outcomes(problem, ladder)]
+        return [
+            replace(each, warnings=warnings + each.warnings) for each in super().outcomes(problem, settings_by_count)
+        ]
 
     def alternatives(self, settings: Simulation) -> dict[str, Sequence[Any]]:
         return {} if self.data is None else {"assign_data": [True, False]}
 
-    def spelt(self, settings: Simulation) -> str:
+    def program_arguments(self, settings: Simulation) -> str:
         """Data that are moved to nodes count as simulated ones, and `Max_Conditioning_Data` is then not used."""
         apart = self.data is not None and not settings.assign_data
-        most = self.outline.nodes + self.outline.sites
+        most = self.problem_size.nodes + self.problem_size.sites
         arguments = {
             "Kriging_Type": _KRIGING[settings.kriging],
             "Assign_Hard_Data": None if self.data is None else int(settings.assign_data),

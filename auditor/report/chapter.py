@@ -15,20 +15,23 @@ from auditor.api.verifying.result import Verification
 from auditor.checks.costs import quantile_table
 from auditor.errors import InputError
 from auditor.programs import job_of
+from auditor.report.plate import ReportFigure
 from auditor.report.record import origin_tables, settings_table
 from auditor.summary.subject import labels
 from auditor.summary.text import CHANGES, COSTS, CURVES, DETAILS, STUDY, Bullets, Heading, Part, Summary
 from auditor.wording import listing
 
 if TYPE_CHECKING:
-    from auditor.report.plate import Plate
+    pass
 
 Result = Audit | Recommendation | MethodComparison | Verification | Measurement | DepositResult
 
 VERDICTS = {"pass": "Pass", "fail": "Fail", "open": "No gate", "error": "Not audited"}
 _WITHOUT_ORE = "What the realisations show"  # in place of the curves' title
 _GATES = {True: "pass", False: "fail", None: "open"}
-FINDINGS, WARNINGS, RECORD = "Findings", "Warnings", "To repeat this"
+FINDINGS = "Findings"
+WARNINGS = "Warnings"
+RECORD = "To repeat this"
 _ORDER = FINDINGS, COSTS.text, CHANGES.text, WARNINGS, CURVES.text, STUDY.text, None, DETAILS.text, RECORD
 _COMMANDS: dict[type, str] = {
     Audit: "audit",
@@ -104,7 +107,8 @@ class Contents:
         self._kind = result._kind if isinstance(result, DomainResult) else type(result)
         if self._kind not in _COMMANDS:
             raise InputError(f"A report is of what {listing(_COMMANDS.values())} return, not of {type(result)}.")
-        self._result, self._summary = result, result._summary()
+        self._result = result
+        self._summary = result._summary()
 
     @cached_property
     def _search(self) -> Recommendation | InputError | None:
@@ -122,7 +126,7 @@ class Contents:
             return found._in_brief()
         sentences = [f"Nothing needs to change: the settings are within {found.study._gate_text}."]
         best = found.recommended
-        if best is not None and best.cost < audit._job.method.cost(audit._job.outline, audit._job.settings):
+        if best is not None and best.cost < audit._job.method.cost(audit._job.problem_size, audit._job.settings):
             sentences.append(f"Less work would do: {found._advice(best)}.")
         return sentences
 
@@ -133,7 +137,7 @@ class Contents:
         best = self._result.nearest
         return audit(self._result.study.replace(simulation=best.simulation), exact=best.exact)
 
-    def _plates(self) -> Iterator[tuple[str, list[Part], list["Plate"]]]:
+    def _plates(self) -> Iterator[tuple[str, list[Part], list["ReportFigure"]]]:
         """Sections that have figures: the title, the text and the plates."""
         from auditor.report import plates
 
@@ -150,12 +154,13 @@ class Contents:
             yield section.text, [], [plate for plate in every if plate.section == section]
 
     @cached_property
-    def illustrated(self) -> list[tuple[str, list[Part], list["Plate"]]]:
+    def illustrated(self) -> list[tuple[str, list[Part], list["ReportFigure"]]]:
         return [section for section in self._plates() if section[2]]
 
     def chapter(self, name: str, repeat: list[Part], pictured: list[Section], advised: bool) -> Chapter:
         """`repeat` says how the result was asked for. Advice takes further work, and is left out unless `advised`."""
-        result, summary = self._result, self._summary
+        result = self._result
+        summary = self._summary
         texts: dict[str, list[Part]] = _split(summary)
         texts |= {WARNINGS: [Bullets(summary.warnings)] if summary.warnings else []}
         if advised and isinstance(result, Audit) and result._verdict.searchable:
@@ -198,7 +203,8 @@ def deposit_chapter(name: str, result: DepositResult, repeat: list[Part], domain
 
 def _split(summary: Summary) -> dict[str, list[Part]]:
     """The parts under each heading."""
-    sections, title = dict[str, list[Part]](), FINDINGS
+    sections = dict[str, list[Part]]()
+    title = FINDINGS
     for part in summary.parts:
         if isinstance(part, Heading):
             title = part.text

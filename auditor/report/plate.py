@@ -26,7 +26,7 @@ def _height(ax: Axes, width: float, most: float) -> float:
     return min(own, most) + _BAR * below
 
 
-class Plate(NamedTuple):
+class ReportFigure(NamedTuple):
     """`name` serves in file names, and so holds nothing of the user's."""
 
     name: str
@@ -46,7 +46,8 @@ class Plate(NamedTuple):
         if self.in_a_row:
             columns = len(self.panels)
         figure = Figure(layout="constrained")
-        grid, heights = figure.add_gridspec(-(-len(self.panels) // columns), columns), []
+        grid = figure.add_gridspec(-(-len(self.panels) // columns), columns)
+        heights = []
         for place, panel in enumerate(self.panels):
             panel(ax := figure.add_subplot(grid[place]))
             heights.append(_height(ax, self.width / columns, _CHART_HEIGHTS[min(columns, 3)]))
@@ -57,7 +58,8 @@ class Plate(NamedTuple):
 
     def image(self, kind: str, dpi: float) -> bytes:
         """The figure as "png" or "svg", whatever the user's own matplotlib settings."""
-        stream, undated = BytesIO(), {"Date": None} if kind == "svg" else None
+        stream = BytesIO()
+        undated = {"Date": None} if kind == "svg" else None
         with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the caption has the name in full
             self.figure().savefig(stream, format=kind, dpi=dpi, metadata=undated)

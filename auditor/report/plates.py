@@ -24,7 +24,7 @@ from auditor.figures.section import PLANES, long_axes
 from auditor.figures.style import TITLE
 from auditor.figures.variograms import shared_data
 from auditor.programs import job_of
-from auditor.report.plate import Plate
+from auditor.report.plate import ReportFigure
 from auditor.summary.subject import labels
 from auditor.summary.text import CHANGES, CURVES, DETAILS, EVIDENCE, STUDY
 
@@ -77,7 +77,8 @@ def shown_variables(audit: Audit | Measurement) -> list[int]:
 
 def _tags(audit: Audit | Measurement, *variables: int) -> tuple[str, str]:
     """What tells variables apart in a figure's name, and at the start of its caption."""
-    names, distinct = list(labels(audit.study).values()), dict.fromkeys(variables)
+    names = list(labels(audit.study).values())
+    distinct = dict.fromkeys(variables)
     if len(names) == 1:
         return "", ""
     return "".join(f"-{each + 1}" for each in distinct), " with ".join(names[each] for each in distinct) + ". "
@@ -107,38 +108,42 @@ def _worst_cross_block(audit: Audit | Measurement) -> list[tuple[int, int]]:
     return [(audit.study.model.place(a), audit.study.model.place(b)) for a, b in _worst_first(audit) if a != b][:1]
 
 
-def _data(result: Audit | Measurement) -> Iterator[Plate]:
+def _data(result: Audit | Measurement) -> Iterator[ReportFigure]:
     """The data in space, and their variogram beside the model's."""
     problem = result._problem
     for pair in [(each, each) for each in shown_variables(result)] + _worst_cross_block(result):
-        (suffix, subject), count = _tags(result, *pair), shared_data(problem, *pair).shape[1]
+        suffix, subject = _tags(result, *pair)
+        count = shared_data(problem, *pair).shape[1]
         if problem.values is not None and count and pair[0] == pair[1]:
             caption = f"{subject}The data. On a map the highest are drawn on top, and grey is outside the domain."
-            yield Plate(f"data{suffix}", caption, [partial(figures.data_map, result, variable=pair[0])], section=STUDY)
+            yield ReportFigure(
+                f"data{suffix}", caption, [partial(figures.data_map, result, variable=pair[0])], section=STUDY
+            )
         if problem.values is not None and count > 1:
             panel = partial(figures.data_variogram, result, variables=pair)
-            yield Plate(f"data-variogram{suffix}", subject + _DATA, [panel], section=STUDY)
+            yield ReportFigure(f"data-variogram{suffix}", subject + _DATA, [panel], section=STUDY)
 
 
-def _grade_tonnage(result: Audit | Measurement) -> Iterator[Plate]:
+def _grade_tonnage(result: Audit | Measurement) -> Iterator[ReportFigure]:
     for name in dict.fromkeys(row.variable for row in result.grade_tonnage):
-        draw, (suffix, subject) = figures.grade_tonnage_curves, _tags(result, result.study.model.place(name))
+        draw = figures.grade_tonnage_curves
+        suffix, subject = _tags(result, result.study.model.place(name))
         panels = [
             partial(draw, result, quantity=quantity, variable=name, relative=relative)
             for relative in (False, True)
             for quantity in QUANTITIES
         ]
-        yield Plate(f"grade-tonnage{suffix}", subject + _CURVES, panels, section=CURVES)
+        yield ReportFigure(f"grade-tonnage{suffix}", subject + _CURVES, panels, section=CURVES)
 
 
-def _profiles(audit: Audit) -> Iterator[Plate]:
+def _profiles(audit: Audit) -> Iterator[ReportFigure]:
     for profile in audit.grade_profiles:
         place = audit.study.model.place(profile.variable)
         if place in shown_variables(audit):
             suffix, subject = _tags(audit, place)
             panels: list[Callable[[Axes], Any]] = [partial(figures.histogram, audit, variable=place)]
             panels += [partial(_swath, audit, place, each.axis) for each in profile.swaths]
-            yield Plate(f"histogram-swaths{suffix}", subject + _PROFILES, panels, section=CURVES, in_a_row=True)
+            yield ReportFigure(f"histogram-swaths{suffix}", subject + _PROFILES, panels, section=CURVES, in_a_row=True)
 
 
 def _swath(audit: Audit, variable: int, axis: str, ax: Axes) -> Axes:
@@ -148,25 +153,27 @@ def _swath(audit: Audit, variable: int, axis: str, ax: Axes) -> Axes:
     return ax
 
 
-def _realisations(audit: Audit) -> Iterator[Plate]:
+def _realisations(audit: Audit) -> Iterator[ReportFigure]:
     try:
         drawn = [np.isfinite(own).any() for own in audit._realisations[0]]
     except InputError:  # data without values, or a law that cannot be drawn
         return
     for variable in filter(drawn.__getitem__, shown_variables(audit)):
-        draw, (suffix, subject) = partial(figures.realisation_map, audit, variable=variable), _tags(audit, variable)
+        draw = partial(figures.realisation_map, audit, variable=variable)
+        suffix, subject = _tags(audit, variable)
         panels = [
             partial(draw, show=show, plane=plane) for plane in _planes(audit)[:2] for show in ("simulated", "right")
         ]
-        yield Plate(f"realisations{suffix}", subject + _REALISATIONS + (_CROSSES if audit.data else ""), panels)
+        yield ReportFigure(f"realisations{suffix}", subject + _REALISATIONS + (_CROSSES if audit.data else ""), panels)
 
 
-def _covariance_maps(audit: Audit) -> Iterator[Plate]:
+def _covariance_maps(audit: Audit) -> Iterator[ReportFigure]:
     """Around the study's chosen places, or else a typical node."""
     chosen = list(dict.fromkeys(each.node for each in audit.covariance_maps))
     for pair in [(each, each) for each in shown_variables(audit)] + _worst_cross_block(audit):
         for number, node in enumerate(chosen or [typical_node(audit, pair[1])], 1):
-            found, (suffix, subject) = audit.covariance_map(node, pair), _tags(audit, *pair)
+            found = audit.covariance_map(node, pair)
+            suffix, subject = _tags(audit, *pair)
             panels = [
                 partial(figures.covariance_map, audit, at=found, show=show, plane=plane)
                 for plane in _planes(audit)[:2]
@@ -178,22 +185,22 @@ def _covariance_maps(audit: Audit) -> Iterator[Plate]:
                 f"{found.largest_gap:.3g}. The difference has a scale of its own.{_CROSSES if audit.data else ''}"
             )
             name = f"covariance{suffix}" + (f"-place-{number}" if len(chosen) > 1 else "")
-            yield Plate(name, caption, panels, section=EVIDENCE if chosen else DETAILS)
+            yield ReportFigure(name, caption, panels, section=EVIDENCE if chosen else DETAILS)
 
 
-def _against_count(audit: Audit, advice: Recommendation) -> Iterator[Plate]:
+def _against_count(audit: Audit, advice: Recommendation) -> Iterator[ReportFigure]:
     """In the gate's terms: the figures at other counts, with all else unchanged."""
-    key = audit._job.method.dial
+    key = audit._job.method.count_key
     family = counted_candidates(advice._family(advice._own_family), key)
     if sum(bool(each._biases) for each in family) > 1:
         caption = f"The bias at other numbers of {key}, with all else unchanged. {_CROSSING}"
-        yield Plate("bias", caption, [partial(family_bias_curves, advice, advice._own_family)], section=CHANGES)
+        yield ReportFigure("bias", caption, [partial(family_bias_curves, advice, advice._own_family)], section=CHANGES)
     if len(family) > 1 and advice.study.max_eta is not None:
         caption = f"η at other numbers of {key}, with all else unchanged. It need not fall at every step."
-        yield Plate("eta", caption, [partial(own_eta_curve, audit, advice)], section=CHANGES)
+        yield ReportFigure("eta", caption, [partial(own_eta_curve, audit, advice)], section=CHANGES)
 
 
-def audit_plates(audit: Audit, advice: Recommendation | None) -> Iterator[Plate]:
+def audit_plates(audit: Audit, advice: Recommendation | None) -> Iterator[ReportFigure]:
     yield from _grade_tonnage(audit)
     yield from _profiles(audit)
     if advice is not None:
@@ -204,40 +211,43 @@ def audit_plates(audit: Audit, advice: Recommendation | None) -> Iterator[Plate]
         caption += f" Other figures show the {MOST_VARIABLES} worst variables." * (
             audit.study.model.count > MOST_VARIABLES
         )
-        yield Plate("blocks", caption, [partial(figures.cross_blocks, audit)])
+        yield ReportFigure("blocks", caption, [partial(figures.cross_blocks, audit)])
     if audit.details.get("directions"):
         caption = "The gap to the model's covariance along each direction. Peaks show as stripes in realisations."
-        yield Plate("directions", caption, [partial(figures.direction_errors, audit)])
+        yield ReportFigure("directions", caption, [partial(figures.direction_errors, audit)])
     for variable in shown_variables(audit) if audit.variogram else ():
         suffix, subject = _tags(audit, variable)
         curves, boxes = (
             [partial(draw, audit, axis=axis, variable=variable) for axis in _axes_of(audit)]
             for draw in (figures.variogram_curves, figures.variogram_boxes)
         )
-        yield Plate(f"variogram{suffix}", subject + _variogram_caption(audit), curves)
-        yield Plate(f"variogram-pairs{suffix}", subject + _boxes_caption(audit), boxes, section=DETAILS)
+        yield ReportFigure(f"variogram{suffix}", subject + _variogram_caption(audit), curves)
+        yield ReportFigure(f"variogram-pairs{suffix}", subject + _boxes_caption(audit), boxes, section=DETAILS)
     yield from _realisations(audit)
     for variable in shown_variables(audit):
-        (suffix, subject), crosses = _tags(audit, variable), _CROSSES if audit.data else ""
+        suffix, subject = _tags(audit, variable)
+        crosses = _CROSSES if audit.data else ""
         sampled = "" if audit._evidence.exact else " Only a sample of the nodes was checked."
         panels_of = partial(_slices, audit=audit, variable=variable)
-        yield Plate(f"variance{suffix}", subject + _VARIANCE + sampled + crosses, panels_of(figures.variance_map))
+        yield ReportFigure(
+            f"variance{suffix}", subject + _VARIANCE + sampled + crosses, panels_of(figures.variance_map)
+        )
         if audit.mean_error is not None:
-            yield Plate(f"mean{suffix}", subject + _MEAN + crosses, panels_of(figures.mean_error_map))
+            yield ReportFigure(f"mean{suffix}", subject + _MEAN + crosses, panels_of(figures.mean_error_map))
     yield from _covariance_maps(audit)
     if audit._outcome.steps is not None and len(audit._outcome.steps.visited):
         caption = "The order in which nodes are visited: dark ones come early. Grey ones are not visited."
-        yield Plate("path", caption, _slices(figures.path_map, audit), section=DETAILS)
+        yield ReportFigure("path", caption, _slices(figures.path_map, audit), section=DETAILS)
 
 
-def recommendation_plates(recommendation: Recommendation) -> Iterator[Plate]:
-    key = job_of(recommendation.study).method.dial
+def recommendation_plates(recommendation: Recommendation) -> Iterator[ReportFigure]:
+    key = job_of(recommendation.study).method.count_key
     if any(each._biases for each in counted_candidates(recommendation._family(recommendation.nearest.family), key)):
         caption = f"The bias of the best kind of settings. {_CROSSING}"
-        yield Plate("bias", caption, [partial(figures.bias_curves, recommendation)], wide=True)
+        yield ReportFigure("bias", caption, [partial(figures.bias_curves, recommendation)], wide=True)
     if counted_candidates(recommendation.candidates, key):
         caption = "Every candidate that was tried, the best kinds of settings first. Costlier ones were not needed."
-        yield Plate("eta", caption, [partial(figures.eta_curves, recommendation)], wide=True)
+        yield ReportFigure("eta", caption, [partial(figures.eta_curves, recommendation)], wide=True)
 
 
 def _share_scale(panels: Sequence[Axes]) -> None:
@@ -261,11 +271,11 @@ def _side_by_side(audits: dict[str, Audit], draw: Callable[..., Axes], **options
     return [partial(panel, name) for name in audits]
 
 
-def comparison_plates(comparison: MethodComparison) -> Iterator[Plate]:
+def comparison_plates(comparison: MethodComparison) -> Iterator[ReportFigure]:
     audits = comparison.audits
     own = audits.get(comparison.study.simulation.method) or next(iter(audits.values()))
     caption = "η of each method, with the study's settings. Blue ones pass the gate, or without one the usual limit."
-    yield Plate("methods", caption, [partial(figures.eta_by_method, comparison)])
+    yield ReportFigure("methods", caption, [partial(figures.eta_by_method, comparison)])
     for name in dict.fromkeys(row.variable for row in own.grade_tonnage):
         suffix, subject = _tags(own, own.study.model.place(name))
         panels = _side_by_side(audits, figures.grade_tonnage_curves, quantity="metal", variable=name, relative=True)
@@ -273,37 +283,39 @@ def comparison_plates(comparison: MethodComparison) -> Iterator[Plate]:
         caption = (
             f"{subject}{terms.metal.capitalize()} above the {terms.cutoff}, relative to the right median. {_BANDS}"
         )
-        yield Plate(f"grade-tonnage{suffix}", caption, panels, section=CURVES)
+        yield ReportFigure(f"grade-tonnage{suffix}", caption, panels, section=CURVES)
     yield from _data(own)
     first, second = map(own.study.model.place, max(own.blocks, key=lambda block: block.eta).variables)
-    subject, crosses = _tags(own, second)[1], _CROSSES if own.data else ""
+    subject = _tags(own, second)[1]
+    crosses = _CROSSES if own.data else ""
     for axis in _axes_of(own):
         paired = {name: each for name, each in audits.items() if axis in _axes_of(each)}
         panels = _side_by_side(paired, figures.variogram_curves, axis=axis, variable=second)
-        yield Plate(f"variogram-{axis}", subject + _variogram_caption(own), panels)
+        yield ReportFigure(f"variogram-{axis}", subject + _variogram_caption(own), panels)
     node = own.covariance_maps[0].place if own.covariance_maps else typical_node(own, second)
     panels = _side_by_side(audits, figures.covariance_map, at=node, variables=(first, second), show="difference")
     caption = "Simulated less target covariance of each node with the marked one."
-    yield Plate("covariance", _tags(own, first, second)[1] + caption + crosses, panels)
+    yield ReportFigure("covariance", _tags(own, first, second)[1] + caption + crosses, panels)
     panels = _side_by_side(audits, figures.variance_map, variable=second)
-    yield Plate("variance", subject + _VARIANCE + crosses, panels)
+    yield ReportFigure("variance", subject + _VARIANCE + crosses, panels)
     if own.mean_error is not None:
         panels = _side_by_side(audits, figures.mean_error_map, variable=second)
-        yield Plate("mean", subject + _MEAN + crosses, panels)
+        yield ReportFigure("mean", subject + _MEAN + crosses, panels)
 
 
-def _measured(result: Measurement) -> Iterator[Plate]:
+def _measured(result: Measurement) -> Iterator[ReportFigure]:
     for variable in shown_variables(result):
-        (suffix, subject), along = _tags(result, variable), dict.fromkeys(lag.axis for lag in result.variogram)
+        suffix, subject = _tags(result, variable)
+        along = dict.fromkeys(lag.axis for lag in result.variogram)
         if panels := [partial(measured_variogram, result, axis=axis, variable=variable) for axis in along]:
-            yield Plate(f"variogram{suffix}", subject + _VARIOGRAM, panels)
+            yield ReportFigure(f"variogram{suffix}", subject + _VARIOGRAM, panels)
         if result.study.data is not None and result.mean_error is not None:
             noise = f" Sampling alone leaves patches of up to about ± {3 / result.realisations**0.5:.2g}."
             panels = [partial(measured_mean, result, plane=plane, variable=variable) for plane in _planes(result)]
-            yield Plate(f"mean{suffix}", subject + _MEAN + noise + _CROSSES, panels)
+            yield ReportFigure(f"mean{suffix}", subject + _MEAN + noise + _CROSSES, panels)
 
 
-def plates_of(result: object, advice: Recommendation | None) -> Iterator[Plate]:
+def plates_of(result: object, advice: Recommendation | None) -> Iterator[ReportFigure]:
     if isinstance(result, Audit):
         yield from audit_plates(result, advice)
     elif isinstance(result, MethodComparison):
@@ -319,4 +331,4 @@ def plates_of(result: object, advice: Recommendation | None) -> Iterator[Plate]:
             yield from _profiles(light)
     elif isinstance(result, Verification) and result.checks:
         caption = "How far each statistic of the realisations is from the audited law's. One past the limit fails them."
-        yield Plate("scores", caption, [partial(score_bars, result)], wide=True)
+        yield ReportFigure("scores", caption, [partial(score_bars, result)], wide=True)

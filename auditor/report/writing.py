@@ -24,7 +24,9 @@ class Report:
     def __init__(
         self, paths: Iterable[Path], several: bool = False, check: Callable[[Path], None] = lambda path: None
     ) -> None:
-        self._paths, self._several, self._check = list(paths), several, check
+        self._paths = list(paths)
+        self._several = several
+        self._check = check
         self._chapters: list[Chapter] = []
         self._images: dict[Path, bytes] = {}
         for path in self._paths:

@@ -17,14 +17,16 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
-class Recipe(Generic[Built]):
+class Lazy(Generic[Built]):
     """A heavy object and how to build it. Only the how travels: each worker builds its own, once.
 
-    `build` is a module-level function or class. Arguments that are recipes reach it built.
+    `build` is a module-level function or class. Arguments that are lazy reach it built.
     """
 
     def __init__(self, build: Callable[..., Built], *arguments: Any) -> None:
-        self._build, self._arguments, self.name = build, arguments, uuid.uuid4().hex
+        self._build = build
+        self._arguments = arguments
+        self.name = uuid.uuid4().hex
         self._built: list[Built] = []
         self._lock = threading.Lock()
 
@@ -32,7 +34,7 @@ class Recipe(Generic[Built]):
     def value(self) -> Built:
         with self._lock:
             if not self._built:
-                arguments = [item.value if isinstance(item, Recipe) else item for item in self._arguments]
+                arguments = [item.value if isinstance(item, Lazy) else item for item in self._arguments]
                 self._built.append(self._build(*arguments))
         return self._built[0]
 
@@ -40,15 +42,15 @@ class Recipe(Generic[Built]):
         return _recall, (self.name, self._build, self._arguments)
 
 
-_known: WeakValueDictionary[str, Recipe[Any]] = WeakValueDictionary()
+_known: WeakValueDictionary[str, Lazy[Any]] = WeakValueDictionary()
 _known_lock = threading.Lock()
 _cluster: ContextVar[Scheduler | None] = ContextVar("cluster", default=None)
 
 
-def _recall(name: str, build: Callable[..., Any], arguments: tuple[Any, ...]) -> Recipe[Any]:
-    """On a worker, recipes that share a part share what is built of it."""
+def _recall(name: str, build: Callable[..., Any], arguments: tuple[Any, ...]) -> Lazy[Any]:
+    """On a worker, lazy values that share a part share what is built of it."""
     with _known_lock:
-        return _known.setdefault(name, Recipe(build, *arguments))
+        return _known.setdefault(name, Lazy(build, *arguments))
 
 
 @contextmanager
@@ -72,33 +74,33 @@ def is_local() -> bool:
 
 def distribute(
     work: Callable[[Built, Task], Result],
-    recipe: Recipe[Built],
+    lazy: Lazy[Built],
     tasks: Sequence[Task],
     label: str | None = None,
     at_once: int | None = None,
 ) -> list[Result]:
-    """`work(recipe.value, task)` for each task, in the tasks' order. `work` must pickle by name.
+    """`work(lazy.value, task)` for each task, in the tasks' order. `work` must pickle by name.
 
     `at_once` limits how many run side by side on this machine, for tasks that take much memory.
     """
     if cluster := _cluster.get():
         results = []
         with progress(label, len(tasks)) as step:
-            for result in cluster.results(work, recipe, tasks, len(tasks)):
+            for result in cluster.results(work, lazy, tasks, len(tasks)):
                 results.append(result)
                 step()
         return results
-    built = recipe.value
+    built = lazy.value
     return thread_map(lambda task: work(built, task), tasks, label, at_once)
 
 
 def stream(
-    work: Callable[[Built, Task], Result], recipe: Recipe[Built], tasks: Iterable[Task], at_once: int
+    work: Callable[[Built, Task], Result], lazy: Lazy[Built], tasks: Iterable[Task], at_once: int
 ) -> Generator[Result, None, None]:
     """As `distribute`, for large results: they are yielded in order, and at most `at_once` wait to be taken."""
     if cluster := _cluster.get():
-        yield from cluster.results(work, recipe, tasks, at_once)
+        yield from cluster.results(work, lazy, tasks, at_once)
         return
     remaining = iter(tasks)
     while group := list(islice(remaining, min(at_once, 4 * thread_count()))):
-        yield from distribute(work, recipe, group)
+        yield from distribute(work, lazy, group)

@@ -24,11 +24,11 @@ _SAME = "Install the same on all."
 
 
 class _Parcel:
-    """A recipe on a worker. What it builds lives as long as dask keeps the parcel, which is until the job ends."""
+    """A lazy value on a worker. What it builds lives as long as dask keeps the parcel, which is until the job ends."""
 
     def __init__(self, content: bytes) -> None:
         self._content = content
-        self._recipe: Any = None
+        self._lazy: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Parcel, (self._content,)
@@ -42,7 +42,7 @@ class _Parcel:
             return InputError(f"A worker has auditor {__version__}, and the client another release. {_SAME}")
         try:
             work, task = pickle.loads(pickled)
-            self._recipe = self._recipe or pickle.loads(self._content)
+            self._lazy = self._lazy or pickle.loads(self._content)
             # A worker inside the client's process would otherwise inherit its scheduler, and wait on itself.
             return Context().run(self._run, work, task, min(get_worker().state.nthreads, MOST_THREADS))
         except (OSError, MemoryError) as error:  # raised, it would pass for the client's own
@@ -51,7 +51,7 @@ class _Parcel:
     def _run(self, work: Callable[[Any, Any], Any], task: Any, threads: int) -> Any:
         try:
             with using_threads(threads):
-                return work(self._recipe.value, task)
+                return work(self._lazy.value, task)
         except InputError as error:
             return InputError(str(error))  # raised, it would lose its type if its cause could not be pickled
 
@@ -60,7 +60,8 @@ class Scheduler:
     """It is sent only bytes and the standard library's functions, so it need not have auditor itself."""
 
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+        self._client = client
+        self._address = address
         self._parcels: WeakKeyDictionary[Any, tuple[Any, dict[str, Any]]] = WeakKeyDictionary()
 
     def places(self) -> list[str]:
@@ -82,25 +83,26 @@ class Scheduler:
             if isinstance(version, str) and version != __version__:
                 raise InputError(f"A worker has auditor {version}, and this is {__version__}. {_SAME}")
 
-    def results(self, work: Any, recipe: Any, tasks: Iterable[Any], at_once: int) -> Iterator[Any]:
-        """`work(recipe.value, task)` in the tasks' order, with at most `at_once` results under way."""
+    def results(self, work: Any, lazy: Any, tasks: Iterable[Any], at_once: int) -> Iterator[Any]:
+        """`work(lazy.value, task)` in the tasks' order, with at most `at_once` results under way."""
         with self._explained():
             places = self.places()
-            futures = (self._submit(work, recipe, task, place) for task, place in zip(tasks, cycle(places)))
+            futures = (self._submit(work, lazy, task, place) for task, place in zip(tasks, cycle(places)))
             window = deque(islice(futures, min(at_once, 16 * len(places))))
             while window:
                 yield self._result(window.popleft())
                 window.extend(islice(futures, 1))
 
-    def _submit(self, work: Any, recipe: Any, task: Any, worker: str) -> Any:
+    def _submit(self, work: Any, lazy: Any, task: Any, worker: str) -> Any:
         """Each worker has a parcel of its own: dask would drop copies of a shared one, and what they had built.
 
         Parcels are tasks rather than scattered data, so that they are made again when a worker dies with them.
         """
-        submit, there = self._client.submit, {"workers": [worker], "allow_other_workers": True}
-        if recipe not in self._parcels:
-            self._parcels[recipe] = submit(bytes, pickle.dumps(_Parcel(pickle.dumps(recipe))), pure=False), {}
-        content, parcels = self._parcels[recipe]
+        submit = self._client.submit
+        there = {"workers": [worker], "allow_other_workers": True}
+        if lazy not in self._parcels:
+            self._parcels[lazy] = submit(bytes, pickle.dumps(_Parcel(pickle.dumps(lazy))), pure=False), {}
+        content, parcels = self._parcels[lazy]
         if worker not in parcels:
             parcels[worker] = submit(pickle.loads, content, pure=False, **there)
         order = b"%b %b" % (__version__.encode(), pickle.dumps((work, task)))
@@ -113,7 +115,8 @@ class Scheduler:
                 result = future.result(timeout=PATIENCE)
             except TimeoutError:
                 self.places()
-                before, paused = paused, self._paused()
+                before = paused
+                paused = self._paused()
                 if stuck := before & paused:
                     raise InputError(
                         f"The worker at {min(stuck)} has paused at its memory limit, and takes no more work. Raise "
@@ -127,7 +130,8 @@ class Scheduler:
     def _paused(self) -> set[str]:
         """The paused workers that hold up the job: those with tasks, or all if no other is left."""
         workers = self._client.scheduler_info(n_workers=-1)["workers"]
-        paused, busy = {name for name, each in workers.items() if each["status"] == "paused"}, self._client.processing()
+        paused = {name for name, each in workers.items() if each["status"] == "paused"}
+        busy = self._client.processing()
         return paused if len(paused) == len(workers) else {name for name in paused if busy.get(name)}
 
     @contextmanager

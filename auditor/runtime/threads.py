@@ -54,7 +54,9 @@ class _BlasLimit:
 
     def __init__(self) -> None:
         self._keeper = ThreadPoolExecutor(1, thread_name_prefix="auditor-blas")
-        self._lock, self._holders, self._shared = threading.Lock(), 0, ExitStack()
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._shared = ExitStack()
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -131,7 +133,8 @@ def thread_map(
     fills the cores that an outer one leaves free.
     """
     results: list[Any] = [None] * len(tasks)
-    turns, stop = itertools.count(), threading.Event()
+    turns = itertools.count()
+    stop = threading.Event()
     stops = (*_stops.get(), stop)
 
     def drain() -> None:
@@ -168,5 +171,8 @@ def thread_map(
         finally:
             stop.set()
     # A cancelled helper stays in the pool's queue while the pool is busy, and would keep all these alive.
-    done, results, tasks, work = results, [], (), lambda _: cast(Result, None)
+    done = results
+    results = []
+    tasks = ()
+    work = cast(Callable[[Task], Result], None)
     return done

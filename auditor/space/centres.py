@@ -68,7 +68,7 @@ def rounding_of(column: Floats) -> float:
 
 
 def arithmetic_error(centres: Floats) -> float:
-    """How far arithmetic may move such coordinates. A lattice is tidied by no more, so data on centres stay on nodes."""
+    """How far arithmetic may move such coordinates. A lattice is tidied by no more, so data stay on their nodes."""
     return 2 * float(np.spacing(np.abs(centres).max())) + _TIDY * float(np.ptp(centres, axis=0).max())
 
 

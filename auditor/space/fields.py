@@ -30,7 +30,8 @@ def as_fields(realisations: Any, targets: Targets, variables: int, strict: bool 
     if isinstance(targets, Grid):
         layouts = [targets.counts[::-1], targets.shape[::-1], *layouts, (math.prod(targets.shape),)]
     for layout in layouts:
-        leading, trailing = array.shape[: -len(layout)], array.shape[-len(layout) :]
+        leading = array.shape[: -len(layout)]
+        trailing = array.shape[-len(layout) :]
         fits = len(leading) <= 2 and leading[-1:] == (variables,) if variables > 1 else leading[1:] in ((), (1,))
         if trailing == layout and fits and array.size:
             fields = array.reshape(-1, variables, math.prod(layout))

@@ -28,8 +28,10 @@ def search_grid(
     cells = grid.in_domain(sum((grid.axis_indices()[axis] + margin[axis]) * strides[axis] for axis in range(3)))
     cells = np.array(cells, dtype=np.int64)
     rank_at, node_at = np.full((2, shape.prod()), NEVER, dtype=np.int32)
-    rank_at[cells], node_at[cells] = ranks, np.arange(grid.size, dtype=np.int32)
-    jumps, before = offsets @ strides, before.astype(np.int32)
+    rank_at[cells] = ranks
+    node_at[cells] = np.arange(grid.size, dtype=np.int32)
+    jumps = offsets @ strides
+    before = before.astype(np.int32)
     quota = min(neighbourhood.quota, count)
     found = np.empty((grid.size, count), dtype=np.int32)
     thread_map(
@@ -48,9 +50,11 @@ def _section(metric: Floats, live: Flags) -> Floats:
 
 def _offset_table(grid: Grid, neighbourhood: Neighbourhood, wanted: int) -> tuple[Indices, bool]:
     """About `wanted` nearest offsets, ties in grid order, and whether no other can be a neighbour."""
-    ellipsoid, last = neighbourhood.metric * grid.steps, np.array(grid.counts) - 1
+    ellipsoid = neighbourhood.metric * grid.steps
+    last = np.array(grid.counts) - 1
     edge = limit = neighbourhood.radius * (1 + TIE) + neighbourhood.slack
-    ranking, live = neighbourhood.ranking, last > 0
+    ranking = neighbourhood.ranking
+    live = last > 0
     views = ranking.metrics * grid.steps if live.any() else ranking.metrics[:0]
     metric = views[-1] if len(views) else ellipsoid  # the table takes the ranking's shape
     reach = np.zeros(3)
@@ -71,7 +75,9 @@ def _offset_table(grid: Grid, neighbourhood: Neighbourhood, wanted: int) -> tupl
     offsets = np.indices(tuple(2 * half[::-1] + 1)).reshape(3, -1).T[:, ::-1] - half
     distances = np.linalg.norm(offsets @ metric.T, axis=1)
     order = np.flatnonzero(distances <= radius)
-    keys, slack, outside = distances[order], neighbourhood.slack, radius
+    keys = distances[order]
+    slack = neighbourhood.slack
+    outside = radius
     if len(views):
         order = order[np.linalg.norm(offsets[order] @ ellipsoid.T, axis=1) <= edge]
         keys = ranking.keys(np.linalg.norm(offsets[order] @ views.mT, axis=2))
@@ -79,7 +85,8 @@ def _offset_table(grid: Grid, neighbourhood: Neighbourhood, wanted: int) -> tupl
         # No offset outside the table is shorter than this in any view, so none has a lower key.
         sections = views[:, :, live] @ np.linalg.inv(_section(metric, live))
         outside = ranking.keys(radius * np.linalg.norm(sections, -2, axis=(1, 2))[:, None])[0] if radius < limit else 0
-    order, keys = order[rising := np.argsort(keys)], keys[rising]
+    order = order[rising := np.argsort(keys)]
+    keys = keys[rising]
     tie = np.cumsum(np.diff(keys, prepend=keys[0]) > TIE * np.abs(keys) + slack)
     order = order[np.lexsort((order, tie))]
     if radius < limit:
@@ -99,12 +106,16 @@ def _scan(
     before: Indices,
     found: Indices,
 ) -> None:
-    count, most = found.shape[1], 0
+    count = found.shape[1]
+    most = 0
     for sector in sectors:
         most = max(most, sector)
-    taken, hits = np.empty(most + 1, dtype=np.int64), np.empty(count, dtype=np.uint64)
+    taken = np.empty(most + 1, dtype=np.int64)
+    hits = np.empty(count, dtype=np.uint64)
     for node in range(len(cells)):
-        cell, rank, size = cells[node], before[node], 0
+        cell = cells[node]
+        rank = before[node]
+        size = 0
         if rank > 0 and quota == count:
             for jump in jumps:
                 # No branch on the outcome, which a random path makes unpredictable.

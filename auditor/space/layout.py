@@ -36,8 +36,11 @@ class Layout:
         name: Callable[[Indices], str] = lambda rows: f"rows {listing(rows + 1)}",
         holes: Indices | None = None,
     ) -> None:
-        self.targets, self.variables, self.nodes = targets, variables, targets.size
-        self.size, self._name = variables * self.nodes, name
+        self.targets = targets
+        self.variables = variables
+        self.nodes = targets.size
+        self.size = variables * self.nodes
+        self._name = name
         self.holes = holes
         """The drill hole of each row of the data, if they are named."""
         sites = np.empty((0, 3)) if sites is None else in_three_dimensions(sites)
@@ -48,7 +51,8 @@ class Layout:
         """The entry of each variable's datum in each row; −1 if it is missing."""
         self.datum_of[data_variable, self.data_row] = self.size + np.arange(self.data)
 
-        nodes, offsets = targets.offsets(), targets._offsets_of(sites)
+        nodes = targets.offsets()
+        offsets = targets._offsets_of(sites)
         self.extent = np.array([nodes[:, axis].max() for axis in range(3)])
         self.rounding = rounding(sites, targets.corner, targets.corner + self.extent)
         node = targets.nearest(offsets) if len(sites) else np.empty(0, dtype=np.int64)
@@ -99,7 +103,8 @@ class Layout:
         for entries in map(self.data_of, range(self.variables)):
             if len(entries) > 1:
                 gaps, nearest = KDTree(self.positions[entries]).query(self.positions[entries], k=[2])
-                first, others = gaps.argmin(), np.sum(gaps < near) - 2
+                first = gaps.argmin()
+                others = np.sum(gaps < near) - 2
                 if gaps.min() < near:
                     rows = self.data_row[np.sort(entries[[first, nearest[first, 0]]]) - self.size]
                     more = f", and {others:,} more are as close to another" if others > 0 else ""

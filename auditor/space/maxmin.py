@@ -34,9 +34,13 @@ def _extend(tree: Tree, gaps: Floats, farthest: Indices, path: Indices) -> None:
     stack = np.empty(128, dtype=np.int64)
     for step in range(len(path)):
         chosen = farthest[1]
-        path[step], gaps[chosen] = order[chosen], -1.0
-        x, y, z = points[chosen, 0], points[chosen, 1], points[chosen, 2]
-        stack[0], depth = 1, 1
+        path[step] = order[chosen]
+        gaps[chosen] = -1.0
+        x = points[chosen, 0]
+        y = points[chosen, 1]
+        z = points[chosen, 2]
+        stack[0] = 1
+        depth = 1
         while depth:
             depth -= 1
             box = stack[depth]
@@ -45,12 +49,16 @@ def _extend(tree: Tree, gaps: Floats, farthest: Indices, path: Indices) -> None:
             elif farthest[box] != chosen and squared_gap(bounds, box, x, y, z) >= gaps[farthest[box]]:
                 continue
             elif 2 * box < len(bounds):
-                stack[depth], stack[depth + 1], stack[depth + 2] = -box, 2 * box, 2 * box + 1
+                stack[depth] = -box
+                stack[depth + 1] = 2 * box
+                stack[depth + 2] = 2 * box + 1
                 depth += 3
             else:
                 best = extents[box, 0]
                 for point in range(extents[box, 0], extents[box, 1]):
-                    dx, dy, dz = points[point, 0] - x, points[point, 1] - y, points[point, 2] - z
+                    dx = points[point, 0] - x
+                    dy = points[point, 1] - y
+                    dz = points[point, 2] - z
                     gaps[point] = min(gaps[point], dx * dx + dy * dy + dz * dz)
                     best = _farther(gaps, order, point, best)
                 farthest[box] = best

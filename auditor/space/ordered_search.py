@@ -34,7 +34,8 @@ class Items(NamedTuple):
         seen = np.stack([points[tree.order] @ view.T for view in views], axis=1)
         low, high = (np.concatenate([over_boxes(tree, seen, end), seen]) for end in (np.minimum, np.maximum))
         own = np.full(len(seen), -1) if holes is None else holes[tree.order]
-        first, last = over_boxes(tree, own, np.minimum), over_boxes(tree, own, np.maximum)
+        first = over_boxes(tree, own, np.minimum)
+        last = over_boxes(tree, own, np.maximum)
         slacks = 2 * neighbourhood.rounding * np.linalg.norm(views, 2, axis=(1, 2))
         return cls(
             views,
@@ -53,7 +54,8 @@ def _gap(bounds: Floats, row: int, place: Floats, view: int) -> float:
 @routine
 def _key(bounds: Floats, item: int, place: Floats, limits: Floats, curves: Floats) -> float:
     """As `Ranking.keys`, at the item's nearest corner in each view. Infinite if it lies outside a limit."""
-    row, key = item * len(place), 0.0
+    row = item * len(place)
+    key = 0.0
     for view in range(len(limits) - 1, -1, -1):
         key = _gap(bounds, row, place, view)
         if key > limits[view]:
@@ -77,23 +79,30 @@ def _sooner(key: float, label: int, other_key: float, other_label: int, tie: flo
 @routine
 def _push(keys: Floats, labels: Indices, size: int, key: float, label: int, tie: float) -> None:
     while size and _sooner(key, label, keys[(size - 1) // 2], labels[(size - 1) // 2], tie):
-        keys[size], labels[size] = keys[(size - 1) // 2], labels[(size - 1) // 2]
+        keys[size] = keys[(size - 1) // 2]
+        labels[size] = labels[(size - 1) // 2]
         size = (size - 1) // 2
-    keys[size], labels[size] = key, label
+    keys[size] = key
+    labels[size] = label
 
 
 @routine
 def _pop(keys: Floats, labels: Indices, size: int, tie: float) -> None:
     """`size` is what is left."""
-    key, label, at = keys[size], labels[size], 0
+    key = keys[size]
+    label = labels[size]
+    at = 0
     while 2 * at + 1 < size:
         child = 2 * at + 1
         if child + 1 < size and _sooner(keys[child + 1], labels[child + 1], keys[child], labels[child], tie):
             child += 1
         if not _sooner(keys[child], labels[child], key, label, tie):
             break
-        keys[at], labels[at], at = keys[child], labels[child], child
-    keys[at], labels[at] = key, label
+        keys[at] = keys[child]
+        labels[at] = labels[child]
+        at = child
+    keys[at] = key
+    labels[at] = label
 
 
 @kernel
@@ -111,17 +120,24 @@ def walk_in_order(
 ) -> None:
     """A heap holds the items to come. Their labels put boxes first among equals, and then the lower point."""
     views, slacks, bounds, holes, tie = items
-    order, extents, boxes, curves = tree.order, tree.extents, len(tree.extents), neighbourhood.ranking.curves
-    sectors, per_hole = neighbourhood.wedges * neighbourhood.halves, neighbourhood.per_hole
-    limits, place = np.empty(1 + len(neighbourhood.fences)), np.empty((len(views), 3))
+    order = tree.order
+    extents = tree.extents
+    boxes = len(tree.extents)
+    curves = neighbourhood.ranking.curves
+    sectors = neighbourhood.wedges * neighbourhood.halves
+    per_hole = neighbourhood.per_hole
+    limits = np.empty(1 + len(neighbourhood.fences))
+    place = np.empty((len(views), 3))
     for view in range(len(limits)):
         limits[view] = (1.0 if view else neighbourhood.radius) * (1 + TIE) + slacks[view]
-    keys, labels = np.empty(len(holes)), np.empty(len(holes), dtype=np.int64)
+    keys = np.empty(len(holes))
+    labels = np.empty(len(holes), dtype=np.int64)
     most = 0
     for hole in holes:
         most = max(most, hole)
     given = np.zeros(most + 2, dtype=np.int64)  # the last, which stays 0, is for no hole
-    room, hit = np.empty(sectors), np.empty(found.shape[1], dtype=np.int64)
+    room = np.empty(sectors)
+    hit = np.empty(found.shape[1], dtype=np.int64)
     for query in range(len(queries)):
         for view in range(len(views)):
             for axis in range(3):
@@ -130,22 +146,32 @@ def walk_in_order(
                     place[view, axis] += views[view, axis, each] * queries[query, each]
         for sector in range(sectors):
             room[sector] = neighbourhood.quota - 1  # negative once it is full
-        here, rank = (place[0, 0], place[0, 1], place[0, 2]), before[query]
-        keys[0], labels[0], size, count, full = 0.0, 1, 1, 0, 0
+        here = (place[0, 0], place[0, 1], place[0, 2])
+        rank = before[query]
+        keys[0] = 0.0
+        labels[0] = 1
+        size = 1
+        count = 0
+        full = 0
         while size and count < len(hit) and full < sectors:
-            item, size = labels[0] & NEVER, size - 1
+            item = labels[0] & NEVER
+            size = size - 1
             _pop(keys, labels, size, tie)
             if given[holes[item]] >= per_hole:
                 continue
             row = item * len(views)
             if item >= boxes:
-                x, y, z = bounds[row, 0, 0] - here[0], bounds[row, 0, 1] - here[1], bounds[row, 0, 2] - here[2]
+                x = bounds[row, 0, 0] - here[0]
+                y = bounds[row, 0, 1] - here[1]
+                z = bounds[row, 0, 2] - here[2]
                 sector = sector_of(x, y, z, neighbourhood) if sectors > 1 else 0
                 if room[sector] >= 0:
-                    found[query, count], hit[count] = order[item - boxes], holes[item]
+                    found[query, count] = order[item - boxes]
+                    hit[count] = holes[item]
                     room[sector] -= 1
                     given[holes[item]] += holes[item] >= 0
-                    count, full = count + 1, full + (room[sector] < 0)
+                    count = count + 1
+                    full = full + (room[sector] < 0)
                 continue
             if full and not reaches_sector(bounds, row, here, 0.0, room, edges, neighbourhood.wedges, slacks[0]):
                 continue

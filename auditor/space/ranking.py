@@ -23,7 +23,8 @@ class Ranking(NamedTuple):
 
     def keys(self, lengths: Floats) -> Floats:
         """What rises along the order, given the lengths of lags after each metric: (metric, lag)."""
-        knots, total = np.linspace(0, 1, KNOTS), np.zeros(lengths.shape[1])
+        knots = np.linspace(0, 1, KNOTS)
+        total = np.zeros(lengths.shape[1])
         for curve, length in zip(self.curves, lengths, strict=False):
             total += np.interp(np.sqrt(length), knots, curve)
         return np.where(total > FAINT, -total, lengths[-1])

@@ -38,9 +38,12 @@ def reaches_sector(
     bounds: Floats, box: int, place: tuple, gap: float, limits: Floats, edges: Floats, wedges: int, blur: float
 ) -> bool:
     """Whether the box may reach into a sector that still takes points as far away as `gap`."""
-    x0, x1 = bounds[box, 0, 0] - place[0], bounds[box, 1, 0] - place[0]
-    y0, y1 = bounds[box, 0, 1] - place[1], bounds[box, 1, 1] - place[1]
-    z0, z1 = bounds[box, 0, 2] - place[2], bounds[box, 1, 2] - place[2]
+    x0 = bounds[box, 0, 0] - place[0]
+    x1 = bounds[box, 1, 0] - place[0]
+    y0 = bounds[box, 0, 1] - place[1]
+    y1 = bounds[box, 1, 1] - place[1]
+    z0 = bounds[box, 0, 2] - place[2]
+    z1 = bounds[box, 1, 2] - place[2]
     blur += 2 * TIE * (max(-x0, x1) + max(-y0, y1) + max(-z0, z1))
     for sector in range(len(limits)):
         if gap > limits[sector] or (len(limits) > wedges and (z1 < -blur if sector < wedges else z0 >= 0)):
@@ -48,7 +51,10 @@ def reaches_sector(
         if wedges == 1:
             return True
         wedge = sector % wedges
-        c0, s0, c1, s1 = edges[wedge, 0], edges[wedge, 1], edges[wedge + 1, 0], edges[wedge + 1, 1]
+        c0 = edges[wedge, 0]
+        s0 = edges[wedge, 1]
+        c1 = edges[wedge + 1, 0]
+        s1 = edges[wedge + 1, 1]
         past_start = max(c0 * y0, c0 * y1) - min(s0 * x0, s0 * x1) >= -blur
         if past_start and max(s1 * x0, s1 * x1) - min(c1 * y0, c1 * y1) >= -blur:
             return True

@@ -56,9 +56,12 @@ def compact_groups(points: Floats, size: int) -> list[Indices]:
 def _partition(points: Floats, order: Indices, low: int, high: int, middle: int, axis: int) -> None:
     """Hoare's selection: no point before `middle` lies beyond it on `axis`, and none after it before."""
     while low < high:
-        first, second, third = points[low, axis], points[middle, axis], points[high, axis]
+        first = points[low, axis]
+        second = points[middle, axis]
+        third = points[high, axis]
         pivot = max(min(first, second), min(max(first, second), third))
-        left, right = low, high
+        left = low
+        right = high
         while left <= right:
             while points[left, axis] < pivot:
                 left += 1
@@ -68,7 +71,8 @@ def _partition(points: Floats, order: Indices, low: int, high: int, middle: int,
                 order[left], order[right] = order[right], order[left]
                 for each in range(3):
                     points[left, each], points[right, each] = points[right, each], points[left, each]
-                left, right = left + 1, right - 1
+                left = left + 1
+                right = right - 1
         if right < middle:
             low = left
         if middle < left:
@@ -79,21 +83,29 @@ def _partition(points: Floats, order: Indices, low: int, high: int, middle: int,
 def _split(points: Floats, order: Indices, bounds: Floats, extents: Indices, multiple: int) -> None:
     extents[1, 1] = len(points)
     for box in range(1, len(bounds)):
-        start, stop = extents[box, 0], extents[box, 1]
-        longest, length = 0, -1.0
+        start = extents[box, 0]
+        stop = extents[box, 1]
+        longest = 0
+        length = -1.0
         for axis in range(3):
-            low, high = np.inf, -np.inf
+            low = np.inf
+            high = -np.inf
             for point in range(start, stop):
-                low, high = min(low, points[point, axis]), max(high, points[point, axis])
-            bounds[box, 0, axis], bounds[box, 1, axis] = low, high
+                low = min(low, points[point, axis])
+                high = max(high, points[point, axis])
+            bounds[box, 0, axis] = low
+            bounds[box, 1, axis] = high
             if high - low > length * (1 + 1e-9):
-                longest, length = axis, high - low
+                longest = axis
+                length = high - low
         if 2 * box < len(bounds):
             middle = start + ((stop - start) // 2 + multiple // 2) // multiple * multiple
             if middle < stop:
                 _partition(points, order, start, stop - 1, middle, longest)
-            extents[2 * box, 0], extents[2 * box, 1] = start, middle
-            extents[2 * box + 1, 0], extents[2 * box + 1, 1] = middle, stop
+            extents[2 * box, 0] = start
+            extents[2 * box, 1] = middle
+            extents[2 * box + 1, 0] = middle
+            extents[2 * box + 1, 1] = stop
 
 
 @routine

@@ -16,11 +16,12 @@ def searches(job: Job, problem: Problem) -> list[dict[str, Any]]:
     """
     if "search" not in job.method.keys or not (problem.layout.data or "path" in job.method.keys):
         return []
-    if not job.method.searches(job.outline, job.settings):
+    if not job.method.searches(job.problem_size, job.settings):
         return []
     found = []
     for variable, name in enumerate(problem.model.names):
-        search, (shape, angles) = job.settings.of_variable(name).search, problem.search_shape(variable)
+        search = job.settings.of_variable(name).search
+        shape, angles = problem.search_shape(variable)
         angles = angles if search.angles is None else search.angles
         shape = search.radius or ((1.0,) if getattr(search, "ranking", "") == "euclidean" else shape)
         found.append({"variable": name, "radius": search.radius, "shape": shape, "angles": angles} | _rules(search))

@@ -55,7 +55,8 @@ def _blocks(grid: Grid) -> str:
 
 def labels(study: Study) -> dict[str, str]:
     """What people call each variable: the name that they gave it, or else that of its column of data."""
-    model, columns = study.model, [name.strip() for name in study.provenance.columns]
+    model = study.model
+    columns = [name.strip() for name in study.provenance.columns]
     own = study.data is not None and not model.variables and len(set(columns) - {""}) == len(columns) == model.count
     return dict(zip(model.names, columns if own else model.names, strict=True))
 

@@ -35,7 +35,8 @@ class Heading(NamedTuple):
 
 
 COSTS, CHANGES, STUDY, EVIDENCE = map(Heading, ("What it costs", "What to change", "What was audited", "Evidence"))
-CURVES, DETAILS = Heading("Grade–tonnage curves"), Heading("Details")
+CURVES = Heading("Grade–tonnage curves")
+DETAILS = Heading("Details")
 Part = str | Bullets | Table | Code
 
 
@@ -100,10 +101,12 @@ def _block(part: Part | Heading) -> str:
 
 def as_text(summary: Summary, verbose: bool = False) -> str:
     details = [DETAILS, *summary.details] if verbose and summary.details else []
-    text, gap = _wrapped(summary.first_line), "\n\n"
+    text = _wrapped(summary.first_line)
+    gap = "\n\n"
     for part in *summary.parts, *details:
         if block := _block(part):
-            text, gap = text + gap + block, "\n" if isinstance(part, Heading) else "\n\n"
+            text = text + gap + block
+            gap = "\n" if isinstance(part, Heading) else "\n\n"
     warnings = "\n".join(_wrapped(warning, "Warning: ") for warning in summary.warnings)
     return "\n\n".join(filter(None, [text, warnings]))
 

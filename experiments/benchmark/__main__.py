@@ -29,7 +29,8 @@ def main(wanted: list[str]) -> None:
     parts = (REPORTS / "benchmark.md").read_text(encoding="utf-8").split("\n\n## ")[1:] if wanted else []
     sections = dict(part.strip().split("\n\n", 1) for part in parts)
     for name in wanted or names:
-        module, rows = import_module(f"{benchmark.__name__}.{name}"), []
+        module = import_module(f"{benchmark.__name__}.{name}")
+        rows = []
         for row in module.measure():
             rows.append(
                 [*row[:-1], {True: "yes", False: "**no**", None: ""}[None if row.met is None else bool(row.met)]]

@@ -13,7 +13,10 @@ def gstlearn_kriging(study: auditor.Study) -> Callable[[], tuple[np.ndarray, np.
     import gstlearn as gl
 
     gl.OptCustom.define("ompthreads", os.cpu_count())
-    data, targets, settings, count = study.data, study.targets, study.krige, study.model.count
+    data = study.data
+    targets = study.targets
+    settings = study.krige
+    count = study.model.count
     names = [f"v{variable}" for variable in range(count)]
 
     def points(coordinates: np.ndarray) -> gl.Db:

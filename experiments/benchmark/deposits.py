@@ -17,7 +17,8 @@ def _best(repeats: int, *arguments: object) -> Run:
 
 
 def _row(case: str, ours: Run, base: str, theirs: Run, at_most: float, gibibytes: float | None = None) -> Row:
-    row, peak = no_slower(case, ours.seconds, base, theirs.seconds, at_most), ours.peak / 2**30
+    row = no_slower(case, ours.seconds, base, theirs.seconds, at_most)
+    peak = ours.peak / 2**30
     row = row._replace(measured=f"{row.measured}, {peak:.2f} GiB")
     return (
         row._replace(target=f"{row.target}, and {gibibytes:g} GiB", met=row.met and peak <= gibibytes)
@@ -41,7 +42,8 @@ def _real(folder: Path) -> Iterator[Row]:
     grading = "--cutoffs", "0.7,1.0,1.5", "--block", "20x20x12"
     yield _row("muestras with three cut-offs", _best(2, "audit", study, *grading), "without", audit, 8)
     study = deposits.babbitt(folder)
-    bare, audit = _best(2, "audit", deposits.babbitt(folder, with_data=False)), _best(2, "audit", study)
+    bare = _best(2, "audit", deposits.babbitt(folder, with_data=False))
+    audit = _best(2, "audit", study)
     yield _row("Babbitt, 10⁶ nodes and 23,685 samples", audit, "no data", bare, 2.5, 3)
     yield _recommending("Babbitt", study, audit, 12, 1)
     grading = "--cutoffs", "auto", "--block", "100x100x50"
@@ -61,7 +63,8 @@ def _synthetic(folder: Path) -> Iterator[Row]:
 
     bounded, endless = (audit(50, f"{kind}(20)", 2) for kind in ("spherical", "exponential"))
     yield _row("100³ with 5,000 data, exponential 20", endless, "spherical", bounded, 2)
-    few, many = audit(120, "exponential(25)", 2), audit(1200, "exponential(25)", 1)
+    few = audit(120, "exponential(25)", 2)
+    many = audit(1200, "exponential(25)", 1)
     yield _row("100³ with 120,000 samples, exponential 25", many, "a tenth of the holes", few, 6, 6)
     model = "0.15 nugget + 0.85 exponential(400, 250, 80)"
     few, many = (_best(1, "audit", deposits.leaning_holes(folder, samples, model)) for samples in (12_000, 120_000))

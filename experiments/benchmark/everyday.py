@@ -29,7 +29,8 @@ def _sharing(side: int) -> Row:
 
 
 def _start_up() -> Row:
-    study, libraries = auditor.load(GOLD), [sys.executable, "-c", "import numba, scipy.linalg, scipy.fft"]
+    study = auditor.load(GOLD)
+    libraries = [sys.executable, "-c", "import numba, scipy.linalg, scipy.fft"]
     floor = seconds(lambda: subprocess.run(libraries, check=True), 7) + seconds(lambda: auditor.audit(study))
     whole = seconds(lambda: command_seconds("audit", str(GOLD)), 7)
     beside = f"importing numba and SciPy, and the audit itself: {floor:.3g} s"

@@ -10,7 +10,7 @@ import auditor
 from auditor.api.auditing.laws import Built, build
 from auditor.checks.covariances.exact import exact_mismatch
 from auditor.programs import job_of
-from auditor.runtime.cluster import Recipe, resources
+from auditor.runtime.cluster import Lazy, resources
 from experiments.benchmark import Row, faster, no_slower, seconds
 from experiments.benchmark._processes import peak_memory
 
@@ -19,13 +19,15 @@ def textbook_eta(points: np.ndarray, path: np.ndarray, neighbours: int, reach: f
     """A numpy solve for each node, a dense inverse of Λ, and a dense product."""
     distances = cdist(points[path], points[path])
     lags = np.minimum(distances / reach, 1.0)
-    target, factor = 1 - lags * (1.5 - 0.5 * lags * lags), np.zeros_like(lags)
+    target = 1 - lags * (1.5 - 0.5 * lags * lags)
+    factor = np.zeros_like(lags)
     for step in range(len(path)):
         keys = distances[step, :step] + 1e-9 * path[:step]
         near = np.argpartition(keys, neighbours)[:neighbours] if step > neighbours else np.arange(step)
         weights = np.linalg.solve(target[np.ix_(near, near)], target[near, step])
         deviation = np.sqrt(1 - weights @ target[near, step])
-        factor[step, step], factor[step, near] = 1 / deviation, -weights / deviation
+        factor[step, step] = 1 / deviation
+        factor[step, near] = -weights / deviation
     inverse = np.linalg.inv(factor)
     return float(np.linalg.norm(inverse @ inverse.T - target) / np.linalg.norm(target))
 
@@ -33,13 +35,15 @@ def textbook_eta(points: np.ndarray, path: np.ndarray, neighbours: int, reach: f
 def eta_alone(study: auditor.Study) -> float:
     """From nothing: path, search, weights and the sweep."""
     with resources():
-        return exact_mismatch(Recipe(Built.comparison, Recipe(build, job_of(study)))).mismatches[0].eta
+        return exact_mismatch(Lazy(Built.comparison, Lazy(build, job_of(study)))).mismatches[0].eta
 
 
 def _against_textbook(neighbours: int, at_least: float | None) -> Iterator[Row]:
-    settings, checks = auditor.Simulation(neighbours=neighbours), auditor.Checks(block=5)
+    settings = auditor.Simulation(neighbours=neighbours)
+    checks = auditor.Checks(block=5)
     study = auditor.Study(auditor.Grid((65, 65)), "spherical(10)", settings)
-    path, dense = auditor.audit(study).matrices().path, []
+    path = auditor.audit(study).matrices().path
+    dense = []
     theirs = seconds(lambda: dense.append(textbook_eta(study.targets.coordinates, path, neighbours, 10.0)), 1)
     assert abs(eta_alone(study) - dense[0]) < 1e-9
     ours = seconds(lambda: eta_alone(study), 20)

@@ -14,7 +14,8 @@ _BASE = "0.2 nugget + 0.8 spherical(50)"
 def _study(side: int, variables: int, neighbours: int | str) -> auditor.Study:
     """With two variables, the first is measured at every other sample."""
     random = np.random.default_rng(0)
-    sites, values = random.uniform(0, 299, (500, 2)), random.normal(size=(500, variables))
+    sites = random.uniform(0, 299, (500, 2))
+    values = random.normal(size=(500, variables))
     values[::2, : variables - 1] = np.nan
     model = auditor.Intrinsic(_BASE, 0.7 + 0.3 * np.eye(variables)).model()
     settings = auditor.Kriging(kriging="ordinary", neighbours=neighbours, search_by="sample")  # as gstlearn searches
@@ -24,7 +25,8 @@ def _study(side: int, variables: int, neighbours: int | str) -> auditor.Study:
 
 
 def _row(case: str, study: auditor.Study, at_least: float | None) -> Row:
-    peer, theirs = gstlearn_kriging(study), []
+    peer = gstlearn_kriging(study)
+    theirs = []
     time = seconds(lambda: theirs.extend(peer()), 1, warm_up=False)
     ours = auditor.krige(study)
     gap = np.abs(np.subtract([ours.estimates, ours.variances], theirs)).max(axis=(0, 2))

@@ -30,13 +30,12 @@ def _geone_seconds() -> float:
 
 
 def _plane() -> Iterator[Row]:
-    theirs, times = _geone_seconds(), {}
+    theirs = _geone_seconds()
+    times = {}
     study = auditor.Study(auditor.Grid((1025, 1025)), "spherical(40)")
     for path in "midpoint", "random":
-        case, times[path] = (
-            f"The whole audit, 1025×1025, {path}, k = 20",
-            _audit_seconds(study.with_settings(path=path)),
-        )
+        case = f"The whole audit, 1025×1025, {path}, k = 20"
+        times[path] = _audit_seconds(study.with_settings(path=path))
         yield no_slower(case, times[path], "one realisation by geone", theirs, 0.5)
         yield peak_memory(case, 1.5, "--grid", "1025x1025", "--model", "spherical(40)", "--path", path)
     result = auditor.audit(study)
@@ -52,10 +51,8 @@ def _plane() -> Iterator[Row]:
 def drill_holes(extent: float) -> auditor.Data:
     """100 slightly inclined holes of 50 samples each, off the nodes."""
     random = np.random.default_rng(0)
-    collars, slopes = (
-        random.uniform(0.05 * extent, 0.95 * extent, (100, 1, 2)),
-        random.uniform(-0.05, 0.05, (100, 1, 2)),
-    )
+    collars = random.uniform(0.05 * extent, 0.95 * extent, (100, 1, 2))
+    slopes = random.uniform(-0.05, 0.05, (100, 1, 2))
     depths = np.linspace(0.005, 0.995, 50)[None, :, None] * extent
     sites = np.concatenate([collars + slopes * depths, np.broadcast_to(depths, (100, 50, 1))], axis=2)
     return auditor.Data(sites.reshape(-1, 3), random.normal(size=5000))
@@ -63,9 +60,11 @@ def drill_holes(extent: float) -> auditor.Data:
 
 def _volume() -> Iterator[Row]:
     study = auditor.Study(auditor.Grid((100, 100, 100)), "spherical(20)")
-    bare, conditional = _audit_seconds(study), _audit_seconds(study.replace(data=drill_holes(99)), 1)
+    bare = _audit_seconds(study)
+    conditional = _audit_seconds(study.replace(data=drill_holes(99)), 1)
     yield no_slower("100³ with 5,000 data, spherical 20, k = 20 + 20", conditional, "no data", bare, 5)
-    case, large = "Ten million nodes (216³), spherical 20", auditor.Study(auditor.Grid((216,) * 3), "spherical(20)")
+    case = "Ten million nodes (216³), spherical 20"
+    large = auditor.Study(auditor.Grid((216,) * 3), "spherical(20)")
     yield no_slower(case, _audit_seconds(large, 1), "100³", bare, 15)
     yield peak_memory(case, 12, "--grid", "216x216x216", "--model", "spherical(20)")
 

@@ -14,7 +14,8 @@ def measure() -> Iterator[Row]:
     audit = min(command_seconds("audit", *STUDY) for _ in range(2))
     for kind, name in (".npy", "a.npy"), ("Geo-EAS", "a.out"):
         with tempfile.TemporaryDirectory() as folder:
-            file, case = str(Path(folder, name)), f"200 realisations of 1000×1000, from {kind}"
+            file = str(Path(folder, name))
+            case = f"200 realisations of 1000×1000, from {kind}"
             command_seconds("simulate", *STUDY, "--realisations", "200", "--output", file)
             taken, peak, _ = measured("measure", file, *STUDY)
         yield no_slower(f"{case}, start-up included", taken, "the audit", audit, 10)

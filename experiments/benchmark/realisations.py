@@ -14,7 +14,8 @@ from auditor.formats.realisations.reading import read_realisations
 from auditor.formats.realisations.writing import RealisationBlocks, write_realisations
 from experiments.benchmark import Row, faster, seconds
 
-SHAPE, COUNT = (300, 300), 100
+SHAPE = (300, 300)
+COUNT = 100
 CASE = "100 sequential realisations, 300×300, k = 20, one path"
 
 
@@ -46,7 +47,8 @@ def measure() -> Iterator[Row]:
     fields = auditor.simulate(study, COUNT)
     with tempfile.TemporaryDirectory() as folder:
         for kind, name in ("Geo-EAS", "a.out"), ("CSV", "a.csv"):
-            file, contents = Path(folder, name), RealisationBlocks(study.targets, ["Z"], COUNT, [fields])
+            file = Path(folder, name)
+            contents = RealisationBlocks(study.targets, ["Z"], COUNT, [fields])
             writing = seconds(partial(write_realisations, file, contents), 1)
             reading = seconds(partial(read_realisations, file, study.targets, ["Z"]), 1)
             yield Row(f"Writing and reading them as {kind}", f"{writing:.3g} s and {reading:.3g} s")

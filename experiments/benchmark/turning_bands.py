@@ -33,6 +33,7 @@ def measure() -> Iterator[Row]:
         theirs = seconds(lambda kind=kind: _simtub(300, kind, 1000), repeats=2)
         yield faster(f"One realisation of 1,000 lines, 300×300, {kind}", ours, "gstlearn", theirs, 1)
 
-    bands, sequential = _study(1000, "spherical", method="turning-bands", lines=100), _study(1000, "spherical")
+    bands = _study(1000, "spherical", method="turning-bands", lines=100)
+    sequential = _study(1000, "spherical")
     ours, base = (seconds(lambda s=s: auditor.audit(s, threads=threads), repeats=1) for s in (bands, sequential))
     yield no_slower("Audit of 100 lines, a million nodes", ours, "the sequential audit", base, 5)

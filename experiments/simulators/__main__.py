@@ -24,12 +24,12 @@ COUNTS = 8, 12, 16, 24, 32, 48  # of neighbours, for `recommend` to try
 
 
 class Peer(NamedTuple):
-    """`spelt` turns a study with its preset into the program's arguments."""
+    """`program_arguments` turns a study with its preset into the program's arguments."""
 
     name: str
     counts: tuple[int, ...]
     """Of realisations: with its usual settings and, if `recommend` has any to vary, with the advised ones."""
-    spelt: Callable[[auditor.Study], dict[str, object]]
+    program_arguments: Callable[[auditor.Study], dict[str, object]]
     usual: dict[str, object] | None = None
     """Settings, where it has no defaults."""
 
@@ -94,7 +94,7 @@ def of_peer(peer: Peer, study: auditor.Study) -> Iterator[list[object]]:
     label, best = advised(usual)
     trials = {"no defaults" if peer.usual else "defaults": usual, label: usual.replace(simulation=best.simulation)}
     for (label, own), count in zip(trials.items(), peer.counts, strict=False):
-        arguments = {} if label == "defaults" else peer.spelt(own)
+        arguments = {} if label == "defaults" else peer.program_arguments(own)
         done = run(program, study, arguments, count)
         paths = {} if program == "gstools" else {"paths": 1 if program == "gstat" else PATHS}
         predicted = auditor.audit(own.with_settings(**paths), exact=True).eta

@@ -61,7 +61,8 @@ def gstools(job: Job) -> Draw:
     import gstools as gs
 
     kind, scale = {"spherical": (gs.Spherical, 1), "exponential": (gs.Exponential, 3)}[job.type]
-    lengths, angle = np.divide(job.range, scale), np.radians(90 - job.azimuth)
+    lengths = np.divide(job.range, scale)
+    angle = np.radians(90 - job.azimuth)
     model = kind(dim=2, var=job.sill, nugget=job.nugget, len_scale=lengths, angles=angle)
     if len(job.data):
         kriging = gs.krige.Simple if job.known_mean else gs.krige.Ordinary
@@ -76,16 +77,19 @@ def gstlearn(job: Job) -> Draw:
     import gstlearn as gl
 
     gl.OptCustom.define("ompthreads", 1)
-    kind, angles = gl.ECov.fromKey(job.type.upper()), [90 - job.azimuth, 0]
+    kind = gl.ECov.fromKey(job.type.upper())
+    angles = [90 - job.azimuth, 0]
     stretch = 2.995732 / 3 if job.type == "exponential" else 1
     model = gl.Model.createFromParam(kind, sill=job.sill, ranges=np.multiply(job.range, stretch), angles=angles)
     if job.nugget:
         model.addCovFromParam(gl.ECov.NUGGET, sill=job.nugget)
     if not job.known_mean:
         model.setDriftIRF(0)
-    data, neighbourhood = None, None
+    data = None
+    neighbourhood = None
     if len(job.data):
-        data, neighbourhood = gl.Db.create(), gl.NeighUnique.create()
+        data = gl.Db.create()
+        neighbourhood = gl.NeighUnique.create()
         data["x"], data["y"], data["z"] = job.data.T.copy()
         data.setLocators(["x", "y"], gl.ELoc.X)
         data.setLocator("z", gl.ELoc.Z)

@@ -31,7 +31,8 @@ class Run(NamedTuple):
 
 
 def _job(study: auditor.Study) -> dict[str, object]:
-    (structure,), data = study.model.structures, study.data
+    (structure,) = study.model.structures
+    data = study.data
     return {
         "shape": study.targets.shape,
         "type": structure.type,
@@ -56,10 +57,12 @@ def run(program: str, study: auditor.Study, arguments: dict[str, object], count:
     """`arguments` are in the program's own names."""
     job = _job(study) | {"program": program, "arguments": arguments, "count": count, "seed": seed}
     if program == "gstat":
-        text, command = _in_r(job), [os.environ.get("AUDITOR_RSCRIPT", "Rscript"), _HERE / "gstat.R"]
+        text = _in_r(job)
+        command = [os.environ.get("AUDITOR_RSCRIPT", "Rscript"), _HERE / "gstat.R"]
     else:
         python = os.environ.get(f"AUDITOR_{program.upper()}_PYTHON", sys.executable)
-        text, command = json.dumps(job), [python, _HERE / "drivers.py"]
+        text = json.dumps(job)
+        command = [python, _HERE / "drivers.py"]
     with tempfile.TemporaryDirectory() as folder:
         name = f"{program}-{hashlib.sha256(text.encode()).hexdigest()[:16]}.npz"
         if not (output := Path(os.environ.get("AUDITOR_RUNS", folder), name)).exists():
@@ -69,7 +72,8 @@ def run(program: str, study: auditor.Study, arguments: dict[str, object], count:
             with np.load(output) as saved:
                 return Run(saved["fields"], float(saved["seconds"]), str(saved["version"]))
         version, _, doubles = output.read_bytes().partition(b"\0")
-    numbers, nodes = np.frombuffer(doubles), study.targets.size
+    numbers = np.frombuffer(doubles)
+    nodes = study.targets.size
     fields, noise = np.split(numbers[1:], [count * nodes])
     fields = fields.reshape(count, nodes)
     return Run(fields, numbers[0], version.decode(), _solved(fields, noise.reshape(-1, count).T))

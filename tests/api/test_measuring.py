@@ -7,7 +7,8 @@ from scipy.special import ndtri
 from scipy.stats import chi2
 
 import auditor
-from auditor.api.measuring import forms, pairs, residuals, singles
+from auditor import thresholds
+from auditor.api.measuring import pairs, residuals, singles
 from auditor.api.measuring.scores import flat_tails
 from auditor.api.measuring.squares import Square
 from tests.cases import ROOT, random_study, sgsim_run
@@ -109,7 +110,7 @@ def test_the_interval_of_a_huge_error_is_nearly_that_of_a_variance():
 def test_a_probed_target_agrees_with_the_exact_one(monkeypatch):
     study = POOR.replace(data=auditor.Data(SITES, VALUES))
     exact = auditor.measure(study, fields := drawn(study, 400))
-    monkeypatch.setattr(forms, "_MOST_DENSE", 0)
+    monkeypatch.setattr(thresholds, "ALWAYS_EXACT", 0)
     probed = auditor.measure(study, fields)
     (ours,), (theirs,) = probed.blocks, exact.blocks
     carried = np.sqrt(ours.eta_squared_standard_error**2 - theirs.eta_squared_standard_error**2)

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import auditor
+from auditor import thresholds
 from auditor.api.simulating import drawing, summary
-from auditor.formats.realisations import mapped
 from auditor.methods.sampler import Sampler
 from tests.cases import ROOT, pick, random_model
 from tests.space.test_block_model import CORNER, holders, sub_blocked
@@ -26,7 +26,11 @@ def example(cli):
 @pytest.fixture(params=["in memory", "in files"])
 def storage(request, monkeypatch):
     if request.param == "in files":
-        for module, name in (mapped, "_IN_MEMORY"), (summary, "_VALUES_AT_ONCE"), (drawing, "_JOINED_VALUES"):
+        for module, name in (
+            (thresholds, "MOST_BYTES_IN_MEMORY"),
+            (summary, "_VALUES_AT_ONCE"),
+            (drawing, "_JOINED_VALUES"),
+        ):
             monkeypatch.setattr(module, name, 999)
 
 

@@ -9,7 +9,8 @@ from scipy.special import ndtr
 from scipy.stats import norm
 
 import auditor
-from auditor.checks.grade_tonnage import draws, target
+from auditor import thresholds
+from auditor.checks.grade_tonnage import draws
 from auditor.checks.grade_tonnage.statistics import Sample, compared
 from auditor.methods.settings import METHODS
 from auditor.runtime.threads import using_threads
@@ -175,9 +176,9 @@ def test_blocks_turn_with_their_grid():
 
 
 def test_a_large_target_is_drawn_by_waves_and_neighbouring_cut_offs_share_slopes(monkeypatch):
-    monkeypatch.setattr(target, "_MOST_VALUES", 0)
+    monkeypatch.setattr(thresholds, "MOST_IN_FACTORED_TARGET", 0)
     monkeypatch.setattr(draws, "_MOST_SLOPES", 0)
-    monkeypatch.setattr("auditor.kriging.unique.MOST_DRAWN_BY_FACTOR", 0)
+    monkeypatch.setattr(thresholds, "MOST_DRAWN_BY_FACTOR", 0)
     result = auditor.audit(study_of(np.linspace(0.6, 1.6, 6), block=2, max_realisations=512))
     x, y = (result.study.targets.coordinates // 2).T
     fields = (np.exp(dense_draws(law)) for law in (result.law, result.target))

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import auditor
-from auditor import Data, Grid, InputError, Study
+from auditor import Data, Grid, InputError, Study, thresholds
 from auditor.checks.covariances import probes
-from auditor.law import convolution, precision
+from auditor.law import convolution
 from auditor.methods import job
 from auditor.runtime import memory
 from tests.cases import random_study
@@ -27,7 +27,7 @@ STUDIES = {
 
 @pytest.fixture
 def all_large(monkeypatch):
-    monkeypatch.setattr(precision, "MOST_IN_DOUBLES", 0)
+    monkeypatch.setattr(thresholds, "MOST_IN_DOUBLES", 0)
 
 
 def held_in(result):
@@ -37,9 +37,9 @@ def held_in(result):
 @pytest.mark.parametrize("name", STUDIES)
 def test_singles_move_an_estimate_by_far_less_than_its_error(name, monkeypatch):
     usual = auditor.audit(STUDIES[name], exact=False)
-    monkeypatch.setattr(precision, "MOST_IN_DOUBLES", usual.law.size)
+    monkeypatch.setattr(thresholds, "MOST_IN_DOUBLES", usual.law.size)
     assert held_in(auditor.audit(STUDIES[name], exact=False)) == np.float64
-    monkeypatch.setattr(precision, "MOST_IN_DOUBLES", usual.law.size - 1)
+    monkeypatch.setattr(thresholds, "MOST_IN_DOUBLES", usual.law.size - 1)
     one, many = (auditor.audit(STUDIES[name], exact=False, threads=threads) for threads in (1, 5))
     assert held_in(one) == np.float32
     assert (one.eta, one.eta_standard_error, one.variogram) == (many.eta, many.eta_standard_error, many.variogram)
@@ -52,7 +52,7 @@ def test_singles_move_an_estimate_by_far_less_than_its_error(name, monkeypatch):
 def test_a_seed_keeps_its_realisations_to_rounding(seed, monkeypatch):
     study = random_study(seed, 1 + seed % 3)
     usual = drawn(study, 3)
-    monkeypatch.setattr(precision, "MOST_IN_DOUBLES", 0)
+    monkeypatch.setattr(thresholds, "MOST_IN_DOUBLES", 0)
     assert drawn(study, 3) == pytest.approx(usual, abs=1e-5 * np.abs(usual).max())
 
 

@@ -67,7 +67,7 @@ def assert_same_tonnage(found, expected):
 def is_common(row):
     """Whether most realisations have something above the cut-off. Otherwise few draws tell little of their error."""
     is_moderate = row.bias is not None and row.bias < 3
-    return is_moderate and all(0 < side.p10 and side.sd < side.mean for side in (row.simulated, row.target))
+    return is_moderate and all(side.p10 > 0 and side.sd < side.mean for side in (row.simulated, row.target))
 
 
 def assert_well_formed(result):

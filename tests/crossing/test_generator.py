@@ -78,7 +78,7 @@ def test_every_key_and_word_is_reached(kind):
 
 
 def test_every_path_and_every_kind_of_mean_and_density_is_reached():
-    assert {*PATHS, 0} <= {each for each in given_under("path")}
+    assert {*PATHS, 0} <= set(given_under("path"))
     for key in "mean", "density", "size":
         assert {str, float} <= set(map(type, given_under(key)))
 

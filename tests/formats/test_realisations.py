@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import auditor
+from auditor import thresholds
 from auditor.formats.realisations import arranging, mapped
 from auditor.formats.realisations.reading import read_realisations
 from auditor.formats.realisations.writing import RealisationBlocks, write_realisations
@@ -238,7 +239,11 @@ def test_bad_input_writes_nothing(cli, tmp_path, arguments, message):
 
 @pytest.fixture
 def all_large(monkeypatch):
-    for module, name in (streamed, "_WORTH_COMPILING"), (mapped, "_IN_MEMORY"), (mapped, "_PIECE_BYTES"):
+    for module, name in (
+        (thresholds, "FEWEST_BYTES_COMPILED"),
+        (thresholds, "MOST_BYTES_IN_MEMORY"),
+        (mapped, "_PIECE_BYTES"),
+    ):
         monkeypatch.setattr(module, name, 64)
 
 

@@ -5,8 +5,9 @@ import random
 import numpy as np
 import pytest
 
+from auditor import thresholds
 from auditor.errors import InputError
-from auditor.formats.table import read_table, rows
+from auditor.formats.table import read_table
 from auditor.formats.table.printing import plain_rows
 from auditor.formats.table.regular import RegularCells
 
@@ -41,9 +42,9 @@ def test_both_routes_give_the_same_values_warnings_and_errors(tmp_path, monkeypa
         names = list("xyzuv"[: len(body[0])])
         above = rng.choice([[], [delimiter.join(names)], ["Title", str(len(names)), *names]])
         path.write_text("\n".join(above + [delimiter.join(row) for row in body]) + "\n" * rng.randint(0, 2), "utf-8")
-        monkeypatch.setattr(rows, "_LARGE", np.inf)
+        monkeypatch.setattr(thresholds, "FEWEST_CELLS_IN_BULK", np.inf)
         expected, _ = outcome(path)
-        monkeypatch.setattr(rows, "_LARGE", 0)
+        monkeypatch.setattr(thresholds, "FEWEST_CELLS_IN_BULK", 0)
         found, scanned = outcome(path)
         assert found == expected, path.read_text("utf-8")
         quick += scanned

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import auditor
-from auditor import Data, Grid, InputError, Intrinsic, Points, Search, Study
+from auditor import Data, Grid, InputError, Intrinsic, Points, Search, Study, thresholds
 from auditor.kriging import iterative, preconditioner
 from auditor.methods.problem import Problem
 from auditor.runtime.threads import using_threads
@@ -11,8 +11,8 @@ from tests.cases import random_data, random_model, random_targets
 
 
 def iterate(patch):
-    patch.setattr(iterative, "MOST_FACTORISED", 0)
-    patch.setattr("auditor.api.estimating.many.STILL_DENSE", 0)
+    patch.setattr(thresholds, "MOST_FACTORISED", 0)
+    patch.setattr(thresholds, "MOST_FACTORISED_TO_KRIGE", 0)
 
 
 def holes(model, variables=1, **settings):
@@ -60,7 +60,7 @@ def test_a_solve_that_does_not_converge_says_so(monkeypatch):
     monkeypatch.setattr(iterative, "_MOST_ITERATIONS", 1)
     study = holes("exponential(25)")
     assert not isinstance(auditor.audit(study)._problem.data_solver, iterative.DataIteration)
-    monkeypatch.setattr(iterative, "DENSE_IF_NEED_BE", 0)
+    monkeypatch.setattr(thresholds, "MOST_FACTORISED_IF_NEED_BE", 0)
     with pytest.raises(InputError, match="all 300 data did not converge"):
         auditor.audit(study)
 
@@ -84,7 +84,7 @@ def test_tiny_variances_keep_their_digits_in_iteration(monkeypatch, model, krigi
     study = Study(Points(places), model, data=data, krige={"neighbours": "all", "kriging": kriging})
     right = auditor.krige(study)
     iterate(monkeypatch)
-    monkeypatch.setattr("auditor.law.mesh.scattered.MANY_AMONG_DATA", 0)
+    monkeypatch.setattr(thresholds, "MANY_AMONG_DATA", 0)
     monkeypatch.setattr("auditor.law.mesh.plan.PAIR_TIME", 100.0)
     found = auditor.krige(study)
     assert right.variances.min() < 1e-4
@@ -118,7 +118,7 @@ def test_averages_improve_the_preconditioner_where_the_nugget_hides_the_structur
     root = np.pad(root, [(0, 0), (0, -len(root) % 8)])
 
     def least_eigenvalue(fewest):
-        monkeypatch.setattr(preconditioner, "FEWEST_AVERAGED", fewest)
+        monkeypatch.setattr(thresholds, "FEWEST_AVERAGED", fewest)
         inverse = preconditioner.Preconditioner(problem.field, problem.neighbourhood(Search(), 0, 48))
         images = np.hstack([inverse.apply(part.copy()) for part in np.hsplit(root, root.shape[1] // 8)])
         matrix = (root.T @ images)[: len(data), : len(data)]

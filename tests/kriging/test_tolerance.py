@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import auditor
-from auditor import Data, Grid, Intrinsic, Model, Points, Study
+from auditor import Data, Grid, Intrinsic, Model, Points, Study, thresholds
 from auditor.kriging import iterative, tolerance
 from auditor.kriging.tolerance import MOST_TARGET_ERROR
 from auditor.law import ALL
@@ -27,12 +27,12 @@ def problem_of(model, targets=None):
 
 
 def as_if_large(patch, iterate=True):
-    patch.setattr(scattered, "MANY_PAIRS", 0)
-    patch.setattr(scattered, "MANY_AMONG_DATA", 0)
+    patch.setattr(thresholds, "MANY_PAIRS", 0)
+    patch.setattr(thresholds, "MANY_AMONG_DATA", 0)
     patch.setattr(plan, "PAIR_TIME", 100.0)
     patch.setattr(plan, "LATTICE_TIME", 1e4)
     if iterate:
-        patch.setattr(iterative, "MOST_FACTORISED", 0)
+        patch.setattr(thresholds, "MOST_FACTORISED", 0)
 
 
 def true_error(problem, right):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from auditor import Data, Grid, Intrinsic, Model, Points, Search, Structure
+from auditor import Data, Grid, Intrinsic, Model, Points, Search, Structure, thresholds
 from auditor.kriging.preconditioner import Preconditioner
 from auditor.law import ALL
-from auditor.law.mesh import fourier, plan, scattered
+from auditor.law.mesh import fourier, plan
 from auditor.law.mesh.budget import DATA, allowances, meshed_structures
 from auditor.law.mesh.groups import grouped
 from auditor.law.mesh.product import Approximation
@@ -23,8 +23,8 @@ from tests.cases import ROOT
 
 @pytest.fixture(autouse=True)
 def always_meshed(monkeypatch):
-    monkeypatch.setattr(scattered, "MANY_PAIRS", 0)
-    monkeypatch.setattr(scattered, "MANY_AMONG_DATA", 0)
+    monkeypatch.setattr(thresholds, "MANY_PAIRS", 0)
+    monkeypatch.setattr(thresholds, "MANY_AMONG_DATA", 0)
 
 
 @pytest.fixture
@@ -189,7 +189,8 @@ def small_results():
     problem = Problem(Grid(12), model, Data(random.uniform(0, 12, 10)))
     vectors = random.normal(size=(10, 8))
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in {"scattered.MANY_PAIRS": 0, "splitting._LATTICES": 1, "budget._SAMPLED": 2}.items():
+        patch.setattr(thresholds, "MANY_PAIRS", 0)
+        for name, value in {"splitting._LATTICES": 1, "budget._SAMPLED": 2}.items():
             patch.setattr(f"auditor.law.mesh.{name}", value)
         patch.setattr(plan, "PAIR_TIME", 1e4)
         patch.setattr(plan, "LATTICE_TIME", 0)

@@ -151,13 +151,13 @@ def test_all_data_are_still_limited_by_hole():
 
 
 @pytest.mark.parametrize("settings", [{"data_selection": "greedy"}, {"total_neighbours": 5}])
-def test_a_ladder_gives_the_laws_of_its_rungs(settings):
+def test_rising_counts_built_together_give_each_its_own_law(settings):
     random, grid = np.random.default_rng(0), Grid((6, 5))
     study = Study(grid, "0.1 nugget + spherical(5)", settings, random_holes(random, grid))
     job = job_of(study)
-    ladder = [job.settings.replace(**{job.method.dial: count}) for count in (3, 6, 30)]
-    for rung, outcome in zip(ladder, job.build(job.problem(), ladder), strict=True):
-        alone = law_of(study.replace(simulation=rung))
+    settings_by_count = [job.settings.replace(**{job.method.count_key: count}) for count in (3, 6, 30)]
+    for settings, outcome in zip(settings_by_count, job.build(job.problem(), settings_by_count), strict=True):
+        alone = law_of(study.replace(simulation=settings))
         assert_law(outcome.law, alone.mean, alone.covariance())
 
 

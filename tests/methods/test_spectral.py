@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import auditor
-from auditor import Data, Grid, Study
+from auditor import Data, Grid, Study, thresholds
 from tests import dense
 from tests.cases import random_data, random_model, random_targets
 from tests.sampling import drawn
@@ -59,8 +59,8 @@ def test_a_smooth_model_is_gaussian_given_dense_data():
 
 
 def test_an_exact_method_has_the_tonnage_of_a_smooth_target_that_waves_draw(monkeypatch):
-    monkeypatch.setattr("auditor.checks.grade_tonnage.target._MOST_VALUES", 0)
-    monkeypatch.setattr("auditor.kriging.unique.MOST_DRAWN_BY_FACTOR", 0)
+    monkeypatch.setattr(thresholds, "MOST_IN_FACTORED_TARGET", 0)
+    monkeypatch.setattr(thresholds, "MOST_DRAWN_BY_FACTOR", 0)
     checks = {"cutoffs": [1.5, 1.99], "block": 10, "max_realisations": 512}
     study = Study(Grid((40, 40), 5.0, 2.0), "cubic(600)", {"method": "lu"}, smooth_data(), checks=checks)
     for row in auditor.audit(study).grade_tonnage:

@@ -14,7 +14,7 @@ import pytest
 
 import auditor
 from auditor.runtime import scheduler
-from auditor.runtime.cluster import Recipe, distribute, resources
+from auditor.runtime.cluster import Lazy, distribute, resources
 from tests.api.test_domains import deposit
 from tests.api.test_over_paths import deposit as small_deposit
 from tests.cases import ROOT, random_study
@@ -191,12 +191,12 @@ def blas_threads(built, _):
 
 def test_every_worker_helps_builds_once_and_holds_blas_to_one_thread(cluster):
     with resources(scheduler=cluster.address):
-        seen = set(distribute(blas_threads, Recipe(list), range(24)))
+        seen = set(distribute(blas_threads, Lazy(list), range(24)))
     assert sorted(pid for pid, _, _ in seen) == sorted(worker.pid for worker in cluster.workers.values())
     assert {threads for _, _, threads in seen} == {1}
 
 
-def recipes_kept():
+def lazy_values_kept():
     from auditor.runtime.cluster import _known
 
     return len(_known)
@@ -205,7 +205,7 @@ def recipes_kept():
 def test_workers_let_go_of_a_finished_job(cluster):
     JOBS["exact"](scheduler=cluster.address)
     with distributed.Client(cluster.address, set_as_default=False) as client:
-        assert wait_for(lambda: not any(client.run(recipes_kept).values()))
+        assert wait_for(lambda: not any(client.run(lazy_values_kept).values()))
 
 
 def test_bad_input_on_a_worker_is_reported_as_such(cluster, cli):
@@ -230,14 +230,14 @@ def test_a_worker_checks_the_release_of_each_task_too(cluster, monkeypatch):
     with resources(scheduler=cluster.address):
         monkeypatch.setattr(scheduler, "__version__", "0.0.0")
         with pytest.raises(auditor.InputError, match="Install the same on all"):
-            distribute(blas_threads, Recipe(list), range(2))
+            distribute(blas_threads, Lazy(list), range(2))
 
 
 def test_a_module_that_a_worker_lacks_is_named(cluster, tmp_path, monkeypatch):
     (tmp_path / "only_here.py").write_text("def work(built, task): return task")
     monkeypatch.syspath_prepend(tmp_path)
     with resources(scheduler=cluster.address), pytest.raises(auditor.InputError, match="A worker lacks only_here"):
-        distribute(import_module("only_here").work, Recipe(list), range(2))
+        distribute(import_module("only_here").work, Lazy(list), range(2))
 
 
 def test_no_workers_and_a_lost_scheduler_are_explained(cluster, running, monkeypatch):
@@ -246,11 +246,11 @@ def test_no_workers_and_a_lost_scheduler_are_explained(cluster, running, monkeyp
         for worker in running.workers.values():
             worker.kill()
         with pytest.raises(auditor.InputError, match="Start one with: dask worker tcp:"):
-            distribute(blas_threads, Recipe(list), range(4))
+            distribute(blas_threads, Lazy(list), range(4))
         running.scheduler.kill()
         running.scheduler.wait()
         with pytest.raises(auditor.InputError, match="was lost"):
-            distribute(blas_threads, Recipe(list), range(4))
+            distribute(blas_threads, Lazy(list), range(4))
 
 
 STUDY = "--grid", "9x9", "--model", "spherical(3)"
@@ -285,7 +285,7 @@ def opened(_, name):
 
 def test_a_worker_s_own_error_is_named(cluster):
     with resources(scheduler=cluster.address), pytest.raises(auditor.InputError, match=r"worker at .* FileNotFound"):
-        distribute(import_module("tests.runtime.test_cluster").opened, Recipe(int), ["no such file"])
+        distribute(import_module("tests.runtime.test_cluster").opened, Lazy(int), ["no such file"])
 
 
 def test_a_worker_that_pauses_at_its_memory_limit_ends_the_job(tmp_path, monkeypatch):

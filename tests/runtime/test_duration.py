@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import auditor
+from auditor import thresholds
 from auditor.runtime import duration
 from auditor.runtime.threads import using_threads
 
@@ -30,7 +31,7 @@ def test_a_forced_exact_audit_of_a_large_grid_says_so_before_its_sweep(capsys, m
 def test_slow_conditioning_says_so_before_any_solve(capsys, monkeypatch):
     data = auditor.Data(np.random.default_rng(0).uniform(0, 30, (200, 2)))
     study = auditor.Study(auditor.Grid((30, 30)), "spherical(9)", data=data)
-    monkeypatch.setattr("auditor.law.mesh.scattered.MANY_PAIRS", 0)
+    monkeypatch.setattr(thresholds, "MANY_PAIRS", 0)
     monkeypatch.setattr("auditor.kriging.tolerance.target_error", stop)
     for long, expected in (duration.LONG, False), (1e-4, True):
         monkeypatch.setattr(duration, "LONG", long)

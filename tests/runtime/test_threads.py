@@ -10,7 +10,7 @@ import pytest
 import scipy.linalg  # noqa: F401  (loads its BLAS)
 from threadpoolctl import ThreadpoolController
 
-from auditor.runtime.cluster import Recipe, stream
+from auditor.runtime.cluster import Lazy, stream
 from auditor.runtime.threads import progress, thread_map, using_threads
 
 
@@ -56,7 +56,7 @@ def test_a_helper_s_error_reaches_the_caller():
 def test_a_stream_works_only_a_little_ahead():
     done = []
     with using_threads(2):
-        results = stream(lambda _, task: done.append(task) or task, Recipe(list), range(10**9), 3)
+        results = stream(lambda _, task: done.append(task) or task, Lazy(list), range(10**9), 3)
         assert [next(results) for _ in range(4)] == [0, 1, 2, 3]
     assert len(done) == 6
 

@@ -37,7 +37,7 @@ def causes(rows: GradeTonnages, evidence: Subject, job: Job) -> list[str]:
         f"Of the bias of {rows.terms.name(row.quantity)}{evidence.of(row.variable)} above {row.cutoff:g}, "
         f"{signed(of_mean)} comes from the realisations' mean, and {signed(rest)} from their fluctuations about it."
     )
-    return [f"{sentence} {job.method.bias_advice(job.outline, job.settings)}".strip()]
+    return [f"{sentence} {job.method.bias_advice(job.problem_size, job.settings)}".strip()]
 
 
 def cancellation_warnings(rows: GradeTonnages, study: Study) -> list[str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from auditor import thresholds
 from auditor.api.auditing.laws import Built, estimate, estimate_warnings, require_room
 from auditor.checks.covariances.exact import exact_mismatch
 from auditor.checks.covariances.mismatch import Mismatch
@@ -23,14 +24,13 @@ from auditor.methods.method import Outcome
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 from auditor.programs import job_of
-from auditor.runtime.cluster import Recipe
+from auditor.runtime.cluster import Lazy
 from auditor.study import Study
 from auditor.values import Floats
 
 Estimators = dict[tuple[Law, int], GradeTonnageEstimator]
 """The target's draws, by target and seed, for all the studies that have both in common."""
 
-_EXACT_ON_PATHS = 2_500  # values, up to which exact η is as quick as an estimate
 _PATH_STREAM = 0x70
 
 
@@ -125,7 +125,7 @@ class Evaluator:
     def _mismatches(self, study: Study, built: Built, exact: bool, roughly: bool) -> list[Mismatch]:
         if all(outcome.follows_target for outcome in built.outcomes):
             return [Mismatch.none(self._problem.model.count)] * len(built.outcomes)
-        comparison = Recipe(Built.comparison, built)
+        comparison = Lazy(Built.comparison, built)
         if exact:
             return exact_mismatch(comparison).mismatches
         return [estimate(study, comparison, law, self.target_products, roughly) for law in range(len(built.outcomes))]
@@ -157,7 +157,7 @@ class Evaluator:
         outcomes = dict(zip(together, built(together, False).outcomes, strict=True)) if together else {}
         mismatches = {}
         if for_eta:
-            small = self._problem.layout.size <= _EXACT_ON_PATHS
+            small = self._problem.layout.size <= thresholds.MOST_EXACT_ON_PATHS
             laws = Built(self._problem, [outcomes[place] for place in for_eta])
             exact = rule is not Rule.OWN_PATH and (small and laws.is_quick() if self._exact is None else self._exact)
             mismatches = dict(zip(for_eta, self._mismatches(self._study, laws, exact, roughly=True), strict=True))

@@ -3,24 +3,22 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from auditor import thresholds
 from auditor.checks.covariances.estimate import estimated_mismatch, probing_memory
 from auditor.checks.covariances.exact import MOST_EXACT
 from auditor.checks.covariances.mismatch import Comparison, Mismatch
 from auditor.checks.covariances.probes import Observer, Task
 from auditor.errors import InputError
-from auditor.kriging import iterative
 from auditor.law import ALL
 from auditor.methods.job import Job
 from auditor.methods.method import Outcome
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
-from auditor.runtime.cluster import Recipe
+from auditor.runtime.cluster import Lazy
 from auditor.runtime.threads import thread_count
 from auditor.study import Study
 from auditor.values import Floats
 
-_ALWAYS_EXACT = 5_000  # values
-_AS_QUICK = 256  # values, which take no more solves with the data than an estimate does
 _QUICK = 3e10  # multiply-adds: a few seconds
 _DRAWING_BYTES = 400  # for each value: the pilot's and the kept draws, a batch in flight, and the slopes
 
@@ -35,7 +33,7 @@ class Built(NamedTuple):
     def is_quick(self) -> bool:
         """Whether exact η takes seconds at most."""
         layout = self.problem.layout
-        if layout.size <= (_ALWAYS_EXACT if layout.data <= iterative.MOST_FACTORISED else _AS_QUICK):
+        if layout.size <= thresholds.always_exact(layout.data):
             return True
         return self.exact_effort() <= _QUICK
 
@@ -50,18 +48,18 @@ def build(job: Job, problem: Problem) -> Built:
     return Built(problem, job.build(problem))
 
 
-def require_room(job: Job, ladder: Sequence[Simulation], exact: bool | None, draws: bool = False) -> None:
+def require_room(job: Job, settings_by_count: Sequence[Simulation], exact: bool | None, draws: bool = False) -> None:
     """Refuse, before anything is allocated, what cannot be measured. `draws` are for tonnage and metal."""
-    size = job.outline.nodes * job.outline.variables
+    size = job.problem_size.nodes * job.problem_size.variables
     if exact and size > MOST_EXACT:
         raise InputError(f"Exact η of {size:,} values is past the limit of {MOST_EXACT:,}. Estimate it (--estimate).")
-    probing = probing_memory(size, thread_count(), job.method.takes_singles(job.outline, ladder[-1]))
-    job.require_room(ladder, max(probing, _DRAWING_BYTES * size * draws))
+    probing = probing_memory(size, thread_count(), job.method.takes_singles(job.problem_size, settings_by_count[-1]))
+    job.require_room(settings_by_count, max(probing, _DRAWING_BYTES * size * draws))
 
 
 def estimate(
     study: Study,
-    comparison: Recipe[Comparison],
+    comparison: Lazy[Comparison],
     law: int = 0,
     remembered: dict[Task, Floats] | None = None,
     roughly: bool = False,

@@ -14,7 +14,7 @@ from auditor.checks.grade_tonnage.draws import BIAS_GOAL
 from auditor.checks.grade_tonnage.paths import PathBiases, PathDraws, Scatter
 from auditor.errors import InputError
 from auditor.methods.settings import Simulation
-from auditor.runtime.cluster import Recipe, distribute
+from auditor.runtime.cluster import Lazy, distribute
 from auditor.study import Study
 
 ROUNDS = 1, 2, 4, 8, 12, 16, 24, 32, 48, 64  # the numbers of paths at which the gates are looked at
@@ -154,7 +154,7 @@ Wanted = dict[PathSample, tuple[int, int]]
 """Samples whose settings differ only in a rising count, each with the paths wanted for its η and for its bias."""
 
 
-def add_paths(evaluator: Recipe[Evaluator], values: int, groups: Sequence[Wanted]) -> list[list[PathRequest]]:
+def add_paths(evaluator: Lazy[Evaluator], values: int, groups: Sequence[Wanted]) -> list[list[PathRequest]]:
     """Bring the samples up to the paths wanted. Return what was asked on each path, which tells the work done."""
     tasks = []
     owners = []

@@ -30,7 +30,7 @@ from auditor.methods.matrices import Matrices
 from auditor.methods.method import Outcome
 from auditor.methods.problem import Problem
 from auditor.model.preparation import DataSummary
-from auditor.runtime.cluster import Recipe
+from auditor.runtime.cluster import Lazy
 from auditor.runtime.threads import using_threads
 from auditor.study import Study
 from auditor.summary.json import HEADING, plain, settings_of
@@ -86,7 +86,7 @@ class Audit(Summarised):
     _problem: Problem = field(kw_only=True)
     _paths: PathSample = field(kw_only=True)
     _rule: Rule = field(kw_only=True)
-    _estimators: Recipe[Estimators] = field(kw_only=True)
+    _estimators: Lazy[Estimators] = field(kw_only=True)
     _outcome: Outcome = field(kw_only=True)
     _job: Job = field(kw_only=True)
     _evidence: Evidence = field(kw_only=True)
@@ -209,7 +209,7 @@ class Audit(Summarised):
         basis += ", of a law with one approximate step" * bool(self.details.get("approximate"))
         paths = None if self._rule is Rule.OWN_PATH else self._paths
         rows = self._evidence.grade_tonnage.as_judged()
-        return Verdict(self.study, self._labelled, rows, basis, self.passed, paths, bool(self._job.veto))
+        return Verdict(self.study, self._labelled, rows, basis, self.passed, paths, bool(self._job.cannot_pass_reason))
 
     def _checks(self, costly: bool) -> list[tuple[Check[Any], Any]]:
         """Those that measure what users report, or else the others, each with its figures."""
@@ -225,7 +225,8 @@ class Audit(Summarised):
         """What is off, the costliest first; and the lesser findings, past the `most` that are shown."""
         ranked = sorted(self._findings(False), key=lambda each: -each.size * each.weight)
         notable = [each.sentence for each in ranked if each.size > NOTABLE]
-        shown, lesser = notable[:most], notable[len(notable[:most]) :]
+        shown = notable[:most]
+        lesser = notable[len(notable[:most]) :]
         if lesser:
             shown.append(f"The details (--verbose) have {counted(len(lesser), 'lesser finding')}.")
         elif not shown:
@@ -271,7 +272,7 @@ class Audit(Summarised):
         scale = "These figures are of the transformed values." if transformed else ""
         parts: list[Part | Heading] = [
             *(COSTS, *costs),
-            *(CHANGES, Bullets(verdict.changes(self._job.method.dial is not None, bool(self.warnings)))),
+            *(CHANGES, Bullets(verdict.changes(self._job.method.count_key is not None, bool(self.warnings)))),
             *(STUDY, self._description()),
             *(EVIDENCE, *joined([scale, accuracy, *self._tables(False)])),
         ]

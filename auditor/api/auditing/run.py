@@ -28,7 +28,7 @@ from auditor.deposit import Deposit
 from auditor.methods.job import Job
 from auditor.methods.problem import Problem
 from auditor.programs import job_of
-from auditor.runtime.cluster import Recipe, resources
+from auditor.runtime.cluster import Lazy, resources
 from auditor.runtime.duration import announce_if_long
 from auditor.study import Study
 from auditor.values import Floats
@@ -80,21 +80,21 @@ def audit(
     if isinstance(study, Deposit):
         return by_domain(audit, study, threads, scheduler, exact=exact)
     with resources(threads, scheduler):
-        return run_audit(study, exact, Recipe(Job.problem, job_of(study)), Recipe(Estimators))
+        return run_audit(study, exact, Lazy(Job.problem, job_of(study)), Lazy(Estimators))
 
 
-def run_audit(study: Study, exact: bool | None, problem: Recipe[Problem], estimators: Recipe[Estimators]) -> Audit:
+def run_audit(study: Study, exact: bool | None, problem: Lazy[Problem], estimators: Lazy[Estimators]) -> Audit:
     """The audit, with what it may share with others: the problem, and the target's draws."""
     job = job_of(study)
     has_cutoffs = any(cutoffs_of(study.checks, study.model, study.data))
     require_room(job, [job.settings], exact, has_cutoffs)
-    evaluator = Recipe(Evaluator, study, exact, problem, estimators)
+    evaluator = Lazy(Evaluator, study, exact, problem, estimators)
     rule = rule_for(study, job, job.settings)
     # Other paths come first, so that two laws are never held at once.
     paths = _other_paths(study, job, evaluator, rule, has_cutoffs)
 
     own = on_own_path(study, rule)
-    built = Recipe(build, job, problem)
+    built = Lazy(build, job, problem)
     (outcome,) = built.value.outcomes
     layout = problem.value.layout
     model = problem.value.model
@@ -114,7 +114,7 @@ def run_audit(study: Study, exact: bool | None, problem: Recipe[Problem], estima
     figures = {check.key: check.measure(evidence) for check in checks()}
     passed = None
     if study._has_gate:
-        passed = not job.veto and (
+        passed = not job.cannot_pass_reason and (
             all_pass(own_gates(own, mismatch, rows)) if rule is Rule.OWN_PATH else paths.passes()
         )
     return Audit(
@@ -149,23 +149,23 @@ def run_audit(study: Study, exact: bool | None, problem: Recipe[Problem], estima
     )
 
 
-def _other_paths(study: Study, job: Job, evaluator: Recipe[Evaluator], rule: Rule, has_cutoffs: bool) -> PathSample:
+def _other_paths(study: Study, job: Job, evaluator: Lazy[Evaluator], rule: Rule, has_cutoffs: bool) -> PathSample:
     """Try paths while the verdict or a figure that is shown is in doubt. There are none if the path is known."""
     judged = rule is not Rule.OWN_PATH
     sample = PathSample(study, job.settings, rule if judged else Rule.NINE_IN_TEN)
     eta = job.reports_eta_over_paths or (judged and study.max_eta is not None)
     for count in ROUNDS[ROUNDS.index(FEWEST_PATHS) :]:
-        add_paths(evaluator, job.outline.values, [{sample: sample.wanted(count, eta, judged and has_cutoffs)}])
+        add_paths(evaluator, job.problem_size.values, [{sample: sample.wanted(count, eta, judged and has_cutoffs)}])
     return sample
 
 
 def _compare_covariances(
-    study: Study, built: Recipe[Built], exact: bool | None, lags: list[Lag], remembered: dict[Task, Floats] | None
+    study: Study, built: Lazy[Built], exact: bool | None, lags: list[Lag], remembered: dict[Task, Floats] | None
 ) -> tuple[Mismatch, Moments]:
     """η, and the variances and variograms: from one sweep over both matrices, or else estimated."""
     layout = built.value.problem.layout
     follows_target = built.value.outcomes[0].follows_target
-    comparison = Recipe(Built.comparison, built)
+    comparison = Lazy(Built.comparison, built)
     # Where η is 0 by construction, only the other checks gain from a sweep, so it must be quick.
     if exact is not False and ((exact and not follows_target) or built.value.is_quick()):
         remedy = "Without --exact it is estimated far sooner, with a standard error."

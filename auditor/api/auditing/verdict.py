@@ -25,7 +25,7 @@ class Verdict(NamedTuple):
     basis: str
     passed: bool | None
     paths: PathSample | None
-    vetoed: bool = False
+    cannot_pass: bool = False
     """Whether the program is known not to follow the law that was audited."""
 
     @property
@@ -58,7 +58,7 @@ class Verdict(NamedTuple):
     @property
     def good(self) -> bool:
         """Without a gate: η is within the usual one, and nothing that η leaves out is notably off."""
-        return (self._close and not self._unseen and not self.vetoed) if self.passed is None else self.passed
+        return (self._close and not self._unseen and not self.cannot_pass) if self.passed is None else self.passed
 
     @property
     def _led_by_bias(self) -> bool:
@@ -91,7 +91,7 @@ class Verdict(NamedTuple):
         """The largest words on the page."""
         if self.passed is not None:
             return "PASS" if self.passed else "FAIL"
-        if self.vetoed:
+        if self.cannot_pass:
             return "Measure the program itself"
         if self._led_by_bias and self._biased:
             text = self._bias_words(self._biased)
@@ -142,7 +142,7 @@ class Verdict(NamedTuple):
             clauses.reverse()
         if self.paths is not None and self.paths.refusal is not None:
             clauses.insert(0, "some random paths cannot be simulated")
-        if self.vetoed:
+        if self.cannot_pass:
             clauses.append("the program itself does not follow this law, so it cannot pass")
         if self.passed is None:
             clauses.append("no gate is set")
@@ -161,7 +161,7 @@ class Verdict(NamedTuple):
     @property
     def searchable(self) -> bool:
         """Whether a search for settings within the gate, or the usual one, would answer what is wrong."""
-        return not self.vetoed and (self.good or self.passed is not None or not self._close)
+        return not self.cannot_pass and (self.good or self.passed is not None or not self._close)
 
     def other_ways(self) -> list[str]:
         if self.good or not self.rows or self.study.max_bias is not None:
@@ -172,7 +172,7 @@ class Verdict(NamedTuple):
         if self.good:
             reason = "" if self.passed is None else " to pass the gate"
             return [f"Nothing needs to change{reason}{', but see the warnings' * warned}."]
-        if self.vetoed:
+        if self.cannot_pass:
             return ["Run “auditor measure” on the program's own realisations, or “auditor compare” for other methods."]
         if not self.searchable:
             return [

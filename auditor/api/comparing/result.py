@@ -114,7 +114,8 @@ class MethodComparison(Summarised):
         if not self.study._has_gate:
             # LU is the reference, and would always win.
             name = min(self.audits, key=lambda name: (name == "lu", round(self.audits[name].eta, 9), self.costs[name]))
-            best, after = self.audits[name], " after LU" if name != "lu" and "lu" in self.audits else ""
+            best = self.audits[name]
+            after = " after LU" if name != "lu" and "lu" in self.audits else ""
             return (
                 f"Closest is {name}",
                 f"its η of {eta_text(best.eta, best.eta_standard_error)} is the least{after}; no gate is set",
@@ -122,7 +123,8 @@ class MethodComparison(Summarised):
         verdict = "cannot run" if own in self.refused else "passes" if self.passed else "does not pass"
         passing = [name for name, audit in self.audits.items() if audit.passed]
         cheapest = f"The cheapest that passes is {min(passing, key=self.costs.__getitem__)}" if passing else "None does"
-        word, gate = "PASS" if self.passed else "FAIL", self.study._gate_text
+        word = "PASS" if self.passed else "FAIL"
+        gate = self.study._gate_text
         return word, f"the study's method, {own}, {verdict} (gate {gate}). {cheapest}"
 
     def _changes(self) -> list[Part | Heading]:
@@ -130,14 +132,16 @@ class MethodComparison(Summarised):
         good = [name for name, audit in self.audits.items() if audit._verdict.good]
         if not good or self.study.simulation.method in good:
             return []
-        name, aim = min(good, key=self.costs.__getitem__), "passes" if self.study._has_gate else "is close to the model"
+        name = min(good, key=self.costs.__getitem__)
+        aim = "passes" if self.study._has_gate else "is close to the model"
         return [
             CHANGES,
             Bullets([f'Use method = "{name}", the cheapest that {aim}: {self.audits[name]._job.describe()}.']),
         ]
 
     def _table(self) -> Table:
-        audits, averages = self.audits.values(), "Domain" if self.study.checks.block is None else "Block"
+        audits = self.audits.values()
+        averages = "Domain" if self.study.checks.block is None else "Block"
         columns = {
             "Method": list(self.audits),
             "Gate": [{None: "", True: "pass", False: "fail"}[audit.passed] for audit in audits],

@@ -17,7 +17,7 @@ from auditor.methods.problem import Problem
 from auditor.methods.settings import METHODS
 from auditor.model.data import Data
 from auditor.programs import job_of, program_of
-from auditor.runtime.cluster import Recipe, resources
+from auditor.runtime.cluster import Lazy, resources
 from auditor.study import Study
 
 
@@ -59,21 +59,22 @@ def compare(
     audits: dict[str, Audit] = {}
     costs: dict[str, float] = {}
     refused = {}
-    problems: dict[Data | None, Recipe[Problem]] = {}  # each holds a target, and the factor of its data
-    estimators = Recipe(Estimators)
+    problems: dict[Data | None, Lazy[Problem]] = {}  # each holds a target, and the factor of its data
+    estimators = Lazy(Estimators)
     with resources(threads, scheduler):
         for name in METHODS:
             try:
                 variant = _under(study, name)
                 job = job_of(variant)
-                problem = problems.setdefault(job.data, Recipe(Job.problem, job))
+                problem = problems.setdefault(job.data, Lazy(Job.problem, job))
                 # Without data there is no second step, and the first always uses simple kriging.
                 same = name == "two-step" and study.data is None and job.settings.degree is None
                 if same and (first_step := audits.get("sequential")) and not first_step._job.follows:
-                    audits[name], costs[name] = replace(first_step, study=variant, _job=job), costs["sequential"]
+                    audits[name] = replace(first_step, study=variant, _job=job)
+                    costs[name] = costs["sequential"]
                     continue
                 audits[name] = run_audit(variant, exact, problem, estimators)
-                costs[name] = float(job.method.cost(job.outline, job.settings))
+                costs[name] = float(job.method.cost(job.problem_size, job.settings))
             except InputError as error:
                 refused[name] = str(error)
     if not audits:

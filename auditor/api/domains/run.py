@@ -9,7 +9,7 @@ from auditor.deposit import Deposit
 from auditor.errors import InputError
 from auditor.formats.realisations.mapped import copied, gathered, pieces
 from auditor.formats.realisations.reading import as_fields
-from auditor.runtime.cluster import Recipe, distribute, is_local, resources
+from auditor.runtime.cluster import Lazy, distribute, is_local, resources
 from auditor.study import Study
 from auditor.values import Floats
 
@@ -46,7 +46,7 @@ def fields_of(deposit: Deposit, name: str, fields: Floats) -> Floats:
 def _on_cluster(tasks: Sequence[tuple[Callable[[Study], Any], Study]]) -> list[Any]:
     """The largest go first, so that the workers finish at about the same time."""
     order = sorted(range(len(tasks)), key=lambda place: -tasks[place][1].targets.size)
-    found = distribute(_attempt, Recipe(int), [tasks[place] for place in order], "Domains")
+    found = distribute(_attempt, Lazy(int), [tasks[place] for place in order], "Domains")
     return [found[order.index(place)] for place in range(len(tasks))]
 
 

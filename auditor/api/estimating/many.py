@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from auditor.kriging import iterative
+from auditor import thresholds
 from auditor.kriging.all_data import AllData
 from auditor.kriging.drift import Drift
 from auditor.kriging.estimates import Estimates
@@ -15,7 +15,6 @@ from auditor.methods.problem import Problem
 from auditor.space.neighbourhood import Search
 from auditor.values import Floats, Indices
 
-STILL_DENSE = 16_000  # data, if the targets are many enough to repay the factor
 MOST_VARIANCE_EFFORT = 2e12  # multiply-adds for all the variances: minutes
 _NEAREST = 200  # data that bound a variance. More would take as long as the exact one
 _CHECKED = 32  # nodes at which the bounds are set beside exact variances: seconds
@@ -25,7 +24,9 @@ def from_all_data(problem: Problem, drift: Drift, data: Floats) -> tuple[Estimat
     """The estimates at every node, and a warning if their variances are bounds."""
     layout = problem.layout
     nodes = np.arange(layout.nodes)
-    if layout.data <= iterative.MOST_FACTORISED or layout.data <= min(STILL_DENSE, 4 * layout.size):
+    if layout.data <= thresholds.MOST_FACTORISED or layout.data <= min(
+        thresholds.MOST_FACTORISED_TO_KRIGE, 4 * layout.size
+    ):
         return AllData(problem.field, drift, data, layout.data_entries, False).estimate(nodes), []
     warnings = problem.accuracy_warnings()
     solver = solver_for_estimates(problem.target_basis)

@@ -90,7 +90,8 @@ class Kriged(Summarised):
     def _columns(self, names: Sequence[str]) -> dict[str, Any]:
         columns: dict[str, Any] = dict(zip(AXES, self.coordinates.T, strict=False))
         for place, (name, kind) in enumerate(zip(names, self._kinds(), strict=True)):
-            estimates, variances = self.estimates[:, place], self.variances[:, place]
+            estimates = self.estimates[:, place]
+            variances = self.variances[:, place]
             own: dict[str, Any] = {"estimate": estimates, "variance": variances}
             if kind != "none":
                 with np.errstate(over="ignore"):
@@ -137,7 +138,8 @@ class Kriged(Summarised):
 
     def as_dict(self) -> dict[str, Any]:
         """What `auditor krige --json` prints."""
-        provenance, table = self.study.provenance, None
+        provenance = self.study.provenance
+        table = None
         if len(self.estimates) <= MOST_IN_JSON:
             table = {name: np.where(np.isfinite(x), x, np.array(None)).tolist() for name, x in self.table().items()}
         return plain(
@@ -157,7 +159,8 @@ class Kriged(Summarised):
         return f"Cross-validation of {method} at {count:,} samples, each left out whole"
 
     def _paragraph(self, names: Sequence[str]) -> str:
-        settings, several = self.settings, len(self.variables) > 1
+        settings = self.settings
+        several = len(self.variables) > 1
         assert settings.search is not None and self.study.data is not None
         what = "samples" if settings.search_by == "sample" else "data" + (" of each variable" if several else "")
         greedy = picks_greedily(

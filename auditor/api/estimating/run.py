@@ -68,7 +68,9 @@ def krige(
     if isinstance(study, Deposit):
         return by_domain(krige, study, threads, cross_validate=cross_validate)
     study = program_of(study).plain(study)
-    settings, targets, model = _settings(study), _targets(study, cross_validate), study.model
+    settings = _settings(study)
+    targets = _targets(study, cross_validate)
+    model = study.model
     warnings = [*study._warnings, *_model_warnings(study, settings)]
     require_memory(
         targets.size * (100.0 + 100 * model.count + 16 * model.count**2),
@@ -101,7 +103,8 @@ def krige(
 
 def _settings(study: Study) -> Kriging:
     """`[krige]`, with every key filled in."""
-    own, simulation = study.krige, study.simulation
+    own = study.krige
+    simulation = study.simulation
     count = as_count(simulation.data_count)
     if not (own.neighbours or count):
         raise SettingError("krige.neighbours", ' is missing, and [simulation] uses no data. Give a count, or "all".')
@@ -171,7 +174,9 @@ def _sampled_nodes(problem: Problem) -> tuple[Indices, Indices]:
 def _estimate(
     problem: Problem, settings: Kriging, nodes: Indices, left_out: Indices | None
 ) -> tuple[Estimates, Convergence | None, list[str]]:
-    field, layout, model = problem.field, problem.layout, problem.model
+    field = problem.field
+    layout = problem.layout
+    model = problem.model
     assert settings.kriging and settings.drift and settings.neighbours and settings.search
     count = as_number(settings.neighbours)
     greedy = picks_greedily(settings.data_selection, count, layout.datum_of.shape[1])
@@ -209,17 +214,23 @@ def _observed(problem: Problem, nodes: Indices) -> Floats:
 
 def _settled(problem: Problem, found: Estimates, nodes: Indices, observed: Floats | None) -> tuple[Floats, Floats]:
     """Estimates and error covariances: exactly the datum where one is `observed`, and NaN where none can be made."""
-    model, estimates, covariances = problem.model, found.values, found.covariances
+    model = problem.model
+    estimates = found.values
+    covariances = found.covariances
     assert problem.field.mean is not None
     means = problem.field.mean[: problem.layout.size].reshape(model.count, -1).T[nodes]
     estimates += np.nan if problem.values is None else means
     if observed is not None:
         known = _data_at(problem, nodes) >= 0
-        estimates[known], found.fixed[known] = observed[known], True
-        covariances[known], covariances.mT[known] = 0.0, 0.0
+        estimates[known] = observed[known]
+        found.fixed[known] = True
+        covariances[known] = 0.0
+        covariances.mT[known] = 0.0
     variances = np.einsum("tvv->tv", covariances)
     variances[(variances < 0) & (variances > -1e-9 * np.diag(model.sill))] = 0.0  # rounding
-    estimates[~found.fixed], covariances[~found.fixed], covariances.mT[~found.fixed] = np.nan, np.nan, np.nan
+    estimates[~found.fixed] = np.nan
+    covariances[~found.fixed] = np.nan
+    covariances.mT[~found.fixed] = np.nan
     return estimates, covariances
 
 
@@ -228,7 +239,8 @@ def _target_warnings(
 ) -> list[str]:
     cases = []
     for variable, name in enumerate(names):
-        lacking, fixed = found.neighbours[:, variable] == 0, found.fixed[:, variable]
+        lacking = found.neighbours[:, variable] == 0
+        fixed = found.fixed[:, variable]
         rests_on = "its mean and any data of the other variables" if len(names) > 1 else "its mean alone"
         cases += [
             (lacking & ~fixed, f"the neighbourhood has no datum of {name}, so it has no estimate. Widen the search."),

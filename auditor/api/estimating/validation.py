@@ -38,9 +38,11 @@ class Validation:
     @classmethod
     def of(cls, variable: str, observed: Floats, estimates: Floats, variances: Floats) -> Self:
         both = ~np.isnan(estimates - observed)
-        observed, estimates = observed[both], estimates[both]
+        observed = observed[both]
+        estimates = estimates[both]
         errors = estimates - observed
-        scores, squared = standardised(errors, variances[both]), mean_of(errors**2)
+        scores = standardised(errors, variances[both])
+        squared = mean_of(errors**2)
         varies = len(errors) > 1 and all(np.ptp(x) > 1e-12 * np.abs(x).max() for x in (observed, estimates))
         return cls(
             variable=variable,

@@ -23,9 +23,11 @@ def dependence_warnings(residuals: Residuals, pairs: Pairs, averages: Floats, le
             f"earlier one, as number {later + 1} does number {earlier + 1}. {_EFFECT} Check the seeds."
         )
         return
-    count, found = residuals.count, []
+    count = residuals.count
+    found = []
     for variable in np.flatnonzero(varying.any(axis=1)):
-        average, length = averages[variable], lengths[variable].mean()
+        average = averages[variable]
+        length = lengths[variable].mean()
         for lag, (total, squares) in enumerate(pairs.serial[variable, : min(LAGS, count // 2)], 1):
             found.append((abs(total) / np.sqrt(squares + 1e-300), lag, "values", total / (count - lag) / length))
             if average.var() > 1e-12 * residuals.sills[variable]:

@@ -7,20 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from auditor import thresholds
 from auditor.checks.covariances.estimate import estimated_mismatch
 from auditor.checks.covariances.mismatch import Comparison
 from auditor.checks.covariances.probes import BATCH
 from auditor.checks.moments import Lag, axis_lags, partners_of
-from auditor.kriging import iterative
 from auditor.law import ALL, Law
 from auditor.law.base import Entries
 from auditor.methods.problem import Problem
-from auditor.runtime.cluster import Recipe
+from auditor.runtime.cluster import Lazy
 from auditor.runtime.compiler import kernel
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Flags, Floats, Indices
 
-_MOST_DENSE, _AS_QUICK = 5_000, 256  # values; the second where each takes an iterative solve
 _IN_FLIGHT = 7e8  # bytes of products that are made side by side
 
 
@@ -33,7 +32,9 @@ def products_at_once(size: int) -> int:
 def _increments(left: Floats, right: Floats, partners: Indices, result: Floats) -> None:
     for lag in range(len(partners)):
         for column in range(len(left)):
-            first, second, total = left[column], right[column], 0.0
+            first = left[column]
+            second = right[column]
+            total = 0.0
             for node in range(partners.shape[1]):
                 other = np.uint64(partners[lag, node])
                 total += (first[node] - first[other]) * (second[node] - second[other])
@@ -45,7 +46,8 @@ class Forms:
 
     def __init__(self, problem: Problem, wanted: tuple[int, ...] | None, kept: Flags) -> None:
         self.lags: list[Lag] = axis_lags(problem.layout, problem.model, wanted)
-        nodes, whole = np.arange(problem.layout.nodes, dtype=np.int32), np.logical_and.reduce(kept)
+        nodes = np.arange(problem.layout.nodes, dtype=np.int32)
+        whole = np.logical_and.reduce(kept)
         self.partners = partners_of(problem.layout, nodes, self.lags)
         self.pairs = np.zeros(len(self.lags), dtype=np.int64)
         for lag, row in enumerate(self.partners):  # a node without a partner is its own, and adds nothing
@@ -68,7 +70,8 @@ class Forms:
         rows = []
         for variable in range(len(blocks)):
             own = blocks[variable, :, variable]
-            variances, others = own.diagonal(), own[np.arange(len(own)), self.partners]
+            variances = own.diagonal()
+            others = own[np.arange(len(own)), self.partners]
             rows.append([variances.sum(), *(variances + variances[self.partners] - 2 * others).sum(axis=1)])
         return np.array(rows) / self._divisors
 
@@ -102,7 +105,7 @@ class _Yardstick(Law):
 def _probed_norms(law: Law, sills: Floats, count: int, seed: int) -> tuple[Floats, Floats]:
     """Aims at a third of the error that `count` realisations leave in η², with no more products than they take."""
     units = np.outer(sills, sills)
-    comparison = Recipe(Comparison, [law], _Yardstick(law.size, units), len(sills))
+    comparison = Lazy(Comparison, [law], _Yardstick(law.size, units), len(sills))
     found = estimated_mismatch(
         comparison, seed=seed, precision=1 / (3 * count), max_probes=max(count, 64), room=_IN_FLIGHT / 2
     )
@@ -123,7 +126,8 @@ def _probed_forms(law: Law, forms: Forms, variables: int, count: int, seed: int)
 
 def modelled_forms(problem: Problem, forms: Forms) -> Floats:
     """The model's own, before any data."""
-    model, vectors = problem.model, np.reshape([lag.distance * np.eye(3)[lag.axis] for lag in forms.lags], (-1, 3))
+    model = problem.model
+    vectors = np.reshape([lag.distance * np.eye(3)[lag.axis] for lag in forms.lags], (-1, 3))
     return np.einsum("lvv->vl", np.concatenate([[model.sill], model.sill - model.covariance(vectors)]))
 
 
@@ -132,9 +136,10 @@ def expected(law: Law, problem: Problem, forms: Forms, count: int, seed: int) ->
     layout = problem.layout
     if (norms := law.squared_norms()) is not None:
         figures = modelled_forms(problem, forms)
-    elif law.size <= (_MOST_DENSE if layout.data <= iterative.MOST_FACTORISED else _AS_QUICK):
+    elif law.size <= thresholds.always_exact(layout.data):
         blocks = law.covariance().reshape((layout.variables, layout.nodes) * 2)
-        norms, figures = np.einsum("aibj,aibj->ab", blocks, blocks), forms.of_matrix(blocks)
+        norms = np.einsum("aibj,aibj->ab", blocks, blocks)
+        figures = forms.of_matrix(blocks)
     else:
         probed = _probed_norms(law, np.diag(problem.model.sill), count, seed)
         return Expected(*probed, *_probed_forms(law, forms, layout.variables, count, seed))

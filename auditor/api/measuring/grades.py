@@ -16,7 +16,8 @@ from auditor.values import Flags, Floats
 
 def grade_tonnage(study: Study, reference: Reference, fields: Floats, counted: Flags, gaussian: bool) -> GradeTonnages:
     """Of the `counted` nodes. The values are taken as they are, unless `gaussian`."""
-    cutoffs, problem = cutoffs_of(study.checks, study.model, study.data), reference.problem
+    cutoffs = cutoffs_of(study.checks, study.model, study.data)
+    problem = reference.problem
     if not any(cutoffs):
         return GradeTonnages()
     from auditor.checks.grade_tonnage.draws import GradeTonnageEstimator

@@ -44,12 +44,14 @@ def _inner_products(residuals: Residuals, first: slice, second: slice) -> Floats
 
 def pair_sums(residuals: Residuals, lengths: Floats) -> Pairs:
     """`lengths` are the residuals' sums of squares, over (variable, realisation)."""
-    count, variables = residuals.count, len(lengths)
+    count = residuals.count
+    variables = len(lengths)
     own = (lengths - lengths.sum(axis=1, keepdims=True) / (2 * count - 2)) / (count - 2)
 
     def tile(parts: tuple[slice, slice]) -> tuple[Floats, Floats, Pairs]:
         first, second = parts
-        inner, apart = _inner_products(residuals, first, second), np.r_[second] - np.r_[first][:, None]
+        inner = _inner_products(residuals, first, second)
+        apart = np.r_[second] - np.r_[first][:, None]
         both = lengths[:, first, None] + lengths[:, None, second]
         same = (both - 2 * inner <= _SAME * both).all(axis=0) & (apart > 0)
         later = np.flatnonzero(same.any(axis=0))
@@ -59,11 +61,13 @@ def pair_sums(residuals: Residuals, lengths: Floats) -> Pairs:
         bands = [inner.diagonal(lag + first.start - second.start, 1, 2) for lag in range(1, LAGS + 1)]
         serial = np.transpose([[band.sum(axis=1), (band**2).sum(axis=1)] for band in bands], (2, 0, 1))
         squares = (inner**2).reshape(variables, -1)
-        across, down = np.einsum("aij,bij->abi", inner, inner), np.einsum("aij,bij->abj", inner, inner)
+        across = np.einsum("aij,bij->abi", inner, inner)
+        down = np.einsum("aij,bij->abj", inner, inner)
         return across, down, Pairs(np.empty(0), 2 * squares @ squares.T, serial, list(repeats))
 
     tiles = list(combinations_with_replacement(slices(count, _TILE), 2))
-    found, rows = thread_map(tile, tiles, "Pairing realisations"), np.zeros((variables, variables, count))
+    found = thread_map(tile, tiles, "Pairing realisations")
+    rows = np.zeros((variables, variables, count))
     for (first, second), (across, down, _) in zip(tiles, found, strict=True):
         rows[..., first] += across
         rows[..., second] += down

@@ -25,8 +25,11 @@ class Residuals:
     """`mean`, `variances` and `kept` are over (variable, node). An entry is kept if every realisation has it."""
 
     def __init__(self, fields: Floats, reference: Reference, gaussian: bool, names: list[str]) -> None:
-        self.fields, self._reference, self.count = fields, reference, len(fields)
-        self.names, self.sills = names, np.diag(reference.problem.model.sill)
+        self.fields = fields
+        self._reference = reference
+        self.count = len(fields)
+        self.names = names
+        self.sills = np.diag(reference.problem.model.sill)
         shape = fields.shape[1:]
         self._transforms = [Identity()] * shape[0] if gaussian else reference.transforms
         first = copied(fields, slice(max(1, PIECE // fields[0].size)))
@@ -45,7 +48,8 @@ class Residuals:
 
     def _survey(self, nodes: slice) -> tuple[Floats, Floats]:
         """Fill in these nodes. Count the missing values by (variable, realisation), and those out of range."""
-        lacking, beyond = [], []
+        lacking = []
+        beyond = []
         for variable, inverse in enumerate(self._inverses):
             values = copied(self.fields, (ALL, variable, nodes))
             missing = ~(np.abs(values) < _UNESTIMATED) | np.isin(values, self._codes[variable])
@@ -64,7 +68,8 @@ class Residuals:
 
     def _fill_tails(self, values: Floats, variable: int, nodes: slice) -> Floats:
         """In place."""
-        (low, high), means = self._inverses[variable].ends, self._tails[1, :, variable, nodes]
+        low, high = self._inverses[variable].ends
+        means = self._tails[1, :, variable, nodes]
         if np.isfinite(low):
             for mean, flat in zip(means, (values <= low, values >= high), strict=True):
                 np.copyto(values, mean, where=flat)
@@ -98,18 +103,23 @@ class Residuals:
 
         To lose the share q of a node's variance in that way scales its covariances with other nodes by 1 − q.
         """
-        weights, flat, lost = self.variances**2, self._tails[0].sum(axis=0), (self._tails[0] * self._tails[2]).sum(0)
+        weights = self.variances**2
+        flat = self._tails[0].sum(axis=0)
+        lost = (self._tails[0] * self._tails[2]).sum(0)
         squares = lost**2 * (1 - 1 / np.maximum(self.count * flat, 1))  # without the sampling part
         shares = np.sqrt(np.maximum((weights * squares).sum(axis=1), 0) / np.maximum(weights.sum(axis=1), 1e-300))
         return 1 - (1 - shares) ** 2 * (1 - np.array([inverse.lost for inverse in self._inverses])) ** 2
 
     def warnings(self, graded: bool, widening: float) -> Iterator[str]:
         """`graded` says that tonnage and metal are given too. Flat stretches add `widening` to η's interval."""
-        layout, law = self._reference.problem.layout, self._reference.law
+        layout = self._reference.problem.layout
+        law = self._reference.law
         on_data = (layout.datum_at >= 0).reshape(self.kept.shape) & self.kept
         gaps = self.variances + (0 if law.mean is None else (self.mean - law.mean.reshape(self.kept.shape)) ** 2)
         for variable, (name, effect) in enumerate(zip(self.names, self.flat_effects(), strict=True)):
-            kept, transform, scale = self.kept[variable], self._transforms[variable], np.sqrt(self.sills[variable])
+            kept = self.kept[variable]
+            transform = self._transforms[variable]
+            scale = np.sqrt(self.sills[variable])
             if not kept.all():
                 yield (
                     f"{name} is missing at {counted(int((~kept).sum()), 'node')}, the first being node "

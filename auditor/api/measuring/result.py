@@ -79,7 +79,9 @@ class MeasuredLag(MeasuredRatio):
 
 def gate_sides(study: Study, interval: tuple[float, float], rows: GradeTonnages) -> dict[str, str]:
     """For each of the study's gates, or else for the usual one: "within", "above" or "undecided"."""
-    sides, max_eta, max_bias = {}, study.max_eta if study._has_gate else USUAL_GATE, study.max_bias
+    sides = {}
+    max_eta = study.max_eta if study._has_gate else USUAL_GATE
+    max_bias = study.max_bias
     if max_eta is not None:
         sides["max_eta"] = "within" if interval[1] <= max_eta else "above" if interval[0] > max_eta else "undecided"
     if max_bias is not None:
@@ -166,10 +168,8 @@ class Measurement(Summarised):
 
     def _headline(self) -> str:
         """What decides comes first."""
-        sides, gate = (
-            self._sides,
-            f"the usual {USUAL_GATE}" if self.max_eta is None else f"the gate of {self.max_eta:g}",
-        )
+        sides = self._sides
+        gate = f"the usual {USUAL_GATE}" if self.max_eta is None else f"the gate of {self.max_eta:g}"
         clauses = [f"η = {_number(self.eta)} (estimated; 95 % interval {_range(self.eta_interval)})"]
         clauses[0] += f", {_SIDES[sides['max_eta']]} {gate}" if "max_eta" in sides else ""
         if self.max_bias is not None:
@@ -218,15 +218,19 @@ class Measurement(Summarised):
 
     @cached_property
     def _subject(self) -> Subject:
-        found, study = Subject(), self.study
-        found.layout, found.model, found.settings = self._problem.layout, study.model, study.checks
+        found = Subject()
+        study = self.study
+        found.layout = self._problem.layout
+        found.model = study.model
+        found.settings = study.checks
         found.labels = labels(study)
         return found
 
     def _findings(self) -> Iterator[str]:
         worst = max(self.blocks, key=lambda block: block.eta_interval[0])
         if self.eta_interval[0] > 0:
-            what, given = self._subject.of(*worst.variables), "" if self.study.data is None else ", given the data"
+            what = self._subject.of(*worst.variables)
+            given = "" if self.study.data is None else ", given the data"
             yield f"The realisations' covariance{what} is about {_roughly(worst.eta)} off the model's{given}."
         else:
             yield f"No error of the covariance shows, but one of up to {percent(self.eta_interval[1])} could hide."

@@ -144,7 +144,7 @@ def _require_fit(study: Study, gaussian: bool) -> None:
             "The data have no values, so their transform cannot be undone. Set data.values, or --gaussian."
         )
     bare = Job(study.targets, study.model, data, Simulation(neighbours=0))
-    bare.require_room([bare.settings], probing_memory(bare.outline.values, thread_count()))
+    bare.require_room([bare.settings], probing_memory(bare.problem_size.values, thread_count()))
 
 
 def _right_residuals(study: Study, reference: Reference, given: Residuals) -> Residuals:
@@ -169,7 +169,8 @@ def _right_residuals(study: Study, reference: Reference, given: Residuals) -> Re
 
 def _needed(study: Study, squares: list[Square], rows: GradeTonnages) -> int | None:
     """To two digits, for all the gates that are still open."""
-    sides, counts = gate_sides(study, worst_interval(squares), rows), []
+    sides = gate_sides(study, worst_interval(squares), rows)
+    counts = []
     if "above" in sides.values():
         return None
     if sides.get("max_eta") == "undecided":

@@ -34,10 +34,12 @@ def inverse_of(transform: Transform, precision: Precision) -> Inverse:
     tails = [np.linspace(end, np.sign(end) * max(abs(end), _FARTHEST), _TAIL_KNOTS) for end in scores[[0, -1]]]
     scores = np.unique(np.concatenate([scores, *tails]))
     values, first, counts = np.unique(transform.back(scores), return_index=True, return_counts=True)
-    low, high = scores[first], scores[first + counts - 1]
+    low = scores[first]
+    high = scores[first + counts - 1]
     low[0], high[-1] = high[0], low[-1]
     # Equal data make a flat stretch. Its value, however it was rounded, stands for the stretch's mean.
-    flat, chance = np.flatnonzero(high - low > 1e-6), ndtr(high) - ndtr(low)
+    flat = np.flatnonzero(high - low > 1e-6)
+    chance = ndtr(high) - ndtr(low)
     middles = (np.exp(-(low[flat] ** 2) / 2) - np.exp(-(high[flat] ** 2) / 2)) / np.sqrt(2 * np.pi) / chance[flat]
     room = np.minimum(values[flat] - values[flat - 1], values[flat + 1] - values[flat]) / 4
     knots = np.delete(np.stack([values, low]), flat, axis=1)
@@ -58,14 +60,20 @@ def flat_tails(values: Floats, ends: tuple[float, float]) -> Floats:
     Over (figure, lower or upper tail, column): the share of values in the tail, its mean, and its variance over the
     law's. With that mean in their place, covariances lose about a tenth of what they would with the end.
     """
-    beyond, ways = np.array([values <= ends[0], values >= ends[1]]), np.array([[-1.0], [1.0]])
-    shares, inside = beyond.mean(axis=1), np.where(beyond.any(axis=0), 0.0, values)
-    first, second, mean, variance = inside.mean(axis=0), (inside**2).mean(axis=0), values.mean(axis=0), values.var(0)
+    beyond = np.array([values <= ends[0], values >= ends[1]])
+    ways = np.array([[-1.0], [1.0]])
+    shares = beyond.mean(axis=1)
+    inside = np.where(beyond.any(axis=0), 0.0, values)
+    first = inside.mean(axis=0)
+    second = (inside**2).mean(axis=0)
+    mean = values.mean(axis=0)
+    variance = values.var(0)
     for _ in range(_FITS):
         deviation = np.sqrt(np.maximum(variance, 1e-18))
         scores = np.clip(ways * (np.array(ends)[:, None] - mean) / deviation, -30, 30)
         hazards = np.sqrt(2 / np.pi) / erfcx(scores / np.sqrt(2))
-        means, spreads = mean + ways * deviation * hazards, 1 + scores * hazards - hazards**2
+        means = mean + ways * deviation * hazards
+        spreads = 1 + scores * hazards - hazards**2
         mean = first + (shares * means).sum(axis=0)
         variance = second + (shares * (means**2 + variance * spreads)).sum(axis=0) - mean**2
     return np.array([shares, means, spreads])

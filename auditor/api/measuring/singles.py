@@ -27,7 +27,8 @@ class Singles(NamedTuple):
 def quadratics(law: Law, fields: Floats) -> tuple[Floats, Floats]:
     """As the first two of `Singles`, for `fields` over (field, variable, node)."""
     count, variables, nodes = fields.shape
-    result, images = np.empty((variables, variables, count)), np.empty((variables, count))
+    result = np.empty((variables, variables, count))
+    images = np.empty((variables, count))
     for variable in range(variables):
         vectors = np.zeros((variables, nodes, count))
         vectors[variable] = fields[:, variable].T

@@ -35,7 +35,9 @@ class Square(NamedTuple):
         return cls(float(estimate), max(jackknife - 2 * second_order, 0.0), float(second_order), len(left_out))
 
     def over(self, divisor: float) -> Self:
-        estimate, first, second = self.estimate / divisor, self.first_order / divisor**2, self.second_order / divisor**2
+        estimate = self.estimate / divisor
+        first = self.first_order / divisor**2
+        second = self.second_order / divisor**2
         return self._replace(estimate=estimate, first_order=first, second_order=second, slope=self.slope / divisor)
 
     def less(self, other: "Square") -> Self:
@@ -69,8 +71,10 @@ class Square(NamedTuple):
         below, above = stdtrit(self.realisations - 1, [1 - 0.025 / rivals, 0.975]).tolist()
         own = self.first_order / max(self.estimate, self.error, 1e-300)
         # An error as large as the target sets the modes itself, and its variance goes with the square's square.
-        falling, rising = (1 - self.lead / 2) * own, max(self.slope, 2 * min(self.root, 1.0) * own)
-        low, high = self.estimate - self._reach(below, -falling), self.root**2 + self._reach(above, rising)
+        falling = (1 - self.lead / 2) * own
+        rising = max(self.slope, 2 * min(self.root, 1.0) * own)
+        low = self.estimate - self._reach(below, -falling)
+        high = self.root**2 + self._reach(above, rising)
         return max(math.sqrt(max(low, 0.0)) - self.blur, 0.0), math.sqrt(high) + self.blur
 
     def needed(self, gate: float) -> float:
@@ -121,8 +125,10 @@ def covariance_distance(pairs: Pairs, a: int, b: int, quadratics: Floats, norm: 
     `quadratics` are each residual's yᵀCy, and `norm` is ‖C‖². The first term is a U-statistic of the fourth order
     (Song and others, 2012), which is unbiased whatever the mean and the distribution.
     """
-    rows, n = pairs.rows[a, b], len(quadratics)
-    total, inner = rows.sum(), quadratics.sum()
+    rows = pairs.rows[a, b]
+    n = len(quadratics)
+    total = rows.sum()
+    inner = quadratics.sum()
     estimate = total / (n * (n - 3)) - 2 * inner / (n - 1) + norm
     left_out = -2 * rows * (n - 2) / ((n - 1) * (n - 3) * (n - 4)) + 2 * quadratics * n / ((n - 1) * (n - 2))
     centred = pairs.squares[a, b] - 2 * rows @ rows / (n - 2) + total**2 / ((n - 1) * (n - 2))

@@ -104,12 +104,14 @@ class Statistics:
 
 def _squares(residuals: Residuals, target: Expected, each: Singles, pairs: Pairs) -> dict[tuple[int, int], Square]:
     """η² of each block, against the same norm as in an audit. The error of an estimated norm is carried."""
-    blurs, found = residuals.flat_effects(), {}
+    blurs = residuals.flat_effects()
+    found = {}
     # A variable that is known at every node has no norm of its own, but it must not vary.
     direct = np.where(np.diag(target.norms) > 0, np.diag(target.norms), residuals.sills**2)
     values, shares = leading_modes(pairs, each.quadratics, each.images, target.norms)
     for a, b in combinations_with_replacement(range(len(blurs)), 2):
-        norm, scale = float(target.norms[a, b]), math.sqrt(direct[a] * direct[b])
+        norm = float(target.norms[a, b])
+        scale = math.sqrt(direct[a] * direct[b])
         divisor = norm if norm > 1e-24 * scale else scale
         square = covariance_distance(pairs, a, b, each.quadratics[a, b], norm)
         slope = 4 * values[a] * values[b] * (1 + norm / scale) / residuals.count
@@ -122,7 +124,8 @@ def _squares(residuals: Residuals, target: Expected, each: Singles, pairs: Pairs
 def _ratio(squares: Floats, target: float, target_error: float, unit: float) -> MeasuredRatio:
     """From each residual's square of some kind. Beside `unit`, a target may be nothing."""
     count = len(squares)
-    simulated, error = float(squares.sum()) / (count - 1), float(squares.std(ddof=1)) * math.sqrt(count) / (count - 1)
+    simulated = float(squares.sum()) / (count - 1)
+    error = float(squares.std(ddof=1)) * math.sqrt(count) / (count - 1)
     if not comparable(np.array(target), unit):
         return MeasuredRatio(simulated, max(float(target), 0.0), None, None)
     ratio = simulated / float(target)

@@ -70,7 +70,7 @@ class Trial:
     def __init__(self, study: Study, job: Job, family: int, settings: Simulation) -> None:
         self.family = family
         self.settings = settings
-        self.cost = job.method.cost(job.outline, settings)
+        self.cost = job.method.cost(job.problem_size, settings)
         self.paths = PathSample(study, settings, rule_for(study, job, settings))
         self.own: OwnFigures | InputError | None = None
         self.given_up = False
@@ -136,7 +136,7 @@ class Trial:
             found |= self._figures()
         return Candidate(
             settings={key: as_stated(item) for key, item in self.settings.given().items() if key in keys},
-            passed=self.passed and not self._job.veto,
+            passed=self.passed and not self._job.cannot_pass_reason,
             cost=self.cost,
             simulation=self.settings,
             family=self.family,
@@ -182,7 +182,7 @@ class Trial:
 
 
 def as_stated(setting: Any) -> Any:
-    """A setting in the types of JSON; or "own" if it holds what those cannot say: a listed path, or an infinite range."""
+    """A setting in the types of JSON; or "own" if those cannot hold it, as with a listed path or an infinite range."""
     return without_arrays(setting) if _can_be_stated(setting) else OWN
 
 

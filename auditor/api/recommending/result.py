@@ -95,7 +95,7 @@ class Recommendation(Summarised):
         found = {key: (as_stated(getattr(own, key, None)), new) for key, new in candidate.settings.items()}
         if candidate is self.alternative and (old := job_of(self.study).settings.method) != candidate.simulation.method:
             found["method"] = old, candidate.simulation.method
-        order = {"method": 0, job_of(self.study).method.dial: 1}
+        order = {"method": 0, job_of(self.study).method.count_key: 1}
         return {
             key: found[key]
             for key in sorted(found, key=lambda key: order.get(key, 2))
@@ -124,7 +124,9 @@ class Recommendation(Summarised):
         domain = self.study.domain
         heading = "[simulation]" if domain is None else f"[domains.{_key(domain)}.simulation]"
         table = Code("\n".join([heading, *lines]))
-        arguments = None if candidate is self.alternative else job_of(self.study).spelt(candidate.simulation)
+        arguments = (
+            None if candidate is self.alternative else job_of(self.study).program_arguments(candidate.simulation)
+        )
         return (
             [table] if arguments is None else ["In the program's own terms:", Code(arguments), "In the study:", table]
         )
@@ -163,7 +165,7 @@ class Recommendation(Summarised):
         ]
 
     def _counts_tried(self) -> str:
-        key = job_of(self.study).method.dial
+        key = job_of(self.study).method.count_key
         sentence = f"The search tried {counted(sum(map(was_tried, self.candidates)), 'candidate')}"
         if key is None:
             return f"{sentence}."
@@ -198,7 +200,7 @@ class Recommendation(Summarised):
 
     def _in_brief(self) -> list[str]:
         """The advice in a few sentences, for the report of an audit."""
-        key = job_of(self.study).method.dial
+        key = job_of(self.study).method.count_key
         sentences = self._worse_eta() + (self._crossings(key) if key else [])
         if self.recommended is not None:
             sentences.insert(0, f"Change {self._advice(self.recommended)}.")
@@ -215,7 +217,7 @@ class Recommendation(Summarised):
 
     def _summary(self) -> Summary:
         job = job_of(self.study)
-        key = job.method.dial
+        key = job.method.count_key
         best = self.recommended
         parts: list[Part | Heading] = [CHANGES]
         if best is not None:

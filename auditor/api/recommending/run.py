@@ -23,7 +23,7 @@ from auditor.methods.job import Job
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 from auditor.programs import job_of, program_of
-from auditor.runtime.cluster import Recipe, distribute, resources
+from auditor.runtime.cluster import Lazy, distribute, resources
 from auditor.runtime.threads import progress
 from auditor.study import USUAL_GATE, Study
 
@@ -91,17 +91,17 @@ def recommend(
     only_listed_counts = len(space.families) == 1 and space.listed_counts is not None
     budget = math.inf if exhaustive or only_listed_counts else usual_budget(study)
     with resources(threads, scheduler):
-        return _recommendation(study, space, exact, budget, Recipe(Job.problem, space.job), Recipe(Estimators))
+        return _recommendation(study, space, exact, budget, Lazy(Job.problem, space.job), Lazy(Estimators))
 
 
 def advice_for(audit: Audit, only_the_count: bool = False) -> Recommendation:
     """The same search on a report's small budget, with the problem and the target's draws that the audit has."""
     study = audit.study
     if only_the_count:
-        others = tuple(audit._job.method.keys - {audit._job.method.dial})
+        others = tuple(audit._job.method.keys - {audit._job.method.count_key})
         study = study.replace(recommend=study.recommend.replace(pin=others))
     with resources():
-        problem = Recipe(lambda: audit._problem)
+        problem = Lazy(lambda: audit._problem)
         return _recommendation(
             study, _space(study), None, _REPORT_SHARE * usual_budget(study), problem, audit._estimators
         )
@@ -131,17 +131,17 @@ def _recommendation(
     space: SearchSpace,
     exact: bool | None,
     budget: float,
-    problem: Recipe[Problem],
-    estimators: Recipe[Estimators],
+    problem: Lazy[Problem],
+    estimators: Lazy[Estimators],
 ) -> Recommendation:
     job = space.job
     require_room(job, [space.own.trials[0].settings], exact)
-    search = Search(space, Recipe(Evaluator, space.study, exact, problem, estimators), budget)
+    search = Search(space, Lazy(Evaluator, space.study, exact, problem, estimators), budget)
     with _progress() as show:
         search.run(show)
         if search.nearest is None:
             raise InputError(next(trial.refusal for trial in space.own.trials if trial.refusal))
-        cured = search.answer is not None and not job.veto
+        cured = search.answer is not None and not job.cannot_pass_reason
         other = None if cured else _alternative(space.study, exact, problem, estimators)
 
     families = [family for _, family in sorted(search.tried.items())]
@@ -155,7 +155,7 @@ def _recommendation(
     warnings = study._warnings
     if not study._has_gate:
         warnings.append(f"The study has no gate, so the usual {USUAL_GATE} was taken.")
-    warnings += dict.fromkeys(filter(None, [job.veto, *found[search.nearest].warnings]))
+    warnings += dict.fromkeys(filter(None, [job.cannot_pass_reason, *found[search.nearest].warnings]))
     return Recommendation(
         space.study,
         [each for each in found.values() if each.family not in greedy],
@@ -163,7 +163,7 @@ def _recommendation(
         warnings,
         other,
         _nearest=found[search.nearest],
-        _greedy_answer=found[search.greedy_answer] if search.greedy_answer and not job.veto else None,
+        _greedy_answer=found[search.greedy_answer] if search.greedy_answer and not job.cannot_pass_reason else None,
         _names=space.names(families),
         _own_family=space.own.number,
         _is_complete=not search.screens,
@@ -171,7 +171,7 @@ def _recommendation(
 
 
 def _alternative(
-    study: Study, exact: bool | None, problem: Recipe[Problem], estimators: Recipe[Estimators]
+    study: Study, exact: bool | None, problem: Lazy[Problem], estimators: Lazy[Estimators]
 ) -> Candidate | None:
     """The cheaper of the methods that have the target's law by construction, if it passes."""
     own = job_of(study)
@@ -184,8 +184,8 @@ def _alternative(
     trials = {Trial(other, job_of(other), -1, other.simulation): other for other in others}
     for trial in sorted(trials, key=lambda trial: trial.cost):
         job = job_of(trials[trial])
-        evaluator = Recipe(
-            Evaluator, trials[trial], exact, problem if job.data is own.data else Recipe(Job.problem, job), estimators
+        evaluator = Lazy(
+            Evaluator, trials[trial], exact, problem if job.data is own.data else Lazy(Job.problem, job), estimators
         )
         ((trial.own,),) = distribute(Evaluator.on_own_seed, evaluator, [[(trial.settings, False)]])
         if trial.passed:

@@ -15,7 +15,7 @@ from auditor.api.auditing.paths import ROUNDS, SIDE_BY_SIDE, Wanted, add_paths, 
 from auditor.api.recommending.candidate import Trial
 from auditor.api.recommending.space import Family, SearchSpace
 from auditor.api.recommending.work import work
-from auditor.runtime.cluster import Recipe, distribute
+from auditor.runtime.cluster import Lazy, distribute
 
 RUNNERS_UP = 3
 _TIER = 6.5  # times the cost of the tier before: about twice the neighbours
@@ -29,7 +29,7 @@ _MEMORY = 2e9  # bytes of laws that are built together
 class Search:
     """After `run`, `answer` is the trial to recommend, if any, and `nearest` is that or else the best there is."""
 
-    def __init__(self, space: SearchSpace, evaluator: Recipe[Evaluator], budget: float) -> None:
+    def __init__(self, space: SearchSpace, evaluator: Lazy[Evaluator], budget: float) -> None:
         self.space = space
         self.tried: dict[int, Family] = {}
         self.greedy: list[Family] = []
@@ -40,7 +40,7 @@ class Search:
         self._job = space.job
         self._evaluator = evaluator
         self._by_bias = space.study.max_bias is not None
-        self._fewest = fewest_paths(space.job.outline.values)
+        self._fewest = fewest_paths(space.job.problem_size.values)
         self._whole = len(space.families) * self._work(space.own.trials, judging=True, paths=self._fewest // 4)
         self._budget = budget if self._whole > budget else math.inf
         self._spent = 0.0
@@ -289,7 +289,7 @@ class Search:
             self._add_paths(random, wanted.__getitem__)
         groups = list(self._groups([trial for trial in trials if not trial.is_judged and not trial.given_up]))
         tasks = [[(each.settings, not each.has_own_path and each.paths.passes()) for each in group] for group in groups]
-        at_once = None if self._job.outline.values <= SIDE_BY_SIDE else 1
+        at_once = None if self._job.problem_size.values <= SIDE_BY_SIDE else 1
         for group, found in zip(
             groups, distribute(Evaluator.on_own_seed, self._evaluator, tasks, None, at_once), strict=True
         ):
@@ -301,7 +301,7 @@ class Search:
 
     def _add_paths(self, trials: Sequence[Trial], wanted: Callable[[Trial], tuple[int, int]]) -> None:
         groups: list[Wanted] = [{trial.paths: wanted(trial) for trial in group} for group in self._groups(trials)]
-        for requests in add_paths(self._evaluator, self._job.outline.values, groups):
+        for requests in add_paths(self._evaluator, self._job.problem_size.values, groups):
             etas = sum(request.eta for request in requests)
             biases = sum(request.bias for request in requests)
             self._spend(work(self._job, [request.settings for request in requests], etas, biases))
@@ -311,7 +311,7 @@ class Search:
         for _, family in itertools.groupby(trials, key=lambda trial: trial.family):
             group: list[Trial] = []
             for trial in family:
-                memory = sum(self._job.method.memory(self._job.outline, each.settings) for each in (*group, trial))
+                memory = sum(self._job.method.memory(self._job.problem_size, each.settings) for each in (*group, trial))
                 if group and memory > _MEMORY:
                     yield group
                     group = []

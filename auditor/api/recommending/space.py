@@ -55,7 +55,7 @@ class SearchSpace:
         self._base = job.settings.replace(**nearest)
         self.options = {
             key: [getattr(self._base, key)] if key in self._pinned else values
-            for key, values in job.method.alternatives(job.outline, self._base).items()
+            for key, values in job.method.alternatives(job.problem_size, self._base).items()
         } | self._data_options(free)
         self.families: list[Family] = []
         for place in itertools.product(*(range(len(values)) for values in self.options.values())):
@@ -67,11 +67,11 @@ class SearchSpace:
 
     @property
     def _varies_data(self) -> bool:
-        return self.job.outline.sites > 0 and self.job.varies_data
+        return self.job.problem_size.sites > 0 and self.job.varies_data
 
     @property
     def listed_counts(self) -> tuple[int, ...] | None:
-        return getattr(self.study.recommend, (self.job.method.dial or "").removeprefix("total_"), None)
+        return getattr(self.study.recommend, (self.job.method.count_key or "").removeprefix("total_"), None)
 
     def _data_options(self, free: frozenset[str]) -> dict[str, Sequence[Any]]:
         """The ways to search the data differently, where the study leaves them open. None changes nothing."""
@@ -83,14 +83,14 @@ class SearchSpace:
         counted = own.data_neighbours, own.conditioning_neighbours, own.total_neighbours
         if "data_neighbours" in free and counted == (None, None, None) and own.neighbours != "all":
             # Where the nodes have no neighbours, one factor serves them all, and all the data cost least.
-            options[_DATA_RATIO] = (None, 2.0, 0.5) if job.method.dial == "neighbours" else (None, 2.0, _ALL_DATA)
+            options[_DATA_RATIO] = (None, 2.0, 0.5) if job.method.count_key == "neighbours" else (None, 2.0, _ALL_DATA)
         if "search" in free and job.data is not None and job.data.hole is not None and own.search.per_hole is None:
             options[_PER_HOLE] = None, 4, 2
         return options
 
     def _has_a_twin(self, choices: dict[str, Any]) -> bool:
         """With data a separate nugget implies two steps, so one of the two methods' names will do."""
-        either = self.job.outline.sites > 0 and len(self.options.get("method", ())) > 1
+        either = self.job.problem_size.sites > 0 and len(self.options.get("method", ())) > 1
         return either and bool(choices.get("separate_nugget")) and choices["method"] != "two-step"
 
     def _changes(self, family: Family) -> int:
@@ -103,9 +103,9 @@ class SearchSpace:
         if per_hole := changes.pop(_PER_HOLE, None):
             changes["search"] = self._base.search.replace(per_hole=per_hole)
         found = [self._base.replace(**changes)]
-        key = self.job.method.dial
+        key = self.job.method.count_key
         if key is not None and key not in self._pinned:
-            counts = sorted(set(self.listed_counts or self.job.method.notches))
+            counts = sorted(set(self.listed_counts or self.job.method.counts))
             found = [found[0].replace(**{key: count}) for count in counts]
         if ratio is not None:
             found = [each.replace(data_neighbours=count) for each in found if (count := self._data_count(each, ratio))]
@@ -113,7 +113,7 @@ class SearchSpace:
 
     def _data_count(self, settings: Simulation, ratio: float) -> Any:
         """The count of data at this ratio; None if it changes nothing."""
-        sites = self.job.outline.sites
+        sites = self.job.problem_size.sites
         own = settings.node_count
         if ratio == _ALL_DATA:
             return "all" if own < sites else None

@@ -31,7 +31,7 @@ def work(job: Job, settings_by_count: Sequence[Simulation], etas: int, biases: i
 
     They share one search and one factorisation, which the dearest pays for.
     """
-    size = job.outline
+    size = job.problem_size
     dearest = settings_by_count[-1]
     building = size.nodes * job.method.cost(size, dearest) + size.values * _SEARCHING + _CALL
     eta = size.values * min(_FULL_ETA if in_full else _ROUGH_ETA, _EXACT_PAIR * size.values) + _CALL

@@ -14,7 +14,7 @@ from auditor.errors import InputError
 from auditor.formats.realisations.mapped import copied, gathered, stored
 from auditor.methods.sampler import Sampler, batches, batches_at_once
 from auditor.programs import job_of
-from auditor.runtime.cluster import Recipe, distribute, is_local, stream
+from auditor.runtime.cluster import Lazy, distribute, is_local, stream
 from auditor.runtime.threads import progress, slices
 from auditor.study import Study
 from auditor.values import Floats
@@ -45,7 +45,7 @@ class Drawn(NamedTuple):
 def draw_study(study: Study, request: Request, receive: Receiver | None, warn: Callable[[str], None] | None) -> Drawn:
     """Draw for `receive`, if anything wants the nodes' values. `warn` hears each warning before the first is drawn."""
     job = job_of(study)
-    size = job.outline.nodes * job.outline.variables
+    size = job.problem_size.nodes * job.problem_size.variables
     warnings = study._warnings
     if (replayed := job.replay(request.realisations)) is not None:
         job.require_room([job.settings], 0.0)
@@ -53,7 +53,7 @@ def draw_study(study: Study, request: Request, receive: Receiver | None, warn: C
         if not is_local():
             warnings.append("The scheduler was not used: this program's realisations follow one another.")
     else:
-        sampler = Recipe(Sampler, job, study._own_seed(job.settings.seed))
+        sampler = Lazy(Sampler, job, study._own_seed(job.settings.seed))
         warnings += distribute(Sampler.warnings, sampler, [None])[0]
         drawn = stream(Sampler.draw, sampler, batches(request.realisations, size), batches_at_once(size))
     if warn is not None:
@@ -92,7 +92,7 @@ def draw_deposit(deposit: Deposit, request: Request, receive: Receiver | None) -
         # On a cluster, the workers then share each domain's batches.
         results: Iterator[tuple[Drawn, Floats | None]] = map(partial(_draw_domain, (request, keeps)), studies)
     else:
-        results = stream(_draw_domain, Recipe(tuple, (request, keeps)), studies, len(studies))
+        results = stream(_draw_domain, Lazy(tuple, (request, keeps)), studies, len(studies))
     found = {}
     fields = {}
     for name, (drawn, own) in zip(deposit.domains, results, strict=True):

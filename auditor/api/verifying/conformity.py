@@ -56,7 +56,10 @@ def _restore_ties(values: Floats, transform: NormalScores, precision: Precision)
 
 class _Examiner:
     def __init__(self, sampler: Sampler, fields: Floats, gaussian: bool, seed: int, names: Sequence[str]) -> None:
-        self._sampler, self._fields, self._gaussian, self._seed = sampler, fields, gaussian, seed
+        self._sampler = sampler
+        self._fields = fields
+        self._gaussian = gaussian
+        self._seed = seed
         problem = sampler.problem
         self._names = names
         self._transforms = [Identity()] * len(self._names) if gaussian else problem.transforms
@@ -115,7 +118,8 @@ class _Examiner:
     def given(self, part: slice, reach: float) -> tuple[Floats | None, list[_Found | None]]:
         """The statistics of some given realisations; and those of their values that are missing, wrong or wild."""
         fields = np.array(self._fields[part], dtype=np.float64, order="C")
-        missing, wrong = self._missing(fields), self._dishonoured(fields)
+        missing = self._missing(fields)
+        wrong = self._dishonoured(fields)
         residuals = self._residuals(fields)
         found: list[_Found | None] = []
         for flags in missing, wrong & ~missing, ~(np.abs(residuals) <= reach) & ~missing:
@@ -151,7 +155,8 @@ def conformity(
     sampler: Sampler, fields: Floats, *, gaussian: bool, false_alarm_rate: float, seed: int, labels: Sequence[str]
 ) -> Conformity:
     """`fields` are over (realisation, variable, node), in the data's units unless `gaussian`."""
-    examiner, size = _Examiner(sampler, fields, gaussian, seed, labels), sampler.mean.size
+    examiner = _Examiner(sampler, fields, gaussian, seed, labels)
+    size = sampler.mean.size
     count = reference_count(len(fields), size, false_alarm_rate)
     needed = 32.0 * (count + len(fields)) * examiner.statistics.width
     require_memory(needed, f"Testing {len(fields):,} realisations", "Verify a part of them.")

@@ -53,7 +53,8 @@ def reference_count(given: int, size: int, false_alarm_rate: float) -> int:
 
 def _scores(pooled: Floats, given: int, listed: Sequence[Statistic], relabellings: int, seed: int) -> Floats:
     """Over (labelling, statistic); the first labelling is the true one."""
-    total, starts = len(pooled), [each.columns.start for each in listed]
+    total = len(pooled)
+    starts = [each.columns.start for each in listed]
     for each in listed:
         if each.squared:  # the cube root of a sum of squares is nearly Gaussian
             np.cbrt(pooled[:, each.columns], out=pooled[:, each.columns])
@@ -65,7 +66,8 @@ def _scores(pooled: Floats, given: int, listed: Sequence[Statistic], relabelling
         return np.where(maps, np.cbrt(np.add.reduceat(sums**2, starts, axis=1)), sums[:, starts])
 
     def relabelled(part: slice) -> Floats:
-        random, chosen = np.random.default_rng([seed, part.start]), np.zeros((part.stop - part.start, total))
+        random = np.random.default_rng([seed, part.start])
+        chosen = np.zeros((part.stop - part.start, total))
         for row in chosen:
             row[random.choice(total, given, replace=False, shuffle=False)] = 1
         return condensed(chosen @ pooled)
@@ -87,7 +89,8 @@ def permutation_test(
     limit = float(largest[int(false_alarm_rate * labellings)])
     checks = []
     for each, score in zip(listed, scores[0].tolist(), strict=True):
-        ours, theirs = each.unit * reference[:, each.columns], each.unit * given[:, each.columns]
+        ours = each.unit * reference[:, each.columns]
+        theirs = each.unit * given[:, each.columns]
         error = ours.std(ddof=1) * math.sqrt(1 / len(given) + 1 / len(reference))
         observed, expected, spread = (
             float(x) if ours.shape[1] == 1 else None for x in (theirs.mean(), ours.mean(), error)

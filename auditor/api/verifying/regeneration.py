@@ -39,7 +39,8 @@ def _differences(given: Floats, made: Floats, precision: Precision) -> tuple[Flo
 
 def _regenerate(labels: dict[str, str], job: Job, fields: Floats) -> Edition:
     """`fields` are over (realisation, variable, node)."""
-    names, largest = job.model.names, 0.0
+    names = job.model.names
+    largest = 0.0
     precisions = [Precision.of(fields[:, variable]) for variable in range(len(names))]
     replayed = job.replay(len(fields))
     assert replayed is not None

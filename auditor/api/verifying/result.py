@@ -24,7 +24,9 @@ def _named(edition: Edition) -> str:
 def _row(check: StatisticCheck, names: dict[str, str], numbers: Iterator[str]) -> list[str]:
     figures = ["", ""]
     if check.observed is not None:
-        observed, expected, error = next(numbers), next(numbers), next(numbers)
+        observed = next(numbers)
+        expected = next(numbers)
+        error = next(numbers)
         figures = [observed, f"{expected} ± {error}"]
     return [
         check.statistic,

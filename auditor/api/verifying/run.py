@@ -69,7 +69,8 @@ def verify(
         )
     if not (isinstance(false_alarm_rate, Real) and 1e-4 <= false_alarm_rate <= 0.5):
         raise invalid("false_alarm_rate", false_alarm_rate, "it must be from 0.0001 to 0.5.")
-    job, warnings = job_of(study), study._warnings
+    job = job_of(study)
+    warnings = study._warnings
     fields = as_fields(realisations, study.targets, study.model.count)
     with using_threads(threads):
         if job.editions():
@@ -81,7 +82,8 @@ def verify(
             if len(fields) != (asked := job.realisations):
                 warnings.append(f"The number of realisations is {len(fields):,}, where the run asks for {asked:,}.")
             return Verification(study, len(fields), editions=compare_editions(job, fields), warnings=warnings)
-        sampler, rate = Sampler(job), float(false_alarm_rate)
+        sampler = Sampler(job)
+        rate = float(false_alarm_rate)
         found = conformity(
             sampler,
             fields,

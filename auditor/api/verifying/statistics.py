@@ -36,10 +36,12 @@ class _Lag(NamedTuple):
 
 def _lags(layout: Layout, random: np.random.Generator) -> Iterator[_Lag]:
     """Along each axis up to half of the domain, and along the diagonals, which show a wrong angle."""
-    targets, positions = layout.targets, layout.node_positions
+    targets = layout.targets
+    positions = layout.node_positions
     steps = targets.steps if isinstance(targets, Grid) else np.full(3, 1.5 * targets.resolution)
     tails = np.sort(random.choice(layout.nodes, min(layout.nodes, _MOST_PAIRS), replace=False))
-    axes, units = np.flatnonzero(layout.extent > 0), np.diag(steps)
+    axes = np.flatnonzero(layout.extent > 0)
+    units = np.diag(steps)
     directions = {AXES[axis]: (units[axis], 2) for axis in axes}
     for a, b in combinations(axes, 2):
         directions[f"{AXES[a]}+{AXES[b]}"] = units[a] + units[b], 4
@@ -47,7 +49,8 @@ def _lags(layout: Layout, random: np.random.Generator) -> Iterator[_Lag]:
     for name, (first, growth) in directions.items():
         lag = first
         while lag is first or (2 * np.abs(lag) <= layout.extent).all():
-            length, ends = np.linalg.norm(lag), positions[tails] + lag
+            length = np.linalg.norm(lag)
+            ends = positions[tails] + lag
             heads = targets.nearest(ends)
             kept = (heads >= 0) & (np.linalg.norm(positions[heads] - ends, axis=1) < length / 2)
             if kept.any():
@@ -69,7 +72,8 @@ def _regions(layout: Layout) -> Indices:
 
 def _beside_data(layout: Layout, variable: int) -> Indices:
     """The nodes around a variable's data, where conditioning shows most."""
-    targets, sites = layout.targets, layout.positions[layout.data_of(variable)]
+    targets = layout.targets
+    sites = layout.positions[layout.data_of(variable)]
     steps = np.diag(targets.steps if isinstance(targets, Grid) else np.full(3, targets.resolution))
     nodes = np.unique(targets.nearest((sites[:, None] + [np.zeros(3), *steps, *-steps]).reshape(-1, 3)))
     return nodes[nodes >= 0]
@@ -78,7 +82,8 @@ def _beside_data(layout: Layout, variable: int) -> Indices:
 @kernel
 def _semivariances(fields: Floats, tails: Indices, heads: Indices, result: Floats) -> None:
     for row in range(len(fields)):
-        field, total = fields[row], 0.0
+        field = fields[row]
+        total = 0.0
         for pair in range(len(tails)):
             total += (field[tails[pair]] - field[heads[pair]]) ** 2
         result[row] = total / (2 * len(tails))
@@ -94,7 +99,9 @@ class Statistics:
 
     def __init__(self, layout: Layout, names: Sequence[str], mean: Floats, scales: Floats) -> None:
         random = np.random.default_rng(0)
-        self._names, self._scales, self._lags = names, scales, list(_lags(layout, random))
+        self._names = names
+        self._scales = scales
+        self._lags = list(_lags(layout, random))
         self._regions = _averaging(_regions(layout))
         # Sums with random signs keep the size of any pattern, however fine.
         self._scatter = _averaging(random.permutation(layout.nodes) % _PARTS, random.choice([-1.0, 1.0], layout.nodes))
@@ -103,8 +110,10 @@ class Statistics:
         self.listed: list[Statistic] = []
         self.width = 0
         for name, variables, power, figures in self._figures(np.zeros((1, *mean.shape))):
-            start, self.width = self.width, self.width + figures.size
-            labels, unit = tuple(names[each] for each in variables), float(scales[variables[0]] ** power)
+            start = self.width
+            self.width = self.width + figures.size
+            labels = tuple(names[each] for each in variables)
+            unit = float(scales[variables[0]] ** power)
             self.listed.append(Statistic(name, labels, slice(start, self.width), power == 2, unit))
 
     def of(self, residuals: Floats) -> Floats:
@@ -123,7 +132,8 @@ class Statistics:
                 yield f"correlation of changes at {lag.name}", (a, b), 0, _correlation(*changes)
 
     def _direct(self, fields: Floats, variable: int) -> Iterator[tuple[str, int, Floats]]:
-        squares, mean = fields**2, fields.mean(axis=1)
+        squares = fields**2
+        mean = fields.mean(axis=1)
         yield "mean", 1, mean
         yield "variance", 2, squares.mean(axis=1)
         centred = fields - mean[:, None]

@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from auditor.checks.covariances.mismatch import Comparison, Mismatch, block_etas
 from auditor.checks.covariances.probes import ASSURED_RANK, BATCH, Observer, Prober, Task, highest_rank, sketch_batches
 from auditor.law.precision import is_large
-from auditor.runtime.cluster import Recipe, distribute, is_local
+from auditor.runtime.cluster import Lazy, distribute, is_local
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import thread_count
 from auditor.values import Floats
@@ -48,9 +48,9 @@ def probing_memory(size: int, threads: int, in_singles: bool = False) -> float:
 class _Estimate:
     """Sums over (vector, D or C, variable, variable): exact along the basis, sampled outside it."""
 
-    def __init__(self, recipe: Recipe[Prober], variables: int, cores: int, room: float | None = None) -> None:
-        self.prober = recipe.value
-        self._recipe = recipe
+    def __init__(self, lazy: Lazy[Prober], variables: int, cores: int, room: float | None = None) -> None:
+        self.prober = lazy.value
+        self._lazy = lazy
         self._variables = variables
         self._cores = cores
         self._at_once = 1 if self.prober.in_singles else _batches_at_once(self.prober.size, room)
@@ -73,7 +73,7 @@ class _Estimate:
             lacking += tasks(range(batches.stop, batches.stop + idle))[:idle]
             end = self.spent + BATCH * len(batches)
             label = f"Probing η (to {end}{f' of about {self.expected}' if self.expected > end else ''} products)"
-            found = distribute(Prober.measure, self._recipe, lacking, label, self._at_once)
+            found = distribute(Prober.measure, self._lazy, lacking, label, self._at_once)
             self._ahead.update(zip(lacking, found, strict=True))
         sums = np.array([self._ahead.pop(task) for task in tasks(batches)])
         self.spent += BATCH * len(batches)
@@ -120,7 +120,7 @@ class _Estimate:
 
 
 def estimated_mismatch(
-    comparison: Recipe[Comparison],
+    comparison: Lazy[Comparison],
     *,
     seed: int,
     precision: float,
@@ -143,7 +143,7 @@ def estimated_mismatch(
     cores = thread_count() if is_local() and alone else 1
 
     def first_round(in_doubles: bool) -> _Estimate:
-        prober = Recipe(Prober, comparison, law, seed, remembered, observer if is_local() else None, room, in_doubles)
+        prober = Lazy(Prober, comparison, law, seed, remembered, observer if is_local() else None, room, in_doubles)
         size = prober.value.size
         # The job's own estimate may have counted on singles.
         if is_large(size) and prober.value.norms is not None and not prober.value.in_singles and room is None:

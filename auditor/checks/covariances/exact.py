@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from auditor.checks.covariances.mismatch import Comparison, Mismatch, block_etas
-from auditor.runtime.cluster import Recipe, distribute
+from auditor.runtime.cluster import Lazy, distribute
 from auditor.runtime.compiler import kernel
 from auditor.values import Floats, Indices
 
@@ -18,11 +18,11 @@ class Swept(NamedTuple):
     picked: Floats  # the covariance of each wanted pair: a row for each law, and last the target's
 
 
-def exact_mismatch(comparison: Recipe[Comparison], pairs: Indices | None = None) -> Swept:
+def exact_mismatch(comparison: Lazy[Comparison], pairs: Indices | None = None) -> Swept:
     """η for each law. `pairs`, two rows of entries, name covariances to pick up on the way."""
-    recipe = Recipe(_Sweep, comparison, np.empty((2, 0), dtype=np.int32) if pairs is None else pairs)
-    sweep = recipe.value
-    panels = distribute(_Sweep.panel, recipe, range(sweep.panels - 1, -1, -1), "Exact η")[::-1]
+    lazy = Lazy(_Sweep, comparison, np.empty((2, 0), dtype=np.int32) if pairs is None else pairs)
+    sweep = lazy.value
+    panels = distribute(_Sweep.panel, lazy, range(sweep.panels - 1, -1, -1), "Exact η")[::-1]
     half = np.sum([sums for sums, _ in panels], axis=0)
     *differences, norms = half + half.transpose(0, 2, 1)
     picked = np.empty((len(half), len(sweep.by_panel)))
@@ -34,7 +34,8 @@ class _Sweep:
     """The matrices in the order that suits the laws. Panel p is its columns down to the diagonal."""
 
     def __init__(self, comparison: Comparison, pairs: Indices) -> None:
-        self._comparison, self._order = comparison, comparison.laws[-1].order
+        self._comparison = comparison
+        self._order = comparison.laws[-1].order
         size = len(self._order)
         self._variables = (self._order // (size // comparison.variables)).astype(np.int64)
         self.panels = -(-size // _COLUMNS)
@@ -43,7 +44,8 @@ class _Sweep:
         first, second = places[pairs]
         panel, column = np.divmod(np.maximum(first, second), _COLUMNS)
         self.by_panel = np.argsort(panel.astype(np.min_scalar_type(self.panels)), kind="stable")
-        self._rows, self._columns = np.minimum(first, second)[self.by_panel], column[self.by_panel]
+        self._rows = np.minimum(first, second)[self.by_panel]
+        self._columns = column[self.by_panel]
         self._starts = np.concatenate([[0], np.cumsum(np.bincount(panel, minlength=self.panels))]).tolist()
 
     def panel(self, number: int) -> tuple[Floats, Floats]:
@@ -51,10 +53,8 @@ class _Sweep:
         rows = self._order[: (number + 1) * _COLUMNS]
         columns = rows[number * _COLUMNS :]
         wanted = slice(self._starts[number], self._starts[number + 1])
-        sums, picked = (
-            np.zeros((len(laws) + 1, variables, variables)),
-            np.empty((len(laws) + 1, wanted.stop - wanted.start)),
-        )
+        sums = np.zeros((len(laws) + 1, variables, variables))
+        picked = np.empty((len(laws) + 1, wanted.stop - wanted.start))
         goal = np.ascontiguousarray(target.block(rows, columns))
         for place, law in enumerate(laws):
             block = np.ascontiguousarray(law.block(rows, columns))
@@ -75,9 +75,11 @@ def _reduce(
 ) -> None:
     """Sum the squares by pair of variables. The square on the diagonal counts half, as its mirror is itself."""
     height, width = block.shape
-    differences, norms = np.zeros((sums.shape[1], width)), np.zeros((sums.shape[1], width))
+    differences = np.zeros((sums.shape[1], width))
+    norms = np.zeros((sums.shape[1], width))
     for row in range(height):
-        share, variable = 1.0 if row < height - width else 0.5, np.uint64(variables[row])
+        share = 1.0 if row < height - width else 0.5
+        variable = np.uint64(variables[row])
         for column in range(width):
             differences[variable, column] += share * (block[row, column] - goal[row, column]) ** 2
             norms[variable, column] += share * goal[row, column] ** 2
@@ -87,4 +89,5 @@ def _reduce(
             if law == 0:
                 sums[-1, first, variables[height - width + column]] += norms[first, column]
     for pair in range(len(rows)):
-        picked[law, pair], picked[-1, pair] = (block[rows[pair], columns[pair]], goal[rows[pair], columns[pair]])
+        picked[law, pair] = block[rows[pair], columns[pair]]
+        picked[-1, pair] = goal[rows[pair], columns[pair]]

@@ -20,7 +20,7 @@ from auditor.checks.grading import Grading
 from auditor.checks.settings import Checks
 from auditor.law import ALL, Law
 from auditor.model.model import Model
-from auditor.runtime.cluster import Recipe
+from auditor.runtime.cluster import Lazy
 from auditor.runtime.threads import thread_map
 from auditor.space.layout import Layout
 from auditor.space.targets import Grid
@@ -65,7 +65,7 @@ class Draws:
         self._law = law
         self._stream = stream
         self._tables = estimator.tables(law.mean)
-        self._batches: dict[int, Recipe[_Batch]] = {}
+        self._batches: dict[int, Lazy[_Batch]] = {}
 
     @cached_property
     def _covariances(self) -> dict[int, Floats]:
@@ -80,7 +80,7 @@ class Draws:
 
     def batches(self, numbers: range) -> list[_Batch]:
         draw = partial(self._estimator.tallied, self._law, self._tables, self._stream)
-        wanted = [self._batches.setdefault(number, Recipe(draw, number)) for number in numbers]
+        wanted = [self._batches.setdefault(number, Lazy(draw, number)) for number in numbers]
         return thread_map(lambda batch: batch.value, wanted, "Drawing realisations", self._estimator.at_once)
 
     def samples(self, variable: int, count: int, means: Means) -> tuple[Floats, list[Sample]]:
@@ -105,7 +105,11 @@ class GradeTonnageEstimator:
         self, target: Law, layout: Layout, model: Model, settings: Checks, grading: Grading, seed: int
     ) -> None:
         assert target.mean is not None
-        self.layout, self._model, self._grading, self._seed, self._law = layout, model, grading, seed, target
+        self.layout = layout
+        self._model = model
+        self._grading = grading
+        self._seed = seed
+        self._law = target
         self.support = Support(layout, settings.block, grading.counted, settings.density)
         self._terms = terms_of(layout.targets, settings)
         self._tonnes = None
@@ -150,7 +154,8 @@ class GradeTonnageEstimator:
         return law.noise([np.random.default_rng([self._seed, stream, number]) for number in numbers])
 
     def tables(self, mean: Floats) -> dict[int, BackTable]:
-        backs, sills = self._grading.backs, np.diag(self._model.sill)
+        backs = self._grading.backs
+        sills = np.diag(self._model.sill)
         return {each: BackTable(backs[each], mean[self.layout.span(each)], sills[each]) for each in self._cutoffs}
 
     def places(self, variable: int) -> list[int]:
@@ -216,11 +221,14 @@ class GradeTonnageEstimator:
 
     def _slopes(self, variable: int, averages: Floats, mean: Floats, deviations: Floats) -> Floats:
         """Roughly how tonnage and metal change with each node's value. Any slopes will do; good ones cut noise."""
-        back, nodes, blocks = self._grading.backs[variable], self.support.nodes, self.support.blocks
+        back = self._grading.backs[variable]
+        nodes = self.support.nodes
+        blocks = self.support.blocks
         steps = np.maximum(deviations[nodes], 1e-3 * self._model.sill[variable, variable] ** 0.5)
         steepness = (back(mean[nodes] + steps) - back(mean[nodes] - steps)) / (2 * steps)
         steepness *= self.support.masses
-        centres, spreads = averages.mean(axis=1), averages.std(axis=1)
+        centres = averages.mean(axis=1)
+        spreads = averages.std(axis=1)
         spreads = np.maximum(spreads, 0.1 * spreads.mean() + 1e-150)
         cutoffs = self._cutoffs[variable]
         count = min(len(cutoffs), max(4, int(_MOST_SLOPES / self.layout.nodes)))
@@ -257,7 +265,8 @@ class GradeTonnageEstimator:
         rows = GradeTonnages(self._tonnes, self._terms)
         rows.target_warnings = self._target_warnings
         for variable, (amounts, ours) in simulated.items():
-            name, (right, theirs) = self._model.names[variable], self._target.samples(variable, count, means)
+            name = self._model.names[variable]
+            right, theirs = self._target.samples(variable, count, means)
             for cutoff, first, second in zip(self._cutoffs[variable], ours, theirs, strict=True):
                 rows.amounts[name, cutoff] = first.amounts, second.amounts
                 for row in compared(name, cutoff, first, second):

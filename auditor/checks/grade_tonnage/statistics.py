@@ -42,7 +42,8 @@ class Sample(NamedTuple):
 
     def weights(self) -> Floats:
         """A row for all the realisations, and then one without each group of them."""
-        count, controls = len(self.amounts), self._controls()
+        count = len(self.amounts)
+        controls = self._controls()
         groups = min(_GROUPS, count)
         kept = np.arange(count) % groups != np.arange(-1, groups)[:, None]
         grams = (kept @ (controls[:, :, None] * controls[:, None]).reshape(count, -1)).reshape(
@@ -59,8 +60,10 @@ class _Weighted:
         amounts = sample.amounts[present]
         values = amounts[:, 1] / amounts[:, 0] if quantity == 2 else amounts[:, quantity]
         order = np.argsort(values, kind="stable")
-        self.values, weights = values[order], weights[:, present[order]]
-        self.exact, self.groups = sample.means is not None and quantity < 2, len(weights) - 1
+        self.values = values[order]
+        weights = weights[:, present[order]]
+        self.exact = sample.means is not None and quantity < 2
+        self.groups = len(weights) - 1
         if not len(values):
             return
         middle = self.values[len(values) // 2]
@@ -70,7 +73,8 @@ class _Weighted:
         if self.rare:
             weights = (weights != 0).astype(float)
         weights = weights / weights.sum(axis=1, keepdims=True)
-        shift, freedom = weights @ centred, 1 - (weights**2).sum(axis=1)
+        shift = weights @ centred
+        freedom = 1 - (weights**2).sum(axis=1)
         self.mean = middle + shift
         if sample.means is not None and self.exact:
             self.mean = np.full(len(weights), sample.means[quantity])
@@ -144,10 +148,12 @@ def _figures(first: _Weighted, second: _Weighted) -> list[float | None]:
 
 def compared(variable: str, cutoff: float, simulated: Sample, target: Sample) -> list[GradeTonnage]:
     """A row for each quantity. Each sample needs two realisations or more."""
-    weights, rows = (simulated.weights(), target.weights()), []
+    weights = (simulated.weights(), target.weights())
+    rows = []
     for number, quantity in enumerate(QUANTITIES):
         with np.errstate(divide="ignore", invalid="ignore"):
-            first, second = _Weighted(simulated, weights[0], number), _Weighted(target, weights[1], number)
+            first = _Weighted(simulated, weights[0], number)
+            second = _Weighted(target, weights[1], number)
             figures: list[Any] = [first.distribution(), second.distribution(), *_figures(first, second)]
         figures += [first.exact and second.exact, len(simulated.amounts)]
         rows.append(GradeTonnage(variable, cutoff, quantity, *figures))

@@ -28,10 +28,14 @@ class BackTable:
     """
 
     def __init__(self, back: Callable[[Floats], Floats], mean: Floats, sill: float) -> None:
-        self._back, self.mean, self.reach = back, mean, _REACH * sill**0.5
-        low, high = mean.min() - self.reach, mean.max() + self.reach
+        self._back = back
+        self.mean = mean
+        self.reach = _REACH * sill**0.5
+        low = mean.min() - self.reach
+        high = mean.max() + self.reach
         self.grades, self.at_mean = self.exactly(np.linspace(low, high, _KNOTS)), self.exactly(mean.copy())
-        self.scale, self.still = (_KNOTS - 1) / (high - low), FIXED * sill**0.5
+        self.scale = (_KNOTS - 1) / (high - low)
+        self.still = FIXED * sill**0.5
         self.start = (mean - low) * self.scale
 
     def exactly(self, gaussian: Floats) -> Floats:
@@ -114,7 +118,8 @@ def _add_grades(
 def _add_to_bins(averages: Floats, masses: Floats, cutoffs: Floats, bins: Floats) -> None:
     for block in range(len(averages)):
         for column in range(averages.shape[1]):
-            grade, passed = averages[block, column], 0
+            grade = averages[block, column]
+            passed = 0
             for cutoff in cutoffs:
                 passed += grade > cutoff
             bins[column, passed, 0] += masses[block]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from auditor.kriging import iterative
+from auditor import thresholds
 from auditor.kriging.unique import KrigedLaw
 from auditor.law import Law
 from auditor.law.base import MOST_DENSE, Generators
@@ -14,13 +14,12 @@ from auditor.runtime.threads import slices
 from auditor.space.layout import Layout
 from auditor.values import Floats
 
-_MOST_VALUES = 5_000  # up to which a factor repays its cost over the many draws
 _BAND = 512  # rows multiplied at once, without the zeros to their right
 
 
 def is_small(layout: Layout) -> bool:
     """Whether the target is best drawn `by_factor`."""
-    return layout.size <= _MOST_VALUES and layout.data <= iterative.MOST_FACTORISED
+    return layout.size <= thresholds.MOST_IN_FACTORED_TARGET and layout.data <= thresholds.MOST_FACTORISED
 
 
 def by_factor(law: Law, sills: Floats) -> Law:
@@ -49,7 +48,7 @@ def by_factor(law: Law, sills: Floats) -> Law:
 
 def wave_warnings(target: Law) -> list[str]:
     """A warning if waves draw this target, and cannot make the average of its domain Gaussian."""
-    if isinstance(target, KrigedLaw) and target.size > _MOST_VALUES:
+    if isinstance(target, KrigedLaw) and target.size > thresholds.MOST_IN_FACTORED_TARGET:
         kriging = target.kriging
         field = kriging.factor.field
     elif isinstance(target, Stationary) and target.size > MOST_DENSE:

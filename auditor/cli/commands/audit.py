@@ -41,7 +41,8 @@ def command(
         (file, _attempt(file, several, partial(options.study_from, file, **described))) for file in studies or [None]
     ]
     reporting = Reporting(reports, [path for each in loaded for path in _inputs(*each, reports)], several)
-    statuses, objects = [], []
+    statuses = []
+    objects = []
     for file, result in loaded:
         if not isinstance(result, InputError):
             result = _attempt(file, several, partial(audit, result, exact=exact, threads=threads, scheduler=scheduler))

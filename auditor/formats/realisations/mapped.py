@@ -8,11 +8,11 @@ from typing import IO, Any
 
 import numpy as np
 
+from auditor import thresholds
 from auditor.errors import InputError
 from auditor.runtime.threads import slices
 from auditor.values import Floats
 
-_IN_MEMORY = 2**27  # bytes: any machine can spare these, and most runs then need no temporary file
 _PIECE_BYTES = 2**25  # large enough to be read efficiently, and small beside the memory
 
 
@@ -49,7 +49,7 @@ class GrowingArray:
     """
 
     def __init__(self, shared_by: int = 1) -> None:
-        self._room = _IN_MEMORY // shared_by
+        self._room = thresholds.MOST_BYTES_IN_MEMORY // shared_by
         self._held: list[np.ndarray] = []
         self._stream: IO[bytes] | None = None
         self._no_rows = np.empty(0)  # has the blocks' type and other axes

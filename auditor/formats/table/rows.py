@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 
+from auditor import thresholds
 from auditor.errors import InputError
 from auditor.formats.table.cells import TableCells, TextCells, filled_width, is_number, is_word, shown
 from auditor.formats.table.header import Header, is_comment
@@ -15,7 +16,6 @@ from auditor.formats.table.regular import RegularCells
 from auditor.values import Indices
 from auditor.wording import counted, listing, plural
 
-_LARGE = 20_000  # cells: fewer are read row by row in no time
 _CELLS_AT_ONCE = 100_000  # bounds the memory that cells take as Python's strings
 _DIGITS = frozenset("0123456789")
 _SUMMARY = re.compile(
@@ -26,7 +26,7 @@ _SUMMARY = re.compile(
 
 def _regular_rows(raw: RawTable, header: Header, probe: int) -> tuple[Indices, TableCells] | None:
     """The lines and cells of a large text by the quick route, if every line is plainly a row of data."""
-    if raw.delimiter is None or raw.line_count * len(header.names) < _LARGE:
+    if raw.delimiter is None or raw.line_count * len(header.names) < thresholds.FEWEST_CELLS_IN_BULK:
         return None
     if (record := next(raw.records, None)) is None:
         return None

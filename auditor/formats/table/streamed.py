@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from auditor import thresholds
 from auditor.errors import InputError
 from auditor.formats.table import delimited
 from auditor.formats.table.cells import (
@@ -38,7 +39,6 @@ from auditor.wording import counted
 
 _BLOCK_BYTES = 2**21  # holds the longest line allowed, and keeps a thread's memory small
 _BLOCKS_AT_ONCE = 16  # to share among threads
-_WORTH_COMPILING = 2**25  # bytes: a smaller file is read in about the time that numba takes to load
 _MARK_CELLS = 50  # of each sampled row: plenty to show the decimal mark
 _FIXED_WIDTH_LINES = 10  # more lines of one length than this are no coincidence
 _CONTROLS = bytes([*range(9), *range(14, 26)])
@@ -145,7 +145,7 @@ class StreamedText:
 
     def _parse(self, text: str, first_line: int, columns: Sequence[int]) -> _ParsedBlock:
         """Read a block by the quickest route that can: the compiled parser, NumPy's, or row by row."""
-        if self.path.stat().st_size > _WORTH_COMPILING:
+        if self.path.stat().st_size > thresholds.FEWEST_BYTES_COMPILED:
             from auditor.formats.table.parsing import plain_numbers
 
             if (plain := plain_numbers(text, self._delimiter, self._mark, len(self.names))) is not None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
+from auditor import thresholds
 from auditor.law.base import Entries
 from auditor.law.mesh.budget import DATA, NODES, MeshedStructure, allowances, meshed_structures, unexplained_share
 from auditor.law.mesh.plan import MeshPlan
@@ -19,8 +20,6 @@ from auditor.runtime.lanes import WIDTH
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats
 
-MANY_PAIRS = 1e8  # fewer take a fifth of a second, and are taken exactly
-MANY_AMONG_DATA = 2e7  # which a solve multiplies again and again
 ROUGH = 8e-3  # a tolerance, for products whose error tells only by its square
 _ROUGHER = 20.0  # at most, times the tolerance: where that had to be small, so does the other
 WORTH_ROUGHNESS = 0.7  # of the time: a rough product that takes more would not repay being prepared
@@ -81,7 +80,7 @@ class Scattered:
     def is_approximate(self, rows: Entries, columns: Entries) -> bool:
         """Whether the product goes through a mesh."""
         sides = [side for side in (rows, columns) if not isinstance(side, slice)]
-        many = MANY_AMONG_DATA if len(sides) == 2 else MANY_PAIRS
+        many = thresholds.MANY_AMONG_DATA if len(sides) == 2 else thresholds.MANY_PAIRS
         if not self.fineness.tolerance or self._count(rows) * self._count(columns) <= many:
             return False
         return all(np.array_equal(side, self._data) for side in sides)

@@ -48,7 +48,8 @@ class _Pairs:
     """Sums over the pairs of nodes at each lag. A node outside the mask counts as 0."""
 
     def __init__(self, grid: Grid, lags: list[int]) -> None:
-        self._grid, self._lags = grid, lags
+        self._grid = grid
+        self._lags = lags
         self._inside = self._on_grid(np.ones((grid.size, 1)))
 
     def _on_grid(self, values: Floats) -> Floats:
@@ -65,7 +66,8 @@ class _Pairs:
             heads, tails = (
                 np.moveaxis(each, 2 - axis, 0).reshape(each.shape[2 - axis], -1) for each in (first, second)
             )
-            heads, tails = np.ascontiguousarray(heads), np.ascontiguousarray(tails)
+            heads = np.ascontiguousarray(heads)
+            tails = np.ascontiguousarray(tails)
             lags = range(1, self._lags[axis] + 1)
             forth = np.array([np.vdot(heads[:-lag], tails[lag:]) for lag in lags])
             return forth if first is second else (forth + [np.vdot(tails[:-lag], heads[lag:]) for lag in lags]) / 2
@@ -86,14 +88,16 @@ def lag_averages(grid: Grid, lags: list[int], deviations: Floats, means: Iterabl
     """`means` yields m in columns, whose products are added up: one column for known data, or a root of E[m·mᵀ]."""
     over = _Pairs(grid, lags)
     pairs = np.rint(over.products(np.ones((grid.size, 1)))).astype(np.int64)
-    products, squares = np.zeros(len(pairs)), np.zeros(grid.size)
+    products = np.zeros(len(pairs))
+    squares = np.zeros(grid.size)
     for columns in means:
         products += over.products(columns)
         squares += np.einsum("ij,ij->i", columns, columns)
     sums = products, over.ends(squares), over.products(deviations[:, None]), over.ends(deviations**2)
     axis = np.concatenate([[0], np.repeat(np.arange(3), lags)])
     steps = np.concatenate([[0], *(np.arange(1, count + 1) for count in lags)])
-    vectors, kept = steps[:, None] * np.diag(grid.steps)[axis], pairs > 0
+    vectors = steps[:, None] * np.diag(grid.steps)[axis]
+    kept = pairs > 0
     return LagAverages(
         axis[kept], steps[kept], vectors[kept], pairs[kept], *(each[kept] / pairs[kept] for each in sums)
     )

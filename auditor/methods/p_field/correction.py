@@ -66,7 +66,8 @@ class Correction(NamedTuple):
         )
 
     def warnings(self) -> list[str]:
-        sill, fitted = self.table[0], self.model.sill[0, 0]
+        sill = self.table[0]
+        fitted = self.model.sill[0, 0]
         if max(self.misfits.max(), abs(fitted - sill)) <= _POOR_FIT * sill:
             return []
         return [
@@ -85,7 +86,8 @@ def corrected(model: Model, averages: LagAverages, fit_ranges: bool) -> Correcti
             f"the sill is {sill:.4g}, so no field can correct the variogram. Krige normal scores, or raise the sill."
         )
     usable = averages.deviation_product > 1e-12 * sill
-    lags, unknowns = int(usable[1:].sum()), 1 + len(model.structures) * (1 + fit_ranges)
+    lags = int(usable[1:].sum())
+    unknowns = 1 + len(model.structures) * (1 + fit_ranges)
     if lags < unknowns:
         raise InputError(
             f"the fit has {unknowns} unknowns, and only {lags} lags have a pair of nodes that are not data. "
@@ -113,7 +115,8 @@ def _refit(model: Model, lags: Floats, gamma: Floats, fit_ranges: bool) -> Model
         sills = nnls(basis, gamma, maxiter=100 * basis.shape[1])[0]
         return sills, basis @ sills - gamma
 
-    best, limit = np.zeros(len(shapes)), np.log(_MOST_STRETCH)
+    best = np.zeros(len(shapes))
+    limit = np.log(_MOST_STRETCH)
     if fit_ranges and shapes:
         # Nearest to no stretch first, which settles ties.
         starts = [best + common for common in sorted(np.linspace(-limit, limit, _SCAN)[1:-1], key=abs)]

@@ -28,7 +28,8 @@ def expected_rows(name: str, averages: LagAverages, model: Floats, field: Floats
 def expected_remark(rows: list[dict[str, Any]], subject: str, changed: bool) -> str:
     """The first lag and the worst. If X has been `changed`, the worst gap that there would be without."""
     gaps, before = (np.abs([row[key] - row["model"] for row in rows]) for key in ("expected", "uncorrected"))
-    first, worst = rows[0], rows[int(gaps.argmax())]
+    first = rows[0]
+    worst = rows[int(gaps.argmax())]
 
     def at(row: dict[str, Any]) -> str:
         return f"{row['expected']:.4g} for the model's {row['model']:.4g} at {row['distance']:g} along {row['axis']}"

@@ -18,7 +18,7 @@ from auditor.methods.conditioning import (
     is_unique,
 )
 from auditor.methods.job import Job
-from auditor.methods.method import Method, Outcome, Outline, method_named
+from auditor.methods.method import Method, Outcome, ProblemSize, method_named
 from auditor.methods.p_field.averages import LagAverages, lag_averages, lag_counts
 from auditor.methods.p_field.correction import corrected, covariances
 from auditor.methods.p_field.expected import expected_remark, expected_rows
@@ -37,7 +37,8 @@ _TRADE = (
 
 
 def _refuse_misfits(problem: Problem, simulation: Simulation) -> None:
-    count, own = problem.model.count, simulation.field_model
+    count = problem.model.count
+    own = simulation.field_model
     if own is not None and own.count != count:
         raise SettingError("simulation.field_model", f" has {own.count} variables and the model {count}. Match them.")
     on_grid = isinstance(problem.layout.targets, Grid)
@@ -54,7 +55,8 @@ def _refuse_misfits(problem: Problem, simulation: Simulation) -> None:
 
 def _field(problem: Problem, model: Model, simulation: Simulation) -> tuple[Law, list[str]]:
     """The law of X on the nodes, and its generator's warnings."""
-    generator, targets = simulation.field_generator, problem.layout.targets
+    generator = simulation.field_generator
+    targets = problem.layout.targets
     if generator is None and model is problem.model and not problem.layout.data:
         return problem.field, []
     settings = Simulation() if generator is None else generator._with_defaults(seed=simulation.seed)
@@ -73,7 +75,8 @@ def _field(problem: Problem, model: Model, simulation: Simulation) -> tuple[Law,
 
 def _averages(problem: Problem, local: Local, simulation: Simulation) -> list[LagAverages]:
     """For each variable; none off a grid."""
-    layout, grid = problem.layout, problem.layout.targets
+    layout = problem.layout
+    grid = problem.layout.targets
     if not isinstance(grid, Grid):
         return []
     lags = lag_counts(grid, problem.model, simulation.correction_lags)
@@ -96,12 +99,15 @@ def _subject(problem: Problem, local: Local, simulation: Simulation, name: str) 
 def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
     """The outcome of drawing from the `local` distributions."""
     _refuse_misfits(problem, simulation)
-    model, target = problem.model, problem.target(simulation.degree)
-    averages, frame = _averages(problem, local, simulation), problem.layout.targets._frame
+    model = problem.model
+    target = problem.target(simulation.degree)
+    averages = _averages(problem, local, simulation)
+    frame = problem.layout.targets._frame
     own = simulation.field_model and simulation.field_model._seen_from(frame)
     variances = np.mean(local.deviations.reshape(model.count, -1) ** 2, axis=1)
     details: dict[str, Any] = {"mean_kriging_variance": variances.tolist()}
-    remarks, warnings = [], target.warnings + local.warnings
+    remarks = []
+    warnings = target.warnings + local.warnings
     if not simulation.correction:
         idle = [key for key in _CORRECTION_KEYS if key in simulation.model_fields_set]
         warnings += [f"simulation.{key} corrects nothing: simulation.correction is false." for key in idle]
@@ -112,15 +118,18 @@ def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
             correction = corrected(model, averages[0], simulation.correction_ranges == "fitted")._replace(frame=frame)
         except InputError as error:
             raise invalid("simulation.correction", True, str(error)) from None
-        own, details["correction"] = correction.model, correction.details()
-        remarks, warnings = [correction.remark()], warnings + correction.warnings()
+        own = correction.model
+        details["correction"] = correction.details()
+        remarks = [correction.remark()]
+        warnings = warnings + correction.warnings()
 
     # The model is standardised, and any other X is taken as it is: to restandardise would undo a correction.
     units: Floats = np.diag(model.sill) if own is None else np.ones(model.count)
     field, complaints = _field(problem, own or model, simulation)
     details |= {"expected_variogram": [], "exact_variogram": not local.is_sampled(problem)}
     for variable, each in enumerate(averages):
-        name, of_field = model.names[variable], covariances(own or model, each, variable) / units[variable]
+        name = model.names[variable]
+        of_field = covariances(own or model, each, variable) / units[variable]
         if rows := expected_rows(name, each, covariances(model, each, variable), of_field):
             details["expected_variogram"] += rows
             remarks.append(expected_remark(rows, _subject(problem, local, simulation, name), own is not None))
@@ -130,48 +139,58 @@ def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
     )
 
 
-def _build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
-    return [p_field(problem, kriged(problem, simulation), simulation) for simulation in ladder]
+def _build(problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
+    return [p_field(problem, kriged(problem, simulation), simulation) for simulation in settings_by_count]
 
 
-def _generator(outline: Outline, generator: Simulation) -> tuple[Method, Outline, Simulation]:
-    return method_named(generator.method), outline._replace(sites=0), generator.with_default_path(outline.on_grid)
+def _generator(problem_size: ProblemSize, generator: Simulation) -> tuple[Method, ProblemSize, Simulation]:
+    return (
+        method_named(generator.method),
+        problem_size._replace(sites=0),
+        generator.with_default_path(problem_size.on_grid),
+    )
 
 
-def _cost(outline: Outline, simulation: Simulation) -> float:
+def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
     """Kriging, with its variance, and X: exact by a transform of a grid padded to about twice, or else by LU."""
-    count, data = outline.variables, outline.variables * outline.sites
-    kriging = conditioning_cost(outline, simulation)
-    if is_unique(outline.sites, simulation):
+    count = problem_size.variables
+    data = problem_size.variables * problem_size.sites
+    kriging = conditioning_cost(problem_size, simulation)
+    if is_unique(problem_size.sites, simulation):
         kriging += count * data**2 / 2
-    if simulation.field_generator is None and outline.on_grid:
-        return kriging + 2 * count * (20 + count + 2 * math.log2(2 * outline.nodes))
-    method, unconditional, generator = _generator(outline, simulation.field_generator or Simulation(method="lu"))
+    if simulation.field_generator is None and problem_size.on_grid:
+        return kriging + 2 * count * (20 + count + 2 * math.log2(2 * problem_size.nodes))
+    method, unconditional, generator = _generator(problem_size, simulation.field_generator or Simulation(method="lu"))
     return kriging + method.cost(unconditional, generator)
 
 
-def _memory(outline: Outline, simulation: Simulation) -> float:
-    own = 100.0 * outline.nodes * outline.variables + conditioning_memory(outline, simulation)
+def _memory(problem_size: ProblemSize, simulation: Simulation) -> float:
+    own = 100.0 * problem_size.nodes * problem_size.variables + conditioning_memory(problem_size, simulation)
     if simulation.field_generator is None:
         return own
-    method, unconditional, generator = _generator(outline, simulation.field_generator)
+    method, unconditional, generator = _generator(problem_size, simulation.field_generator)
     return own + method.memory(unconditional, generator)
 
 
-def _describe(outline: Outline, simulation: Simulation) -> str:
-    own, field = simulation.field_model, "exact field"
+def _describe(problem_size: ProblemSize, simulation: Simulation) -> str:
+    own = simulation.field_model
+    field = "exact field"
     if simulation.field_generator is not None:
-        method, unconditional, generator = _generator(outline, simulation.field_generator)
+        method, unconditional, generator = _generator(problem_size, simulation.field_generator)
         field = f"{simulation.field_generator.method} field ({method.describe(unconditional, generator)})"
     if own is not None:
         field += f" of {in_one_line(own) if own.count == 1 else 'its own model'}"
     return ", ".join(
-        filter(None, [field, describe_conditioning(outline, simulation), "corrected" if simulation.correction else ""])
+        filter(
+            None, [field, describe_conditioning(problem_size, simulation), "corrected" if simulation.correction else ""]
+        )
     )
 
 
-def _alternatives(outline: Outline, simulation: Simulation) -> dict[str, Sequence[Any]]:
-    possible = outline.on_grid and outline.sites and outline.variables == 1 and simulation.kriging == "simple"
+def _alternatives(problem_size: ProblemSize, simulation: Simulation) -> dict[str, Sequence[Any]]:
+    possible = (
+        problem_size.on_grid and problem_size.sites and problem_size.variables == 1 and simulation.kriging == "simple"
+    )
     return {"correction": [False, True]} if possible and simulation.field_model is None else {}
 
 

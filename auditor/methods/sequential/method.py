@@ -20,7 +20,8 @@ from auditor.methods.matrices import Steps
 from auditor.methods.method import Method, Outcome
 from auditor.methods.problem import Problem
 from auditor.methods.sequential.neighbours import Neighbours
-from auditor.methods.sequential.outline import (
+from auditor.methods.sequential.separate_nugget import Separation, separate
+from auditor.methods.sequential.sizing import (
     alternatives,
     bias_advice,
     cost,
@@ -30,7 +31,6 @@ from auditor.methods.sequential.outline import (
     search_memory,
     takes_singles,
 )
-from auditor.methods.sequential.separate_nugget import Separation, separate
 from auditor.methods.sequential.weights import Weights, step_weights, whole_past_weights
 from auditor.methods.settings import Simulation
 from auditor.space.paths import SEEDED_PATHS
@@ -41,18 +41,18 @@ StepVariances = Callable[[Problem, Recursion, Indices], Floats]
 
 
 def _weights(
-    problem: Problem, ladder: Sequence[Simulation], draw: int, degree: int | None
+    problem: Problem, settings_by_count: Sequence[Simulation], draw: int, degree: int | None
 ) -> tuple[Neighbours, list[Weights]]:
-    neighbours = Neighbours(problem, ladder, draw)
+    neighbours = Neighbours(problem, settings_by_count, draw)
     layout = problem.layout
     if neighbours.takes_whole_past() and layout.size <= MOST_DENSE and not perfectly_correlated(problem.model):
         target = problem.target(degree)
         visited = neighbours.visited()
         if len(visited) and (degree is None or (target.kriging is not None and target.kriging.drift.terms)):
-            return neighbours, [whole_past_weights(problem, target, visited)] * len(ladder)
-    if ladder[-1].search.unlimited:
-        require_feasible(layout.size, int(min(ladder[-1].node_count, layout.nodes - 1)))
-    return neighbours, step_weights(problem, neighbours, degree, len(ladder))
+            return neighbours, [whole_past_weights(problem, target, visited)] * len(settings_by_count)
+    if settings_by_count[-1].search.unlimited:
+        require_feasible(layout.size, int(min(settings_by_count[-1].node_count, layout.nodes - 1)))
+    return neighbours, step_weights(problem, neighbours, degree, len(settings_by_count))
 
 
 def _contrast(problem: Problem) -> float:
@@ -83,7 +83,7 @@ def _unconditional(problem: Problem, recursion: Recursion, sequence: Indices, ex
 
 def one_path(
     problem: Problem,
-    ladder: Sequence[Simulation],
+    settings_by_count: Sequence[Simulation],
     draw: int,
     split: Separation | None = None,
     variances: StepVariances | None = None,
@@ -94,20 +94,22 @@ def one_path(
     """
     split = split or Separation(problem, None, [])
     layout = problem.layout
-    two_steps = in_two_steps(layout.data, ladder[-1])
-    target = problem.target_if_judged(ladder[-1].degree).law
-    neighbours, rungs = _weights(split.problem, ladder, draw, None if two_steps else ladder[-1].degree)
+    two_steps = in_two_steps(layout.data, settings_by_count[-1])
+    target = problem.target_if_judged(settings_by_count[-1].degree).law
+    neighbours, weights_by_count = _weights(
+        split.problem, settings_by_count, draw, None if two_steps else settings_by_count[-1].degree
+    )
     visited = neighbours.visited()
     exact = np.flatnonzero(np.isin(layout.variable[: layout.size], neighbours.exact))
-    sequence = rungs[-1].recursion.sequence(layout.size)  # the largest neighbourhood holds the others
+    sequence = weights_by_count[-1].recursion.sequence(layout.size)  # the largest neighbourhood holds the others
     outcomes = []
-    for simulation, (recursion, pivots, fixed) in zip(ladder, rungs, strict=True):
+    for simulation, (recursion, pivots, fixed) in zip(settings_by_count, weights_by_count, strict=True):
         if variances is not None:
             recursion = replace(recursion, variances=variances(problem, recursion, visited))
         if two_steps or not layout.data:
             law = _unconditional(split.problem, recursion, sequence, exact)
         else:
-            law = _direct(problem, ladder[-1].degree, recursion, sequence, exact)
+            law = _direct(problem, settings_by_count[-1].degree, recursion, sequence, exact)
         fallbacks = int(np.count_nonzero(~fixed[visited]))
         warnings = judge(split.problem.field, pivots[visited], layout.beside_nodes)
         warnings += fallback_warnings(fallbacks, simulation)
@@ -155,19 +157,19 @@ def _path_varies(problem: Problem, simulation: Simulation) -> bool:
     return any(isinstance(path, str) and path in SEEDED_PATHS for path in paths)
 
 
-def build(problem: Problem, ladder: Sequence[Simulation], along: OnePath | None = None) -> list[Outcome]:
+def build(problem: Problem, settings_by_count: Sequence[Simulation], along: OnePath | None = None) -> list[Outcome]:
     """The outcome of each of the settings. `along` stands for `one_path`, where another program's steps differ."""
-    last = ladder[-1]
-    runs = [list(run) for _, run in groupby(ladder, lambda simulation: _nest(problem, simulation))]
+    last = settings_by_count[-1]
+    runs = [list(run) for _, run in groupby(settings_by_count, lambda simulation: _nest(problem, simulation))]
     if len(runs) > 1:
         return [outcome for run in runs for outcome in build(problem, run, along)]
     if last.cosimulation == "joint" and last.per_variable:
         raise InputError("A joint cosimulation has one path and one search. Remove simulation.per_variable.")
     split = separate(problem) if last.separate_nugget else Separation(problem, None, [])
     draws = last.paths if _path_varies(problem, last) else 1
-    by_path = [(along or partial(one_path, split=split))(problem, ladder, draw) for draw in range(draws)]
+    by_path = [(along or partial(one_path, split=split))(problem, settings_by_count, draw) for draw in range(draws)]
     outcomes = []
-    for simulation, members in zip(ladder, zip(*by_path, strict=True), strict=True):
+    for simulation, members in zip(settings_by_count, zip(*by_path, strict=True), strict=True):
         first = members[0]
         laws = [member.law for member in members]
         law = laws[0] if draws == 1 else Ensemble(laws)
@@ -201,6 +203,6 @@ METHOD = Method(
     describe=describe,
     alternatives=alternatives,
     bias_advice=bias_advice,
-    dial="neighbours",
-    notches=(8, 12, 16, 20, 24, 32, 40, 48, 64, 100),
+    count_key="neighbours",
+    counts=(8, 12, 16, 20, 24, 32, 40, 48, 64, 100),
 )

@@ -43,14 +43,14 @@ class Neighbours:
     One search at the largest number serves them all. `draw` numbers the paths of an ensemble.
     """
 
-    def __init__(self, problem: Problem, ladder: Sequence[Simulation], draw: int) -> None:
+    def __init__(self, problem: Problem, settings_by_count: Sequence[Simulation], draw: int) -> None:
         self._problem = problem
         self._layout = problem.layout
         self._draw = draw
-        self._simulation = ladder[-1]
+        self._simulation = settings_by_count[-1]
         names = problem.model.names
         self._joint = self._simulation.cosimulation == "joint"
-        self._ladders = [[settings.of_variable(name) for settings in ladder] for name in names]
+        self._settings_by_count = [[settings.of_variable(name) for settings in settings_by_count] for name in names]
         self.exact = [variable for variable, name in enumerate(names) if name in self._simulation.exact]
         self._known = (self._layout.datum_at >= 0).reshape(len(names), -1)
         # A variable that is known at every node is there before any is simulated, wherever it is listed.
@@ -61,7 +61,7 @@ class Neighbours:
         self._earlier: dict[int, Group] = {}
 
     def _path(self, variable: int) -> Indices:
-        settings = self._ladders[variable][-1]
+        settings = self._settings_by_count[variable][-1]
         assert settings.path is not None
         random = np.random.default_rng([settings.seed, self._draw] if self._draw else settings.seed)
         path = self._problem.path(
@@ -80,12 +80,12 @@ class Neighbours:
         return entries[self._layout.datum_at[entries] < 0]
 
     def _shares_count(self, variable: int) -> bool:
-        return self._ladders[variable][-1].shares_count and len(self._layout.data_of(variable)) > 0
+        return self._settings_by_count[variable][-1].shares_count and len(self._layout.data_of(variable)) > 0
 
     def _earlier_nodes(self, variable: int) -> Group:
         """The nearest nodes that were drawn before each; with the variable's data, if those share the count."""
         first = self.simulated[0] if self._joint else variable
-        searcher = variable if self._ladders[variable][-1].shares_count else first
+        searcher = variable if self._settings_by_count[variable][-1].shares_count else first
         if searcher not in self._earlier:
             path = self._paths[first]
             ranks = np.full(self._layout.nodes, NEVER, dtype=np.int32)
@@ -103,18 +103,18 @@ class Neighbours:
         return self._nodes(variable, ranks, np.ones(len(known), np.int32), int(np.sum(~known)), False)
 
     def _nodes(self, variable: int, ranks: Indices, before: Indices, most: int, greedy: bool) -> Group:
-        ladder = self._ladders[variable]
+        settings_by_count = self._settings_by_count[variable]
         problem = self._problem
         layout = self._layout
         shared = self._shares_count(variable)
         most = max(most, 0) + shared * len(layout.data_of(variable))
-        counts = [int(min(settings.node_count, most)) for settings in ladder]
-        wanted = max(ladder[-1].node_count, CANDIDATES if greedy else 0)
+        counts = [int(min(settings.node_count, most)) for settings in settings_by_count]
+        wanted = max(settings_by_count[-1].node_count, CANDIDATES if greedy else 0)
         search = (
             layout,
             ranks,
             before,
-            problem.neighbourhood(ladder[-1].search, variable, wanted),
+            problem.neighbourhood(settings_by_count[-1].search, variable, wanted),
             int(min(wanted, most)),
         )
         found = nearest_nodes_or_data(*search, variable) if shared else nearest_nodes(*search)
@@ -125,10 +125,10 @@ class Neighbours:
 
     def _nearest_data(self, variable: int) -> Group:
         if variable not in self._data:
-            ladder = self._ladders[variable]
+            settings_by_count = self._settings_by_count[variable]
             most = len(self._layout.data_of(variable))
-            counts = [int(min(settings.data_count, most)) for settings in ladder]
-            found = self._problem.chosen_data(ladder[-1], variable, ladder[-1].data_count)
+            counts = [int(min(settings.data_count, most)) for settings in settings_by_count]
+            found = self._problem.chosen_data(settings_by_count[-1], variable, settings_by_count[-1].data_count)
             self._data[variable] = _trimmed(Group(variable, found, counts, of_data=True))
         return self._data[variable]
 
@@ -179,7 +179,7 @@ class Neighbours:
     def shared_data(self, variable: int) -> Indices | None:
         """The data that the variable's steps use, if all of them use the very same."""
         searched, beside = self._data_plan(variable)
-        settings = [self._ladders[other][0] for other in searched]
+        settings = [self._settings_by_count[other][0] for other in searched]
         if not all(math.isinf(each.data_count) and each.search.unlimited for each in settings):
             return None
         used: Flags = np.zeros(self._layout.datum_of.shape, dtype=bool)
@@ -190,8 +190,10 @@ class Neighbours:
     def takes_whole_past(self) -> bool:
         """Whether every step weighs every datum and every value drawn before it."""
         everything = all(
-            math.isinf(ladder[0].node_count) and math.isinf(ladder[0].data_count) and ladder[0].search.unlimited
-            for ladder in self._ladders
+            math.isinf(settings_by_count[0].node_count)
+            and math.isinf(settings_by_count[0].data_count)
+            and settings_by_count[0].search.unlimited
+            for settings_by_count in self._settings_by_count
         )
         kind = self._simulation.cokriging
         coupled = kind == "full" or (self._joint and kind == "multi-collocated")

@@ -24,7 +24,8 @@ class Separation(NamedTuple):
 
 
 def separate(problem: Problem) -> Separation:
-    model, nugget = problem.model, problem.model.nugget_sill
+    model = problem.model
+    nugget = problem.model.nugget_sill
     if not nugget.any():
         return Separation(problem, None, ["separate_nugget changes nothing: the model has no nugget."])
     gaussian = sum((np.diag(item.sill) for item in model.structures if item.type == "gaussian"), np.zeros(model.count))

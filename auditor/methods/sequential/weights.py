@@ -124,16 +124,16 @@ class _Systems:
         shares = np.minimum(trial.variances / sills[self._variable], trial.pivots)
         return np.median(shares, axis=1) >= LEAST_VARIANCE_IN_SINGLES * _magnitude(problem)
 
-    def solve_into(self, ladder: list[Weights]) -> None:
+    def solve_into(self, weights_by_count: list[Weights]) -> None:
         solver = MovingKriging(self._problem.field, self._drift, self._factor)
         size = self._layout.size
 
         def solve(nodes: slice) -> None:
             targets, slots, out = self._solved(solver, nodes)
             rows = slice(targets[0], targets[-1] + 1)
-            for rung, (recursion, pivots, fixed) in enumerate(ladder):
-                cut = self._cuts[rung]
-                found = out.weights[rung]
+            for number, (recursion, pivots, fixed) in enumerate(weights_by_count):
+                cut = self._cuts[number]
+                found = out.weights[number]
                 _sort_slots(
                     slots, found, cut, size, recursion.node_slots, recursion.parents[rows], recursion.weights[rows]
                 )
@@ -141,17 +141,17 @@ class _Systems:
                     columns = slice(recursion.node_slots, recursion.node_slots + len(self._shared))
                     recursion.parents[rows, columns] = self._shared
                     recursion.weights[rows, columns] = solver.shared_weights(
-                        targets, slots[:, :cut], found[:, :cut], out.multipliers[rung]
+                        targets, slots[:, :cut], found[:, :cut], out.multipliers[number]
                     )
-                recursion.variances[rows] = out.variances[rung]
-                pivots[rows] = out.pivots[rung]
-                fixed[rows] = out.fixed[rung]
+                recursion.variances[rows] = out.variances[number]
+                pivots[rows] = out.pivots[number]
+                fixed[rows] = out.fixed[number]
 
         count = systems_a_task(len(self._order))
         if len(self._shared) > 100:
             count = min(count, _SHARED_A_TASK)
         thread_map(solve, slices(self._layout.nodes, count), "Solving kriging systems")
-        for weights in ladder:
+        for weights in weights_by_count:
             weights.pin_to_data(self._layout, self._layout.span(self._variable))
 
 
@@ -184,23 +184,23 @@ def _sort_slots(
                 nodes += entry < size
 
 
-def step_weights(problem: Problem, neighbours: Neighbours, degree: int | None, rungs: int) -> list[Weights]:
-    """The weights for each of the `rungs` settings behind `neighbours`. Exact variables' rows stay empty."""
+def step_weights(problem: Problem, neighbours: Neighbours, degree: int | None, count: int) -> list[Weights]:
+    """The weights for each of the `count` settings behind `neighbours`. Exact variables' rows stay empty."""
     systems = [_Systems(problem, neighbours, variable, degree) for variable in neighbours.simulated]
-    widths = np.max([[(0, 0)] * rungs, *(each.widths for each in systems)], axis=0).tolist()
-    in_singles = np.full(rungs, is_large(problem.layout.size))
+    widths = np.max([[(0, 0)] * count, *(each.widths for each in systems)], axis=0).tolist()
+    in_singles = np.full(count, is_large(problem.layout.size))
     for each in systems:
         in_singles &= each.suit_singles()
-    ladder = [
+    weights_by_count = [
         Weights.blank(problem.layout, nodes, data, single)
         for (nodes, data), single in zip(widths, in_singles, strict=True)
     ]
-    for weights in ladder:
+    for weights in weights_by_count:
         for variable in neighbours.exact:
             weights.recursion.parents[problem.layout.span(variable)] = -1
     while systems:
-        systems.pop().solve_into(ladder)
-    return ladder
+        systems.pop().solve_into(weights_by_count)
+    return weights_by_count
 
 
 def whole_past_weights(problem: Problem, target: Target, visited: Indices) -> Weights:

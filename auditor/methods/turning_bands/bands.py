@@ -22,7 +22,9 @@ from auditor.values import Floats, Indices
 SLOTS_AT_ONCE = 2**16  # 4 MB, which stay in the last cache
 _STEPS_A_TASK = 2**21  # entries × lines
 # Multiply-adds that take as long as one step on one line, for one vector.
-_LOOK_UP, _EXCHANGE, _TRANSFORM = 4.0, 1.5, 80.0
+_LOOK_UP = 4.0
+_EXCHANGE = 1.5
+_TRANSFORM = 80.0
 
 
 class Sites(NamedTuple):
@@ -43,7 +45,9 @@ class Bands:
     """Each line has `count` bands, which must hold every place asked for. `along` is c, as far as it reaches."""
 
     def __init__(self, slopes: Floats, intercepts: Floats, count: int, along: Floats, sill: Floats) -> None:
-        self.planes, self.count, self.sill = np.column_stack([slopes, intercepts]), count, sill
+        self.planes = np.column_stack([slopes, intercepts])
+        self.count = count
+        self.sill = sill
         self.lines = len(slopes)
         self._along = np.pad(along / self.lines, (0, max(count + 2 - len(along), 0)))
         self._reach = len(along)
@@ -58,7 +62,8 @@ class Bands:
 
     def _efforts(self, rows: int, columns: int, vectors: int) -> tuple[float, float, float]:
         """Of a product on one line: pair by pair, column by column, and by Fourier transforms."""
-        (short, long), kinds = sorted((rows, columns)), len(self.sill)
+        short, long = sorted((rows, columns))
+        kinds = len(self.sill)
         by_columns = padded(short) * (_EXCHANGE * long + _LOOK_UP * kinds * self.count)
         transforms = _TRANSFORM * kinds * self._period
         return _LOOK_UP * rows * columns, by_columns, padded(vectors) * (_EXCHANGE * (rows + columns) + transforms)
@@ -84,9 +89,11 @@ class Bands:
             exchange(planes, *rows.at(part), fields[part], slots, False)
 
         def eight(lanes: slice) -> Floats:
-            fields, room = aligned_zeros(rows.size, shape[2]), aligned_zeros(groups[0].stop, math.prod(shape))
+            fields = aligned_zeros(rows.size, shape[2])
+            room = aligned_zeros(groups[0].stop, math.prod(shape))
             for group in groups:
-                planes, slots = self.planes[group], room[: group.stop - group.start].reshape(-1, *shape)
+                planes = self.planes[group]
+                slots = room[: group.stop - group.start].reshape(-1, *shape)
                 on_lines(lanes, planes, slots)
                 thread_map(partial(add, planes, slots, fields), parts)
             return fields[:, : lanes.stop - lanes.start]
@@ -131,7 +138,8 @@ class Bands:
     @cached_property
     def _amplitudes(self) -> Floats:
         """Of the waves on the shortest circle where c is still a covariance. One that holds all of c always is."""
-        period, spectrum = self._period, self._spectrum
+        period = self._period
+        spectrum = self._spectrum
         while spectrum.min() < -1e-13 * spectrum.max() and period < 2 * self._reach:
             period = 2 * fft.next_fast_len(min(period, self._reach), real=True)
             spectrum = self._spectrum_on(period)
@@ -140,7 +148,8 @@ class Bands:
         return amplitudes
 
     def noise(self, rows: Sites, generators: Generators) -> Floats:
-        root, amplitudes = matrix_root(self.sill), self._amplitudes
+        root = matrix_root(self.sill)
+        amplitudes = self._amplitudes
 
         def on_lines(lanes: slice, planes: Floats, slots: Floats) -> None:
             def draw(lane: int) -> None:

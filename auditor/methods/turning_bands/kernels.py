@@ -29,17 +29,24 @@ def _band(plane: tuple[float, ...], x: float, y: float, z: float) -> np.int32:
 def exchange(planes: Floats, places: Floats, variables: Indices, vectors: Floats, slots: Floats, collect: bool) -> None:
     """If `collect`, add each entry's vector to its band on every line. Otherwise add those bands to the vector."""
     _, kinds, count, width = slots.shape
-    x, y, z, flat = np.empty(_TILE), np.empty(_TILE), np.empty(_TILE), slots.ravel()
-    firsts, found = np.empty(_TILE, np.int32), np.empty((_TOGETHER, _TILE), np.uint32)
+    x = np.empty(_TILE)
+    y = np.empty(_TILE)
+    z = np.empty(_TILE)
+    flat = slots.ravel()
+    firsts = np.empty(_TILE, np.int32)
+    found = np.empty((_TOGETHER, _TILE), np.uint32)
     for start in range(0, len(places), _TILE):
         size = min(_TILE, len(places) - start)
         for each in range(size):
-            x[each], y[each], z[each] = places[start + each, 0], places[start + each, 1], places[start + each, 2]
+            x[each] = places[start + each, 0]
+            y[each] = places[start + each, 1]
+            z[each] = places[start + each, 2]
             firsts[each] = variables[start + each] * count
         for first in range(0, len(planes), _TOGETHER):
             lines = min(_TOGETHER, len(planes) - first)
             for line in range(lines):
-                plane, origin = _plane(planes, first + line), np.int32((first + line) * kinds * count)
+                plane = _plane(planes, first + line)
+                origin = np.int32((first + line) * kinds * count)
                 for each in range(size):
                     found[line, each] = origin + firsts[each] + _band(plane, x[each], y[each], z[each])
             for each in range(size):
@@ -93,7 +100,10 @@ def sum_pairs(planes: Floats, mirrored: Floats, places: Floats, others: Floats, 
 def sum_lags(planes: Floats, along: Floats, lags: Floats, sums: Floats) -> None:
     """Add the covariance on every line at each lag, averaged over where in its band a place may lie."""
     for each in range(len(lags)):
-        x, y, z, total = lags[each, 0], lags[each, 1], lags[each, 2], 0.0
+        x = lags[each, 0]
+        y = lags[each, 1]
+        z = lags[each, 2]
+        total = 0.0
         for line in range(len(planes)):
             apart = min(abs(planes[line, 0] * x + planes[line, 1] * y + planes[line, 2] * z), len(along) - 2.0)
             band = np.uint32(apart)

@@ -23,7 +23,8 @@ class Banded(Law):
 
     def __init__(self, structures: Sequence[Bands], layout: Layout, mean: Floats | None) -> None:
         super().__init__(layout.size + layout.data, mean)
-        self._structures, self._sites = structures, Sites(layout.positions, layout.variable)
+        self._structures = structures
+        self._sites = Sites(layout.positions, layout.variable)
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
         sides = self._sites.at(rows), self._sites.at(columns)

@@ -20,14 +20,16 @@ from auditor.values import LARGEST, Floats, SettingError
 
 MOST_BANDS = 2**23  # on one line
 _BYTES_A_BAND = 320.0  # eight vectors, and their transforms
-_USUAL_A_RANGE, _FEWEST_A_RANGE = 64, 16
+_USUAL_A_RANGE = 64
+_FEWEST_A_RANGE = 16
 _AMPLE_ACROSS, _AMPLE_IN_REACH = 2**14, 2**18  # by default, finer bands than these are not worth their cost
 
 
 def spiral(count: int) -> Floats:
     """Unit vectors spread evenly over a hemisphere, one a row."""
     number = np.arange(1, count + 1)
-    height, azimuth = (number - 0.5) / count, number * math.pi * (3 - math.sqrt(5))
+    height = (number - 0.5) / count
+    azimuth = number * math.pi * (3 - math.sqrt(5))
     radius = np.sqrt(1 - height**2)
     return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), height])
 

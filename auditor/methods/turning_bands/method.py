@@ -16,7 +16,7 @@ from auditor.methods.conditioning import (
     conditioning_memory,
     describe_conditioning,
 )
-from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.method import Method, Outcome, ProblemSize
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 from auditor.methods.turning_bands.law import Banded
@@ -36,7 +36,8 @@ def without_cross_sills(model: Model) -> Model:
 
 
 def _unconditional(problem: Problem, simulation: Simulation) -> Outcome:
-    model, layout = without_cross_sills(problem.model) if simulation.independent else problem.model, problem.layout
+    model = without_cross_sills(problem.model) if simulation.independent else problem.model
+    layout = problem.layout
     laid = [lay_bands(item, layout, simulation.lines, simulation.band_width) for item in model.structures]
     structures = [bands for bands, _ in laid]
     law: Law = Banded(structures, layout, problem.field.mean)
@@ -47,34 +48,35 @@ def _unconditional(problem: Problem, simulation: Simulation) -> Outcome:
     return Outcome(law, problem.field, details=details, remarks=stripe_remarks(directions))
 
 
-def build(problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
+def build(problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
     for place, structure in enumerate(problem.model.structures):
         if structure.type == "hole-effect":
             rule = 'turning bands needs a covariance that holds in three dimensions. Use "sequential" or "lu".'
             raise invalid(f"model.structures[{place}].type", structure.type, rule)
-    target, kriging = problem.target(ladder[-1].degree), conditioning(problem, ladder[-1])
-    outcomes = [_unconditional(problem, simulation) for simulation in ladder]
+    target = problem.target(settings_by_count[-1].degree)
+    kriging = conditioning(problem, settings_by_count[-1])
+    outcomes = [_unconditional(problem, simulation) for simulation in settings_by_count]
     warnings = target.warnings + kriging.warnings
-    unread = [table for table in PRESET_TABLES if getattr(ladder[-1], table).given()]
+    unread = [table for table in PRESET_TABLES if getattr(settings_by_count[-1], table).given()]
     warnings += [f'simulation.{table} is ignored: it serves preset = "{table}".' for table in unread]
     return [replace(each, law=kriging.apply(each.law), target=target.law, warnings=warnings) for each in outcomes]
 
 
-def cost(outline: Outline, simulation: Simulation) -> float:
-    return _LINE_COST * simulation.lines * outline.variables + conditioning_cost(outline, simulation)
+def cost(problem_size: ProblemSize, simulation: Simulation) -> float:
+    return _LINE_COST * simulation.lines * problem_size.variables + conditioning_cost(problem_size, simulation)
 
 
-def memory(outline: Outline, simulation: Simulation) -> float:
-    nugget = 40.0 * outline.variables * outline.has_nugget
-    return outline.nodes * outline.variables * (16 + nugget) + conditioning_memory(outline, simulation)
+def memory(problem_size: ProblemSize, simulation: Simulation) -> float:
+    nugget = 40.0 * problem_size.variables * problem_size.has_nugget
+    return problem_size.nodes * problem_size.variables * (16 + nugget) + conditioning_memory(problem_size, simulation)
 
 
-def describe(outline: Outline, simulation: Simulation) -> str:
+def describe(problem_size: ProblemSize, simulation: Simulation) -> str:
     words = [
         f"{counted(simulation.lines, 'line')}",
         f"bands {simulation.band_width:g} wide" if simulation.band_width else "",
-        "independent variables" if simulation.independent and outline.variables > 1 else "",
-        describe_conditioning(outline, simulation),
+        "independent variables" if simulation.independent and problem_size.variables > 1 else "",
+        describe_conditioning(problem_size, simulation),
     ]
     return ", ".join(filter(None, words))
 
@@ -86,6 +88,6 @@ METHOD = Method(
     memory=memory,
     describe=describe,
     bias_advice=lambda *_: conditioning_advice("the lines"),
-    dial="lines",
-    notches=(10, 15, 20, 30, 40, 50, 70, 100, 150, 200, 300, 500, 1000, 2000),
+    count_key="lines",
+    counts=(10, 15, 20, 30, 40, 50, 70, 100, 150, 200, 300, 500, 1000, 2000),
 )

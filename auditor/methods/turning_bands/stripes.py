@@ -26,7 +26,8 @@ def errors_by_direction(problem: Problem, structures: Sequence[Bands]) -> list[d
 
     It is that of the structures before conditioning. Directions in which the nodes have no extent are left out.
     """
-    model, layout = problem.model, problem.layout
+    model = problem.model
+    layout = problem.layout
     angles = np.array(_angles(layout.targets.dimensions), dtype=float)
     azimuths, dips = np.radians(angles.T)
     units = np.column_stack([np.sin(azimuths) * np.cos(dips), np.cos(azimuths) * np.cos(dips), np.sin(dips)])
@@ -51,7 +52,8 @@ def errors_by_direction(problem: Problem, structures: Sequence[Bands]) -> list[d
 def stripe_remarks(directions: list[dict[str, Any]]) -> list[str]:
     if len(directions) < 2:
         return []
-    worst, typical = max(directions, key=lambda each: each["error"]), np.median([each["error"] for each in directions])
+    worst = max(directions, key=lambda each: each["error"])
+    typical = np.median([each["error"] for each in directions])
     where = f"azimuth {worst['azimuth']:g}°" + (
         f", dip {worst['dip']:g}°" if any(each["dip"] for each in directions) else ""
     )

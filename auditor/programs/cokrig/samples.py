@@ -11,7 +11,8 @@ from auditor.programs.fortran import Records
 from auditor.values import Floats
 from auditor.wording import counted, listing
 
-_FIELD, _IMPLIED = 10, 1e3
+_FIELD = 10
+_IMPLIED = 1e3
 _LAST_COLUMN = 72  # beyond it, cards carry their serial numbers
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
@@ -35,7 +36,8 @@ class Samples(NamedTuple):
 
 def read_samples(records: Records, variables: int) -> Samples:
     """The rest of the deck. It is read by fields if every card fits them, and otherwise as free numbers."""
-    count, first = variables + 2, records.line + 1
+    count = variables + 2
+    first = records.line + 1
     texts = {line: text for line, text in enumerate(records.lines[first - 1 :], first) if text.strip()}
     cards: dict[int, _Card] = {}
     warnings = ["no card with y = x = 0 ends the samples. Check that the file is whole."]

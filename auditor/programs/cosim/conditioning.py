@@ -27,7 +27,8 @@ class Cokriging:
     """
 
     def __init__(self, problem: Problem, plan: Plan, undersampled: bool | None) -> None:
-        layout, data = problem.layout, problem.data
+        layout = problem.layout
+        data = problem.data
         assert data is not None
         job = f"COSIM's weights of {layout.data:,} data for {layout.size:,} values"
         require_memory(16.0 * layout.size * layout.data, job, f"Use fewer nodes, or {MODERN}.")

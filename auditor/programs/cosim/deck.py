@@ -82,7 +82,8 @@ def _grid(deck: Records) -> _Table:
     values = deck.values("iirr", "NROW, NCOL, XDIM, YDIM")
     for name, value in zip(("NROW", "NCOL", "XDIM", "YDIM"), values, strict=True):
         _require(deck, value > 0, name, value, "positive")
-    (rows, columns, width, height), (top, left) = values, deck.reals(2, "YMAX, XMIN")
+    rows, columns, width, height = values
+    top, left = deck.reals(2, "YMAX, XMIN")
     origin = [left + width / 2, top - (rows - 0.5) * height]
     return {"shape": [columns, rows], "spacing": [width, height], "origin": origin}
 
@@ -141,7 +142,9 @@ def _conditioning_model(deck: Records, count: int) -> _Table:
 
 
 def _data(deck: Records, count: int, zeros_are_missing: bool) -> _Table:
-    coordinates, values, lines = [], [], []
+    coordinates = []
+    values = []
+    lines = []
     while any(record := deck.reals(2 + count, f"y, x and the {count} values of a datum, or the zeros that end them")):
         y, x, *measured = record
         coordinates.append([x, y])

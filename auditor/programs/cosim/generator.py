@@ -4,7 +4,8 @@ import numpy as np
 
 from auditor.values import Floats
 
-MULTIPLIER, MODULUS = 16807, 2**31 - 1
+MULTIPLIER = 16807
+MODULUS = 2**31 - 1
 
 
 class Lehmer:

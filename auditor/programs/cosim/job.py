@@ -10,7 +10,7 @@ from auditor.law import Law
 from auditor.law.base import MOST_DENSE
 from auditor.law.operations import Conditioned
 from auditor.methods.job import Job
-from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.method import Method, Outcome, ProblemSize
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 from auditor.methods.turning_bands import method as modern
@@ -35,7 +35,8 @@ _APPROXIMATION = (
 
 def _remarks(problem: Problem, plan: Plan, legacy: bool, misread: int) -> list[str]:
     """The causes of COSIM's errors that are at work in this study."""
-    remarks, model = [], problem.model
+    remarks = []
+    model = problem.model
     if np.abs(np.triu(model.sill, 1)).max() > 1e-12 * model.sill.max():
         remarks.append("COSIM simulates the variables independently, and conditioning correlates only their means.")
     for name, sill, each in zip(model.names, np.diag(model.sill), plan.variables, strict=True):
@@ -66,7 +67,9 @@ def _misread(plan: Plan, data: Data) -> int:
 
 
 def _outcome(problem: Problem, simulation: Simulation) -> Outcome:
-    layout, data, settings = problem.layout, problem.data, simulation.cosim
+    layout = problem.layout
+    data = problem.data
+    settings = simulation.cosim
     plan = plan_of(layout.targets, problem.model, data, simulation)
     target = problem.target(0 if layout.data else None)
     kriging = Cokriging(problem, plan, settings.undersampled) if layout.data else None
@@ -81,18 +84,18 @@ def _outcome(problem: Problem, simulation: Simulation) -> Outcome:
     return Outcome(law, target.law, [warning, *target.warnings], details, remarks=remarks)
 
 
-def _describe(outline: Outline, simulation: Simulation) -> str:
+def _describe(problem_size: ProblemSize, simulation: Simulation) -> str:
     settings = simulation.cosim
     transform = "linear" if settings.hermite is None else "Hermite"
     lines = f"COSIM's 15 lines, {settings.moving_average} moving average, {transform} transform"
-    return lines + (", ordinary cokriging from all data" if outline.sites > 0 else "")
+    return lines + (", ordinary cokriging from all data" if problem_size.sites > 0 else "")
 
 
 _METHOD = Method(
     keys=frozenset({"preset", "cosim", "seed", "lines", "kriging", "data_neighbours"}),
-    build=lambda problem, ladder: [_outcome(problem, simulation) for simulation in ladder],
+    build=lambda problem, settings_by_count: [_outcome(problem, simulation) for simulation in settings_by_count],
     cost=modern.cost,
-    memory=lambda outline, _: 8.0 * outline.nodes**2 * (outline.variables + 1),
+    memory=lambda problem_size, _: 8.0 * problem_size.nodes**2 * (problem_size.variables + 1),
     describe=_describe,
 )
 
@@ -111,20 +114,21 @@ class CosimJob(Job):
     def plan(self) -> Plan:
         return plan_of(self.targets, self.model, self.data, self.settings)
 
-    def require_room(self, ladder: Sequence[Simulation], besides: float) -> None:
+    def require_room(self, settings_by_count: Sequence[Simulation], besides: float) -> None:
         """A run needs little. The law's matrices are seen to when it is built."""
         self.plan()
-        job = f"COSIM on {self.outline.nodes:,} nodes"
-        require_memory(200.0 * self.outline.nodes * self.outline.variables + besides, job, "Use fewer nodes.")
+        job = f"COSIM on {self.problem_size.nodes:,} nodes"
+        require_memory(200.0 * self.problem_size.nodes * self.problem_size.variables + besides, job, "Use fewer nodes.")
 
-    def build(self, problem: Problem, ladder: Sequence[Simulation] | None = None) -> list[Outcome]:
-        if self.outline.nodes > MOST_DENSE:
+    def build(self, problem: Problem, settings_by_count: Sequence[Simulation] | None = None) -> list[Outcome]:
+        if self.problem_size.nodes > MOST_DENSE:
             raise InputError(
-                f"COSIM's law on {self.outline.nodes:,} nodes is past the limit of {MOST_DENSE:,} (the program's own "
+                f"COSIM's law on {self.problem_size.nodes:,} nodes is past the limit of {MOST_DENSE:,} "
+                "(the program's own "
                 f"was 65×65). Use fewer nodes, or {MODERN}."
             )
-        super().require_room(ladder or [self.settings], 0.0)
-        return super().build(problem, ladder)
+        super().require_room(settings_by_count or [self.settings], 0.0)
+        return super().build(problem, settings_by_count)
 
     def runs(self) -> Iterator[Run]:
         """COSIM never checks its model, so a run, unlike an audit, follows `allow_invalid`."""

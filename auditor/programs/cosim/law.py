@@ -34,7 +34,8 @@ def transformed(covariance: Floats, expansion: Floats) -> tuple[Floats, Floats]:
     At each node the polynomial is expanded anew, as Σ bₙ·Heₙ(X/σ). Two nodes of correlation ρ then have the
     covariance Σ n!·bₙ·bₙ′·ρⁿ over n ≥ 1.
     """
-    deviations, terms = np.sqrt(np.diag(covariance)), len(expansion)
+    deviations = np.sqrt(np.diag(covariance))
+    terms = len(expansion)
     points, shares = hermegauss(terms)
     values = hermeval(np.outer(deviations, points), expansion) * shares / shares.sum()
     scaled = (values @ hermevander(points, terms - 1)).T / np.sqrt([[math.factorial(n)] for n in range(terms)])
@@ -51,18 +52,21 @@ class IndependentFields(Law):
     """Entry i is variable `variable_of[i]` at node `node_of[i]`, so that a datum's entry can stand for any node."""
 
     def __init__(self, lines: Lines, variables: Sequence[Variable], variable_of: Indices, node_of: Indices) -> None:
-        means, self._matrices = [], []
+        means = []
+        self._matrices = []
         for variable in variables:
             mean, matrix = transformed(standardised(lines.covariance(variable.weights)), variable.expansion)
             matrix[np.diag_indices_from(matrix)] += NUGGET_SPAN**2 / 12 * variable.nugget
             means.append(mean)
             self._matrices.append(matrix)
         super().__init__(len(node_of), np.array(means)[variable_of, node_of])
-        self._variable_of, self._node_of = variable_of, node_of
+        self._variable_of = variable_of
+        self._node_of = node_of
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
         fields = np.zeros((len(self._matrices), len(self._matrices[0]), vectors.shape[1]))
-        variables, nodes = self._variable_of[columns], self._node_of[columns]
+        variables = self._variable_of[columns]
+        nodes = self._node_of[columns]
         for variable, matrix in enumerate(self._matrices):
             own = np.flatnonzero(variables == variable)
             for part in slices(len(own), _ROWS):

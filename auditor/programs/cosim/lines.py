@@ -31,7 +31,8 @@ class Lines:
 
     def __init__(self, grid: Grid, directions: Floats) -> None:
         columns, rows = grid.shape
-        self.directions, self.length = directions, math.isqrt(rows**2 + columns**2 + 1) + 5
+        self.directions = directions
+        self.length = math.isqrt(rows**2 + columns**2 + 1) + 5
         self._intercept = 0.25 + self.length // 2 - 1
         ix, iy, _ = grid.axis_indices()
         axes = ix + 1 - (columns + 1) // 2, iy - rows // 2, 1.0

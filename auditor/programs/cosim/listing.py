@@ -16,7 +16,8 @@ from auditor.summary.text import Code, Summarised, Summary
 from auditor.values import Floats, Indices
 from auditor.wording import Table, printable
 
-_BINS, _LAGS = 10, 20
+_BINS = 10
+_LAGS = 20
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,9 @@ def run_cosim(study: Study, *, maps: bool = False) -> Listing:
     study = study.with_settings(method="turning-bands", preset="cosim")
     job = CosimJob(study.targets, study.model, study.data, study.simulation)
     job.require_room([job.settings], 0.0)
-    plan, run, names = job.plan(), next(job.runs()), study.model.names
+    plan = job.plan()
+    run = next(job.runs())
+    names = study.model.names
     columns, rows = plan.grid.shape
     lags = list(range(0, columns, max(columns // _LAGS, 1))[1 : _LAGS + 1])
 

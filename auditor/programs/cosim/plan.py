@@ -54,7 +54,8 @@ class Plan(NamedTuple):
 
         It rounds the distance from the grid's edge, so for three places in four this is not the nearest node.
         """
-        (columns, rows), grid = self.grid.shape, self.grid
+        columns, rows = self.grid.shape
+        grid = self.grid
         x, y = ((places - grid.corner[:2]) / grid.resolution).T
         counted = (rows - y, rows), (x + 1, columns)
         row, column = (np.clip(np.floor(cells + 1e-9), 1, most).astype(np.intp) for cells, most in counted)
@@ -62,12 +63,14 @@ class Plan(NamedTuple):
 
     def lookup(self, places: Floats) -> Indices:
         """The nodes of `cells`."""
-        (columns, rows), (row, column) = self.grid.shape, self.cells(places)
+        columns, rows = self.grid.shape
+        row, column = self.cells(places)
         return (rows - row) * columns + column - 1
 
 
 def plan_of(targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> Plan:
-    grid, settings = _square_grid(targets), simulation.cosim
+    grid = _square_grid(targets)
+    settings = simulation.cosim
     _refuse_settings(simulation, model)
     if data is not None and set(data.transform) != {"none"}:
         rule = "COSIM conditions the values as they stand. Remove it, or use simulation.cosim.hermite."
@@ -95,7 +98,8 @@ def _square_grid(targets: Targets) -> Grid:
 
 
 def _refuse_settings(simulation: Simulation, model: Model) -> None:
-    given, settings = simulation.given(), simulation.cosim
+    given = simulation.given()
+    settings = simulation.cosim
     for key, (only, reason) in _FIXED.items():
         if given.get(key) not in (None, only):
             shown = given[key].given() if key == "search" else given[key]
@@ -112,7 +116,8 @@ def _refuse_settings(simulation: Simulation, model: Model) -> None:
 
 def _radius(settings: CosimSettings, model: Model, variable: int, cell: float) -> int:
     """R: half the range, in whole cells."""
-    name, own = model.names[variable], [item for item in model.structures if item.sill[variable][variable] > 0]
+    name = model.names[variable]
+    own = [item for item in model.structures if item.sill[variable][variable] > 0]
     ranges = {length for item in own for length in item.range}
     if settings.range is None and (len(ranges) != 1 or any(item.type != "spherical" for item in own)):
         raise SettingError(

@@ -37,9 +37,11 @@ class Run(NamedTuple):
 
 
 def _simulate(lines: Lines, variable: Variable, generator: Lehmer, rows: int) -> Simulated:
-    first, shape = generator.seed, (len(lines.directions), lines.length + 2 * variable.radius + 1)
+    first = generator.seed
+    shape = (len(lines.directions), lines.length + 2 * variable.radius + 1)
     uniforms = generator.centred(shape[0] * shape[1]).reshape(shape)
-    seeds, raw = (first, generator.seed), lines.field(uniforms, variable.weights)
+    seeds = (first, generator.seed)
+    raw = lines.field(uniforms, variable.weights)
     field = hermeval((raw - raw.mean()) / raw.std(ddof=1), variable.expansion)
     if variable.nugget:
         from_the_top = generator.centred(len(raw)).reshape(rows, -1)
@@ -51,7 +53,9 @@ def runs(problem: Problem, plan: Plan, simulation: Simulation) -> Iterator[Run]:
     """The program's run, and then those that it would make if each began with the seed that the last left."""
     if problem.values is None:
         raise InputError("The data have no values, so realisations cannot be conditioned. Set data.values.")
-    layout, lines, generator = problem.layout, Lines(plan.grid, icosahedral()), Lehmer(simulation.seed)
+    layout = problem.layout
+    lines = Lines(plan.grid, icosahedral())
+    generator = Lehmer(simulation.seed)
     with using_threads():
         kriging = Cokriging(problem, plan, simulation.cosim.undersampled) if layout.data else None
     while True:

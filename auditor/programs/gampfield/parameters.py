@@ -84,7 +84,8 @@ def _grid(records: Records) -> Grid:
 
 def _model(records: Records) -> Model:
     count, nugget = records.values("ir", "the number of structures and the nugget")
-    first, structures = records.line, []
+    first = records.line
+    structures = []
     if not 0 <= count <= MOST_STRUCTURES:
         raise records.error(f"there are {count} structures. Give 0 to {MOST_STRUCTURES}.")
     for number in range(1, count + 1):
@@ -102,7 +103,8 @@ def _model(records: Records) -> Model:
 
 def read_parameters(path: Path, text: str) -> Parameters:
     """Files are sought beside the parameter file."""
-    records, locate = Records(path, text), Sources(path.parent).locate
+    records = Records(path, text)
+    locate = Sources(path.parent).locate
     records.skip_to_start()
     name = _file_name(records, "the kriging file's name")
     name_line = records.line
@@ -110,7 +112,8 @@ def read_parameters(path: Path, text: str) -> Parameters:
     if min(columns) < 1 or columns[0] == columns[1]:
         raise records.error(f"the columns are {columns[0]} and {columns[1]}. Give two that differ, counted from 1.")
     low, high = records.reals(2, "the trimming limits")
-    limits_line, grid = records.line, _grid(records)
+    limits_line = records.line
+    grid = _grid(records)
     output = _file_name(records, "the output file's name")
     if not 1 <= (lags := records.integer("the number of lags")) <= MOST_LAGS:
         raise records.error(f"there are {lags} lags. Give 1 to {MOST_LAGS}.")
@@ -127,7 +130,9 @@ def read_parameters(path: Path, text: str) -> Parameters:
     lines = table.lines
     if found := place_table(table, grid, [table.name(column) for column in columns]):
         order = np.argsort(found.cells)
-        means, variances, lines = means[order], variances[order], lines[order]
+        means = means[order]
+        variances = variances[order]
+        lines = lines[order]
     kept = (low <= means) & (means < high) & ~np.isnan(variances)
     if not kept.any():
         raise records.error(f"no mean in {name} lies from {low:g} to {high:g}. Widen the limits.", limits_line)

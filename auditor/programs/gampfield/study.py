@@ -52,12 +52,16 @@ class FromFile(Job):
         return replace(super().method, build=self._outcomes)
 
     def describe(self, settings: Simulation | None = None) -> str:
-        return f"{self.method.describe(self.outline._replace(sites=0), settings or self.settings)}, kriging from file"
+        return (
+            f"{self.method.describe(self.problem_size._replace(sites=0), settings or self.settings)}, kriging from file"
+        )
 
-    def _outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
-        idle = sorted(ladder[-1].model_fields_set & CONDITIONING_KEYS - {"kriging", "drift"})
+    def _outcomes(self, problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
+        idle = sorted(settings_by_count[-1].model_fields_set & CONDITIONING_KEYS - {"kriging", "drift"})
         warnings = [f"simulation.{key} is ignored: the kriging is read from a file." for key in idle]
-        return [p_field(problem, self._local._replace(warnings=warnings), simulation) for simulation in ladder]
+        return [
+            p_field(problem, self._local._replace(warnings=warnings), simulation) for simulation in settings_by_count
+        ]
 
 
 def _checked(given: Parameters, study: Study, recovered: bool) -> list[str]:
@@ -96,15 +100,18 @@ def read(path: Path, text: str, overrides: Overrides) -> Study:
         simulation |= {"correction": True, "correction_lags": given.lags}
     tables: dict[str, Any] = {"grid": given.grid.given(), "model": given.model.given(), "simulation": simulation}
     sections = {key: key.partition(".")[0] for key in overrides}
-    known, recovered = given.variances <= _ON_A_DATUM * given.model.sill[0, 0], "data" not in sections.values()
+    known = given.variances <= _ON_A_DATUM * given.model.sill[0, 0]
+    recovered = "data" not in sections.values()
     if recovered and known.any():
-        places, values = given.grid.coordinates[known].tolist(), given.means[known]
+        places = given.grid.coordinates[known].tolist()
+        values = given.means[known]
         tables["data"] = {"coordinates": places, "values": values, "source": given.kriging_file.name}
     try:
         for key in (key for key, section in sections.items() if section in ("grid", "points", "model")):
             raise SettingError(key, ": the kriging file belongs to the file's own grid and model. Krige anew.")
         study = build_study(tables, overrides, path)
-        own, named = given.provenance, study.provenance
+        own = given.provenance
+        named = study.provenance
         warnings = (*own.warnings, *named.warnings, *_checked(given, study, recovered))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -37,12 +37,14 @@ class CorrectedVariogram(Summarised):
             return cls(given, corrected(given.model, averages, fit_ranges), output)
 
     def _expected(self) -> list[dict[str, Any]]:
-        averages, model = self.correction.averages, self.given.model
+        averages = self.correction.averages
+        model = self.given.model
         both = covariances(model, averages), covariances(self.correction.model, averages)
         return expected_rows(model.names[0], averages, *both)
 
     def _warnings(self) -> list[str]:
-        given, axes = self.given, self.correction.averages.axis[1:]
+        given = self.given
+        axes = self.correction.averages.axis[1:]
         counts = zip(AXES, np.bincount(axes, minlength=3), given.grid.counts, strict=True)
         short = [
             f"Along {axis}, only {found} of the {given.lags} lags have a pair of nodes that are not data."
@@ -53,7 +55,8 @@ class CorrectedVariogram(Summarised):
 
     def write(self) -> None:
         """A row for each lag; axes 1, 2 and 3 are x, y and z."""
-        correction, averages = self.correction, self.correction.averages
+        correction = self.correction
+        averages = self.correction.averages
         target = covariances(self.given.model, averages)
         columns = {
             "axis": averages.axis + 1,
@@ -79,7 +82,8 @@ class CorrectedVariogram(Summarised):
         }
 
     def _summary(self) -> Summary:
-        given, expected = self.given, expected_remark(self._expected(), "With that fit, the expected variogram", True)
+        given = self.given
+        expected = expected_remark(self._expected(), "With that fit, the expected variogram", True)
         kriging = f"{given.grid.size:,} nodes, with a mean kriging variance of {given.variances.mean():.4g}."
         parts = f"{kriging} Wrote {self.output}.", Bullets([self.correction.remark(), expected, _NO_ETA])
         return Summary(f"Draw the field from {in_one_line(self.correction.model, 4)}", parts, self._warnings())

@@ -17,7 +17,8 @@ from auditor.space.ellipsoid import three_radii
 from auditor.space.neighbourhood import Search
 from auditor.values import LARGEST, Floats, invalid
 
-_RELATIVE_RADIUS, _WIDER = 1.2, (2.0, 5.0)
+_RELATIVE_RADIUS = 1.2
+_WIDER = (2.0, 5.0)
 _SORT_MODES = {"euclidean": 0, "ellipsoid": None, "covariance": 2}
 
 
@@ -26,7 +27,7 @@ class _Geone(PresetJob):
     unfollowed = ("its noise", "its order among equally near neighbours")
     rankings = ("ellipsoid", "euclidean", "covariance")
     needs_grid = True
-    veto = (
+    cannot_pass_reason = (
         "This is geone's search, data handling and kriging with independent noise. The noise of geone 1.3.4 is not "
         f"independent, and more neighbours do not cure that, so this preset never passes a gate. {MEASURE}"
     )
@@ -67,8 +68,8 @@ class _Geone(PresetJob):
         if settings.kriging == "universal" or not settings.neighbours:
             raise self.refusal(f"{self.program} has simple or ordinary kriging, from one neighbour or more.")
 
-    def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
-        return build(problem, ladder, Cells(problem).one_path if problem.layout.data else None)
+    def outcomes(self, problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
+        return build(problem, settings_by_count, Cells(problem).one_path if problem.layout.data else None)
 
     def alternatives(self, settings: Simulation) -> dict[str, Sequence[Any]]:
         """Ordinary kriging gains from neighbours far beyond the range."""
@@ -79,12 +80,13 @@ class _Geone(PresetJob):
     def words(self, general: Simulation) -> str:
         return super().words(general) + ", data kriged to their cells" * (self.data is not None) + ", independent noise"
 
-    def spelt(self, settings: Simulation) -> str:
-        relative, radius = self._relative(settings.search), settings.search.radius or ()
+    def program_arguments(self, settings: Simulation) -> str:
+        relative = self._relative(settings.search)
+        radius = settings.search.radius or ()
         arguments = {
             "method": f'"{settings.kriging}_kriging"',
             "mean": float(self.model.means[0]) if settings.degree is None else None,
-            "nneighborMax": int(min(settings.node_count, self.outline.nodes)),
+            "nneighborMax": int(min(settings.node_count, self.problem_size.nodes)),
             "searchRadius": None if relative else radius[0],
             "searchRadiusRelative": relative and round(relative, 9),
             "searchNeighborhoodSortMode": _SORT_MODES[settings.search.ranking],

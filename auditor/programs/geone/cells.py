@@ -33,20 +33,26 @@ class Cells:
     """
 
     def __init__(self, problem: Problem) -> None:
-        layout, grid, self._problem = problem.layout, problem.layout.targets, problem
+        layout = problem.layout
+        grid = problem.layout.targets
+        self._problem = problem
         assert isinstance(grid, Grid)
-        sites, values = layout.positions[layout.size :], problem.values
+        sites = layout.positions[layout.size :]
+        values = problem.values
         cells, cell = np.unique(np.floor(sites / grid.steps + 0.5)[:, ::-1], axis=0, return_inverse=True)
-        cells, cell = cells[:, ::-1], cell.ravel()
+        cells = cells[:, ::-1]
+        cell = cell.ravel()
         columns = *(sites - cells[cell] * grid.steps).T, np.zeros(len(sites)) if values is None else values
         averages = np.column_stack([np.bincount(cell, column) / np.bincount(cell) for column in columns])
         # Outside the mask no datum has been put on its node, and with a nugget the last digit would then count.
         averages[np.linalg.norm(averages[:, :3], axis=1) <= SAME_PLACE * grid.resolution + layout.rounding, :3] = 0.0
-        self._sites, self._values = cells * grid.steps + averages[:, :3], averages[:, 3]
+        self._sites = cells * grid.steps + averages[:, :3]
+        self._values = averages[:, 3]
         cells = cells[((cells >= 0) & (cells < grid.counts)).all(axis=1)].astype(np.int64)
         if not len(cells):
             raise InputError("No datum lies in a cell of the grid, so geone would use none. Check the coordinates.")
-        self._centres, holding = cells * grid.steps, np.ravel_multi_index(tuple(cells.T), tuple(grid.counts), order="F")
+        self._centres = cells * grid.steps
+        holding = np.ravel_multi_index(tuple(cells.T), tuple(grid.counts), order="F")
         own = np.arange(grid.size) if grid.mask is None else np.flatnonzero(grid.mask)
         self._simulated = np.union1d(own, holding)
         self._nodes, self._own = (np.searchsorted(self._simulated, each) for each in (holding, own))
@@ -57,10 +63,14 @@ class Cells:
 
     def _weights(self, places: Floats, found: Indices, errors: Floats, ordinary: bool) -> tuple[Floats, Floats]:
         """The weights and variance at each centre, from those `places` that are `found` and have such `errors`."""
-        covariance, sill = self._problem.field.pairwise.covariance, self._problem.model.sill[0, 0]
-        count, weights, variances = found.shape[1], np.empty(found.shape), np.empty(len(found))
+        covariance = self._problem.field.pairwise.covariance
+        sill = self._problem.model.sill[0, 0]
+        count = found.shape[1]
+        weights = np.empty(found.shape)
+        variances = np.empty(len(found))
         for part in slices(len(found), max(1, _COVARIANCES_AT_ONCE // (count + 1) ** 2)):
-            used, diagonal = found[part] >= 0, np.arange(count)
+            used = found[part] >= 0
+            diagonal = np.arange(count)
             lags = np.pad(places[found[part]] - self._centres[part, None], [(0, 0), (0, 1), (0, 0)])
             pairs = (lags[:, :, None] - lags[:, None]).reshape(-1, 3)
             system = covariance.at_lags(pairs).reshape(-1, count + 1, count + 1) / sill
@@ -73,13 +83,16 @@ class Cells:
                 solution = np.linalg.solve(system, sides[:, :, None])[:, :, 0]
             except np.linalg.LinAlgError:
                 raise ill_conditioned(self._problem.field, "The systems of the cells with data are") from None
-            weights[part], variances[part] = solution[:, :count], sill * (1 - (solution * sides).sum(axis=1))
+            weights[part] = solution[:, :count]
+            variances[part] = sill * (1 - (solution * sides).sum(axis=1))
         return weights, np.where(variances > SINGULAR * sill, variances, 0.0)
 
     def _at_centres(self, settings: Simulation) -> tuple[float, Floats, Floats, Indices]:
         """The mean; each centre's estimate less that, and its error variance; and its nearest cells, itself first."""
         if settings.node_count not in self._kriged:
-            problem, ordinary, search = self._problem, settings.degree is not None, settings.search
+            problem = self._problem
+            ordinary = settings.degree is not None
+            search = settings.search
             count = int(min(settings.node_count, len(self._sites)))
             require_feasible(len(self._nodes), count)
             # Here alone its ellipsoid is not turned with the model: the first range lies along x.
@@ -94,16 +107,19 @@ class Cells:
             self._kriged[settings.node_count] = mean, estimates - mean, errors, cells
         return self._kriged[settings.node_count]
 
-    def one_path(self, problem: Problem, ladder: Sequence[Simulation], draw: int) -> list[Outcome]:
-        last, random = ladder[-1], np.random.default_rng([ladder[-1].seed, draw])
+    def one_path(self, problem: Problem, settings_by_count: Sequence[Simulation], draw: int) -> list[Outcome]:
+        last = settings_by_count[-1]
+        random = np.random.default_rng([settings_by_count[-1].seed, draw])
         if isinstance(last.path, np.ndarray):
             path = self._own[own_path(problem.layout.targets, last.path)]
             path = np.concatenate([np.setdiff1d(self._nodes, path), path])
         else:
             path = random.permutation(len(self._simulated))
         path = path[np.argsort(~np.isin(path, self._nodes), kind="stable")]
-        outcomes = one_path(self._bare, [settings.replace(path=self._simulated[path]) for settings in ladder], 0)
-        return [self._given_data(*each, path) for each in zip(outcomes, ladder, strict=True)]
+        outcomes = one_path(
+            self._bare, [settings.replace(path=self._simulated[path]) for settings in settings_by_count], 0
+        )
+        return [self._given_data(*each, path) for each in zip(outcomes, settings_by_count, strict=True)]
 
     def _given_data(self, outcome: Outcome, settings: Simulation, path: Indices) -> Outcome:
         """The cells' steps take the place of those of an unconditional simulation.
@@ -112,7 +128,9 @@ class Cells:
         result is then combined with its own estimate once more, as if the two were independent.
         """
         assert outcome.steps is not None
-        problem, nodes, ordinary = self._problem, self._nodes, settings.degree is not None
+        problem = self._problem
+        nodes = self._nodes
+        ordinary = settings.degree is not None
         mean, estimates, errors, near = self._at_centres(settings)
         turn = np.argsort(path[: len(nodes)])
         drawn = (turn[near] < turn[:, None]) & (near >= 0)
@@ -121,8 +139,11 @@ class Cells:
         starts = np.zeros(len(path))
         starts[nodes] = share * (weights * ~drawn * estimates[near]).sum(axis=1) + (1 - share) * estimates
 
-        own, others = outcome.steps.recursion, min(outcome.steps.recursion.node_slots, near.shape[1] - 1)
-        own.parents[nodes], own.weights[nodes], own.variances[nodes] = -1, 0.0, share * variances
+        own = outcome.steps.recursion
+        others = min(outcome.steps.recursion.node_slots, near.shape[1] - 1)
+        own.parents[nodes] = -1
+        own.weights[nodes] = 0.0
+        own.variances[nodes] = share * variances
         own.parents[nodes, :others] = np.where(drawn, nodes[near], -1)[:, 1 : others + 1]
         own.weights[nodes, :others] = (share[:, None] * weights * drawn)[:, 1 : others + 1]
         sequence = own.sequence(len(path))

@@ -30,13 +30,16 @@ class _Gstools(PresetJob):
     def general(self, settings: Simulation) -> Simulation:
         return settings.replace(conditioning_neighbours="all")
 
-    def outcomes(self, problem: Problem, ladder: Sequence[Simulation]) -> list[Outcome]:
-        return [self._outcome(problem, settings) for settings in ladder]
+    def outcomes(self, problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
+        return [self._outcome(problem, settings) for settings in settings_by_count]
 
     def _outcome(self, problem: Problem, settings: Simulation) -> Outcome:
         """The waves take what kriging leaves of the variance beyond the nugget, and white noise takes the rest."""
-        version, drawn = installed_version(), drawn_field(problem.model, self.targets.dimensions, settings.waves)
-        target, local, bare = problem.target(settings.degree), kriged(problem, settings), problem.without_data()
+        version = installed_version()
+        drawn = drawn_field(problem.model, self.targets.dimensions, settings.waves)
+        target = problem.target(settings.degree)
+        local = kriged(problem, settings)
+        bare = problem.without_data()
         white = np.minimum(local.deviations**2, problem.model.nugget_sill[0, 0])
         parts: list[Law] = []
         if drawn.model is not None:
@@ -51,10 +54,10 @@ class _Gstools(PresetJob):
 
     def words(self, general: Simulation) -> str:
         return ", ".join(
-            filter(None, [f"{general.waves:,} of its own waves", describe_conditioning(self.outline, general)])
+            filter(None, [f"{general.waves:,} of its own waves", describe_conditioning(self.problem_size, general)])
         )
 
-    def spelt(self, settings: Simulation) -> str:
+    def program_arguments(self, settings: Simulation) -> str:
         return f"{'SRF' if self.data is None else 'CondSRF'}(..., {joined({'mode_no': settings.waves})})"
 
 

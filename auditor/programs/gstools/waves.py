@@ -100,7 +100,8 @@ def _isotropic(structures: tuple[Structure, ...], dimensions: int, waves: int) -
         remark = "GSTools draws this model's waves by inversion, so over seeds they have its covariance."
         return Drawn(Model(structures), {}, [remark])
     seeds = _seed_correlations(model, dimensions, waves)
-    found, error = seeds.mean(axis=0), float(seeds.std(axis=0, ddof=1).max() / math.sqrt(SEEDS))
+    found = seeds.mean(axis=0)
+    error = float(seeds.std(axis=0, ddof=1).max() / math.sqrt(SEEDS))
     shapes = [*structures, Structure("gaussian", 1, 1)]
     basis = [item.replace(sill=1, range=item.range[0] * scale) for item in shapes for scale in _SCALES]
     columns = np.column_stack([_correlation((item,)) for item in basis])
@@ -126,7 +127,8 @@ def drawn_field(model: Model, dimensions: int, waves: int) -> Drawn:
         raise InputError(
             f"GSTools nests structures only from 1.7, and {version} is installed. Upgrade it, or use one structure."
         )
-    longest, total = model.longest(), sum(item.sill[0][0] for item in own)
+    longest = model.longest()
+    total = sum(item.sill[0][0] for item in own)
     metrics = [ellipsoid_metric(item.range, item.angles)[:, :dimensions] for item in (longest, *own)]
     if not all(same_shape(metrics[0], metric) for metric in metrics):
         raise InputError("GSTools gives all structures one anisotropy, and these differ. Give them one shape.")

@@ -14,7 +14,10 @@ from auditor.values import Floats
 
 STRUCTURE_TYPES = {1: "spherical", 2: "exponential", 3: "gaussian", 5: "hole-effect"}
 LEAST_RATIO = 1e-20  # of a range to the major one: what sgsim makes of a range of 0
-_SPHERICAL, _EXPONENTIAL, _GAUSSIAN, _OLD_GAUSSIAN = 1, 2, 3, -3
+_SPHERICAL = 1
+_EXPONENTIAL = 2
+_GAUSSIAN = 3
+_OLD_GAUSSIAN = -3
 _PI = float(np.float32(3.14159265))
 
 
@@ -29,7 +32,8 @@ def three_angles(angles: Sequence[float]) -> tuple[float, ...]:
 
 def rotation(radii: Sequence[float], angles: Sequence[float], wide: bool) -> Floats:
     """The matrix that takes a lag to an ellipsoid's axes, each stretched to the length of the major."""
-    lengths, (azimuth, dip, roll) = np.array(three_radii(radii), np.float32), np.array(three_angles(angles), np.float32)
+    lengths = np.array(three_radii(radii), np.float32)
+    azimuth, dip, roll = np.array(three_angles(angles), np.float32)
     degrees = np.array([np.float32(90 if 0 <= azimuth < 270 else 450) - azimuth, -dip, roll])
     radians = (degrees * (np.float32(_PI) / np.float32(180))).astype(float)
     trigonometry = np.array([np.sin(radians), np.cos(radians)], dtype=float if wide else np.float32).astype(float)

@@ -76,14 +76,18 @@ class NearData(NamedTuple):
 
     @classmethod
     def of(cls, lattice: Lattice, centres: Singles, places: Singles, settings: SgsimSettings) -> Self:
-        blocks, ellipsoid = lattice.super_blocks(settings.is_old), Ellipsoid.of(settings)
-        order, homes = _in_block_order(blocks, places), blocks.cells_of(places)
+        blocks = lattice.super_blocks(settings.is_old)
+        ellipsoid = Ellipsoid.of(settings)
+        order = _in_block_order(blocks, places)
+        homes = blocks.cells_of(places)
         order = order[np.lexsort(homes[order].T[::-1])]
         searched = _searched_offsets(blocks, ellipsoid)
-        quota, least = settings.search.per_sector, settings.min_data
+        quota = settings.search.per_sector
+        least = settings.min_data
         index = _Index(order, places[order], homes[order], searched, ellipsoid, quota, least)
         width = min(settings.allowed(settings.data_neighbours), len(places))
-        found, enough = np.full((lattice.size, width), -1, dtype=np.int32), np.empty(lattice.size, dtype=bool)
+        found = np.full((lattice.size, width), -1, dtype=np.int32)
+        enough = np.empty(lattice.size, dtype=bool)
         own = blocks.cells_of(centres)
         nodes = np.argsort(own @ blocks.strides, kind="stable")
         thread_map(
@@ -96,7 +100,8 @@ class NearData(NamedTuple):
 
 @routine
 def _list_candidates(index: _Index, block: Indices, candidates: Indices) -> int:
-    count, (nx, ny, nz) = 0, index.searched.shape
+    count = 0
+    nx, ny, nz = index.searched.shape
     for row in range(len(index.data)):
         home = index.blocks[row]
         candidates[count] = row
@@ -109,17 +114,28 @@ def _list_candidates(index: _Index, block: Indices, candidates: Indices) -> int:
 @kernel
 def _find_data(index: _Index, centres: Singles, blocks: Indices, nodes: Indices, found: Indices, enough: Flags) -> None:
     """`nodes` come block by block, so that they share a list of candidates."""
-    places, size, width = index.places, len(index.data), found.shape[1]
-    candidates, rows, keys = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size, np.float32)
-    stack, taken, wanted = np.empty(STACK), np.empty(8, np.int64), max(width, index.least)
-    listed, before = -1, nodes[0]
+    places = index.places
+    size = len(index.data)
+    width = found.shape[1]
+    candidates = np.empty(size, np.int32)
+    rows = np.empty(size, np.int32)
+    keys = np.empty(size, np.float32)
+    stack = np.empty(STACK)
+    taken = np.empty(8, np.int64)
+    wanted = max(width, index.least)
+    listed = -1
+    before = nodes[0]
     for node in nodes:
         moved = listed < 0
         for axis in range(3):
             moved |= blocks[node, axis] != blocks[before, axis]
         if moved:
-            listed, before = _list_candidates(index, blocks[node], candidates), node
-        x, y, z, count = centres[node, 0], centres[node, 1], centres[node, 2], np.int64(0)
+            listed = _list_candidates(index, blocks[node], candidates)
+            before = node
+        x = centres[node, 0]
+        y = centres[node, 1]
+        z = centres[node, 2]
+        count = np.int64(0)
         for place in range(listed):
             rows[count] = row = np.uint32(candidates[place])
             keys[count] = squared_distance(

@@ -70,7 +70,8 @@ def _plain_rows(records: Records, width: int) -> tuple[Floats, Indices] | None:
 
 
 def _any_rows(records: Records, width: int) -> tuple[Floats, Indices]:
-    rows, lines = [], []
+    rows = []
+    lines = []
     while not records.ended:
         rows.append(records.reals(width, f"a row of {width} numbers"))
         lines.append(records.fields[0].line)

@@ -6,7 +6,8 @@ from numpy.polynomial.polynomial import polyval
 from auditor.programs.sgsim.settings import MODULUS
 from auditor.values import Floats
 
-_ORDER, _DISCARDED = 12, 1000
+_ORDER = 12
+_DISCARDED = 1000
 _NUMERATOR = np.array([-0.322232431088, -1, -0.342242088547, -0.0204231210245, -0.0000453642210148], np.float32)
 _DENOMINATOR = np.array([0.0993484626060, 0.588581570495, 0.531103462366, 0.103537752850, 0.0038560700634], np.float32)
 _LEAST_TAIL = 1e-10
@@ -16,7 +17,8 @@ class Acorn:
     """The stream that serves a whole run, past the draws that sgsim discards."""
 
     def __init__(self, seed: int) -> None:
-        self._seed, self._state = seed, np.zeros(_ORDER, dtype=np.uint32)
+        self._seed = seed
+        self._state = np.zeros(_ORDER, dtype=np.uint32)
         self.draw(_DISCARDED)
 
     def draw(self, count: int) -> Floats:
@@ -34,5 +36,6 @@ def normal_deviates(probabilities: Floats) -> Floats:
     tail = np.minimum(probabilities, 1 - probabilities)
     y = np.sqrt(np.log(1 / np.maximum(tail, _LEAST_TAIL) ** 2))
     size = (y + polyval(y, _NUMERATOR) / polyval(y, _DENOMINATOR)).astype(np.float32).astype(float)
-    size[tail < _LEAST_TAIL], size[probabilities == 0.5] = 1e10, 0.0
+    size[tail < _LEAST_TAIL] = 1e10
+    size[probabilities == 0.5] = 0.0
     return np.where(probabilities.astype(np.float32) == tail.astype(np.float32), -size, size)

@@ -60,10 +60,13 @@ class Inputs:
     def secondary_field(self, nodes: int, data: int, settings: SgsimSettings, realisation: int, scaled: bool) -> Floats:
         """The secondary variable at the nodes, as a realisation (from 0) uses it; `scaled` applies varred."""
         assert self.secondary is not None
-        kind, latest, rows = settings.kriging_type, settings.release == "3.001", self.secondary.rows
+        kind = settings.kriging_type
+        latest = settings.release == "3.001"
+        rows = self.secondary.rows
         number = min(realisation, len(rows) // nodes - 1) * (kind == COLLOCATED)
         read = rows[number * nodes : (number + 1) * nodes]
-        field, (low, high) = read.astype(float), np.array(self.trimming, dtype=np.float32)
+        field = read.astype(float)
+        low, high = np.array(self.trimming, dtype=np.float32)
         if self.secondary.untransformed and number == 0:
             return field
         kept = np.ones(nodes, dtype=bool)

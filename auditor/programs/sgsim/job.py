@@ -14,11 +14,11 @@ from auditor.law.triangular import Recursion, Triangular
 from auditor.methods import sequential
 from auditor.methods.job import Job
 from auditor.methods.matrices import Steps
-from auditor.methods.method import Method, Outcome, Outline
+from auditor.methods.method import Method, Outcome, ProblemSize
 from auditor.methods.problem import Problem
 from auditor.model.data import Data
 from auditor.model.model import Model
-from auditor.programs.sgsim import outline
+from auditor.programs.sgsim import sizing
 from auditor.programs.sgsim.inputs import Inputs
 from auditor.programs.sgsim.kriging import Solution
 from auditor.programs.sgsim.run import Run
@@ -38,7 +38,9 @@ class SgsimJob(Job):
     settings: SgsimSettings
 
     def __init__(self, grid: Grid, model: Model, data: Data | None, settings: SgsimSettings, inputs: Inputs) -> None:
-        self._grid, self._measured, self._inputs = grid, data, inputs
+        self._grid = grid
+        self._measured = data
+        self._inputs = inputs
         if data is not None:
             data = data.replace(values=inputs.gaussian_data(data, settings), transform="none", weights=None)
         super().__init__(grid, model, data, settings)
@@ -46,11 +48,11 @@ class SgsimJob(Job):
 
     @property
     def method(self) -> Method:
-        notches = tuple(notch for notch in sequential.METHOD.notches if self.settings.allowed(notch) == notch)
+        counts = tuple(count for count in sequential.METHOD.counts if self.settings.allowed(count) == count)
         # Untyped, since these take sgsim's settings only, and a job is given no others.
-        parts: dict[str, Any] = {"cost": outline.cost, "memory": outline.memory, "describe": outline.describe}
+        parts: dict[str, Any] = {"cost": sizing.cost, "memory": sizing.memory, "describe": sizing.describe}
         parts |= {"build": self._build, "alternatives": self._alternatives}
-        return Method(KEYS, dial="neighbours", notches=notches, **parts)
+        return Method(KEYS, count_key="neighbours", counts=counts, **parts)
 
     def run(self, settings: SgsimSettings | None = None) -> Run:
         return Run(self._grid, self.model, self._measured, self._inputs, settings or self.settings)
@@ -79,9 +81,9 @@ class SgsimJob(Job):
         run = self.run()
         return int(run.left_out.sum()), bool(overruns(run))
 
-    def _alternatives(self, sizes: Outline, settings: SgsimSettings) -> dict[str, Sequence[Any]]:
+    def _alternatives(self, sizes: ProblemSize, settings: SgsimSettings) -> dict[str, Sequence[Any]]:
         lattice = self._inputs.lattice(self._grid)
-        return outline.alternatives(lattice, self.model, sizes, settings, self._own_faults[0] > 0)
+        return sizing.alternatives(lattice, self.model, sizes, settings, self._own_faults[0] > 0)
 
     def _require_fit(self, run: Run) -> None:
         """Other settings than the job's own must simulate the same nodes, and bring no new crash."""
@@ -97,13 +99,14 @@ class SgsimJob(Job):
         if (faults := overruns(run)) and not self._own_faults[1]:
             raise InputError(faults[0])
 
-    def _build(self, problem: Problem, ladder: Sequence[SgsimSettings]) -> list[Outcome]:
-        shared = self.run(ladder[0])
+    def _build(self, problem: Problem, settings_by_count: Sequence[SgsimSettings]) -> list[Outcome]:
+        shared = self.run(settings_by_count[0])
         self._require_fit(shared)
         target, warnings = target_law(problem, shared)
         paths = [walk.visited for walk in itertools.islice(shared.walks(), shared.settings.paths)]
-        secondary, outcomes = shared.secondary(), []
-        for settings in ladder:
+        secondary = shared.secondary()
+        outcomes = []
+        for settings in settings_by_count:
             run = shared.with_neighbours(settings.neighbours)
             first = run.solve(paths[0], secondary)
             others = [_law(run, run.solve(path, secondary), secondary) for path in paths[1:]]
@@ -122,14 +125,16 @@ class SgsimJob(Job):
 
 
 def _law(run: Run, solution: Solution, secondary: Floats) -> Triangular:
-    size, recursion = run.lattice.size, solution.recursion
+    size = run.lattice.size
+    recursion = solution.recursion
     sequence = recursion.sequence(size)
     return Triangular(recursion, sequence, size, np.where(run.left_out, 0.0, run.field(solution, sequence, secondary)))
 
 
 def _steps(run: Run, solution: Solution, visited: Indices, layout: Layout) -> Steps:
     """The steps in the layout's numbering: repeats of a datum are one entry, and a node stands for its datum."""
-    entries, recursion = layout.datum_of[0].copy(), solution.recursion
+    entries = layout.datum_of[0].copy()
+    recursion = solution.recursion
     if len(repeats := np.flatnonzero(entries < 0)):
         from scipy.spatial import KDTree
 

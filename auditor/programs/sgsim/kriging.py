@@ -53,7 +53,8 @@ class Solution(NamedTuple):
 @routine
 def _list_slots(solution: Solution, node: int, slots: Indices) -> int:
     """The slots of a node's neighbours in the order of its equations, which begin with the data."""
-    count, width = 0, solution.parents.shape[1]
+    count = 0
+    width = solution.parents.shape[1]
     for first, stop in (solution.node_slots, width), (0, solution.node_slots):
         for slot in range(first, stop):
             slots[count] = slot
@@ -64,9 +65,12 @@ def _list_slots(solution: Solution, node: int, slots: Indices) -> int:
 @routine
 def _between(policy: Policy, first: int, second: int) -> tuple[float, bool]:
     """The covariance of two entries, and whether it comes from a cell of the table that was never filled."""
-    cells, places, table = policy.cells, policy.places, policy.table
+    cells = policy.cells
+    places = policy.places
+    table = policy.table
     if max(first, second) < len(cells):
-        inside, unfilled = True, False
+        inside = True
+        unfilled = False
         for axis in range(3):
             difference = cells[second, axis] - cells[first, axis]
             inside &= -table.half[axis] <= difference <= table.last[axis]
@@ -75,7 +79,8 @@ def _between(policy: Policy, first: int, second: int) -> tuple[float, bool]:
             i = cells[second, 0] - cells[first, 0] + table.half[0]
             j = cells[second, 1] - cells[first, 1] + table.half[1]
             return table.covariances[i, j, cells[second, 2] - cells[first, 2] + table.half[2]], unfilled
-    x, y = places[first, 0] - places[second, 0], places[first, 1] - places[second, 1]
+    x = places[first, 0] - places[second, 0]
+    y = places[first, 1] - places[second, 1]
     return covariance(policy.model, x, y, places[first, 2] - places[second, 2]), False
 
 
@@ -89,10 +94,14 @@ def _all_in_table(policy: Policy, entries: Indices, first: int, count: int, code
     for place in range(first, count):
         codes[place] = 0
     for axis in range(3):
-        low, high, size = 2**31, 0, policy.table.covariances.shape[axis]
+        low = 2**31
+        high = 0
+        size = policy.table.covariances.shape[axis]
         for place in range(first, count):
             index = policy.cells[np.uint32(entries[place]), axis]
-            low, high, codes[place] = min(low, index), max(high, index), codes[place] * size + index
+            low = min(low, index)
+            high = max(high, index)
+            codes[place] = codes[place] * size + index
         compact &= high - low <= policy.table.half[axis]
     return compact
 
@@ -102,7 +111,10 @@ def _fill(
     policy: Policy, flat: Singles, entries: Indices, count: int, codes: Indices, system: Floats, lane: int
 ) -> bool:
     """The covariances among `count` neighbours and with the target, which follows them in `entries`."""
-    table, data, unfilled, last = policy.table, 0, False, system.shape[1] - 1
+    table = policy.table
+    data = 0
+    unfilled = False
+    last = system.shape[1] - 1
     while entries[data] >= len(policy.cells):
         data += 1
     compact = _all_in_table(policy, entries, data, count + 1, codes)
@@ -137,7 +149,8 @@ def _pad(system: Floats, lane: int, start: int, stop: int) -> None:
     for column in range(start, stop):
         for row in range(column):
             system[row, column, lane] = 0.0
-        system[column, column, lane], system[column, -1, lane] = 1.0, 0.0
+        system[column, column, lane] = 1.0
+        system[column, -1, lane] = 0.0
 
 
 @routine
@@ -157,21 +170,25 @@ def _border(policy: Policy, kind: int, entries: Indices, count: int, system: Flo
         if kind == EXTERNAL_DRIFT:
             system[row, count + 1, lane] = policy.secondary[entries[row]]
             varies |= policy.secondary[entries[row]] != policy.secondary[entries[0]]
-    system[count, count, lane], system[count, -1, lane] = 0.0, 1.0
+    system[count, count, lane] = 0.0
+    system[count, -1, lane] = 1.0
     if varies:
-        system[count + 1, count + 1, lane], system[count + 1, -1, lane] = 0.0, policy.secondary[entries[count]]
+        system[count + 1, count + 1, lane] = 0.0
+        system[count + 1, -1, lane] = policy.secondary[entries[count]]
     return count + 1 + varies
 
 
 @routine
 def _eliminate(system: Floats, size: int, unknowns: Floats) -> None:
     """Solve the eight systems. Their pivots are left on the diagonal."""
-    stride, last = system.shape[1] * WIDTH, (system.shape[1] - 1) * WIDTH
+    stride = system.shape[1] * WIDTH
+    last = (system.shape[1] - 1) * WIDTH
     for step in range(size):
         above = step * stride
         inverse = 1.0 / load(system, above + step * WIDTH)
         for row in range(step + 1, size):
-            factor, at = load(system, above + row * WIDTH) * inverse, row * stride
+            factor = load(system, above + row * WIDTH) * inverse
+            at = row * stride
             for column in range(row * WIDTH, size * WIDTH, WIDTH):
                 store(system, at + column, load(system, at + column) - factor * load(system, above + column))
             store(system, at + last, load(system, at + last) - factor * load(system, above + last))
@@ -194,11 +211,16 @@ def _is_singular(system: Floats, size: int, lane: int) -> bool:
 def solve_steps(policy: Policy, flat: Singles, nodes: Indices, solution: Solution) -> None:
     """Complete the rows of `nodes`, whose neighbours are known. `flat` is the table's covariances, ravelled."""
     most = solution.parents.shape[1] + 2
-    system, unknowns, sides = np.empty((most, most + 1, WIDTH)), np.empty((most, WIDTH)), np.empty((most, WIDTH))
-    slots, lengths = np.empty((WIDTH, most), np.int64), np.empty((WIDTH, 2), np.int64)
-    entries, codes = np.empty(most, np.int64), np.empty(most, np.int64)
+    system = np.empty((most, most + 1, WIDTH))
+    unknowns = np.empty((most, WIDTH))
+    sides = np.empty((most, WIDTH))
+    slots = np.empty((WIDTH, most), np.int64)
+    lengths = np.empty((WIDTH, 2), np.int64)
+    entries = np.empty(most, np.int64)
+    codes = np.empty(most, np.int64)
     for first in range(0, len(nodes), WIDTH):
-        batch, largest = min(WIDTH, len(nodes) - first), 0
+        batch = min(WIDTH, len(nodes) - first)
+        largest = 0
         for lane in range(batch):
             node = nodes[first + lane]
             count = _list_slots(solution, node, slots[lane])
@@ -209,7 +231,9 @@ def solve_steps(policy: Policy, flat: Singles, nodes: Indices, solution: Solutio
             solution.faults[node] = UNFILLED_CELL * _fill(policy, flat, entries, count, codes, system, lane)
             solution.faults[node] |= IGNORED_SECONDARY * (kind == SIMPLE and policy.kind >= EXTERNAL_DRIFT)
             size = _border(policy, kind, entries, count, system, lane)
-            lengths[lane, 0], lengths[lane, 1], largest = count, size, max(largest, size)
+            lengths[lane, 0] = count
+            lengths[lane, 1] = size
+            largest = max(largest, size)
             # External drift leaves both its Lagrange terms out of the variance.
             for row in range(size):
                 sides[row, lane] = system[row, most, lane] * (row < count or kind != EXTERNAL_DRIFT)
@@ -217,7 +241,9 @@ def solve_steps(policy: Policy, flat: Singles, nodes: Indices, solution: Solutio
             _pad(system, lane, lengths[lane, 1] if lane < batch else 0, largest)
         _eliminate(system, largest, unknowns)
         for lane in range(batch):
-            node, count, size = nodes[first + lane], lengths[lane, 0], lengths[lane, 1]
+            node = nodes[first + lane]
+            count = lengths[lane, 0]
+            size = lengths[lane, 1]
             singular = _is_singular(system, size, lane)
             if singular or count == 0:
                 solution.variances[node] = 1.0  # whatever the sill

@@ -33,12 +33,14 @@ class LookUp(NamedTuple):
 
     @classmethod
     def of(cls, lattice: Lattice, model: SingleModel, settings: SgsimSettings) -> Self:
-        half, ellipsoid = half_widths(lattice, settings.lookup_table), Ellipsoid.of(settings)
+        half = half_widths(lattice, settings.lookup_table)
+        ellipsoid = Ellipsoid.of(settings)
         shape = tuple(2 * half + 1)
         require_memory(100 * np.prod(shape, dtype=float), "The look-up table", "Make it smaller.")
         offsets = np.ascontiguousarray(np.indices(shape, dtype=np.int32).reshape(3, -1).T - half, dtype=np.int32)
         lags = offsets.astype(np.float32) * lattice.spacing
-        covariances, distances = model.at_lags(lags), ellipsoid.distances(lags)
+        covariances = model.at_lags(lags)
+        distances = ellipsoid.distances(lags)
         near = np.flatnonzero(distances <= ellipsoid.limit)
         held = float if settings.is_wide else np.float32
         keys = np.float32(1e-10) * distances[near].astype(held) - covariances[near]
@@ -57,7 +59,8 @@ class NodeSearch(NamedTuple):
 
     @classmethod
     def of(cls, lattice: Lattice, table: LookUp, settings: SgsimSettings) -> Self:
-        offsets, quota = table.offsets[1:], settings.search.per_sector
+        offsets = table.offsets[1:]
+        quota = settings.search.per_sector
         sectors = octants(-offsets[:, 0], -offsets[:, 1], offsets[:, 2] < 0)
         available = np.minimum(np.bincount(sectors), quota).sum() if quota else len(offsets)
         most = int(min(settings.allowed(settings.neighbours), available, lattice.size - 1))
@@ -68,10 +71,15 @@ class NodeSearch(NamedTuple):
 @kernel
 def find_nodes(search: NodeSearch, cells: Indices, ranks: Indices, nodes: Indices, parents: Indices) -> None:
     """Fill the front of each node's row of `parents` with nodes of lower rank."""
-    counts, offsets, shifts = search.counts, search.offsets, search.shifts
-    found, taken = np.empty(search.most, np.int32), np.empty(8, np.int64)
+    counts = search.counts
+    offsets = search.offsets
+    shifts = search.shifts
+    found = np.empty(search.most, np.int32)
+    taken = np.empty(8, np.int64)
     for node in nodes:
-        rank, count, inside = ranks[node], 0, True
+        rank = ranks[node]
+        count = 0
+        inside = True
         for axis in range(3):
             inside &= search.reach[axis] <= cells[node, axis] < counts[axis] - search.reach[axis]
         for octant in range(8):

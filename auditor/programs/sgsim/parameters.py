@@ -50,13 +50,15 @@ class Parameters:
     """
 
     def __init__(self, path: Path, text: str, old: bool) -> None:
-        self._records, self.old = Records(path, text), old
+        self._records = Records(path, text)
+        self.old = old
         self.fields: dict[str, list[Field]] = {}
 
     @classmethod
     def of(cls, path: Path, text: str) -> Self:
         """In whichever layout fits. If neither does, the complaint is that of the one which it resembles."""
-        new, old = cls(path, text, old=False), cls(path, text, old=True)
+        new = cls(path, text, old=False)
+        old = cls(path, text, old=True)
         try:
             return new._read()
         except InputError as error:
@@ -90,7 +92,8 @@ class Parameters:
         except InputError as error:
             raise InputError(f"{error} {_FORKS}" if "is needed" in str(error) else str(error)) from None
         self.fields[record] = records.fields
-        first, last = records.fields[0], records.fields[-1]
+        first = records.fields[0]
+        last = records.fields[-1]
         # sgsim would read on, with every later value out of place.
         if first.line < last.line and _NUMBER.match(records.lines[last.line - 1], last.column + len(last.text)):
             complaint = f"this line is too short for {what}, and line {last.line} too long for the rest."
@@ -116,7 +119,8 @@ class Parameters:
 
     def _name(self, what: str) -> Name:
         records = self._records
-        text, written = records.file_name(what), records.lines[records.line - 1]
+        text = records.file_name(what)
+        written = records.lines[records.line - 1]
         if self.old:
             text = written[:_OLD_NAME_LENGTH].lstrip(" ").partition(" ")[0]
         return Name(text, records.line, written)
@@ -186,16 +190,19 @@ class Parameters:
         self.table = list(OLD_TABLE) if self.old else self._counts("table", 3, "the look-up table's sizes", 1)
 
     def _read_kriging(self) -> None:
-        records, start = self._records, self._records.line
+        records = self._records
+        start = self._records.line
         (self.kriging_type,) = self._values("ktype", "i", "the kriging type")
         self._require(
             (0 if self.old else -COLLOCATED) <= self.kriging_type <= COLLOCATED, "the kriging type must be 0 to 4"
         )
-        self.correlation, self.scale = 0.0, 1.0
+        self.correlation = 0.0
+        self.scale = 1.0
         if abs(self.kriging_type) == COLLOCATED:
             records.line = start
             self.correlation = self._values("ktype", "ir", "the kriging type and rho")[1]
-            end, records.line = records.line, start
+            end = records.line
+            records.line = start
             with suppress(InputError):
                 scale = records.values("irr", "varred")[2]
                 self.scale = scale if records.line == end and abs(scale) <= LARGEST_LENGTH else 1.0

@@ -85,7 +85,8 @@ def _settings(parameters: Parameters, overrides: Overrides) -> SgsimSettings:
 
 
 def read_parameters(path: Path, text: str, overrides: Overrides) -> SgsimStudy:
-    parameters, warnings = Parameters.of(path, text), list[str]()
+    parameters = Parameters.of(path, text)
+    warnings = list[str]()
     samples = Samples(path, parameters)
     inputs = Inputs(
         realisations=parameters.realisations,

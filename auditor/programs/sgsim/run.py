@@ -39,7 +39,8 @@ class Run:
     """What all realisations share. Entries are the nodes and then all the data, repeated places included."""
 
     def __init__(self, grid: Grid, model: Model, data: Data | None, inputs: Inputs, settings: SgsimSettings) -> None:
-        self.inputs, self.settings = inputs, settings
+        self.inputs = inputs
+        self.settings = settings
         self.lattice = lattice = inputs.lattice(grid)
         self.model = SingleModel.of(model, settings)
         self.table = LookUp.of(lattice, self.model, settings)
@@ -58,7 +59,8 @@ class Run:
         self.near = NearData.none(lattice.size)
         if self.two_part:
             self.near = NearData.of(lattice, self.places[: lattice.size], self.sites, settings)
-        self.simulated, self.left_out = self.near.enough.copy(), ~self.near.enough
+        self.simulated = self.near.enough.copy()
+        self.left_out = ~self.near.enough
         self.simulated[self.data_nodes] = self.left_out[self.data_nodes] = False
 
     def with_neighbours(self, count: int) -> Self:
@@ -78,7 +80,8 @@ class Run:
 
     def secondary(self, realisation: int = 0, scaled: bool = True) -> Floats:
         """The secondary variable at every entry; empty under simple and ordinary kriging."""
-        given, kind = self.inputs.secondary, self.settings.kriging_type
+        given = self.inputs.secondary
+        kind = self.settings.kriging_type
         if given is None or kind < LOCAL_MEAN:
             return np.empty(0)
         field = self.inputs.secondary_field(self.lattice.size, len(self.sites), self.settings, realisation, scaled)
@@ -96,13 +99,17 @@ class Run:
 
     def solve(self, visited: Indices, secondary: Floats) -> Solution:
         """Search and krige along a path. No step depends on another's result, so threads share them."""
-        size, slots, near = self.lattice.size, self.search.most, self.near.data
+        size = self.lattice.size
+        slots = self.search.most
+        near = self.near.data
         shape = len(self.places), slots + near.shape[1]
         require_feasible(size, shape[1])
-        parents, (kinds, faults) = np.full(shape, -1, dtype=np.int32), np.zeros((2, size), dtype=np.int8)
+        parents = np.full(shape, -1, dtype=np.int32)
+        kinds, faults = np.zeros((2, size), dtype=np.int8)
         np.add(near, size, out=parents[:size, slots:], where=(near >= 0) & self.simulated[:, None])
         solution = Solution(parents, np.zeros(shape), np.zeros(shape[0]), slots, np.zeros(size), kinds, faults)
-        given, settings = self.inputs.secondary, self.settings
+        given = self.inputs.secondary
+        settings = self.settings
         policy = Policy(
             self.model,
             self.table,
@@ -113,7 +120,8 @@ class Run:
             float(np.float32(given.correlation if given else 0)),
             LARGEST_SECONDARY if settings.release == "3.001" else np.inf,
         )
-        ranks, nodes = self._ranks(visited), np.flatnonzero(self.simulated)
+        ranks = self._ranks(visited)
+        nodes = np.flatnonzero(self.simulated)
 
         def work(part: slice) -> None:
             find_nodes(self.search, self.cells, ranks, nodes[part], parents)
@@ -124,7 +132,8 @@ class Run:
 
     def field(self, solution: Solution, sequence: Indices, secondary: Floats, noise: Floats | float = 0.0) -> Floats:
         """The Gaussian values that follow from standard `noise` at each node; without it, their mean."""
-        size, kind = self.lattice.size, self.settings.kriging_type
+        size = self.lattice.size
+        kind = self.settings.kriging_type
         starts = np.concatenate([np.sqrt(solution.variances[:size]) * noise, self.values])
         trend = secondary if kind == LOCAL_MEAN else np.zeros(len(starts))
         starts[size:] -= trend[size:]
@@ -136,7 +145,8 @@ class Run:
     def realisations(self, count: int) -> Iterator[Floats]:
         """sgsim's output, with NaN at the nodes that it leaves out."""
         for number, (_, visited, draws) in enumerate(itertools.islice(self.walks(), count)):
-            secondary, noise = self.secondary(number), np.zeros(self.lattice.size)
+            secondary = self.secondary(number)
+            noise = np.zeros(self.lattice.size)
             noise[visited] = normal_deviates(draws)
             field = self.field(self.solve(visited, secondary), visited, secondary, noise)
             field = field if self.inputs.scores is None else self.inputs.scores.back(field)

@@ -26,7 +26,9 @@ class Samples:
     """The rows of the data file that lie within the trimming limits; none if there is no such file."""
 
     def __init__(self, path: Path, parameters: Parameters) -> None:
-        self._path, self._parameters, self._files = path, parameters, Files(path.parent)
+        self._path = path
+        self._parameters = parameters
+        self._files = Files(path.parent)
         self.warnings: list[str] = []
         self._rows: Rows | None = None
         self._kept = np.empty(0, dtype=np.int64)
@@ -64,7 +66,8 @@ class Samples:
         return rows.numbers[:, column - 1]
 
     def _within_limits(self, values: Floats) -> Flags:
-        (low, high), single = np.array(self._parameters.trimming, dtype=np.float32), values.astype(np.float32)
+        low, high = np.array(self._parameters.trimming, dtype=np.float32)
+        single = values.astype(np.float32)
         return (low <= single) & (single < high)
 
     def _read(self, rows: Rows) -> None:
@@ -72,8 +75,10 @@ class Samples:
         pairs = zip(parameters.columns, [*parameters.origin, None, 1.0, 0.0], strict=True)
         table = np.column_stack([self._column(rows, "columns", column, default) for column, default in pairs])
         kept = self._within_limits(table[:, 3])
-        self._rows, self._kept = rows, np.flatnonzero(kept)
-        self.places, (self._values, self._weights, self._secondary) = table[kept, :3], table[kept, 3:].T
+        self._rows = rows
+        self._kept = np.flatnonzero(kept)
+        self.places = table[kept, :3]
+        self._values, self._weights, self._secondary = table[kept, 3:].T
         if not kept.all():
             low, high = parameters.trimming
             self.warnings.append(
@@ -105,17 +110,17 @@ class Samples:
         if not parameters.transform:
             return None
         if parameters.use_reference:
-            rows, (value, weight) = (
-                self._needed(parameters.reference_file, "reference distribution"),
-                parameters.reference_columns,
-            )
-            values, weights = self._column(rows, "reference", value), self._column(rows, "reference", weight, 1.0)
+            rows = self._needed(parameters.reference_file, "reference distribution")
+            value, weight = parameters.reference_columns
+            values = self._column(rows, "reference", value)
+            weights = self._column(rows, "reference", weight, 1.0)
         elif self._rows is None:
             lack = self._missing(parameters.data_file, "data file")
             remedy = "sgsim stops there: correct the name, give a reference distribution, or put 0 here."
             raise parameters.error("itrans", f"normal scores are asked for, but {lack} {remedy}")
         else:
-            values, weights = self._values, self._weights
+            values = self._values
+            weights = self._weights
         used = self._within_limits(values) & (weights.astype(np.float32) > 0)
         if used.sum() < 2 or weights[used].sum() > LARGEST_LENGTH:
             raise parameters.error(
@@ -131,7 +136,9 @@ class Samples:
     def _warn_of_scores(self) -> None:
         if self._rows is None:
             return
-        values, low, high = self._values, self._parameters.lower.bound, self._parameters.upper.bound
+        values = self._values
+        low = self._parameters.lower.bound
+        high = self._parameters.upper.bound
         if clipped := np.count_nonzero((values < low) | (values > high)):
             self.warnings.append(
                 f"{clipped:,} data lie outside zmin to zmax ({low:g} to {high:g}), and sgsim's output clips them. "
@@ -145,7 +152,8 @@ class Samples:
             )
 
     def secondary(self) -> Secondary | None:
-        parameters, nodes = self._parameters, math.prod(self._parameters.shape)
+        parameters = self._parameters
+        nodes = math.prod(self._parameters.shape)
         if (kind := abs(parameters.kriging_type)) < LOCAL_MEAN:
             return None
         rows = self._needed(parameters.secondary_file, "secondary file")

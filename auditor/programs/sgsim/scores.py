@@ -8,7 +8,9 @@ from auditor.programs.sgsim.generator import normal_deviates
 from auditor.programs.sgsim.sorting import Singles, sorted_order
 from auditor.values import Flags, Floats, Indices
 
-LINEAR, POWER, HYPERBOLIC = 1, 2, 4
+LINEAR = 1
+POWER = 2
+HYPERBOLIC = 4
 
 
 def _cdf(gaussian: Floats) -> Floats:
@@ -48,7 +50,9 @@ class ScoreTable(NamedTuple):
 
     def forward(self, values: Floats, rows_if_above: Indices | int) -> Floats:
         """A value that would score above the table takes the score in its row of `rows_if_above`."""
-        known, scores, last = self.values, self.scores, len(self.values) - 1
+        known = self.values
+        scores = self.scores
+        last = len(self.values) - 1
         row = np.where(values >= known[-1], last - 1, np.clip(np.searchsorted(known, values) - 1, 0, last - 1))
         gap = known[row + 1] - known[row]
         share = np.divide(values - known[row], gap, out=np.full(len(row), 0.5), where=gap > 0)
@@ -56,9 +60,13 @@ class ScoreTable(NamedTuple):
         return np.where(share > 1, scores[np.minimum(rows_if_above, last)], result)
 
     def back(self, gaussian: Floats) -> Floats:
-        (least, most), (first, last), lower, upper = self.values[[0, -1]], self.scores[[0, -1]], self.lower, self.upper
+        least, most = self.values[[0, -1]]
+        first, last = self.scores[[0, -1]]
+        lower = self.lower
+        upper = self.upper
         result = np.interp(gaussian, self.scores, self.values)
-        below, above = gaussian < first, gaussian > last
+        below = gaussian < first
+        above = gaussian > last
         result[below] = lower.bound + (least - lower.bound) * lower.bent(_cdf(gaussian[below]) / _cdf(first))
         left = np.maximum((1 - _cdf(gaussian[above])) / (1 - _cdf(last)), 1e-300)
         if upper.option == HYPERBOLIC:
@@ -70,7 +78,8 @@ class ScoreTable(NamedTuple):
 
 def ranked_scores(values: Singles, kept: Flags) -> Floats:
     """Scores by rank for the `kept` values, so that equal ones get different scores. The others stay as they are."""
-    scores, order = values.astype(float), sorted_order(values)
+    scores = values.astype(float)
+    order = sorted_order(values)
     order = order[kept[order]]
     scores[order] = normal_deviates((np.arange(len(order)) + 0.5) * float(np.float32(1 / len(values))))
     return scores

@@ -19,11 +19,14 @@ KEYS = frozenset(
 )
 
 MODULUS = 2**30  # of the generator
-MOST_LEVELS, MOST_STRUCTURES = 100, 4
+MOST_LEVELS = 100
+MOST_STRUCTURES = 4
 USUAL_LEVELS = 3
-LEAST_RADIUS, LARGEST_LENGTH = 1e-20, 1e38
+LEAST_RADIUS = 1e-20
+LARGEST_LENGTH = 1e38
 # Release 2.0 has its sizes compiled in. These are the public copies'.
-OLD_TABLE, OLD_MOST_NEIGHBOURS = (71, 71, 1), 48
+OLD_TABLE = (71, 71, 1)
+OLD_MOST_NEIGHBOURS = 48
 
 _COUNT = "a whole number of 0 or more"
 _Count = Annotated[Whole, Field(lt=2**31)]

@@ -19,7 +19,8 @@ def sorted_order(keys: Floats | Singles) -> Indices:
 
 @routine
 def _swap(keys: Singles, items: Indices, first: int, second: int) -> None:
-    a, b = np.uint32(first), np.uint32(second)
+    a = np.uint32(first)
+    b = np.uint32(second)
     keys[a], keys[b] = keys[b], keys[a]
     items[a], items[b] = items[b], items[a]
 
@@ -32,7 +33,9 @@ def _partition(keys: Singles, items: Indices, low: int, high: int, floor: float,
     would take quadratic time where keys repeat.
     """
     _swap(keys, items, low, (low + high) // 2)
-    pivot, left, right = keys[low], low + 1, high
+    pivot = keys[low]
+    left = low + 1
+    right = high
     while pivot < ceiling:
         while left <= right and keys[np.uint32(left)] <= pivot:
             left += 1
@@ -44,7 +47,8 @@ def _partition(keys: Singles, items: Indices, low: int, high: int, floor: float,
             right = left - 1
             break
         _swap(keys, items, left, right)
-        left, right = left + 1, right - 1
+        left = left + 1
+        right = right - 1
     _swap(keys, items, low, right)
     return right
 
@@ -52,17 +56,30 @@ def _partition(keys: Singles, items: Indices, low: int, high: int, floor: float,
 @kernel
 def sort_front(keys: Singles, items: Indices, count: int, wanted: int, stack: Floats) -> None:
     """Sort the first `count` keys and their items, as far as is needed to settle the first `wanted`."""
-    low, high, floor, ceiling, waiting = 0, count - 1, -np.inf, np.inf, 0
+    low = 0
+    high = count - 1
+    floor = -np.inf
+    ceiling = np.inf
+    waiting = 0
     while True:
         if high - low >= 2 and low < wanted:
             middle = _partition(keys, items, low, high, floor, ceiling)
-            pivot, part = np.float64(keys[middle]), stack[waiting]
+            pivot = np.float64(keys[middle])
+            part = stack[waiting]
             if middle - low < high - middle:
-                part[0], part[1], part[2], part[3] = middle + 1, high, pivot, ceiling
-                high, ceiling = middle - 1, pivot
+                part[0] = middle + 1
+                part[1] = high
+                part[2] = pivot
+                part[3] = ceiling
+                high = middle - 1
+                ceiling = pivot
             else:
-                part[0], part[1], part[2], part[3] = low, middle - 1, floor, pivot
-                low, floor = middle + 1, pivot
+                part[0] = low
+                part[1] = middle - 1
+                part[2] = floor
+                part[3] = pivot
+                low = middle + 1
+                floor = pivot
             waiting += 1
             continue
         if high - low == 1 and keys[low] > keys[high]:
@@ -70,4 +87,7 @@ def sort_front(keys: Singles, items: Indices, count: int, wanted: int, stack: Fl
         if not waiting:
             return
         waiting -= 1
-        low, high, floor, ceiling = int(stack[waiting, 0]), int(stack[waiting, 1]), stack[waiting, 2], stack[waiting, 3]
+        low = int(stack[waiting, 0])
+        high = int(stack[waiting, 1])
+        floor = stack[waiting, 2]
+        ceiling = stack[waiting, 3]

@@ -20,7 +20,8 @@ class SgsimStudy(Study):
 
     @model_validator(mode="after")
     def _model_fits(self) -> Self:
-        model, types = self.model, list(STRUCTURE_TYPES.values())
+        model = self.model
+        types = list(STRUCTURE_TYPES.values())
         if model.count > 1:
             raise SettingError("model", ": sgsim simulates one variable. Write a study file for several.")
         if model.means.any():
@@ -36,7 +37,9 @@ class SgsimStudy(Study):
 
     @model_validator(mode="after")
     def _rest_fits(self) -> Self:
-        grid, secondary, kind = self.targets, self.inputs.secondary, self.simulation.kriging_type
+        grid = self.targets
+        secondary = self.inputs.secondary
+        kind = self.simulation.kriging_type
         if not isinstance(grid, Grid) or grid.mask is not None:
             raise SettingError("grid.mask", ": sgsim simulates every node of a grid. Write a study file instead.")
         if any(grid.angles):

@@ -37,7 +37,8 @@ class _DriftKriging(UniqueKriging):
 
 def _about(problem: Problem, trend: Floats, share: float) -> tuple[Law, list[str]]:
     """A known `trend` at every entry, plus a residual that has this share of the model's covariance."""
-    size, residual = problem.layout.size, problem.with_model(problem.model)
+    size = problem.layout.size
+    residual = problem.with_model(problem.model)
     assert problem.values is not None
     residual.values = problem.values - trend[size:]
     target = residual.target(None)
@@ -46,7 +47,8 @@ def _about(problem: Problem, trend: Floats, share: float) -> tuple[Law, list[str
 
 
 def _given_secondary(problem: Problem, run: Run) -> tuple[Law, list[str]]:
-    layout, kind = problem.layout, run.settings.kriging_type
+    layout = problem.layout
+    kind = run.settings.kriging_type
     secondary = run.secondary(scaled=False)
     secondary = np.concatenate([secondary[: layout.size], secondary[layout.size + layout.data_row]])
     if kind == LOCAL_MEAN:

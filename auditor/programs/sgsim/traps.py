@@ -8,9 +8,9 @@ from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.programs.sgsim.inputs import MISSING
 from auditor.programs.sgsim.kriging import IGNORED_SECONDARY, NEGATIVE_VARIANCE, SINGULAR, UNFILLED_CELL, Solution
-from auditor.programs.sgsim.outline import covering_table, needed_half_widths
 from auditor.programs.sgsim.run import LARGEST_SECONDARY, Run
 from auditor.programs.sgsim.settings import COLLOCATED, EXTERNAL_DRIFT, OLD_MOST_NEIGHBOURS, SIMPLE
+from auditor.programs.sgsim.sizing import covering_table, needed_half_widths
 from auditor.space.layout import Layout
 from auditor.wording import by, listing
 
@@ -21,7 +21,8 @@ _VISIBLE = 0.01  # of a cell
 
 def counts(run: Run, layout: Layout, solution: Solution) -> dict[str, int]:
     """How often each thing went otherwise than the user may think."""
-    assigned, kinds = run.settings.assign_data, solution.kinds[run.simulated]
+    assigned = run.settings.assign_data
+    kinds = solution.kinds[run.simulated]
     apart = (run.places[run.data_nodes] != run.sites[run.node_data]).any(axis=1) & (layout.datum_at[run.data_nodes] < 0)
     bits = {
         "singular_systems": SINGULAR,
@@ -41,7 +42,9 @@ def counts(run: Run, layout: Layout, solution: Solution) -> dict[str, int]:
 
 def overruns(run: Run) -> list[str]:
     """Where sgsim writes past an array. Release 2.0 has fixed sizes instead."""
-    (mx, my, _), offsets, found = run.settings.lookup_table, len(run.table.offsets), []
+    mx, my, _ = run.settings.lookup_table
+    offsets = len(run.table.offsets)
+    found = []
     undefined = "sgsim writes past an array and may crash; these figures are for a build with room."
     if offsets > (room := max(run.lattice.size, mx * my, 100)):
         remedy = "Shrink the search radii or the look-up table."
@@ -53,8 +56,11 @@ def overruns(run: Run) -> list[str]:
 
 
 def _table(run: Run, found: dict[str, int]) -> Iterator[str]:
-    settings, lattice, half = run.settings, run.lattice, run.table.half
-    own, covering = settings.lookup_table, covering_table(lattice, settings)
+    settings = run.settings
+    lattice = run.lattice
+    half = run.table.half
+    own = settings.lookup_table
+    covering = covering_table(lattice, settings)
     needed = needed_half_widths(lattice, settings)
     remedy = f"Make it {by(covering)}." if not settings.is_old else f"{_LATER}, with a table of {by(covering)}."
     if short := [axis for axis in range(3) if needed[axis] > half[axis]]:
@@ -78,7 +84,8 @@ def _table(run: Run, found: dict[str, int]) -> Iterator[str]:
 
 
 def _data(run: Run, data: Data, found: dict[str, int]) -> Iterator[str]:
-    total, lattice = len(run.sites), run.lattice
+    total = len(run.sites)
+    lattice = run.lattice
     if found["data_moved"]:
         furthest = np.linalg.norm(run.places[run.data_nodes].astype(float) - run.sites[run.node_data], axis=1).max()
         yield (

@@ -57,7 +57,8 @@ class Rewriter:
 
     def write(self, path: Path, settings: Simulation) -> None:
         assert isinstance(settings, SgsimSettings)
-        before, lines = _records(SgsimSettings(**settings_in(self._parameters))), list(self._lines)
+        before = _records(SgsimSettings(**settings_in(self._parameters)))
+        lines = list(self._lines)
         for record, values in _records(settings).items():
             if values == before[record] or record not in self._parameters.fields:
                 continue

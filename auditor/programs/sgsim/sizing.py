@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from auditor.methods.conditioning import system_cost
-from auditor.methods.method import Outline
+from auditor.methods.method import ProblemSize
 from auditor.model.model import Model
 from auditor.programs.sgsim.covariance import Ellipsoid, three_angles, three_radii
 from auditor.programs.sgsim.lattice import Lattice
@@ -18,31 +18,31 @@ from auditor.wording import by
 _MORE_DATA = 24
 
 
-def _is_two_part(outline: Outline, settings: SgsimSettings) -> bool:
-    return outline.sites > 0 and not settings.assign_data
+def _is_two_part(problem_size: ProblemSize, settings: SgsimSettings) -> bool:
+    return problem_size.sites > 0 and not settings.assign_data
 
 
-def _width(outline: Outline, settings: SgsimSettings) -> int:
-    data = min(settings.allowed(settings.data_neighbours), outline.sites) * _is_two_part(outline, settings)
-    return min(settings.allowed(settings.neighbours), outline.nodes - 1) + data
+def _width(problem_size: ProblemSize, settings: SgsimSettings) -> int:
+    data = min(settings.allowed(settings.data_neighbours), problem_size.sites) * _is_two_part(problem_size, settings)
+    return min(settings.allowed(settings.neighbours), problem_size.nodes - 1) + data
 
 
-def cost(outline: Outline, settings: SgsimSettings) -> float:
-    return system_cost(_width(outline, settings))
+def cost(problem_size: ProblemSize, settings: SgsimSettings) -> float:
+    return system_cost(_width(problem_size, settings))
 
 
-def memory(outline: Outline, settings: SgsimSettings) -> float:
-    return outline.nodes * ((12 * _width(outline, settings) + 40.0) * settings.paths + 100)
+def memory(problem_size: ProblemSize, settings: SgsimSettings) -> float:
+    return problem_size.nodes * ((12 * _width(problem_size, settings) + 40.0) * settings.paths + 100)
 
 
-def describe(outline: Outline, settings: SgsimSettings) -> str:
+def describe(problem_size: ProblemSize, settings: SgsimSettings) -> str:
     path = f"{settings.path} path"
-    data = f" and {settings.allowed(settings.data_neighbours)} data" if _is_two_part(outline, settings) else ""
+    data = f" and {settings.allowed(settings.data_neighbours)} data" if _is_two_part(problem_size, settings) else ""
     words = [
         f"sgsim {settings.release} in {settings.arithmetic} arithmetic",
         f"its first {path}" if settings.paths == 1 else f"ensemble of its first {settings.paths} {path}s",
         f"{settings.allowed(settings.neighbours)} nodes{data} within {by(settings.search.radius)}",
-        "data moved to nodes" if outline.sites > 0 and settings.assign_data else "",
+        "data moved to nodes" if problem_size.sites > 0 and settings.assign_data else "",
         f"{settings.kriging} kriging",
     ]
     return ", ".join(filter(None, words))
@@ -50,7 +50,8 @@ def describe(outline: Outline, settings: SgsimSettings) -> str:
 
 def _section(lattice: Lattice, settings: SgsimSettings) -> Floats:
     """The matrix that takes steps along the grid's axes of more than one node to units of the search radius."""
-    matrix, live = Ellipsoid.of(settings).matrix, lattice.counts > 1
+    matrix = Ellipsoid.of(settings).matrix
+    live = lattice.counts > 1
     # A radius of 0 stretches its axis beyond what can be inverted.
     norms = np.linalg.norm(matrix, axis=1, keepdims=True)
     matrix = matrix / np.maximum(norms / 1e6, 1.0)
@@ -76,7 +77,8 @@ def _searches(lattice: Lattice, model: Model, settings: SgsimSettings) -> list[S
 
     Nodes beyond the range still have weights. In three dimensions, the larger search may overrun sgsim's arrays.
     """
-    longest, searches = model.longest(), [settings]
+    longest = model.longest()
+    searches = [settings]
     for factor in (1, 2) if (lattice.counts > 1).all() else (2,):
         radii = [min(factor * length, LARGEST_LENGTH) for length in three_radii(longest.range)]
         other = settings.replace(search=OctantSearch(radius=radii, angles=three_angles(longest.angles), per_sector=0))
@@ -89,13 +91,14 @@ def _searches(lattice: Lattice, model: Model, settings: SgsimSettings) -> list[S
 
 
 def alternatives(
-    lattice: Lattice, model: Model, outline: Outline, settings: SgsimSettings, leaves_out: bool
+    lattice: Lattice, model: Model, problem_size: ProblemSize, settings: SgsimSettings, leaves_out: bool
 ) -> dict[str, Sequence[Any]]:
     """Candidates must simulate the same nodes. So if the search for data `leaves_out` some, it stays as it is."""
     searches = [settings] if leaves_out else _searches(lattice, model, settings)
     options: dict[str, Sequence[Any]] = {"path": ["random", "multigrid"], "search": [each.search for each in searches]}
-    own_data, more_data = settings.data_neighbours, settings.allowed(min(_MORE_DATA, outline.sites))
-    if outline.sites and not leaves_out:
+    own_data = settings.data_neighbours
+    more_data = settings.allowed(min(_MORE_DATA, problem_size.sites))
+    if problem_size.sites and not leaves_out:
         options["assign_data"] = [True, False]
     if own_data < more_data:
         options["data_neighbours"] = [own_data, more_data] if own_data else [more_data]
