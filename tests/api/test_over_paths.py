@@ -80,12 +80,13 @@ def test_an_ensemble_is_judged_by_its_average_and_its_errors_hold_the_scatter(tr
     assert all(row.bias_standard_error > row.bias_over_paths.sd / 2 for row in amounts(many))
 
 
-def test_a_gate_that_stays_undecided_fails_and_says_so(truth):
+def test_a_gate_that_stays_undecided_fails_and_says_so():
     study = deposit(checks={}, max_eta=1.0)
-    found = auditor.audit(study.replace(max_eta=truth[0].mean() + 1.28 * truth[0].std()))
+    clear = auditor.audit(study).over_paths
+    found = auditor.audit(study.replace(max_eta=clear.eta.mean + 1.28 * clear.eta.sd))
     assert (found.passed, found.over_paths.count) == (False, 64)
     assert "After 64 paths, it is still undecided" in found.warnings[-1]
-    assert auditor.audit(study).over_paths.count == 16
+    assert clear.count == 16
 
 
 def test_a_known_path_is_judged_as_it_is():

@@ -196,7 +196,7 @@ class Program(Job):
 
 def test_a_program_s_run_is_regenerated_to_the_file_s_precision(monkeypatch):
     study = auditor.Study(auditor.Grid((30,)), MODEL)
-    for module in "simulating", "verifying.run":
+    for module in "simulating.drawing", "simulating.run", "verifying.run":
         job = Program(study.targets, study.model, study.data, study.simulation)
         monkeypatch.setattr(f"auditor.api.{module}.job_of", lambda _, job=job: job)
     fields = auditor.simulate(study)

@@ -33,6 +33,7 @@ CHECKS = {
     invariance.any_unit_of_length: 0.6,
     invariance.any_origin: 0.6,
     invariance.any_direction: 1,
+    invariance.any_algorithm: 0.6,
 }
 
 

@@ -81,6 +81,7 @@ FAULTS = {
         then(lambda places: places.astype(np.float32).astype(float)),
     ),
     invariance.any_direction: ("auditor.Model._seen_from", lambda right: lambda model, frame: right(model, None)),
+    invariance.any_algorithm: ("auditor.kriging.iterative.DataIteration.solve", then(lambda weights: 1.05 * weights)),
 }
 
 
