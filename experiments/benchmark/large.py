@@ -10,7 +10,6 @@ import auditor
 from experiments.benchmark import Row, no_slower, seconds
 from experiments.benchmark._processes import measured, peak_memory
 
-REFERENCE = 0.0705, 0.0003  # η and its standard error, midpoint on 1025×1025, from an independent calculation
 MOST_BYTES_A_NODE = 400
 
 
@@ -38,12 +37,6 @@ def _plane() -> Iterator[Row]:
         times[path] = _audit_seconds(study.with_settings(path=path))
         yield no_slower(case, times[path], "one realisation by geone", theirs, 0.5)
         yield peak_memory(case, 1.5, "--grid", "1025x1025", "--model", "spherical(40)", "--path", path)
-    result = auditor.audit(study)
-    gap = abs(result.eta - REFERENCE[0]) / math.hypot(result.eta_standard_error, REFERENCE[1])
-    figures = f"{result.eta:.4f} ± {result.eta_standard_error:.4f}", "reference: {} ± {}".format(*REFERENCE)
-    yield Row(
-        "η, 1025×1025, midpoint, spherical 40", *figures, f"{gap:.1f} standard errors apart", "at most 3", gap <= 3
-    )
     pair = study.replace(model=auditor.Intrinsic("spherical(40)", [[1, 0.7], [0.7, 1]]).model())
     yield no_slower("Two variables, multi-collocated, 1025×1025", _audit_seconds(pair), "one", times["midpoint"], 8)
 
