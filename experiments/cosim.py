@@ -163,6 +163,12 @@ def _audits() -> list[str]:
         "covariance: conditioning does not restore it, as the paper holds it would.",
         table(["Simulation", "η of Z1", "η of Z1 with Z2", "η of Z2", "error of the mean"], rows),
         _save(figure, "covariances", "The conditional covariance of Z1 with one node"),
+        "The program departs from its model in these ways:",
+        "- The variables are simulated independently, and conditioning correlates only their means.\n"
+        "- The moving average has one term more than the paper's, and so too much variance before the transform.\n"
+        "- Each realisation is standardised, so its mean and variance do not fluctuate as the model's do.\n"
+        "- The noise for a nugget has 25/12 of the nugget's variance.\n"
+        "- A datum's residual is read at a node, and often not the nearest, so data are not honoured.",
     ]
 
 
@@ -181,7 +187,8 @@ def _approximation() -> list[str]:
     return [
         "## The approximate step",
         "COSIM divides each realisation by its own standard deviation. The audit divides by the root of the expected "
-        f"variance. Here is that law against the sample covariance of {_DRAWS:,} runs: Z1 on 30×30 nodes, with R = 8.",
+        "variance, and for the Hermite transform takes the result to be Gaussian. Here is that law against the sample "
+        f"covariance of {_DRAWS:,} runs: Z1 on 30×30 nodes, with R = 8.",
         table(["Transform", "relative gap", "expected from Gaussian sampling alone"], rows),
     ]
 
