@@ -9,6 +9,7 @@ from typing import Any
 
 __version__ = "0.3.0"
 
+# The public names of each module, with blanks between them.
 _NAMES = {
     "api.auditing.run": "audit",
     "api.recommending.run": "recommend",
@@ -57,16 +58,16 @@ _NAMES = {
     "checks.variogram": "VariogramLag",
     "errors": "InputError",
 }
-_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
-__all__ = list(_HOMES)
+_MODULE_OF = {name: module for module, names in _NAMES.items() for name in names.split()}
+__all__ = list(_MODULE_OF)
 
 
 def __getattr__(name: str) -> Any:
     if name == "figures":
         return import_module("auditor.figures")
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'auditor' has no attribute {name!r}")
-    return getattr(import_module(f"auditor.{_HOMES[name]}"), name)
+    return getattr(import_module(f"auditor.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -1,3 +1,5 @@
+"""The command line, run as `python -m auditor`."""
+
 from auditor.cli import main
 
 main()

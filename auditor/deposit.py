@@ -1,6 +1,6 @@
 """A deposit of several domains: plain studies that are audited one by one, and summed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from itertools import takewhile
 from typing import Any, Self
@@ -11,6 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from auditor.checks.grading import usual_cutoffs
 from auditor.errors import InputError
 from auditor.space.codes import code_of
+from auditor.space.ellipsoid import three_angles
 from auditor.space.targets import Grid, Points, Targets
 from auditor.study import Provenance, Study
 from auditor.values import DEFAULTS, Indices, Keys, Value, constructor, invalid
@@ -40,12 +41,12 @@ class Deposit(Value):
     @field_validator("domains")
     @classmethod
     def _named_and_with_common_cutoffs(cls, domains: dict[str, Study]) -> dict[str, Study]:
+        """Give each study its domain's name, and replace "auto" cut-offs by those from the data of all domains."""
         if not domains:
             raise InputError("a deposit needs a domain.")
-        studies = list(domains.values())
         _require_same(domains, "their variables", lambda study: study.model.names)
         _require_same(domains, "checks.cutoffs", lambda study: study.checks.cutoffs)
-        cutoffs = _common_cutoffs(studies)
+        cutoffs = _common_cutoffs(list(domains.values()))
         return {
             name: study.replace(
                 domain=name, checks=study.checks if cutoffs is None else study.checks.replace(cutoffs=cutoffs)
@@ -55,7 +56,8 @@ class Deposit(Value):
 
     @model_validator(mode="after")
     def _parts_of_one_whole(self) -> Self:
-        _require_same(self.domains, "one grid, or all be points", lambda study: _frame_of(study.targets))
+        """Check that the domains can be summed: they have one grid and one unit, and share no node."""
+        _require_same(self.domains, "one grid, or all be points", lambda study: _geometry_of(study.targets))
         _require_same(self.domains, "a density, or none", lambda study: study.checks.density is None)
         with_data = {name: study for name, study in self.domains.items() if study.data is not None}
         _require_same(with_data, "data.unit", lambda study: study.data.unit)
@@ -72,12 +74,13 @@ class Deposit(Value):
         return _joined_points([each for each in every if isinstance(each, Points)])
 
     def nodes_of(self, name: str) -> Indices:
-        """Where one domain's nodes stand among `targets`."""
+        """The numbers of one domain's nodes among `targets`."""
         study = self.domain(name)
         own = study.targets
         whole = self.targets
         if isinstance(own, Grid) and isinstance(whole, Grid):
-            return np.flatnonzero(whole.in_domain(True if own.mask is None else own.mask.reshape(own.counts[::-1])))
+            is_own_cell = True if own.mask is None else own.mask.reshape(own.counts[::-1])
+            return np.flatnonzero(whole.in_domain(is_own_cell))
         if isinstance(own, Points) and isinstance(whole, Points) and own.rows is not None and whole.rows is not None:
             return np.flatnonzero(own.rows.kept[whole.rows.kept])
         before = takewhile(lambda other: other is not study, self.domains.values())
@@ -95,7 +98,7 @@ class Deposit(Value):
 
 
 def _joined_grids(grids: list[Grid]) -> Grid:
-    """The grid of all their nodes, which is tied to a block model if they are parts of the same."""
+    """The grid that has the nodes of all `grids`. If they are parts of one block model, it is tied to that."""
     mask = np.zeros(np.prod(grids[0].shape), dtype=bool)
     for grid in grids:
         mask |= True if grid.mask is None else grid.mask
@@ -107,7 +110,7 @@ def _joined_grids(grids: list[Grid]) -> Grid:
 
 
 def _joined_points(parts: list[Points]) -> Points:
-    """All their points: in the order of the rows, if they are different rows of one table."""
+    """The points of all `parts`, in the order of their table if they are different rows of one."""
     places = np.vstack([points.coordinates for points in parts])
     tables = [points.rows for points in parts if points.rows is not None]
     if len(tables) < len(parts) or len({(each.names, len(each.kept)) for each in tables}) > 1:
@@ -119,20 +122,22 @@ def _joined_points(parts: list[Points]) -> Points:
     return Points(places[np.argsort(rows)], rows=tables[0]._replace(kept=kept))
 
 
-def _require_same(domains: dict[str, Study], what: str, of: Any) -> None:
+def _require_same(domains: dict[str, Study], what: str, setting: Callable[[Any], object]) -> None:
+    """Refuse domains whose studies differ in a `setting`, which the message calls `what`."""
     names = list(domains)
-    if odd := [name for name in names if of(domains[name]) != of(domains[names[0]])]:
+    if odd := [name for name in names if setting(domains[name]) != setting(domains[names[0]])]:
         raise InputError(f"all domains must share {what}, but {listing(odd)} and {names[0]} differ.")
 
 
-def _frame_of(targets: Targets) -> Any:
+def _geometry_of(targets: Targets) -> Any:
+    """What domains must share to be joined: a grid's cells, or the number of the points' coordinates."""
     if not isinstance(targets, Grid):
         return targets.dimensions
-    return targets.shape, targets.steps.tolist(), targets.corner.tolist(), [*targets.angles, 0, 0, 0][:3]
+    return targets.shape, targets.steps.tolist(), targets.corner.tolist(), three_angles(targets.angles)
 
 
 def _common_cutoffs(studies: list[Study]) -> dict[str, Any] | None:
-    """Each variable's, with numbers in place of "auto"; None if there is none to replace."""
+    """Each variable's cut-offs, with "auto" replaced by numbers from all the data; None if none is "auto"."""
     given = studies[0].checks.cutoffs
     model = studies[0].model
     table = given if isinstance(given, dict) else dict.fromkeys(model.names, given)

@@ -1,4 +1,4 @@
-"""The one error that is the user's to mend."""
+"""The error for bad input, as opposed to a fault in auditor."""
 
 
 class InputError(ValueError):

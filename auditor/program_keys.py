@@ -12,7 +12,7 @@ PRESET_DEFAULTS = {"gstools": {"method": "p-field"}}
 PRESET_TABLES = frozenset({"cosim"})
 """The tables of settings that only the preset of the same name reads."""
 
-# The limits of a COSIM deck
+# The limits of a COSIM input file
 MOST_VARIABLES = 5
 MOST_TEST_POINTS = 20
 HERMITE_TERMS = 10

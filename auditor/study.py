@@ -60,7 +60,7 @@ class Choices(Value):
 
 
 class Provenance(Value):
-    """Where a study came from, and what reading it brought to light."""
+    """The files that a study came from, and what was noticed in reading them."""
 
     file: str | None = Field(default=None, description="a file's name")
     checksums: dict[str, str] = Field(default_factory=dict, description="the SHA-256 of each file that it names")
@@ -73,7 +73,7 @@ class Provenance(Value):
 
 def _as_targets(targets: Any) -> Any:
     if not isinstance(targets, Grid | Points):
-        raise ValueError("neither")
+        raise ValueError("neither a Grid nor Points")
     return targets
 
 
@@ -118,7 +118,7 @@ class Study(Value):
     @field_validator("checks")
     @classmethod
     def _fits_the_block_model(cls, checks: Checks, info: Any) -> Checks:
-        """Report on the largest block, where blocks have several nodes; and give no tonnes of a guessed size."""
+        """Refuse tonnes for blocks of unknown size. Where blocks have several nodes, report on the largest block."""
         targets = info.data.get("targets")
         if not isinstance(targets, Grid) or (blocks := targets.blocks) is None:
             return checks
@@ -128,6 +128,17 @@ class Study(Value):
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
+        """Check the nodes, the model, the data and the settings against one another."""
+        self._check_sizes()
+        self._check_reporting()
+        with within("simulation"):
+            self.simulation.check_against(self.targets, self.model)
+        for number, item in enumerate(self.model.structures):
+            refuse_zero(f"model.structures[{number}].range", item.range, item.angles, self.targets, self.data)
+        self._check_searches()
+        return self
+
+    def _check_sizes(self) -> None:
         axes = self.targets.dimensions
         count = self.model.count
         if self.targets.size * count > MOST_VALUES:
@@ -136,24 +147,26 @@ class Study(Value):
             raise SettingError("data.coordinates", f": {given} columns, but the nodes have {axes}. Give one an axis.")
         if self.data is not None and self.data.values is not None and (given := self.data.values.shape[1]) != count:
             raise SettingError("data.values", f": {given} columns, but the model has {count}. Give one a variable.")
+
+    def _check_reporting(self) -> None:
+        """Check the `[checks]` table and the gate on bias against the nodes and the data."""
+        axes = self.targets.dimensions
         if self.checks.block is not None and len(self.checks.block) not in (1, axes):
             raise invalid("checks.block", self.checks.block, f"give one length, or {axes}: one for each axis.")
         if not any(cutoffs_of(self.checks, self.model, self.data)) and self.max_bias is not None:
             raise SettingError("max_bias", ' needs cut-offs. Give checks.cutoffs, as numbers or "auto" (--cutoffs).')
-        if isinstance(self.checks.density, np.ndarray) and len(self.checks.density) != self.targets.size:
-            rule = (
-                f": {len(self.checks.density):,} values, but there are {self.targets.size:,} nodes. Give one for each."
-            )
+        density = self.checks.density
+        if isinstance(density, np.ndarray) and len(density) != self.targets.size:
+            rule = f": {len(density):,} values, but there are {self.targets.size:,} nodes. Give one for each."
             raise SettingError("checks.density", rule)
         for place in self.checks.maps:
             node_near(self.targets, place, "checks.maps")
-        with within("simulation"):
-            self.simulation.check_against(self.targets, self.model)
-        for number, item in enumerate(self.model.structures):
-            refuse_zero(f"model.structures[{number}].range", item.range, item.angles, self.targets, self.data)
+
+    def _check_searches(self) -> None:
         owners = {"simulation": self.simulation, "krige": self.krige}
         owners |= {f"simulation.per_variable.{name}": own for name, own in self.simulation.per_variable.items()}
-        for key, search in ((key, getattr(owner, "search", None)) for key, owner in owners.items()):
+        for key, owner in owners.items():
+            search = getattr(owner, "search", None)
             if search is not None and search.per_hole and self.data is not None and self.data.hole is None:
                 raise SettingError(
                     f"{key}.search.per_hole", " needs the samples' holes. Name their column in data.hole."
@@ -161,11 +174,12 @@ class Study(Value):
             if type(search) is Search and search.radius is not None:
                 angles = self.model.longest().angles if search.angles is None else search.angles
                 refuse_zero(f"{key}.search.radius", search.radius, angles, self.targets, self.data)
-        return self
 
     @model_validator(mode="after")
     def _local_means_agree(self) -> Self:
-        means = [self.targets.local_mean, *([] if self.data is None else [self.data.local_mean])]
+        means = [self.targets.local_mean]
+        if self.data is not None:
+            means.append(self.data.local_mean)
         if all(mean is None for mean in means):
             return self
         if any(mean is None or mean.shape[1] != self.model.count for mean in means):
@@ -183,11 +197,12 @@ class Study(Value):
 
     @property
     def _warnings(self) -> list[str]:
-        """What reading it brought to light, and what looks like a slip."""
+        """The warnings from reading the study, and those about settings that look like mistakes."""
         warnings = [*self.provenance.warnings, *scale_slips(self.targets, self.model)]
         if isinstance(self.targets, Grid) and self.targets.blocks is not None:
             warnings += self.targets.blocks.volume_warnings()
-        if not hasattr(self, "program"):
+        is_another_programs = hasattr(self, "program")
+        if not is_another_programs:
             warnings += setting_slips(self.targets, self.model, self.data, self.simulation.search)
         warnings += value_slips(self.data, self.model)
         warnings += check_slips(self.checks, self.targets, self.model, self.data)
@@ -203,7 +218,11 @@ class Study(Value):
 
     @property
     def _check_seed(self) -> int:
-        """The seed of every estimate. A verdict or a bias that is to hold on any path must not follow the path's."""
+        """The seed of the checks' random estimates.
+
+        It is the simulation's, except where a verdict or a bias is to hold on any path, and so must not depend on that
+        seed.
+        """
         if self.checks.seed is not None:
             return self._own_seed(self.checks.seed)
         path_varies = self.simulation._has_random_path or self.simulation.preset != "none"
@@ -211,7 +230,7 @@ class Study(Value):
         return self._own_seed(0 if for_any_path else self.simulation.seed)
 
     def _own_seed(self, seed: int) -> int:
-        """What stands for a seed in this domain, so that domains with one seed are independent."""
+        """The seed that this domain uses in place of `seed`, so that domains with one seed are independent."""
         if self.domain is None:
             return seed
         digest = hashlib.sha256(f"{seed} {self.domain}".encode(errors="replace")).digest()
@@ -219,12 +238,16 @@ class Study(Value):
 
     @property
     def _gate_text(self) -> str:
-        """'0.05', or '0.05 for η and 2 % for bias'."""
+        """The gates in words: '0.05', or '0.05 for η and 2 % for bias'."""
         if self.max_bias is None:
             return f"{self.max_eta:g}"
-        return ("" if self.max_eta is None else f"{self.max_eta:g} for η and ") + f"{100 * self.max_bias:g} % for bias"
+        bias = f"{100 * self.max_bias:g} % for bias"
+        return bias if self.max_eta is None else f"{self.max_eta:g} for η and {bias}"
 
     def with_settings(self, **changes: Any) -> Self:
-        """A copy with some `[simulation]` keys changed. One that is "own", as in `recommend`'s answers, stays."""
+        """A copy with some `[simulation]` keys changed.
+
+        A key given as "own", as in `recommend`'s answers, keeps the study's own value.
+        """
         changes = {key: item for key, item in changes.items() if not (isinstance(item, str) and item == OWN)}
         return self.replace(simulation=self.simulation.replace(**changes))

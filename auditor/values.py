@@ -23,14 +23,14 @@ Flags = NDArray[np.bool_]
 Numbers = float | Sequence[float] | NDArray[Any]
 Texts = str | Sequence[str]
 Keys = Mapping[str, Any]
-DEFAULTS: Keys = {}
+DEFAULTS: Keys = {}  # in a constructor's declaration: a table in which no key is set
 Declaration = TypeVar("Declaration", bound=Callable[..., None])
 
-LARGEST = 1e100  # fourth powers of a sill must stay finite
+LARGEST = 1e100  # the largest size of any number given. It leaves room for squares and sums in double precision
 
 
 class SettingError(InputError):
-    """Bad input at a key, whose path grows as the error rises through nested values."""
+    """Bad input at a key. Each enclosing value puts its own key in front, as in `simulation.search.radius`."""
 
     def __init__(self, key: str, complaint: str) -> None:
         super().__init__(key, complaint)
@@ -67,10 +67,11 @@ def settings_in(value: BaseModel) -> list[str]:
 
 
 def _identity(value: Any) -> Any:
-    """What two values share if they are equal. NaN, which marks a missing datum, equals itself here."""
+    """A hashable form of `value`, which equal values share. NaN, which marks a missing datum, equals itself."""
     if isinstance(value, np.ndarray):
-        same = np.where(np.isnan(value), np.nan, value + 0.0) if value.dtype.kind == "f" else value
-        return value.shape, same.tobytes()
+        if value.dtype.kind == "f":
+            value = np.where(np.isnan(value), np.nan, value + 0.0)  # one bit pattern for NaN, and one for ±0
+        return value.shape, value.tobytes()
     if isinstance(value, BaseModel):
         fields = tuple(_identity(getattr(value, name)) for name in settings_in(value))
         return type(value), fields, getattr(value, "_meaning_of_unset", None)
@@ -82,7 +83,7 @@ def _identity(value: Any) -> Any:
 
 
 class ByValue:
-    """Equal if the fields are, arrays included."""
+    """A base for objects that are equal, and hash alike, if their fields are equal, arrays included."""
 
     def __eq__(self, other: object) -> bool:
         return self is other or (type(self) is type(other) and _identity(self) == _identity(other))
@@ -92,7 +93,10 @@ class ByValue:
 
 
 def constructor(declaration: Declaration) -> Declaration:
-    """Declares a value's arguments as they are given, to editors and type checkers. Its fields say what is kept."""
+    """Turn an `__init__` without a body into a value's constructor.
+
+    Its signature shows editors and type checkers what may be passed. The fields' types say only what is stored.
+    """
 
     @wraps(declaration)
     def initialise(self: Value, /, *positional: Any, **named: Any) -> None:
@@ -117,21 +121,22 @@ class Value(ByValue, BaseModel):
             if british(key) in given:
                 raise SettingError(key, ": given twice. Keep one.")
             given[british(key)] = value
-        given = {key: as_spelt(value, _choices(fields[key].annotation)) for key, value in given.items()}
+        given = {key: matching_choice(value, _choices(fields[key].annotation)) for key, value in given.items()}
         implied = {key: value for key, value in self._implied_defaults(given).items() if key not in given}
         try:
             super().__init__(**implied, **given)
         except ValidationError as error:
             raise self._explain(error.errors()[0], given) from None
-        self.model_fields_set.difference_update(implied)
+        self.model_fields_set.difference_update(implied)  # the last step of making the value, which is then fixed
 
     @classmethod
     def _implied_defaults(cls, given: Keys) -> Keys:
-        """Defaults that follow from the `given` fields. They do not count as set, so they go when their cause does."""
+        """The defaults that follow from the `given` fields. They do not count as set, so `replace` derives them anew."""
         return {}
 
     @classmethod
     def _explain(cls, error: Any, given: dict[str, Any]) -> SettingError:
+        """Reword one of pydantic's errors as a message that names the key, its value and its rule."""
         place = error["loc"]
         cause = error.get("ctx", {}).get("error")
         if isinstance(cause, InputError):
@@ -153,11 +158,11 @@ class Value(ByValue, BaseModel):
         return {name: getattr(self, name) for name in type(self).model_fields if name in self.model_fields_set}
 
     def _with_defaults(self, **defaults: Any) -> Self:
-        """A copy in which these stand for the fields that were not set."""
+        """A copy in which the fields that were not set take these `defaults`."""
         return self.replace(**defaults | self.given())
 
     def _keeping(self, keys: Container[str]) -> Self:
-        """A copy in which all other fields have their defaults."""
+        """A copy that keeps the fields in `keys`, and has the defaults for all others."""
         return type(self)(**{key: item for key, item in self.given().items() if key in keys})
 
     def replace(self, **changes: Any) -> Self:
@@ -173,26 +178,28 @@ def _choices(annotation: Any) -> list[str]:
     return [word for part in parts for word in _choices(part)]
 
 
-def as_spelt(value: Any, choices: Sequence[str]) -> Any:
-    """The one of `choices` that `value` is, but for letter case and blanks around it; else `value` itself."""
+def matching_choice(value: Any, choices: Sequence[str]) -> Any:
+    """The one of `choices` that matches `value` but for letter case and blanks around it; else `value` itself."""
     if choices and isinstance(value, list | tuple):
-        return [as_spelt(item, choices) if isinstance(item, str) else item for item in value]
+        return [matching_choice(item, choices) if isinstance(item, str) else item for item in value]
     word = value.strip().casefold().replace("é", "e") if isinstance(value, str) else None
     return word if word in choices else value
 
 
 def _from_percent(value: Any) -> Any:
+    """The number for a text like "5%"; anything else as it is."""
     if isinstance(value, str) and value.strip().endswith("%"):
         return float(value.strip()[:-1].strip() + "e-2")
     return value
 
 
 def _plain(value: Any) -> Any:
+    """A numpy array or number as a Python list or number; anything else as it is."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def listed(value: Any) -> Any:
-    """A lone number or name stands for a list of one."""
+    """A lone number or name as a list of one, and an array as a list; anything else as it is."""
     value = _plain(value)
     return [value] if isinstance(value, numbers.Number | str) else value
 
@@ -207,7 +214,7 @@ def frozen_array(value: Any, dtype: type = np.float64) -> Any:
     return array
 
 
-def _some(lengths: tuple[float, ...]) -> tuple[float, ...]:
+def _not_all_zero(lengths: tuple[float, ...]) -> tuple[float, ...]:
     if not any(lengths):
         raise ValueError("all zero")
     return lengths
@@ -220,11 +227,15 @@ Positive = Annotated[Real, Field(ge=1 / LARGEST)]
 Switch = Annotated[bool, Field(strict=True), BeforeValidator(_plain)]
 Lengths = Annotated[tuple[Positive, ...], Field(min_length=1, max_length=3), BeforeValidator(listed)]
 Share = Annotated[Real, Field(ge=0), BeforeValidator(_from_percent)]
-Reach = Annotated[Positive | Annotated[float, Field(strict=True, ge=0, le=0)], BeforeValidator(_plain)]
-Radii = Annotated[tuple[Reach, ...], Field(min_length=1, max_length=3), BeforeValidator(listed), AfterValidator(_some)]
+_Radius = Annotated[Positive | Annotated[float, Field(strict=True, ge=0, le=0)], BeforeValidator(_plain)]
+Radii = Annotated[
+    tuple[_Radius, ...], Field(min_length=1, max_length=3), BeforeValidator(listed), AfterValidator(_not_all_zero)
+]
 """Lengths, of which some may be 0: that is harmless along an axis of one node."""
-Range = Reach | Annotated[float, Field(strict=True, ge=np.inf)]
-Ranges = Annotated[tuple[Range, ...], Field(min_length=1, max_length=3), BeforeValidator(listed), AfterValidator(_some)]
+_Range = _Radius | Annotated[float, Field(strict=True, ge=np.inf)]
+Ranges = Annotated[
+    tuple[_Range, ...], Field(min_length=1, max_length=3), BeforeValidator(listed), AfterValidator(_not_all_zero)
+]
 Triple = Annotated[tuple[Real, ...], Field(max_length=3), BeforeValidator(listed)]
 Names = Annotated[tuple[Annotated[str, Field(min_length=1)], ...], BeforeValidator(listed)]
 Array = Annotated[np.ndarray, BeforeValidator(lambda value: frozen_array(value))]

@@ -18,11 +18,12 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:
-    """'3, 8 and 9', or the first few and how many more."""
+    """A list in words: '3, 8 and 9', or the first `most` items and how many more there are."""
     words = [str(item) for item in items]
     if len(words) > most:
         return f"{', '.join(words[:most])} and {len(words) - most:,} more"
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    all_but_last = ", ".join(words[:-1])
+    return " and ".join(filter(None, [all_but_last, *words[-1:]]))
 
 
 def british(key: str) -> str:
@@ -33,16 +34,17 @@ def british(key: str) -> str:
 
 
 def printable(text: str) -> str:
-    """Users' names and cells may hold characters that would steer a terminal."""
+    """`text` with its control characters escaped, so that a user's names and cells cannot steer a terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def percent(share: float) -> str:
+    """A share as a percentage: '4.5 %', or with three digits from 100 % on."""
     return f"{100 * share:.1f} %" if abs(share) < 0.9995 else f"{100 * share:.3g} %"
 
 
 def counted(count: int, noun: str) -> str:
-    """'1 node', or '1,200 nodes'."""
+    """A count with its noun: '1 node', or '1,200 nodes'."""
     return f"{count:,} {plural(noun, count)}"
 
 
@@ -59,6 +61,8 @@ def eta_text(eta: float, error: float = 0.0) -> str:
 
 
 class Table(NamedTuple):
+    """A table whose cells are already text, for the terminal or a report."""
+
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -67,19 +71,28 @@ class Table(NamedTuple):
 
 
 def signed(share: float, error: float | None = 0.0) -> str:
-    """'+4.5 %', or '+4.5 ± 0.3 %'. An error of None is unknown."""
+    """A share as a percentage with its sign: '+4.5 %', or '+4.5 ± 0.3 %'. An `error` of None is unknown."""
     figure = f"{round(100 * share, 1) + 0.0:+,.1f}" if abs(share) < 1e3 else f"{100 * share:+.2g}"
-    figure = "0.0" if figure == "+0.0" else figure
-    return figure + (" ± ?" if error is None else f" ± {max(100 * error, 0.1):.1f}" if error else "") + " %"
+    if figure == "+0.0":
+        figure = "0.0"
+    if error is None:
+        return f"{figure} ± ? %"
+    if error:
+        return f"{figure} ± {max(100 * error, 0.1):.1f} %"
+    return f"{figure} %"
 
 
 def column_of(numbers: Sequence[float | None], digits: int = 3) -> list[str]:
-    """With the same decimals, which give the largest so many digits."""
+    """Numbers as a table's column, all with the decimals that give the largest `digits` digits. None is blank."""
     largest = max((abs(each) for each in numbers if each is not None and math.isfinite(each)), default=0.0) or 1.0
-    style = f",.{max(digits - math.ceil(math.log10(largest) - 0.3), 0)}f" if 1e-4 < largest < 1e9 else f".{digits - 1}e"
+    if 1e-4 < largest < 1e9:
+        whole_digits = math.ceil(math.log10(largest) - 0.3)  # a leading 1 is not counted, since log10(2) is 0.3
+        style = f",.{max(digits - whole_digits, 0)}f"
+    else:
+        style = f".{digits - 1}e"
     return ["" if each is None else format(each, style) for each in numbers]
 
 
 def by(numbers: Iterable[float]) -> str:
-    """'20×20×12'."""
+    """A size along several axes: '20×20×12'."""
     return "×".join(f"{number:g}" for number in numbers)

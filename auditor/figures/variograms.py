@@ -12,7 +12,7 @@ from auditor.errors import InputError
 from auditor.figures.style import BLUE, COLOURS, GREY, MARKERS, VERMILION, axes, chart, legend, of, titled
 from auditor.methods.problem import Problem
 from auditor.model.covariance import Covariance
-from auditor.model.experimental import TOLERANCE, Pairs, diagonal
+from auditor.model.experimental import TOLERANCE, SamplePairs, diagonal
 from auditor.model.model import Model
 from auditor.programs import job_of
 from auditor.space.ellipsoid import ellipsoid_metric
@@ -148,7 +148,7 @@ def shared_data(problem: Problem, first: int, second: int) -> Indices:
     return entries[:, (entries >= 0).all(axis=0)]
 
 
-def _by_direction(pairs: Pairs, model: Model, places: Floats) -> dict[str, Pairs]:
+def _by_direction(pairs: SamplePairs, model: Model, places: Floats) -> dict[str, SamplePairs]:
     """Along the axes of the longest anisotropic structure; else all together, but for the vertical."""
     uneven = [item for item in model.structures if len(set(item.range)) > 1]
     if uneven and np.count_nonzero(np.ptp(places, axis=0)) > 1:
@@ -201,7 +201,7 @@ def data_variogram(
     values = problem.values[entries - layout.size]
     size = diagonal(places)
     reach = size if len(places) < 30 else np.clip(2 * max(model.longest().range), size / 5, size / 2)
-    pairs = Pairs.within(places, reach * (1 + 1e-9))
+    pairs = SamplePairs.within(places, reach * (1 + 1e-9))
     covariance = Covariance.of(model)
     ax = axes(ax)
     sill = model.sill[first, second]

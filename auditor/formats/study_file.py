@@ -25,7 +25,7 @@ from auditor.model.structure import GSTAT_TYPES
 from auditor.space.paths import PATHS
 from auditor.space.targets import Grid, Points, Targets
 from auditor.study import Provenance, Study
-from auditor.values import SettingError, Value, as_spelt, invalid, listed, within
+from auditor.values import SettingError, Value, invalid, listed, matching_choice, within
 from auditor.wording import counted, listing, suggestion
 
 FORMAT = 1
@@ -262,7 +262,7 @@ def _data(tables: Tables, sources: Sources, domain: str | None, local_mean: list
     lack = f"{keys['file']} has no usable sample with the code {domain!r}"
     needs = {
         "the transform": any(
-            as_spelt(kind, ["none"]) != "none" for kind in np.ravel(keys.get("transform", [])).tolist()
+            matching_choice(kind, ["none"]) != "none" for kind in np.ravel(keys.get("transform", [])).tolist()
         ),
         "the cut-offs": np.size(tables.get("checks", {}).get("cutoffs", ())) > 0,
         "cross-validation": not tables.keys() & {"grid", "points"},

@@ -25,7 +25,7 @@ def remedy(field: Stationary) -> str:
     smooth = any(item.type in ("gaussian", "cubic") or (item.smoothness or 0) > 1 for item in model.structures)
     nugget = f"a small nugget (1 % of the sill is {0.01 * np.diag(model.sill).min():.3g})"
     shortest = min((min(item.range) for item in model.structures), default=0.0)
-    if twins := field.layout.twins(1e-3 * min(shortest, field.layout.targets.resolution)):
+    if twins := field.layout.describe_close_data(1e-3 * min(shortest, field.layout.targets.resolution)):
         return f"The cause is in the data: {twins}. Merge such samples, or add {nugget}."
     if smooth:
         return f"So smooth a model makes close neighbours all but equal: add {nugget}, or use fewer neighbours."

@@ -40,7 +40,7 @@ class Selection:
                     variables.append(variable)
                     break
             else:
-                fenced = neighbourhood._replace(fences=layout.targets._own_metric(fences))
+                fenced = neighbourhood._replace(other_ellipsoids=layout.targets._own_metric(fences))
                 self._pools.append((SampleSearch(field, variable, rows, fenced, greedy), [variable]))
 
     @property
@@ -56,7 +56,7 @@ class Selection:
     def takes_everything(self) -> bool:
         return all(
             math.isinf(samples.neighbourhood.radius)
-            and not len(samples.neighbourhood.fences)
+            and not len(samples.neighbourhood.other_ellipsoids)
             and min(self._count, samples.neighbourhood.quota, samples.most) >= len(samples.rows)
             for samples, _ in self._pools
         )

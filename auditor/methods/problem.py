@@ -230,7 +230,7 @@ class Problem:
         if search.ranking == "covariance":
             shape = ellipsoid_metric(search_radii(ranges), angles)
             found = found._replace(ranking=by_covariance(self._world_model, variable, shape) or found.ranking)
-        return found.seen(self.layout.targets._own_metric)
+        return found.with_metrics(self.layout.targets._own_metric)
 
     def chosen_data(self, settings: Simulation, variable: int, count: float) -> Indices:
         """For each node, the entries of up to `count` data of one variable; −1 fills a short row.

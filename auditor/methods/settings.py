@@ -26,10 +26,10 @@ from auditor.values import (
     Texts,
     Value,
     Whole,
-    as_spelt,
     constructor,
     frozen_array,
     invalid,
+    matching_choice,
     within,
 )
 from auditor.wording import suggestion
@@ -45,7 +45,7 @@ _PATH = "the name of a path, or node indices"
 
 
 def _as_path(path: Any) -> Any:
-    path = as_spelt(path, PATHS) if isinstance(path, str) else path
+    path = matching_choice(path, PATHS) if isinstance(path, str) else path
     if isinstance(path, str) and path not in PATHS:
         raise invalid("", path, f"no such path. {suggestion(path, PATHS)}")
     if path is None or isinstance(path, str):
@@ -87,7 +87,7 @@ def _as_model(model: Any) -> Any:
 
 
 def _as_generator(generator: Any) -> Any:
-    if generator is None or as_spelt(generator, ["exact"]) == "exact":
+    if generator is None or matching_choice(generator, ["exact"]) == "exact":
         return None
     table = {"method": generator} if isinstance(generator, str) else generator
     settings = Simulation(**table) if isinstance(table, dict) else table

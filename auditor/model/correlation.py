@@ -18,10 +18,15 @@ KINDS = ("nugget", "spherical", "exponential", "gaussian", "cubic", "matern", "l
 NUGGET, SPHERICAL, EXPONENTIAL, GAUSSIAN, CUBIC, MATERN, LINEAR, HOLE_EFFECT = range(len(KINDS))
 
 _NEGLIGIBLE = 39.0  # exp(−39) is below the rounding of 1
+# The series of exp(x), highest power first. Thirteen terms reach rounding for |x| up to ln(2) / 2.
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+# ln(2) in two parts, of which the first times a small whole number is exact (Cody and Waite's reduction).
+_LN2_HIGH = 0.693147180369123816490
+_LN2_LOW = 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2**52 + 1023  # adding it leaves the nearest integer, as an exponent, in the lowest bits
 
-# The Matérn is a polynomial in the squared lag on each eighth of each octave.
+# The Matérn is tabulated as a polynomial in the squared lag on each eighth of each octave, or power of 2. The octaves
+# run from 2⁻⁹¹, below which the correlation is taken as 1, to 2¹³, above which it is taken as 0.
 _LOWEST_OCTAVE = -90
 _OCTAVES = 104
 _PIECES = 8
@@ -30,6 +35,7 @@ TABLE_SIZE = _OCTAVES * _PIECES * _TERMS
 
 
 def _matern(smoothness: float, scaled: Any) -> Any:
+    """The Matérn correlation where the Bessel function's argument is `scaled`."""
     from scipy.special import gammaln, kve
 
     with np.errstate(all="ignore"):
@@ -49,7 +55,7 @@ def matern_scale(smoothness: float, level: float = 3.0) -> float:
 
 @cache
 def matern_table(smoothness: float) -> Floats:
-    """Coefficients, highest power first, that give the correlation to about 1e-14."""
+    """The coefficients of the Matérn's polynomials, highest power first. They give it to about 1e-14."""
     knots = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
     octave, piece = np.divmod(np.arange(_OCTAVES * _PIECES), _PIECES)
     squared = np.ldexp(0.5 + (piece + (knots[:, None] + 1) / 2) / (2 * _PIECES), octave + _LOWEST_OCTAVE)
@@ -61,16 +67,22 @@ def support(kind: int, smoothness: float | None) -> float:
     """The lag beyond which the correlation is 0, or lost in the rounding of the sill."""
     if kind == MATERN and smoothness is not None:
         return matern_scale(smoothness, _NEGLIGIBLE) / matern_scale(smoothness)
-    bounded = {NUGGET: 1e-150, SPHERICAL: 1.0, CUBIC: 1.0}
-    return (bounded | {EXPONENTIAL: _NEGLIGIBLE / 3, GAUSSIAN: math.sqrt(_NEGLIGIBLE / 3)}).get(kind, math.inf)
+    supports = {
+        NUGGET: 1e-150,  # all but 0, and still positive when squared
+        SPHERICAL: 1.0,
+        CUBIC: 1.0,
+        EXPONENTIAL: _NEGLIGIBLE / 3,
+        GAUSSIAN: math.sqrt(_NEGLIGIBLE / 3),
+    }
+    return supports.get(kind, math.inf)
 
 
 @routine
 def _decay(x: Any) -> Any:
-    """exp(−x) for x ≥ 0, to rounding; 0 where it is negligible."""
+    """The value of exp(−x) in each lane, for x ≥ 0. It is exact to rounding, and 0 where it is negligible."""
     shifted = x * (-1 / math.log(2)) + _ROUNDER
     halvings = _ROUNDER - shifted
-    rest = plus_product(halvings * 0.693147180369123816490 - x, halvings, 1.90821492927058770002e-10)
+    rest = plus_product(halvings * _LN2_HIGH - x, halvings, _LN2_LOW)
     value = lanes.spread(0.0)
     for coefficient in _TAYLOR:
         value = plus_product(coefficient, value, rest)
@@ -79,6 +91,7 @@ def _decay(x: Any) -> Any:
 
 @routine
 def _tabulated(squared: float, tables: Floats, structure: int) -> float:
+    """The Matérn correlation at one squared lag, from the structure's row of `tables`."""
     fraction, octave = math.frexp(squared)
     if squared == 0.0 or not 0 <= octave - _LOWEST_OCTAVE < _OCTAVES:
         return 1.0 if squared < 1.0 else 0.0

@@ -13,7 +13,9 @@ from auditor.space.ellipsoid import ellipsoid_metric, half_extents
 from auditor.values import Floats, Indices
 
 
-class _Model(Protocol):
+class _NestedStructures(Protocol):
+    """What is needed here of a `Model`, whose own module imports this one."""
+
     @property
     def structures(self) -> tuple[Structure, ...]: ...
 
@@ -28,10 +30,10 @@ class Covariance(NamedTuple):
     metrics: Floats  # take a lag to units of the range
     sills: Floats  # (structure, variable, variable)
     supports: Floats  # in units of the range
-    tables: Floats
+    tables: Floats  # a Matérn structure's `matern_table`
 
     @classmethod
-    def of(cls, model: _Model) -> Self:
+    def of(cls, model: _NestedStructures) -> Self:
         terms = [
             (KINDS.index(item.type), ellipsoid_metric(item.range, item.angles), item.sill, item.smoothness)
             for item in model.structures
@@ -40,24 +42,26 @@ class Covariance(NamedTuple):
             terms.append((NUGGET, np.eye(3), model.nugget_sill, None))  # type: ignore[arg-type]
         kinds, metrics, sills, smoothness = zip(*terms, strict=True)
         tables = np.zeros((len(terms), TABLE_SIZE if any(smoothness) else 0))
-        for row in np.flatnonzero([bool(value) for value in smoothness]):
-            tables[row] = matern_table(smoothness[row])
+        for row, value in enumerate(smoothness):
+            if value:
+                tables[row] = matern_table(value)
         supports = np.array(list(map(support, kinds, smoothness)))
         return cls(np.array(kinds, dtype=np.int64), np.array(metrics), np.array(sills), supports, tables)
 
     def only(self, structures: Any) -> Self:
+        """The covariance of some of the structures, given as an index into the rows."""
         return type(self)(*(each[structures] for each in self))
 
     def reach(self) -> Floats:
-        """How far along x, y and z there is any covariance."""
+        """The distances along x, y and z beyond which there is no covariance."""
         pairs = zip(self.metrics, self.supports, strict=True)
         return np.max([half_extents(metric) * limit for metric, limit in pairs], axis=0)
 
     def between(self, places: Floats, variables: Indices, others: Floats, other_variables: Indices) -> Floats:
-        """The matrix with a row for each of `places`, and a column for each of `others`."""
+        """The matrix of covariances with a row for each of `places`, and a column for each of `others`."""
         matrix = np.empty((len(places), lanes.padded(len(others))))
         if matrix.size:
-            _fill(self, *_as_passed(places, variables), *_as_passed(others, other_variables), matrix)
+            _fill(self, *_in_kernel_types(places, variables), *_in_kernel_types(others, other_variables), matrix)
         return matrix[:, : len(others)]
 
     def at_lags(self, lags: Floats) -> Floats:
@@ -69,13 +73,13 @@ class Covariance(NamedTuple):
         return np.transpose(rows)
 
     def in_reach(self, places: Floats, others: Floats) -> Indices:
-        """Those of `others` that may have a covariance with one of `places`."""
+        """The indices of those of `others` that may have a covariance with one of `places`."""
         found = np.empty(len(others), dtype=np.int64)
         return found[: _select(self, np.ascontiguousarray(places), np.ascontiguousarray(others), found)]
 
 
-def _as_passed(places: Floats, variables: Indices) -> tuple[Floats, Indices]:
-    """One type for every call, since each other type would be compiled anew."""
+def _in_kernel_types(places: Floats, variables: Indices) -> tuple[Floats, Indices]:
+    """Places and variables in the one array type that the kernel gets, since any other would be compiled anew."""
     return np.ascontiguousarray(places, dtype=np.float64), np.ascontiguousarray(variables, dtype=np.int16)
 
 
@@ -92,6 +96,7 @@ def _along(metrics: Floats, structure: int, axis: int, places: Floats, place: in
 def _fill(
     model: Covariance, places: Floats, variables: Indices, others: Floats, other_variables: Indices, matrix: Floats
 ) -> None:
+    """Fill `matrix`, whose rows are padded to whole lanes, with the covariances of `places` with `others`."""
     kinds, metrics, sills, supports, tables = model
     width = matrix.shape[1]
     turned = np.empty((3, width))
@@ -123,6 +128,7 @@ def _fill(
 
 @kernel
 def _select(model: Covariance, places: Floats, others: Floats, found: Indices) -> int:
+    """List in `found` those of `others` within a structure's support of the box around `places`, and count them."""
     metrics = model.metrics
     supports = model.supports
     boxes = np.empty((len(supports), 3, 2))

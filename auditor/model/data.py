@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from auditor.errors import InputError
-from auditor.model.ties import tie_turns
+from auditor.model.ties import tie_breakers
 from auditor.model.transforms import Identity, Logarithm, NormalScores, Transform
 from auditor.space.frames import frame_columns, frame_rows, frame_texts
 from auditor.space.targets import Coordinates
@@ -33,17 +33,18 @@ from auditor.wording import listing, plural
 
 _Limits = Annotated[tuple[Real, ...], Field(min_length=2, max_length=2)]
 _Cap = Real | Annotated[float, Field(strict=True, ge=np.inf)]
+# A direction along which no two nodes of a regular pattern coincide. Being shorter than 1, it stretches no distance.
 _OBLIQUE = np.sqrt([2.0, 3.0, 5.0]) / 4
 
 
 def _as_pairs(tails: Any) -> Any:
-    """One pair stands for a list of one."""
+    """The tails as a list of pairs: a lone pair becomes a list of one."""
     tails = listed(tails)
     return [tails] if isinstance(tails, list | tuple) and tails and np.ndim(tails[0]) == 0 else tails
 
 
 def _as_holes(names: Any) -> Any:
-    """Holes numbered as they first appear."""
+    """Number the drill holes in the order in which they first appear. A sample without a name gets its own number."""
     if names is None:
         return None
     if np.ndim(names) != 1:
@@ -59,11 +60,11 @@ class Data(Value):
 
     `values` has a column for each variable, and NaN where one was not measured. `weights` are declustering
     weights for normal scores. `source`, `rows` and `lines` say where the samples came from, for messages.
-    `hole` names each sample's drill hole; the holes are kept as numbers, and a sample without a name is alone in its.
+    `hole` names each sample's drill hole; the holes are kept as numbers, and a sample without one counts as a hole.
 
     `cap` is a top cut, and `decluster` the size of the cells that give declustering weights. `ties` says how equal
-    values get normal scores, and `tails` are the lowest and highest values that the way back may reach. `unit` is that
-    of the values. `cap`, `tails` and `unit` may be lists, with an item for each variable. `local_mean` is each
+    values get normal scores, and `tails` are the lowest and highest values that the back-transform may reach. `unit` is
+    that of the values. `cap`, `tails` and `unit` may be lists, with an item for each variable. `local_mean` is each
     sample's own mean for simple kriging, in Gaussian units; the nodes must then have theirs.
     """
 
@@ -197,6 +198,7 @@ class Data(Value):
                 raise InputError(f"all the weights of a variable in {self.source} are 0. Check the column.")
 
     def _check_limits(self) -> None:
+        """Check each variable's cap and tails against its values."""
         assert self.values is not None
         for variable, column in enumerate(self.values.T):
             known = column[~np.isnan(column)]
@@ -217,14 +219,17 @@ class Data(Value):
 
     @property
     def _capped(self) -> Floats:
+        """The values after the top cut."""
         assert self.values is not None
         return self.values if self.cap is None else np.minimum(self.values, self.cap)
 
     def _refuse(self, bad: Flags, column: Floats, rule: str) -> None:
+        """Refuse the samples flagged as `bad`, naming their rows, their entries in `column` and the `rule`."""
         if bad.any():
             raise InputError(f"{self.where(np.flatnonzero(bad))}: {listing(f'{x:g}' for x in column[bad])}. {rule}")
 
     def _kinds(self) -> list[str]:
+        """The name of each variable's transform."""
         assert self.values is not None
         return np.broadcast_to(self.transform, self.values.shape[1]).tolist()
 
@@ -232,13 +237,13 @@ class Data(Value):
         """Name samples by their rows, counted from 1, and by their lines if they come from a file."""
         chosen = list(samples)
         rows = np.add(chosen, 1) if self.rows is None else self.rows[chosen].astype(int)
-        lines = (
-            "" if self.lines is None else f" ({plural('line', len(chosen))} {listing(self.lines[chosen].astype(int))})"
-        )
-        return f"{self.source}, {plural('row', len(chosen))} {listing(rows)}{lines}"
+        text = f"{self.source}, {plural('row', len(chosen))} {listing(rows)}"
+        if self.lines is not None:
+            text += f" ({plural('line', len(chosen))} {listing(self.lines[chosen].astype(int))})"
+        return text
 
     def measured(self, variables: int) -> Flags:
-        """Which variables each sample has; all of them if there are no values."""
+        """Flags over (sample, variable) for the values that were measured; all are set if there are no values."""
         return np.ones((len(self.coordinates), variables), bool) if self.values is None else ~np.isnan(self.values)
 
     def coincident(self, tolerance: float) -> list[Indices]:
@@ -272,9 +277,10 @@ class Data(Value):
         for variable, kind in enumerate(self._kinds()):
             known = ~np.isnan(values[:, variable])
             if kind == "normal-score" and known.any():
-                own = values[known, variable], weights[known, variable]
-                turns = tie_turns(*own, self.coordinates[known], self.ties, variable)
-                fitted.append(NormalScores(*own, turns, self._of("tails", variable)))
+                own_values = values[known, variable]
+                own_weights = weights[known, variable]
+                breakers = tie_breakers(own_values, own_weights, self.coordinates[known], self.ties, variable)
+                fitted.append(NormalScores(own_values, own_weights, breakers, self._of("tails", variable)))
             else:
                 fitted.append(Logarithm() if kind == "log" else Identity())
         return fitted

@@ -25,15 +25,15 @@ def is_gstools(model: Any) -> bool:
     """Whether `model` is a covariance model of GSTools, or a list of them."""
     if isinstance(model, list | tuple):
         return bool(model) and all(map(is_gstools, model))
-    return any(kind.__name__ == "CovModel" and _is_theirs(kind) for kind in type(model).__mro__)
+    return any(kind.__name__ == "CovModel" and _is_gstools_class(kind) for kind in type(model).__mro__)
 
 
-def _is_theirs(kind: type) -> bool:
+def _is_gstools_class(kind: type) -> bool:
     return kind.__module__.partition(".")[0] == "gstools"
 
 
 def gstools_terms(model: Any) -> tuple[Any, Any]:
-    """The nugget, and the structures as tables of keys. The models of a list are added up."""
+    """A GSTools model's nugget, and its structures as tables of keys. The models of a list are added up."""
     if not is_gstools(model):
         raise InputError(f"{type(model).__name__} is no model of GSTools. Give one, as in gstools.Spherical(dim=2).")
     if isinstance(model, list | tuple):
@@ -43,11 +43,13 @@ def gstools_terms(model: Any) -> tuple[Any, Any]:
         raise InputError("a GSTools model with latlon=True lives on a sphere. Project the coordinates, and refit it.")
     if model.dim > 3:
         raise InputError(f"the GSTools model has {model.dim} dimensions, and auditor takes up to 3.")
-    is_sum = _is_theirs(type(model)) and hasattr(model, "models")
-    return float(model.nugget), [_structure(part) for part in (model.models if is_sum else [model]) if part.var]
+    is_sum = _is_gstools_class(type(model)) and hasattr(model, "models")
+    parts = model.models if is_sum else [model]
+    return float(model.nugget), [_structure(part) for part in parts if part.var]
 
 
 def _structure(model: Any) -> dict[str, Any]:
+    """The keys of the `Structure` that equals one GSTools model, less its nugget."""
     keys, scale = _shape(model)
     ranges = (scale * model.len_rescaled * np.append(1.0, model.anis)).tolist()
     extent = {"range": ranges[0]} if len(set(ranges)) == 1 else {"range": ranges, "angles": _angles(model)}
@@ -57,7 +59,7 @@ def _structure(model: Any) -> dict[str, Any]:
 def _shape(model: Any) -> tuple[dict[str, Any], float]:
     """The keys that name the correlation function, and its range in units of the rescaled length."""
     name = type(model).__name__
-    if not _is_theirs(type(model)):
+    if not _is_gstools_class(type(model)):
         raise InputError(f"{name} is a class of your own, whose formula is not known. Use one of GSTools' own.")
     for (family, parameter, value), equal in _SPECIAL_CASES.items():
         if name == family and getattr(model, parameter) == value:

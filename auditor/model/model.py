@@ -28,7 +28,7 @@ from auditor.values import (
 )
 from auditor.wording import suggestion
 
-MOST_STRUCTURES = 32
+MOST_STRUCTURES = 32  # far more than a variogram is fitted with
 
 
 class Model(Value):
@@ -65,21 +65,26 @@ class Model(Value):
 
     @classmethod
     def from_gstools(cls, model: Any, **others: Any) -> Self:
-        """The exact equal of a GSTools model, or of the sum of a list of them."""
+        """The model that exactly equals a GSTools model, or the sum of a list of them."""
         nugget, structures = gstools_terms(model)
         return cls(structures=structures, nugget=nugget, **others)
 
     @model_validator(mode="before")
     @classmethod
     def _gather_nugget(cls, keys: Any) -> Any:
-        """gstat lists the nugget among the structures."""
-        terms = keys.get("structures") if isinstance(keys, dict) and keys.get("nugget") is None else None
-        for place, term in enumerate(terms if isinstance(terms, list | tuple) else ()):
+        """Move a nugget that is listed among the structures, as gstat lists it, to `nugget`."""
+        if not isinstance(keys, dict) or keys.get("nugget") is not None:
+            return keys
+        terms = keys.get("structures")
+        if not isinstance(terms, list | tuple):
+            return keys
+        for place, term in enumerate(terms):
             if isinstance(term, dict) and str(term.get("type")).casefold() in ("nug", "nugget") and "sill" in term:
-                return keys | {"nugget": term["sill"], "structures": [*terms[:place], *terms[place + 1 :]]}  # type: ignore[index]
+                return keys | {"nugget": term["sill"], "structures": [*terms[:place], *terms[place + 1 :]]}
         return keys
 
     def _sills(self) -> dict[str, Sill]:
+        """The sills by their keys, with the nugget first if there is one."""
         sills = {f"structures[{place}].sill": item.sill for place, item in enumerate(self.structures)}
         return sills if self.nugget is None or self.nugget == ((0.0,),) else {"nugget": self.nugget} | sills
 
@@ -103,13 +108,14 @@ class Model(Value):
         return self
 
     def fault(self) -> SettingError | None:
-        """Why the sills are no covariance, if they are not."""
+        """The error that says why the sills give no valid covariance; None if they give one."""
         for key, sill in self._sills().items():
             if self.count == 1 and sill[0][0] < 0:
                 return invalid(key, sill[0][0], "a sill cannot be negative.")
             # Judged on correlations, so that a variable in small units cannot hide behind one in large.
             scale = np.sqrt(np.abs(np.diag(self.sill))) + 1e-100
             if np.linalg.eigvalsh(sill / np.outer(scale, scale))[0] < -1e-12:
+                # Counted from the end, since the nugget may come first.
                 place = list(self._sills()).index(key) - len(self._sills())
                 kind = "nugget" if key == "nugget" else f"{self.structures[place].type} structure"
                 return invalid(
@@ -132,10 +138,12 @@ class Model(Value):
 
     @property
     def means(self) -> Floats:
+        """The mean of each variable."""
         return np.zeros(self.count) + self.mean
 
     @property
     def nugget_sill(self) -> Floats:
+        """The nugget as a matrix over the variables; zeros if there is none."""
         return np.zeros((self.count, self.count)) + (self.nugget or 0.0)
 
     @property
@@ -158,11 +166,15 @@ class Model(Value):
             for item in self.structures
             if (np.any(item.sill) if variable is None else item.sill[variable][variable])
         ]
-        sphere = None if present else Structure(type="spherical", sill=((1.0,),), range=(1.0,))
-        return sphere or max(present, key=lambda item: max(item.range))
+        if not present:
+            return Structure(type="spherical", sill=((1.0,),), range=(1.0,))
+        return max(present, key=lambda item: max(item.range))
 
     def _seen_from(self, frame: Floats | None) -> Self:
-        """The same model for lags along the axes of `frame` (None: the world's), with ranges fit for arithmetic."""
+        """The same model for lags along the axes of `frame`, or the world's if that is None.
+
+        Ranges of 0 and infinity are replaced by numbers that arithmetic can use.
+        """
 
         def turned(item: Structure) -> Structure:
             if frame is not None:
@@ -181,6 +193,8 @@ class Model(Value):
 
 
 class GsToolsModel(Protocol):
+    """Any covariance model of GSTools, for type checkers."""
+
     len_scale: Any
 
 
@@ -189,25 +203,28 @@ ModelLike = Model | str | Keys | GsToolsModel | Sequence[GsToolsModel]
 
 def as_model(model: Any) -> Any:
     """A line of text or a GSTools model as a `Model`; anything else as it is."""
-    return Model.parse(model) if isinstance(model, str) else Model.from_gstools(model) if is_gstools(model) else model
+    if isinstance(model, str):
+        return Model.parse(model)
+    return Model.from_gstools(model) if is_gstools(model) else model
 
 
 def _shown(sill: Sill) -> Any:
+    """A sill as the user would write it: a number, or a list of rows."""
     return sill[0][0] if len(sill) == 1 else [list(row) for row in sill]
 
 
 def in_one_line(model: Model, digits: int = 6, variable: int = 0) -> str:
-    """One variable's own model, as `Model.parse` reads it."""
+    """One variable's own model as a line of text that `Model.parse` reads."""
 
     def term(item: Structure) -> str:
         arguments = [f"{length:.{digits}g}" for length in item.range]
         angles = zip(("azimuth", "dip", "roll"), item.angles, strict=False)
         arguments += [f"{name}={angle:g}" for name, angle in angles if angle]
-        arguments += [] if item.smoothness is None else [f"smoothness={item.smoothness:g}"]
+        if item.smoothness is not None:
+            arguments.append(f"smoothness={item.smoothness:g}")
         return f"{item.sill[variable][variable]:.{digits}g} {item.type}({', '.join(arguments)})"
 
     nugget = model.nugget_sill[variable, variable]
-    return " + ".join(
-        ([f"{nugget:.{digits}g} nugget"] if nugget else [])
-        + [term(item) for item in model.structures if item.sill[variable][variable]]
-    )
+    terms = [f"{nugget:.{digits}g} nugget"] if nugget else []
+    terms += [term(item) for item in model.structures if item.sill[variable][variable]]
+    return " + ".join(terms)

@@ -15,7 +15,7 @@ _EXAMPLE = "Write it as in '0.3 nugget + 0.7 spherical(100, 50, azimuth=30)'."
 
 
 def parse_terms(text: str) -> tuple[Any, Any]:
-    """The nugget, and the structures as tables of keys. A sill that is left out is 1."""
+    """Read a one-line model into its nugget, and its structures as tables of keys. A sill that is left out is 1."""
     nugget = 0.0
     structures = []
     start = 0
@@ -40,6 +40,7 @@ def parse_terms(text: str) -> tuple[Any, Any]:
 
 
 def _shape(kind: str, arguments: str) -> dict[str, Any]:
+    """Read the text in a structure's brackets into its range, its angles and any smoothness."""
     ranges = []
     named = {}
     for argument in arguments.split(","):

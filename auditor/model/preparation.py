@@ -14,7 +14,7 @@ from auditor.space.targets import Targets
 from auditor.values import Floats, Indices
 from auditor.wording import listing, percent
 
-_ORIGINS = 8  # of the declustering cells
+_ORIGINS = 8  # of the declustering cells. The weights are averaged over them, so that no one origin decides
 _NOTABLE_SPIKE = 5  # samples. Fewer equal values are an accident of rounding in a small data set
 
 
@@ -39,17 +39,13 @@ class DataSummary:
     tied_share: float
     ties: str | None
 
-    @property
-    def _mean(self) -> float:
-        """The mean that a simulation is to be compared with."""
-        return next(mean for mean in (self.declustered_mean, self.capped_mean, self.raw_mean) if mean is not None)
-
 
 class Preparation:
-    """Arrays over (row, variable). The values of one place are gathered in its first row, and the others have NaN.
+    """The data's `values`, `weights` and normal `scores`, as arrays over (row, variable).
 
-    Rows at one place that hold different variables are simply joined. A variable that is measured twice is averaged
-    if the user allows it, and its weights add up. Data without values get zeros.
+    The values at one place are gathered in its first row, and the other rows have NaN. Rows at one place that hold
+    different variables are simply joined. A variable that is measured twice is averaged if the user allows it, and its
+    weights add up. Data without values get zeros.
     """
 
     def __init__(self, data: Data, targets: Targets, variables: int) -> None:
@@ -61,19 +57,20 @@ class Preparation:
         self.local_mean = None if data.local_mean is None else data.local_mean.copy()
         # Wide enough that two data can never be put on one node.
         tolerance = 2 * (SAME_PLACE * targets.resolution + 2 * rounding(data.coordinates))
-        clashes = []
+        duplicates = []
         for group in data.coincident(tolerance):
             counts = given[group].sum(axis=0)
             if counts.max() > 1:
-                clashes.append(group[given[group, counts.argmax()]])
+                duplicates.append(group[given[group, counts.argmax()]])
             self._merge(group, counts)
         self.measured = ~np.isnan(self.values)
-        self.has_duplicates = bool(clashes)
-        self.warnings = self._duplicate_warnings(clashes)
+        self.has_duplicates = bool(duplicates)
+        self.warnings = self._duplicate_warnings(duplicates)
         if data.values is not None and data.ties is None:
             self.warnings += self._tie_warnings()
 
     def _merge(self, rows: Indices, counts: Indices) -> None:
+        """Gather the `rows` at one place in the first of them. `counts` says how many have each variable."""
         # Sorted, so that the last bit of a sum does not follow the order of the rows.
         merged = np.nansum(np.sort(self.values[rows], axis=0), axis=0) / np.where(counts, counts, np.nan)
         equal = np.fmax.reduce(self.values[rows]) == np.fmin.reduce(self.values[rows])
@@ -85,18 +82,20 @@ class Preparation:
         if self.local_mean is not None:
             self.local_mean[rows] = self.local_mean[rows].mean(axis=0)
 
-    def _duplicate_warnings(self, clashes: list[Indices]) -> list[str]:
-        if not clashes:
+    def _duplicate_warnings(self, duplicates: list[Indices]) -> list[str]:
+        """The warning that duplicates were averaged. They are refused unless the user allows that."""
+        if not duplicates:
             return []
-        place = ", ".join(f"{x:.12g}" for x in self._data.coordinates[clashes[0][0]])
-        found = f"{self._data.where(clashes[0])} lie at one place, ({place})"
-        found += f", and {len(clashes) - 1:,} more places have several data" if len(clashes) > 1 else ""
+        place = ", ".join(f"{x:.12g}" for x in self._data.coordinates[duplicates[0][0]])
+        found = f"{self._data.where(duplicates[0])} lie at one place, ({place})"
+        if len(duplicates) > 1:
+            found += f", and {len(duplicates) - 1:,} more places have several data"
         if self._data.duplicates == "refuse":
             raise InputError(f'{found}. Remove the repeats, or set data.duplicates = "average" to average them.')
         return [f"{found}. They were averaged."]
 
     def _spikes(self, variable: int) -> list[Spike]:
-        """Those that normal scores have to deal with."""
+        """A variable's spikes of equal values, if it is turned into normal scores."""
         known = self.measured[:, variable]
         if self._data._kinds()[variable] != "normal-score" or not known.any():
             return []
@@ -131,7 +130,7 @@ class Preparation:
         return scores
 
     def summary(self, variable: int, name: str) -> DataSummary | None:
-        """None if the variable has no values."""
+        """What was done to one variable's data; None if it has no values."""
         data = self._data
         known = self.measured[:, variable]
         if data.values is None or not known.any():
@@ -162,7 +161,7 @@ class Preparation:
 
 
 def _weights(data: Data, targets: Targets, given: np.ndarray) -> Floats | None:
-    """Over (row, variable), with 0 where a row lacks the variable; None if the data are not weighted."""
+    """The declustering weights over (row, variable), with 0 for a missing value; None if the data are not weighted."""
     if data.weights is not None:
         return data.weights[:, None] * given
     if data.decluster is None:
@@ -176,7 +175,10 @@ def _weights(data: Data, targets: Targets, given: np.ndarray) -> Floats | None:
 
 
 def cell_weights(places: Floats) -> Floats:
-    """One over the samples in each one's cell, averaged over origins along a cell's diagonal. `places` are in cells."""
+    """Cell-declustering weights for samples whose `places` are measured in cells.
+
+    A weight is one over the number of samples in the cell, averaged over origins along a cell's diagonal.
+    """
     places = places - places.min(axis=0) + 1e-9  # a sample on an edge is in the upper cell, whatever the rounding
     weights = np.zeros(len(places))
     for origin in range(_ORIGINS):

@@ -11,7 +11,10 @@ from auditor.values import Floats
 
 
 def by_covariance(model: Model, variable: int, shape: Floats) -> Ranking | None:
-    """None if all the variable's structures have the metric `shape`, which then gives the same order."""
+    """The ranking of neighbours by one variable's covariance.
+
+    It is None if all the variable's structures have the metric `shape`, whose distance then gives the same order.
+    """
     own = [place for place, item in enumerate(model.structures) if item.sill[variable][variable]]
     kinds = {model.structures[place].type for place in own}
     terms = Covariance.of(model).only(own)

@@ -11,23 +11,26 @@ from pydantic import BeforeValidator, Field
 from auditor.errors import InputError
 from auditor.model.model import Model, ModelLike, as_model
 from auditor.model.structure import Sill, Structure
+from auditor.space.ellipsoid import three_angles, three_radii
 from auditor.values import Floats, Positive, Real, Value, constructor
 
 _SINGLE = "a model of one variable, as in '0.3 nugget + 0.7 spherical(10)'"
 
 
-def _single(model: Any) -> Any:
+def _as_one_variable(model: Any) -> Any:
     model = Model(**model) if isinstance(model, dict) else as_model(model)
     if isinstance(model, Model) and model.count != 1:
         raise InputError(f"a short form is built from models of one variable, not of {model.count}.")
     return model
 
 
-Single = Annotated[Model, BeforeValidator(_single)]
+Single = Annotated[Model, BeforeValidator(_as_one_variable)]
 Parts = Sequence[tuple[Model, Floats]]
 
 
 class ShortForm(Value):
+    """A model of several variables that is stated by models of one."""
+
     @abstractmethod
     def _parts(self) -> Parts:
         """Models whose correlograms, each times its matrix, add up to the whole."""
@@ -41,8 +44,8 @@ class ShortForm(Value):
             nugget = nugget + model.nugget_sill[0, 0] * scaled
             for structure in model.structures:
                 # Like structures are gathered, since only their summed sills need be valid.
-                radii = (*structure.range, *structure.range[-1:] * 2)[:3]
-                angles = (*structure.angles, 0.0, 0.0, 0.0)[:3] if len(set(radii)) > 1 else ()
+                radii = three_radii(structure.range).tolist()
+                angles = three_angles(structure.angles) if len(set(radii)) > 1 else []
                 shape = structure.replace(sill=1.0, range=radii if angles else radii[0], angles=angles)
                 sills[shape] = sills.get(shape, 0.0) + structure.sill[0][0] * scaled
         structures = tuple(shape.replace(sill=sill) for shape, sill in sills.items())
@@ -87,9 +90,9 @@ class Markov(ShortForm):
     ) -> None: ...
 
     def _parts(self) -> Parts:
-        turn = slice(None, None, 1 if self.base_variable == "first" else -1)
-        shared = np.array([np.sqrt(self.base.sill[0, 0]), self.correlation * np.sqrt(self.variance)])[turn]
-        rest = np.diag([0.0, (1 - self.correlation**2) * self.variance][turn])
+        order = slice(None, None, 1 if self.base_variable == "first" else -1)
+        shared = np.array([np.sqrt(self.base.sill[0, 0]), self.correlation * np.sqrt(self.variance)])[order]
+        rest = np.diag([0.0, (1 - self.correlation**2) * self.variance][order])
         return [(self.base, np.outer(shared, shared)), (self.residual or self.base, rest)]
 
 

@@ -11,11 +11,12 @@ from auditor.values import Numbers, Ranges, Real, Triple, Value, constructor, in
 
 Kind = Literal["spherical", "exponential", "gaussian", "cubic", "matern", "linear", "hole-effect"]
 GSTAT_TYPES = {"sph": ("spherical", 1.0), "exp": ("exponential", 3.0), "gau": ("gaussian", 3**0.5)}
-"""Our name of each, and our range over gstat's parameter."""
+"""For each of gstat's types, our name, and the factor that turns gstat's parameter into our range."""
 SILL_RULE = "a number, or for several variables a symmetric matrix with a row for each"
 
 
 def _rows(sill: Any) -> Any:
+    """A sill as a list of rows: a lone number becomes a matrix of one."""
     rows = listed(sill)
     return [listed(row) for row in rows] if isinstance(rows, list | tuple) else rows
 
@@ -55,6 +56,7 @@ class Structure(Value):
     @model_validator(mode="before")
     @classmethod
     def _from_gstat(cls, keys: Any) -> Any:
+        """Turn one of gstat's types, with its parameter, into our type and range."""
         kind = keys.get("type") if isinstance(keys, dict) else None
         if not isinstance(kind, str) or kind.casefold() not in GSTAT_TYPES:
             return keys

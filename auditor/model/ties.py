@@ -11,16 +11,18 @@ import numpy as np
 from auditor.values import Floats, Indices
 
 SPIKE = 0.05  # the share of the weight over which equal values are a spike in the histogram
-_NEARBY = 16  # samples in a local average
+_NEARBY = 16  # samples in a local average, about as many as in a kriging neighbourhood
 _DIGITS = 8  # of a figure near 1. Rounding to these hides what a turn of the coordinates does to the last bits
-_STREAM = 0x7E
+_STREAM = 0x7E  # any fixed seed would do, but another would change the normal scores of tied data
 
 
 class Spike(NamedTuple):
+    """A value that many samples have, such as a detection limit."""
+
     value: float
     samples: int
     share: float
-    """Of the weight."""
+    """The share of the total weight that those samples hold."""
 
 
 def spikes(values: Floats, weights: Floats) -> list[Spike]:
@@ -31,8 +33,11 @@ def spikes(values: Floats, weights: Floats) -> list[Spike]:
     return [Spike(float(distinct[each]), int(counts[each]), float(shares[each])) for each in found]
 
 
-def tie_turns(values: Floats, weights: Floats, places: Floats, ties: str | None, variable: int) -> Indices | None:
-    """Each sample's turn among those of its value, for `NormalScores`; None if equal values all share a score."""
+def tie_breakers(values: Floats, weights: Floats, places: Floats, ties: str | None, variable: int) -> Indices | None:
+    """A number for each sample that orders those of equal value, for `NormalScores`; None if no tie is broken.
+
+    `ties` is the data's key. Without it, only the ties in spikes are broken, at random.
+    """
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     broken = counts[which] > 1
     if ties is None:
@@ -42,28 +47,32 @@ def tie_turns(values: Floats, weights: Floats, places: Floats, ties: str | None,
     ranks = (np.cumsum(counts) - counts / 2)[which] / len(values)
     offsets = places - places.mean(axis=0)
     offsets /= np.linalg.norm(offsets, axis=1).max() or 1.0
-    turns = np.empty(len(values), dtype=int)
+    breakers = np.empty(len(values), dtype=int)
     shuffled = np.random.default_rng([_STREAM, variable]).permutation(len(values))
-    turns[_own_order(offsets, ranks)] = shuffled
+    breakers[_frame_free_order(offsets, ranks)] = shuffled
     if ties == "local":
         nearby = _local_averages(offsets, values / (np.abs(values).max() or 1.0)).round(_DIGITS)
-        turns[np.lexsort([turns, nearby])] = np.arange(len(values))
-    return np.where(broken, turns, 0)
+        breakers[np.lexsort([breakers, nearby])] = np.arange(len(values))
+    return np.where(broken, breakers, 0)
 
 
-def _own_order(offsets: Floats, ranks: Floats) -> Indices:
-    """The samples in an order that needs no frame: by their distance from a point that their values single out.
+def _frame_free_order(offsets: Floats, ranks: Floats) -> Indices:
+    """An order of the samples that depends neither on their rows nor on the coordinates' frame.
 
-    Local averages part those that are equally far. Only in a symmetric layout of values do the axes decide.
+    They go by rank, and then by their distance from a centre that is weighted by their values. Local averages part
+    those that are equally far. Only in a symmetric layout of values do the axes decide.
     """
-    pulls = 2 + np.sin(1e3 * ranks)  # irregular, so that the point lies on no line of symmetry of a regular pattern
-    distances = np.linalg.norm(offsets - np.average(offsets, axis=0, weights=pulls), axis=1)
+    weights = 2 + np.sin(1e3 * ranks)  # irregular, so that the centre lies on no line of symmetry of a regular pattern
+    distances = np.linalg.norm(offsets - np.average(offsets, axis=0, weights=weights), axis=1)
     keys = distances + 1e-3 * _local_averages(offsets, ranks)
     return np.lexsort([*offsets.round(_DIGITS).T, keys.round(_DIGITS), ranks])
 
 
 def _local_averages(offsets: Floats, values: Floats) -> Floats:
-    """Of the nearest other samples. Weights fall to 0 at the farthest, where a tie then cannot matter."""
+    """For each sample, the weighted average of the nearest others.
+
+    The weights fall to 0 at the farthest of those, so that a tie in distance there cannot matter.
+    """
     from scipy.spatial import KDTree
 
     distances, nearest = KDTree(offsets).query(offsets, k=range(2, min(_NEARBY + 2, len(offsets)) + 1))

@@ -13,12 +13,16 @@ _BINS_A_KNOT = 8  # normal scores are three times as dense in the middle, where 
 
 
 class Transform(Protocol):
+    """A rising map from measured values to Gaussian ones, and back."""
+
     def forward(self, values: Floats) -> Floats: ...
 
     def back(self, gaussian: Floats) -> Floats: ...
 
 
 class Identity:
+    """The transform of values that are already Gaussian."""
+
     def forward(self, values: Floats) -> Floats:
         return values
 
@@ -27,6 +31,8 @@ class Identity:
 
 
 class Logarithm:
+    """The transform of lognormal values."""
+
     def forward(self, values: Floats) -> Floats:
         return np.log(values)
 
@@ -36,22 +42,23 @@ class Logarithm:
 
 
 class NormalScores:
-    """Each value's score is the normal quantile at the middle of its weight.
+    """The normal-score transform: a value's score is the normal quantile at the middle of its cumulative weight.
 
-    Equal values share one score, unless their `turns` differ: they then take theirs in that order, and the way back is
-    flat across them. Between the data it is linear. Beyond them it is flat, so that no value outside their range is
-    made up, or else runs on to the `tails`, linearly in probability. A value of no weight has no part in it.
+    Equal values share one score, unless their `breakers` differ: they then take theirs in that order, and the
+    back-transform is flat across them. Between the data it is linear. Beyond them it is flat, so that no value outside
+    their range is made up, or else runs on to the `tails`, linearly in probability. A value of no weight has no part in
+    it.
     """
 
     def __init__(
-        self, values: Floats, weights: Floats, turns: Indices | None = None, tails: tuple[float, ...] | None = None
+        self, values: Floats, weights: Floats, breakers: Indices | None = None, tails: tuple[float, ...] | None = None
     ) -> None:
         from scipy.special import ndtri
 
-        turns = np.zeros(len(values), dtype=int) if turns is None else turns
-        order = np.lexsort([turns, values])
+        breakers = np.zeros(len(values), dtype=int) if breakers is None else breakers
+        order = np.lexsort([breakers, values])
         order = order[weights[order] > 0]
-        starts = np.append(True, (np.diff(values[order]) != 0) | (np.diff(turns[order]) != 0))
+        starts = np.append(True, (np.diff(values[order]) != 0) | (np.diff(breakers[order]) != 0))
         knots = np.cumsum(starts) - 1
         shares = np.bincount(knots, weights[order]) / weights.sum()
         self.values = values[order[starts]]
@@ -62,11 +69,12 @@ class NormalScores:
         self.data_scores[order] = self.scores[knots]
 
     def forward(self, values: Floats) -> Floats:
-        """A value that several scores lead to gets the middle of those."""
+        """The normal scores of `values`. A value that several scores lead back to gets the middle of those."""
         from scipy.special import ndtr, ndtri
 
         from_above = np.interp(values, self.values, self.scores)
-        scores = (from_above - np.interp(-values, -self.values[::-1], -self.scores[::-1])) / 2
+        from_below = -np.interp(-values, -self.values[::-1], -self.scores[::-1])
+        scores = (from_above + from_below) / 2
         for end, sign, tail in self._tails():
             beyond = sign * (values - self.values[end]) > 0
             share = (tail - values[beyond]) / (tail - self.values[end])
@@ -75,13 +83,14 @@ class NormalScores:
 
     @cached_property
     def _lookup(self) -> tuple[Floats, Indices, float]:
-        """For `_interpolate`: its table, the last knot before each even bin, and the bins to a unit of score."""
+        """The first arguments of `_interpolate`: its table, the last knot before each bin, and the bins a unit."""
         gaps = np.diff(self.scores)
         slopes = np.append(np.diff(self.values) / np.where(gaps > 0, gaps, np.inf), 0.0)
         table = np.column_stack([self.scores, self.values, slopes, np.append(self.scores[1:], np.inf)])
         scale = _BINS_A_KNOT * len(self.scores) / (np.ptp(self.scores) or 1.0)
         bins = ((self.scores - self.scores[0]) * scale).astype(np.int64)
-        return table, np.maximum(np.searchsorted(bins, np.arange(bins[-1] + 1)) - 1, 0).astype(np.uint32), scale
+        knots = np.maximum(np.searchsorted(bins, np.arange(bins[-1] + 1)) - 1, 0)
+        return table, knots.astype(np.uint32), scale
 
     def back(self, gaussian: Floats) -> Floats:
         from scipy.special import ndtr
@@ -95,16 +104,17 @@ class NormalScores:
         return values
 
     def _tails(self) -> list[tuple[int, int, float]]:
-        """For each tail that goes beyond the data: the knot that it starts at, its direction, and its last value."""
+        """The tails that go beyond the data, each as the knot that it starts at, its direction and its last value."""
         sides = zip((0, -1), (-1, 1), self.tails or (), strict=False)
         return [(end, sign, tail) for end, sign, tail in sides if tail != self.values[end]]
 
 
 @kernel
 def _interpolate(table: Floats, knots: Indices, scale: float, scores: Floats, values: Floats) -> None:
-    """As numpy's `interp`, whose binary search takes ten times as long as these bins.
+    """Back-transform `scores` into `values`, as numpy's `interp` would, whose search takes ten times as long.
 
-    `table` has a row for each knot: its score, its value, the slope after it, and the next knot's score.
+    `table` has a row for each knot: its score, its value, the slope after it, and the next knot's score. The
+    scores are cut into even bins, `scale` to a unit, and `knots` has the knot from which to search in each.
     """
     lowest = table[0, 0]
     highest = table[-1, 0]

@@ -24,7 +24,8 @@ _IMPORT = re.compile(rb"^from (auditor\.[\w.]+) import (\([^)]*|.*)", re.MULTILI
 _ABANDONED = 30 * 86_400  # seconds without use, after which an installation is taken to be gone
 
 
-def _homes() -> Iterator[Path]:
+def _possible_homes() -> Iterator[Path]:
+    """The folders that may hold the cache, best first: numba's setting, the user's cache, a temporary folder."""
     if numba.config.CACHE_DIR:
         yield Path(numba.config.CACHE_DIR)
     yield Path(user_cache_dir("auditor"))
@@ -39,8 +40,8 @@ def _homes() -> Iterator[Path]:
 
 @cache
 def cache_home() -> Path | None:
-    """The first of the possible places that can be written."""
-    for home in _homes():
+    """The folder that holds the cache: the first of the possible ones that can be written, or else None."""
+    for home in _possible_homes():
         with suppress(OSError):
             home.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=home).close()
@@ -54,7 +55,7 @@ def _digest(*parts: bytes) -> str:
 
 @cache
 def _source(module: str) -> bytes:
-    """Empty if there is no such module, as for a name that is imported from one."""
+    """A module's source. It is empty if there is no such module, as for a function's name in an import."""
     path = _PACKAGE.parent.joinpath(*module.split("."))
     for file in path.with_suffix(".py"), path / "__init__.py":
         with suppress(OSError):
@@ -64,6 +65,7 @@ def _source(module: str) -> bytes:
 
 @cache
 def _imports(module: str) -> list[str]:
+    """The package's modules that `module` imports at its top level, with some names that prove to be no modules."""
     found = []
     for parent, names in _IMPORT.findall(_source(module)):
         found.append(parent.decode())

@@ -16,9 +16,11 @@ Built = TypeVar("Built")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_TASKS_A_THREAD = 4  # in each group that is streamed: several even out their times, and more would only hold memory
+
 
 class Lazy(Generic[Built]):
-    """A heavy object and how to build it. Only the how travels: each worker builds its own, once.
+    """A heavy object that is built at first use. It pickles as the way to build it, so each worker builds its own.
 
     `build` is a module-level function or class. Arguments that are lazy reach it built.
     """
@@ -27,7 +29,7 @@ class Lazy(Generic[Built]):
         self._build = build
         self._arguments = arguments
         self.name = uuid.uuid4().hex
-        self._built: list[Built] = []
+        self._built: list[Built] = []  # empty until built, since the object itself may be None
         self._lock = threading.Lock()
 
     @property
@@ -48,7 +50,7 @@ _cluster: ContextVar[Scheduler | None] = ContextVar("cluster", default=None)
 
 
 def _recall(name: str, build: Callable[..., Any], arguments: tuple[Any, ...]) -> Lazy[Any]:
-    """On a worker, lazy values that share a part share what is built of it."""
+    """Unpickle a `Lazy`. A process has one for each name, so that a part which several share is built once."""
     with _known_lock:
         return _known.setdefault(name, Lazy(build, *arguments))
 
@@ -69,6 +71,7 @@ def resources(threads: int | None = None, scheduler: str | None = None) -> Itera
 
 
 def is_local() -> bool:
+    """Whether tasks run on this machine rather than on a cluster."""
     return _cluster.get() is None
 
 
@@ -79,9 +82,10 @@ def distribute(
     label: str | None = None,
     at_once: int | None = None,
 ) -> list[Result]:
-    """`work(lazy.value, task)` for each task, in the tasks' order. `work` must pickle by name.
+    """Run `work(lazy.value, task)` for each task, here or on the cluster, and list the results in the tasks' order.
 
-    `at_once` limits how many run side by side on this machine, for tasks that take much memory.
+    `work` must pickle by name. `at_once` limits how many run side by side on this machine, for tasks that take much
+    memory.
     """
     if cluster := _cluster.get():
         results = []
@@ -97,10 +101,10 @@ def distribute(
 def stream(
     work: Callable[[Built, Task], Result], lazy: Lazy[Built], tasks: Iterable[Task], at_once: int
 ) -> Generator[Result, None, None]:
-    """As `distribute`, for large results: they are yielded in order, and at most `at_once` wait to be taken."""
+    """Run tasks as `distribute` does, but yield their results in order, holding at most `at_once` of them."""
     if cluster := _cluster.get():
         yield from cluster.results(work, lazy, tasks, at_once)
         return
     remaining = iter(tasks)
-    while group := list(islice(remaining, min(at_once, 4 * thread_count()))):
+    while group := list(islice(remaining, min(at_once, _TASKS_A_THREAD * thread_count()))):
         yield from distribute(work, lazy, group)

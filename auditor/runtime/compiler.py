@@ -80,7 +80,7 @@ def keeps_kernels() -> bool:
 
 @cache
 def _routine_options() -> dict[str, bool]:
-    """Those that this numba knows. It would refuse another only when compiling, which is too late to do without."""
+    """The options of a routine that this numba knows. An unknown one would fail only later, when compiling."""
     try:
         from numba.core.cpu import CPUTargetOptions
     except ImportError:
@@ -89,7 +89,7 @@ def _routine_options() -> dict[str, bool]:
 
 
 def routine(function: Callable[..., Any]) -> Any:
-    """A part of a kernel. It cannot allocate, which spares it the counting of references to arrays."""
+    """Compile `function` as a part of kernels. It cannot allocate, which spares it counting references to arrays."""
     return numba.njit(function, **_routine_options(), **_OPTIONS)
 
 
@@ -103,17 +103,18 @@ def announcing(announce: Callable[[], None]) -> Iterator[None]:
 
 
 def _listening(announce: Callable[[], None]) -> Any:
+    """A context in which numba's first compilation calls `announce`."""
     from numba.core import event
 
     class Listener(event.Listener):
-        said = False
+        announced = False
 
         def on_start(self, _: object) -> None:
-            if not self.said:
-                self.said = True
+            if not self.announced:
+                self.announced = True
                 announce()
 
         def on_end(self, _: object) -> None:
-            """Only the start is news."""
+            """Do nothing: numba requires the method, but only the start is announced."""
 
     return event.install_listener("numba:compile", Listener())

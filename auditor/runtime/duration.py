@@ -6,7 +6,7 @@ from auditor.runtime.threads import thread_count
 from auditor.wording import counted, printable
 
 MULTIPLY_ADDS_A_SECOND = 1e10  # on one core, at the pace by which all efforts are counted
-LONG = 300.0  # seconds
+LONG = 300.0  # seconds: a job that takes longer is announced
 
 
 def announce_if_long(multiply_adds: float, job: str, remedy: str) -> None:
@@ -18,7 +18,7 @@ def announce_if_long(multiply_adds: float, job: str, remedy: str) -> None:
 
 
 def _duration(seconds: float) -> str:
-    """Rounded to a unit of which there are at least two."""
+    """A time in words, in the largest of days, hours and minutes of which there are at least two."""
     for unit, length in ("day", 86_400), ("hour", 3_600):
         if seconds >= 2 * length:
             return counted(round(seconds / length), unit)

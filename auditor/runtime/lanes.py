@@ -1,9 +1,9 @@
-"""Eight doubles as one number inside kernels.
+"""Vectors of eight doubles, called *lanes*, that kernels treat as one number.
 
-The compiler maps them to the processor's vector registers, whatever their width. Left to itself it does
-not vectorise the short loops of a kriging system or of a sparse row. `+ - * /` work lane by lane, also
-with a plain number on either side. Offsets count elements from the start of a C-contiguous array.
-`load_native` gives singles as singles, which are twice as quick. The two precisions cannot be mixed.
+The compiler maps them to the processor's vector registers, whatever their width. Left to itself it does not vectorise
+the short loops of a kriging system or of a sparse row. `+ - * /` work lane by lane, also with a plain number on either
+side. Offsets count elements from the start of a C-contiguous array. `load_native` gives singles as singles, which are
+twice as quick. The two precisions cannot be mixed.
 
 Each operation is written twice: as code for the compiler, and under it in numpy, which says what the operation means
 and runs in its place under NUMBA_DISABLE_JIT=1. Only numba's documented interface for extensions is used.
@@ -19,7 +19,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
+WIDTH = 8  # doubles in a cache line of 64 bytes
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _SINGLES = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -77,7 +77,7 @@ def _compiled_by(definition: Callable[..., Any]) -> Callable[[Callable[..., Any]
 
 
 def _lowering(build: Callable[..., Any]) -> Callable[..., Any]:
-    """Code generation that hands `build` its arguments as vectors, spreading plain numbers."""
+    """Make a code generator that hands `build` its arguments as vectors, with a plain number in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = _lanes_among(*signature.args)
@@ -107,7 +107,13 @@ def _llvm(operation: str) -> Callable[..., Any]:
 
 
 def _define(operation: Any, instruction: str) -> None:
-    type_callable(operation)(lambda _: lambda a, b: _lanes_among(a, b) if _lanes_among(a, b) in (a, b) else None)
+    """Teach numba an arithmetic `operation` between lanes, or lanes and a number, as one LLVM `instruction`."""
+
+    def result_type(a: Any, b: Any) -> Any:
+        lanes = _lanes_among(a, b)
+        return lanes if lanes in (a, b) else None  # None leaves other operands to numba's own rules
+
+    type_callable(operation)(lambda _: result_type)
     for pair in (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType):
         lower_builtin(operation, *pair)(_lowering(lambda builder, a, b: getattr(builder, instruction)(a, b)))
 
@@ -125,6 +131,7 @@ def _stored_as(array: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Emit the pointer to eight elements, for a call whose first arguments are an array and an offset."""
     array = signature.args[0]
     data = context.make_array(array)(context, builder, arguments[0]).data
     return builder.bitcast(builder.gep(data, [arguments[1]]), _stored_as(array).as_pointer())
@@ -141,7 +148,7 @@ def _load(_: Any, array: Any, offset: Any) -> Any:
 
 @_compiled_by(_load)
 def load(array: Any, offset: int) -> Any:
-    """Eight elements of an array of doubles or of singles."""
+    """Read eight elements of an array of doubles or of singles, as doubles."""
     return _interpreted(array.ravel()[int(offset) : int(offset) + WIDTH])
 
 
@@ -155,7 +162,7 @@ def _load_native(_: Any, array: Any, offset: Any) -> Any:
 
 @_compiled_by(_load_native)
 def load_native(array: Any, offset: int) -> Any:
-    """Eight elements, in the array's own precision. Plain numbers that meet them take that precision."""
+    """Read eight elements in the array's own precision. Plain numbers that meet them take that precision."""
     return load(array, offset)
 
 
@@ -165,7 +172,7 @@ def _zeros_of(_: Any, array: Any) -> Any:
 
 @_compiled_by(_zeros_of)
 def zeros_of(array: Any) -> Any:
-    """0 in every lane, in the precision of an array."""
+    """Lanes of zeros, in the precision of an array."""
     return _interpreted(0.0)
 
 
@@ -200,7 +207,7 @@ def _spread(_: Any, number: Any) -> Any:
 
 @_compiled_by(_spread)
 def spread(number: Any) -> Any:
-    """`number` in every lane."""
+    """Lanes that all hold `number`."""
     return _interpreted(number)
 
 
@@ -254,7 +261,7 @@ def _plus_product(_: Any, start: Any, a: Any, b: Any) -> Any:
 
 @_compiled_by(_plus_product)
 def plus_product(start: Any, a: Any, b: Any) -> Any:
-    """start + a·b, fused where the processor can."""
+    """The value of start + a·b, by a fused multiply-add where the processor has one."""
     return start + _interpreted(a) * b
 
 
@@ -267,7 +274,7 @@ def _minus_product(_: Any, start: Any, a: Any, b: Any) -> Any:
 
 @_compiled_by(_minus_product)
 def minus_product(start: Any, a: Any, b: Any) -> Any:
-    """start − a·b, fused where the processor can."""
+    """The value of start − a·b, by a fused multiply-add where the processor has one."""
     return start - _interpreted(a) * b
 
 
@@ -290,7 +297,7 @@ def _where_below(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 @_compiled_by(_where_below)
 def where_below(a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """`then` in the lanes where a < b, `otherwise` in the rest."""
+    """Choose `then` in the lanes where a < b, and `otherwise` in the rest."""
     return _interpreted(np.where(a < b, then, otherwise))
 
 

@@ -7,7 +7,7 @@ import psutil
 
 from auditor.errors import InputError
 
-_SMALL = 2**26
+_SMALL = 2**26  # bytes (64 MiB): so little is taken to be available without asking the system
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -24,7 +24,7 @@ def available_memory() -> float:
 
 
 def require_memory(size: float, job: str, remedy: str) -> None:
-    """Refuse `job` unless `size` more bytes are to be had."""
+    """Refuse `job`, with the `remedy`, unless `size` more bytes are available."""
     if size > _SMALL and size > (room := available_memory()):
         raise InputError(
             f"{job} needs about {size / 1e9:,.1f} GB of memory, and {room / 1e9:,.1f} GB is available. {remedy}"

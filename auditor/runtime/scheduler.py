@@ -20,11 +20,16 @@ from auditor.errors import InputError
 from auditor.runtime.threads import MOST_THREADS, using_threads
 
 PATIENCE = 10  # seconds to wait for a scheduler, and for a worker
-_SAME = "Install the same on all."
+_SAME_RELEASE = "Install the same on all."
+_TASKS_A_THREAD = 16  # the most that are submitted ahead, so that no worker waits for the client
 
 
 class _Parcel:
-    """A lazy value on a worker. What it builds lives as long as dask keeps the parcel, which is until the job ends."""
+    """A pickled `Lazy` on a worker, which runs tasks on its value.
+
+    That value lives as long as dask keeps the parcel, which is until the job ends. A worker of another release finds
+    this class by its name before it can report the mismatch, so the name must stay.
+    """
 
     def __init__(self, content: bytes) -> None:
         self._content = content
@@ -34,12 +39,16 @@ class _Parcel:
         return _Parcel, (self._content,)
 
     def __call__(self, order: bytes) -> Any:
+        """Run one task. `order` is the client's version, a blank, and the pickled work and task.
+
+        Bad input is returned rather than raised.
+        """
         from distributed import get_worker
 
         # Read as bytes: another release may have renamed whatever the rest of the order refers to.
         version, _, pickled = order.partition(b" ")
         if version != __version__.encode():
-            return InputError(f"A worker has auditor {__version__}, and the client another release. {_SAME}")
+            return InputError(f"A worker has auditor {__version__}, and the client another release. {_SAME_RELEASE}")
         try:
             work, task = pickle.loads(pickled)
             self._lazy = self._lazy or pickle.loads(self._content)
@@ -57,15 +66,18 @@ class _Parcel:
 
 
 class Scheduler:
-    """It is sent only bytes and the standard library's functions, so it need not have auditor itself."""
+    """Runs tasks on a dask cluster, and explains its failures.
+
+    The scheduler's process is sent only bytes and the standard library's functions, so it need not have auditor.
+    """
 
     def __init__(self, client: Any, address: str) -> None:
         self._client = client
         self._address = address
         self._parcels: WeakKeyDictionary[Any, tuple[Any, dict[str, Any]]] = WeakKeyDictionary()
 
-    def places(self) -> list[str]:
-        """The worker of each thread, with the workers taking turns."""
+    def worker_slots(self) -> list[str]:
+        """A worker's address for each thread of the cluster, with the workers taking turns. Waits for a first one."""
         deadline = time.monotonic() + PATIENCE
         while not (threads := self._client.nthreads()):
             if time.monotonic() > deadline:
@@ -76,25 +88,27 @@ class Scheduler:
         return [worker for turn in turns for worker in turn if worker]
 
     def check_workers(self) -> None:
-        """Refuse workers of another release. Asking takes nothing of ours but the version's name."""
+        """Refuse workers that lack auditor or have another release. None of our code is sent to ask them."""
         for version in self._client.run(pkgutil.resolve_name, "auditor:__version__", on_error="return").values():
             if isinstance(version, ImportError):
                 raise InputError("A worker lacks auditor. Install this release of auditor on every worker.")
             if isinstance(version, str) and version != __version__:
-                raise InputError(f"A worker has auditor {version}, and this is {__version__}. {_SAME}")
+                raise InputError(f"A worker has auditor {version}, and this is {__version__}. {_SAME_RELEASE}")
 
     def results(self, work: Any, lazy: Any, tasks: Iterable[Any], at_once: int) -> Iterator[Any]:
-        """`work(lazy.value, task)` in the tasks' order, with at most `at_once` results under way."""
+        """Yield `work(lazy.value, task)` in the tasks' order, with at most `at_once` results under way."""
         with self._explained():
-            places = self.places()
-            futures = (self._submit(work, lazy, task, place) for task, place in zip(tasks, cycle(places)))
-            window = deque(islice(futures, min(at_once, 16 * len(places))))
+            slots = self.worker_slots()
+            futures = (self._submit(work, lazy, task, worker) for task, worker in zip(tasks, cycle(slots)))
+            window = deque(islice(futures, min(at_once, _TASKS_A_THREAD * len(slots))))
             while window:
                 yield self._result(window.popleft())
                 window.extend(islice(futures, 1))
 
     def _submit(self, work: Any, lazy: Any, task: Any, worker: str) -> Any:
-        """Each worker has a parcel of its own: dask would drop copies of a shared one, and what they had built.
+        """Send one task to a worker, with a parcel of `lazy` if it has none yet, and return its future.
+
+        Each worker has a parcel of its own: dask would drop copies of a shared one, and what they had built.
 
         Parcels are tasks rather than scattered data, so that they are made again when a worker dies with them.
         """
@@ -109,12 +123,13 @@ class Scheduler:
         return submit(operator.call, parcels[worker], order, key=f"{work.__name__}-{uuid.uuid4().hex}", **there)
 
     def _result(self, future: Any) -> Any:
+        """Wait for a task's result, but not for ever: fail if no worker is left, or one stays paused."""
         paused: set[str] = set()
         while True:
             try:
                 result = future.result(timeout=PATIENCE)
             except TimeoutError:
-                self.places()
+                self.worker_slots()  # fails if there is no worker
                 before = paused
                 paused = self._paused()
                 if stuck := before & paused:
@@ -136,6 +151,7 @@ class Scheduler:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """Turn dask's failures inside the block into errors that say what to do."""
         from distributed import KilledWorker
 
         try:
@@ -155,6 +171,7 @@ class Scheduler:
 
 @contextmanager
 def connected(address: str) -> Iterator[Scheduler]:
+    """Connect to the scheduler at `address` for the block, once it has workers of this release."""
     try:
         from distributed import Client
     except ImportError:
@@ -169,6 +186,6 @@ def connected(address: str) -> Iterator[Scheduler]:
         raise InputError(f"Cannot reach a scheduler at {address!r}: {error}. {remedy}") from None
     with client:
         scheduler = Scheduler(client, address)
-        scheduler.places()
+        scheduler.worker_slots()  # fails if there is no worker
         scheduler.check_workers()
         yield scheduler

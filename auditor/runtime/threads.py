@@ -4,20 +4,22 @@ import itertools
 import os
 import sys
 import threading
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from auditor.values import invalid
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-MOST_THREADS = 1024
+MOST_THREADS = 1024  # a larger count is taken for a mistake
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
+# For each map that encloses the running code, the event that tells its threads to stop.
 _stops: ContextVar[tuple[threading.Event, ...]] = ContextVar("stops", default=())
 _bar: ContextVar[Any] = ContextVar("bar", default=None)
 
@@ -27,18 +29,20 @@ class _AbandonedError(Exception):
 
 
 def thread_count() -> int:
+    """The threads to work on: as `using_threads` set them, or else one for each core that this process may use."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return _threads.get() or cores or 1
 
 
 @cache
 def _pool(helpers: int, process: int) -> ThreadPoolExecutor:
-    """Keyed by process, since a fork inherits the pool without its threads."""
+    """The pool of `helpers` threads. Each `process` has its own, since a fork inherits a pool without its threads."""
     return ThreadPoolExecutor(helpers, thread_name_prefix="auditor")
 
 
 @cache
 def _blas() -> Any:
+    """The controller of the threads of the BLAS libraries that numpy and scipy load."""
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
@@ -79,7 +83,10 @@ _blas_limits: dict[int, _BlasLimit] = {}  # by process, as the pools are
 
 
 def _one_blas_thread() -> AbstractContextManager[None]:
-    return (_blas_limits.get(os.getpid()) or _blas_limits.setdefault(os.getpid(), _BlasLimit())).held()
+    process = os.getpid()
+    if process not in _blas_limits:
+        _blas_limits.setdefault(process, _BlasLimit())  # if two threads get here, both use the first one's
+    return _blas_limits[process].held()
 
 
 @contextmanager
@@ -100,10 +107,10 @@ def using_threads(count: int | None = None) -> Iterator[None]:
 
 @contextmanager
 def progress(label: str | None, total: int | None, delay: float = 0.5) -> Iterator[Callable[..., object]]:
-    """Yield a function that counts one step, or as many as given.
+    """Show a progress bar for the block, and yield a function that counts one step, or as many as given.
 
-    The bar shows on a terminal only, after `delay` seconds. There is one at a time: work inside it only keeps its
-    clock running.
+    The bar shows on a terminal only, after `delay` seconds. There is one at a time: work inside it only keeps its clock
+    running.
     """
     if (outer := _bar.get()) is not None:
         yield lambda steps=1: outer.update(0)
@@ -121,29 +128,30 @@ def progress(label: str | None, total: int | None, delay: float = 0.5) -> Iterat
 
 
 def slices(count: int, size: int) -> list[slice]:
+    """Cut `count` items into consecutive slices of `size`. The last may be shorter."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def thread_map(
     work: Callable[[Task], Result], tasks: Sequence[Task], label: str | None = None, at_once: int | None = None
 ) -> list[Result]:
-    """`work` on each task, in the tasks' order, on at most `at_once` threads.
+    """Run `work` on each task, on at most `at_once` threads, and list the results in the tasks' order.
 
-    The caller works too, and idle threads join in. So maps may nest without deadlock, and an inner map
-    fills the cores that an outer one leaves free.
+    The caller works too, and idle threads join in. So maps may nest without deadlock, and an inner map fills the cores
+    that an outer one leaves free.
     """
     results: list[Any] = [None] * len(tasks)
-    turns = itertools.count()
+    task_numbers = itertools.count()
     stop = threading.Event()
     stops = (*_stops.get(), stop)
 
-    def drain() -> None:
+    def take_tasks() -> None:
         _stops.set(stops)
         try:
-            while not stop.is_set() and (turn := next(turns)) < len(tasks):
+            while not stop.is_set() and (number := next(task_numbers)) < len(tasks):
                 if any(outer.is_set() for outer in stops[:-1]):
                     raise _AbandonedError
-                results[turn] = work(tasks[turn])
+                results[number] = work(tasks[number])
                 step()
         except _AbandonedError:
             # If this map's own flag is up, the thread that raised it has the real error to report.
@@ -155,24 +163,21 @@ def thread_map(
 
     def assist() -> None:
         with using_threads() if _threads.get() else nullcontext():
-            drain()
+            take_tasks()
 
     count = thread_count()
     with progress(label, len(tasks)) as step:
+        # A cancelled helper stays in the queue of a busy pool. It gets only a weak reference, so that it does not keep
+        # the work, the tasks and the results in memory.
         helpers = [
-            _pool(count - 1, os.getpid()).submit(copy_context().run, assist)
+            _pool(count - 1, os.getpid()).submit(copy_context().run, weakref.proxy(assist))
             for _ in range(min(count, len(tasks), at_once or count) - 1)
         ]
         try:
-            copy_context().run(drain)
+            copy_context().run(take_tasks)
             for helper in helpers:
                 if not helper.cancel():
                     helper.result()
         finally:
             stop.set()
-    # A cancelled helper stays in the pool's queue while the pool is busy, and would keep all these alive.
-    done = results
-    results = []
-    tasks = ()
-    work = cast(Callable[[Task], Result], None)
-    return done
+    return results

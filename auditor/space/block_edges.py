@@ -7,17 +7,18 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.space.centres import RowNamer, along_axes, lattice_of
+from auditor.space.ellipsoid import three_angles
 from auditor.space.turning import likely_angles
 from auditor.values import Floats
 
-_SAME_SIZE = 1e-6  # relative: single precision
+_SAME_SIZE = 1e-6  # relative: sizes that differ by less may be one size stored in single precision
 _WHOLE_MULTIPLE = 0.02  # of a step: 3.33 is written for a third of 10
 _OFF_LATTICE = 0.1  # of a step: rounding moves an edge by less
 _MOST_PARTS = 6  # steps in the smallest block, on a lattice that holds all edges. Halves beside thirds need 2
 
 
 class TurnedError(InputError):
-    """Blocks that do not fit the angles that were given, but do fit these `angles`."""
+    """The error for blocks that do not fit the angles that were given, but do fit these `angles`."""
 
     def __init__(self, complaint: str, angles: list[float]) -> None:
         super().__init__(complaint, angles)
@@ -30,7 +31,9 @@ class TurnedError(InputError):
 
 
 class BlockEdges(NamedTuple):
-    """`low` and `high` are over (row, axis), and start at the lowest `corner`, which is measured from the first centre.
+    """The edges of every block along the model's own axes, with the smallest and largest size on each axis.
+
+    `low` and `high` are over (row, axis), and start at the lowest `corner`, which is measured from the first centre.
 
     Along `unknown_axes` the blocks' size is only a stand-in. Blocks are `lined_up` if their edges in plan lie on one
     lattice, as they do not if the model's angles are wrong.
@@ -48,7 +51,7 @@ class BlockEdges(NamedTuple):
 def block_edges(
     centres: Floats, sizes: Floats | None, spacing: Floats | None, angles: Sequence[float], name: RowNamer
 ) -> BlockEdges:
-    """The edges at these angles. A refusal says which other angles would fit, if any do."""
+    """Find the blocks' edges in a model at these angles. If they do not fit, the error names any angles that do."""
     try:
         edges = _edges(centres, sizes, spacing, angles, name)
     except InputError as error:
@@ -64,14 +67,15 @@ def block_edges(
 
 
 def _refuse_other_angles(complaint: str, centres: Floats, sizes: Floats | None, given: Sequence[float]) -> None:
-    """Look for other angles at which the blocks line up."""
+    """Raise a `TurnedError` if the blocks line up at angles other than those `given`."""
     if sizes is None or _are_equal(sizes):
         alike = centres
     else:  # the lags between blocks of two sizes follow no axis
+        # Irrational factors give each size of block a number of its own.
         kinds = np.unique(sizes @ np.sqrt([2, 3, 5])[: sizes.shape[1]], return_inverse=True)[1]
         alike = centres[kinds == np.bincount(kinds).argmax()]
     for angles in likely_angles(alike):
-        if _on_three(angles) != _on_three(given) and _line_up(centres, sizes, angles):
+        if three_angles(angles) != three_angles(given) and _line_up(centres, sizes, angles):
             raise TurnedError(complaint, angles) from None
 
 
@@ -82,10 +86,6 @@ def _line_up(centres: Floats, sizes: Floats | None, angles: Sequence[float]) -> 
         return False
 
 
-def _on_three(angles: Sequence[float]) -> list[float]:
-    return [*angles, 0.0, 0.0, 0.0][:3]
-
-
 def _are_equal(sizes: Floats) -> bool:
     return all(np.ptp(column) <= _SAME_SIZE * column[0] for column in sizes.T)
 
@@ -93,6 +93,7 @@ def _are_equal(sizes: Floats) -> bool:
 def _edges(
     centres: Floats, sizes: Floats | None, spacing: Floats | None, angles: Sequence[float], name: RowNamer
 ) -> BlockEdges:
+    """The edges of equal blocks from their centres' lattice, and those of any others from their sizes."""
     if sizes is not None and not _are_equal(sizes):
         return _edges_of_any_blocks(centres, sizes, angles)
     try:
@@ -109,7 +110,10 @@ def _edges(
 
 
 def _edges_of_any_blocks(centres: Floats, sizes: Floats, angles: Sequence[float]) -> BlockEdges:
-    """Along an axis where all edges lie near one lattice, they are put on it, which undoes their rounding."""
+    """The edges of blocks that may differ in size and lie anywhere.
+
+    Along an axis where all edges lie near one lattice, they are put on it, which undoes their rounding.
+    """
     low = along_axes(centres, angles) - sizes / 2
     corner = low.min(axis=0)
     low -= corner

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from auditor.errors import InputError
 from auditor.runtime.memory import require_memory
-from auditor.space.axes import AXES, MOST_NODES
+from auditor.space.axes import ANGLES_OF_AXES, AXES, MOST_NODES
 from auditor.space.block_edges import BlockEdges, block_edges
 from auditor.space.centres import RowNamer, arithmetic_error, farthest_row
 from auditor.space.ellipsoid import grid_frame
@@ -21,11 +21,11 @@ from auditor.wording import by, listing, percent
 # As mining packages name the columns of sizes, in lower case and without punctuation.
 _SIZE_NAMES = "{}inc d{} dim{} {}dim {}length length{} {}len {}size size{} {}siz blocksize{} {}width"
 _LENGTH_UNIT = r"[\W_]+(m|ft)\W*$"
-_AXIS_WORDS = "x|east", "y|north", "z|elev|^rl$"
-_SAME_VOLUME = 0.01  # relative
+_AXIS_WORDS = "x|east", "y|north", "z|elev|^rl$"  # patterns in the names of the three coordinates
+_SAME_VOLUME = 0.01  # relative: if the nodes' volume and the blocks' differ by more, the user is warned
 _ON_EDGE = 1e-6  # of the spacing: a node this near an edge is on it, and belongs to the block above
 _ROUNDED_EDGE = 0.1  # of the spacing: blocks that overlap by less are only rounded
-_BYTES_A_CELL = 8.0  # its row, and the masks made from that
+_BYTES_A_CELL = 8.0  # for the number of the row that holds it, and for the masks made from that
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,7 @@ class BlockModel:
     kept: Flags
 
     def keeping(self, rows: Flags) -> Self:
+        """The same table with these `rows` as its domain."""
         return replace(self, kept=rows)
 
     def grid_keys(self) -> dict[str, Any]:
@@ -60,21 +61,21 @@ class BlockModel:
 
     def rows_of_cells(self) -> Indices:
         """The kept row that holds each cell, in grid order; −1 where there is none."""
-        return _filled(self.lattice["shape"], self.first, self.counts, np.flatnonzero(self.kept)).ravel()
+        return _row_of_each_cell(self.lattice["shape"], self.first, self.counts, np.flatnonzero(self.kept)).ravel()
 
     @property
     def has_several_nodes(self) -> bool:
-        """Whether any block of the table holds more than one."""
+        """Whether any block of the table holds more than one node."""
         return bool(self.counts.prod(axis=1).max() > 1)
 
     @property
     def nodes(self) -> int:
-        """How many the kept blocks hold."""
+        """The number of nodes in the kept blocks."""
         return int(self.counts.prod(axis=1)[self.kept].sum())
 
     @property
     def volume(self) -> float:
-        """That of the kept blocks, by the table."""
+        """The volume of the kept blocks, by their sizes in the table."""
         return float(self.volumes[self.kept].sum())
 
     @property
@@ -82,6 +83,7 @@ class BlockModel:
         return self.nodes * math.prod(self.lattice["spacing"])
 
     def volume_warnings(self) -> list[str]:
+        """A warning if the nodes, and so the tonnes, stand for a volume other than the blocks'."""
         excess = self.volume_of_nodes / self.volume - 1
         if abs(excess) <= _SAME_VOLUME:
             return []
@@ -92,17 +94,17 @@ class BlockModel:
         ]
 
     def size_to_fill_in(self) -> str:
-        """'[25, 25, ?]'."""
+        """The blocks' size for a study file, with a question mark where it is not known: '[25, 25, ?]'."""
         sizes = ("?" if axis in self.unknown_axes else f"{size:g}" for axis, size in enumerate(self.largest))
         return f"[{', '.join(sizes)}]"
 
     def size_request(self) -> str:
-        """Why some size is not known, and how to give it."""
+        """Two sentences that say why a size is not known, and how to give it."""
         axes = listing(("size along x", "size along y", "height")[axis] for axis in self.unknown_axes)
         is_flat = not self.first[:, self.unknown_axes].any()
+        reason = "all lie at one level" if is_flat else "some may be sub-blocks"
         return (
-            f"The centres do not give the blocks' {axes}, since "
-            f"{'all lie at one level' if is_flat else 'some may be sub-blocks'}. Set grid.size = "
+            f"The centres do not give the blocks' {axes}, since {reason}. Set grid.size = "
             f"{self.size_to_fill_in()}, with a number or a column's name for the question mark."
         )
 
@@ -140,7 +142,7 @@ def block_model_of(
     """
     count = centres.shape[1]
     _check_rows(centres, sizes, name)
-    if any(angles[{1: 0, 2: 1}.get(count, 3) :]):
+    if any(angles[ANGLES_OF_AXES.get(count, 3) :]):
         raise invalid("angles", angles, "an azimuth needs two coordinates, and a dip or a roll three.")
     if spacing is not None and len(spacing) not in (1, count):
         raise invalid("spacing", spacing, f"the grid has {count} axes. Give one number, or one for each.")
@@ -149,7 +151,8 @@ def block_model_of(
     steps = edges.smallest if given is None else given
     shape = _shape(edges, steps, name)
     first, counts = _boxes(edges, steps)
-    if counts.prod(axis=1).sum() > np.count_nonzero(_filled(shape, first, counts, np.arange(len(centres))) >= 0):
+    cells_held = np.count_nonzero(_row_of_each_cell(shape, first, counts, np.arange(len(centres))) >= 0)
+    if counts.prod(axis=1).sum() > cells_held:
         _refuse_overlaps(shape, *_boxes(edges, steps, _ROUNDED_EDGE), name)
     origin = centres[0] + ((edges.corner + steps / 2) @ grid_frame(angles)[:count])[:count]
     error = arithmetic_error(centres)
@@ -173,6 +176,7 @@ def block_model_of(
 
 
 def _shortest_decimal(number: float, error: float) -> float:
+    """The number with the fewest decimals that lies within `error` of `number`."""
     decimals = (round(number, digits) + 0.0 for digits in range(17))
     return next((each for each in decimals if abs(each - number) <= error), number)
 
@@ -188,7 +192,7 @@ def _check_rows(centres: Floats, sizes: Floats | None, name: RowNamer) -> None:
 
 
 def _shape(edges: BlockEdges, steps: Floats, name: RowNamer) -> list[int]:
-    """As many nodes on each axis as lie below the highest edge, if they are not too many."""
+    """The count of nodes on each axis, up to the highest edge. Too large a grid is refused."""
     shape = np.maximum(np.ceil(edges.high.max(axis=0) / steps - 0.5 - _ON_EDGE), 1).tolist()
     nodes = f"grid of {by(shape)} nodes, spaced {by(steps)}"
     remedy = f"Give a wider `spacing`, or check {name(farthest_row(edges.low))}, the farthest from the others."
@@ -205,8 +209,8 @@ def _boxes(edges: BlockEdges, steps: Floats, margin: float = 0.0) -> tuple[Indic
     return first, np.maximum(stop - first, 0)
 
 
-def _filled(shape: Sequence[int], first: Indices, counts: Indices, rows: Indices) -> Indices:
-    """Which of `rows` holds each cell, or −1, over (iz, iy, ix)."""
+def _row_of_each_cell(shape: Sequence[int], first: Indices, counts: Indices, rows: Indices) -> Indices:
+    """The one of `rows` that holds each cell, or −1, as an array over (iz, iy, ix)."""
     holders = np.full(shape[::-1], -1, dtype=np.int32)
     kinds = np.ravel_multi_index(tuple(counts[rows].T), np.add(shape, 1))
     order = np.argsort(kinds, kind="stable")
@@ -219,8 +223,8 @@ def _filled(shape: Sequence[int], first: Indices, counts: Indices, rows: Indices
 
 
 def _refuse_overlaps(shape: Sequence[int], first: Indices, counts: Indices, name: RowNamer) -> None:
-    """Name two rows whose boxes share a cell, if any do."""
-    holders = _filled(shape, first, counts, np.arange(len(first)))
+    """Refuse blocks whose boxes share a cell, naming two of them."""
+    holders = _row_of_each_cell(shape, first, counts, np.arange(len(first)))
     held = np.bincount(holders[holders >= 0], minlength=len(first))
     if len(covered := np.flatnonzero(held < counts.prod(axis=1))):
         row = covered[0]

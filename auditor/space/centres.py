@@ -14,19 +14,21 @@ from auditor.wording import by
 
 RowNamer = Callable[[int], str]
 
-_SAME_LEVEL = 0.2  # of the distance to the next block
+_SAME_LEVEL = 0.2  # of the distance to the next block: coordinates that differ by less are one level of the lattice
 _LEAST_SLACK = 0.02  # of a block's size: how far any centre may be off the lattice
-_MOST_SLACK = 0.24  # however coarsely it is rounded, since the centres of half blocks are 0.25 off
+_MOST_SLACK = 0.24  # the limit however coarse the rounding, since the centres of half blocks are 0.25 off
 _SAME_SIZE = 0.005  # relative: 8.33 is written for 25/3
 _TIDY = 1e-14  # of the model's extent: what a turn and a fit leave in the last digits
-_MORE_THAN_STRAYS = 0.1  # of the rows
+_MORE_THAN_STRAYS = 0.1  # of the rows: if more are off a lattice, the lattice is wrong rather than the rows
 _SAMPLE = 20_000  # rows: enough to show how a column was rounded
 _MOST_FILTERED = 2e7  # cells, beyond which looking for sub-blocks would take seconds
 _SPLITS = 3, 5  # a block split into an odd number of parts has its centre on their lattice
 
 
 class CentreLattice(NamedTuple):
-    """`first` is the first cell's centre, measured from the first row's. `indices` are over (row, axis).
+    """A lattice of cells, and the cell in which each row's centre lies.
+
+    `first` is the first cell's centre, measured from the first row's. `indices` are over (row, axis).
 
     Along `unknown_axes` the step need not be the blocks' size.
     """
@@ -46,7 +48,10 @@ class _Levels(NamedTuple):
 
 
 class _Axis(NamedTuple):
-    """Even steps from `first`, with each row's index and its distance from that place. One level has a step of 0."""
+    """One axis of a lattice: even steps from `first`, each row's index, and its distance from that step's place.
+
+    An axis with one level has a step of 0.
+    """
 
     first: float
     step: float
@@ -60,7 +65,10 @@ def along_axes(centres: Floats, angles: Sequence[float]) -> Floats:
 
 
 def rounding_of(column: Floats) -> float:
-    """How far writing may have moved these numbers: half their last digit, and half of single precision's."""
+    """The most that rounding may have moved these numbers: half their last digit, and half a step of a single.
+
+    The second counts only if they could have been stored in single precision.
+    """
     some = column[:: max(1, len(column) // _SAMPLE)]
     last = next((10.0**-digits for digits in range(9) if np.array_equal(some.round(digits), some)), 0.0)
     was_single = np.abs(some).max() < 1e30 and np.abs(some.astype(np.float32) - some).max() <= last / 2
@@ -68,7 +76,10 @@ def rounding_of(column: Floats) -> float:
 
 
 def arithmetic_error(centres: Floats) -> float:
-    """How far arithmetic may move such coordinates. A lattice is tidied by no more, so data stay on their nodes."""
+    """The most that arithmetic may move such coordinates.
+
+    A lattice is rounded to short decimals by no more than this, so that data stay on their nodes.
+    """
     return 2 * float(np.spacing(np.abs(centres).max())) + _TIDY * float(np.ptp(centres, axis=0).max())
 
 
@@ -89,15 +100,17 @@ def lattice_of(centres: Floats, size: Floats | None, angles: Sequence[float], na
 
     roundings = np.abs(grid_frame(angles)[:count, :count]) @ [rounding_of(column) for column in centres.T]
     slack = np.clip(1.8 * roundings, _LEAST_SLACK * steps, _MOST_SLACK * steps)
-    if len(off := np.flatnonzero((np.column_stack([axis.misfits for axis in axes]) > slack).any(axis=1))):
+    misfits = np.column_stack([axis.misfits for axis in axes])
+    if len(off := np.flatnonzero((misfits > slack).any(axis=1))):
         place = ", ".join(f"{x:.12g}" for x in centres[off[0]])
-        raise InputError(
-            f"{name(off[0])}: the centre ({place}) is off the lattice of {by(steps)} blocks, as are {len(off) - 1:,} "
-            f"more of {len(centres):,}."
-        )
+        others = f". In all, {len(off):,} of the {len(centres):,} centres are off it" if len(off) > 1 else ""
+        raise InputError(f"{name(off[0])}: the centre ({place}) is off the lattice of {by(steps)} blocks{others}.")
     shape = [int(axis.indices.max()) + 1 for axis in axes]
     if math.prod(shape) > MOST_NODES:
-        raise InputError(f"the centres span {by(shape)} blocks, past the limit. Check {name(farthest_row(offsets))}.")
+        raise InputError(
+            f"the centres span {by(shape)} blocks, past the limit of {MOST_NODES:,}. "
+            f"Check {name(farthest_row(offsets))}, the farthest from the others."
+        )
     indices = np.array([axis.indices for axis in axes])
     _refuse_shared_cells(np.ravel_multi_index(tuple(indices), shape), name)
     unknown: tuple[int, ...] = ()
@@ -124,6 +137,7 @@ def _distance_apart(offsets: Floats) -> float:
 
 
 def _levels(column: Floats, near: float) -> _Levels:
+    """Group the coordinates along one axis into levels, which are parted by gaps wider than `near`."""
     ordered = np.sort(column)
     of_row = np.searchsorted(ordered[1:][np.diff(ordered) > near], column, "right")
     return _Levels(np.bincount(of_row, column) / np.bincount(of_row), of_row)
@@ -141,7 +155,7 @@ def _gaps_in_lines(levels: list[_Levels], axis: int) -> Floats:
 
 
 def _usual_gap(gaps: Floats) -> float:
-    """The least of the sorted gaps that is common: ore blocks leave longer ones, and strays a few shorter."""
+    """The shortest common one of the sorted gaps. Missing blocks leave longer ones, and strays a few shorter."""
     starts = gaps[:: max(1, len(gaps) // 1000)]
     first = np.searchsorted(gaps, starts)
     stop = np.searchsorted(gaps, 1.4 * starts)  # short of 1.5, the gap between a half block and a whole one
@@ -165,9 +179,10 @@ def _axis_from_gaps(column: Floats, levels: list[_Levels], axis: int, error: flo
 
 
 def _fitted_axis(column: Floats, levels: _Levels, rough: float, error: float, is_size: bool = False) -> _Axis:
-    """A line through the levels, fitted outward from the fullest, so that strays and rounding do not lead it off.
+    """Fit even steps to the levels, outward from the fullest, so that strays and rounding do not lead the fit off.
 
-    The step starts as `rough`. If that `is_size`, the fit may only add digits to it. `error` is that of arithmetic.
+    The step starts as `rough`. If that is the blocks' stated size (`is_size`), the fit may only add digits to it.
+    `error` is the `arithmetic_error` of the coordinates.
     """
     places = levels.places
     if len(places) == 1:
@@ -180,7 +195,8 @@ def _fitted_axis(column: Floats, levels: _Levels, rough: float, error: float, is
         reach *= 2
         index = np.rint((places - anchor) / step)
         good = (np.abs(index) <= reach) & (np.abs(places - anchor - index * step) < _SAME_LEVEL * step)
-        if len(set(index[good])) > 2 or (len(set(index[good])) == 2 == len(places)):
+        fitting_levels = len(set(index[good]))
+        if fitting_levels > 2 or fitting_levels == len(places) == 2:
             step, anchor = np.polyfit(index[good], places[good], 1, w=np.sqrt(counts[good]))
         if reach >= np.abs(index).max():
             break
@@ -203,6 +219,7 @@ def _fitted_axis(column: Floats, levels: _Levels, rough: float, error: float, is
 
 
 def _refuse_shared_cells(cells: Indices, name: RowNamer) -> None:
+    """Refuse rows whose centres lie in one cell, naming two of them."""
     ordered = np.sort(cells)
     if len(shared := ordered[1:][np.diff(ordered) == 0]):
         first, second = np.flatnonzero(cells == shared[0])[:2]
@@ -212,7 +229,7 @@ def _refuse_shared_cells(cells: Indices, name: RowNamer) -> None:
 
 
 def _refuse_parents(indices: Indices, shape: list[int], name: RowNamer) -> None:
-    """Refuse whole blocks among sub-blocks: each then lies on the sub-blocks' lattice, alone in its space."""
+    """Refuse whole blocks among sub-blocks. Each shows as a lone centre with a whole block's empty space around it."""
     from scipy.ndimage import uniform_filter
 
     cells = tuple(indices)
@@ -220,7 +237,8 @@ def _refuse_parents(indices: Indices, shape: list[int], name: RowNamer) -> None:
         # Sub-blocks may keep their parent's height.
         for split in {(parts, parts, parts)[: len(shape)], (parts, parts, 1)[: len(shape)]}:
             sizes = np.minimum(split, shape)
-            if (volume := int(sizes.prod())) < 9 or math.prod(shape) > _MOST_FILTERED:
+            volume = int(sizes.prod())
+            if volume < 9 or math.prod(shape) > _MOST_FILTERED:  # a split along one axis is left to `_may_be_split`
                 continue
             filled = np.zeros(shape, dtype=np.float32)
             filled[cells] = volume

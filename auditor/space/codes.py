@@ -14,7 +14,7 @@ Code = float | str
 
 
 def code_of(text: str) -> Code:
-    """What all spellings of a code share. Letter case does not count, and 1, "1" and "1.0" are one code."""
+    """The code that a text stands for. Letter case does not count, and 1, "1" and "1.0" are one code."""
     word = normalize("NFKC", text).strip().casefold()
     try:
         return word if word == "nan" or "_" in word else float(word.replace(",", "."))
@@ -35,6 +35,7 @@ class CodeColumn:
         self._places = np.fromiter(map(place_of_cell.__getitem__, cells), np.int32, len(cells))
 
     def rows_with(self, codes: Iterable[str]) -> Flags:
+        """Flag the rows that have one of these codes."""
         sought = set(map(code_of, codes))
         return np.array([code in sought for code in self.spellings], dtype=bool)[self._places]
 
@@ -66,9 +67,8 @@ def selected_rows(where: Any, column_named: Callable[[str], CodeColumn]) -> tupl
         if absent := [repr(given) for code, given in sought.items() if code not in column.spellings]:
             warnings.append(f"where.{name}: no row has {listing(absent)}. {column.contents()}")
         alike = set(map(_letters, sought)) - {""}
-        if near := [
-            repr(cell) for code, cell in column.spellings.items() if code not in sought and _letters(code) in alike
-        ]:
+        others = {code: cell for code, cell in column.spellings.items() if code not in sought}
+        if near := [repr(cell) for code, cell in others.items() if _letters(code) in alike]:
             warnings.append(f"where.{name}: rows with {listing(near)} were left out. If they are meant, list them too.")
         kept = kept & rows
     if not kept.any():

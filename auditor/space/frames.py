@@ -1,4 +1,4 @@
-"""Columns of a data frame, of any library's: only `frame[name]` and the names are asked of it."""
+"""Columns of a data frame from any library. Only `frame[name]` and the columns' names are needed."""
 
 from typing import Any
 
@@ -29,18 +29,20 @@ def _require_column(frame: Any, name: str) -> None:
 
 
 def frame_texts(frame: Any, name: str) -> list[str]:
+    """One column's cells as text."""
     _require_column(frame, name)
     return list(map(str, np.asarray(frame[name]).tolist()))
 
 
 def frame_rows(frame: Any, where: Keys | None, count: int) -> Flags:
-    """Which of the frame's `count` rows `where` selects."""
+    """Flag those of the frame's `count` rows that `where` selects."""
     if not where:
         return np.ones(count, dtype=bool)
     return selected_rows(where, lambda name: CodeColumn(frame_texts(frame, name)))[0]
 
 
 def frame_names(frame: Any) -> list[Any]:
+    """The names of the columns of a data frame, an Arrow table, a structured array or a dict."""
     if isinstance(frame, np.ndarray) and frame.dtype.names:
         return list(frame.dtype.names)
     for attribute in "column_names", "columns":
@@ -52,7 +54,7 @@ def frame_names(frame: Any) -> list[Any]:
 
 
 def _numbers(column: Any, name: Any) -> Floats:
-    # A masked array's hidden values must not come back to life.
+    """A column as doubles, with NaN for each missing or masked value."""
     cells = np.where(column.mask, np.nan, column.data) if np.ma.is_masked(column) else np.asarray(column)
     if cells.ndim != 1 or cells.dtype.kind in "Mmc":
         raise InputError(f"the column {name!r} holds {cells.dtype} of shape {cells.shape}. Give one number a row.")

@@ -10,13 +10,14 @@ from auditor.space.sectors import sectors_of
 from auditor.space.targets import Grid
 from auditor.values import Flags, Floats, Indices
 
-_OFFSETS_PER_NEIGHBOUR = 100  # past this, the tree is quicker
+# in the table. A node that would have to scan more is left to the tree, which is then quicker
+_OFFSETS_PER_NEIGHBOUR = 100
 
 
 def search_grid(
     grid: Grid, ranks: Indices, before: Indices, neighbourhood: Neighbourhood, count: int
 ) -> tuple[Indices, Flags]:
-    """Each node's neighbours as in `search_tree`, and the nodes whose neighbours lie beyond the table."""
+    """Find each node's neighbours as `search_tree` does, and flag the nodes for which the table was too short."""
     offsets, complete = _offset_table(grid, neighbourhood, _OFFSETS_PER_NEIGHBOUR * count)
     sectors = np.zeros(len(offsets), dtype=np.int32)
     if neighbourhood.wedges * neighbourhood.halves > 1:
@@ -27,7 +28,8 @@ def search_grid(
     strides = np.array([1, shape[0], shape[0] * shape[1]])
     cells = grid.in_domain(sum((grid.axis_indices()[axis] + margin[axis]) * strides[axis] for axis in range(3)))
     cells = np.array(cells, dtype=np.int64)
-    rank_at, node_at = np.full((2, shape.prod()), NEVER, dtype=np.int32)
+    rank_at = np.full(shape.prod(), NEVER, dtype=np.int32)
+    node_at = np.full(shape.prod(), NEVER, dtype=np.int32)
     rank_at[cells] = ranks
     node_at[cells] = np.arange(grid.size, dtype=np.int32)
     jumps = offsets @ strides
@@ -43,25 +45,26 @@ def search_grid(
     return found, (found[:, full - 1] < 0) & (before > 0) & (not complete)
 
 
-def _section(metric: Floats, live: Flags) -> Floats:
-    """The metric of an ellipsoid's section by the axes that the grid really has."""
-    return np.linalg.qr(metric[:, live]).R
+def _section(metric: Floats, long_axes: Flags) -> Floats:
+    """The metric of an ellipsoid's section by the `long_axes`, along which the grid has several nodes."""
+    return np.linalg.qr(metric[:, long_axes]).R
 
 
 def _offset_table(grid: Grid, neighbourhood: Neighbourhood, wanted: int) -> tuple[Indices, bool]:
-    """About `wanted` nearest offsets, ties in grid order, and whether no other can be a neighbour."""
+    """About `wanted` offsets, nearest first and ties in grid order, and whether they hold every possible neighbour."""
     ellipsoid = neighbourhood.metric * grid.steps
     last = np.array(grid.counts) - 1
-    edge = limit = neighbourhood.radius * (1 + TIE) + neighbourhood.slack
+    edge = neighbourhood.radius * (1 + TIE) + neighbourhood.slack  # of the search ellipsoid
+    limit = edge  # the table's radius at which it holds the whole ellipsoid
     ranking = neighbourhood.ranking
-    live = last > 0
-    views = ranking.metrics * grid.steps if live.any() else ranking.metrics[:0]
-    metric = views[-1] if len(views) else ellipsoid  # the table takes the ranking's shape
+    long_axes = last > 0
+    ranking_metrics = ranking.metrics * grid.steps if long_axes.any() else ranking.metrics[:0]
+    metric = ranking_metrics[-1] if len(ranking_metrics) else ellipsoid  # the table takes the ranking's shape
     reach = np.zeros(3)
-    if live.any():
-        reach[live] = half_extents(_section(metric, live))
-    if len(views):
-        limit *= (1 + TIE) * np.linalg.norm(metric[:, live] @ np.linalg.inv(_section(ellipsoid, live)), 2)
+    if long_axes.any():
+        reach[long_axes] = half_extents(_section(metric, long_axes))
+    if len(ranking_metrics):
+        limit *= (1 + TIE) * np.linalg.norm(metric[:, long_axes] @ np.linalg.inv(_section(ellipsoid, long_axes)), 2)
     radius = min(1 / (reach.max() or 1.0), limit)
 
     def half_box(radius: float) -> Indices:
@@ -77,15 +80,17 @@ def _offset_table(grid: Grid, neighbourhood: Neighbourhood, wanted: int) -> tupl
     order = np.flatnonzero(distances <= radius)
     keys = distances[order]
     slack = neighbourhood.slack
-    outside = radius
-    if len(views):
+    outside = radius  # the least key of an offset outside the table
+    if len(ranking_metrics):
         order = order[np.linalg.norm(offsets[order] @ ellipsoid.T, axis=1) <= edge]
-        keys = ranking.keys(np.linalg.norm(offsets[order] @ views.mT, axis=2))
+        keys = ranking.keys(np.linalg.norm(offsets[order] @ ranking_metrics.mT, axis=2))
         slack = ranking.slack(neighbourhood.rounding)
-        # No offset outside the table is shorter than this in any view, so none has a lower key.
-        sections = views[:, :, live] @ np.linalg.inv(_section(metric, live))
-        outside = ranking.keys(radius * np.linalg.norm(sections, -2, axis=(1, 2))[:, None])[0] if radius < limit else 0
-    order = order[rising := np.argsort(keys)]
+        # No offset outside the table is shorter than this in any of the metrics, so none has a lower key.
+        sections = ranking_metrics[:, :, long_axes] @ np.linalg.inv(_section(metric, long_axes))
+        if radius < limit:
+            outside = ranking.keys(radius * np.linalg.norm(sections, -2, axis=(1, 2))[:, None])[0]
+    rising = np.argsort(keys)
+    order = order[rising]
     keys = keys[rising]
     tie = np.cumsum(np.diff(keys, prepend=keys[0]) > TIE * np.abs(keys) + slack)
     order = order[np.lexsort((order, tie))]
@@ -106,6 +111,7 @@ def _scan(
     before: Indices,
     found: Indices,
 ) -> None:
+    """For the node in each of `cells`, go through the table's `jumps` and take the earlier nodes into `found`."""
     count = found.shape[1]
     most = 0
     for sector in sectors:
@@ -119,7 +125,8 @@ def _scan(
         if rank > 0 and quota == count:
             for jump in jumps:
                 # No branch on the outcome, which a random path makes unpredictable.
-                hits[size] = place = np.uint64(cell + jump)
+                place = np.uint64(cell + jump)
+                hits[size] = place
                 size += rank_at[place] < rank
                 if size == count:
                     break

@@ -11,11 +11,11 @@ from auditor.values import Flags, Floats, Indices
 from auditor.wording import listing
 
 SAME_PLACE = 1e-9  # of the distance between nodes: anything closer is rounding
-_BESIDE = 1e-3
+_BESIDE = 1e-3  # of the distance between nodes: a datum this near a node, but not on it, may upset its kriging
 
 
 def rounding(*coordinates: Floats) -> float:
-    """How far rounding may have moved points that have such coordinates."""
+    """The most that rounding may have moved points that have such coordinates."""
     return 4 * float(np.spacing(max(np.abs(array).max(initial=0.0) for array in coordinates)))
 
 
@@ -63,7 +63,7 @@ class Layout:
         """The rows that were moved onto a node by more than their coordinates' last digit."""
 
         self.beside_nodes = int(np.sum((node >= 0) & ~on_node & (gap < _BESIDE * targets.resolution)))
-        """How many rows all but lie on a node."""
+        """The number of rows that lie very near a node, but not on it."""
 
         self.positions = np.concatenate([*[nodes] * variables, offsets[self.data_row]])
         """Each entry's place, from the targets' corner and along their own axes."""
@@ -96,16 +96,16 @@ class Layout:
         """The length along x, y and z of the box that holds nodes and data."""
         return np.array([np.ptp(self.positions[:, axis]) for axis in range(3)])
 
-    def twins(self, near: float) -> str:
-        """A clause that names the two closest data of one variable, if they are nearer than that; else empty."""
+    def describe_close_data(self, near: float) -> str:
+        """A clause that names the two closest data of one variable if they are under `near` apart; else empty."""
         from scipy.spatial import KDTree
 
         for entries in map(self.data_of, range(self.variables)):
             if len(entries) > 1:
                 gaps, nearest = KDTree(self.positions[entries]).query(self.positions[entries], k=[2])
                 first = gaps.argmin()
-                others = np.sum(gaps < near) - 2
                 if gaps.min() < near:
+                    others = np.sum(gaps < near) - 2
                     rows = self.data_row[np.sort(entries[[first, nearest[first, 0]]]) - self.size]
                     more = f", and {others:,} more are as close to another" if others > 0 else ""
                     return f"{self._name(rows)} are only {gaps.min():.2g} apart{more}"

@@ -25,14 +25,14 @@ class Neighbourhood(NamedTuple):
     halves: int  # 2 if each is split into an upper and a lower
     quota: int  # for each sector
     per_hole: int = NEVER
-    fences: Floats = np.empty((0, 3, 3))  # the metrics of more ellipsoids that a neighbour must lie in
+    other_ellipsoids: Floats = np.empty((0, 3, 3))  # their metrics. A neighbour must lie inside these too
     ranking: Ranking = BY_ELLIPSOID
     rounding: float = 0.0  # of the coordinates
 
-    def seen(self, turn: Callable[[Floats], Floats]) -> "Neighbourhood":
-        """With `turn` applied to every metric."""
+    def with_metrics(self, turn: Callable[[Floats], Floats]) -> "Neighbourhood":
+        """The same search with `turn` applied to every metric, as for lags along a turned grid's axes."""
         ranking = self.ranking._replace(metrics=turn(self.ranking.metrics))
-        return self._replace(metric=turn(self.metric), fences=turn(self.fences), ranking=ranking)
+        return self._replace(metric=turn(self.metric), other_ellipsoids=turn(self.other_ellipsoids), ranking=ranking)
 
 
 class Search(Value):

@@ -40,7 +40,8 @@ def visiting_path(targets: Targets, path: str | Indices, random: np.random.Gener
 def _about_the_centre(targets: Targets, metric: Floats) -> Floats:
     """The nodes in units of the search ellipsoid, measured from a centre that turns with them.
 
-    It is that of their box along the ellipsoid's axes. A sphere has none, so a grid's own serve, or the points' mean.
+    The centre is that of their box along the ellipsoid's axes. A sphere has no axes, so a grid then uses its own, and
+    points use their mean.
     """
     points = targets.offsets()
     if not same_shape(metric[:, : targets.dimensions], np.eye(3)[:, : targets.dimensions]):
@@ -59,7 +60,7 @@ def _levels(grid: Grid) -> tuple[Indices, Indices]:
     top = (max(grid.shape) - 1).bit_length()
     by_axis = []
     for index, count in zip(grid.axis_indices(), grid.counts, strict=True):
-        twos = np.bitwise_count((index & -index) - 1)
+        twos = np.bitwise_count((index & -index) - 1)  # how many times 2 divides the index
         by_axis.append(np.where((index == 0) | (index == count - 1), top, twos).astype(np.int16))
     level = np.minimum(np.minimum(by_axis[0], by_axis[1]), by_axis[2])
     halved = sum((axis == level).astype(np.int16) for axis in by_axis)
@@ -67,7 +68,7 @@ def _levels(grid: Grid) -> tuple[Indices, Indices]:
 
 
 def _spiral(grid: Grid) -> Indices:
-    """Squares around the centre, first step +x, turning to +y; in 3-D, cubes, each layer by layer."""
+    """The spiral path: squares around the centre, from +x towards +y; in 3-D, cubes, each layer by layer."""
     x, y, z = (index - (count - 1) // 2 for index, count in zip(grid.axis_indices(), grid.counts, strict=True))
     ring = np.maximum(np.abs(x), np.abs(y))
     along = np.select(
@@ -77,7 +78,10 @@ def _spiral(grid: Grid) -> Indices:
 
 
 def own_path(targets: Targets, indices: Indices) -> Indices:
-    """The nodes for a list of grid indices (or rows of points), in which masked nodes may be left out."""
+    """Check the user's own path, a list of grid indices or of points' rows, and give it as nodes of the domain.
+
+    Cells outside the mask may be listed or left out.
+    """
     mask = targets.mask if isinstance(targets, Grid) else None
     count = math.prod(targets.shape) if isinstance(targets, Grid) else targets.size
     rule = f"A path is a permutation of the node indices, 0 to {count - 1}, each once."

@@ -6,23 +6,23 @@ import numpy as np
 
 from auditor.values import Floats
 
-KNOTS = 2**14 + 1
-FAINT = 1e-6  # a correlation that no longer ranks
-_STEEPEST = 40  # of a curve, against the lag in units of its support
+KNOTS = 2**14 + 1  # on each curve: so close that a straight line between them stands for the correlation
+FAINT = 1e-6  # a correlation that is too weak to rank by, so that the distance decides
+_STEEPEST = 40  # slope of a curve, against the lag in units of its support: an exponential's starts at 39
 
 
 class Ranking(NamedTuple):
-    """The highest correlation first; where there is none, the least distance after the last of `metrics`.
+    """An order of neighbours: by falling correlation, and where there is none, by the distance in the last metric.
 
-    The correlation is a sum of falling `curves`, one for each other metric. That metric takes a lag to units of
-    the curve's support, and the curve's knots are evenly spaced in the root of that length.
+    The correlation is a sum of falling `curves`, one for each of the other `metrics`. That metric takes a lag to units
+    of the curve's support, and the curve's knots are evenly spaced in the root of that length.
     """
 
     metrics: Floats
     curves: Floats
 
     def keys(self, lengths: Floats) -> Floats:
-        """What rises along the order, given the lengths of lags after each metric: (metric, lag)."""
+        """The keys to sort lags by, least first, from their lengths in each metric, over (metric, lag)."""
         knots = np.linspace(0, 1, KNOTS)
         total = np.zeros(lengths.shape[1])
         for curve, length in zip(self.curves, lengths, strict=False):
@@ -30,7 +30,7 @@ class Ranking(NamedTuple):
         return np.where(total > FAINT, -total, lengths[-1])
 
     def slack(self, rounding: float) -> float:
-        """What the rounding of coordinates can add to a key."""
+        """The most that the rounding of coordinates can add to a key."""
         stretch = max((float(np.linalg.norm(metric, 2)) for metric in self.metrics), default=0.0)
         return 2 * rounding * stretch * (_STEEPEST if len(self.curves) else 1)
 

@@ -10,7 +10,7 @@ from auditor.space.targets import Grid
 from auditor.space.tree_search import goes_by_distance, search_tree
 from auditor.values import Indices
 
-_ROWS_AT_ONCE = 2**12  # that are renumbered, since numpy copies its indices into 64 bits
+_ROWS_AT_ONCE = 2**12  # that are renumbered, to keep small the copy in 64 bits that numpy makes of their indices
 
 
 def nearest_nodes(layout: Layout, ranks: Indices, before: Indices, neighbourhood: Neighbourhood, count: int) -> Indices:
@@ -26,22 +26,26 @@ def nearest_nodes(layout: Layout, ranks: Indices, before: Indices, neighbourhood
 def nearest_nodes_or_data(
     layout: Layout, ranks: Indices, before: Indices, neighbourhood: Neighbourhood, count: int, variable: int
 ) -> Indices:
-    """The same among the nodes and one variable's data together. A datum is given as its entry, and wins a tie."""
+    """For each node, the `count` nearest among the earlier nodes and one variable's data together.
+
+    A datum is given as its entry, and wins a tie.
+    """
     data = layout.data_of(variable)
     entries = np.concatenate([data, np.arange(layout.nodes, dtype=np.int32)])
     data_ranks = np.full(len(data), -1, dtype=np.int32)
     nodes = layout.node_positions
     if goes_by_distance(neighbourhood, count, layout.holes):
         # A node that other nodes crowd out stays out, so the data need only compete with those that are left.
-        rivals = nearest_nodes(layout, ranks, before, neighbourhood, count)
-        found = search_tree(layout.positions[data], data_ranks, nodes, before, neighbourhood, count, rivals=rivals)
+        nearest = nearest_nodes(layout, ranks, before, neighbourhood, count)
+        sites = layout.positions[data]
+        found = search_tree(sites, data_ranks, nodes, before, neighbourhood, count, nearest_queries=nearest)
     else:
         holes = None
         if layout.holes is not None:
             holes = np.concatenate([layout.holes[layout.data_row[data - layout.size]], np.full(layout.nodes, -1)])
         ranks = np.concatenate([data_ranks, ranks])
         found = search_tree(layout.positions[entries], ranks, nodes, before, neighbourhood, count, holes)
-    entries = np.append(entries, np.int32(-1))
+    entries = np.append(entries, np.int32(-1))  # so that the −1 of an empty slot stays −1
     for rows in slices(len(found), _ROWS_AT_ONCE):
         found[rows] = entries[found[rows]]
     return found

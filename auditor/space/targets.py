@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, InstanceOf, field_validator, model_validator
 
 from auditor.errors import InputError
-from auditor.space.axes import MOST_NODES, in_three_dimensions
+from auditor.space.axes import ANGLES_OF_AXES, MOST_NODES, in_three_dimensions
 from auditor.space.block_model import BlockModel, block_model_of, size_columns
 from auditor.space.ellipsoid import grid_frame, usable_radii
 from auditor.space.frames import frame_columns, frame_names, frame_rows
@@ -64,7 +64,7 @@ def repeated_rows(coordinates: Floats) -> list[Indices]:
 
 
 class _Nodes(Value):
-    """Work is done in offsets from `corner`, along the nodes' own axes."""
+    """What grids and points share. Work is done in offsets from `corner`, along the nodes' own axes."""
 
     if TYPE_CHECKING:
 
@@ -89,19 +89,21 @@ class _Nodes(Value):
 
     @property
     def _frame(self) -> Floats | None:
-        """Those axes in the world, one a row; None if they are the world's."""
+        """The nodes' own axes in world coordinates, one a row; None if they are the world's."""
         angles = getattr(self, "angles", ())
         return grid_frame(angles) if any(angles) else None
 
     def _offsets_of(self, coordinates: Floats) -> Floats:
+        """World coordinates as offsets from `corner`, along the nodes' own three axes."""
         offsets = in_three_dimensions(coordinates) - self.corner
         return offsets if self._frame is None else offsets @ self._frame.T
 
     def _in_world(self, offsets: Floats) -> Floats:
+        """Offsets from `corner` as world coordinates, with a column for each of the user's axes."""
         return ((offsets if self._frame is None else offsets @ self._frame) + self.corner)[..., : self.dimensions]
 
     def _own_metric(self, metric: Floats) -> Floats:
-        """What does to offsets as `metric` does to lags in the world."""
+        """A metric for lags in the world, turned into one for lags along the nodes' own axes."""
         return metric if self._frame is None else metric @ self._frame.T
 
 
@@ -117,7 +119,7 @@ class BlockKeys(Value):
     def sizes(
         self, names: Sequence[str], coordinates: Sequence[str], rows: int, column: Callable[[str], Floats]
     ) -> Floats | None:
-        """The sizes over (row, axis), in a table that has columns of these `names`; None if it has none."""
+        """The blocks' sizes over (row, axis), from a table with columns of these `names`; None if it gives none."""
         if (size := self.size or size_columns(names, coordinates)) is None:
             return None
         if len(size) not in (1, len(coordinates)):
@@ -191,7 +193,7 @@ class Grid(_Nodes):
     @field_validator("blocks")
     @classmethod
     def _only_on_their_own_lattice(cls, blocks: BlockModel | None, info: Any) -> BlockModel | None:
-        """A copy that is moved or spaced otherwise is no longer that block model's grid."""
+        """Drop the block model from a copy that is moved or spaced otherwise, and so is no longer its grid."""
         is_own = blocks is not None and all(info.data.get(key) == value for key, value in blocks.lattice.items())
         return blocks if is_own else None
 
@@ -201,7 +203,8 @@ class Grid(_Nodes):
         if "shape" in info.data and len(numbers) not in (1, axes := len(info.data["shape"])):
             raise invalid("", numbers, f"the grid has {axes} axes. Give one number, or one for each.")
         if info.field_name == "spacing" and 0 in numbers:
-            if any(count > 1 and not step for count, step in zip(info.data.get("shape", ()), numbers, strict=False)):
+            shape = info.data.get("shape", ())
+            if any(count > 1 and not step for count, step in zip(shape, numbers, strict=False)):
                 raise invalid("", numbers, "it must be positive along each axis of several nodes.")
             return usable_radii(numbers)
         return numbers
@@ -226,7 +229,7 @@ class Grid(_Nodes):
         if (count := math.prod(self.shape)) > MOST_NODES:
             rule = f"{count:,} nodes is past the limit of {MOST_NODES:,}. Audit a part of the grid."
             raise invalid("shape", self.shape, rule)
-        if any(self.angles[{1: 0, 2: 1, 3: 3}[self.dimensions] :]):
+        if any(self.angles[ANGLES_OF_AXES[self.dimensions] :]):
             raise invalid("angles", self.angles, "an azimuth needs a grid of two axes, and a dip or a roll three.")
         return self
 
@@ -246,22 +249,22 @@ class Grid(_Nodes):
 
     @property
     def counts(self) -> tuple[int, ...]:
-        """`shape` on three axes."""
+        """The `shape` on all three axes, with 1 for an axis that the grid lacks."""
         return (*self.shape, 1, 1)[:3]
 
     @property
     def steps(self) -> Floats:
-        """`spacing` on three axes."""
+        """The `spacing` on all three axes, with the least spacing for an axis that the grid lacks."""
         return np.append(np.broadcast_to(self.spacing, self.dimensions), [min(self.spacing)] * 2)[:3]
 
     @property
     def corner(self) -> Floats:
-        """`origin` on three axes."""
+        """The `origin` on all three axes, with 0 for an axis that the grid lacks."""
         return np.append(np.broadcast_to(self.origin, self.dimensions), [0.0, 0.0])[:3]
 
     @property
     def resolution(self) -> float:
-        """The distance between close nodes."""
+        """The least distance between nodes."""
         return min(self.spacing)
 
     def _whole(self) -> "Grid":
@@ -274,7 +277,7 @@ class Grid(_Nodes):
         return flat if self.mask is None else flat[self.mask]
 
     def axis_indices(self) -> list[Indices]:
-        """ix, iy and iz, shaped to broadcast to (nz, ny, nx)."""
+        """The cells' indices ix, iy and iz, shaped to broadcast to (nz, ny, nx)."""
         return [*reversed(np.indices(self.counts[::-1], dtype=np.int32, sparse=True))]
 
     def offsets(self) -> Floats:
@@ -294,6 +297,7 @@ class Grid(_Nodes):
 
     @cached_property
     def _numbers(self) -> Indices:
+        """The node in each cell of a masked grid; −1 outside the domain."""
         assert self.mask is not None
         return np.where(self.mask, np.cumsum(self.mask, dtype=np.int32) - 1, -1)
 
@@ -336,6 +340,7 @@ class Points(_Nodes):
     @field_validator("rows")
     @classmethod
     def _only_of_these_points(cls, rows: PointRows | None, info: Any) -> PointRows | None:
+        """Drop the table's rows from a copy that has another number of points or of axes."""
         is_own = rows is not None and np.shape(info.data.get("coordinates")) == (rows.kept.sum(), len(rows.names))
         return rows if is_own else None
 
@@ -356,6 +361,7 @@ class Points(_Nodes):
 
     @property
     def corner(self) -> Floats:
+        """The lowest corner of the box that holds the points, on all three axes."""
         return in_three_dimensions(self.coordinates.min(axis=0, keepdims=True))[0]
 
     @cached_property

@@ -10,6 +10,8 @@ import numpy as np
 from auditor.runtime.compiler import kernel, routine
 from auditor.values import Floats, Indices
 
+STACK_SIZE = 128  # boxes that wait in a walk: at most two for each level, and a tree has under 32 levels
+
 
 class Tree(NamedTuple):
     points: Floats  # in the tree's order
@@ -54,7 +56,7 @@ def compact_groups(points: Floats, size: int) -> list[Indices]:
 
 @routine
 def _partition(points: Floats, order: Indices, low: int, high: int, middle: int, axis: int) -> None:
-    """Hoare's selection: no point before `middle` lies beyond it on `axis`, and none after it before."""
+    """Reorder the points from `low` to `high` about the one at `middle` on `axis`, by Hoare's selection."""
     while low < high:
         first = points[low, axis]
         second = points[middle, axis]
@@ -71,8 +73,8 @@ def _partition(points: Floats, order: Indices, low: int, high: int, middle: int,
                 order[left], order[right] = order[right], order[left]
                 for each in range(3):
                     points[left, each], points[right, each] = points[right, each], points[left, each]
-                left = left + 1
-                right = right - 1
+                left += 1
+                right -= 1
         if right < middle:
             low = left
         if middle < left:
@@ -81,6 +83,7 @@ def _partition(points: Floats, order: Indices, low: int, high: int, middle: int,
 
 @kernel
 def _split(points: Floats, order: Indices, bounds: Floats, extents: Indices, multiple: int) -> None:
+    """Fill in each box's `bounds` and `extents`, and sort the points into them. Cuts fall at a `multiple`."""
     extents[1, 1] = len(points)
     for box in range(1, len(bounds)):
         start = extents[box, 0]

@@ -7,19 +7,19 @@ import numpy as np
 from auditor.runtime.compiler import kernel, routine
 from auditor.runtime.threads import slices, thread_map
 from auditor.space.neighbourhood import TIE, Neighbourhood
-from auditor.space.ordered_search import Items, walk_in_order
+from auditor.space.ordered_search import SearchItems, walk_in_order
 from auditor.space.sectors import reaches_sector, sector_of, wedge_edges
-from auditor.space.tree import Tree, build_tree, over_boxes, squared_gap
+from auditor.space.tree import STACK_SIZE, Tree, build_tree, over_boxes, squared_gap
 from auditor.values import Floats, Indices
 
-_LEAF_SIZE = 12
-_QUERIES_A_TASK = 2048
+_LEAF_SIZE = 12  # points: a balance between the boxes to visit and the points to test in each
+_QUERIES_A_TASK = 2048  # enough to hide the cost of a call, and few enough to share among threads
 
 
 def goes_by_distance(neighbourhood: Neighbourhood, count: int, holes: Indices | None) -> bool:
     """Whether the distance in the ellipsoid and the sectors alone decide, which allows the quicker searches."""
     limits_holes = holes is not None and neighbourhood.per_hole < count
-    return not (limits_holes or len(neighbourhood.fences) or len(neighbourhood.ranking.metrics))
+    return not (limits_holes or len(neighbourhood.other_ellipsoids) or len(neighbourhood.ranking.metrics))
 
 
 def search_tree(
@@ -31,15 +31,17 @@ def search_tree(
     count: int,
     holes: Indices | None = None,
     left_out: Indices | None = None,
-    rivals: Indices | None = None,
+    nearest_queries: Indices | None = None,
 ) -> Indices:
     """For each query, the `count` nearest points whose rank is below its `before`; −1 fills the row.
 
     `holes` numbers each point's drill hole, with −1 for none. `left_out` is a point that each query may not have.
-    A search that `goes_by_distance` may have `rivals`: each query's nearest among the queries, which are overwritten.
-    Those that keep their place are numbered on from the points.
+
+    A search that `goes_by_distance` may start from `nearest_queries`: each query's neighbours among the queries
+    themselves. The points then compete with those, and the array is overwritten with the result, in which query q has
+    the number len(points) + q.
     """
-    found = np.full((len(queries), count), -1, dtype=np.int32) if rivals is None else rivals
+    found = np.full((len(queries), count), -1, dtype=np.int32) if nearest_queries is None else nearest_queries
     usable = np.flatnonzero(ranks < before.max(initial=0))
     if not len(usable) or not count:
         return np.add(found, len(points), out=found, where=found >= 0)
@@ -47,19 +49,20 @@ def search_tree(
     tree = tree._replace(order=usable[tree.order].astype(np.int32))
     ranks = ranks[tree.order].astype(np.int32)
     before = before.astype(np.int32)
-    boxes = ranks, over_boxes(tree, ranks, np.minimum), wedge_edges(neighbourhood.wedges), neighbourhood
+    least_ranks = over_boxes(tree, ranks, np.minimum)
+    rules = ranks, least_ranks, wedge_edges(neighbourhood.wedges), neighbourhood
     skipped = np.full(len(queries), -1 if left_out is None else left_out, dtype=np.int32)
     if goes_by_distance(neighbourhood, count, holes):
         places = queries @ neighbourhood.metric.T
 
         def search(part: slice) -> None:
-            _walk(tree, *boxes, places, part.start, len(points), before[part], skipped[part], found[part])
+            _walk(tree, *rules, places, part.start, len(points), before[part], skipped[part], found[part])
 
     else:
-        items = Items.of(points, holes if neighbourhood.per_hole < count else None, tree, neighbourhood)
+        items = SearchItems.of(points, holes if neighbourhood.per_hole < count else None, tree, neighbourhood)
 
         def search(part: slice) -> None:
-            walk_in_order(tree, items, *boxes, np.array(queries[part]), before[part], skipped[part], found[part])
+            walk_in_order(tree, items, *rules, np.array(queries[part]), before[part], skipped[part], found[part])
 
     thread_map(search, slices(len(queries), _QUERIES_A_TASK), "Searching")
     return found
@@ -73,7 +76,7 @@ def search_among(
     holes: Indices | None = None,
     left_out: Indices | None = None,
 ) -> Indices:
-    """The same, where every point is there from the start."""
+    """For each query, the `count` nearest points, as `search_tree` finds them when there is no path."""
     ranks = np.zeros(len(points), dtype=np.int32)
     before = np.ones(len(queries), dtype=np.int32)
     return search_tree(points, ranks, queries, before, neighbourhood, count, holes, left_out)
@@ -88,14 +91,16 @@ def _walk(
     neighbourhood: Neighbourhood,
     queries: Floats,
     first_query: int,
-    first_rival: int,
+    query_offset: int,
     before: Indices,
     left_out: Indices,
     found: Indices,
 ) -> None:
-    """Search for a run of the `queries`, whose rivals are in `found`. `least` is each box's least rank.
+    """Fill `found` with the neighbours of a run of the `queries`, which starts at `first_query`.
 
-    The points held so far stay sorted, with one spare place at the end. Each has its number and its sector.
+    On entry it holds any neighbours among the queries, whose numbers are then raised by `query_offset`. `least` is each
+    box's least rank. The points held so far stay sorted, with one spare place at the end. Each has its number and its
+    sector.
     """
     points, order, bounds, extents = tree
     count = found.shape[1]
@@ -107,8 +112,8 @@ def _walk(
     held = np.empty((count + 1, 2), dtype=np.int32)
     limits = np.empty(sectors)  # squared distances, as are `limit` and `gaps`
     taken = np.empty(sectors, dtype=np.int64)
-    stack = np.empty(128, dtype=np.int64)
-    gaps = np.empty(128)
+    stack = np.empty(STACK_SIZE, dtype=np.int64)
+    gaps = np.empty(STACK_SIZE)
     for query in range(len(found)):
         x = queries[first_query + query, 0]
         y = queries[first_query + query, 1]
@@ -119,13 +124,13 @@ def _walk(
             taken[sector] = 0
         size = 0
         while size < count and found[query, size] >= 0:
-            rival = np.uint32(found[query, size])
-            dx = queries[rival, 0] - x
-            dy = queries[rival, 1] - y
-            dz = queries[rival, 2] - z
+            other = np.uint32(found[query, size])
+            dx = queries[other, 0] - x
+            dy = queries[other, 1] - y
+            dz = queries[other, 2] - z
             sector = sector_of(dx, dy, dz, neighbourhood) if sectors > 1 else 0
             distances[size] = math.sqrt(dx * dx + dy * dy + dz * dz)
-            held[size, 0] = first_rival + rival
+            held[size, 0] = query_offset + other
             held[size, 1] = sector
             taken[sector] += 1
             if taken[sector] == quota:
@@ -191,10 +196,10 @@ def _insert(
     distances: Floats, held: Indices, size: int, distance: float, point: int, sector: int, slack: float
 ) -> None:
     """Put a point among the `size` that are held, after those nearer and those as near with a lower number."""
-    blur = TIE * distance + slack
+    tolerance = TIE * distance + slack
     place = size
-    while place and distances[np.uint64(place - 1)] >= distance - blur:
-        if distances[np.uint64(place - 1)] <= distance + blur and held[np.uint64(place - 1), 0] < point:
+    while place and distances[np.uint64(place - 1)] >= distance - tolerance:
+        if distances[np.uint64(place - 1)] <= distance + tolerance and held[np.uint64(place - 1), 0] < point:
             break
         _move(distances, held, place - 1, place)
         place -= 1
@@ -213,6 +218,7 @@ def _move(distances: Floats, held: Indices, source: int, place: int) -> None:
 
 @routine
 def _last_in(held: Indices, size: int, sector: int) -> int:
+    """The place of the farthest point that is held in a sector."""
     place = size - 1
     while held[place, 1] != sector:
         place -= 1

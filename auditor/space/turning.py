@@ -11,8 +11,8 @@ from auditor.values import Floats
 
 _SAMPLE = 20_000  # centres: their lags give an angle to more digits than anyone writes
 _NEIGHBOURS = 32  # reach past a column of blocks that are up to 15 times as wide as they are high
-_SAME_DIRECTION = 0.1  # radians
-_DIGITS = range(7)
+_SAME_DIRECTION = 0.1  # radians: lags this near a right angle are taken to lie across an axis, despite rounding
+_DIGITS = range(7)  # the counts of decimals to which an angle is rounded, in turn
 
 
 def likely_angles(centres: Floats) -> Iterator[list[float]]:
@@ -26,7 +26,7 @@ def likely_angles(centres: Floats) -> Iterator[list[float]]:
 
 
 def _azimuths(centres: Floats) -> list[float]:
-    """One azimuth, rounded to more and more digits."""
+    """The azimuth of the centres' rows in plan, rounded in several ways: the shortest that is exact enough first."""
     from scipy.spatial import KDTree
 
     if centres.shape[1] < 2 or len(plan := np.unique(centres[:, 0] + 1j * centres[:, 1])) < 3:
@@ -37,13 +37,13 @@ def _azimuths(centres: Floats) -> list[float]:
     lags = (plan[nearest] - plan[some, None])[distances < 1.2 * np.quantile(distances[:, 0], 0.25)]
     rough = -math.degrees(float(np.angle(np.sum(lags**4)))) / 4  # the fourth power makes the four sides alike
     # A short decimal will do if it turns the farthest block by no more than the coordinates' rounding.
-    blur = math.degrees(4 * max(map(rounding_of, centres.T[:2])) / float(np.ptp(points, axis=0).max()))
+    tolerance = math.degrees(4 * max(map(rounding_of, centres.T[:2])) / float(np.ptp(points, axis=0).max()))
     decimals = dict.fromkeys(round(rough, digits) + 0.0 for digits in _DIGITS)
-    return sorted(decimals, key=lambda each: abs(each - rough) > blur + 1e-9)
+    return sorted(decimals, key=lambda each: abs(each - rough) > tolerance + 1e-9)
 
 
 def _dipping(centres: Floats) -> Iterator[list[float]]:
-    """An azimuth, a dip and any roll, taking the steepest of the lattice's axes for z."""
+    """Angles for a model that dips: an azimuth, a dip and any roll. The lattice's steepest axis is taken for z."""
     from scipy.spatial import KDTree
 
     if len(centres) < 4:
@@ -64,7 +64,8 @@ def _dipping(centres: Floats) -> Iterator[list[float]]:
     for major in sorted(level, key=lambda axis: -abs(axis[1])):
         north = np.copysign(1, major[1]) * major
         rough = angles_of(north, np.cross(np.copysign(1, up[2]) * up, north))
-        for azimuth, dip, roll in dict.fromkeys(tuple(round(x, digits) + 0.0 for x in rough) for digits in _DIGITS):
+        roundings = dict.fromkeys(tuple(round(x, digits) + 0.0 for x in rough) for digits in _DIGITS)
+        for azimuth, dip, roll in roundings:
             if dip or roll:
                 yield [azimuth, dip, roll] if roll else [azimuth, dip]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from auditor.model import experimental
-from auditor.model.experimental import Pairs
+from auditor.model.experimental import SamplePairs
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -23,7 +23,7 @@ def test_classes_match_a_loop_over_all_pairs(seed):
     )
     expected = np.array([counts, distances, gamma])[:, counts > 0]
     expected[1:] /= expected[0]
-    pairs = Pairs.within(places, 6).along(east)
+    pairs = SamplePairs.within(places, 6).along(east)
     np.testing.assert_allclose(pairs.by_distance(pairs.semivariances(a, b)), expected)
     assert not pairs.sample
 
@@ -31,7 +31,7 @@ def test_classes_match_a_loop_over_all_pairs(seed):
 def test_many_pairs_are_sampled(monkeypatch):
     monkeypatch.setattr(experimental, "_MOST_PAIRS", 20_000)
     places = np.random.default_rng(0).uniform(0, 1, (2000, 3)) * [1, 0, 0]
-    pairs = Pairs.within(places, 0.3)
+    pairs = SamplePairs.within(places, 0.3)
     assert pairs.sample and 15_000 < len(pairs.lags) < 25_000
     _, distances, gamma = pairs.by_distance(pairs.semivariances(places[:, 0], places[:, 0]))
     np.testing.assert_allclose(gamma, distances**2 / 2, atol=3e-5)  # the spread within a class
