@@ -142,11 +142,18 @@ class Study(Value):
         axes = self.targets.dimensions
         count = self.model.count
         if self.targets.size * count > MOST_VALUES:
-            raise InputError(f"{count} variables on {self.targets.size:,} nodes are past the limit of {MOST_VALUES:,}.")
+            raise InputError(
+                f"{count} variables on {self.targets.size:,} nodes are past the limit of {MOST_VALUES:,} values. "
+                "Audit a part of the nodes."
+            )
         if self.data is not None and (given := self.data.coordinates.shape[1]) != axes:
-            raise SettingError("data.coordinates", f": {given} columns, but the nodes have {axes}. Give one an axis.")
+            raise SettingError(
+                "data.coordinates", f": {given} columns, but the nodes have {axes}. Give one for each axis."
+            )
         if self.data is not None and self.data.values is not None and (given := self.data.values.shape[1]) != count:
-            raise SettingError("data.values", f": {given} columns, but the model has {count}. Give one a variable.")
+            raise SettingError(
+                "data.values", f": {given} columns, but the model has {count}. Give one for each variable."
+            )
 
     def _check_reporting(self) -> None:
         """Check the `[checks]` table and the gate on bias against the nodes and the data."""
@@ -189,10 +196,11 @@ class Study(Value):
         if self.model.means.any():
             raise invalid("model.mean", self.model.mean, "the nodes have a local mean. Keep one of the two.")
         if self.simulation.preset != "none":
-            raise invalid("simulation.preset", self.simulation.preset, "no preset follows a local mean. Remove one.")
+            rule = "a preset cannot be used with a local mean. Remove one of the two."
+            raise invalid("simulation.preset", self.simulation.preset, rule)
         for key, kriging in ("simulation", self.simulation.kriging), ("krige", self.krige.kriging):
             if kriging not in (None, "simple"):
-                raise invalid(f"{key}.kriging", kriging, 'a local mean serves simple kriging. Set it to "simple".')
+                raise invalid(f"{key}.kriging", kriging, 'a local mean needs simple kriging. Set it to "simple".')
         return self
 
     @property

@@ -131,7 +131,7 @@ class Value(ByValue, BaseModel):
 
     @classmethod
     def _implied_defaults(cls, given: Keys) -> Keys:
-        """The defaults that follow from the `given` fields. They do not count as set, so `replace` derives them anew."""
+        """The defaults that follow from the `given` fields. They do not count as set, so `replace` renews them."""
         return {}
 
     @classmethod

@@ -31,6 +31,7 @@ from auditor.values import (
 )
 from auditor.wording import listing, plural
 
+_BY_SAMPLE = "numbers, with a row for each sample and a column for each variable"
 _Limits = Annotated[tuple[Real, ...], Field(min_length=2, max_length=2)]
 _Cap = Real | Annotated[float, Field(strict=True, ge=np.inf)]
 # A direction along which no two nodes of a regular pattern coincide. Being shorter than 1, it stretches no distance.
@@ -68,8 +69,8 @@ class Data(Value):
     sample's own mean for simple kriging, in Gaussian units; the nodes must then have theirs.
     """
 
-    coordinates: Coordinates = Field(description="an array with one row a sample and 1 to 3 columns")
-    values: Array | None = Field(default=None, description="numbers: a row a sample, a column a variable")
+    coordinates: Coordinates = Field(description="an array with a row for each sample and 1 to 3 columns")
+    values: Array | None = Field(default=None, description=_BY_SAMPLE)
     transform: Annotated[tuple[Literal["none", "log", "normal-score"], ...], BeforeValidator(listed)] = Field(
         default=("none",), description='"none", "log" or "normal-score", or one of these for each variable'
     )
@@ -96,7 +97,7 @@ class Data(Value):
     unit: Annotated[tuple[str, ...] | None, BeforeValidator(listed)] = Field(
         default=None, min_length=1, description='text such as "%", "ppm" or "g/t", or one for each variable'
     )
-    local_mean: Array | None = Field(default=None, description="numbers: a row a sample, a column a variable")
+    local_mean: Array | None = Field(default=None, description=_BY_SAMPLE)
 
     @constructor
     def __init__(
@@ -168,13 +169,12 @@ class Data(Value):
         self._check_weights()
         for key in "weights", "decluster", "ties", "tails":
             if getattr(self, key) is not None and "normal-score" not in self.transform:
-                verb = "serve" if key == "weights" else "serves"
-                raise InputError(f'{key} {verb} normal scores only. Set transform = "normal-score", or drop it.')
+                raise InputError(f'{key} is for normal scores only. Set transform = "normal-score", or remove the key.')
         if self.values is None:
             return self
         for key in "transform", "cap", "tails", "unit":
             if (given := getattr(self, key)) is not None and len(given) not in (1, self.values.shape[1]):
-                raise invalid(key, given, f"give one, or {self.values.shape[1]}: one a variable.")
+                raise invalid(key, given, f"give one, or {self.values.shape[1]}: one for each variable.")
         self._check_limits()
         for column, kind in zip(self.values.T, self._kinds(), strict=True):
             self._refuse(np.abs(column) > LARGEST, column, "Values must be finite; leave missing ones empty.")

@@ -35,12 +35,12 @@ def _is_gstools_class(kind: type) -> bool:
 def gstools_terms(model: Any) -> tuple[Any, Any]:
     """A GSTools model's nugget, and its structures as tables of keys. The models of a list are added up."""
     if not is_gstools(model):
-        raise InputError(f"{type(model).__name__} is no model of GSTools. Give one, as in gstools.Spherical(dim=2).")
+        raise InputError(f"{type(model).__name__} is not a GSTools model. Give one, as in gstools.Spherical(dim=2).")
     if isinstance(model, list | tuple):
         nuggets, structures = zip(*map(gstools_terms, model), strict=True)
         return sum(nuggets), [structure for some in structures for structure in some]
     if model.latlon:
-        raise InputError("a GSTools model with latlon=True lives on a sphere. Project the coordinates, and refit it.")
+        raise InputError("a GSTools model with latlon=True is for a sphere. Project the coordinates, and refit it.")
     if model.dim > 3:
         raise InputError(f"the GSTools model has {model.dim} dimensions, and auditor takes up to 3.")
     is_sum = _is_gstools_class(type(model)) and hasattr(model, "models")
@@ -69,7 +69,7 @@ def _shape(model: Any) -> tuple[dict[str, Any], float]:
     if name != "Matern":
         given = ", ".join(f"{key}={getattr(model, key):g}" for key in model.opt_arg)
         raise InputError(
-            f"GSTools' {name}({given}) has no equal among auditor's models, and is not approximated. "
+            f"GSTools' {name}({given}) has no equivalent among auditor's models, and is not approximated. "
             "Fit a Spherical, Exponential, Gaussian, Cubic or Matern instead, or a sum of them."
         )
     smoothness = float(model.nu)

@@ -55,7 +55,7 @@ class BlockModel:
         """The keys of the grid whose domain is the kept blocks."""
         mask = self.rows_of_cells() >= 0
         if not mask.any():
-            raise invalid("spacing", self.lattice["spacing"], "no node falls in these blocks. Give a finer one.")
+            raise invalid("spacing", self.lattice["spacing"], "no node falls in these blocks. Give a finer spacing.")
         keys = {key: value for key, value in self.lattice.items() if value}
         return keys | ({} if mask.all() else {"mask": mask}) | {"blocks": self}
 

@@ -14,8 +14,8 @@ _STEEPEST = 40  # slope of a curve, against the lag in units of its support: an 
 class Ranking(NamedTuple):
     """An order of neighbours: by falling correlation, and where there is none, by the distance in the last metric.
 
-    The correlation is a sum of falling `curves`, one for each of the other `metrics`. That metric takes a lag to units
-    of the curve's support, and the curve's knots are evenly spaced in the root of that length.
+    The correlation is a sum of falling `curves`, one for each of the other `metrics`. Each takes a lag to units of
+    its curve's support, and the curve's knots are evenly spaced in the root of that length.
     """
 
     metrics: Floats

@@ -40,9 +40,9 @@ def _as_coordinates(value: Any) -> Floats:
     array = frozen_array(value)
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or not 1 <= array.shape[1] <= 3 or not len(array):
-        raise InputError(f"the shape is {array.shape}. Give one row a point, with 1 to 3 columns.")
+        raise InputError(f"the shape is {array.shape}. Give a row for each point, with 1 to 3 columns.")
     if len(bad := np.flatnonzero(~(np.abs(array) < LARGEST).all(axis=1))):
-        raise InputError(f"missing or infinite in row {listing(bad + 1)}. Every point needs a place.")
+        raise InputError(f"missing or infinite in row {listing(bad + 1)}. Every point needs its coordinates.")
     return array
 
 
@@ -52,6 +52,7 @@ def _in_columns(value: Any) -> Floats | None:
 
 
 Coordinates = Annotated[np.ndarray, BeforeValidator(_as_coordinates)]
+_BY_NODE = "numbers, with a row for each node and a column for each variable"
 _ByNode = Annotated[np.ndarray | None, BeforeValidator(_in_columns)]
 
 
@@ -145,7 +146,7 @@ class Grid(_Nodes):
     origin: Triple = Field(default=(0.0,), description="a number, or one for each axis")
     mask: np.ndarray | None = Field(default=None, description="true or false (1 or 0) for each node")
     angles: Triple = Field(default=(), description="up to 3 numbers: azimuth, dip and roll in degrees")
-    local_mean: _ByNode = Field(default=None, description="numbers: a row a node, a column a variable")
+    local_mean: _ByNode = Field(default=None, description=_BY_NODE)
     blocks: InstanceOf[BlockModel] | None = Field(
         default=None, exclude=True, repr=False, description="left out. Name a block model by `file`"
     )
@@ -183,7 +184,9 @@ class Grid(_Nodes):
         keys = BlockKeys(**given)
         centres = frame_columns(frame, coordinates)
         if not len(centres) or centres.shape[1] > 3:
-            raise InputError(f"the centres have the shape {centres.shape}. Give one row a block, with 1 to 3 columns.")
+            raise InputError(
+                f"the centres have the shape {centres.shape}. Give a row for each block, with 1 to 3 columns."
+            )
         names = list(map(str, listed(coordinates)))
         columns = list(map(str, frame_names(frame)))
         sizes = keys.sizes(columns, names, len(centres), lambda name: frame_columns(frame, name)[:, 0])
@@ -319,8 +322,8 @@ class Points(_Nodes):
     `rows` ties them to a table. `from_frame` and `load` set it, and it plays no part in equality.
     """
 
-    coordinates: Coordinates = Field(description="an array with one row a point and 1 to 3 columns")
-    local_mean: _ByNode = Field(default=None, description="numbers: a row a node, a column a variable")
+    coordinates: Coordinates = Field(description="an array with a row for each point and 1 to 3 columns")
+    local_mean: _ByNode = Field(default=None, description=_BY_NODE)
     rows: InstanceOf[PointRows] | None = Field(
         default=None, exclude=True, repr=False, description="left out. Select rows by `where`"
     )

@@ -58,14 +58,14 @@ class Spherical(gs.Spherical):
 @pytest.mark.parametrize(
     ("theirs", "complaint"),
     [
-        (gs.Stable(alpha=1.5), r"Stable\(alpha=1.5\) has no equal"),
-        (gs.Linear(dim=1), "no equal"),
-        (gs.HyperSpherical(dim=2), "no equal"),
-        (gs.TPLGaussian(), "no equal"),
+        (gs.Stable(alpha=1.5), r"Stable\(alpha=1.5\) has no equivalent"),
+        (gs.Linear(dim=1), "no equivalent"),
+        (gs.HyperSpherical(dim=2), "no equivalent"),
+        (gs.TPLGaussian(), "no equivalent"),
         (gs.Gaussian(latlon=True), "sphere"),
         (gs.Gaussian(dim=4), "4 dimensions"),
         (Spherical(), "class of your own"),
-        ("spherical(10)", "no model of GSTools"),
+        ("spherical(10)", "not a GSTools model"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -134,7 +134,7 @@ def test_tails_run_on_linearly_in_probability():
     [
         ({"tails": [2, 50]}, "at or beyond the data"),
         ({"cap": 0.04}, "at or below the lowest value"),
-        ({"cap": [3, 4]}, "one a variable"),
+        ({"cap": [3, 4]}, "one for each variable"),
         ({"decluster": [1, 2, 3]}, "one for each axis"),
         ({"decluster": 5, "weights": np.ones(60)}, "Keep one"),
         ({"ties": "first"}, "ties"),
