@@ -1,6 +1,7 @@
 """Slices of work on all cores, with progress. Results never depend on the number of threads."""
 
 import itertools
+import numbers
 import os
 import sys
 import threading
@@ -95,9 +96,9 @@ def using_threads(count: int | None = None) -> Iterator[None]:
 
     BLAS is held to one thread: ours fill the cores, and its rounding depends on how many it has.
     """
-    if count is not None and not (isinstance(count, int) and 1 <= count <= MOST_THREADS):
+    if count is not None and not (isinstance(count, numbers.Integral) and 1 <= count <= MOST_THREADS):
         raise invalid("threads", count, f"it must be a count from 1 to {MOST_THREADS}.")
-    token = _threads.set(count or thread_count())
+    token = _threads.set(int(count or thread_count()))
     try:
         with _one_blas_thread():
             yield

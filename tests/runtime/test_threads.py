@@ -6,12 +6,13 @@ import weakref
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 
+import numpy as np
 import pytest
 import scipy.linalg  # noqa: F401  (loads its BLAS)
 from threadpoolctl import ThreadpoolController
 
 from auditor.runtime.cluster import Lazy, stream
-from auditor.runtime.threads import progress, thread_map, using_threads
+from auditor.runtime.threads import progress, thread_count, thread_map, using_threads
 
 
 def test_blas_keeps_one_thread_until_the_last_caller_has_left():
@@ -51,6 +52,12 @@ def test_a_helper_s_error_reaches_the_caller():
 
     with using_threads(2), pytest.raises(ZeroDivisionError):
         thread_map(work, range(9))
+
+
+def test_a_count_of_threads_may_be_a_numpy_integer():
+    with using_threads(np.int64(3)):
+        assert thread_count() == 3
+        assert thread_map(abs, [-1, -2, -3]) == [1, 2, 3]
 
 
 def test_a_stream_works_only_a_little_ahead():
