@@ -14,7 +14,7 @@ from auditor.values import Floats, Indices
 
 
 class _NestedStructures(Protocol):
-    """What is needed here of a `Model`, whose own module imports this one."""
+    """The part of a `Model` that is needed here. The class itself cannot be imported without a circle."""
 
     @property
     def structures(self) -> tuple[Structure, ...]: ...

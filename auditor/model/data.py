@@ -267,7 +267,7 @@ class Data(Value):
         return sorted(groups, key=lambda group: group[0])
 
     def transforms(self, values: Floats, weights: Floats | None = None) -> list[Transform]:
-        """Each variable's transform, fitted to `values`: this object's own, once duplicates are averaged.
+        """Fit each variable's transform to `values`, which are this object's own once duplicates are averaged.
 
         `weights` have the same shape, and default to this object's.
         """

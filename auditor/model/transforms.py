@@ -46,8 +46,7 @@ class NormalScores:
 
     Equal values share one score, unless their `breakers` differ: they then take theirs in that order, and the
     back-transform is flat across them. Between the data it is linear. Beyond them it is flat, so that no value outside
-    their range is made up, or else runs on to the `tails`, linearly in probability. A value of no weight has no part in
-    it.
+    their range is made up, or else runs on to the `tails`, linearly in probability. A value of no weight is ignored.
     """
 
     def __init__(
@@ -83,7 +82,7 @@ class NormalScores:
 
     @cached_property
     def _lookup(self) -> tuple[Floats, Indices, float]:
-        """The first arguments of `_interpolate`: its table, the last knot before each bin, and the bins a unit."""
+        """The arguments `table`, `knots` and `scale` of `_interpolate`."""
         gaps = np.diff(self.scores)
         slopes = np.append(np.diff(self.values) / np.where(gaps > 0, gaps, np.inf), 0.0)
         table = np.column_stack([self.scores, self.values, slopes, np.append(self.scores[1:], np.inf)])

@@ -65,7 +65,7 @@ def _source(module: str) -> bytes:
 
 @cache
 def _imports(module: str) -> list[str]:
-    """The package's modules that `module` imports at its top level, with some names that prove to be no modules."""
+    """The package's modules that `module` imports at its top level. Names of functions may be among them."""
     found = []
     for parent, names in _IMPORT.findall(_source(module)):
         found.append(parent.decode())

@@ -7,7 +7,7 @@ import psutil
 
 from auditor.errors import InputError
 
-_SMALL = 2**26  # bytes (64 MiB): so little is taken to be available without asking the system
+_SMALL = 2**26  # bytes: a job that needs less is let through without asking the system
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 

@@ -10,7 +10,7 @@ from auditor.space.sectors import sectors_of
 from auditor.space.targets import Grid
 from auditor.values import Flags, Floats, Indices
 
-# in the table. A node that would have to scan more is left to the tree, which is then quicker
+# The table's length. A node that would have to scan further is left to the tree, which is then quicker.
 _OFFSETS_PER_NEIGHBOUR = 100
 
 
