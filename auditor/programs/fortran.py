@@ -15,6 +15,7 @@ _REPEAT = re.compile(r"0*([1-9][0-9]{0,8})\*(.*)")
 _INTEGER = re.compile(r"([+-]?)0*([0-9]{1,10})")
 _REAL = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[edq]([+-]?[0-9]+)|([+-][0-9]+))?", re.IGNORECASE)
 _NAME_END = re.compile(r"  |(?<=[-\\])fi")
+# By whether reals are in single precision.
 _LARGEST = {False: float(np.finfo(np.float64).max), True: float(np.finfo(np.float32).max)}
 
 
@@ -32,10 +33,10 @@ def has_start(text: str) -> bool:
 
 
 class Records:
-    """A cursor over `text`. Each read starts on a new line; `what` names the record in messages.
+    """A cursor that reads `text` record by record. Each read starts on a new line; `what` names it in messages.
 
-    With `single`, reals are rounded to single precision. `line` is the last line read, from 1, and may
-    be set to go back. `fields` locates the values of the last numeric record.
+    With `single`, reals are rounded to single precision. `line` is the last line read, from 1, and may be set to go
+    back. `fields` locates the values of the last numeric record.
     """
 
     def __init__(self, path: Path, text: str, *, single: bool = False) -> None:
@@ -129,6 +130,7 @@ class Records:
         return float(np.float32(value)) if self.single else value
 
     def _not_a_number(self, word: str, what: str) -> InputError:
+        """The error for a word where a number belongs, with the likeliest remedy."""
         first = self.fields[0].line
         if first < self.line:
             remedy = f"The record begins on line {first} and is short: add what it lacks."

@@ -11,22 +11,23 @@ from auditor.methods.method import Outcome, on_other_data
 from auditor.methods.problem import Problem
 from auditor.methods.sequential.method import build, one_path
 from auditor.methods.settings import Simulation
-from auditor.programs.preset import Preset, PresetJob, joined
+from auditor.programs.preset import Preset, PresetJob, call_arguments
 from auditor.runtime.threads import slices
 from auditor.space.layout import SAME_PLACE
 from auditor.space.neighbourhood import Search
 from auditor.values import Floats, Indices, invalid
 
+_NODES_AT_ONCE = 16_384  # bounds the memory of their lags to all neighbours
 _SECTORS = 8
 _STRUCTURES = "spherical", "exponential", "gaussian", "matern"
-_JUST_INSIDE = 1 - 1e-7
+_JUST_INSIDE = 1 - 1e-7  # of the radius, so that a neighbour exactly at the radius is left out
 
 
 def _ordinary_variances(problem: Problem, recursion: Recursion, visited: Indices) -> Floats:
     """GStatSim's variances in ordinary kriging: without the Lagrange multiplier, and without their sign."""
     places = problem.layout.positions
     variances = recursion.variances.copy()
-    for part in slices(len(visited), 16_384):
+    for part in slices(len(visited), _NODES_AT_ONCE):
         nodes = visited[part]
         parents = recursion.parents[nodes]
         lags = places[parents] - places[nodes, None]
@@ -37,7 +38,10 @@ def _ordinary_variances(problem: Problem, recursion: Recursion, visited: Indices
 
 
 def _beside_nodes(problem: Problem) -> Problem:
-    """With a nugget, a datum on a node is only a neighbour of it. So it goes aside, by less than a search can tell."""
+    """Shift the data that lie on nodes, by less than a search can tell.
+
+    With a nugget, GStatSim takes such a datum as only a neighbour of its node, and so does not honour it.
+    """
     layout = problem.layout
     data = problem.data
     assert data is not None
@@ -53,6 +57,8 @@ def _beside_nodes(problem: Problem) -> Problem:
 
 
 class _GStatSim(PresetJob):
+    """GStatSim's sequential simulation in two dimensions, which shares its neighbours among eight sectors."""
+
     program = "GStatSim 1.2.0"
     unfollowed = ("its order among equally near neighbours",)
     rankings = ("euclidean",)
@@ -72,7 +78,7 @@ class _GStatSim(PresetJob):
         if (kind := self.model.structures[0].type) not in _STRUCTURES:
             raise self.refusal(f"{self.program} has no {kind} structure. Use one of: {', '.join(_STRUCTURES)}.")
         if settings.neighbours == "all" or settings.neighbours < _SECTORS:
-            rule = f"{self.program} shares it among eight sectors. Give a count of 8 or more."
+            rule = f"{self.program} shares its neighbours among eight sectors. Give a count of 8 or more."
             raise invalid("simulation.neighbours", settings.neighbours, rule)
 
     def general(self, settings: Simulation) -> Simulation:
@@ -82,7 +88,7 @@ class _GStatSim(PresetJob):
         return settings.replace(total_neighbours=_SECTORS * share, search=search)
 
     def outcomes(self, problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
-        """Its simple kriging is about the data's mean, whatever the model's."""
+        """Build the laws. GStatSim's simple kriging is about the data's mean, whatever the model's."""
         mean = 0.0 if problem.values is None else float(problem.values.mean())
         own = problem.with_model(problem.model.replace(mean=mean))
         own.warnings = []
@@ -91,9 +97,10 @@ class _GStatSim(PresetJob):
         degree = settings_by_count[-1].degree
         along = None if degree is None else partial(one_path, variances=_ordinary_variances)
         outcomes = on_other_data(problem, own, degree, build(own, settings_by_count, along))
-        return [self._stopped(each) for each in outcomes]
+        return [self._warn_of_empty_searches(each) for each in outcomes]
 
-    def _stopped(self, outcome: Outcome) -> Outcome:
+    def _warn_of_empty_searches(self, outcome: Outcome) -> Outcome:
+        """Add a warning if some node on the path has no neighbour."""
         assert outcome.steps is not None
         if (outcome.steps.recursion.parents[outcome.steps.visited] >= 0).any(axis=1).all():
             return outcome
@@ -102,7 +109,8 @@ class _GStatSim(PresetJob):
 
     def program_arguments(self, settings: Simulation) -> str:
         radius = settings.search.radius[0] if settings.search.radius else "np.inf"
-        return f"{settings.kriging[0]}krige_sgs(..., {joined({'num_points': settings.neighbours, 'radius': radius})})"
+        arguments = call_arguments({"num_points": settings.neighbours, "radius": radius})
+        return f"{settings.kriging[0]}krige_sgs(..., {arguments})"
 
 
 PROGRAM = Preset(_GStatSim)

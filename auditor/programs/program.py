@@ -19,9 +19,9 @@ class Claim(IntEnum):
     """How surely a file is a program's own. The surest claim wins."""
 
     NONE = 0
-    FIRST_LINES = 1
-    HEADING = 2
-    RECORDS = 3
+    FIRST_LINES = 1  # it opens with as many numbers as the program's files do
+    HEADING = 2  # it has GSLIB's heading or suffix, which several programs share
+    RECORDS = 3  # its records have the program's own layout, or its heading names the program
 
 
 class Reference(NamedTuple):
@@ -38,16 +38,21 @@ class Reference(NamedTuple):
 
 
 class Program:
-    """As it stands it is auditor itself. A program overrides what it does differently."""
+    """A program whose files or simulations are followed.
+
+    This base class stands for auditor itself. A subclass overrides what its program does differently.
+    """
 
     def claim(self, path: Path, text: str) -> Claim:
+        """How surely the file at `path`, which holds `text`, is one of this program's."""
         return Claim.NONE
 
     def read(self, path: Path, text: str, overrides: Overrides) -> Study:
-        """The study in a file that it claims."""
+        """Read the study in a file that this program claims."""
         raise NotImplementedError
 
     def job(self, study: Study) -> Job:
+        """The study's simulation, as this program would run it."""
         return Job(study.targets, study.model, study.data, study.simulation)
 
     def plain(self, study: Study) -> Study:
@@ -55,7 +60,10 @@ class Program:
         return study
 
     def reference(self, study: Study) -> Reference:
-        """An audit's target. No simulation is built for it, so it exists even where the settings cannot be followed."""
+        """The target against which the study's realisations are measured.
+
+        No simulation is built for it, so it exists even where the settings cannot be followed.
+        """
         settings = self.plain(study).simulation
         problem = Job(study.targets, study.model, study.data, Simulation()).problem()
         target = problem.target(settings.degree)
@@ -64,5 +72,8 @@ class Program:
         return Reference(problem, target.law, problem.transforms, problem.warnings + target.warnings, sentence)
 
     def rewriter(self, path: Path | None, study: Study) -> Callable[[Path, Simulation], None]:
-        """What writes a copy of the study's file with other settings. It refuses at once if there can be none."""
+        """A function that writes a copy of the study's file with other settings.
+
+        If there can be no such copy, that is an error now, before any settings are sought.
+        """
         raise InputError("--output writes a parameter file of sgsim, and needs one as the study. Leave it out.")

@@ -1,4 +1,4 @@
-"""The sgsim of SGeMS (Remy, Boucher and Wu, 2009), as it is described. It has never been run beside this."""
+"""The sgsim of SGeMS (Remy, Boucher and Wu, 2009), as it is described. No run of it has been compared with this."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from auditor.methods.method import Outcome
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
-from auditor.programs.preset import MEASURE, SEQUENTIAL_KEYS, Preset, PresetJob, joined
+from auditor.programs.preset import MEASURE, SEQUENTIAL_KEYS, Preset, PresetJob, call_arguments
 from auditor.space.ellipsoid import angles_of, ellipsoid_metric, search_radii, three_radii
 from auditor.space.neighbourhood import Search
 from auditor.space.targets import Grid
@@ -19,10 +19,12 @@ _KRIGING = {
     "ordinary": "Ordinary Kriging (OK)",
     "universal": "Kriging with Trend (KT)",
 }
-_NEVER_RUN = f"SGeMS was only read, never run: no figure of this preset has been checked against the program. {MEASURE}"
+_NEVER_RUN = f"No figure of this preset has been checked against a run of SGeMS itself. {MEASURE}"
 
 
 class _Sgems(PresetJob):
+    """SGeMS's sequential simulation, which ranks by covariance and by default moves the data to nodes."""
+
     program = "SGeMS (May 2013)"
     unfollowed = (
         "its order among equally near neighbours",
@@ -55,7 +57,10 @@ class _Sgems(PresetJob):
         return {} if self.data is None else {"assign_data": [True, False]}
 
     def program_arguments(self, settings: Simulation) -> str:
-        """Data that are moved to nodes count as simulated ones, and `Max_Conditioning_Data` is then not used."""
+        """The settings as SGeMS's parameters.
+
+        Data that are moved to nodes count as simulated ones, and `Max_Conditioning_Data` is then not used.
+        """
         apart = self.data is not None and not settings.assign_data
         most = self.problem_size.nodes + self.problem_size.sites
         arguments = {
@@ -65,7 +70,7 @@ class _Sgems(PresetJob):
             "Max_Conditioning_Simul_Data": int(min(settings.node_count, most)),
             "Search_Ellipsoid": " ".join(f"{each + 0.0:.6g}" for each in self._ellipsoid(settings.search)),
         }
-        return joined(arguments, " = ")
+        return call_arguments(arguments, " = ")
 
     def _ellipsoid(self, search: Search) -> list[float]:
         """Three ranges in falling order, and their angles. SGeMS needs them even for an unlimited search."""
@@ -74,7 +79,8 @@ class _Sgems(PresetJob):
             corners = np.array([np.zeros(3), self.targets.counts * self.targets.steps])
             if self.data is not None:
                 corners = np.vstack([corners, self.targets._offsets_of(self.data.coordinates)])
-            return [float(f"{1.1 * np.linalg.norm(np.ptp(corners, axis=0)):.2g}")] * 3 + [0.0] * 3
+            diagonal = np.linalg.norm(np.ptp(corners, axis=0))
+            return [float(f"{1.1 * diagonal:.2g}")] * 3 + [0.0] * 3  # a tenth more, so that rounding cannot cut it
         radii = three_radii(search_radii(search.radius))
         angles = self.model.longest().angles if search.angles is None else search.angles
         if self.targets.dimensions < 3 and not any(angles[1:]):

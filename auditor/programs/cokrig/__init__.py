@@ -5,6 +5,8 @@ from auditor.programs.program import Program
 
 
 class _Cokrig(Program):
+    """COKRIG, which only kriges, and so differs from auditor in its files alone."""
+
     claim = staticmethod(deck.claim)
     read = staticmethod(deck.read)
 

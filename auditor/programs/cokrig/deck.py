@@ -19,17 +19,19 @@ from auditor.values import SettingError
 MOST_VARIABLES = 32
 _NEIGHBOURS = 8  # fixed in the original
 _TYPES = {1: "spherical", 2: "gaussian", 3: "linear"}
-_LABEL_CARD, _LABEL = 60, 12  # columns
+_LABEL_CARD = 60  # columns of the card of labels
+_LABEL = 12  # columns of one label
 _SUMS = " In a deck, a pair's card is the variogram of the sum of its variables, not their cross variogram."
 _FIRST_CARD = re.compile(r"\s*[-+]?\d+(?:[ \t,;]+[-+]?\d+){2}(?![\d.])")
 
 
 def claim(path: Path, text: str) -> Claim:
-    """A COKRIG deck opens with four whole numbers, and a COSIM deck with one."""
+    """Claim a file that opens with three or more whole numbers. A COKRIG deck has four there, and a COSIM deck one."""
     return Claim.FIRST_LINES if _FIRST_CARD.match(text) else Claim.NONE
 
 
 def read(path: Path, text: str, overrides: Overrides) -> Study:
+    """Read a deck as a study for `krige`."""
     records = Records(path, text)
     zeros_missing, count, direct = _switches(records)
     grid = _grid(records)
@@ -62,6 +64,7 @@ def read(path: Path, text: str, overrides: Overrides) -> Study:
 
 
 def _switches(records: Records) -> tuple[bool, int, bool]:
+    """Read the first card: whether zeros are missing values, how many variables, and whether to solve directly."""
     zeros_missing, count, extra_files, direct = records.integers(4, "IKRIG, MVAR, ICREAT and ISOLV")
     for name, value in ("IKRIG", zeros_missing), ("ICREAT", extra_files), ("ISOLV", direct):
         if value not in (0, 1):
@@ -78,7 +81,7 @@ def _require_positive(records: Records, named: dict[str, float]) -> None:
 
 
 def _grid(records: Records) -> dict[str, Any]:
-    """The deck gives the north-east corner of the cells, and a grid the centre of the south-west one."""
+    """Read the grid's card. It gives the cells' north-east corner, and a `Grid` takes the south-west cell's centre."""
     rows, columns, top, right, width, height = records.values("iirrrr", "NROW, NCOL, YMAX, XMAX, XDIM and YDIM")
     _require_positive(records, {"NROW": rows, "NCOL": columns, "XDIM": width, "YDIM": height})
     origin = [right - (columns - 0.5) * width, top - (rows - 0.5) * height]
@@ -86,10 +89,14 @@ def _grid(records: Records) -> dict[str, Any]:
 
 
 def _names(records: Records, count: int) -> tuple[list[str], list[str]]:
-    """The card of labels is free text, so it names the variables only if it falls into one part for each."""
+    """Read the variables' names, and return them with any warning.
+
+    The card of labels is free text, so it names the variables only if it falls into one part for each.
+    """
     card = records.text("the card of labels")
     columns = [card[start : start + _LABEL] for start in range(0, _LABEL_CARD, _LABEL)]
-    for parts in re.split(r"[,;\t]|  ", card), card.split(), [card] if count == 1 else columns:
+    by_position = [card] if count == 1 else columns
+    for parts in re.split(r"[,;\t]|  ", card), card.split(), by_position:
         names = [part.strip() for part in parts if part.strip()]
         if len(names) == len(set(names)) == count and all(re.search(r"[^\W\d]", name) for name in names):
             return names, []
@@ -99,13 +106,13 @@ def _names(records: Records, count: int) -> tuple[list[str], list[str]]:
 
 
 def _model_card(records: Records, name: str, searched: bool) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A model of one variable, and its search ellipse."""
+    """Read the model of one variable or sum, and its search ellipse, which is used only if `searched`."""
     what = f"the model of {name} (nugget, sill, range, angle, ratio, radius, code)"
     nugget, sill, length, angle, ratio, radius, code = records.reals(7, what)
     if code not in _TYPES:
         raise records.error(f"the model code of {name} is {code:g}. Use 1 (spherical), 2 (Gaussian) or 3 (linear).")
     _require_positive(
-        records, {f"the {key} of {name}": x for key, x in (("sill", sill), ("range", length), ("ratio", ratio))}
+        records, {f"the sill of {name}": sill, f"the range of {name}": length, f"the ratio of {name}": ratio}
     )
     if not 0 <= nugget <= sill:
         rule = f"It must lie between 0 and the sill, {sill:g}, which includes it."
@@ -123,7 +130,10 @@ def _model_card(records: Records, name: str, searched: bool) -> tuple[dict[str, 
 
 
 def _search(ellipses: list[dict[str, Any]]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-    """A sample must lie in every variable's ellipse, and the first ranks it. Of like ellipses the least will do."""
+    """The ellipse that ranks the samples, and the others in which a sample must also lie.
+
+    A sample must lie in every variable's ellipse. Of ellipses of one shape, only the smallest matters.
+    """
     least: dict[tuple[float, ...], dict[str, Any]] = {}
     for each in ellipses:
         shape = round(each["radius"][0] / each["radius"][-1], 12), *each.get("angles", ())

@@ -11,8 +11,8 @@ from auditor.programs.fortran import Records
 from auditor.values import Floats
 from auditor.wording import counted, listing
 
-_FIELD = 10
-_IMPLIED = 1e3
+_FIELD = 10  # columns
+_IMPLIED = 1e3  # divides a number that has no point, since F10.3 implies three decimals
 _LAST_COLUMN = 72  # beyond it, cards carry their serial numbers
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?")
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
@@ -20,22 +20,24 @@ _ZEROS = re.compile(r"[\s,;0.]*")
 
 
 class _Card(NamedTuple):
-    """A sample's numbers, as each way of reading finds them; none where it fails."""
+    """A sample's card, with its numbers as read in fixed `fields` and as free `words`; empty where that fails."""
 
     text: str
     fields: list[str]
     words: list[str]
 
 
-class Samples(NamedTuple):
+class DeckSamples(NamedTuple):
+    """A deck's samples, with the line of each."""
+
     coordinates: Floats  # x, y
     values: Floats
     lines: list[int]
     warnings: list[str]
 
 
-def read_samples(records: Records, variables: int) -> Samples:
-    """The rest of the deck. It is read by fields if every card fits them, and otherwise as free numbers."""
+def read_samples(records: Records, variables: int) -> DeckSamples:
+    """Read the rest of the deck: by fixed fields if every card fits them, and otherwise as free numbers."""
     count = variables + 2
     first = records.line + 1
     texts = {line: text for line, text in enumerate(records.lines[first - 1 :], first) if text.strip()}
@@ -47,7 +49,9 @@ def read_samples(records: Records, variables: int) -> Samples:
             rule = f"Give {count} numbers: {counted(variables, 'value')}, then y, then x."
             raise records.error(f"{reprlib.repr(text.strip())} is no sample. {rule}", line)
         if not any(map(_number, numbers[-2:])):
-            unread = ([line] if any(map(_number, numbers)) else []) + [later for later in texts if later > line]
+            unread = [later for later in texts if later > line]
+            if any(map(_number, numbers)):
+                unread.insert(0, line)
             ending = f"the samples end at line {line}, where y = x = 0, so line {listing(unread)} went unread."
             warnings = [f"{ending} No sample of a deck can lie at (0, 0)."] if unread else []
             break
@@ -59,7 +63,7 @@ def read_samples(records: Records, variables: int) -> Samples:
         warnings += _field_warnings(cards)
     else:
         table = _free(cards, records)
-    return Samples(table[:, :-3:-1], table[:, :-2], list(cards), warnings)
+    return DeckSamples(coordinates=table[:, [-1, -2]], values=table[:, :-2], lines=list(cards), warnings=warnings)
 
 
 def _number(word: str) -> float:
@@ -67,12 +71,16 @@ def _number(word: str) -> float:
 
 
 def _words(text: str, count: int) -> list[str]:
+    """A card's `count` numbers in free format, or none if it has other contents."""
     words = _SEPARATOR.split(text.strip().rstrip(",;"))
     return words if len(words) == count and all(map(_NUMBER.fullmatch, words)) else []
 
 
 def _fields(text: str, count: int) -> list[str]:
-    """Each field holds one number or none. Only a number that fills its field may touch the next."""
+    """A card's `count` numbers in fixed fields, or none if it does not keep to them.
+
+    Each field holds one number or none. Only a number that fills its field may touch the next.
+    """
     fields = [text[start : start + _FIELD].ljust(_FIELD) for start in range(0, (count + 1) * _FIELD, _FIELD)]
     if any(left[-1] != " " and right[0] != " " and " " in left and " " in right for left, right in pairwise(fields)):
         return []
@@ -83,7 +91,7 @@ def _fields(text: str, count: int) -> list[str]:
 
 
 def _field_warnings(cards: dict[int, _Card]) -> list[str]:
-    """Where Fortran's rules may not be what the author meant."""
+    """Warn of cards that Fortran's rules may read otherwise than their author meant."""
     doubts = {
         "a number without a point has three implied decimals in F10.3, so that 1234 is 1.234": [
             line for line, card in cards.items() if any("." not in x and _number(x) for x in card.fields)
@@ -97,6 +105,7 @@ def _field_warnings(cards: dict[int, _Card]) -> list[str]:
 
 
 def _free(cards: dict[int, _Card], records: Records) -> Floats:
+    """The table of all cards in free format. A card that can be read only by fields is an error."""
     for line, card in cards.items():
         if not card.words:
             free = next(other for other in cards if not cards[other].fields)

@@ -8,6 +8,8 @@ from auditor.study import Study
 
 
 class _Cosim(Program):
+    """COSIM, which is followed for turning bands. The other methods run on its decks as auditor's own."""
+
     claim = staticmethod(deck.claim)
     read = staticmethod(deck.read)
 

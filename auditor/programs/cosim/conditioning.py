@@ -10,20 +10,21 @@ from auditor.space.layout import Layout
 from auditor.space.targets import Points
 from auditor.values import Floats, Indices
 
-_SHIFT = 0.2  # along x, in the units of the coordinates
+_SHIFT = 0.2  # COSIM's move of a node that lies on a datum: along x, in the units of the coordinates
 
 
 def _unique_weights(problem: Problem) -> Floats:
+    """The weights of ordinary cokriging from all data, with a row for each node's entry."""
     kriging = problem.target(0).kriging
     assert kriging is not None
     return kriging.estimate(ALL, np.eye(problem.layout.data))
 
 
 class Cokriging:
-    """The weights, with a row for each node's entry, and the node at which each datum's residual is `read`.
+    """COSIM's cokriging of residuals. `read` holds the node at which each datum's residual is read.
 
-    Under COSIM's flag for undersampling (default: where values are missing), a node that lies on a datum is
-    kriged as if it lay a little to the east.
+    Under COSIM's flag for undersampling (default: where values are missing), a node that lies on a datum is kriged as
+    if it lay a little to the east.
     """
 
     def __init__(self, problem: Problem, plan: Plan, undersampled: bool | None) -> None:
@@ -52,4 +53,5 @@ class Cokriging:
 
 
 def _on_data(layout: Layout) -> Indices:
+    """The nodes that lie on a datum of any variable."""
     return np.unique(np.flatnonzero(layout.datum_at >= 0) % layout.nodes)

@@ -19,12 +19,12 @@ _Table = dict[str, Any]
 
 
 def _spaced(text: str) -> str:
-    """A deck copied from a page has no-break spaces."""
+    """Replace the no-break spaces that a deck has if it was copied from a page."""
     return text.replace("\xa0", " ")
 
 
 def claim(path: Path, text: str) -> Claim:
-    """The first line begins with just one number, and the second with several."""
+    """Claim a file whose first line begins with just one number, and whose second begins with several."""
 
     def reads(count: int, lines: list[str]) -> bool:
         try:
@@ -39,7 +39,7 @@ def claim(path: Path, text: str) -> Claim:
 
 
 def read(path: Path, text: str, overrides: Overrides) -> Study:
-    """The study's model is the deck's conditioning model or, if it has none, what it asks to simulate."""
+    """Read a deck as a study. Its model is the deck's conditioning model or, if there is none, what is simulated."""
     deck = Records(path, _spaced(text))
     count = deck.integer("MVAR, the number of variables")
     if not 1 <= count <= MOST_VARIABLES:
@@ -48,7 +48,8 @@ def read(path: Path, text: str, overrides: Overrides) -> Study:
     seed = deck.real("the seed")
     if not (0 < seed < MODULUS and seed.is_integer()):
         raise deck.error(f"the seed is {seed:.12g}. It must be a whole number from 1 to {MODULUS - 1}.")
-    means, settings = _hermite(deck, count) if _flag(deck, "ITRANS", "the Hermite transform") else _linear(deck, count)
+    read_transform = _hermite if _flag(deck, "ITRANS", "the Hermite transform") else _linear
+    means, settings = read_transform(deck, count)
     tables["simulation"] = {"method": "turning-bands", "preset": "cosim", "seed": int(seed), "cosim": settings}
     if _flag(deck, "NSTOP", "conditioning"):
         tables["simulation"] |= {"kriging": "ordinary", "data_neighbours": "all"}
@@ -68,6 +69,7 @@ def read(path: Path, text: str, overrides: Overrides) -> Study:
 
 
 def _flag(deck: Records, name: str, meaning: str) -> bool:
+    """Read a record that is 1 for `meaning`, or else 0."""
     if (value := deck.integer(f"{name}, the flag for {meaning}")) not in (0, 1):
         raise deck.error(f"{name} is {value}. It must be 1 for {meaning}, or else 0. Is a line missing or surplus?")
     return bool(value)
@@ -79,6 +81,7 @@ def _require(deck: Records, holds: bool, name: str, value: float, rule: str) -> 
 
 
 def _grid(deck: Records) -> _Table:
+    """Read the grid. The deck gives its top and left edges, and a `Grid` takes the south-west cell's centre."""
     values = deck.values("iirr", "NROW, NCOL, XDIM, YDIM")
     for name, value in zip(("NROW", "NCOL", "XDIM", "YDIM"), values, strict=True):
         _require(deck, value > 0, name, value, "positive")
@@ -89,6 +92,7 @@ def _grid(deck: Records) -> _Table:
 
 
 def _linear(deck: Records, count: int) -> tuple[list[float], _Table]:
+    """Read the cards of the linear transform, as the variables' means and the keys of `[simulation.cosim]`."""
     cards = []
     for number in range(1, count + 1):
         variance, mean, length, nugget = deck.reals(4, f"variance, mean, range, nugget of variable {number}")
@@ -101,6 +105,7 @@ def _linear(deck: Records, count: int) -> tuple[list[float], _Table]:
 
 
 def _hermite(deck: Records, count: int) -> tuple[list[float], _Table]:
+    """Read the cards of the Hermite transform, as the variables' means and the keys of `[simulation.cosim]`."""
     cards = []
     for number in range(1, count + 1):
         cards.append(deck.reals(HERMITE_TERMS + 1, f"the ten coefficients and the range of variable {number}"))
@@ -110,7 +115,7 @@ def _hermite(deck: Records, count: int) -> tuple[list[float], _Table]:
 
 
 def _simulated_model(settings: _Table) -> _Table:
-    """Independent spherical variables, with the variance that the transform should give them."""
+    """The model of independent spherical variables, with the variances that the transform should give them."""
     count = len(settings["range"])
     variances = settings.get("variance") or list(map(expansion_variance, settings["hermite"]))
 
@@ -125,6 +130,7 @@ def _simulated_model(settings: _Table) -> _Table:
 
 
 def _spherical(deck: Records, subject: str) -> _Table:
+    """Read the card of a spherical model with a nugget."""
     nugget, sill, length, angle, ratio = deck.reals(5, f"nugget, sill, range, angle, ratio of {subject}")
     _require(deck, nugget >= 0, "the nugget", nugget, "0 or more")
     _require(deck, sill >= nugget and sill > 0, "the sill", sill, f"positive, and include the nugget of {nugget:g}")
@@ -136,6 +142,7 @@ def _spherical(deck: Records, subject: str) -> _Table:
 
 
 def _conditioning_model(deck: Records, count: int) -> _Table:
+    """Read the models of the variables, and then those of the sum of each pair."""
     numbers = range(1, count + 1)
     direct = [_spherical(deck, f"variable {number}") for number in numbers]
     return {"direct": direct, "pairs": [_spherical(deck, f"the sum {a} + {b}") for a, b in combinations(numbers, 2)]}
@@ -151,7 +158,7 @@ def _data(deck: Records, count: int, zeros_are_missing: bool) -> _Table:
         values.append([math.nan if zeros_are_missing and not value else value for value in measured])
         lines.append(deck.fields[0].line)
     if not lines:
-        raise deck.error("the data end before they begin. List some, or set NSTOP to 0.")
+        raise deck.error("the zeros that end the data come before any datum. List some, or set NSTOP to 0.")
     return {"coordinates": coordinates, "values": values, "lines": lines, "source": deck.path.name}
 
 

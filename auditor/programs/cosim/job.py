@@ -20,13 +20,14 @@ from auditor.programs.cosim.conditioning import Cokriging
 from auditor.programs.cosim.law import IndependentFields
 from auditor.programs.cosim.lines import Lines, icosahedral
 from auditor.programs.cosim.plan import MODERN, Plan, expansion_variance, plan_of
-from auditor.programs.cosim.run import NUGGET_SPAN, Run, runs
+from auditor.programs.cosim.run import NUGGET_SPAN, CosimRun, runs
 from auditor.runtime.memory import require_memory
 from auditor.space.targets import Targets
 from auditor.values import Floats
 from auditor.wording import percent
 
-PUBLISHED_SEED = 666_666_663
+PUBLISHED_SEED = 666_666_663  # of the paper's example
+_RUN_BYTES_A_VALUE = 200.0  # an allowance for a run, which holds only a few arrays of the nodes
 _APPROXIMATION = (
     "One step of this law is approximate. COSIM divides each realisation by its own standard deviation, which is "
     "not linear; the audit divides by the root of the expected variance{}. All other steps are exact."
@@ -40,7 +41,8 @@ def _remarks(problem: Problem, plan: Plan, legacy: bool, misread: int) -> list[s
     if np.abs(np.triu(model.sill, 1)).max() > 1e-12 * model.sill.max():
         remarks.append("COSIM simulates the variables independently, and conditioning correlates only their means.")
     for name, sill, each in zip(model.names, np.diag(model.sill), plan.variables, strict=True):
-        if not np.isclose(asked := expansion_variance(each.expansion) + each.nugget, sill, rtol=0.01, atol=0):
+        asked = expansion_variance(each.expansion) + each.nugget
+        if not np.isclose(asked, sill, rtol=0.01, atol=0):
             remarks.append(f"COSIM is told to give {name} a variance of {asked:.4g}, but its sill is {sill:.4g}.")
     if legacy:
         excess = max(float(each.weights @ each.weights) / 12 - 1 for each in plan.variables)
@@ -58,7 +60,7 @@ def _remarks(problem: Problem, plan: Plan, legacy: bool, misread: int) -> list[s
 
 
 def _misread(plan: Plan, data: Data) -> int:
-    """The data for which a node is strictly nearer than the one that is read."""
+    """Count the data for which some node is strictly nearer than the one at which COSIM reads the field."""
     grid = plan.grid
     cells = (data.coordinates - grid.corner[:2]) / grid.resolution
     nearest = np.clip(np.rint(cells), 0, np.array(grid.shape) - 1)
@@ -67,13 +69,16 @@ def _misread(plan: Plan, data: Data) -> int:
 
 
 def _outcome(problem: Problem, simulation: Simulation) -> Outcome:
+    """Build COSIM's law and its target."""
     layout = problem.layout
     data = problem.data
     settings = simulation.cosim
     plan = plan_of(layout.targets, problem.model, data, simulation)
     target = problem.target(0 if layout.data else None)
     kriging = Cokriging(problem, plan, settings.undersampled) if layout.data else None
-    nodes = np.concatenate([np.arange(layout.size) % layout.nodes, *([kriging.read] if kriging else [])])
+    nodes = np.arange(layout.size) % layout.nodes
+    if kriging is not None:
+        nodes = np.concatenate([nodes, kriging.read])
     law: Law = IndependentFields(Lines(plan.grid, icosahedral()), plan.variables, layout.variable, nodes)
     if kriging is not None:
         law = Conditioned(law, kriging, layout.size, problem.values)
@@ -101,6 +106,8 @@ _METHOD = Method(
 
 
 class CosimJob(Job):
+    """A study's simulation as COSIM would run it."""
+
     follows = True
 
     def __init__(self, targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> None:
@@ -115,23 +122,22 @@ class CosimJob(Job):
         return plan_of(self.targets, self.model, self.data, self.settings)
 
     def require_room(self, settings_by_count: Sequence[Simulation], besides: float) -> None:
-        """A run needs little. The law's matrices are seen to when it is built."""
+        """Refuse at once a run that cannot fit in memory. The law needs far more, and `build` checks that."""
         self.plan()
         job = f"COSIM on {self.problem_size.nodes:,} nodes"
-        require_memory(200.0 * self.problem_size.nodes * self.problem_size.variables + besides, job, "Use fewer nodes.")
+        require_memory(_RUN_BYTES_A_VALUE * self.problem_size.values + besides, job, "Use fewer nodes.")
 
     def build(self, problem: Problem, settings_by_count: Sequence[Simulation] | None = None) -> list[Outcome]:
         if self.problem_size.nodes > MOST_DENSE:
             raise InputError(
                 f"COSIM's law on {self.problem_size.nodes:,} nodes is past the limit of {MOST_DENSE:,} "
-                "(the program's own "
-                f"was 65×65). Use fewer nodes, or {MODERN}."
+                f"(the program's own was 65×65). Use fewer nodes, or {MODERN}."
             )
         super().require_room(settings_by_count or [self.settings], 0.0)
         return super().build(problem, settings_by_count)
 
-    def runs(self) -> Iterator[Run]:
-        """COSIM never checks its model, so a run, unlike an audit, follows `allow_invalid`."""
+    def runs(self) -> Iterator[CosimRun]:
+        """COSIM's successive runs. It never checks its model, so a run, unlike an audit, follows `allow_invalid`."""
         plan = self.plan()
         problem = Problem(self.targets, self.model, self.data) if self.model.fault() else self.problem()
         return runs(problem, plan, self.settings)

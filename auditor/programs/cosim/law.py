@@ -17,11 +17,14 @@ from auditor.programs.cosim.run import NUGGET_SPAN
 from auditor.runtime.threads import slices
 from auditor.values import Floats, Indices
 
-_ROWS = 256
+_ROWS = 256  # of a covariance matrix that are worked on at once, so that no temporary is as large as the matrix
 
 
 def standardised(covariance: Floats) -> Floats:
-    """In place: centred on the field's own mean, which is exact, and scaled to an expected variance of 1."""
+    """Turn a field's covariance, in place, into that of the standardised field.
+
+    The field is centred on its own mean, which is exact, and scaled to an expected variance of 1.
+    """
     covariance -= covariance.mean(axis=0)
     covariance -= covariance.mean(axis=1, keepdims=True)
     covariance /= np.trace(covariance) / (len(covariance) - 1)
@@ -38,7 +41,8 @@ def transformed(covariance: Floats, expansion: Floats) -> tuple[Floats, Floats]:
     terms = len(expansion)
     points, shares = hermegauss(terms)
     values = hermeval(np.outer(deviations, points), expansion) * shares / shares.sum()
-    scaled = (values @ hermevander(points, terms - 1)).T / np.sqrt([[math.factorial(n)] for n in range(terms)])
+    norms = np.sqrt([[math.factorial(n)] for n in range(terms)])
+    scaled = (values @ hermevander(points, terms - 1)).T / norms  # row n holds √n!·bₙ
     for part in slices(len(covariance), _ROWS):
         correlations = covariance[part] / np.outer(deviations[part], deviations)
         covariance[part] = 0.0
@@ -49,7 +53,10 @@ def transformed(covariance: Floats, expansion: Floats) -> tuple[Floats, Floats]:
 
 
 class IndependentFields(Law):
-    """Entry i is variable `variable_of[i]` at node `node_of[i]`, so that a datum's entry can stand for any node."""
+    """The law of COSIM's transformed variables, each with its own dense covariance matrix.
+
+    Entry i is variable `variable_of[i]` at node `node_of[i]`, so that a datum's entry can stand for any node.
+    """
 
     def __init__(self, lines: Lines, variables: Sequence[Variable], variable_of: Indices, node_of: Indices) -> None:
         means = []

@@ -17,13 +17,17 @@ def icosahedral() -> Floats:
 
 
 def weight_scale(radius: int) -> float:
-    """ψ, which gives the symmetric moving average of uniform numbers a variance of 1."""
+    """The factor ψ that gives the symmetric moving average of uniform numbers a variance of 1."""
     return math.sqrt(36 / (radius * (radius + 1) * (2 * radius + 1)))
 
 
 def moving_weights(radius: int, kind: str) -> Floats:
-    """ψ·m for m from −R to R, as the paper has it ("symmetric"), or to R + 1, as its program does ("legacy")."""
-    return weight_scale(radius) * np.arange(-radius, radius + 1 + (kind == "legacy"), dtype=np.float64)
+    """The moving average's weights, ψ·m.
+
+    m runs from −R to R as the paper has it ("symmetric"), or to R + 1 as its program does ("legacy").
+    """
+    last = radius + 1 if kind == "legacy" else radius
+    return weight_scale(radius) * np.arange(-radius, last + 1, dtype=np.float64)
 
 
 class Lines:

@@ -16,8 +16,8 @@ from auditor.summary.text import Code, Summarised, Summary
 from auditor.values import Floats, Indices
 from auditor.wording import Table, printable
 
-_BINS = 10
-_LAGS = 20
+_BINS = 10  # of a histogram, so that each is one digit of a map
+_LAGS = 20  # at most, in a variogram
 
 
 @dataclass(frozen=True)
@@ -34,10 +34,10 @@ class Stream:
 
 @dataclass(frozen=True)
 class Stage:
-    """A field, or the sum of two, when "raw", "transformed" or "conditioned". `values` has its rows from the top.
+    """The statistics of a field, or of the sum of two, at one stage: "raw", "transformed" or "conditioned".
 
-    The histogram has ten equal bins from the minimum to the maximum, which it leaves out. The variogram runs along
-    the rows.
+    `values` has its rows from the top. The histogram has ten equal bins from the minimum to the maximum, which it
+    leaves out. The variogram runs along the rows.
     """
 
     stage: str
@@ -70,20 +70,26 @@ class Reading:
 
 
 def _bins(values: Floats) -> Indices:
+    """The bin of each value, from 0. The maximum falls just past the last bin."""
     return np.floor((values - values.min()) / (np.ptp(values) or 1.0) * _BINS).astype(int)
 
 
 def _stage(stage: str, variables: tuple[str, ...], values: Floats, lags: list[int]) -> Stage:
-    moments = map(float, (values.mean(), values.var(ddof=1), values.min(), values.max()))
-    mean, variance, least, greatest = moments
+    mean = float(values.mean())
+    variance = float(values.var(ddof=1))
     histogram = np.bincount(_bins(values).ravel(), minlength=_BINS)[:_BINS].tolist()
     variogram = [float(np.mean((values[:, lag:] - values[:, :-lag]) ** 2) / 2) for lag in lags]
-    return Stage(stage, variables, mean, variance, least, greatest, histogram, variogram, values)
+    return Stage(
+        stage, variables, mean, variance, float(values.min()), float(values.max()), histogram, variogram, values
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Listing(Summarised):
-    """`bands` is the number on each line, `bands_used` the first and last that hold a node, and `lags` are in cells."""
+    """The result of `auditor cosim`: what COSIM prints of a run.
+
+    `bands` is the number on each line, `bands_used` the first and last that hold a node, and `lags` are in cells.
+    """
 
     study: Study
     bands: int
@@ -160,11 +166,13 @@ def run_cosim(study: Study, *, maps: bool = False) -> Listing:
     lags = list(range(0, columns, max(columns // _LAGS, 1))[1 : _LAGS + 1])
 
     fields = {"raw": [each.raw for each in run.variables], "transformed": [each.transformed for each in run.variables]}
-    fields |= {} if study.data is None else {"conditioned": list(run.fields)}
+    if study.data is not None:
+        fields["conditioned"] = list(run.fields)
     stages = []
     for stage, flat in fields.items():
         maps_of = dict(zip(names, np.reshape(flat, (-1, rows, columns))[:, ::-1], strict=True))
-        for group in [*combinations(names, 1), *combinations(names if stage != "raw" else (), 2)]:
+        pairs = [] if stage == "raw" else list(combinations(names, 2))
+        for group in [*combinations(names, 1), *pairs]:
             stages.append(_stage(stage, group, np.sum([maps_of[name] for name in group], axis=0), lags))
 
     streams = []

@@ -17,7 +17,8 @@ from auditor.space.neighbourhood import Search
 from auditor.space.targets import Grid, Targets
 from auditor.values import Floats, Indices, SettingError, invalid
 
-MOST_RADIUS = 100_000  # cells
+MOST_RADIUS = 100_000  # cells; each line draws two random numbers for each, so this bounds the memory
+_ROUNDING = 1e-9  # cells: keeps a whole number that rounding has left just short from being cut to the one below
 MODERN = 'use the modern method (simulation.preset = "none")'
 # The only value that COSIM can honour for each key, and why.
 _FIXED: dict[str, tuple[Any, str]] = {
@@ -41,11 +42,13 @@ class Variable(NamedTuple):
 
 
 def expansion_variance(expansion: Iterable[float]) -> float:
-    """Of Σ aₙ·Heₙ(X), for a standard normal X."""
+    """The variance of Σ aₙ·Heₙ(X), for a standard normal X."""
     return sum(math.factorial(order) * term * term for order, term in enumerate(expansion) if order)
 
 
 class Plan(NamedTuple):
+    """What COSIM is to simulate: its grid, and each variable's moving average and transform."""
+
     grid: Grid
     variables: list[Variable]
 
@@ -55,20 +58,20 @@ class Plan(NamedTuple):
         It rounds the distance from the grid's edge, so for three places in four this is not the nearest node.
         """
         columns, rows = self.grid.shape
-        grid = self.grid
-        x, y = ((places - grid.corner[:2]) / grid.resolution).T
-        counted = (rows - y, rows), (x + 1, columns)
-        row, column = (np.clip(np.floor(cells + 1e-9), 1, most).astype(np.intp) for cells, most in counted)
-        return row, column
+        x, y = ((places - self.grid.corner[:2]) / self.grid.resolution).T
+        row = np.clip(np.floor(rows - y + _ROUNDING), 1, rows)
+        column = np.clip(np.floor(x + 1 + _ROUNDING), 1, columns)
+        return row.astype(np.intp), column.astype(np.intp)
 
     def lookup(self, places: Floats) -> Indices:
-        """The nodes of `cells`."""
+        """The number of the node at which COSIM reads the field for each place."""
         columns, rows = self.grid.shape
         row, column = self.cells(places)
         return (rows - row) * columns + column - 1
 
 
 def plan_of(targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> Plan:
+    """Work out COSIM's plan for a study, and refuse what it cannot be told."""
     grid = _square_grid(targets)
     settings = simulation.cosim
     _refuse_settings(simulation, model)
@@ -115,7 +118,7 @@ def _refuse_settings(simulation: Simulation, model: Model) -> None:
 
 
 def _radius(settings: CosimSettings, model: Model, variable: int, cell: float) -> int:
-    """R: half the range, in whole cells."""
+    """The moving average's radius R: half the variable's range, in whole cells."""
     name = model.names[variable]
     own = [item for item in model.structures if item.sill[variable][variable] > 0]
     ranges = {length for item in own for length in item.range}
@@ -126,7 +129,8 @@ def _radius(settings: CosimSettings, model: Model, variable: int, cell: float) -
             "else. Give the range to simulate for each variable.",
         )
     length = ranges.pop() if settings.range is None else settings.range[variable]
-    if not 1 <= (half := length / (2 * cell) + 1e-9) <= MOST_RADIUS:
+    half = length / (2 * cell) + _ROUNDING
+    if not 1 <= half <= MOST_RADIUS:
         raise InputError(
             f"The range of {name}, {length:g}, is {length / cell:.3g} cells. COSIM's moving average needs from 2 to "
             f"{2 * MOST_RADIUS:,}. Change the range or the cells."

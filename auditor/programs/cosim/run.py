@@ -20,7 +20,7 @@ from auditor.values import Floats
 NUGGET_SPAN = 5.0  # times √nugget: the width of the uniform noise, whose variance is thus 25/12 of the nugget
 
 
-class Simulated(NamedTuple):
+class UnconditionalVariable(NamedTuple):
     """One variable before conditioning. `seeds` are the generator's before and after the lines' `uniforms`."""
 
     seeds: tuple[int, int]
@@ -29,14 +29,15 @@ class Simulated(NamedTuple):
     transformed: Floats
 
 
-class Run(NamedTuple):
-    """`fields`, over (variable, node), are conditioned if there are data."""
+class CosimRun(NamedTuple):
+    """One realisation with its stages. `fields`, over (variable, node), are conditioned if there are data."""
 
-    variables: list[Simulated]
+    variables: list[UnconditionalVariable]
     fields: Floats
 
 
-def _simulate(lines: Lines, variable: Variable, generator: Lehmer, rows: int) -> Simulated:
+def _simulate(lines: Lines, variable: Variable, generator: Lehmer, rows: int) -> UnconditionalVariable:
+    """Simulate one variable: the lines, their sum, its standardisation and transform, and the nugget's noise."""
     first = generator.seed
     shape = (len(lines.directions), lines.length + 2 * variable.radius + 1)
     uniforms = generator.centred(shape[0] * shape[1]).reshape(shape)
@@ -46,10 +47,10 @@ def _simulate(lines: Lines, variable: Variable, generator: Lehmer, rows: int) ->
     if variable.nugget:
         from_the_top = generator.centred(len(raw)).reshape(rows, -1)
         field += NUGGET_SPAN * np.sqrt(variable.nugget) * from_the_top[::-1].ravel()
-    return Simulated(seeds, uniforms, raw, field)
+    return UnconditionalVariable(seeds, uniforms, raw, field)
 
 
-def runs(problem: Problem, plan: Plan, simulation: Simulation) -> Iterator[Run]:
+def runs(problem: Problem, plan: Plan, simulation: Simulation) -> Iterator[CosimRun]:
     """The program's run, and then those that it would make if each began with the seed that the last left."""
     if problem.values is None:
         raise InputError("The data have no values, so realisations cannot be conditioned. Set data.values.")
@@ -64,4 +65,4 @@ def runs(problem: Problem, plan: Plan, simulation: Simulation) -> Iterator[Run]:
         if kriging is not None:
             residuals = problem.values - fields[layout.variable[layout.size :], kriging.read]
             fields += kriging.estimate(ALL, residuals).reshape(fields.shape)
-        yield Run(variables, fields)
+        yield CosimRun(variables, fields)

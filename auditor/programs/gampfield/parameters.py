@@ -23,16 +23,21 @@ from auditor.space.targets import Grid
 from auditor.study import Provenance
 from auditor.values import Floats
 
-Made = TypeVar("Made")
+Checked = TypeVar("Checked")
 
 ROUNDING = 1e-3  # of the sill: some kriging programs print three decimals
 _TYPES = {1: "spherical", 2: "exponential", 3: "gaussian", 5: "hole-effect"}
-_NUMBERS = (None, 2, 2, 3, 3, 3, None, 1, 2, 5, 3)  # that each record opens with; None for a file's name
+_NUMBERS = (None, 2, 2, 3, 3, 3, None, 1, 2, 5, 3)  # how many numbers each record opens with; None for a file's name
+_FEWEST_MATCHING = 7  # of the 9 numeric records: most, so that a file with a slip or two is still known
+_SGSIM_COLUMNS = 6  # the numbers in the second record of a file of sgsim
 _NUMBER = re.compile(r"[-+]?\.?\d[-+.\dedq]*", re.IGNORECASE)
 
 
-class Parameters(NamedTuple):
-    """`grid` masks the trimmed nodes, and `means` and `variances` are those of the rest."""
+class GampfieldParameters(NamedTuple):
+    """What a parameter file and its kriging file hold.
+
+    `grid` masks the trimmed nodes, and `means` and `variances` are those of the rest.
+    """
 
     grid: Grid
     model: Model
@@ -45,18 +50,29 @@ class Parameters(NamedTuple):
 
 
 def claim(path: Path, text: str) -> Claim:
-    """By the shape of most records, so that a garbled sgsim file is not claimed and a garbled one of these is."""
+    """Claim a file whose heading names gampfield, or most of whose records have the right count of numbers.
+
+    So a garbled file of gampfield is claimed, and a garbled one of sgsim is not.
+    """
     if not has_start(text):
         return Claim.NONE
     heading, rest = re.split(r"(?m)^STAR.*", text, maxsplit=1)
     lines = filter(str.strip, rest.split("\n", 100)[:100])
-    counts = [len(list(itertools.takewhile(_NUMBER.fullmatch, re.findall(r"[^\s,;]+", line[:500])))) for line in lines]
-    shaped = sum(count == usual for count, usual in zip(counts, _NUMBERS, strict=False)) >= 7
-    named = "gampfield" in heading.lower() and "sgsim" not in heading.lower() and max(counts[:2], default=0) < 6
+    counts = [_leading_numbers(line) for line in lines]
+    shaped = sum(count == usual for count, usual in zip(counts, _NUMBERS, strict=False)) >= _FEWEST_MATCHING
+    like_sgsim = "sgsim" in heading.lower() or max(counts[:2], default=0) >= _SGSIM_COLUMNS
+    named = "gampfield" in heading.lower() and not like_sgsim
     return Claim.RECORDS if shaped or named else Claim.NONE
 
 
-def _made(records: Records, kind: Callable[..., Made], line: int, **fields: Any) -> Made:
+def _leading_numbers(line: str) -> int:
+    """How many numbers a line opens with."""
+    words = re.findall(r"[^\s,;]+", line[:500])
+    return len(list(itertools.takewhile(_NUMBER.fullmatch, words)))
+
+
+def _at_line(records: Records, kind: Callable[..., Checked], line: int, **fields: Any) -> Checked:
+    """Make a checked value of that `kind`, and blame `line` of the file if it is refused."""
     try:
         return kind(**fields)
     except InputError as error:
@@ -64,22 +80,23 @@ def _made(records: Records, kind: Callable[..., Made], line: int, **fields: Any)
 
 
 def _file_name(records: Records, what: str) -> str:
-    """It ends at two blanks, a tab, or the blank before a comment's dash or backslash."""
+    """Read a file's name. It ends at two blanks, a tab, or the blank before a comment's dash or backslash."""
     if not (name := re.split(r"  |\t| [-\\]", records.text(what).strip(), maxsplit=1)[0]):
         raise records.error(f"{what} is blank. Give it, or remove the empty line.")
     return name
 
 
 def _grid(records: Records) -> Grid:
+    """Read the three records of the grid. Trailing axes of one node are dropped."""
     axes = []
     for axis in AXES:
         count, first, step = records.values("irr", f"the node count, first coordinate and spacing of {axis}")
-        _made(records, Grid, records.line, shape=count, origin=first, spacing=step if count > 1 else 1.0)
+        _at_line(records, Grid, records.line, shape=count, origin=first, spacing=step if count > 1 else 1.0)
         axes.append((count, step if step > 0 else 1.0, first))
     while len(axes) > 1 and axes[-1][0] == 1:
         axes.pop()
     shape, spacing, origin = zip(*axes, strict=True)
-    return _made(records, Grid, records.line, shape=shape, spacing=spacing, origin=origin)
+    return _at_line(records, Grid, records.line, shape=shape, spacing=spacing, origin=origin)
 
 
 def _model(records: Records) -> Model:
@@ -92,17 +109,17 @@ def _model(records: Records) -> Model:
         code, sill, *angles = records.values("irrrr", f"the type, sill and angles of structure {number}")
         if code not in _TYPES:
             choices = ", ".join(f"{key} ({name})" for key, name in _TYPES.items())
-            raise records.error(f"the type {code} is no covariance. Choose from {choices}.")
+            raise records.error(f"the type {code} is no covariance model. Choose from {choices}.")
         ranges = records.reals(3, f"the ranges of structure {number}")
         if min(ranges) <= 0:
             raise records.error(f"range = {ranges}: all three must be positive.")
         fields = {"range": ranges[:1] if len(set(ranges)) == 1 else ranges, "angles": angles if any(angles) else ()}
-        structures.append(_made(records, Structure, records.line, type=_TYPES[code], sill=sill, **fields))
-    return _made(records, Model, first, structures=structures, nugget=nugget)
+        structures.append(_at_line(records, Structure, records.line, type=_TYPES[code], sill=sill, **fields))
+    return _at_line(records, Model, first, structures=structures, nugget=nugget)
 
 
-def read_parameters(path: Path, text: str) -> Parameters:
-    """Files are sought beside the parameter file."""
+def read_parameters(path: Path, text: str) -> GampfieldParameters:
+    """Read a parameter file and its kriging file, which is sought beside it."""
     records = Records(path, text)
     locate = Sources(path.parent).locate
     records.skip_to_start()
@@ -137,7 +154,8 @@ def read_parameters(path: Path, text: str) -> Parameters:
     if not kept.any():
         raise records.error(f"no mean in {name} lies from {low:g} to {high:g}. Widen the limits.", limits_line)
     sill = model.sill[0, 0]
-    if len(bad := np.flatnonzero(kept & ~((-ROUNDING * sill <= variances) & (variances < math.inf)))):
+    plausible = (-ROUNDING * sill <= variances) & (variances < math.inf)
+    if len(bad := np.flatnonzero(kept & ~plausible)):
         raise InputError(
             f"{path}: {name}, line {lines[bad[0]]}: the variance is {variances[bad[0]]:g}. Check the columns; "
             "if it marks a node that was not kriged, set trimming limits that leave out its mean."
@@ -150,7 +168,7 @@ def read_parameters(path: Path, text: str) -> Parameters:
         f"{name}: {rows.sum():,} of {len(table):,} nodes {what}." for what, rows in counted.items() if rows.any()
     ]
     checksums = {name: checksum(locate(name))}
-    return Parameters(
+    return GampfieldParameters(
         grid if kept.all() else grid.replace(mask=kept),
         model,
         lags,

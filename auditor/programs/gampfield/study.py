@@ -22,7 +22,7 @@ from auditor.methods.p_field.local import Local, kriged
 from auditor.methods.p_field.method import p_field
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
-from auditor.programs.gampfield.parameters import ROUNDING, Parameters, read_parameters
+from auditor.programs.gampfield.parameters import ROUNDING, GampfieldParameters, read_parameters
 from auditor.runtime.threads import using_threads
 from auditor.study import Study
 from auditor.values import Array, SettingError
@@ -31,19 +31,24 @@ _ON_A_DATUM = 1e-6  # of the sill: a variance of 0 in single precision
 
 
 class GampfieldStudy(Study):
-    """P-field simulation draws from the kriging file's means and variances; the other methods krige the data."""
+    """A study read from gampfield.par, with the kriging file's mean and variance at each node.
+
+    P-field simulation draws from the kriging file's means and variances; the other methods krige the data.
+    """
 
     program: ClassVar[str] = "gampfield"
     means: Array = Field(description="a number for each node")
     variances: Array = Field(description="a number for each node")
 
 
-class FromFile(Job):
+class KrigingFileJob(Job):
+    """P-field simulation from the means and variances of a kriging file."""
+
     follows = True
 
     def __init__(self, study: GampfieldStudy) -> None:
         if (study.targets.size, study.model.count) != (len(study.means), 1):
-            raise InputError("The kriging file holds one variable on its own grid. Keep to those.")
+            raise InputError("The kriging file holds one variable on its own grid, so neither can be changed.")
         self._local = Local(study.means, np.sqrt(study.variances), None, [])
         super().__init__(study.targets, study.model, study.data, study.simulation)
 
@@ -52,9 +57,8 @@ class FromFile(Job):
         return replace(super().method, build=self._outcomes)
 
     def describe(self, settings: Simulation | None = None) -> str:
-        return (
-            f"{self.method.describe(self.problem_size._replace(sites=0), settings or self.settings)}, kriging from file"
-        )
+        without_data = self.problem_size._replace(sites=0)
+        return f"{self.method.describe(without_data, settings or self.settings)}, kriging from file"
 
     def _outcomes(self, problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
         idle = sorted(settings_by_count[-1].model_fields_set & CONDITIONING_KEYS - {"kriging", "drift"})
@@ -64,12 +68,16 @@ class FromFile(Job):
         ]
 
 
-def _checked(given: Parameters, study: Study, recovered: bool) -> list[str]:
-    """How the file differs from simple kriging with all of the study's data, which may be `recovered` from it."""
+def _kriging_warnings(given: GampfieldParameters, study: Study, recovered: bool) -> list[str]:
+    """Say how the file differs from simple kriging with all of the study's data.
+
+    If the data were `recovered` from the file's nodes of variance 0, and cannot explain it, that is an error.
+    """
     job = Job(study.targets, study.model, study.data, Simulation(method="p-field", data_neighbours="all"))
     job.require_room([job.settings], 0.0)
     with using_threads():
-        best = kriged(problem := job.problem(), job.settings)
+        problem = job.problem()
+        best = kriged(problem, job.settings)
     excess = given.variances - best.deviations**2
     data = f"its {problem.layout.data:,} nodes of variance 0" if recovered else "the study's"
     if (lower := excess < -ROUNDING * study.model.sill[0, 0]).any():
@@ -93,7 +101,7 @@ def _checked(given: Parameters, study: Study, recovered: bool) -> list[str]:
 
 
 def read(path: Path, text: str, overrides: Overrides) -> Study:
-    """The corrected simulation that the file asks for, unless `overrides` say otherwise."""
+    """Read the study of the corrected simulation that the file asks for, unless `overrides` say otherwise."""
     given = read_parameters(path, text)
     simulation: dict[str, Any] = {"method": overrides.get("simulation.method", "p-field")}
     if simulation["method"] == "p-field" and overrides.get("simulation.correction", True) is True:
@@ -107,12 +115,13 @@ def read(path: Path, text: str, overrides: Overrides) -> Study:
         values = given.means[known]
         tables["data"] = {"coordinates": places, "values": values, "source": given.kriging_file.name}
     try:
-        for key in (key for key, section in sections.items() if section in ("grid", "points", "model")):
-            raise SettingError(key, ": the kriging file belongs to the file's own grid and model. Krige anew.")
+        for key, section in sections.items():
+            if section in ("grid", "points", "model"):
+                raise SettingError(key, ": the kriging file belongs to the file's own grid and model. Krige anew.")
         study = build_study(tables, overrides, path)
         own = given.provenance
         named = study.provenance
-        warnings = (*own.warnings, *named.warnings, *_checked(given, study, recovered))
+        warnings = (*own.warnings, *named.warnings, *_kriging_warnings(given, study, recovered))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     study = study.replace(

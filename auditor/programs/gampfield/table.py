@@ -11,7 +11,7 @@ from auditor.methods.p_field.averages import lag_averages, lag_counts
 from auditor.methods.p_field.correction import Correction, corrected, covariances
 from auditor.methods.p_field.expected import expected_remark, expected_rows
 from auditor.model.model import in_one_line
-from auditor.programs.gampfield.parameters import Parameters
+from auditor.programs.gampfield.parameters import GampfieldParameters
 from auditor.runtime.threads import using_threads
 from auditor.space.axes import AXES
 from auditor.summary.json import HEADING
@@ -25,18 +25,21 @@ _NO_ETA = (
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CorrectedVariogram(Summarised):
-    given: Parameters
+    """The result of `auditor gampfield`: the variogram that the probability field should have, and its fit."""
+
+    given: GampfieldParameters
     correction: Correction
     output: Path
 
     @classmethod
-    def of(cls, given: Parameters, fit_ranges: bool, output: Path) -> Self:
+    def of(cls, given: GampfieldParameters, fit_ranges: bool, output: Path) -> Self:
         lags = lag_counts(given.grid, given.model, given.lags)
         with using_threads():
             averages = lag_averages(given.grid, lags, np.sqrt(given.variances), [given.means[:, None]])
             return cls(given, corrected(given.model, averages, fit_ranges), output)
 
     def _expected(self) -> list[dict[str, Any]]:
+        """The variogram that realisations would have, with and without the correction, as a row for each lag."""
         averages = self.correction.averages
         model = self.given.model
         both = covariances(model, averages), covariances(self.correction.model, averages)
@@ -54,9 +57,9 @@ class CorrectedVariogram(Summarised):
         return [*given.provenance.warnings, *short, *self.correction.warnings()]
 
     def write(self) -> None:
-        """A row for each lag; axes 1, 2 and 3 are x, y and z."""
+        """Write the table to `output`, with a row for each lag. Axes 1, 2 and 3 are x, y and z."""
         correction = self.correction
-        averages = self.correction.averages
+        averages = correction.averages
         target = covariances(self.given.model, averages)
         columns = {
             "axis": averages.axis + 1,

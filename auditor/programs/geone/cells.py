@@ -26,7 +26,7 @@ from auditor.values import Floats, Indices
 _COVARIANCES_AT_ONCE = 1_000_000
 
 
-class Cells:
+class DataCells:
     """The cells that hold data, whatever the mask. All else sees only what is simulated at their centres.
 
     Data beyond the grid are averaged by cell too, and serve only to krige those centres.

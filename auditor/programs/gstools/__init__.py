@@ -14,13 +14,15 @@ from auditor.methods.method import Outcome
 from auditor.methods.p_field.local import kriged
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
-from auditor.programs.gstools.waves import drawn_field, installed_version
-from auditor.programs.preset import Preset, PresetJob, joined
+from auditor.programs.gstools.waves import installed_version, wave_model
+from auditor.programs.preset import Preset, PresetJob, call_arguments
 
 _VERSION = "1.7.0"
 
 
 class _Gstools(PresetJob):
+    """GSTools' randomisation method: a sum of waves, scaled by the kriging deviation where there are data."""
+
     program = f"GSTools {_VERSION}"
     unfollowed = ("the smoothing of a datum on a node by the nugget", "how far one set of waves is from Gaussian")
     base = "p-field"
@@ -34,9 +36,12 @@ class _Gstools(PresetJob):
         return [self._outcome(problem, settings) for settings in settings_by_count]
 
     def _outcome(self, problem: Problem, settings: Simulation) -> Outcome:
-        """The waves take what kriging leaves of the variance beyond the nugget, and white noise takes the rest."""
+        """Build the law for one count of waves.
+
+        The waves take what kriging leaves of the variance beyond the nugget, and white noise takes the rest.
+        """
         version = installed_version()
-        drawn = drawn_field(problem.model, self.targets.dimensions, settings.waves)
+        drawn = wave_model(problem.model, self.targets.dimensions, settings.waves)
         target = problem.target(settings.degree)
         local = kriged(problem, settings)
         bare = problem.without_data()
@@ -52,13 +57,12 @@ class _Gstools(PresetJob):
             warnings.append(f"The waves are those of GSTools {version}, and all other rules those of {_VERSION}.")
         return Outcome(Sum(*parts), target.law, warnings, drawn.details, remarks=drawn.remarks)
 
-    def words(self, general: Simulation) -> str:
-        return ", ".join(
-            filter(None, [f"{general.waves:,} of its own waves", describe_conditioning(self.problem_size, general)])
-        )
+    def describe_general(self, general: Simulation) -> str:
+        conditioning = describe_conditioning(self.problem_size, general)
+        return ", ".join(filter(None, [f"{general.waves:,} of its own waves", conditioning]))
 
     def program_arguments(self, settings: Simulation) -> str:
-        return f"{'SRF' if self.data is None else 'CondSRF'}(..., {joined({'mode_no': settings.waves})})"
+        return f"{'SRF' if self.data is None else 'CondSRF'}(..., {call_arguments({'mode_no': settings.waves})})"
 
 
 PROGRAM = Preset(_Gstools)

@@ -19,20 +19,24 @@ from auditor.runtime.threads import progress
 from auditor.space.ellipsoid import ellipsoid_metric, same_shape, three_radii
 from auditor.values import Floats
 
-SEEDS = 48
-_FIRST_WITH_SUMS = 1, 7  # the version
-_MOST_WAVES = 1000  # of each seed's, that are averaged
+SEEDS = 48  # whose waves are averaged; the audit reports the standard error that they leave
+_FIRST_WITH_SUMS = 1, 7  # the first version of GSTools that nests structures
+_MOST_WAVES = 1000  # that are averaged for each seed, which bounds the work
 _LAGS = np.concatenate([np.geomspace(0.002, 0.05, 20, endpoint=False), np.linspace(0.05, 3, 120)])  # in ranges
+# Multiples of a structure's range that the fit may use: coarse steps at short ranges, and fine ones near its own.
 _SCALES = 2 ** np.concatenate([np.arange(-7, -0.5, 0.5), np.arange(-0.5, 0.6, 0.0625)])
 
 
-class Drawn(NamedTuple):
+class WaveModel(NamedTuple):
+    """The model that GSTools' waves really have, with figures and remarks on how it was found."""
+
     model: Model | None  # of unit sill; None if there is only a nugget
     details: dict[str, Any]
     remarks: list[str]
 
 
 def installed_version() -> str:
+    """The version of GSTools. It is an error if none is installed."""
     try:
         import gstools
     except ImportError:
@@ -42,8 +46,8 @@ def installed_version() -> str:
     return str(gstools.__version__)
 
 
-def their_model(structures: tuple[Structure, ...], dimensions: int) -> Any:
-    """Of isotropic structures."""
+def gstools_model(structures: tuple[Structure, ...], dimensions: int) -> Any:
+    """GSTools' equivalent of a sum of isotropic structures."""
     import gstools
 
     kinds = {
@@ -58,23 +62,21 @@ def their_model(structures: tuple[Structure, ...], dimensions: int) -> Any:
         if nu is None and item.type not in kinds:
             raise InputError(f'preset = "gstools" does not follow a {item.type} structure. Use another type.')
         kind, length = kinds[item.type] if nu is None else (gstools.Matern, math.sqrt(nu) / matern_scale(nu))
+        smoothness = {"nu": nu} if nu else {}
         try:
-            models.append(
-                kind(
-                    dim=dimensions, var=item.sill[0][0], len_scale=length * item.range[0], **({"nu": nu} if nu else {})
-                )
-            )
+            models.append(kind(dim=dimensions, var=item.sill[0][0], len_scale=length * item.range[0], **smoothness))
         except ValueError as error:
             raise InputError(f"GSTools refuses the {item.type} structure: {error}") from None
     return sum(models[1:], models[0])
 
 
 def _correlation(structures: tuple[Structure, ...]) -> Floats:
+    """The correlation of isotropic structures at `_LAGS`."""
     return Covariance.of(Model(structures)).at_lags(np.outer(_LAGS, [1, 0, 0]))[:, 0, 0]
 
 
 def _seed_correlations(model: Any, dimensions: int, waves: int) -> Floats:
-    """(seed, lag): the mean of cos(k·h) over a seed's waves, and over all directions."""
+    """The correlation that each seed's waves give, as (seed, lag): the mean of cos(k·h) over waves and directions."""
     from gstools.field.generator import RandMeth
     from scipy.special import j0
 
@@ -91,14 +93,14 @@ def _seed_correlations(model: Any, dimensions: int, waves: int) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def _isotropic(structures: tuple[Structure, ...], dimensions: int, waves: int) -> Drawn:
-    """Of structures whose sills sum to 1, and whose longest range is 1."""
+def _isotropic(structures: tuple[Structure, ...], dimensions: int, waves: int) -> WaveModel:
+    """Fit a model to GSTools' waves, for isotropic structures whose sills sum to 1 and whose longest range is 1."""
     from scipy.optimize import nnls
 
-    model = their_model(structures, dimensions)
+    model = gstools_model(structures, dimensions)
     if model.has_ppf:
         remark = "GSTools draws this model's waves by inversion, so over seeds they have its covariance."
-        return Drawn(Model(structures), {}, [remark])
+        return WaveModel(Model(structures), {}, [remark])
     seeds = _seed_correlations(model, dimensions, waves)
     found = seeds.mean(axis=0)
     error = float(seeds.std(axis=0, ddof=1).max() / math.sqrt(SEEDS))
@@ -108,22 +110,25 @@ def _isotropic(structures: tuple[Structure, ...], dimensions: int, waves: int) -
     sills = nnls(columns, found, maxiter=100 * len(basis))[0]
     sills = np.where(sills > 1e-4, sills, 0.0) / max(sills.sum(), 1.0)
     fitted = [item.replace(sill=sill) for item, sill in zip(basis, sills.tolist(), strict=True) if sill]
-    bias, misfit = (float(np.abs(found - other).max()) for other in (_correlation(structures), columns @ sills))
+    bias = float(np.abs(found - _correlation(structures)).max())
+    misfit = float(np.abs(found - columns @ sills).max())
     remark = (
         f"GSTools draws this model's waves from a short Markov chain. Their correlation is off by up to {bias:.2f}. "
         f"That is estimated from {SEEDS} seeds, with a standard error of up to {error:.3f}, and fitted within "
         f"{misfit:.3f}; η has these errors too."
     )
     details = {"approximate": True, "wave_bias": bias, "wave_standard_error": error, "wave_misfit": misfit}
-    return Drawn(Model(fitted, max(1 - float(sills.sum()), 0.0)), details, [remark])
+    return WaveModel(Model(fitted, max(1 - float(sills.sum()), 0.0)), details, [remark])
 
 
-def drawn_field(model: Model, dimensions: int, waves: int) -> Drawn:
-    """What GSTools' waves make of the model's structures."""
+def wave_model(model: Model, dimensions: int, waves: int) -> WaveModel:
+    """The model that GSTools' waves have when they are drawn for the structures of `model`."""
     own = [item for item in model.structures if item.sill[0][0]]
     if not own:
-        return Drawn(None, {}, [])
-    if len(own) > 1 and tuple(map(int, re.findall(r"\d+", version := installed_version())[:2])) < _FIRST_WITH_SUMS:
+        return WaveModel(None, {}, [])
+    version = installed_version()
+    release = tuple(map(int, re.findall(r"\d+", version)[:2]))
+    if len(own) > 1 and release < _FIRST_WITH_SUMS:
         raise InputError(
             f"GSTools nests structures only from 1.7, and {version} is installed. Upgrade it, or use one structure."
         )

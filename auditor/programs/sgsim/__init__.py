@@ -21,6 +21,8 @@ from auditor.values import invalid
 
 
 class _Sgsim(Program):
+    """sgsim, whose parameter files are read, audited, regenerated and rewritten."""
+
     read = staticmethod(read_parameters)
 
     def claim(self, path: Path, text: str) -> Claim:
@@ -31,7 +33,7 @@ class _Sgsim(Program):
         return SgsimJob(study.targets, study.model, study.data, study.simulation, study.inputs)
 
     def plain(self, study: Study) -> Study:
-        """The nearest that auditor's own methods come to these settings."""
+        """The study with the nearest settings that auditor's own methods have."""
         assert isinstance(study, SgsimStudy)
         own = study.simulation
         if own.kriging_type >= LOCAL_MEAN:
@@ -44,11 +46,12 @@ class _Sgsim(Program):
         return Study(**fields, simulation=Simulation(**shared, data_neighbours=counted, search=search))
 
     def reference(self, study: Study) -> Reference:
-        """It has its own normal scores, and may have a secondary variable."""
+        """The target of the parameter file, on sgsim's own normal scores and with any secondary variable."""
         job = self.job(study)
         problem = job.problem()
-        law, warnings = target_law(problem, job.run())
-        scores: Any = job.run().inputs.scores or Identity()
+        run = job.run()
+        law, warnings = target_law(problem, run)
+        scores: Any = run.inputs.scores or Identity()
         sentence = "They are compared with the target of this parameter file."
         return Reference(problem, law, [scores], problem.warnings + warnings, sentence)
 

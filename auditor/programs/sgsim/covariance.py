@@ -10,6 +10,7 @@ from auditor.model.model import Model
 from auditor.programs.sgsim.settings import SgsimSettings
 from auditor.programs.sgsim.sorting import Singles
 from auditor.runtime.compiler import kernel, routine
+from auditor.space.ellipsoid import three_radii
 from auditor.values import Floats
 
 STRUCTURE_TYPES = {1: "spherical", 2: "exponential", 3: "gaussian", 5: "hole-effect"}
@@ -17,16 +18,12 @@ LEAST_RATIO = 1e-20  # of a range to the major one: what sgsim makes of a range 
 _SPHERICAL = 1
 _EXPONENTIAL = 2
 _GAUSSIAN = 3
-_OLD_GAUSSIAN = -3
+_OLD_GAUSSIAN = -3  # our own code for the Gaussian of release 2.0, whose range is shorter by √3
 _PI = float(np.float32(3.14159265))
 
 
-def three_radii(radii: Sequence[float]) -> tuple[float, ...]:
-    """Those left out repeat the last one given."""
-    return (*radii, radii[-1], radii[-1])[:3]
-
-
 def three_angles(angles: Sequence[float]) -> tuple[float, ...]:
+    """Complete the angles to three, with zeros."""
     return (*angles, 0.0, 0.0, 0.0)[:3]
 
 
@@ -49,8 +46,8 @@ def rotation(radii: Sequence[float], angles: Sequence[float], wide: bool) -> Flo
     return (1 / np.append(1.0, ratios))[:, None] * np.array(axes)
 
 
-class Ellipsoid(NamedTuple):
-    """The search: a lag is in range if its squared distance under `matrix` is at most `limit`."""
+class SearchEllipsoid(NamedTuple):
+    """sgsim's search ellipsoid. A lag is in range if its squared distance under `matrix` is at most `limit`."""
 
     matrix: Floats
     limit: np.float32
@@ -62,25 +59,26 @@ class Ellipsoid(NamedTuple):
             return cls(rotation(search.radius, search.angles, settings.is_wide), np.float32(search.radius[0]) ** 2)
 
     def distances(self, lags: Singles) -> Singles:
-        """Squared, for lags along the last axis."""
+        """The squared anisotropic lengths of lags, whose components lie along the last axis."""
         x, y, z = np.moveaxis(lags.astype(float), -1, 0)
         with np.errstate(over="ignore"):
             return np.asarray(sum((a * x + b * y + c * z) ** 2 for a, b, c in self.matrix), dtype=np.float32)
 
 
 class SingleModel(NamedTuple):
-    """A model as kernels take it. Every number is one that single precision can hold."""
+    """The covariance model in single precision, as the kernels take it."""
 
     terms: Floats  # a row for each structure: type, sill, major range
     matrices: Floats
     sill: float
     zero_lag: float  # a squared lag below this counts as none
-    wide: bool
+    wide: bool  # whether intermediate results stay in double precision
 
     @classmethod
     def of(cls, model: Model, settings: SgsimSettings) -> Self:
         codes = {name: code for code, name in STRUCTURE_TYPES.items()}
-        codes |= {"gaussian": _OLD_GAUSSIAN} if settings.is_old else {}
+        if settings.is_old:
+            codes["gaussian"] = _OLD_GAUSSIAN
         terms = np.array([(codes[item.type], item.sill[0][0], item.range[0]) for item in model.structures], np.float32)
         matrices = np.array([rotation(item.range, item.angles, settings.is_wide) for item in model.structures])
         sill = np.cumsum([model.nugget_sill[0, 0], *terms[:, 1]], dtype=np.float32)[-1]
@@ -102,34 +100,37 @@ def squared_distance(matrix: Floats, x: float, y: float, z: float) -> float:
 
 
 @routine
-def _held(value: float, wide: bool) -> float:
-    """The result of one operation, as the build holds it."""
+def _rounded(value: float, wide: bool) -> float:
+    """Round an intermediate result to single precision, unless the arithmetic is wide."""
     return value if wide else np.float64(np.float32(value))
 
 
 @routine
 def _correlation(kind: float, lag: float, reach: float, wide: bool) -> float:
-    ratio = _held(lag / reach, wide)
+    """One structure's correlation at a lag, rounded after each operation as in sgsim."""
+    ratio = _rounded(lag / reach, wide)
     if kind == _SPHERICAL:
-        inner = _held(1.5 - _held(0.5 * ratio * ratio, wide), wide)
-        return 1.0 - _held(ratio * inner, wide) if ratio < 1 else 0.0
+        inner = _rounded(1.5 - _rounded(0.5 * ratio * ratio, wide), wide)
+        return 1.0 - _rounded(ratio * inner, wide) if ratio < 1 else 0.0
     if kind == _GAUSSIAN:
-        return math.exp(-_held(_held(3 * ratio, wide) * ratio, wide))
+        return math.exp(-_rounded(_rounded(3 * ratio, wide) * ratio, wide))
     if kind in (_EXPONENTIAL, _OLD_GAUSSIAN):
-        scaled = _held(_held(3 * lag, wide) / reach, wide)
-        return math.exp(-(scaled if kind == _EXPONENTIAL else _held(scaled * scaled, wide)))
-    return math.cos(_held(ratio * _PI, wide))
+        scaled = _rounded(_rounded(3 * lag, wide) / reach, wide)
+        return math.exp(-(scaled if kind == _EXPONENTIAL else _rounded(scaled * scaled, wide)))
+    return math.cos(_rounded(ratio * _PI, wide))
 
 
 @routine
 def covariance(model: SingleModel, x: float, y: float, z: float) -> float:
+    """The model's covariance at the lag (x, y, z)."""
     total = 0.0
     for term in range(len(model.terms)):
         squared = squared_distance(model.matrices[term], x, y, z)
         if term == 0 and np.float32(squared) < model.zero_lag:
             return model.sill
-        value = _correlation(model.terms[term, 0], _held(math.sqrt(squared), False), model.terms[term, 2], model.wide)
-        total = _held(total + _held(model.terms[term, 1] * _held(value, model.wide), model.wide), False)
+        lag = _rounded(math.sqrt(squared), False)
+        value = _correlation(model.terms[term, 0], lag, model.terms[term, 2], model.wide)
+        total = _rounded(total + _rounded(model.terms[term, 1] * _rounded(value, model.wide), model.wide), False)
     return total
 
 

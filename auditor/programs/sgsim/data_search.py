@@ -5,16 +5,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from auditor.programs.sgsim.covariance import Ellipsoid, squared_distance
+from auditor.programs.sgsim.covariance import SearchEllipsoid, squared_distance
 from auditor.programs.sgsim.lattice import Lattice
-from auditor.programs.sgsim.node_search import octants
+from auditor.programs.sgsim.node_search import NODES_A_TASK, octants
 from auditor.programs.sgsim.settings import SgsimSettings
 from auditor.programs.sgsim.sorting import STACK, Singles, sort_front, sorted_order
 from auditor.runtime.compiler import kernel, routine
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Flags, Indices
 
-_COINCIDENT = np.float32(0.0001)
+_COINCIDENT = np.float32(0.0001)  # sgsim's tolerance for a datum on a node, in the units of the coordinates
 _octant = routine(octants)
 
 
@@ -36,11 +36,12 @@ def occupants(lattice: Lattice, places: Singles, settings: SgsimSettings) -> dic
 
 
 def _in_block_order(blocks: Lattice, places: Singles) -> Indices:
+    """The data's order once sgsim has sorted them by super block."""
     return sorted_order((blocks.cells_of(places) @ blocks.strides).astype(np.float32))
 
 
-def _searched_offsets(blocks: Lattice, ellipsoid: Ellipsoid) -> Flags:
-    """Whether each offset between blocks is searched, at (i, j, k) + counts − 1."""
+def _searched_offsets(blocks: Lattice, ellipsoid: SearchEllipsoid) -> Flags:
+    """Flag the offsets between super blocks that are searched. Offset (i, j, k) is at (i, j, k) + counts − 1."""
     shifts = [
         np.arange(1 - n, n, dtype=np.float32) * size for n, size in zip(blocks.counts, blocks.spacing, strict=True)
     ]
@@ -51,40 +52,41 @@ def _searched_offsets(blocks: Lattice, ellipsoid: Ellipsoid) -> Flags:
     return searched
 
 
-class _Index(NamedTuple):
+class _DataIndex(NamedTuple):
     """The data in the order that sgsim meets them: by block, with z fastest."""
 
     data: Indices
     places: Singles
     blocks: Indices
     searched: Flags
-    ellipsoid: Ellipsoid
-    quota: int
-    least: int
+    ellipsoid: SearchEllipsoid
+    quota: int  # for each octant; 0 for none
+    least: int  # the fewest data with which a node is simulated
 
 
 class NearData(NamedTuple):
-    """The result of the two-part search, which is the same on every path."""
+    """The data that the two-part search finds for each node, which are the same on every path."""
 
     data: Indices  # a row for each node, with −1 in empty slots
-    enough: Flags
+    enough: Flags  # whether each node has the minimum of data
     overruns: bool  # whether sgsim's list of block offsets is too short
 
     @classmethod
     def none(cls, nodes: int) -> Self:
+        """The result where no data are searched for."""
         return cls(np.empty((nodes, 0), dtype=np.int32), np.ones(nodes, dtype=bool), False)
 
     @classmethod
     def of(cls, lattice: Lattice, centres: Singles, places: Singles, settings: SgsimSettings) -> Self:
         blocks = lattice.super_blocks(settings.is_old)
-        ellipsoid = Ellipsoid.of(settings)
+        ellipsoid = SearchEllipsoid.of(settings)
         order = _in_block_order(blocks, places)
-        homes = blocks.cells_of(places)
-        order = order[np.lexsort(homes[order].T[::-1])]
+        data_blocks = blocks.cells_of(places)
+        order = order[np.lexsort(data_blocks[order].T[::-1])]
         searched = _searched_offsets(blocks, ellipsoid)
-        quota = settings.search.per_sector
-        least = settings.min_data
-        index = _Index(order, places[order], homes[order], searched, ellipsoid, quota, least)
+        index = _DataIndex(
+            order, places[order], data_blocks[order], searched, ellipsoid, settings.search.per_sector, settings.min_data
+        )
         width = min(settings.allowed(settings.data_neighbours), len(places))
         found = np.full((lattice.size, width), -1, dtype=np.int32)
         enough = np.empty(lattice.size, dtype=bool)
@@ -92,28 +94,29 @@ class NearData(NamedTuple):
         nodes = np.argsort(own @ blocks.strides, kind="stable")
         thread_map(
             lambda part: _find_data(index, centres, own, nodes[part], found, enough),
-            slices(len(nodes), 4096),
+            slices(len(nodes), NODES_A_TASK),
             "Searching for data",
         )
         return cls(found, enough, bool(searched.sum() > 4 * blocks.size))
 
 
 @routine
-def _list_candidates(index: _Index, block: Indices, candidates: Indices) -> int:
+def _list_candidates(index: _DataIndex, block: Indices, candidates: Indices) -> int:
+    """Fill `candidates` with the data in the super blocks that are searched from `block`, and return their count."""
     count = 0
     nx, ny, nz = index.searched.shape
     for row in range(len(index.data)):
-        home = index.blocks[row]
+        own = index.blocks[row]
         candidates[count] = row
-        count += index.searched[
-            home[0] - block[0] + nx // 2, home[1] - block[1] + ny // 2, home[2] - block[2] + nz // 2
-        ]
+        count += index.searched[own[0] - block[0] + nx // 2, own[1] - block[1] + ny // 2, own[2] - block[2] + nz // 2]
     return count
 
 
 @kernel
-def _find_data(index: _Index, centres: Singles, blocks: Indices, nodes: Indices, found: Indices, enough: Flags) -> None:
-    """`nodes` come block by block, so that they share a list of candidates."""
+def _find_data(
+    index: _DataIndex, centres: Singles, blocks: Indices, nodes: Indices, found: Indices, enough: Flags
+) -> None:
+    """Fill the rows of `found` and `enough` for `nodes`, which come block by block and so share their candidates."""
     places = index.places
     size = len(index.data)
     width = found.shape[1]

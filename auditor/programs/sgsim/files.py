@@ -13,10 +13,12 @@ from auditor.programs.fortran import Records
 from auditor.programs.sgsim.settings import LARGEST_LENGTH
 from auditor.values import Floats, Indices
 
-_MOST_COLUMNS = 50
+_MOST_COLUMNS = 50  # sgsim's own limit
 
 
 class Rows(NamedTuple):
+    """The numbers in a Geo-EAS file, with the line on which each row starts and the names of the columns."""
+
     path: Path
     numbers: Floats
     lines: Indices
@@ -24,18 +26,19 @@ class Rows(NamedTuple):
 
 
 class Files:
-    """Looks from the working directory and then in `folder`, and keeps checksums by paths from `folder`."""
+    """Finds and reads the files that a parameter file in `folder` names, and keeps their checksums."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.checksums: dict[str, str] = {}
 
     def find(self, name: str) -> Path | None:
-        """Backslashes, as written on Windows, separate folders here too."""
+        """Seek a file from the working directory, and then in `folder`. Windows' backslashes separate folders too."""
         places = (home / spelling for home in (Path(), self._folder) for spelling in (name, name.replace("\\", "/")))
         return next((place for place in places if os.path.isfile(place)), None)  # noqa: PTH113 (long names raise)
 
     def read(self, path: Path) -> Rows:
+        """Read a file, and keep its checksum under its path from `folder`."""
         rows = read_rows(path)
         beside = path.resolve().is_relative_to(self._folder.resolve())
         name = path.resolve().relative_to(self._folder.resolve()) if beside else path.resolve()
@@ -44,7 +47,7 @@ class Files:
 
 
 def read_rows(path: Path) -> Rows:
-    """Surplus numbers on a line are dropped, and a short row runs on into the next line."""
+    """Read a Geo-EAS file as sgsim does: surplus numbers are dropped, and a short row runs on into the next line."""
     records = Records(path, read_text(path))
     records.text("the title")
     width = records.integer("the number of columns (sgsim reads Geo-EAS files only)")
@@ -58,7 +61,7 @@ def read_rows(path: Path) -> Rows:
 
 
 def _plain_rows(records: Records, width: int) -> tuple[Floats, Indices] | None:
-    """The quick way, for a file with a row of ordinary numbers on each line."""
+    """Read the rows quickly, or return None unless each line holds a whole row of ordinary numbers."""
     body = records.lines[records.line :]
     if records.ended or not all(map(str.isascii, body)):
         return None
@@ -70,6 +73,7 @@ def _plain_rows(records: Records, width: int) -> tuple[Floats, Indices] | None:
 
 
 def _any_rows(records: Records, width: int) -> tuple[Floats, Indices]:
+    """Read the rows one by one, by all of Fortran's rules."""
     rows = []
     lines = []
     while not records.ended:

@@ -7,10 +7,10 @@ from auditor.programs.sgsim.settings import MODULUS
 from auditor.values import Floats
 
 _ORDER = 12
-_DISCARDED = 1000
+_DISCARDED = 1000  # draws, before sgsim uses any
 _NUMERATOR = np.array([-0.322232431088, -1, -0.342242088547, -0.0204231210245, -0.0000453642210148], np.float32)
 _DENOMINATOR = np.array([0.0993484626060, 0.588581570495, 0.531103462366, 0.103537752850, 0.0038560700634], np.float32)
-_LEAST_TAIL = 1e-10
+_LEAST_TAIL = 1e-10  # a probability further out than this gives sgsim's deviate of ±1e10
 
 
 class Acorn:

@@ -12,7 +12,7 @@ from auditor.programs.sgsim.sorting import Singles
 from auditor.space.targets import Grid
 from auditor.values import Floats
 
-MISSING = -99.0
+MISSING = -99.0  # sgsim's code for a node without a value
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,28 +22,31 @@ class Secondary:
     kriging_type: int
     shape: tuple[int, ...]
     rows: Singles
-    """One for each node; under collocated cokriging, those of further realisations may follow."""
+    """A value for each node; under collocated cokriging, those of further realisations may follow."""
     at_data: Floats | None
-    """The data file's own column."""
+    """Its values in the data file, if that has a column for it."""
     correlation: float
     scale: float
-    """varred."""
+    """sgsim's varred, which multiplies the secondary scores."""
     untransformed: bool
     """Whether the kriging type was written as a negative number."""
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """The parts of a parameter file that a study has no keys for."""
+
     realisations: int
     releases: tuple[str, ...]
-    """Those that can read the file."""
+    """The releases of sgsim that can read the file."""
     spacing: tuple[float, ...]
-    """On all three axes, even where the study's grid has fewer."""
+    """The cells' size on all three axes, even where the study's grid has fewer."""
     trimming: tuple[float, ...]
     scores: ScoreTable | None
     secondary: Secondary | None
 
     def lattice(self, grid: Grid) -> Lattice:
+        """The study's grid as sgsim holds it."""
         spacing = [*grid.steps[: grid.dimensions], *self.spacing[grid.dimensions :]]
         return Lattice(np.array(grid.counts), grid.corner.astype(np.float32), np.array(spacing, dtype=np.float32))
 
@@ -63,7 +66,7 @@ class Inputs:
         kind = settings.kriging_type
         latest = settings.release == "3.001"
         rows = self.secondary.rows
-        number = min(realisation, len(rows) // nodes - 1) * (kind == COLLOCATED)
+        number = min(realisation, len(rows) // nodes - 1) if kind == COLLOCATED else 0
         read = rows[number * nodes : (number + 1) * nodes]
         field = read.astype(float)
         low, high = np.array(self.trimming, dtype=np.float32)

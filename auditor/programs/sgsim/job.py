@@ -1,10 +1,10 @@
-"""A parameter file's simulation, as the rest of the program takes it."""
+"""The simulation that a parameter file asks for, as a `Job`."""
 
 import copy
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,17 +21,27 @@ from auditor.model.model import Model
 from auditor.programs.sgsim import sizing
 from auditor.programs.sgsim.inputs import Inputs
 from auditor.programs.sgsim.kriging import Solution
-from auditor.programs.sgsim.run import Run
+from auditor.programs.sgsim.run import SgsimRun
 from auditor.programs.sgsim.settings import ARITHMETICS, KEYS, SgsimSettings
 from auditor.programs.sgsim.target import target_law
-from auditor.programs.sgsim.traps import counts, overruns, traps
+from auditor.programs.sgsim.traps import overruns, trap_counts, traps
 from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Flags, Floats, Indices
 
 
+class _Faults(NamedTuple):
+    """How many nodes a run leaves unsimulated, and whether it writes past an array."""
+
+    left_out: int
+    overruns: bool
+
+
 class SgsimJob(Job):
-    """The problem is posed on sgsim's own normal scores, so that the audit measures the simulation alone."""
+    """A parameter file's simulation, as sgsim would run it.
+
+    The problem is posed on sgsim's own normal scores, so that the audit measures the simulation alone.
+    """
 
     follows = True
     knows_its_path = True
@@ -54,8 +64,9 @@ class SgsimJob(Job):
         parts |= {"build": self._build, "alternatives": self._alternatives}
         return Method(KEYS, count_key="neighbours", counts=counts, **parts)
 
-    def run(self, settings: SgsimSettings | None = None) -> Run:
-        return Run(self._grid, self.model, self._measured, self._inputs, settings or self.settings)
+    def run(self, settings: SgsimSettings | None = None) -> SgsimRun:
+        """Prepare a run of sgsim with these settings, or else with the job's own."""
+        return SgsimRun(self._grid, self.model, self._measured, self._inputs, settings or self.settings)
 
     def grades(self, problem: Problem) -> tuple[list[Callable[[Floats], Floats]], Flags | None]:
         scores = self._inputs.scores
@@ -66,7 +77,7 @@ class SgsimJob(Job):
         return (field[None] for field in self.run().realisations(count))
 
     def editions(self) -> list[tuple[dict[str, str], Job]]:
-        """The job's own comes first."""
+        """The job in each release and arithmetic that can read the file, with its own first."""
         own = self.settings.release, self.settings.arithmetic
         builds = dict.fromkeys([own, *itertools.product(self._inputs.releases, ARITHMETICS)])
         labels = [{"release": release, "arithmetic": arithmetic} for release, arithmetic in builds]
@@ -76,17 +87,17 @@ class SgsimJob(Job):
         ]
 
     @cached_property
-    def _own_faults(self) -> tuple[int, bool]:
-        """How many nodes the job's own settings leave out, and whether they overrun an array."""
+    def _own_faults(self) -> _Faults:
+        """What goes wrong under the job's own settings."""
         run = self.run()
-        return int(run.left_out.sum()), bool(overruns(run))
+        return _Faults(int(run.left_out.sum()), bool(overruns(run)))
 
     def _alternatives(self, sizes: ProblemSize, settings: SgsimSettings) -> dict[str, Sequence[Any]]:
         lattice = self._inputs.lattice(self._grid)
-        return sizing.alternatives(lattice, self.model, sizes, settings, self._own_faults[0] > 0)
+        return sizing.alternatives(lattice, self.model, sizes, settings, self._own_faults.left_out > 0)
 
-    def _require_fit(self, run: Run) -> None:
-        """Other settings than the job's own must simulate the same nodes, and bring no new crash."""
+    def _require_fit(self, run: SgsimRun) -> None:
+        """Refuse a run that simulates no node, other nodes than the job's own settings, or with a new overrun."""
         if not run.simulated.any():
             raise InputError(
                 "sgsim would simulate no node: each holds a datum, or has too few data in reach. Check the grid, the "
@@ -94,16 +105,16 @@ class SgsimJob(Job):
             )
         if run.settings is self.settings:
             return
-        if run.left_out.sum() != self._own_faults[0]:
+        if run.left_out.sum() != self._own_faults.left_out:
             raise InputError(f"{run.left_out.sum():,} nodes would have too few data, and stay unsimulated.")
-        if (faults := overruns(run)) and not self._own_faults[1]:
+        if (faults := overruns(run)) and not self._own_faults.overruns:
             raise InputError(faults[0])
 
     def _build(self, problem: Problem, settings_by_count: Sequence[SgsimSettings]) -> list[Outcome]:
         shared = self.run(settings_by_count[0])
         self._require_fit(shared)
         target, warnings = target_law(problem, shared)
-        paths = [walk.visited for walk in itertools.islice(shared.walks(), shared.settings.paths)]
+        paths = [each.visited for each in itertools.islice(shared.paths(), shared.settings.paths)]
         secondary = shared.secondary()
         outcomes = []
         for settings in settings_by_count:
@@ -111,7 +122,7 @@ class SgsimJob(Job):
             first = run.solve(paths[0], secondary)
             others = [_law(run, run.solve(path, secondary), secondary) for path in paths[1:]]
             law = _law(run, first, secondary)
-            found = counts(run, problem.layout, first)
+            found = trap_counts(run, problem.layout, first)
             outcomes.append(
                 Outcome(
                     Ensemble([law, *others]) if others else law,
@@ -124,14 +135,15 @@ class SgsimJob(Job):
         return outcomes
 
 
-def _law(run: Run, solution: Solution, secondary: Floats) -> Triangular:
+def _law(run: SgsimRun, solution: Solution, secondary: Floats) -> Triangular:
+    """The law of one path's solution. Nodes that sgsim leaves out are 0."""
     size = run.lattice.size
     recursion = solution.recursion
     sequence = recursion.sequence(size)
     return Triangular(recursion, sequence, size, np.where(run.left_out, 0.0, run.field(solution, sequence, secondary)))
 
 
-def _steps(run: Run, solution: Solution, visited: Indices, layout: Layout) -> Steps:
+def _steps(run: SgsimRun, solution: Solution, visited: Indices, layout: Layout) -> Steps:
     """The steps in the layout's numbering: repeats of a datum are one entry, and a node stands for its datum."""
     entries = layout.datum_of[0].copy()
     recursion = solution.recursion

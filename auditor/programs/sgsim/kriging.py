@@ -18,24 +18,30 @@ from auditor.runtime.lanes import WIDTH, load, store
 from auditor.values import Floats, Indices
 
 NO_NEIGHBOURS = -1
-SINGULAR, NEGATIVE_VARIANCE, UNFILLED_CELL, IGNORED_SECONDARY = 1, 2, 4, 8  # bits of a step's faults
-_LEAST_PIVOT = 1e-7
-_FEWEST_FOR_ORDINARY = 4
+# The bits of a step's faults
+SINGULAR = 1
+NEGATIVE_VARIANCE = 2
+UNFILLED_CELL = 4
+IGNORED_SECONDARY = 8
+_LEAST_PIVOT = 1e-7  # below it, sgsim takes a system to be singular
+_FEWEST_FOR_ORDINARY = 4  # neighbours; with fewer, sgsim falls back on simple kriging
 
 
-class Policy(NamedTuple):
+class KrigingInputs(NamedTuple):
+    """All that the kernels need to set up any node's kriging system."""
+
     model: SingleModel
     table: LookUp
     cells: Indices  # of the nodes
     places: Singles  # of the entries
     secondary: Floats  # at the entries, under types 2 to 4
-    kind: int
-    correlation: float
+    kind: int  # the kriging type that is asked for
+    correlation: float  # with the secondary variable, under type 4
     largest_secondary: float  # from which types 3 and 4 give way to simple kriging
 
 
 class Solution(NamedTuple):
-    """The arrays of a `Recursion`, and for each node what else sgsim's step came to."""
+    """The kriging along one path: a `Recursion`'s arrays, and each node's secondary weight, type and faults."""
 
     parents: Indices
     weights: Floats
@@ -52,7 +58,7 @@ class Solution(NamedTuple):
 
 @routine
 def _list_slots(solution: Solution, node: int, slots: Indices) -> int:
-    """The slots of a node's neighbours in the order of its equations, which begin with the data."""
+    """List the slots of a node's neighbours in the order of its equations, data first, and return their count."""
     count = 0
     width = solution.parents.shape[1]
     for first, stop in (solution.node_slots, width), (0, solution.node_slots):
@@ -63,11 +69,11 @@ def _list_slots(solution: Solution, node: int, slots: Indices) -> int:
 
 
 @routine
-def _between(policy: Policy, first: int, second: int) -> tuple[float, bool]:
+def _between(inputs: KrigingInputs, first: int, second: int) -> tuple[float, bool]:
     """The covariance of two entries, and whether it comes from a cell of the table that was never filled."""
-    cells = policy.cells
-    places = policy.places
-    table = policy.table
+    cells = inputs.cells
+    places = inputs.places
+    table = inputs.table
     if max(first, second) < len(cells):
         inside = True
         unfilled = False
@@ -81,11 +87,11 @@ def _between(policy: Policy, first: int, second: int) -> tuple[float, bool]:
             return table.covariances[i, j, cells[second, 2] - cells[first, 2] + table.half[2]], unfilled
     x = places[first, 0] - places[second, 0]
     y = places[first, 1] - places[second, 1]
-    return covariance(policy.model, x, y, places[first, 2] - places[second, 2]), False
+    return covariance(inputs.model, x, y, places[first, 2] - places[second, 2]), False
 
 
 @routine
-def _all_in_table(policy: Policy, entries: Indices, first: int, count: int, codes: Indices) -> bool:
+def _all_in_table(inputs: KrigingInputs, entries: Indices, first: int, count: int, codes: Indices) -> bool:
     """Whether the nodes from `first` on are all within the table's reach of one another.
 
     If so, a pair's cell in the flat table lies as far from its centre as their `codes` differ.
@@ -96,28 +102,31 @@ def _all_in_table(policy: Policy, entries: Indices, first: int, count: int, code
     for axis in range(3):
         low = 2**31
         high = 0
-        size = policy.table.covariances.shape[axis]
+        size = inputs.table.covariances.shape[axis]
         for place in range(first, count):
-            index = policy.cells[np.uint32(entries[place]), axis]
+            index = inputs.cells[np.uint32(entries[place]), axis]
             low = min(low, index)
             high = max(high, index)
             codes[place] = codes[place] * size + index
-        compact &= high - low <= policy.table.half[axis]
+        compact &= high - low <= inputs.table.half[axis]
     return compact
 
 
 @routine
 def _fill(
-    policy: Policy, flat: Singles, entries: Indices, count: int, codes: Indices, system: Floats, lane: int
+    inputs: KrigingInputs, flat: Singles, entries: Indices, count: int, codes: Indices, system: Floats, lane: int
 ) -> bool:
-    """The covariances among `count` neighbours and with the target, which follows them in `entries`."""
-    table = policy.table
+    """Fill a lane with the covariances of `count` neighbours and the target, which follows them in `entries`.
+
+    Return whether any came from a cell of the table that was never filled.
+    """
+    table = inputs.table
     data = 0
     unfilled = False
     last = system.shape[1] - 1
-    while entries[data] >= len(policy.cells):
+    while entries[data] >= len(inputs.cells):
         data += 1
-    compact = _all_in_table(policy, entries, data, count + 1, codes)
+    compact = _all_in_table(inputs, entries, data, count + 1, codes)
     centre = (table.half[0] * table.covariances.shape[1] + table.half[1]) * table.covariances.shape[2] + table.half[2]
     for row in range(count):
         if compact and row >= data:
@@ -126,26 +135,27 @@ def _fill(
                 system[row, column, lane] = flat[np.uint64(start + codes[column])]
         else:
             for other in range(row, count + 1):
-                system[row, other, lane], empty = _between(policy, entries[row], entries[other])
+                system[row, other, lane], empty = _between(inputs, entries[row], entries[other])
                 unfilled |= empty
         system[row, last, lane] = system[row, count, lane]
     return unfilled
 
 
 @routine
-def _kind(policy: Policy, node: int, count: int) -> int:
+def _kind(inputs: KrigingInputs, node: int, count: int) -> int:
+    """The kriging type that sgsim really uses at a node with `count` neighbours."""
     if count == 0:
         return NO_NEIGHBOURS
-    if policy.kind == ORDINARY and count < _FEWEST_FOR_ORDINARY:
+    if inputs.kind == ORDINARY and count < _FEWEST_FOR_ORDINARY:
         return SIMPLE
-    if policy.kind >= EXTERNAL_DRIFT and abs(policy.secondary[node]) >= policy.largest_secondary:
+    if inputs.kind >= EXTERNAL_DRIFT and abs(inputs.secondary[node]) >= inputs.largest_secondary:
         return SIMPLE
-    return policy.kind
+    return inputs.kind
 
 
 @routine
 def _pad(system: Floats, lane: int, start: int, stop: int) -> None:
-    """Add equations that stand apart, and whose unknowns are 0."""
+    """Add equations from `start` to `stop` that are coupled to no others, and whose unknowns are 0."""
     for column in range(start, stop):
         for row in range(column):
             system[row, column, lane] = 0.0
@@ -154,27 +164,27 @@ def _pad(system: Floats, lane: int, start: int, stop: int) -> None:
 
 
 @routine
-def _border(policy: Policy, kind: int, entries: Indices, count: int, system: Floats, lane: int) -> int:
+def _border(inputs: KrigingInputs, kind: int, entries: Indices, count: int, system: Floats, lane: int) -> int:
     """Add the equations of the constraints or of the collocated value, and return how many there are in all."""
     if kind not in (ORDINARY, EXTERNAL_DRIFT, COLLOCATED):
         return count
     _pad(system, lane, count, count + 2)
     if kind == COLLOCATED:
         for row in range(count):
-            system[row, count, lane] = policy.correlation * system[row, -1, lane]
-        system[count, -1, lane] = policy.correlation
+            system[row, count, lane] = inputs.correlation * system[row, -1, lane]
+        system[count, -1, lane] = inputs.correlation
         return count + 1
     varies = False
     for row in range(count):
         system[row, count, lane] = 1.0
         if kind == EXTERNAL_DRIFT:
-            system[row, count + 1, lane] = policy.secondary[entries[row]]
-            varies |= policy.secondary[entries[row]] != policy.secondary[entries[0]]
+            system[row, count + 1, lane] = inputs.secondary[entries[row]]
+            varies |= inputs.secondary[entries[row]] != inputs.secondary[entries[0]]
     system[count, count, lane] = 0.0
     system[count, -1, lane] = 1.0
     if varies:
         system[count + 1, count + 1, lane] = 0.0
-        system[count + 1, -1, lane] = policy.secondary[entries[count]]
+        system[count + 1, -1, lane] = inputs.secondary[entries[count]]
     return count + 1 + varies
 
 
@@ -208,7 +218,7 @@ def _is_singular(system: Floats, size: int, lane: int) -> bool:
 
 
 @kernel
-def solve_steps(policy: Policy, flat: Singles, nodes: Indices, solution: Solution) -> None:
+def solve_steps(inputs: KrigingInputs, flat: Singles, nodes: Indices, solution: Solution) -> None:
     """Complete the rows of `nodes`, whose neighbours are known. `flat` is the table's covariances, ravelled."""
     most = solution.parents.shape[1] + 2
     system = np.empty((most, most + 1, WIDTH))
@@ -227,10 +237,10 @@ def solve_steps(policy: Policy, flat: Singles, nodes: Indices, solution: Solutio
             for row in range(count):
                 entries[row] = solution.parents[node, slots[lane, row]]
             entries[count] = node
-            solution.kinds[node] = kind = _kind(policy, node, count)
-            solution.faults[node] = UNFILLED_CELL * _fill(policy, flat, entries, count, codes, system, lane)
-            solution.faults[node] |= IGNORED_SECONDARY * (kind == SIMPLE and policy.kind >= EXTERNAL_DRIFT)
-            size = _border(policy, kind, entries, count, system, lane)
+            solution.kinds[node] = kind = _kind(inputs, node, count)
+            solution.faults[node] = UNFILLED_CELL * _fill(inputs, flat, entries, count, codes, system, lane)
+            solution.faults[node] |= IGNORED_SECONDARY * (kind == SIMPLE and inputs.kind >= EXTERNAL_DRIFT)
+            size = _border(inputs, kind, entries, count, system, lane)
             lengths[lane, 0] = count
             lengths[lane, 1] = size
             largest = max(largest, size)
@@ -249,7 +259,7 @@ def solve_steps(policy: Policy, flat: Singles, nodes: Indices, solution: Solutio
                 solution.variances[node] = 1.0  # whatever the sill
                 solution.faults[node] |= SINGULAR * singular
                 continue
-            variance = policy.model.sill
+            variance = inputs.model.sill
             for row in range(size):
                 variance -= unknowns[row, lane] * sides[row, lane]
             for row in range(count):

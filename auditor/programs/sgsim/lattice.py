@@ -10,6 +10,8 @@ from auditor.values import Indices
 
 
 class Lattice(NamedTuple):
+    """A regular grid on three axes, with its geometry in single precision."""
+
     counts: Indices
     origin: Singles  # the first cell's centre
     spacing: Singles
@@ -20,10 +22,11 @@ class Lattice(NamedTuple):
 
     @property
     def strides(self) -> Indices:
+        """What a step along each axis adds to a node's number."""
         return np.cumprod([1, *self.counts[:2]])
 
     def cells(self) -> Indices:
-        """(ix, iy, iz) of every node, in order."""
+        """The indices (ix, iy, iz) of every node, with x fastest."""
         cells = np.empty((*self.counts[::-1], 3), dtype=np.int32)
         for axis, index in enumerate(np.indices(tuple(self.counts[::-1]), sparse=True)[::-1]):
             cells[..., axis] = index

@@ -4,13 +4,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from auditor.programs.sgsim.covariance import Ellipsoid, SingleModel
+from auditor.programs.sgsim.covariance import SearchEllipsoid, SingleModel
 from auditor.programs.sgsim.lattice import Lattice
 from auditor.programs.sgsim.settings import SgsimSettings
 from auditor.programs.sgsim.sorting import Singles, sorted_order
 from auditor.runtime.compiler import kernel
 from auditor.runtime.memory import require_memory
 from auditor.values import Indices
+
+NODES_A_TASK = 4096  # that a thread searches at a time; between tasks come progress and Ctrl-C
 
 
 def octants(u: Any, v: Any, upper: Any) -> Any:
@@ -20,6 +22,7 @@ def octants(u: Any, v: Any, upper: Any) -> Any:
 
 
 def half_widths(lattice: Lattice, table: tuple[int, ...]) -> Indices:
+    """How many cells a look-up table of that size reaches from its centre along each axis, within the grid."""
     return np.minimum((np.array(table) - 1) // 2, lattice.counts - 1)
 
 
@@ -34,7 +37,7 @@ class LookUp(NamedTuple):
     @classmethod
     def of(cls, lattice: Lattice, model: SingleModel, settings: SgsimSettings) -> Self:
         half = half_widths(lattice, settings.lookup_table)
-        ellipsoid = Ellipsoid.of(settings)
+        ellipsoid = SearchEllipsoid.of(settings)
         shape = tuple(2 * half + 1)
         require_memory(100 * np.prod(shape, dtype=float), "The look-up table", "Make it smaller.")
         offsets = np.ascontiguousarray(np.indices(shape, dtype=np.int32).reshape(3, -1).T - half, dtype=np.int32)
@@ -42,20 +45,23 @@ class LookUp(NamedTuple):
         covariances = model.at_lags(lags)
         distances = ellipsoid.distances(lags)
         near = np.flatnonzero(distances <= ellipsoid.limit)
-        held = float if settings.is_wide else np.float32
-        keys = np.float32(1e-10) * distances[near].astype(held) - covariances[near]
+        precision = float if settings.is_wide else np.float32
+        # The highest covariance comes first, and a trace of the distance breaks its ties.
+        keys = np.float32(1e-10) * distances[near].astype(precision) - covariances[near]
         last = np.minimum(np.array(settings.lookup_table) - 1 - half, half + 1)
         return cls(np.pad(covariances.reshape(shape), (0, 1)), half, last, offsets[near[sorted_order(keys)]])
 
 
 class NodeSearch(NamedTuple):
+    """The search for nodes, as the kernel takes it: the offsets to try in order, and when to stop."""
+
     counts: Indices
     reach: Indices  # of the offsets, along each axis
     offsets: Indices
     shifts: Indices  # what each adds to a node's number
     octants: Indices
     quota: int  # for each octant; 0 for none
-    most: int
+    most: int  # neighbours that can be found
 
     @classmethod
     def of(cls, lattice: Lattice, table: LookUp, settings: SgsimSettings) -> Self:
@@ -70,7 +76,7 @@ class NodeSearch(NamedTuple):
 
 @kernel
 def find_nodes(search: NodeSearch, cells: Indices, ranks: Indices, nodes: Indices, parents: Indices) -> None:
-    """Fill the front of each node's row of `parents` with nodes of lower rank."""
+    """Fill the front of each node's row of `parents` with its neighbours: nodes of lower rank, which came earlier."""
     counts = search.counts
     offsets = search.offsets
     shifts = search.shifts

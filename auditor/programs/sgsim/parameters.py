@@ -21,7 +21,7 @@ from auditor.programs.sgsim.settings import (
 from auditor.space.axes import MOST_NODES
 
 _POWER_MODEL = 4
-_OLD_NAME_LENGTH = 40
+_OLD_NAME_LENGTH = 40  # characters, in release 2.0
 _NUMBER = re.compile(r"[\s,]*[-+]?\.?\d[-+.\deEdD]*([\s,]|$)")
 _FORKS = "Files of the first edition, and of forks that add records, are not read."
 _FIVE_COLUMNS = re.compile(r"\s*(\d+[\s,]+){4}\d+\s*($|[^\s\d,])")
@@ -36,6 +36,8 @@ class Name(NamedTuple):
 
 
 class Term(NamedTuple):
+    """A nested structure as the file gives it, with the line on which it starts."""
+
     code: int
     sill: float
     angles: list[float]
@@ -43,10 +45,11 @@ class Term(NamedTuple):
     line: int
 
 
-class Parameters:
-    """A file read in one layout: that of release 2.0 if `old`. Reals are kept as written, in double precision.
+class SgsimParameters:
+    """The records of a parameter file, read in one layout: that of release 2.0 if `old`.
 
-    `fields` says where each numeric record stands, by the name of its first value.
+    Reals are kept as written, in double precision. `fields` says where each numeric record stands, by the name of its
+    first value.
     """
 
     def __init__(self, path: Path, text: str, old: bool) -> None:
@@ -56,7 +59,7 @@ class Parameters:
 
     @classmethod
     def of(cls, path: Path, text: str) -> Self:
-        """In whichever layout fits. If neither does, the complaint is that of the one which it resembles."""
+        """Read a file in whichever layout fits. If neither does, the error is that of the one which it resembles."""
         new = cls(path, text, old=False)
         old = cls(path, text, old=True)
         try:
@@ -77,15 +80,17 @@ class Parameters:
         return self
 
     def _has_table_record(self) -> bool:
-        """Whether more than a kriging type follows the search angles."""
+        """Whether a record for the look-up table seems to follow the search angles, as it does after release 2.0."""
         start = self.fields["angles"][-1].line if "angles" in self.fields else 0
         following = [line for line in self._records.lines[start:] if line.strip()][:2]
         return bool(following) and (bool(_NUMBER.match(following[-1])) or not re.match(r"\s*[0-4]\b", following[0]))
 
     def error(self, record: str, complaint: str) -> InputError:
+        """The error for a record that has been read, with its line."""
         return self._records.error(complaint, self.fields[record][0].line)
 
     def _values(self, record: str, kinds: str, what: str) -> list[Any]:
+        """Read a numeric record, and note where it stands. `kinds` is as for `Records.values`."""
         records = self._records
         try:
             values = records.values(kinds, what)
@@ -102,6 +107,7 @@ class Parameters:
         return values
 
     def _require(self, holds: bool, rule: str) -> None:
+        """Refuse the last record read, quoting it, unless the rule holds."""
         if not holds:
             fields = self._records.fields
             written = " ".join(field.text[:30] for field in dict.fromkeys(fields))
@@ -191,14 +197,13 @@ class Parameters:
 
     def _read_kriging(self) -> None:
         records = self._records
-        start = self._records.line
+        start = records.line
         (self.kriging_type,) = self._values("ktype", "i", "the kriging type")
-        self._require(
-            (0 if self.old else -COLLOCATED) <= self.kriging_type <= COLLOCATED, "the kriging type must be 0 to 4"
-        )
+        least = 0 if self.old else -COLLOCATED  # a negative type leaves the secondary variable untransformed
+        self._require(least <= self.kriging_type <= COLLOCATED, "the kriging type must be 0 to 4")
         self.correlation = 0.0
         self.scale = 1.0
-        if abs(self.kriging_type) == COLLOCATED:
+        if abs(self.kriging_type) == COLLOCATED:  # the record is read again for rho, and again for the optional varred
             records.line = start
             self.correlation = self._values("ktype", "ir", "the kriging type and rho")[1]
             end = records.line

@@ -10,15 +10,15 @@ from auditor.formats.overrides import Overrides, override
 from auditor.formats.study_file import build_study
 from auditor.programs.sgsim.covariance import LEAST_RATIO, STRUCTURE_TYPES
 from auditor.programs.sgsim.inputs import Inputs
-from auditor.programs.sgsim.parameters import Parameters, Term
-from auditor.programs.sgsim.samples import Samples
+from auditor.programs.sgsim.parameters import SgsimParameters, Term
+from auditor.programs.sgsim.samples import SgsimSamples
 from auditor.programs.sgsim.settings import KRIGING_TYPES, MOST_LEVELS, OLD_TABLE, RELEASES, USUAL_LEVELS, SgsimSettings
 from auditor.programs.sgsim.study import SgsimStudy
 from auditor.values import Floats, SettingError, invalid
 from auditor.wording import british
 
 
-def settings_in(parameters: Parameters) -> dict[str, Any]:
+def settings_in(parameters: SgsimParameters) -> dict[str, Any]:
     """The `[simulation]` keys that the file's records give."""
     return {
         "path": "multigrid" if parameters.multigrid else "random",
@@ -34,18 +34,21 @@ def settings_in(parameters: Parameters) -> dict[str, Any]:
     }
 
 
-def _releases(parameters: Parameters) -> tuple[str, ...]:
-    """Those that can read the file, the default first."""
-    return RELEASES[:1] if parameters.old else RELEASES[2:] if parameters.kriging_type < 0 else RELEASES[1:]
+def _releases(parameters: SgsimParameters) -> tuple[str, ...]:
+    """The releases that can read the file, the default first."""
+    if parameters.old:
+        return RELEASES[:1]
+    return RELEASES[2:] if parameters.kriging_type < 0 else RELEASES[1:]
 
 
-def _axes(parameters: Parameters, places: Floats) -> int:
-    """The last axes are dropped if nodes and data all have one coordinate on them."""
+def _axes(parameters: SgsimParameters, places: Floats) -> int:
+    """How many axes the study needs. The last are dropped if nodes and data all have one coordinate on them."""
     used = (np.array(parameters.shape) > 1) | (places != parameters.origin).any(axis=0)
     return int(np.flatnonzero(used).max(initial=0)) + 1
 
 
 def _structure(term: Term, axes: int, warnings: list[str]) -> dict[str, Any]:
+    """A structure in a study's keys. Any warning is added to `warnings`."""
     major, *others = term.ranges
     if axes < 3 and not any(term.angles[1:]) and others[1] <= 0:
         others.pop()  # no lag has a part along it
@@ -55,11 +58,14 @@ def _structure(term: Term, axes: int, warnings: list[str]) -> dict[str, Any]:
             "as in the target. If that is not meant, give it a range."
         )
     ranges = [major, *(max(length, major * LEAST_RATIO) for length in others)]
-    kind, sill = (STRUCTURE_TYPES[term.code], term.sill) if term.code in STRUCTURE_TYPES else ("spherical", 0.0)
-    return {"type": kind, "sill": sill, "range": ranges, "angles": term.angles}
+    shape = {"range": ranges, "angles": term.angles}
+    if term.code not in STRUCTURE_TYPES:  # its sill goes to the nugget
+        return {"type": "spherical", "sill": 0.0} | shape
+    return {"type": STRUCTURE_TYPES[term.code], "sill": term.sill} | shape
 
 
-def _model(parameters: Parameters, axes: int, warnings: list[str]) -> dict[str, Any]:
+def _model(parameters: SgsimParameters, axes: int, warnings: list[str]) -> dict[str, Any]:
+    """The model in a study's keys. Any warnings are added to `warnings`."""
     unknown = [term for term in parameters.terms if term.code not in STRUCTURE_TYPES]
     warnings += [
         f"The structure on line {term.line} has the unknown type {term.code}, which sgsim and this study treat as a "
@@ -70,7 +76,8 @@ def _model(parameters: Parameters, axes: int, warnings: list[str]) -> dict[str, 
     return {"nugget": parameters.nugget + sum(term.sill for term in unknown), "structures": structures}
 
 
-def _settings(parameters: Parameters, overrides: Overrides) -> SgsimSettings:
+def _settings(parameters: SgsimParameters, overrides: Overrides) -> SgsimSettings:
+    """The file's settings, with the `overrides` of `[simulation]` laid over them."""
     tables = {"simulation": settings_in(parameters) | {"release": _releases(parameters)[0], "arithmetic": "strict"}}
     for key, value in overrides.items():
         override(tables, key, value)
@@ -85,9 +92,10 @@ def _settings(parameters: Parameters, overrides: Overrides) -> SgsimSettings:
 
 
 def read_parameters(path: Path, text: str, overrides: Overrides) -> SgsimStudy:
-    parameters = Parameters.of(path, text)
-    warnings = list[str]()
-    samples = Samples(path, parameters)
+    """Read a parameter file, and the files that it names, as a study."""
+    parameters = SgsimParameters.of(path, text)
+    warnings: list[str] = []
+    samples = SgsimSamples(path, parameters)
     inputs = Inputs(
         realisations=parameters.realisations,
         releases=_releases(parameters),

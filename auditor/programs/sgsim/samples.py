@@ -11,7 +11,7 @@ from auditor.formats.text import other_case
 from auditor.model.data import Data
 from auditor.programs.sgsim.files import Files, Rows
 from auditor.programs.sgsim.inputs import Secondary
-from auditor.programs.sgsim.parameters import Name, Parameters
+from auditor.programs.sgsim.parameters import Name, SgsimParameters
 from auditor.programs.sgsim.scores import ScoreTable
 from auditor.programs.sgsim.settings import COLLOCATED, EXTERNAL_DRIFT, LARGEST_LENGTH, LOCAL_MEAN
 from auditor.space.targets import Grid
@@ -22,10 +22,13 @@ from auditor.wording import listing
 _SPIKE = 0.05  # the share of data with one value that is worth a warning
 
 
-class Samples:
-    """The rows of the data file that lie within the trimming limits; none if there is no such file."""
+class SgsimSamples:
+    """Reads the files that a parameter file names, and gives its data, normal scores and secondary variable.
 
-    def __init__(self, path: Path, parameters: Parameters) -> None:
+    The data are the data file's rows that lie within the trimming limits; there are none if it does not exist.
+    """
+
+    def __init__(self, path: Path, parameters: SgsimParameters) -> None:
         self._path = path
         self._parameters = parameters
         self._files = Files(path.parent)
@@ -42,9 +45,11 @@ class Samples:
             )
 
     def _missing(self, name: Name, what: str) -> str:
+        """Say that a file does not exist, and why if a likely slip explains it."""
         text = f"the {what} {name.text[:200]!r} does not exist."
-        if twin := next(filter(None, (other_case(home / name.text) for home in (Path(), self._path.parent))), None):
-            return f"{text} {twin.name!r} does, but letter case counts here."
+        for folder in Path(), self._path.parent:
+            if similar := other_case(folder / name.text):
+                return f"{text} {similar.name!r} does, but letter case counts here."
         meant = next(iter(name.written.split()), name.text)
         if meant != name.text and self._files.find(meant):
             rule = "blank, or at 40 characters" if self._parameters.old else "pair of blanks, or inside -fi or \\fi"
@@ -52,12 +57,14 @@ class Samples:
         return text
 
     def _needed(self, name: Name, what: str) -> Rows:
+        """Read a file without which sgsim stops."""
         if not (found := self._files.find(name.text)):
             complaint = f"{self._missing(name, what)} sgsim stops without it: correct the name."
             raise InputError(f"{self._path}, line {name.line}: {complaint}")
         return self._files.read(found)
 
     def _column(self, rows: Rows, record: str, column: int, default: float | None = None) -> Floats:
+        """The column, counted from 1, that `record` asks for. Column 0 gives the `default`, if there is one."""
         if column <= 0 and default is not None:
             return np.full(len(rows.numbers), default)
         if (width := rows.numbers.shape[1]) < column or column < 1:
@@ -71,6 +78,7 @@ class Samples:
         return (low <= single) & (single < high)
 
     def _read(self, rows: Rows) -> None:
+        """Keep the data file's rows that lie within the trimming limits, and warn of the others."""
         parameters = self._parameters
         pairs = zip(parameters.columns, [*parameters.origin, None, 1.0, 0.0], strict=True)
         table = np.column_stack([self._column(rows, "columns", column, default) for column, default in pairs])
@@ -91,6 +99,7 @@ class Samples:
             self.warnings.append(f"No row of {rows.path.name} is kept, so the run is unconditional. Check the limits.")
 
     def data(self, axes: int) -> Data | None:
+        """The data with coordinates on the first `axes` axes, or None if the run is unconditional."""
         if self._rows is None or not len(self._kept):
             return None
         scored = self._parameters.transform
@@ -106,6 +115,7 @@ class Samples:
         )
 
     def scores(self) -> ScoreTable | None:
+        """sgsim's table of normal scores, or None if the file asks for no transform."""
         parameters = self._parameters
         if not parameters.transform:
             return None
@@ -148,12 +158,13 @@ class Samples:
         if repeats.max(initial=0) > max(2, _SPIKE * len(values)):
             self.warnings.append(
                 f"{repeats.max():,} of {len(values):,} data have one value, and sgsim gives them all one normal score, "
-                "from an end of their share. Despike the data first."
+                "at one end of the range of scores that they should span. Despike the data first."
             )
 
     def secondary(self) -> Secondary | None:
+        """The secondary variable, or None under simple and ordinary kriging."""
         parameters = self._parameters
-        nodes = math.prod(self._parameters.shape)
+        nodes = math.prod(parameters.shape)
         if (kind := abs(parameters.kriging_type)) < LOCAL_MEAN:
             return None
         rows = self._needed(parameters.secondary_file, "secondary file")
@@ -165,20 +176,19 @@ class Samples:
                 f"field needs {nodes:,}: one a node. Check the file and the grid."
             )
         self._check_order(rows, nodes)
-        own = kind == EXTERNAL_DRIFT and parameters.columns[5] > 0 and len(self._kept)
-        at_data = self._secondary if own else None
+        in_data_file = kind == EXTERNAL_DRIFT and parameters.columns[5] > 0 and len(self._kept) > 0
         return Secondary(
-            kind,
-            tuple(parameters.shape),
-            values,
-            at_data,
-            parameters.correlation,
-            parameters.scale,
-            parameters.kriging_type < 0,
+            kriging_type=kind,
+            shape=tuple(parameters.shape),
+            rows=values,
+            at_data=self._secondary if in_data_file else None,
+            correlation=parameters.correlation,
+            scale=parameters.scale,
+            untransformed=parameters.kriging_type < 0,
         )
 
     def _check_order(self, rows: Rows, nodes: int) -> None:
-        """sgsim never looks at a secondary file's coordinates, so they may show that it misplaces the values."""
+        """Warn if a secondary file's coordinates, which sgsim never looks at, show that it is out of grid order."""
         parameters = self._parameters
         grid = Grid(parameters.shape, [step if step > 0 else 1.0 for step in parameters.spacing], parameters.origin)
         others = np.delete(rows.numbers[:nodes], parameters.secondary_column - 1, axis=1)
@@ -191,6 +201,7 @@ class Samples:
             )
 
     def provenance(self, warnings: list[str]) -> Provenance:
+        """The record of what was read, with the warnings so far and these further `warnings`."""
         read = None if self._rows is None else len(self._rows.lines)
         return Provenance(
             file=self._path.name,

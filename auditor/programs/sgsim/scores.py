@@ -8,13 +8,14 @@ from auditor.programs.sgsim.generator import normal_deviates
 from auditor.programs.sgsim.sorting import Singles, sorted_order
 from auditor.values import Flags, Floats, Indices
 
+# sgsim's options for a tail
 LINEAR = 1
 POWER = 2
 HYPERBOLIC = 4
 
 
 def _cdf(gaussian: Floats) -> Floats:
-    """Abramowitz and Stegun's formula 26.2.17, in single precision. Its rounding shapes the far tails."""
+    """The normal cdf by Abramowitz and Stegun's 26.2.17, in single precision. Its rounding shapes the far tails."""
     size = np.abs(np.asarray(gaussian, dtype=np.float32))
     t = 1 / (1 + np.float32(0.2316419) * size)
     series = t * np.polyval(np.float32([1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.31938153]), t)  # type: ignore[arg-type]
@@ -29,13 +30,14 @@ class Tail(NamedTuple):
     option: int
     parameter: float
 
-    def bent(self, share: Floats) -> Floats:
+    def powered(self, share: Floats) -> Floats:
+        """Raise a share of the tail's probability to the option's power."""
         with np.errstate(divide="ignore", over="ignore"):
             return share if self.option == LINEAR else share ** (1 / np.float64(self.parameter))
 
 
 class ScoreTable(NamedTuple):
-    """Sorted values, with a score for each. Equal values are not despiked."""
+    """sgsim's transformation table: sorted values, with a normal score for each. Equal values are not despiked."""
 
     values: Floats
     scores: Floats
@@ -49,7 +51,7 @@ class ScoreTable(NamedTuple):
         return cls(values[order].astype(float), normal_deviates(np.cumsum(shares) - shares / 2), lower, upper)
 
     def forward(self, values: Floats, rows_if_above: Indices | int) -> Floats:
-        """A value that would score above the table takes the score in its row of `rows_if_above`."""
+        """The normal scores of `values`. One above the table takes the score in its row of `rows_if_above`."""
         known = self.values
         scores = self.scores
         last = len(self.values) - 1
@@ -60,20 +62,20 @@ class ScoreTable(NamedTuple):
         return np.where(share > 1, scores[np.minimum(rows_if_above, last)], result)
 
     def back(self, gaussian: Floats) -> Floats:
+        """Back-transform Gaussian values: linearly within the table, and by the tails' options beyond it."""
         least, most = self.values[[0, -1]]
         first, last = self.scores[[0, -1]]
-        lower = self.lower
-        upper = self.upper
         result = np.interp(gaussian, self.scores, self.values)
         below = gaussian < first
         above = gaussian > last
-        result[below] = lower.bound + (least - lower.bound) * lower.bent(_cdf(gaussian[below]) / _cdf(first))
+        share = _cdf(gaussian[below]) / _cdf(first)
+        result[below] = self.lower.bound + (least - self.lower.bound) * self.lower.powered(share)
         left = np.maximum((1 - _cdf(gaussian[above])) / (1 - _cdf(last)), 1e-300)
-        if upper.option == HYPERBOLIC:
-            result[above] = most / upper.bent(left)
+        if self.upper.option == HYPERBOLIC:
+            result[above] = most / self.upper.powered(left)
         else:
-            result[above] = most + (upper.bound - most) * upper.bent(1 - left)
-        return np.clip(result, lower.bound, upper.bound)
+            result[above] = most + (self.upper.bound - most) * self.upper.powered(1 - left)
+        return np.clip(result, self.lower.bound, self.upper.bound)
 
 
 def ranked_scores(values: Singles, kept: Flags) -> Floats:

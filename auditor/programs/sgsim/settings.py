@@ -19,11 +19,11 @@ KEYS = frozenset(
 )
 
 MODULUS = 2**30  # of the generator
-MOST_LEVELS = 100
-MOST_STRUCTURES = 4
-USUAL_LEVELS = 3
-LEAST_RADIUS = 1e-20
-LARGEST_LENGTH = 1e38
+MOST_LEVELS = 100  # of multiple grids: a bound on the work, since each takes a pass of its own
+MOST_STRUCTURES = 4  # sgsim's own limit
+USUAL_LEVELS = 3  # of multiple grids, where the file gives no usable number
+LEAST_RADIUS = 1e-20  # the least range, search radius or cell size that counts as positive
+LARGEST_LENGTH = 1e38  # just within single precision
 # Release 2.0 has its sizes compiled in. These are the public copies'.
 OLD_TABLE = (71, 71, 1)
 OLD_MOST_NEIGHBOURS = 48
@@ -34,6 +34,7 @@ _Singles = Annotated[tuple[Annotated[Real, Field(ge=-LARGEST_LENGTH, le=LARGEST_
 
 
 def _refuse_others(given: dict[str, Any], keys: frozenset[str]) -> None:
+    """Refuse any given key that is not one of `keys`."""
     for key in given:
         if british(key) not in keys:
             raise SettingError(key, f": sgsim has no such setting. It has {listing(sorted(keys), 20)}.")
@@ -83,8 +84,8 @@ class SgsimSettings(Simulation):
 
     @field_validator("release", mode="before")
     @classmethod
-    def _spelled_out(cls, release: Any) -> Any:
-        """`--set simulation.release=2.0` gives a number."""
+    def _full_release(cls, release: Any) -> Any:
+        """Complete a release that is shortened, or that is a number, as `--set simulation.release=2.0` makes it."""
         return {"2": "2.0", "2.9": "2.907", "3": "3.001", "3.0": "3.001"}.get(str(release), str(release))
 
     @property
@@ -97,7 +98,8 @@ class SgsimSettings(Simulation):
 
     @property
     def levels(self) -> int:
-        return self.multigrid_levels * (self.path == "multigrid")
+        """The number of multiple grids in use: 0 on a random path."""
+        return self.multigrid_levels if self.path == "multigrid" else 0
 
     @property
     def is_old(self) -> bool:
@@ -105,6 +107,7 @@ class SgsimSettings(Simulation):
 
     @property
     def is_wide(self) -> bool:
+        """Whether intermediate results stay in double precision."""
         return self.arithmetic == "wide"
 
     def allowed(self, neighbours: int) -> int:

@@ -1,4 +1,4 @@
-"""What sgsim's settings amount to before anything is built: work, memory, words and alternatives."""
+"""The cost, memory and description of sgsim's settings, and their alternatives, before anything is built."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,14 +8,15 @@ import numpy as np
 from auditor.methods.conditioning import system_cost
 from auditor.methods.method import ProblemSize
 from auditor.model.model import Model
-from auditor.programs.sgsim.covariance import Ellipsoid, three_angles, three_radii
+from auditor.programs.sgsim.covariance import SearchEllipsoid, three_angles
 from auditor.programs.sgsim.lattice import Lattice
 from auditor.programs.sgsim.node_search import half_widths
 from auditor.programs.sgsim.settings import LARGEST_LENGTH, OctantSearch, SgsimSettings
+from auditor.space.ellipsoid import three_radii
 from auditor.values import Floats, Indices
 from auditor.wording import by
 
-_MORE_DATA = 24
+_MORE_DATA = 24  # the count of data that `recommend` tries, if the file has fewer
 
 
 def _is_two_part(problem_size: ProblemSize, settings: SgsimSettings) -> bool:
@@ -23,8 +24,10 @@ def _is_two_part(problem_size: ProblemSize, settings: SgsimSettings) -> bool:
 
 
 def _width(problem_size: ProblemSize, settings: SgsimSettings) -> int:
-    data = min(settings.allowed(settings.data_neighbours), problem_size.sites) * _is_two_part(problem_size, settings)
-    return min(settings.allowed(settings.neighbours), problem_size.nodes - 1) + data
+    """The most neighbours in a kriging system: nodes, and in the two-part search also data."""
+    nodes = min(settings.allowed(settings.neighbours), problem_size.nodes - 1)
+    data = min(settings.allowed(settings.data_neighbours), problem_size.sites)
+    return nodes + data if _is_two_part(problem_size, settings) else nodes
 
 
 def cost(problem_size: ProblemSize, settings: SgsimSettings) -> float:
@@ -32,6 +35,7 @@ def cost(problem_size: ProblemSize, settings: SgsimSettings) -> float:
 
 
 def memory(problem_size: ProblemSize, settings: SgsimSettings) -> float:
+    """The bytes that the laws take: on each path, a node has an index and a weight, 12 bytes, for each neighbour."""
     return problem_size.nodes * ((12 * _width(problem_size, settings) + 40.0) * settings.paths + 100)
 
 
@@ -50,7 +54,7 @@ def describe(problem_size: ProblemSize, settings: SgsimSettings) -> str:
 
 def _section(lattice: Lattice, settings: SgsimSettings) -> Floats:
     """The matrix that takes steps along the grid's axes of more than one node to units of the search radius."""
-    matrix = Ellipsoid.of(settings).matrix
+    matrix = SearchEllipsoid.of(settings).matrix
     live = lattice.counts > 1
     # A radius of 0 stretches its axis beyond what can be inverted.
     norms = np.linalg.norm(matrix, axis=1, keepdims=True)
@@ -73,14 +77,16 @@ def covering_table(lattice: Lattice, settings: SgsimSettings) -> tuple[int, ...]
 
 
 def _searches(lattice: Lattice, model: Model, settings: SgsimSettings) -> list[SgsimSettings]:
-    """The file's search; then multiples of the longest structure's ellipsoid, without octants, that offer more.
+    """The searches to try: the file's, and multiples of the longest structure's ellipsoid that reach further.
 
-    Nodes beyond the range still have weights. In three dimensions, the larger search may overrun sgsim's arrays.
+    Those have no octants. Nodes beyond the range still have weights, so twice the range is tried. In three dimensions
+    that may overrun sgsim's arrays, so the range itself is tried too.
     """
     longest = model.longest()
     searches = [settings]
-    for factor in (1, 2) if (lattice.counts > 1).all() else (2,):
-        radii = [min(factor * length, LARGEST_LENGTH) for length in three_radii(longest.range)]
+    factors = (1, 2) if (lattice.counts > 1).all() else (2,)
+    for factor in factors:
+        radii = [min(factor * length, LARGEST_LENGTH) for length in three_radii(longest.range).tolist()]
         other = settings.replace(search=OctantSearch(radius=radii, angles=three_angles(longest.angles), per_sector=0))
         excess = _section(lattice, settings) @ np.linalg.pinv(_section(lattice, other))
         if np.linalg.norm(excess, 2) > 1.01:
@@ -93,7 +99,10 @@ def _searches(lattice: Lattice, model: Model, settings: SgsimSettings) -> list[S
 def alternatives(
     lattice: Lattice, model: Model, problem_size: ProblemSize, settings: SgsimSettings, leaves_out: bool
 ) -> dict[str, Sequence[Any]]:
-    """Candidates must simulate the same nodes. So if the search for data `leaves_out` some, it stays as it is."""
+    """The settings for `recommend` to vary besides the count of nodes.
+
+    Candidates must simulate the same nodes. So if the search for data `leaves_out` some, it stays as it is.
+    """
     searches = [settings] if leaves_out else _searches(lattice, model, settings)
     options: dict[str, Sequence[Any]] = {"path": ["random", "multigrid"], "search": [each.search for each in searches]}
     own_data = settings.data_neighbours

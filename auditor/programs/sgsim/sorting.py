@@ -7,7 +7,8 @@ from auditor.runtime.compiler import kernel, routine
 from auditor.values import Floats, Indices
 
 Singles = NDArray[np.float32]
-STACK = (40, 4)  # the shorter part is sorted first, so 2³¹ items leave at most 31 parts waiting
+# The shape of the sort's stack. The shorter part is sorted first, so 2³¹ items leave at most 31 parts waiting.
+STACK = (40, 4)
 
 
 def sorted_order(keys: Floats | Singles) -> Indices:
@@ -47,8 +48,8 @@ def _partition(keys: Singles, items: Indices, low: int, high: int, floor: float,
             right = left - 1
             break
         _swap(keys, items, left, right)
-        left = left + 1
-        right = right - 1
+        left += 1
+        right -= 1
     _swap(keys, items, low, right)
     return right
 
@@ -65,7 +66,7 @@ def sort_front(keys: Singles, items: Indices, count: int, wanted: int, stack: Fl
         if high - low >= 2 and low < wanted:
             middle = _partition(keys, items, low, high, floor, ceiling)
             pivot = np.float64(keys[middle])
-            part = stack[waiting]
+            part = stack[waiting]  # the longer part waits, as its low, high, floor and ceiling
             if middle - low < high - middle:
                 part[0] = middle + 1
                 part[1] = high

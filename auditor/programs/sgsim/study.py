@@ -14,6 +14,8 @@ from auditor.wording import listing
 
 
 class SgsimStudy(Study):
+    """A study read from a parameter file. It refuses any change that sgsim could not run."""
+
     program: ClassVar[str] = "sgsim"
     simulation: SgsimSettings = Field(description="sgsim's settings")
     inputs: Inputs = Field(repr=False, description="what the parameter file's other records hold")

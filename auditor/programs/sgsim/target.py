@@ -10,7 +10,7 @@ from auditor.kriging.unique import DataSolver, KrigedLaw, UniqueKriging
 from auditor.law import Entries, Law
 from auditor.law.scaled import Scaled
 from auditor.methods.problem import Problem
-from auditor.programs.sgsim.run import Run
+from auditor.programs.sgsim.run import SgsimRun
 from auditor.programs.sgsim.settings import COLLOCATED, EXTERNAL_DRIFT, LOCAL_MEAN
 from auditor.values import Floats
 
@@ -35,8 +35,8 @@ class _DriftKriging(UniqueKriging):
         return self._table[: self._layout.size] if isinstance(entries, slice) else self._table[entries]
 
 
-def _about(problem: Problem, trend: Floats, share: float) -> tuple[Law, list[str]]:
-    """A known `trend` at every entry, plus a residual that has this share of the model's covariance."""
+def _about_trend(problem: Problem, trend: Floats, share: float) -> tuple[Law, list[str]]:
+    """The target of a known `trend` at every entry, plus a residual with this share of the model's covariance."""
     size = problem.layout.size
     residual = problem.with_model(problem.model)
     assert problem.values is not None
@@ -46,18 +46,19 @@ def _about(problem: Problem, trend: Floats, share: float) -> tuple[Law, list[str
     return Scaled(target.law, np.full(size, math.sqrt(share)), target.law.mean + trend[:size]), target.warnings
 
 
-def _given_secondary(problem: Problem, run: Run) -> tuple[Law, list[str]]:
+def _given_secondary(problem: Problem, run: SgsimRun) -> tuple[Law, list[str]]:
+    """The target, and its warnings, under the kriging types that have a secondary variable."""
     layout = problem.layout
     kind = run.settings.kriging_type
     secondary = run.secondary(scaled=False)
     secondary = np.concatenate([secondary[: layout.size], secondary[layout.size + layout.data_row]])
     if kind == LOCAL_MEAN:
-        return _about(problem, secondary, 1.0)
+        return _about_trend(problem, secondary, 1.0)
     if kind == COLLOCATED:
         assert run.inputs.secondary is not None
         if not abs(rho := run.inputs.secondary.correlation) < 1:
             raise InputError(f"rho = {rho:g} leaves nothing to simulate. It must lie between −1 and 1.")
-        return _about(problem, rho * math.sqrt(problem.model.sill[0, 0]) * secondary, 1 - rho**2)
+        return _about_trend(problem, rho * math.sqrt(problem.model.sill[0, 0]) * secondary, 1 - rho**2)
     if layout.data and (kriging := _DriftKriging(problem.data_solver, secondary)).fixes_drift:
         return KrigedLaw(kriging, problem.values), []
     ordinary = problem.target(0)
@@ -65,7 +66,7 @@ def _given_secondary(problem: Problem, run: Run) -> tuple[Law, list[str]]:
     return ordinary.law, [lacking, *ordinary.warnings]
 
 
-def target_law(problem: Problem, run: Run) -> tuple[Law, list[str]]:
+def target_law(problem: Problem, run: SgsimRun) -> tuple[Law, list[str]]:
     """The target and its warnings. Nodes that sgsim leaves out are 0 in it, as in the simulated law."""
     if (kind := run.settings.kriging_type) in _ASSUMED:
         law, warnings = _given_secondary(problem, run)

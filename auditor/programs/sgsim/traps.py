@@ -8,7 +8,7 @@ from auditor.model.data import Data
 from auditor.model.model import Model
 from auditor.programs.sgsim.inputs import MISSING
 from auditor.programs.sgsim.kriging import IGNORED_SECONDARY, NEGATIVE_VARIANCE, SINGULAR, UNFILLED_CELL, Solution
-from auditor.programs.sgsim.run import LARGEST_SECONDARY, Run
+from auditor.programs.sgsim.run import LARGEST_SECONDARY, SgsimRun
 from auditor.programs.sgsim.settings import COLLOCATED, EXTERNAL_DRIFT, OLD_MOST_NEIGHBOURS, SIMPLE
 from auditor.programs.sgsim.sizing import covering_table, needed_half_widths
 from auditor.space.layout import Layout
@@ -16,11 +16,11 @@ from auditor.wording import by, listing
 
 _LATER = "Use release 2.906 or later"
 _POOR_SEED = 2**10  # each factor of two in a seed costs the generator a bit
-_VISIBLE = 0.01  # of a cell
+_VISIBLE = 0.01  # of a cell: the rounding of coordinates that is worth a warning
 
 
-def counts(run: Run, layout: Layout, solution: Solution) -> dict[str, int]:
-    """How often each thing went otherwise than the user may think."""
+def trap_counts(run: SgsimRun, layout: Layout, solution: Solution) -> dict[str, int]:
+    """Count the data, nodes and kriging systems that sgsim treats otherwise than the user may think."""
     assigned = run.settings.assign_data
     kinds = solution.kinds[run.simulated]
     apart = (run.places[run.data_nodes] != run.sites[run.node_data]).any(axis=1) & (layout.datum_at[run.data_nodes] < 0)
@@ -30,22 +30,22 @@ def counts(run: Run, layout: Layout, solution: Solution) -> dict[str, int]:
         "unfilled_table_systems": UNFILLED_CELL,
     }
     found = {
-        "data_moved": apart.sum() * assigned,
-        "data_dropped": (len(run.sites) - len(run.node_data)) * assigned,
-        "nodes_given_nearby_data": apart.sum() * (not assigned),
+        "data_moved": apart.sum() if assigned else 0,
+        "data_dropped": len(run.sites) - len(run.node_data) if assigned else 0,
+        "nodes_given_nearby_data": 0 if assigned else apart.sum(),
         "unsimulated_nodes": run.left_out.sum(),
         "nodes_without_neighbours": np.sum(kinds < 0),
-        "fallback_nodes": np.sum(kinds == SIMPLE) * (run.settings.kriging_type != SIMPLE),
+        "fallback_nodes": 0 if run.settings.kriging_type == SIMPLE else np.sum(kinds == SIMPLE),
     } | {name: np.count_nonzero(solution.faults & bit) for name, bit in bits.items()}
     return {name: int(count) for name, count in found.items()}
 
 
-def overruns(run: Run) -> list[str]:
-    """Where sgsim writes past an array. Release 2.0 has fixed sizes instead."""
+def overruns(run: SgsimRun) -> list[str]:
+    """Warn of the searches for which sgsim writes past an array. Release 2.0 has fixed sizes instead."""
     mx, my, _ = run.settings.lookup_table
     offsets = len(run.table.offsets)
     found = []
-    undefined = "sgsim writes past an array and may crash; these figures are for a build with room."
+    undefined = "sgsim writes past an array and may crash; these figures assume that it does not."
     if offsets > (room := max(run.lattice.size, mx * my, 100)):
         remedy = "Shrink the search radii or the look-up table."
         found.append(f"The search covers {offsets:,} offsets, and there is room for {room:,}: {undefined} {remedy}")
@@ -55,7 +55,8 @@ def overruns(run: Run) -> list[str]:
     return [] if run.settings.is_old else found
 
 
-def _table(run: Run, found: dict[str, int]) -> Iterator[str]:
+def _table(run: SgsimRun, found: dict[str, int]) -> Iterator[str]:
+    """Warn of a look-up table or octants that cut the search short."""
     settings = run.settings
     lattice = run.lattice
     half = run.table.half
@@ -74,16 +75,16 @@ def _table(run: Run, found: dict[str, int]) -> Iterator[str]:
             f"The look-up table ({by(own)}) has an even size, and so cells that sgsim never fills: "
             f"{found['unfilled_table_systems']:,} kriging systems read a covariance of 0 from them. {remedy}"
         )
-    if settings.search.per_sector and run.search.most < min(
-        settings.allowed(settings.neighbours), len(run.search.shifts)
-    ):
+    without_octants = min(settings.allowed(settings.neighbours), len(run.search.shifts))
+    if settings.search.per_sector and run.search.most < without_octants:
         yield (
             f"With {settings.search.per_sector} for each octant, at most {run.search.most} of the "
             f"{settings.neighbours} nodes asked for are found. Raise the maximum per octant, or set it to 0."
         )
 
 
-def _data(run: Run, data: Data, found: dict[str, int]) -> Iterator[str]:
+def _data(run: SgsimRun, data: Data, found: dict[str, int]) -> Iterator[str]:
+    """Warn of data that sgsim moves, drops or misreads, and of nodes that have too few."""
     total = len(run.sites)
     lattice = run.lattice
     if found["data_moved"]:
@@ -102,7 +103,7 @@ def _data(run: Run, data: Data, found: dict[str, int]) -> Iterator[str]:
     if found["nodes_given_nearby_data"] and not run.settings.is_old:
         yield (
             f"{found['nodes_given_nearby_data']:,} nodes are not simulated but take the value of a datum that is not "
-            "on them, since this release takes any gap under 1 unit for none. Give all lengths in a finer unit."
+            "on them, since this release treats any distance under 1 unit as 0. Give all lengths in a finer unit."
         )
     if found["unsimulated_nodes"]:
         yield (
@@ -110,7 +111,7 @@ def _data(run: Run, data: Data, found: dict[str, int]) -> Iterator[str]:
             "unsimulated (−99). The audit holds them at 0 in both laws, so η is that of the others. Lower the "
             "minimum of data, or widen the search."
         )
-    if len(coded := np.flatnonzero(data.values[:, 0] <= MISSING) if data.values is not None else ()):
+    if data.values is not None and len(coded := np.flatnonzero(data.values[:, 0] <= MISSING)):
         unseen = " sgsim's search cannot see them." if run.settings.assign_data and run.inputs.scores is None else ""
         yield f"{data.where(coded)}: values of −99 or less are kept as data.{unseen} If they are codes, trim them."
     rounding = np.spacing(np.abs(run.sites).max(axis=0)) / np.where(lattice.counts > 1, lattice.spacing, np.inf)
@@ -121,7 +122,8 @@ def _data(run: Run, data: Data, found: dict[str, int]) -> Iterator[str]:
         )
 
 
-def _systems(run: Run, model: Model, solution: Solution, found: dict[str, int]) -> Iterator[str]:
+def _systems(run: SgsimRun, model: Model, solution: Solution, found: dict[str, int]) -> Iterator[str]:
+    """Warn of kriging systems that fail, or that sgsim solves otherwise than asked."""
     of_all = f"of {run.simulated.sum():,} kriging systems"
     smooth = any(item.type == "gaussian" for item in model.structures)
     remedy = "Add a small nugget to the Gaussian model." if smooth else "Check the model and the look-up table."
@@ -143,12 +145,13 @@ def _systems(run: Run, model: Model, solution: Solution, found: dict[str, int]) 
     full = run.settings.neighbours + (0 if run.settings.assign_data else run.settings.data_neighbours)
     if run.settings.kriging_type == EXTERNAL_DRIFT and (np.sum(solution.parents >= 0, axis=1) == full).any():
         yield (
-            "Under external drift, a full neighbourhood makes sgsim overrun its arrays: it writes past an array and "
-            "may crash. These figures are for a build with room. Use a local mean (type 2)."
+            "Under external drift, some nodes have a full neighbourhood. There sgsim writes past an array and "
+            "may crash. These figures assume that it does not. Use a local mean (type 2)."
         )
 
 
-def _old_release(run: Run, model: Model) -> Iterator[str]:
+def _old_release(run: SgsimRun, model: Model) -> Iterator[str]:
+    """Warn of the quirks of release 2.0."""
     settings = run.settings
     if settings.levels:
         yield f"Release 2.0 visits the coarse grids last, which defeats the multiple grid. {_LATER}."
@@ -157,7 +160,7 @@ def _old_release(run: Run, model: Model) -> Iterator[str]:
             "Release 2.0 simulates a Gaussian structure with its range divided by √3, and the target has the range "
             f"as written. {_LATER}, or multiply the range by 1.732 for this release."
         )
-    if max(settings.neighbours, settings.data_neighbours * run.two_part) > OLD_MOST_NEIGHBOURS:
+    if max(settings.neighbours, settings.data_neighbours if run.two_part else 0) > OLD_MOST_NEIGHBOURS:
         yield f"Release 2.0 has room for {OLD_MOST_NEIGHBOURS} nodes and as many data, and no more are used. {_LATER}."
     yield (
         f"Release 2.0 has its sizes compiled in, and a look-up table of {by(settings.lookup_table)} is assumed. "
@@ -165,7 +168,8 @@ def _old_release(run: Run, model: Model) -> Iterator[str]:
     )
 
 
-def traps(run: Run, model: Model, data: Data | None, solution: Solution, found: dict[str, int]) -> list[str]:
+def traps(run: SgsimRun, model: Model, data: Data | None, solution: Solution, found: dict[str, int]) -> list[str]:
+    """All the warnings for a run. `found` is what `trap_counts` gives for the `solution`."""
     warnings = [*overruns(run), *_table(run, found), *_systems(run, model, solution, found)]
     if data is not None:
         warnings += _data(run, data, found)

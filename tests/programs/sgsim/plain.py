@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from auditor.programs.sgsim.covariance import Ellipsoid
+from auditor.programs.sgsim.covariance import SearchEllipsoid
 from auditor.programs.sgsim.generator import normal_deviates
 
 f32 = np.float32
@@ -47,7 +47,7 @@ class PlainSgsim:
 
     def __init__(self, run):
         self.run, self.settings, self.grid = run, run.settings, run.lattice
-        self.size, self.ellipsoid = run.lattice.size, Ellipsoid.of(run.settings)
+        self.size, self.ellipsoid = run.lattice.size, SearchEllipsoid.of(run.settings)
         self.half = np.minimum((np.array(run.settings.lookup_table) - 1) // 2, self.grid.counts - 1)
         offsets = np.array(list(itertools.product(*(range(-h, h + 1) for h in self.half))))
         lags = offsets.astype(f32) * self.grid.spacing
@@ -62,7 +62,7 @@ class PlainSgsim:
     def held(self):
         run, held, gaps = self.run, {}, {}
         for datum in self.data_order if run.two_part else range(len(run.sites)):
-            node = run.homes[datum]
+            node = run.containing_nodes[datum]
             gap = sum(np.abs(run.sites[datum] - run.places[node]))
             if (gap if self.settings.is_old else int(gap)) <= (0.0001 if run.two_part else gaps.get(node, np.inf)):
                 held[node], gaps[node] = datum, gap

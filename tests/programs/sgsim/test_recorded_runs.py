@@ -34,7 +34,7 @@ def test_every_step(case):
     size = run.lattice.size
     assert run.table.offsets.tolist() == expected["offsets"]
     np.testing.assert_allclose(run.values, expected["data_gaussian"], rtol=0, atol=1e-6)
-    for real, walk in zip(expected["realisations"], run.walks(), strict=False):
+    for real, walk in zip(expected["realisations"], run.paths(), strict=False):
         assert walk.path.tolist() == real["path"]
         assert dict(zip(run.data_nodes, run.node_data, strict=True)) == dict(real["data_nodes"])
         assert np.flatnonzero(run.left_out).tolist() == sorted(real["unsimulated"])
@@ -78,4 +78,4 @@ def test_verify(cli, case, said):
 
 def test_a_full_set_of_nodes_overruns_under_external_drift():
     warnings = auditor.audit(auditor.load(recorded("13-drift-overrun-warning", "sgsim.par"))).warnings
-    assert any("overrun its arrays" in warning for warning in warnings)
+    assert any("a full neighbourhood" in warning for warning in warnings)
