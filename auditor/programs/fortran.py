@@ -2,11 +2,10 @@
 
 import re
 import reprlib
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from auditor.errors import InputError
 
@@ -15,8 +14,6 @@ _REPEAT = re.compile(r"0*([1-9][0-9]{0,8})\*(.*)")
 _INTEGER = re.compile(r"([+-]?)0*([0-9]{1,10})")
 _REAL = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[edq]([+-]?[0-9]+)|([+-][0-9]+))?", re.IGNORECASE)
 _NAME_END = re.compile(r"  |(?<=[-\\])fi")
-# By whether reals are in single precision.
-_LARGEST = {False: float(np.finfo(np.float64).max), True: float(np.finfo(np.float32).max)}
 
 
 class Field(NamedTuple):
@@ -35,13 +32,12 @@ def has_start(text: str) -> bool:
 class Records:
     """A cursor that reads `text` record by record. Each read starts on a new line; `what` names it in messages.
 
-    With `single`, reals are rounded to single precision. `line` is the last line read, from 1, and may be set to go
-    back. `fields` locates the values of the last numeric record.
+    `line` is the last line read, from 1, and may be set to go back. `fields` locates the values of the last numeric
+    record.
     """
 
-    def __init__(self, path: Path, text: str, *, single: bool = False) -> None:
+    def __init__(self, path: Path, text: str) -> None:
         self.path = path
-        self.single = single
         self.lines = text.removesuffix("\n").split("\n") if text else []
         self.line = 0
         self.fields: list[Field] = []
@@ -125,9 +121,9 @@ class Records:
         if not (match := _REAL.fullmatch(word)):
             raise self._not_a_number(word, what)
         value = float(f"{match[1]}e{match[2] or match[3] or 0}")
-        if abs(value) > (largest := _LARGEST[self.single]):
+        if abs(value) > (largest := sys.float_info.max):
             raise self.error(f"{reprlib.repr(word)} is too large, in {what}. Keep it within ±{largest:.1e}.")
-        return float(np.float32(value)) if self.single else value
+        return value
 
     def _not_a_number(self, word: str, what: str) -> InputError:
         """The error for a word where a number belongs, with the likeliest remedy."""

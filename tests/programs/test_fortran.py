@@ -9,8 +9,8 @@ from auditor.errors import InputError
 from auditor.programs.fortran import Field, Records, has_start
 
 
-def records(text, **options):
-    return Records(Path("a.par"), text, **options)
+def records(text):
+    return Records(Path("a.par"), text)
 
 
 @pytest.mark.parametrize(
@@ -19,10 +19,6 @@ def records(text, **options):
 )
 def test_reals(word, value):
     assert records(f"{word} -comment").real("x") == value
-
-
-def test_single_precision():
-    assert records("0.1", single=True).real("x") == float(np.float32(0.1))
 
 
 def test_a_record_runs_on_and_drops_the_rest_of_its_last_line():
@@ -58,7 +54,7 @@ def test_file_names(line, name):
 @given(st.text("0123456789+-.,;/*edq \t\nx", max_size=30))
 def test_any_text_gives_numbers_or_a_line(text):
     try:
-        outcome = records(text, single=True).values("rir", "x")
+        outcome = records(text).values("rir", "x")
     except InputError as error:
         outcome = str(error)
     assert outcome.startswith("a.par, line ") if isinstance(outcome, str) else np.isfinite(outcome).all()
