@@ -97,7 +97,7 @@ def test_only_cosim_decks_are_claimed(text, claimed):
         ({"line9": "2 1.8 30 0 1"}, "line 9: the sill is 1.8"),
         ({"line10": "0 1 30 0 0"}, "line 10: the ratio is 0"),
         ({"line11": "0.5 9 30 30 2"}, "small.deck: model.*no covariance"),
-        ({"line13": "0 0 0 0"}, "line 13: the data end"),
+        ({"line13": "0 0 0 0"}, "line 13: the zeros that end the data"),
         ({"line17": "3 120\n" * 21}, "line 37: this is test point 21"),
         ({"line18": ""}, "the file ends before"),
     ],
