@@ -28,7 +28,7 @@ from auditor.values import Floats, Indices
 LARGEST_SECONDARY = 6.0  # release 3.001 ignores a secondary value of this size or more
 
 
-class PathDraws(NamedTuple):
+class RealisationDraws(NamedTuple):
     """One realisation's path, and the uniform numbers that it draws along it."""
 
     path: Indices  # all nodes
@@ -87,13 +87,13 @@ class SgsimRun:
         other.search = NodeSearch.of(self.lattice, self.table, other.settings)
         return other
 
-    def paths(self) -> Iterator[PathDraws]:
+    def paths(self) -> Iterator[RealisationDraws]:
         """The path and draws of each realisation in turn, without end."""
         stream = Acorn(self.settings.seed)
         while True:
             path = _next_path(stream, self.lattice, self.settings)
             visited = path[self.simulated[path]]
-            yield PathDraws(path, visited, stream.draw(len(visited)))
+            yield RealisationDraws(path, visited, stream.draw(len(visited)))
 
     def secondary(self, realisation: int = 0, scaled: bool = True) -> Floats:
         """The secondary variable at every entry; empty under simple and ordinary kriging."""
