@@ -11,7 +11,7 @@ from auditor.api.auditing.result import Audit
 from auditor.api.measuring.result import Measurement
 from auditor.checks.grade_tonnage.rows import QUANTITIES, GradeTonnages
 from auditor.errors import InputError
-from auditor.figures.section import Section, chosen_node
+from auditor.figures.section import MapSection, chosen_node
 from auditor.figures.style import (
     BLUE,
     GRADES,
@@ -76,7 +76,7 @@ def data_map(
         raise InputError("A map of the data needs their values. Give data.values.")
     backs = (result._job if isinstance(result, Audit) else job_of(result.study)).grades(problem)[0]
     values = backs[place](problem.values[entries - layout.size])
-    section = Section(layout, plane, 0, projected=True)
+    section = MapSection(layout, plane, 0, projected=True)
     section.paint_data(
         ax := axes(ax), layout.positions[entries], values, value_name(result.study, place), **_scale(values)
     )
@@ -124,7 +124,7 @@ def realisation_map(
         raise invalid("show", show, 'it must be "simulated" or "right".')
     layout = audit._problem.layout
     place = audit.study.model.place(variable)
-    section = Section(layout, plane, chosen_node(layout, through, "through"))
+    section = MapSection(layout, plane, chosen_node(layout, through, "through"))
     pair = audit._realisations[:, place]
     section.paint(ax := axes(ax), pair[_SIDES.index(show)], value_name(audit.study, place), **_scale(pair))
     if section.is_profile:

@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 from auditor.api.auditing.result import Audit
 from auditor.checks.maps import CovarianceMap
 from auditor.errors import InputError
-from auditor.figures.section import Section, central_nodes, chosen_node
+from auditor.figures.section import MapSection, central_nodes, chosen_node
 from auditor.figures.style import AMOUNTS, COVARIANCES, ERRORS, GREY, VERMILION, axes, legend, of, titled
 from auditor.space.layout import Layout
 from auditor.space.targets import Grid
@@ -23,7 +23,7 @@ _NUMBERED = 9
 
 
 def paint_errors(
-    ax: Axes, section: Section, values: Floats, label: str, centre: float, nodes: Indices | None = None
+    ax: Axes, section: MapSection, values: Floats, label: str, centre: float, nodes: Indices | None = None
 ) -> None:
     """One scale for the whole domain, so that slices can be compared. A ratio's scale stops at 0 and 2."""
     span = float(np.clip(np.nanmax(np.abs(values - centre), initial=0.0), _LEAST_SCALE, centre or np.inf))
@@ -66,7 +66,7 @@ def variance_map(
     layout = audit._problem.layout
     place = audit.study.model.place(variable)
     nodes = audit.checked_nodes if len(audit.checked_nodes) < audit.nodes else None
-    section = Section(layout, plane, chosen_node(layout, through, "through"), nodes is not None and through is None)
+    section = MapSection(layout, plane, chosen_node(layout, through, "through"), nodes is not None and through is None)
     paint_errors(ax := axes(ax), section, audit.variance_ratios[place], "simulated / right", 1.0, nodes)
     section.mark_data(ax, place)
     basis = "exact" if nodes is None else f"a sample of {len(nodes):,} nodes"
@@ -110,7 +110,7 @@ def mean_error_map(
     if audit.law.mean is None or audit.target.mean is None:
         raise InputError("The data have no values, so the simulation has no mean to map. Give data.values.")
     place = model.place(variable)
-    section = Section(layout, plane, chosen_node(layout, through, "through"))
+    section = MapSection(layout, plane, chosen_node(layout, through, "through"))
     span = layout.span(place)
     gaps = (audit.law.mean[span] - audit.target.mean[span]) / np.sqrt(model.sill[place, place])
     paint_errors(ax := axes(ax), section, gaps, "standard deviations", 0.0)
@@ -189,7 +189,7 @@ def covariance_map(
     if not isinstance(at, CovarianceMap):
         at = audit.covariance_map(typical_node(audit, model.place(variables[0])) if at is None else at, variables)
     first, second = map(model.place, at.variables)
-    section = Section(layout, plane, at.node)
+    section = MapSection(layout, plane, at.node)
     section.zoom(_reach(layout, at))
 
     values = at.simulated - at.target if show == "difference" else getattr(at, show)
@@ -255,7 +255,7 @@ def path_map(
     place = int(steps.visited[-1]) // audit.nodes if variable is None else model.place(variable)
     if not len(path := path_of(audit, place)):
         raise invalid("variable", variable, "it is not simulated along a path. Choose another.")
-    section = Section(layout, plane, chosen_node(layout, through, "through"))
+    section = MapSection(layout, plane, chosen_node(layout, through, "through"))
     shares = np.full(audit.nodes, np.nan)
     shares[path] = np.linspace(0, 100, len(path))
     ax = axes(ax)
@@ -269,7 +269,7 @@ def path_map(
     return titled(ax, f"Visiting path{of(audit.study, place)}", basis + section.where)
 
 
-def _number_the_first(ax: Axes, section: Section, positions: Floats) -> None:
+def _number_the_first(ax: Axes, section: MapSection, positions: Floats) -> None:
     """Those that would cover an earlier number are left out."""
     size = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
     written = list[Floats]()

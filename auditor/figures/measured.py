@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from auditor.api.measuring.result import Measurement
 from auditor.figures.maps import paint_errors
-from auditor.figures.section import Section, chosen_node
+from auditor.figures.section import MapSection, chosen_node
 from auditor.figures.style import BLUE, VERMILION, axes, chart, legend, of, titled
 
 
@@ -26,7 +26,7 @@ def measured_mean(result: Measurement, ax: Axes | None = None, *, plane: str, va
     assert result._mean_gaps is not None
     layout = result._problem.layout
     sill = result.study.model.sill[variable, variable]
-    section = Section(layout, plane, chosen_node(layout, None, "through"))
+    section = MapSection(layout, plane, chosen_node(layout, None, "through"))
     paint_errors(ax := axes(ax), section, result._mean_gaps[variable] / np.sqrt(sill), "standard deviations", 0.0)
     section.mark_data(ax, variable)
     return titled(ax, f"Error of the mean{of(result.study, variable)}", f"estimated{section.where}")

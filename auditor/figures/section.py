@@ -48,7 +48,7 @@ def chosen_node(layout: Layout, place: int | Sequence[float] | None, key: str) -
     return int(place)
 
 
-class Section:
+class MapSection:
     """The part of the domain to draw, through one node. With `projected`, a slice has the domain's whole depth."""
 
     def __init__(self, layout: Layout, plane: str, node: int, projected: bool = False) -> None:

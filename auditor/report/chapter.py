@@ -15,7 +15,7 @@ from auditor.api.verifying.result import Verification
 from auditor.checks.costs import quantile_table
 from auditor.errors import InputError
 from auditor.programs import job_of
-from auditor.report.plate import ReportFigure
+from auditor.report.figure import ReportFigure
 from auditor.report.record import origin_tables, settings_table
 from auditor.summary.subject import labels
 from auditor.summary.text import CHANGES, COSTS, CURVES, DETAILS, STUDY, Bullets, Heading, Part, Summary
@@ -43,14 +43,14 @@ _COMMANDS: dict[type, str] = {
 
 
 class Picture(NamedTuple):
-    """A plate as SVG. `share` is its part of the page's width."""
+    """A figure as SVG. `share` is its part of the page's width."""
 
     caption: str
     svg: bytes
     share: float
 
 
-class Section(NamedTuple):
+class ReportSection(NamedTuple):
     title: str
     parts: Sequence[Part]
     pictures: Sequence[Picture] = ()
@@ -75,7 +75,7 @@ class Chapter(NamedTuple):
     command: str
     verdict: str
     summary: Summary
-    sections: list[Section]
+    sections: list[ReportSection]
     domains: Sequence["Chapter"] = ()
     """A deposit's own, which follow its overview."""
 
@@ -137,27 +137,29 @@ class Contents:
         best = self._result.nearest
         return audit(self._result.study.replace(simulation=best.simulation), exact=best.exact)
 
-    def _plates(self) -> Iterator[tuple[str, list[Part], list["ReportFigure"]]]:
-        """Sections that have figures: the title, the text and the plates."""
-        from auditor.report import plates
+    def _illustrated_sections(self) -> Iterator[tuple[str, list[Part], list["ReportFigure"]]]:
+        """Sections that have figures: the title, the text and the figures."""
+        from auditor.report import figure_lists
 
         result = self._result
         if isinstance(result, Recommendation):
-            yield "The search", [], list(plates.recommendation_plates(result))
+            yield "The search", [], list(figure_lists.recommendation_figures(result))
             summary = self._best._summary()
             parts = [part for title, own in _split(summary).items() if title != CHANGES.text for part in own]
             title = "Audit of the recommended settings" if result.passed else "Audit of the best settings tried"
-            yield title, [f"{summary.first_line}.", *parts], list(plates.audit_plates(self._best, None))
+            yield title, [f"{summary.first_line}.", *parts], list(figure_lists.audit_figures(self._best, None))
             return
-        every = list(plates.plates_of(result, self._search if isinstance(self._search, Recommendation) else None))
-        for section in dict.fromkeys(plate.section for plate in every):
-            yield section.text, [], [plate for plate in every if plate.section == section]
+        every = list(
+            figure_lists.figures_of(result, self._search if isinstance(self._search, Recommendation) else None)
+        )
+        for section in dict.fromkeys(figure.section for figure in every):
+            yield section.text, [], [figure for figure in every if figure.section == section]
 
     @cached_property
     def illustrated(self) -> list[tuple[str, list[Part], list["ReportFigure"]]]:
-        return [section for section in self._plates() if section[2]]
+        return [section for section in self._illustrated_sections() if section[2]]
 
-    def chapter(self, name: str, repeat: list[Part], pictured: list[Section], advised: bool) -> Chapter:
+    def chapter(self, name: str, repeat: list[Part], pictured: list[ReportSection], advised: bool) -> Chapter:
         """`repeat` says how the result was asked for. Advice takes further work, and is left out unless `advised`."""
         result = self._result
         summary = self._summary
@@ -175,7 +177,7 @@ class Contents:
             DETAILS.text: [*summary.details],
             RECORD: [*repeat, *origin_tables(result.study.provenance), settings],
         }
-        sections = {title: Section(title, parts) for title, parts in texts.items() if parts}
+        sections = {title: ReportSection(title, parts) for title, parts in texts.items() if parts}
         sections |= {each.title: each._replace(parts=texts.get(each.title, [])) for each in pictured}
         kept = sorted(sections.values(), key=lambda each: _ORDER.index(each.title if each.title in _ORDER else None))
         if result.study.checks.density is None or not result.study.checks.cutoffs:
@@ -192,7 +194,7 @@ def deposit_chapter(name: str, result: DepositResult, repeat: list[Part], domain
     if rows := result.grade_tonnage:
         texts["The total"] = [quantile_table(rows, result._labels)]
     texts[RECORD] = [*repeat, *origin_tables(result.deposit.provenance)]
-    sections = [Section(title, parts) for title, parts in texts.items() if parts]
+    sections = [ReportSection(title, parts) for title, parts in texts.items() if parts]
     # The deposit's record serves them all, and a domain's own report has its details.
     domains = [each._replace(sections=[own for own in each.sections if not own.folded]) for each in domains]
     refused = [Chapter.refused(domain, reason) for domain, reason in result.refused.items()]

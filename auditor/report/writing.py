@@ -57,8 +57,8 @@ class Report:
         layouts = {_DOCUMENTS.get(path.suffix.lower()) for path in self._paths}
         for path in self._paths:
             if path.suffix.lower() in _IMAGES:
-                for plate in (plate for _, _, plates in contents.illustrated for plate in plates):
-                    self._images[path.with_stem(f"{path.stem}{tag}-{plate.name}")] = plate.image(
+                for figure in (figure for _, _, figures in contents.illustrated for figure in figures):
+                    self._images[path.with_stem(f"{path.stem}{tag}-{figure.name}")] = figure.image(
                         path.suffix.lower()[1:], _DPI
                     )
         pictured = pictured_sections(contents) if as_page in layouts else []

@@ -10,7 +10,7 @@ import auditor
 from auditor import thresholds
 from auditor.api.measuring import pairs, residuals, singles
 from auditor.api.measuring.scores import flat_tails
-from auditor.api.measuring.squares import Square
+from auditor.api.measuring.squares import SquaredDistance
 from tests.cases import ROOT, random_study, sgsim_run
 from tests.sampling import drawn
 
@@ -43,8 +43,8 @@ def test_every_figure_against_its_dense_twin(seed, variables, monkeypatch):
         monkeypatch.setattr(module, name, size)
     monkeypatch.setattr(singles, "batch_width", lambda _: 1)
     monkeypatch.setattr(singles, "BATCH", 4)
-    study, seen, of = random_study(seed, variables), [], Square.of
-    monkeypatch.setattr(Square, "of", lambda *given: seen.append(5 * given[1].var()) or of(*given))
+    study, seen, of = random_study(seed, variables), [], SquaredDistance.of
+    monkeypatch.setattr(SquaredDistance, "of", lambda *given: seen.append(5 * given[1].var()) or of(*given))
     law, nodes, sills = auditor.audit(study).target, study.targets.size, np.diag(study.model.sill)
     fields = np.random.default_rng(seed).normal(1, 1, (6, variables, nodes))
     found, target = auditor.measure(study, fields), law.covariance().reshape((variables, nodes) * 2)
@@ -142,7 +142,7 @@ def test_the_gate_judges_the_whole_interval_and_says_how_many_would_decide(study
 
 @pytest.mark.parametrize("estimate", [-0.02, 0.0, 0.01, 0.04])
 def test_an_estimate_lost_in_noise_asks_for_what_would_show_a_right_run_to_pass(estimate):
-    square = Square(estimate, 0.0, (2 / 60) ** 2, 60, slope=8 * 0.02 / 60)
+    square = SquaredDistance(estimate, 0.0, (2 / 60) ** 2, 60, slope=8 * 0.02 / 60)
     assert 6 / 0.05**2 <= square.needed(0.05) < 1.5 * 6 / 0.05**2
 
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import auditor
 from auditor import Data, Grid, InputError, Simulation, Study, figures
-from auditor.report.plates import audit_plates
+from auditor.report.figure_lists import audit_figures
 from tests.cases import random_study
 
 MODEL = "0.5 nugget + 3.5 spherical(9, 5, 3, azimuth=30)"
@@ -154,7 +154,7 @@ def test_grade_tonnage_curves_are_in_tonnes_and_pass_through_the_table(ax):
 def test_labels_of_colour_bars_stay_within_flat_sections():
     data = Data([[5, 5, 1], [20, 9, 2]], [1.0, 2.0])
     audit = auditor.audit(Study(Grid((16, 12, 4)), MODEL, Simulation(neighbours=2), data))
-    figure = next(plate for plate in audit_plates(audit, None) if plate.name == "variance").figure()
+    figure = next(each for each in audit_figures(audit, None) if each.name == "variance").figure()
     figure.draw_without_rendering()
     for bar in (ax.images[0].colorbar for ax in figure.axes):
         side = bar.orientation == "vertical"
@@ -203,8 +203,8 @@ ODD = [
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("study", [*ODD, *(random_study(seed, 1 + seed % 2) for seed in range(2))], ids=lambda _: "")
 def test_any_audit_has_its_figures(study):
-    plates = list(audit_plates(auditor.audit(study), None))
-    assert len({plate.name for plate in plates}) == len(plates) >= 2
-    for panel in (panel for plate in plates for panel in plate.panels):
+    listed = list(audit_figures(auditor.audit(study), None))
+    assert len({each.name for each in listed}) == len(listed) >= 2
+    for panel in (panel for each in listed for panel in each.panels):
         ax = panel(Figure().add_subplot())
         assert ax.has_data() and ax.get_title(loc="left") and np.isfinite(ax.axis()).all()

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import auditor
-from auditor.report import page, plates, write_report
-from auditor.report.chapter import Chapter, Section
+from auditor.report import figure_lists, page, write_report
+from auditor.report.chapter import Chapter, ReportSection
 from auditor.report.markdown import as_markdown
 from auditor.summary.text import Bullets, Code, Summary
 from auditor.wording import Table
@@ -159,7 +159,7 @@ def test_a_million_nodes_of_noise_fit_in_the_room():
     settings = auditor.Simulation(path="random", neighbours=1)
     checks = auditor.Checks(lags=[1], max_probes=16, precision=1)
     result = auditor.audit(auditor.Study(auditor.Grid((1000, 1000)), "spherical(9)", settings, checks=checks))
-    sizes = [len(plate.image("svg", page._RESOLUTIONS[0])) for plate in plates.audit_plates(result, None)]
+    sizes = [len(figure.image("svg", page._RESOLUTIONS[0])) for figure in figure_lists.audit_figures(result, None)]
     assert sum(sizes) < 0.75 * page._ROOM and page._ROOM * 4 / 3 < 4.5e6
 
 
@@ -278,7 +278,9 @@ def test_the_data_of_a_refused_study_are_not_overwritten(cli, study):
 def test_markdown_renders_users_text_as_it_is(text):
     parser = pytest.importorskip("markdown_it").MarkdownIt("commonmark").enable(["table", "strikethrough"])
     parts = [text, Bullets([text]), Table(text, [text], [[text]]), Code(text)]
-    rendered = parser.render(as_markdown([Chapter(text, "audit", "pass", Summary(text, []), [Section("A", parts)])]))
+    rendered = parser.render(
+        as_markdown([Chapter(text, "audit", "pass", Summary(text, []), [ReportSection("A", parts)])])
+    )
     assert rendered.count(html.escape(text, quote=False)) == 8
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from auditor.api.measuring.pairs import LAGS, Pairs
+from auditor.api.measuring.pairs import LAGS, PairSums
 from auditor.api.measuring.residuals import Residuals
 from auditor.values import Floats
 
@@ -13,7 +13,7 @@ _FEWEST = 20  # entries that vary; with fewer, two realisations may be equal by 
 _EFFECT = "The interval assumes independence, so it may be too narrow, and η too high."
 
 
-def dependence_warnings(residuals: Residuals, pairs: Pairs, averages: Floats, lengths: Floats) -> Iterator[str]:
+def dependence_warnings(residuals: Residuals, pairs: PairSums, averages: Floats, lengths: Floats) -> Iterator[str]:
     """At most one. `averages` and `lengths`, the sums of squares, are over (variable, realisation)."""
     varying = residuals.variances > 1e-12 * residuals.sills[:, None]
     if pairs.repeats and (varying.sum() >= _FEWEST or not varying.any()):

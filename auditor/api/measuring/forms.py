@@ -76,7 +76,7 @@ class Forms:
         return np.array(rows) / self._divisors
 
 
-class Expected(NamedTuple):
+class TargetFigures(NamedTuple):
     """The target's figures, each with the standard error of its estimate, or 0."""
 
     norms: Floats  # (variable, variable): ‖C‖²
@@ -85,7 +85,7 @@ class Expected(NamedTuple):
     form_errors: Floats
 
 
-class _Yardstick(Law):
+class _ZeroLaw(Law):
     """No covariance at all, said to have the given norms: a law's η from it is the law's own norm over those."""
 
     def __init__(self, size: int, norms: Floats) -> None:
@@ -105,7 +105,7 @@ class _Yardstick(Law):
 def _probed_norms(law: Law, sills: Floats, count: int, seed: int) -> tuple[Floats, Floats]:
     """Aims at a third of the error that `count` realisations leave in η², with no more products than they take."""
     units = np.outer(sills, sills)
-    comparison = Lazy(Comparison, [law], _Yardstick(law.size, units), len(sills))
+    comparison = Lazy(Comparison, [law], _ZeroLaw(law.size, units), len(sills))
     found = estimated_mismatch(
         comparison, seed=seed, precision=1 / (3 * count), max_probes=max(count, 64), room=_IN_FLIGHT / 2
     )
@@ -131,7 +131,7 @@ def modelled_forms(problem: Problem, forms: Forms) -> Floats:
     return np.einsum("lvv->vl", np.concatenate([[model.sill], model.sill - model.covariance(vectors)]))
 
 
-def expected(law: Law, problem: Problem, forms: Forms, count: int, seed: int) -> Expected:
+def expected(law: Law, problem: Problem, forms: Forms, count: int, seed: int) -> TargetFigures:
     """Exact where the law is stationary or small; else estimated, to suit `count` realisations."""
     layout = problem.layout
     if (norms := law.squared_norms()) is not None:
@@ -142,5 +142,5 @@ def expected(law: Law, problem: Problem, forms: Forms, count: int, seed: int) ->
         figures = forms.of_matrix(blocks)
     else:
         probed = _probed_norms(law, np.diag(problem.model.sill), count, seed)
-        return Expected(*probed, *_probed_forms(law, forms, layout.variables, count, seed))
-    return Expected(norms, np.zeros_like(norms), figures, np.zeros_like(figures))
+        return TargetFigures(*probed, *_probed_forms(law, forms, layout.variables, count, seed))
+    return TargetFigures(norms, np.zeros_like(norms), figures, np.zeros_like(figures))

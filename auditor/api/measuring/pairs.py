@@ -19,7 +19,7 @@ _SHARES = 8  # of the nodes, summed apart. A constant, so that rounding does not
 _SAME = 1e-10  # of the sum of squares
 
 
-class Pairs(NamedTuple):
+class PairSums(NamedTuple):
     """With A and B the inner products of two variables, P = A∘B. The diagonals are 0."""
 
     rows: Floats  # (variable, variable, realisation): P's row sums
@@ -42,13 +42,13 @@ def _inner_products(residuals: Residuals, first: slice, second: slice) -> Floats
     return np.sum(thread_map(share, range(min(_SHARES, len(pieces)))), axis=0)
 
 
-def pair_sums(residuals: Residuals, lengths: Floats) -> Pairs:
+def pair_sums(residuals: Residuals, lengths: Floats) -> PairSums:
     """`lengths` are the residuals' sums of squares, over (variable, realisation)."""
     count = residuals.count
     variables = len(lengths)
     own = (lengths - lengths.sum(axis=1, keepdims=True) / (2 * count - 2)) / (count - 2)
 
-    def tile(parts: tuple[slice, slice]) -> tuple[Floats, Floats, Pairs]:
+    def tile(parts: tuple[slice, slice]) -> tuple[Floats, Floats, PairSums]:
         first, second = parts
         inner = _inner_products(residuals, first, second)
         apart = np.r_[second] - np.r_[first][:, None]
@@ -63,7 +63,7 @@ def pair_sums(residuals: Residuals, lengths: Floats) -> Pairs:
         squares = (inner**2).reshape(variables, -1)
         across = np.einsum("aij,bij->abi", inner, inner)
         down = np.einsum("aij,bij->abj", inner, inner)
-        return across, down, Pairs(np.empty(0), 2 * squares @ squares.T, serial, list(repeats))
+        return across, down, PairSums(np.empty(0), 2 * squares @ squares.T, serial, list(repeats))
 
     tiles = list(combinations_with_replacement(slices(count, _TILE), 2))
     found = thread_map(tile, tiles, "Pairing realisations")
@@ -72,4 +72,4 @@ def pair_sums(residuals: Residuals, lengths: Floats) -> Pairs:
         rows[..., first] += across
         rows[..., second] += down
     _, squares, serial, repeats = zip(*(each[2] for each in found), strict=True)
-    return Pairs(rows, np.sum(squares, axis=0), np.sum(serial, axis=0), [pair for some in repeats for pair in some])
+    return PairSums(rows, np.sum(squares, axis=0), np.sum(serial, axis=0), [pair for some in repeats for pair in some])

@@ -16,11 +16,11 @@ from auditor.api.measuring.result import (
     gate_sides,
 )
 from auditor.api.measuring.squares import (
-    Square,
+    SquaredDistance,
     needed_for_eta,
     worst_interval,
 )
-from auditor.api.measuring.statistics import Statistics
+from auditor.api.measuring.statistics import TargetComparison
 from auditor.api.measuring.swapped_axes import swap_warnings
 from auditor.checks.covariances.estimate import probing_memory
 from auditor.checks.grade_tonnage.rows import GradeTonnages
@@ -92,7 +92,7 @@ def measure(
         reference = program_of(study).reference(study)
         problem = reference.problem
         residuals = Residuals(fields, reference, gaussian, [*labels(study).values()])
-        statistics = Statistics(study, reference, residuals)
+        statistics = TargetComparison(study, reference, residuals)
         found = statistics.of(residuals)
         flat_effect = float(residuals.flat_effects().max())
         if flat_effect > _NOTABLY_FLAT and reference.law.mean is not None:
@@ -167,7 +167,7 @@ def _right_residuals(study: Study, reference: Reference, given: Residuals) -> Re
     return Residuals(fields, reference, False, given.names)
 
 
-def _needed(study: Study, squares: list[Square], rows: GradeTonnages) -> int | None:
+def _needed(study: Study, squares: list[SquaredDistance], rows: GradeTonnages) -> int | None:
     """To two digits, for all the gates that are still open."""
     sides = gate_sides(study, worst_interval(squares), rows)
     counts = []

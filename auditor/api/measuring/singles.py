@@ -13,7 +13,7 @@ from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats
 
 
-class Singles(NamedTuple):
+class RealisationSums(NamedTuple):
     """Of the residuals y. The last axis is the realisations."""
 
     quadratics: Floats  # (variable, variable): yᵀCy
@@ -25,7 +25,7 @@ class Singles(NamedTuple):
 
 
 def quadratics(law: Law, fields: Floats) -> tuple[Floats, Floats]:
-    """As the first two of `Singles`, for `fields` over (field, variable, node)."""
+    """As the first two of `RealisationSums`, for `fields` over (field, variable, node)."""
     count, variables, nodes = fields.shape
     result = np.empty((variables, variables, count))
     images = np.empty((variables, count))
@@ -38,7 +38,7 @@ def quadratics(law: Law, fields: Floats) -> tuple[Floats, Floats]:
     return result, images
 
 
-def singles(residuals: Residuals, law: Law, forms: Forms, gaps: Floats) -> Singles:
+def singles(residuals: Residuals, law: Law, forms: Forms, gaps: Floats) -> RealisationSums:
     """`gaps` are z̄ − μ, over (variable, node)."""
 
     def take(part: slice) -> tuple[Floats, ...]:
@@ -49,4 +49,4 @@ def singles(residuals: Residuals, law: Law, forms: Forms, gaps: Floats) -> Singl
 
     parts = slices(residuals.count, max(BATCH, batch_width(law.size)))
     found = thread_map(take, parts, "Measuring", products_at_once(law.size))
-    return Singles(*(np.concatenate(each, axis=-1) for each in zip(*found, strict=True)))
+    return RealisationSums(*(np.concatenate(each, axis=-1) for each in zip(*found, strict=True)))

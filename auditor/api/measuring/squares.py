@@ -7,13 +7,13 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import stdtrit
 
-from auditor.api.measuring.pairs import Pairs
+from auditor.api.measuring.pairs import PairSums
 from auditor.values import Floats
 
 _SURE = 3  # standard errors, at which a 95 % interval is clear of a gate 85 times in 100
 
 
-class Square(NamedTuple):
+class SquaredDistance(NamedTuple):
     """From N `realisations`. Its variance has a part that falls as 1/N, and one that falls as 1/N².
 
     The first part grows with the square itself: by up to `slope`, if the error lies along the leading modes, which
@@ -40,7 +40,7 @@ class Square(NamedTuple):
         second = self.second_order / divisor**2
         return self._replace(estimate=estimate, first_order=first, second_order=second, slope=self.slope / divisor)
 
-    def less(self, other: "Square") -> Self:
+    def less(self, other: "SquaredDistance") -> Self:
         """Without an error that is not the realisations' own. It may add to theirs or hide it, so it blurs the root."""
         return self._replace(
             estimate=self.estimate - other.estimate,
@@ -96,19 +96,19 @@ class Square(NamedTuple):
         return self.realisations * twice / (2 * allowed) if allowed else math.inf
 
 
-def worst_interval(squares: Sequence[Square]) -> tuple[float, float]:
+def worst_interval(squares: Sequence[SquaredDistance]) -> tuple[float, float]:
     """95 %, for the largest root."""
     lows, highs = zip(*(square.interval(len(squares)) for square in squares), strict=True)
     return max(lows), max(highs)
 
 
-def needed_for_eta(squares: Sequence[Square], gate: float) -> float:
+def needed_for_eta(squares: Sequence[SquaredDistance], gate: float) -> float:
     """One block that stands out above the gate is enough to fail, and all must be under it to pass."""
     failing = [each.needed(gate) for each in squares if each.root > gate and each.interval()[0] > 0]
     return min(failing) if failing else max(each.needed(gate) for each in squares if each.interval()[1] > gate)
 
 
-def leading_modes(pairs: Pairs, quadratics: Floats, images: Floats, norms: Floats) -> tuple[Floats, Floats]:
+def leading_modes(pairs: PairSums, quadratics: Floats, images: Floats, norms: Floats) -> tuple[Floats, Floats]:
     """For each variable, a typical leading eigenvalue of the realisations' covariance; and its square's share of ‖C‖².
 
     It is the target's tr C³ / tr C², from each residual's yᵀCy and ‖Cy‖², scaled to the realisations' norm.
@@ -119,7 +119,7 @@ def leading_modes(pairs: Pairs, quadratics: Floats, images: Floats, norms: Float
     return np.sqrt(shares * np.einsum("aai->a", pairs.rows) / (count * (count - 3))), shares
 
 
-def covariance_distance(pairs: Pairs, a: int, b: int, quadratics: Floats, norm: float) -> Square:
+def covariance_distance(pairs: PairSums, a: int, b: int, quadratics: Floats, norm: float) -> SquaredDistance:
     """‖S − C‖² = ‖S‖² − 2⟨S, C⟩ + ‖C‖², for the realisations' covariance S between variables a and b.
 
     `quadratics` are each residual's yᵀCy, and `norm` is ‖C‖². The first term is a U-statistic of the fourth order
@@ -132,12 +132,12 @@ def covariance_distance(pairs: Pairs, a: int, b: int, quadratics: Floats, norm: 
     estimate = total / (n * (n - 3)) - 2 * inner / (n - 1) + norm
     left_out = -2 * rows * (n - 2) / ((n - 1) * (n - 3) * (n - 4)) + 2 * quadratics * n / ((n - 1) * (n - 2))
     centred = pairs.squares[a, b] - 2 * rows @ rows / (n - 2) + total**2 / ((n - 1) * (n - 2))
-    return Square.of(estimate, left_out, 2 * max(centred, 0.0) / (n * (n - 3)) ** 2)
+    return SquaredDistance.of(estimate, left_out, 2 * max(centred, 0.0) / (n * (n - 3)) ** 2)
 
 
-def mean_distance(pairs: Pairs, a: int, gap: float, along: Floats, lengths: Floats) -> Square:
+def mean_distance(pairs: PairSums, a: int, gap: float, along: Floats, lengths: Floats) -> SquaredDistance:
     """‖E z − μ‖², where `gap` is ‖z̄ − μ‖², `along` each residual's product with z̄ − μ, and `lengths` with itself."""
     n = len(lengths)
     left_out = -2 * along / (n - 1) + 2 * lengths / ((n - 1) * (n - 2))
     norm = pairs.rows[a, a].sum() / (n * (n - 3))
-    return Square.of(gap - lengths.sum() / (n * (n - 1)), left_out, 2 * norm / (n * (n - 1)))
+    return SquaredDistance.of(gap - lengths.sum() / (n * (n - 1)), left_out, 2 * norm / (n * (n - 1)))

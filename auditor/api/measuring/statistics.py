@@ -9,16 +9,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from auditor.api.measuring.dependence import dependence_warnings
-from auditor.api.measuring.forms import Expected, Forms, expected, modelled_forms
-from auditor.api.measuring.pairs import Pairs, pair_sums
+from auditor.api.measuring.forms import Forms, TargetFigures, expected, modelled_forms
+from auditor.api.measuring.pairs import PairSums, pair_sums
 from auditor.api.measuring.residuals import Residuals
 from auditor.api.measuring.result import (
     MeasuredLag,
     MeasuredRatio,
 )
-from auditor.api.measuring.singles import Singles, quadratics, singles
+from auditor.api.measuring.singles import RealisationSums, quadratics, singles
 from auditor.api.measuring.squares import (
-    Square,
+    SquaredDistance,
     covariance_distance,
     leading_modes,
     mean_distance,
@@ -34,12 +34,12 @@ from auditor.values import Floats
 AnyRatio = TypeVar("AnyRatio", bound=MeasuredRatio)
 
 
-class Figures(NamedTuple):
+class Estimates(NamedTuple):
     """Lists have an item for each variable, but for the `variogram`."""
 
-    squares: dict[tuple[int, int], Square]
+    squares: dict[tuple[int, int], SquaredDistance]
     """η² of each pair of variables."""
-    means: list[Square]
+    means: list[SquaredDistance]
     variances: list[MeasuredRatio]
     domain_variances: list[MeasuredRatio]
     variogram: list[MeasuredLag]
@@ -47,11 +47,11 @@ class Figures(NamedTuple):
     """The realisations' mean less the target's, over (variable, node)."""
     dependence: list[str]
 
-    def beside(self, right: "Figures") -> "Figures":
+    def beside(self, right: "Estimates") -> "Estimates":
         """Without the errors that `right` realisations show too, since those are only the back-transform's."""
         return self._replace(
             squares={pair: square.less(right.squares[pair]) for pair, square in self.squares.items()},
-            means=list(map(Square.less, self.means, right.means)),
+            means=list(map(SquaredDistance.less, self.means, right.means)),
             variances=list(map(_relative, self.variances, right.variances)),
             domain_variances=list(map(_relative, self.domain_variances, right.domain_variances)),
             variogram=list(map(_relative, self.variogram, right.variogram)),
@@ -67,7 +67,7 @@ def _relative(given: AnyRatio, right: AnyRatio) -> AnyRatio:
     return replace(given, target=right.simulated, ratio=ratio, ratio_standard_error=error)
 
 
-class Statistics:
+class TargetComparison:
     """Compares realisations with a target, at the nodes that the `given` ones all have."""
 
     def __init__(self, study: Study, reference: Reference, given: Residuals) -> None:
@@ -81,7 +81,7 @@ class Statistics:
         averaging = given.kept / given.kept.sum(axis=1, keepdims=True)
         self._domain_variances = quadratics(self._law, averaging[None])[0][..., 0].diagonal()
 
-    def of(self, residuals: Residuals) -> Figures:
+    def of(self, residuals: Residuals) -> Estimates:
         kept = self._kept
         target = self._target
         gaps = np.zeros(kept.shape)
@@ -91,7 +91,7 @@ class Statistics:
         pairs = pair_sums(residuals, each.lengths)
         variogram = list(_variogram(self._problem, self._forms, target, each))
         dependence = list(dependence_warnings(residuals, pairs, each.averages, each.lengths))
-        found = Figures(_squares(residuals, target, each, pairs), [], [], [], variogram, gaps, dependence)
+        found = Estimates(_squares(residuals, target, each, pairs), [], [], [], variogram, gaps, dependence)
         values, shares = leading_modes(pairs, each.quadratics, each.images, target.norms)
         for a, sill in enumerate(residuals.sills.tolist()):
             mean = mean_distance(pairs, a, gaps[a] @ gaps[a], each.along[a], each.lengths[a])
@@ -102,7 +102,9 @@ class Statistics:
         return found
 
 
-def _squares(residuals: Residuals, target: Expected, each: Singles, pairs: Pairs) -> dict[tuple[int, int], Square]:
+def _squares(
+    residuals: Residuals, target: TargetFigures, each: RealisationSums, pairs: PairSums
+) -> dict[tuple[int, int], SquaredDistance]:
     """η² of each block, against the same norm as in an audit. The error of an estimated norm is carried."""
     blurs = residuals.flat_effects()
     found = {}
@@ -132,7 +134,7 @@ def _ratio(squares: Floats, target: float, target_error: float, unit: float) -> 
     return MeasuredRatio(simulated, float(target), ratio, math.hypot(error, ratio * target_error) / float(target))
 
 
-def _variogram(problem: Problem, forms: Forms, target: Expected, each: Singles) -> Iterator[MeasuredLag]:
+def _variogram(problem: Problem, forms: Forms, target: TargetFigures, each: RealisationSums) -> Iterator[MeasuredLag]:
     modelled = modelled_forms(problem, forms)
     for a, name in enumerate(problem.model.names):
         for form, (lag, pairs) in enumerate(zip(forms.lags, forms.pairs.tolist(), strict=True), 1):

@@ -19,7 +19,7 @@ from auditor.wording import Table, column_of
 _QUANTITIES = "tonnage", "metal"
 
 
-class Above(NamedTuple):
+class AboveCutoffs(NamedTuple):
     """`shares` are over (realisation, cut-off, tonnage or metal), with one variable's cut-offs after another's.
 
     They are shares of the `mass`, which is in tonnes if the nodes are those of a grid and have a density.
@@ -48,16 +48,16 @@ class AboveTally:
         ]
         self._shares.append(np.concatenate(each, axis=1))
 
-    def result(self) -> Above:
-        return Above(np.concatenate(self._shares), self._mass)
+    def result(self) -> AboveCutoffs:
+        return AboveCutoffs(np.concatenate(self._shares), self._mass)
 
 
-def total_above(parts: Sequence[Above]) -> Above:
+def total_above(parts: Sequence[AboveCutoffs]) -> AboveCutoffs:
     mass = sum(part.mass for part in parts)
-    return Above(np.sum([part.shares * (part.mass / mass) for part in parts], axis=0), mass)
+    return AboveCutoffs(np.sum([part.shares * (part.mass / mass) for part in parts], axis=0), mass)
 
 
-def above_rows(deposit: Deposit, above: Above | None) -> list[dict[str, Any]]:
+def above_rows(deposit: Deposit, above: AboveCutoffs | None) -> list[dict[str, Any]]:
     """A row for each variable, cut-off and quantity, in its `unit`; or where that is None, as a share."""
     if above is None:
         return []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.api.simulating.above import Above, AboveTally
+from auditor.api.simulating.above import AboveCutoffs, AboveTally
 from auditor.api.simulating.summary import BlockAverages, BlockStatistics
 from auditor.deposit import Deposit
 from auditor.errors import InputError
@@ -34,15 +34,17 @@ class Request(NamedTuple):
     above: bool = False
 
 
-class Drawn(NamedTuple):
+class DrawnStudy(NamedTuple):
     """What was worked out from one study's realisations; None where it was not asked for."""
 
     statistics: BlockStatistics | None
-    above: Above | None
+    above: AboveCutoffs | None
     warnings: list[str]
 
 
-def draw_study(study: Study, request: Request, receive: Receiver | None, warn: Callable[[str], None] | None) -> Drawn:
+def draw_study(
+    study: Study, request: Request, receive: Receiver | None, warn: Callable[[str], None] | None
+) -> DrawnStudy:
     """Draw for `receive`, if anything wants the nodes' values. `warn` hears each warning before the first is drawn."""
     job = job_of(study)
     size = job.problem_size.nodes * job.problem_size.variables
@@ -65,7 +67,7 @@ def draw_study(study: Study, request: Request, receive: Receiver | None, warn: C
         observers = [each.add for each in (averages, tally) if each is not None]
         (receive or _discard)(_observed(request.realisations, drawn, [*observers, lambda batch: step(len(batch))]))
     statistics = None if averages is None else averages.statistics()
-    return Drawn(statistics, None if tally is None else tally.result(), warnings)
+    return DrawnStudy(statistics, None if tally is None else tally.result(), warnings)
 
 
 def _observed(count: int, drawn: Iterable[Floats], observers: list[Callable[[Floats], object]]) -> Iterator[Floats]:
@@ -83,14 +85,14 @@ def _discard(drawn: Iterator[Floats]) -> None:
         pass
 
 
-def draw_deposit(deposit: Deposit, request: Request, receive: Receiver | None) -> dict[str, Drawn]:
+def draw_deposit(deposit: Deposit, request: Request, receive: Receiver | None) -> dict[str, DrawnStudy]:
     """Draw domain after domain. For `receive`, each one's realisations wait in a temporary file until all are drawn."""
     studies = list(deposit.domains.values())
     keeps = receive is not None
     largest = 8 * request.realisations * max(study.model.count * study.targets.size for study in studies)
     if is_local() or (keeps and largest > _LARGEST_RESULT):
         # On a cluster, the workers then share each domain's batches.
-        results: Iterator[tuple[Drawn, Floats | None]] = map(partial(_draw_domain, (request, keeps)), studies)
+        results: Iterator[tuple[DrawnStudy, Floats | None]] = map(partial(_draw_domain, (request, keeps)), studies)
     else:
         results = stream(_draw_domain, Lazy(tuple, (request, keeps)), studies, len(studies))
     found = {}
@@ -104,7 +106,7 @@ def draw_deposit(deposit: Deposit, request: Request, receive: Receiver | None) -
     return found
 
 
-def _draw_domain(order: tuple[Request, bool], study: Study) -> tuple[Drawn, Floats | None]:
+def _draw_domain(order: tuple[Request, bool], study: Study) -> tuple[DrawnStudy, Floats | None]:
     """One domain's results, and its realisations if they are to be kept."""
     request, keeps = order
     kept: list[Floats] = []

@@ -9,7 +9,7 @@ import numpy as np
 
 from auditor.api.domains.result import warnings_by_domain
 from auditor.api.simulating.above import above_rows, total_above
-from auditor.api.simulating.drawing import Drawn, Receiver, Request, draw_deposit, draw_study
+from auditor.api.simulating.drawing import DrawnStudy, Receiver, Request, draw_deposit, draw_study
 from auditor.api.simulating.summary import summary_table
 from auditor.deposit import Deposit
 from auditor.errors import InputError
@@ -115,11 +115,11 @@ def count_of(whole: Study | Deposit, realisations: int | None) -> int:
     return int(count)
 
 
-class Simulated(NamedTuple):
+class SimulationRun(NamedTuple):
     """What is left of a run, for each domain by its name. A plain study is one part."""
 
     whole: Study | Deposit
-    parts: dict[str, Drawn]
+    parts: dict[str, DrawnStudy]
     warnings: list[str]
 
     def summary(self) -> dict[str, Floats]:
@@ -152,7 +152,7 @@ def run_simulation(
     threads: int | None,
     scheduler: str | None,
     warn: Callable[[str], None] | None = None,
-) -> Simulated:
+) -> SimulationRun:
     """Draw once, for `receive` and for all that is requested. `warn` hears each warning as soon as it is known."""
     found = []
 
@@ -166,10 +166,10 @@ def run_simulation(
         note(f"The summary is of only {few}, too few for quantiles and chances. Draw 50 or more.")
     with resources(threads, scheduler):
         if isinstance(whole, Study):
-            return Simulated(whole, {"": draw_study(whole, request, receive, note)}, found)
+            return SimulationRun(whole, {"": draw_study(whole, request, receive, note)}, found)
         for warning in whole.provenance.warnings:
             note(warning)
         parts = draw_deposit(whole, request, receive)
     for warning in warnings_by_domain({name: part.warnings for name, part in parts.items()}):
         note(warning)
-    return Simulated(whole, parts, found)
+    return SimulationRun(whole, parts, found)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from auditor.api.verifying.permutation import Verdict, permutation_test, reference_count
+from auditor.api.verifying.permutation import PermutationOutcome, permutation_test, reference_count
 from auditor.api.verifying.precision import Precision
-from auditor.api.verifying.statistics import Statistics
+from auditor.api.verifying.statistics import ResidualStatistics
 from auditor.methods.sampler import REFERENCE, Sampler, batch_width, batches_at_once
 from auditor.model.transforms import Identity, Logarithm, NormalScores, Transform
 from auditor.runtime.memory import require_memory
@@ -28,12 +28,12 @@ class Conformity(NamedTuple):
     """`faults` are what no realisation of the law could hold. With any, the statistics are not tested."""
 
     faults: list[str]
-    verdict: Verdict | None
+    verdict: PermutationOutcome | None
     references: int
     warnings: list[str]
 
 
-class _Found(NamedTuple):
+class _FaultCount(NamedTuple):
     """How many values have a fault, and the realisation, variable and node of the first."""
 
     values: int
@@ -54,7 +54,7 @@ def _restore_ties(values: Floats, transform: NormalScores, precision: Precision)
         np.copyto(values, nearest, where=np.abs(values - nearest) <= precision.slack(nearest))
 
 
-class _Examiner:
+class _RealisationChecker:
     def __init__(self, sampler: Sampler, fields: Floats, gaussian: bool, seed: int, names: Sequence[str]) -> None:
         self._sampler = sampler
         self._fields = fields
@@ -65,7 +65,7 @@ class _Examiner:
         self._transforms = [Identity()] * len(self._names) if gaussian else problem.transforms
         self._precisions = [Precision.of(fields[:, variable]) for variable in range(len(self._names))]
         self._data = sampler.mean[sampler.fixed] if gaussian else sampler.fixed_values
-        self.statistics = Statistics(problem.layout, problem.model.names, sampler.mean, sampler.scales)
+        self.statistics = ResidualStatistics(problem.layout, problem.model.names, sampler.mean, sampler.scales)
         self._spreads = [
             float(np.ptp(transform.back(mean.mean() + np.array([-scale, scale])))) / 2
             for transform, mean, scale in zip(self._transforms, sampler.mean, sampler.scales, strict=True)
@@ -115,19 +115,19 @@ class _Examiner:
         wrong[:, variables, nodes] = np.abs(fields[:, variables, nodes] - self._data) > tolerances
         return wrong
 
-    def given(self, part: slice, reach: float) -> tuple[Floats | None, list[_Found | None]]:
+    def given(self, part: slice, reach: float) -> tuple[Floats | None, list[_FaultCount | None]]:
         """The statistics of some given realisations; and those of their values that are missing, wrong or wild."""
         fields = np.array(self._fields[part], dtype=np.float64, order="C")
         missing = self._missing(fields)
         wrong = self._dishonoured(fields)
         residuals = self._residuals(fields)
-        found: list[_Found | None] = []
+        found: list[_FaultCount | None] = []
         for flags in missing, wrong & ~missing, ~(np.abs(residuals) <= reach) & ~missing:
             first = np.add(np.unravel_index(flags.argmax(), flags.shape), (part.start, 0, 0))
-            found.append(_Found(int(flags.sum()), tuple(first.tolist())) if flags.any() else None)
+            found.append(_FaultCount(int(flags.sum()), tuple(first.tolist())) if flags.any() else None)
         return None if any(found) else self.statistics.of(residuals), found
 
-    def faults(self, by_part: list[list[_Found | None]]) -> list[str]:
+    def faults(self, by_part: list[list[_FaultCount | None]]) -> list[str]:
         complaints = "Missing values", "Data that are not honoured", "Values that the law cannot reach"
         sentences = []
         for complaint, each in zip(complaints, zip(*by_part, strict=True), strict=True):
@@ -155,20 +155,20 @@ def conformity(
     sampler: Sampler, fields: Floats, *, gaussian: bool, false_alarm_rate: float, seed: int, labels: Sequence[str]
 ) -> Conformity:
     """`fields` are over (realisation, variable, node), in the data's units unless `gaussian`."""
-    examiner = _Examiner(sampler, fields, gaussian, seed, labels)
+    checker = _RealisationChecker(sampler, fields, gaussian, seed, labels)
     size = sampler.mean.size
     count = reference_count(len(fields), size, false_alarm_rate)
-    needed = 32.0 * (count + len(fields)) * examiner.statistics.width
+    needed = 32.0 * (count + len(fields)) * checker.statistics.width
     require_memory(needed, f"Testing {len(fields):,} realisations", "Verify a part of them.")
 
     def in_batches(work: Callable[[slice], Any], total: int, label: str) -> list[Any]:
         return thread_map(work, slices(total, batch_width(size)), label, batches_at_once(size))
 
-    reference, reaches = zip(*in_batches(examiner.reference, count, "Drawing from the law"), strict=True)
+    reference, reaches = zip(*in_batches(checker.reference, count, "Drawing from the law"), strict=True)
     reach = max(_FAR, 3 * max(reaches))
-    given, found = zip(*in_batches(lambda part: examiner.given(part, reach), len(fields), "Measuring"), strict=True)
-    if faults := examiner.faults(list(found)):
-        return Conformity(faults, None, count, examiner.warnings())
-    listed = examiner.statistics.listed
+    given, found = zip(*in_batches(lambda part: checker.given(part, reach), len(fields), "Measuring"), strict=True)
+    if faults := checker.faults(list(found)):
+        return Conformity(faults, None, count, checker.warnings())
+    listed = checker.statistics.listed
     verdict = permutation_test(np.vstack(given), np.vstack(reference), listed, false_alarm_rate, seed)
-    return Conformity([], verdict, count, examiner.warnings())
+    return Conformity([], verdict, count, checker.warnings())

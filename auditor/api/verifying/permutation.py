@@ -34,7 +34,7 @@ class StatisticCheck:
     passed: bool
 
 
-class Verdict(NamedTuple):
+class PermutationOutcome(NamedTuple):
     checks: list[StatisticCheck]
     p_value: float
     limit: float  # the largest score that passes
@@ -81,7 +81,7 @@ def _scores(pooled: Floats, given: int, listed: Sequence[Statistic], relabelling
 
 def permutation_test(
     given: Floats, reference: Floats, listed: Sequence[Statistic], false_alarm_rate: float, seed: int
-) -> Verdict:
+) -> PermutationOutcome:
     """`given` and `reference` have a row of statistics for each realisation."""
     labellings = max(1000, math.ceil(20 / false_alarm_rate))
     scores = _scores(np.vstack([given, reference]), len(given), listed, labellings - 1, seed)
@@ -96,4 +96,4 @@ def permutation_test(
             float(x) if ours.shape[1] == 1 else None for x in (theirs.mean(), ours.mean(), error)
         )
         checks.append(StatisticCheck(each.name, each.variables, observed, expected, spread, score, abs(score) <= limit))
-    return Verdict(checks, float(np.mean(largest >= np.abs(scores[0]).max())), limit)
+    return PermutationOutcome(checks, float(np.mean(largest >= np.abs(scores[0]).max())), limit)

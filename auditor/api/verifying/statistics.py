@@ -94,7 +94,7 @@ def _correlation(first: Floats, second: Floats) -> Floats:
     return (first * second).mean(axis=1) / np.sqrt(squares)
 
 
-class Statistics:
+class ResidualStatistics:
     """Figures of residuals: Gaussian values less the law's `mean`, over `scales`, by (realisation, variable, node)."""
 
     def __init__(self, layout: Layout, names: Sequence[str], mean: Floats, scales: Floats) -> None:

@@ -24,7 +24,7 @@ from auditor.figures.section import PLANES, long_axes
 from auditor.figures.style import TITLE
 from auditor.figures.variograms import shared_data
 from auditor.programs import job_of
-from auditor.report.plate import ReportFigure
+from auditor.report.figure import ReportFigure
 from auditor.summary.subject import labels
 from auditor.summary.text import CHANGES, CURVES, DETAILS, EVIDENCE, STUDY
 
@@ -200,7 +200,7 @@ def _against_count(audit: Audit, advice: Recommendation) -> Iterator[ReportFigur
         yield ReportFigure("eta", caption, [partial(own_eta_curve, audit, advice)], section=CHANGES)
 
 
-def audit_plates(audit: Audit, advice: Recommendation | None) -> Iterator[ReportFigure]:
+def audit_figures(audit: Audit, advice: Recommendation | None) -> Iterator[ReportFigure]:
     yield from _grade_tonnage(audit)
     yield from _profiles(audit)
     if advice is not None:
@@ -240,7 +240,7 @@ def audit_plates(audit: Audit, advice: Recommendation | None) -> Iterator[Report
         yield ReportFigure("path", caption, _slices(figures.path_map, audit), section=DETAILS)
 
 
-def recommendation_plates(recommendation: Recommendation) -> Iterator[ReportFigure]:
+def recommendation_figures(recommendation: Recommendation) -> Iterator[ReportFigure]:
     key = job_of(recommendation.study).method.count_key
     if any(each._biases for each in counted_candidates(recommendation._family(recommendation.nearest.family), key)):
         caption = f"The bias of the best kind of settings. {_CROSSING}"
@@ -271,7 +271,7 @@ def _side_by_side(audits: dict[str, Audit], draw: Callable[..., Axes], **options
     return [partial(panel, name) for name in audits]
 
 
-def comparison_plates(comparison: MethodComparison) -> Iterator[ReportFigure]:
+def comparison_figures(comparison: MethodComparison) -> Iterator[ReportFigure]:
     audits = comparison.audits
     own = audits.get(comparison.study.simulation.method) or next(iter(audits.values()))
     caption = "η of each method, with the study's settings. Blue ones pass the gate, or without one the usual limit."
@@ -315,11 +315,11 @@ def _measured(result: Measurement) -> Iterator[ReportFigure]:
             yield ReportFigure(f"mean{suffix}", subject + _MEAN + noise + _CROSSES, panels)
 
 
-def plates_of(result: object, advice: Recommendation | None) -> Iterator[ReportFigure]:
+def figures_of(result: object, advice: Recommendation | None) -> Iterator[ReportFigure]:
     if isinstance(result, Audit):
-        yield from audit_plates(result, advice)
+        yield from audit_figures(result, advice)
     elif isinstance(result, MethodComparison):
-        yield from comparison_plates(result)
+        yield from comparison_figures(result)
     elif isinstance(result, Measurement):
         yield from _grade_tonnage(result)
         yield from _data(result)
