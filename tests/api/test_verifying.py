@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binom
 
 import auditor
-from auditor.api.verifying.precision import Precision
+from auditor.api.written import Precision
 from auditor.methods.job import Job
 from tests.cases import random_study
 from tests.sampling import drawn

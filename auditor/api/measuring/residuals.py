@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from auditor.api.measuring.scores import flat_tails, inverse_of
-from auditor.api.verifying.conformity import missing_codes
-from auditor.api.verifying.precision import Precision
+from auditor.api.written import Precision, is_missing, missing_codes, spread_of
 from auditor.errors import InputError
 from auditor.formats.realisations.mapped import copied
 from auditor.law import ALL
@@ -17,7 +16,6 @@ from auditor.values import Floats
 from auditor.wording import counted, percent
 
 PIECE = 2**21  # values that a thread holds
-_UNESTIMATED = 1e20  # GSLIB's and others' mark of no value
 _GAUSSIAN_HINT = "If the values were not transformed back, say so with --gaussian."
 
 
@@ -52,7 +50,7 @@ class Residuals:
         beyond = []
         for variable, inverse in enumerate(self._inverses):
             values = copied(self.fields, (ALL, variable, nodes))
-            missing = ~(np.abs(values) < _UNESTIMATED) | np.isin(values, self._codes[variable])
+            missing = is_missing(values, self._codes[variable])
             kept = self.kept[variable, nodes] = ~missing.any(axis=0)
             lacking.append(missing.sum(axis=1))
             beyond.append(np.count_nonzero(kept & ((values < inverse.span[0]) | (values > inverse.span[1]))))
@@ -144,9 +142,6 @@ class Residuals:
                     f"The realisations do not hold the datum of {name} at {wrong:,} of the "
                     f"{counted(int(on_data[variable].sum()), 'node')} with one. That counts in the figures."
                 )
-            spread = float(np.ptp(transform.back(self.mean[variable, kept].mean() + np.array([-scale, scale])))) / 2
-            if (unit := self._precisions[variable].unit) > 0.2 * spread > 0:
-                yield (
-                    f"{name} is rounded to steps of {unit:g}, beside a spread of {spread:.2g}. That acts as a nugget, "
-                    "and counts in the figures: write more digits."
-                )
+            spread = spread_of(transform, self.mean[variable, kept].mean(), scale)
+            if rounding := self._precisions[variable].coarse_rounding(name, spread):
+                yield f"{rounding} That acts as a nugget, and counts in the figures: write more digits."

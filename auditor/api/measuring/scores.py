@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erfcx, ndtr
 
-from auditor.api.verifying.precision import Precision
+from auditor.api.written import Precision
 from auditor.model.transforms import Logarithm, Transform
 from auditor.values import Floats
 
@@ -27,8 +27,8 @@ class Inverse(NamedTuple):
 
 def inverse_of(transform: Transform, precision: Precision) -> Inverse:
     """For values that were written with that precision."""
-    if isinstance(transform, Logarithm):  # a small value may have been written as 0
-        return Inverse(lambda values: np.log(np.where(values == 0, precision.unit / 4, values)), span=(0.0, np.inf))
+    if isinstance(transform, Logarithm):
+        return Inverse(precision.logarithms, span=(0.0, np.inf))
     if (scores := getattr(transform, "scores", None)) is None:
         return Inverse(lambda values: values)
     tails = [np.linspace(end, np.sign(end) * max(abs(end), _FARTHEST), _TAIL_KNOTS) for end in scores[[0, -1]]]

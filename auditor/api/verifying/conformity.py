@@ -10,16 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from auditor.api.verifying.permutation import PermutationOutcome, permutation_test, reference_count
-from auditor.api.verifying.precision import Precision
 from auditor.api.verifying.statistics import ResidualStatistics
+from auditor.api.written import FAR, Precision, missing_codes, spread_of
 from auditor.methods.sampler import REFERENCE, Sampler, batch_width, batches_at_once
-from auditor.model.transforms import Identity, Logarithm, NormalScores, Transform
+from auditor.model.transforms import Identity, Logarithm, NormalScores
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Flags, Floats
 
-_CODES = (-99.0, -999.0, -9999.0, -99999.0, -9966699.0)
-_FAR = 12.0  # √sill from the law's mean; farther still if its own draws come within a third of that
 _ROUNDING = 1e-5  # of √sill: all that is left at a node which holds a moved datum, even in single precision
 _HONOURED = 1e-4  # of the data's spread: kriging in single precision is no closer
 
@@ -38,12 +36,6 @@ class _FaultCount(NamedTuple):
 
     values: int
     first: tuple[int, ...]
-
-
-def missing_codes(transform: Transform, mean: Floats, scale: float) -> list[float]:
-    """The usual codes for no value, less any that a variable of this Gaussian mean and scale might take."""
-    least = transform.back(np.array([mean.min() - _FAR * scale]))[0]
-    return [code for code in _CODES if code < least - 1]
 
 
 def _restore_ties(values: Floats, transform: NormalScores, precision: Precision) -> None:
@@ -67,7 +59,7 @@ class _RealisationChecker:
         self._data = sampler.mean[sampler.fixed] if gaussian else sampler.fixed_values
         self.statistics = ResidualStatistics(problem.layout, problem.model.names, sampler.mean, sampler.scales)
         self._spreads = [
-            float(np.ptp(transform.back(mean.mean() + np.array([-scale, scale])))) / 2
+            spread_of(transform, mean.mean(), scale)
             for transform, mean, scale in zip(self._transforms, sampler.mean, sampler.scales, strict=True)
         ]
 
@@ -75,12 +67,12 @@ class _RealisationChecker:
         """In place."""
         for variable, (transform, precision) in enumerate(zip(self._transforms, self._precisions, strict=True)):
             values = fields[:, variable]
-            if isinstance(transform, Logarithm):  # a small value may have been written as 0
-                values[(values == 0) & (precision.unit > 0)] = precision.unit / 4
             if isinstance(transform, NormalScores):
                 _restore_ties(values, transform, precision)
             with np.errstate(all="ignore"):
-                values[:] = transform.forward(values)
+                values[:] = (
+                    precision.logarithms(values) if isinstance(transform, Logarithm) else transform.forward(values)
+                )
         with np.errstate(over="ignore"):
             fields -= self._sampler.mean
             fields /= self._sampler.scales[:, None]
@@ -144,10 +136,9 @@ class _RealisationChecker:
 
     def warnings(self) -> list[str]:
         return [
-            f"{name} is rounded to steps of {precision.unit:g}, beside a spread of {spread:.2g}. That is allowed "
-            "for, but it hides detail: write more digits."
+            f"{rounding} That is allowed for, but it hides detail: write more digits."
             for name, precision, spread in zip(self._names, self._precisions, self._spreads, strict=True)
-            if precision.unit > 0.2 * spread > 0
+            if (rounding := precision.coarse_rounding(name, spread))
         ]
 
 
@@ -165,7 +156,7 @@ def conformity(
         return thread_map(work, slices(total, batch_width(size)), label, batches_at_once(size))
 
     reference, reaches = zip(*in_batches(checker.reference, count, "Drawing from the law"), strict=True)
-    reach = max(_FAR, 3 * max(reaches))
+    reach = max(FAR, 3 * max(reaches))  # farther, if the law's own draws come within a third of that
     given, found = zip(*in_batches(lambda part: checker.given(part, reach), len(fields), "Measuring"), strict=True)
     if faults := checker.faults(list(found)):
         return Conformity(faults, None, count, checker.warnings())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from auditor.api.verifying.precision import Precision
+from auditor.api.written import Precision
 from auditor.errors import InputError
 from auditor.methods.job import Job
 from auditor.runtime.threads import thread_map
