@@ -132,7 +132,10 @@ def test_tails_beyond_the_data_and_gaussian_values_are_understood():
     [
         ("none", np.nan, "Missing"),
         ("normal-score", -99, "Missing"),
-        ("none", 1e300, "cannot reach"),
+        ("normal-score", 1e21, "Missing"),
+        ("normal-score", -1e31, "Missing"),
+        ("none", 1e300, "Missing"),
+        ("none", 1e15, "cannot reach"),
         ("none", 15, "cannot reach"),
         ("log", -1, "cannot reach"),
     ],

@@ -11,7 +11,7 @@ import numpy as np
 
 from auditor.api.verifying.permutation import PermutationOutcome, permutation_test, reference_count
 from auditor.api.verifying.statistics import ResidualStatistics
-from auditor.api.written import FAR, Precision, missing_codes, spread_of
+from auditor.api.written import FAR, Precision, is_missing, missing_codes, spread_of
 from auditor.methods.sampler import REFERENCE, Sampler, batch_width, batches_at_once
 from auditor.model.transforms import Identity, Logarithm, NormalScores
 from auditor.runtime.memory import require_memory
@@ -91,10 +91,10 @@ class _RealisationChecker:
         return self.statistics.of(residuals), float(np.abs(residuals).max())
 
     def _missing(self, fields: Floats) -> Flags:
-        missing = ~np.isfinite(fields)
+        missing = np.empty(fields.shape, dtype=bool)
         for variable, (transform, mean) in enumerate(zip(self._transforms, self._sampler.mean, strict=True)):
             codes = missing_codes(transform, mean, self._sampler.scales[variable])
-            missing[:, variable] |= np.isin(fields[:, variable], codes)
+            missing[:, variable] = is_missing(fields[:, variable], codes)
         return missing
 
     def _dishonoured(self, fields: Floats) -> Flags:
