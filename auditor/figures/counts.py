@@ -22,7 +22,9 @@ from auditor.wording import counted
 
 
 class _Point(NamedTuple):
-    along: int
+    """A point of a curve: a `value` with its standard `error`, at a count of neighbours or of lines."""
+
+    number: int
     value: float
     error: float
 
@@ -70,12 +72,12 @@ def own_eta_curve(audit: Audit, advice: Recommendation, ax: Axes | None = None) 
         raise InputError(f"This {audit.study.simulation.method} simulation has no number to draw η against.")
     count = getattr(audit._job.settings, key)
     audited = [_Point(count, audit.eta, audit.eta_standard_error)] if isinstance(count, int) else []
-    curve = sorted(audited + [point for point in points if point.along != count])
+    curve = sorted(audited + [point for point in points if point.number != count])
     return _draw_etas(axes(ax), {"all else as audited": curve}, key, audit.study, {"audited": audited})
 
 
 def counted_candidates(family: Sequence[Candidate], key: str | None) -> list[Candidate]:
-    """Those that have figures, and a number to draw them at."""
+    """The candidates that have figures, and a count to draw them at."""
     return [each for each in family if key and each.eta is not None and isinstance(each.settings[key], int)]
 
 
@@ -84,7 +86,7 @@ def _etas(family: Sequence[Candidate], key: str | None) -> list[_Point]:
 
 
 def _count_axis(ax: Axes, counts: Sequence[int]) -> None:
-    """Logarithmic, with a label at each count that has room for one."""
+    """Make the axis of counts logarithmic, with a label at each count that has room for one."""
     counts = sorted(set(counts))
     ax.set(xscale="log" if counts[0] > 0 else "linear")
     ticks = counts[:1]
@@ -99,19 +101,21 @@ def _count_axis(ax: Axes, counts: Sequence[int]) -> None:
 def _draw_etas(
     ax: Axes, curves: dict[str, list[_Point]], key: str, study: Study, marked: dict[str, list[_Point]]
 ) -> Axes:
-    """The first few curves are named, and so is a greedy one, which comes last."""
+    """Draw curves of η with the gate, and ring the `marked` points.
+
+    Only as many curves are named as there are colours. A greedy one is among them, though it comes last.
+    """
     named = sorted(curves, key=lambda name: "greedy" not in name)[: len(style.COLOURS)]
     looks = zip(style.COLOURS, style.MARKERS, strict=True)
     for name, points in curves.items():
-        along, etas, errors = np.array(points).T
+        counts, etas, errors = np.array(points).T
         if name in named:
             colour, marker = next(looks)
             look: dict[str, Any] = {"color": colour, "marker": marker, "label": style.literal(name)}
-            ax.errorbar(
-                along, np.maximum(etas, LEAST_ETA), 2 * errors if errors.any() else None, ms=4, zorder=3, **look
-            )
+            bars = 2 * errors if errors.any() else None
+            ax.errorbar(counts, np.maximum(etas, LEAST_ETA), bars, ms=4, zorder=3, **look)
         else:
-            ax.plot(along, np.maximum(etas, LEAST_ETA), ".-", color="#cccccc", linewidth=0.8, markersize=3)
+            ax.plot(counts, np.maximum(etas, LEAST_ETA), ".-", color="#cccccc", linewidth=0.8, markersize=3)
     if len(curves) > len(named):
         ax.plot([], [], color="#cccccc", label=counted(len(curves) - len(named), "other"))
     for label, points in marked.items():
@@ -120,7 +124,7 @@ def _draw_etas(
     gate, line = eta_limit(study)
     ax.axhline(max(gate, LEAST_ETA), **line)
     every = [point for points in curves.values() for point in points]
-    _count_axis(ax, [point.along for point in every])
+    _count_axis(ax, [point.number for point in every])
     ax.set(yscale="log")
     low, high = ax.get_ylim()
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
@@ -128,7 +132,10 @@ def _draw_etas(
     ax.yaxis.set_minor_formatter(FormatStrFormatter("%g") if high < 3 * low else NullFormatter())
     clipped = any(point.value < LEAST_ETA for point in every)
     chart(ax, key, f"η (less than {LEAST_ETA:g} is drawn there)" if clipped else "η")
-    legend(ax, **({"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(curves) > 2 else {}))
+    if len(curves) > 2:
+        legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        legend(ax)
     return titled(ax, f"η against {key}", error_bars_note([point.error for point in every]))
 
 
@@ -161,6 +168,7 @@ def bias_curves(result: Recommendation, ax: Axes | None = None) -> Axes:
 
 
 def family_bias_curves(result: Recommendation, number: int, ax: Axes | None = None) -> Axes:
+    """Draw `bias_curves` for the kind of settings that has this `number`."""
     key = job_of(result.study).method.count_key
     gate = result.study.max_bias
     family = [each for each in counted_candidates(result._family(number), key) if each._biases]
@@ -184,7 +192,6 @@ def family_bias_curves(result: Recommendation, number: int, ax: Axes | None = No
     chart(ax, key, "bias, %")
     legend(ax)
     note = error_bars_note([bias.standard_error for each in family for bias in each._biases.values()])
-    shaded = any(each.over_paths for each in family)
-    return titled(
-        ax, f"Bias against {key}", "shaded: P10–P90 over paths; bars: ± 2 standard errors" if shaded else note
-    )
+    if any(each.over_paths for each in family):
+        note = "shaded: P10–P90 over paths; bars: ± 2 standard errors"
+    return titled(ax, f"Bias against {key}", note)

@@ -34,7 +34,7 @@ _LEAST_SHARE = 0.02  # of the tonnage; past that, ratios are mostly noise
 
 
 def _scale(values: Floats) -> dict[str, Any]:
-    """A few very high grades would leave all the rest one colour."""
+    """The colour scale of grades. It stops at P98, or a few very high ones would leave the rest one colour."""
     known = values[np.isfinite(values)]
     low, high = (known.min(), np.quantile(known, 0.98)) if len(known) else (0.0, 1.0)
     return {"cmap": GRADES, "norm": Normalize(low, high if high > low else low + 1)}
@@ -71,15 +71,15 @@ def data_map(
     problem = result._problem
     place = result.study.model.place(variable)
     layout = problem.layout
-    entries = problem.layout.data_of(place)
+    entries = layout.data_of(place)
     if problem.values is None or not len(entries):
         raise InputError("A map of the data needs their values. Give data.values.")
-    backs = (result._job if isinstance(result, Audit) else job_of(result.study)).grades(problem)[0]
+    job = result._job if isinstance(result, Audit) else job_of(result.study)
+    backs, _ = job.grades(problem)
     values = backs[place](problem.values[entries - layout.size])
     section = MapSection(layout, plane, 0, projected=True)
-    section.paint_data(
-        ax := axes(ax), layout.positions[entries], values, value_name(result.study, place), **_scale(values)
-    )
+    ax = axes(ax)
+    section.paint_data(ax, layout.positions[entries], values, value_name(result.study, place), **_scale(values))
     return titled(ax, f"Data{of(result.study, place)}", f"{len(values):,} values{section.where}")
 
 
@@ -126,7 +126,8 @@ def realisation_map(
     place = audit.study.model.place(variable)
     section = MapSection(layout, plane, chosen_node(layout, through, "through"))
     pair = audit._realisations[:, place]
-    section.paint(ax := axes(ax), pair[_SIDES.index(show)], value_name(audit.study, place), **_scale(pair))
+    ax = axes(ax)
+    section.paint(ax, pair[_SIDES.index(show)], value_name(audit.study, place), **_scale(pair))
     if section.is_profile:
         ax.update_datalim([(ax.get_xlim()[0], value) for value in (np.nanmin(pair), np.nanmax(pair))], updatex=False)
         ax.autoscale_view(scalex=False)
@@ -179,12 +180,10 @@ def grade_tonnage_curves(
     cutoffs, every = rows.curves[name]
     own = sorted({row.cutoff for row in rows if row.variable == name})
     factor, unit = rows.shown_unit(name, quantity)
-    label = (
-        f"% of {rows.terms.extent}"
-        if (quantity, unit) == ("tonnage", "%")
-        else literal(unit) or rows.terms.name(quantity)
-    )
-    bands = factor * every[:, QUANTITIES.index(quantity)]
+    label = literal(unit) or rows.terms.name(quantity)
+    if quantity == "tonnage" and unit == "%":
+        label = f"% of {rows.terms.extent}"
+    bands = factor * every[:, QUANTITIES.index(quantity)]  # (simulated or right; P10, P50 or P90; cut-off)
     if relative:
         # A median near 0, as the metal of a variable of both signs may have, is nothing to divide by.
         size = np.abs(bands[1, 1])
@@ -200,11 +199,10 @@ def grade_tonnage_curves(
     ax.plot(cutoffs, bands[1, ::2].T, color=VERMILION, linewidth=0.7)
     for cutoff in own:
         ax.axvline(cutoff, color=GREY, linestyle=":", linewidth=1)
-    chart(
-        ax, rows.terms.cutoff + ("" if value_name(study, place) == "value" else f", {value_name(study, place)}"), label
-    )
+    values = value_name(study, place)
+    chart(ax, rows.terms.cutoff if values == "value" else f"{rows.terms.cutoff}, {values}", label)
     legend(ax)
     block = study.checks.block
     support = "nodes" if block is None else f"blocks of {by(np.broadcast_to(block, study.targets.dimensions))}"
     title = rows.terms.name(quantity).capitalize() + of(study, place)
-    return titled(ax, title + ", relative" * relative, f"estimated; {support}")
+    return titled(ax, f"{title}, relative" if relative else title, f"estimated; {support}")

@@ -18,14 +18,17 @@ from auditor.values import Floats, Indices, invalid
 
 Place = int | Sequence[float] | None
 
-_LEAST_SCALE = 0.01  # or rounding would be painted as if it were error
-_NUMBERED = 9
+_LEAST_SCALE = 0.01  # the least error that a colour scale spans, or rounding would be painted as if it were error
+_NUMBERED = 9  # nodes at the start of a path, so that each label is one digit
 
 
 def paint_errors(
     ax: Axes, section: MapSection, values: Floats, label: str, centre: float, nodes: Indices | None = None
 ) -> None:
-    """One scale for the whole domain, so that slices can be compared. A ratio's scale stops at 0 and 2."""
+    """Map errors in red and blue about their right value, the `centre`.
+
+    One scale serves the whole domain, so that slices can be compared. A ratio's scale stops at 0 and 2.
+    """
     span = float(np.clip(np.nanmax(np.abs(values - centre), initial=0.0), _LEAST_SCALE, centre or np.inf))
     section.paint(ax, values, label, nodes, cmap=ERRORS, norm=Normalize(centre - span, centre + span))
     if section.is_profile:
@@ -66,12 +69,15 @@ def variance_map(
     layout = audit._problem.layout
     place = audit.study.model.place(variable)
     nodes = audit.checked_nodes if len(audit.checked_nodes) < audit.nodes else None
-    section = MapSection(layout, plane, chosen_node(layout, through, "through"), nodes is not None and through is None)
-    paint_errors(ax := axes(ax), section, audit.variance_ratios[place], "simulated / right", 1.0, nodes)
+    projected = nodes is not None and through is None  # one slice would hold few of a sample's nodes
+    section = MapSection(layout, plane, chosen_node(layout, through, "through"), projected)
+    ax = axes(ax)
+    paint_errors(ax, section, audit.variance_ratios[place], "simulated / right", 1.0, nodes)
     section.mark_data(ax, place)
     basis = "exact" if nodes is None else f"a sample of {len(nodes):,} nodes"
     ratio = audit.variables[place].variance_ratio
-    basis += "" if section.where else f", {ratio.min:.4g} to {ratio.max:.4g}"
+    if not section.where:
+        basis += f", {ratio.min:.4g} to {ratio.max:.4g}"
     return titled(ax, f"Variance ratio{of(audit.study, place)}", basis + section.where)
 
 
@@ -113,7 +119,8 @@ def mean_error_map(
     section = MapSection(layout, plane, chosen_node(layout, through, "through"))
     span = layout.span(place)
     gaps = (audit.law.mean[span] - audit.target.mean[span]) / np.sqrt(model.sill[place, place])
-    paint_errors(ax := axes(ax), section, gaps, "standard deviations", 0.0)
+    ax = axes(ax)
+    paint_errors(ax, section, gaps, "standard deviations", 0.0)
     section.mark_data(ax, place)
     return titled(ax, f"Error of the mean{of(audit.study, place)}", f"exact{section.where}")
 
@@ -132,7 +139,9 @@ def typical_node(audit: Audit, variable: int) -> int:
     free = near[layout.datum_at[layout.span(variable)][near] < 0]
     path = path_of(audit, variable)
     visited = path[np.isin(path, free)]
-    return int(visited[len(visited) // 2] if len(visited) else free[0] if len(free) else near[0])
+    if len(visited):
+        return int(visited[len(visited) // 2])
+    return int(free[0] if len(free) else near[0])
 
 
 def _reach(layout: Layout, found: CovarianceMap) -> Floats:
@@ -196,7 +205,8 @@ def covariance_map(
     largest = at.largest_gap if show == "difference" else np.abs([at.simulated, at.target]).max()
     span = max(largest, 0.1 * _LEAST_SCALE * np.sqrt(model.sill[first, first] * model.sill[second, second]))
     colours = ERRORS if show == "difference" else COVARIANCES
-    section.paint(ax := axes(ax), values, "", cmap=colours, norm=Normalize(-span, span))
+    ax = axes(ax)
+    section.paint(ax, values, "", cmap=colours, norm=Normalize(-span, span))
     place = section.places(layout.node_positions[[at.node]])
     if section.is_profile:
         low = -span if show == "difference" else np.min([at.simulated, at.target], initial=0.0)
@@ -210,7 +220,8 @@ def covariance_map(
             ax.plot(*place, "o", color=colour, markersize=7, markerfacecolor="none", markeredgewidth=width)
     section.mark_data(ax, second)
     title = "Simulated − target" if show == "difference" else f"{show.capitalize()} covariance"
-    return titled(ax, title, f"exact{of(audit.study, first, second).replace(' of', ';', 1)}{section.where}")
+    names = of(audit.study, first, second).replace(" of", ";", 1)
+    return titled(ax, title, f"exact{names}{section.where}")
 
 
 def path_map(
@@ -270,9 +281,9 @@ def path_map(
 
 
 def _number_the_first(ax: Axes, section: MapSection, positions: Floats) -> None:
-    """Those that would cover an earlier number are left out."""
+    """Number the first nodes of a path on its map, but for those that would cover an earlier number."""
     size = np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
-    written = list[Floats]()
+    written: list[Floats] = []
     box: dict[str, Any] = {"boxstyle": "circle,pad=0.15", "facecolor": "white", "linewidth": 0.5}
     for turn in np.flatnonzero(section.holds(positions)):
         place = section.places(positions[[turn]])[:, 0]

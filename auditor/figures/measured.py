@@ -1,4 +1,4 @@
-"""What `measure` finds in realisations."""
+"""Figures of what `measure` finds in realisations."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,6 +10,7 @@ from auditor.figures.style import BLUE, VERMILION, axes, chart, legend, of, titl
 
 
 def measured_variogram(result: Measurement, ax: Axes | None = None, *, axis: str, variable: int) -> Axes:
+    """The realisations' variogram about their mean along an axis, beside the target's."""
     lags = [lag for lag in result.variogram if (lag.variable, lag.axis) == (result.study.model.names[variable], axis)]
     ax = axes(ax)
     distances = [lag.distance for lag in lags]
@@ -19,14 +20,16 @@ def measured_variogram(result: Measurement, ax: Axes | None = None, *, axis: str
     chart(ax, f"distance along {axis}", "γ about the mean")
     ax.set(xlim=(0, 1.06 * distances[-1]), ylim=(0, None))
     legend(ax, loc="lower right")
-    return titled(ax, f"Variogram{of(result.study, variable)}", "estimated; bars are ± 2 errors")
+    return titled(ax, f"Variogram{of(result.study, variable)}", "estimated; bars are ± 2 standard errors")
 
 
 def measured_mean(result: Measurement, ax: Axes | None = None, *, plane: str, variable: int) -> Axes:
+    """A map of the realisations' mean less the target's, over √sill."""
     assert result._mean_gaps is not None
     layout = result._problem.layout
     sill = result.study.model.sill[variable, variable]
     section = MapSection(layout, plane, chosen_node(layout, None, "through"))
-    paint_errors(ax := axes(ax), section, result._mean_gaps[variable] / np.sqrt(sill), "standard deviations", 0.0)
+    ax = axes(ax)
+    paint_errors(ax, section, result._mean_gaps[variable] / np.sqrt(sill), "standard deviations", 0.0)
     section.mark_data(ax, variable)
     return titled(ax, f"Error of the mean{of(result.study, variable)}", f"estimated{section.where}")

@@ -16,6 +16,7 @@ from auditor.study import USUAL_GATE, Study
 from auditor.wording import eta_text
 
 LEAST_ETA = 1e-5  # a smaller η is drawn here, on a logarithmic axis
+_MOST_LABELLED = 8  # variables whose blocks have room for their η in figures
 
 
 def eta_limit(study: Study) -> tuple[float, dict[str, Any]]:
@@ -27,6 +28,7 @@ def eta_limit(study: Study) -> tuple[float, dict[str, Any]]:
 
 
 def error_bars_note(errors: Sequence[float]) -> str:
+    """The note under a title, which says whether figures with these standard errors are exact."""
     return "estimated; bars are ± 2 standard errors" if any(errors) else "exact"
 
 
@@ -60,7 +62,7 @@ def cross_blocks(audit: Audit, ax: Axes | None = None) -> Axes:
     for block in audit.blocks:
         column, row = map(model.place, block.variables)
         etas[row, column] = block.eta
-        if model.count <= 8:
+        if model.count <= _MOST_LABELLED:
             text = eta_text(block.eta, block.eta_standard_error).replace(" ±", "\n±")
             colour = "white" if abs(norm(block.eta) - 0.5) > 0.3 else "black"
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=min(10, 40 / model.count))
@@ -99,9 +101,8 @@ def eta_by_method(comparison: MethodComparison, ax: Axes | None = None) -> Axes:
     audits = comparison.audits
     gate, line = eta_limit(comparison.study)
     etas, errors = np.array([(each.eta, each.eta_standard_error) for each in audits.values()]).T
-    colours = [
-        BLUE if (each.eta <= gate if each.passed is None else each.passed) else VERMILION for each in audits.values()
-    ]
+    passes = [each.eta <= gate if each.passed is None else each.passed for each in audits.values()]
+    colours = [BLUE if passed else VERMILION for passed in passes]
     bars = ax.barh(list(audits), etas, 0.6, color=colours, xerr=2 * errors if errors.any() else None)
     box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
     ax.bar_label(bars, list(map(eta_text, etas)), padding=4, fontsize="small", bbox=box)

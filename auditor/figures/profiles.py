@@ -16,6 +16,7 @@ _RIGHT: dict[str, Any] = {"color": VERMILION, "linewidth": 1.6, "linestyle": "--
 
 
 def _profile(audit: Audit, place: int) -> GradeProfile:
+    """The histogram and the swaths of the variable at `place`."""
     for profile in audit.grade_profiles:
         if profile.variable == audit.study.model.names[place]:
             return profile

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from auditor.api.verifying.result import Verification
 from auditor.figures.style import BLUE, VERMILION, axes, chart, legend, of, titled
 
-_MOST = 24
+_MOST = 24  # bars, so that their labels do not touch
 
 
 def score_bars(result: Verification, ax: Axes | None = None) -> Axes:

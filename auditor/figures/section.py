@@ -15,23 +15,24 @@ from auditor.space.targets import Grid
 from auditor.values import Flags, Floats, Indices, invalid
 
 PLANES = ("xy", "xz", "yz")
-_MOST_DOTS = 40_000
+_MOST_DOTS = 40_000  # on one map: more would only cover one another
+_MOST_VECTOR_DOTS = 300  # more are drawn as an image, which keeps an SVG file small
 _MOST_STRETCH = 5  # a longer and thinner map is not drawn to scale
 _FLAT = 1.5  # a map that is so much wider than tall has no room for a colour bar at its side
 
 
-def _least(layout: Layout) -> Floats:
-    """A mask may keep the nodes away from the grid's corner."""
+def _lowest_corner(layout: Layout) -> Floats:
+    """The nodes' least x, y and z, which a mask may keep away from the grid's corner."""
     return np.array([layout.node_positions[:, axis].min() for axis in range(3)])
 
 
 def long_axes(layout: Layout) -> list[int]:
     """The axes along which there are several nodes."""
-    return np.flatnonzero(layout.extent > _least(layout)).tolist() or [0]
+    return np.flatnonzero(layout.extent > _lowest_corner(layout)).tolist() or [0]
 
 
 def central_nodes(layout: Layout, count: int = 1) -> Indices:
-    """Those nearest to the nodes' centre of gravity."""
+    """The `count` nodes that are nearest to the centre of gravity of all."""
     steps = layout.targets.steps if isinstance(layout.targets, Grid) else 1.0
     distances = (((layout.node_positions - layout.node_positions.mean(axis=0)) / steps) ** 2).sum(axis=1)
     return np.argsort(distances, kind="stable")[:count]
@@ -65,20 +66,21 @@ class MapSection:
         self._normal = 0
         self._depth = np.inf
         self.where = ""
+        """Where a slice lies, as the end of the note under a title."""
         if len(self.axes) == 3:
             self.axes = [AXES.index(letter) for letter in plane]
             self._normal = 3 - sum(self.axes)
-            self.where = f"; seen along {self._names[3 - sum(self.axes)]}"
+            self.where = f"; seen along {self._names[self._normal]}"
             if not projected:
                 self._depth = self._half_thickness()
                 level = f"{self._names[self._normal]} = {(self._centre + self._corner)[self._normal]:.10g}"
                 self.where = f"; {level}" + (f" ± {self._depth:.2g}" if self._grid is None else "")
         margin = np.full(3, layout.targets.resolution) if self._grid is None else self._grid.steps / 2
-        self._low = _least(layout) - margin
+        self._low = _lowest_corner(layout) - margin
         self._high = layout.extent + margin
 
     def _half_thickness(self) -> float:
-        """One cell, or a slab of scattered points that holds enough to see."""
+        """Half of a slice's thickness, which is one cell, or among scattered points a slab with enough to see."""
         if self._grid is not None:
             return float(self._grid.steps[self._normal]) / 2
         gaps = np.abs(self._layout.node_positions[:, self._normal] - self._centre[self._normal])
@@ -94,6 +96,7 @@ class MapSection:
         self._high = np.minimum(self._high, self._centre + reach)
 
     def holds(self, positions: Floats) -> Flags:
+        """Which positions lie in the section."""
         inside = ((positions >= self._low) & (positions <= self._high))[:, self.axes].all(axis=1)
         return inside & (np.abs(positions[:, self._normal] - self._centre[self._normal]) <= self._depth)
 
@@ -109,10 +112,11 @@ class MapSection:
         dots = nodes is not None or self._layout.nodes == 1
         order = np.argsort(along)
         usual: dict[str, Any] = {"color": BLUE, "rasterized": len(along) > 2000}
-        usual |= {"linestyle": "", "marker": "."} if dots else {}
+        if dots:
+            usual |= {"linestyle": "", "marker": "."}
         ax.plot(along[order], values[shown][order], **usual | style)
         chart(ax, self._names[self.axes[0]], quantity)
-        self._frame(ax)
+        self._set_limits(ax)
 
     def paint(self, ax: Axes, values: Floats, label: str, nodes: Indices | None = None, **scale: Any) -> None:
         """Colour all nodes by `values`, or only `nodes`. `scale` holds `cmap` and `norm`."""
@@ -122,24 +126,27 @@ class MapSection:
         shown = np.flatnonzero(self.holds(positions))
         image: Any
         if self._grid is not None and nodes is None:
-            image = self._cells(ax, self._grid.steps[self.axes], positions[shown], values[shown], scale)
+            image = self._paint_cells(ax, self._grid.steps[self.axes], positions[shown], values[shown], scale)
         else:
             if len(shown) > _MOST_DOTS:
                 shown = np.random.default_rng(0).choice(shown, _MOST_DOTS, replace=False)
             size = float(np.clip(16_000 / max(len(shown), 1), 2, 40))
             across, up = self.places(positions[shown])
-            image = ax.scatter(across, up, size, values[shown], linewidths=0, rasterized=len(shown) > 300, **scale)
+            image = ax.scatter(
+                across, up, size, values[shown], linewidths=0, rasterized=len(shown) > _MOST_VECTOR_DOTS, **scale
+            )
             image.set_zorder(1 if nodes is None else 3)  # many data would hide a small sample
         past = values[shown] > scale["norm"].vmax
         return self._finish(ax, image, label, past.any())
 
     def _finish(self, ax: Axes, image: Any, label: str, past: bool) -> None:
+        """Give a map its colour bar, labels and limits. `past` says that some values are above the scale."""
         width, height = (self._high - self._low)[self.axes]
         to_scale = max(width / height, height / width) <= _MOST_STRETCH
         colour_bar(ax, image, label, to_scale and width > _FLAT * height, extend="max" if past else "neither")
         ax.set(xlabel=self._names[self.axes[0]], ylabel=self._names[self.axes[1]], facecolor=NOTHING)
         ax.set_aspect("equal" if to_scale else "auto", anchor="N")
-        self._frame(ax)
+        self._set_limits(ax)
 
     def paint_data(self, ax: Axes, positions: Floats, values: Floats, label: str, **scale: Any) -> None:
         """Data over the nodes' outline, the highest on top. The frame grows to show those outside."""
@@ -151,21 +158,23 @@ class MapSection:
         if self.is_profile:
             ax.plot(self.places(positions)[0], values, ".", color=BLUE)
             chart(ax, self._names[self.axes[0]], label)
-            return self._frame(ax)
+            return self._set_limits(ax)
         nodes = self._layout.node_positions
         if self._grid is None:
-            ax.plot(
-                *self.places(nodes[:: len(nodes) // _MOST_DOTS + 1]), ".", color="white", zorder=0.5, rasterized=True
-            )
+            thinned = nodes[:: len(nodes) // _MOST_DOTS + 1]
+            ax.plot(*self.places(thinned), ".", color="white", zorder=0.5, rasterized=True)
         else:
-            self._cells(ax, self._grid.steps[self.axes], nodes, np.zeros(len(nodes)), {"cmap": "Greys"})
+            self._paint_cells(ax, self._grid.steps[self.axes], nodes, np.zeros(len(nodes)), {"cmap": "Greys"})
         order = np.argsort(values)[:: len(values) // _MOST_DOTS + 1]
         size = float(np.clip(6_000 / len(order), 4, 36))
         across, up = self.places(positions[order])
-        dots = ax.scatter(across, up, size, values[order], linewidths=0, rasterized=len(order) > 300, **scale)
+        dots = ax.scatter(
+            across, up, size, values[order], linewidths=0, rasterized=len(order) > _MOST_VECTOR_DOTS, **scale
+        )
         return self._finish(ax, dots, label, values.max() > scale["norm"].vmax)
 
-    def _cells(self, ax: Axes, steps: Floats, positions: Floats, values: Floats, scale: dict[str, Any]) -> Any:
+    def _paint_cells(self, ax: Axes, steps: Floats, positions: Floats, values: Floats, scale: dict[str, Any]) -> Any:
+        """Draw nodes of a grid as an image, and return that."""
         cells = np.rint(positions[:, self.axes] / steps).astype(int)
         first = cells.min(axis=0)
         last = cells.max(axis=0)
@@ -176,7 +185,8 @@ class MapSection:
         kind = "none" if max(image.shape) <= 300 else "antialiased"
         return ax.imshow(image, origin="lower", extent=tuple(edges), interpolation=kind, **scale)
 
-    def _frame(self, ax: Axes) -> None:
+    def _set_limits(self, ax: Axes) -> None:
+        """Fit the axes to the section, with ticks that suit map coordinates."""
         limits = self.places(np.array([self._low, self._high]))
         for name, axis, ends in zip("xy", (ax.xaxis, ax.yaxis), limits, strict=False):
             ax.set(**{f"{name}lim": ends})
@@ -188,13 +198,14 @@ class MapSection:
             ax.tick_params(labelsize="small")  # or three eastings would touch
 
     def mark_data(self, ax: Axes, variable: int, colour: str = "black") -> None:
+        """Mark the data in the section: crosses on a map, and ticks along a profile's foot."""
         positions = self._layout.positions[self._layout.data_of(variable)]
         places = self.places(positions[self.holds(positions)])
         count = places.shape[1]
         style: dict[str, Any] = {
             "color": "black" if self.is_profile else colour,
             "linestyle": "",
-            "rasterized": count > 300,
+            "rasterized": count > _MOST_VECTOR_DOTS,
         }
         if self.is_profile:
             ax.plot(places[0], np.full(count, 0.02), marker="|", transform=ax.get_xaxis_transform(), **style)

@@ -11,20 +11,23 @@ from auditor.wording import printable
 
 # Okabe and Ito's palette. Markers differ too, for grey print.
 COLOURS = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
-BLUE, VERMILION = COLOURS[:2]
+BLUE = COLOURS[0]
+VERMILION = COLOURS[1]
 MARKERS = "os^Dvp"
 GREY = "#666666"
-NOTHING = "#c8c8c8"
+NOTHING = "#c8c8c8"  # where there is no value
+# Colour maps
 ERRORS = "RdBu_r"
 COVARIANCES = "BrBG"
 AMOUNTS = "cividis"
 GRADES = "viridis"
 TITLE: dict[str, Any] = {"fontsize": "medium", "fontweight": "bold", "pad": 17}
 
-_LONGEST_NAME = 24
+_LONGEST_NAME = 24  # characters of a variable's name that a title has room for
 
 
 def axes(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new pyplot figure."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
@@ -33,7 +36,7 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def literal(text: str) -> str:
-    """Matplotlib would read what lies between dollars as a formula."""
+    """The user's text, escaped: matplotlib would read what lies between dollars as a formula."""
     return printable(text).replace("$", r"\$")
 
 
@@ -43,7 +46,7 @@ def named(name: str) -> str:
 
 
 def of(study: Study, *variables: int) -> str:
-    """' of Cu', or ' of Cu with Au'; nothing if there is only one variable."""
+    """The words that name variables in a title: " of Cu", " of Cu with Au", or none if the study has one."""
     names = names_of(study)
     return f" of {' with '.join(names[each] for each in dict.fromkeys(variables))}" if len(names) > 1 else ""
 
@@ -60,13 +63,14 @@ def value_name(study: Study, variable: int) -> str:
 
 
 def titled(ax: Axes, title: str, basis: str) -> Axes:
-    """`basis` says how far the figure is exact."""
+    """Set the title, and under it the `basis`, which says how far the figure is exact."""
     ax.set_title(title, loc="left", **TITLE)
     ax.annotate(basis, (0, 1), (0, 5), "axes fraction", "offset points", fontsize="small", color=GREY)
     return ax
 
 
 def chart(ax: Axes, across: str, up: str) -> None:
+    """Label a chart's axes, and give it the look that all charts share."""
     ax.set(xlabel=across, ylabel=up, axisbelow=True)
     ax.grid(color="#eeeeee")
     ax.spines[["top", "right"]].set_visible(False)
@@ -77,7 +81,7 @@ def legend(ax: Axes, **options: Any) -> None:
 
 
 def colour_bar(ax: Axes, image: Any, label: str = "", below: bool = False, **options: Any) -> None:
-    """Beside `ax` and as tall, even if its aspect is fixed; or `below` one that is too flat for that."""
+    """Add a colour bar beside `ax` and as tall, even if its aspect is fixed; or `below` one that is too flat."""
     if below:
         inches_down = ax.figure.dpi_scale_trans + ScaledTranslation(0, 0, ax.transAxes)  # type: ignore[arg-type]
         box = ax.inset_axes((0, -0.6, 1, 0.09), transform=blended_transform_factory(ax.transAxes, inches_down))

@@ -22,6 +22,7 @@ from auditor.wording import listing
 
 
 def _lags_along(audit: Audit, axis: str | None, place: int) -> list[VariogramLag]:
+    """One variable's lags along an axis; by default along the first that has any."""
     own = [lag for lag in audit.variogram if lag.variable == audit.study.model.names[place]]
     known = list(dict.fromkeys(lag.axis for lag in own))
     if not (lags := [lag for lag in own if lag.axis == (axis or known[0])]):
@@ -56,7 +57,8 @@ def variogram_curves(audit: Audit, ax: Axes | None = None, *, axis: str | None =
     >>> auditor.figures.variogram_curves(auditor.audit(study)).get_title("left")
     'Variogram'
     """
-    lags = _lags_along(audit, axis, place := audit.study.model.place(variable))
+    place = audit.study.model.place(variable)
+    lags = _lags_along(audit, axis, place)
     ax = axes(ax)
     distances = [lag.distance for lag in lags]
     simulated, right = np.transpose([lag._compared for lag in lags])
@@ -102,7 +104,8 @@ def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = 
     >>> auditor.figures.variogram_boxes(auditor.audit(study)).get_title("left")
     'Variogram'
     """
-    lags = _lags_along(audit, axis, place := audit.study.model.place(variable))
+    place = audit.study.model.place(variable)
+    lags = _lags_along(audit, axis, place)
     ax = axes(ax)
     distances = np.array([lag.distance for lag in lags])
     boxes = [
@@ -133,12 +136,9 @@ def variogram_boxes(audit: Audit, ax: Axes | None = None, *, axis: str | None = 
         ax.plot(distances, np.array([lag.expected for lag in lags]), "D", color="black", ms=2.5, label="expected")
     chart(ax, f"distance along {lags[0].axis}", "γ")
     ax.set(xlim=(0, 1.06 * distances[-1]), ylim=(0, None))
-    legend(ax, loc="lower right", ncols=1 + bool(audit.data), columnspacing=0.8, handlelength=1.3)
-    basis = (
-        "exact, all pairs"
-        if audit._evidence.exact
-        else f"a sample of up to {max(lag.pairs for lag in lags):,} pairs a lag"
-    )
+    legend(ax, loc="lower right", ncols=2 if audit.data else 1, columnspacing=0.8, handlelength=1.3)
+    most = max(lag.pairs for lag in lags)
+    basis = "exact, all pairs" if audit._evidence.exact else f"a sample of up to {most:,} pairs a lag"
     return titled(ax, f"Variogram{of(audit.study, place)}", basis)
 
 
@@ -149,7 +149,7 @@ def shared_data(problem: Problem, first: int, second: int) -> Indices:
 
 
 def _by_direction(pairs: Pairs, model: Model, places: Floats) -> dict[str, Pairs]:
-    """Along the axes of the longest anisotropic structure; else all together, but for the vertical."""
+    """Split the pairs along the axes of the longest anisotropic structure; else only the vertical from the rest."""
     uneven = [item for item in model.structures if len(set(item.range)) > 1]
     if uneven and np.count_nonzero(np.ptp(places, axis=0)) > 1:
         longest = max(uneven, key=lambda item: max(item.range))
@@ -188,9 +188,8 @@ def data_variogram(
     >>> auditor.figures.data_variogram(study).get_title("left")
     "Data's variogram"
     """
-    study, problem = (
-        (source, job_of(source).problem()) if isinstance(source, Study) else (source.study, source._problem)
-    )
+    study = source if isinstance(source, Study) else source.study
+    problem = job_of(source).problem() if isinstance(source, Study) else source._problem
     model = problem.model
     layout = problem.layout
     first, second = map(model.place, variables)
@@ -210,9 +209,8 @@ def data_variogram(
     for (name, part), colour, marker in zip(parts.items(), COLOURS, MARKERS, strict=False):
         modelled = covariance.between(np.zeros((1, 3)), np.array([first]), part.lags, np.full(len(part.lags), second))
         counts, distances, gamma, expected = part.by_distance(part.semivariances(*values), sill - modelled[0])
-        ax.scatter(
-            distances, gamma, 6 + 34 * np.sqrt(counts / counts.max(initial=1)), colour, marker=marker, label=name
-        )
+        sizes = 6 + 34 * np.sqrt(counts / counts.max(initial=1))
+        ax.scatter(distances, gamma, sizes, colour, marker=marker, label=name)
         ax.plot([0, *distances], [model.nugget_sill[first, second], *expected], color=colour, linewidth=1.2)
     ax.plot([], [], color=GREY if len(parts) > 1 else BLUE, linewidth=1.2, label="model")
     ax.axhline(sill, color=GREY, linestyle=":", linewidth=1, label="sill")
@@ -221,5 +219,6 @@ def data_variogram(
     ax.set(xlim=(0, None), ylim=(0 if first == second else None, None))
     legend(ax)
     basis = f"{len(places):,} data, {'a sample of their' if pairs.sample else 'all'} pairs"
-    basis += f", directions ± {TOLERANCE}°" if "all directions" not in parts else ""
+    if "all directions" not in parts:
+        basis += f", directions ± {TOLERANCE}°"
     return titled(ax, f"Data's variogram{of(study, first, second)}", basis)

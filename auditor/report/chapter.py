@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from auditor.api.auditing.result import Audit
 from auditor.api.auditing.run import audit
@@ -21,17 +21,16 @@ from auditor.summary.subject import labels
 from auditor.summary.text import CHANGES, COSTS, CURVES, DETAILS, STUDY, Bullets, Heading, Part, Summary
 from auditor.wording import listing
 
-if TYPE_CHECKING:
-    pass
-
 Result = Audit | Recommendation | MethodComparison | Verification | Measurement | DepositResult
 
 VERDICTS = {"pass": "Pass", "fail": "Fail", "open": "No gate", "error": "Not audited"}
-_WITHOUT_ORE = "What the realisations show"  # in place of the curves' title
+# The title of the curves' section, in a study without cut-offs or a density.
+_WITHOUT_ORE = "What the realisations show"
 _GATES = {True: "pass", False: "fail", None: "open"}
 FINDINGS = "Findings"
 WARNINGS = "Warnings"
 RECORD = "To repeat this"
+# Of a chapter's sections. Any other goes where None stands.
 _ORDER = FINDINGS, COSTS.text, CHANGES.text, WARNINGS, CURVES.text, STUDY.text, None, DETAILS.text, RECORD
 _COMMANDS: dict[type, str] = {
     Audit: "audit",
@@ -51,6 +50,8 @@ class Picture(NamedTuple):
 
 
 class ReportSection(NamedTuple):
+    """The text and the pictures under one heading."""
+
     title: str
     parts: Sequence[Part]
     pictures: Sequence[Picture] = ()
@@ -65,11 +66,23 @@ class ReportSection(NamedTuple):
 
     @property
     def folded(self) -> bool:
+        """Whether it is closed until the reader opens it."""
         return self.title in (DETAILS.text, RECORD)
 
 
+class IllustratedSection(NamedTuple):
+    """A section's figures before they are drawn, and the text that goes with them."""
+
+    title: str
+    notes: list[Part]
+    figures: list[ReportFigure]
+
+
 class Chapter(NamedTuple):
-    """`verdict` is a key of `VERDICTS`. It holds no law, so that many studies fit in memory."""
+    """One study's part of a report. It holds no law, so that many studies fit in memory.
+
+    `verdict` is a key of `VERDICTS`.
+    """
 
     name: str
     command: str
@@ -77,7 +90,7 @@ class Chapter(NamedTuple):
     summary: Summary
     sections: list[ReportSection]
     domains: Sequence["Chapter"] = ()
-    """A deposit's own, which follow its overview."""
+    """The chapters of a deposit's domains, which follow its overview."""
 
     @classmethod
     def refused(cls, name: str, error: InputError | str) -> "Chapter":
@@ -85,18 +98,19 @@ class Chapter(NamedTuple):
 
     @property
     def answer(self) -> str:
-        """The largest words: the gate's verdict, or without a gate what was found."""
+        """The words in the largest type: the gate's verdict, or without a gate what was found."""
         words = self.summary.verdict or VERDICTS[self.verdict]
         return words.capitalize() if words.isupper() else words
 
     @property
     def reason(self) -> str:
-        """The headline, which here starts a line. η stays as it is, and so does a refusal's file name."""
+        """The headline with a capital, since it starts a line. η stays as it is, and so does a file's name."""
         text = self.summary.headline
         return text[0].upper() + text[1:] if self.summary.verdict and text[0].isascii() else text
 
     @property
     def tone(self) -> str:
+        """The style sheet's class that colours the answer."""
         return {True: "pass", False: "off", None: "open"}[self.summary.good] if self.verdict == "open" else self.verdict
 
 
@@ -112,13 +126,14 @@ class Contents:
 
     @cached_property
     def _search(self) -> Recommendation | InputError | None:
-        """For an audit: `recommend`'s search on a small budget, or what stopped it."""
+        """An audit's search for better settings, by `recommend` on a small budget; or the error that stopped it."""
         try:
             return advice_for(self._result) if isinstance(self._result, Audit) else None
         except InputError as error:  # the audit itself still stands
             return error
 
     def _advice(self, audit: Audit) -> list[str]:
+        """Sentences on what to change in the audited settings."""
         found = self._search
         if not isinstance(found, Recommendation):
             return [f"No other settings could be tried. {found}"]
@@ -137,30 +152,34 @@ class Contents:
         best = self._result.nearest
         return audit(self._result.study.replace(simulation=best.simulation), exact=best.exact)
 
-    def _illustrated_sections(self) -> Iterator[tuple[str, list[Part], list["ReportFigure"]]]:
-        """Sections that have figures: the title, the text and the figures."""
+    def _illustrated_sections(self) -> Iterator[IllustratedSection]:
+        """The sections that may have figures."""
         from auditor.report import figure_lists
 
         result = self._result
         if isinstance(result, Recommendation):
-            yield "The search", [], list(figure_lists.recommendation_figures(result))
+            yield IllustratedSection("The search", [], list(figure_lists.recommendation_figures(result)))
             summary = self._best._summary()
             parts = [part for title, own in _split(summary).items() if title != CHANGES.text for part in own]
             title = "Audit of the recommended settings" if result.passed else "Audit of the best settings tried"
-            yield title, [f"{summary.first_line}.", *parts], list(figure_lists.audit_figures(self._best, None))
+            figures = list(figure_lists.audit_figures(self._best, None))
+            yield IllustratedSection(title, [f"{summary.first_line}.", *parts], figures)
             return
-        every = list(
-            figure_lists.figures_of(result, self._search if isinstance(self._search, Recommendation) else None)
-        )
+        advice = self._search if isinstance(self._search, Recommendation) else None
+        every = list(figure_lists.figures_of(result, advice))
         for section in dict.fromkeys(figure.section for figure in every):
-            yield section.text, [], [figure for figure in every if figure.section == section]
+            yield IllustratedSection(section.text, [], [figure for figure in every if figure.section == section])
 
     @cached_property
-    def illustrated(self) -> list[tuple[str, list[Part], list["ReportFigure"]]]:
-        return [section for section in self._illustrated_sections() if section[2]]
+    def illustrated(self) -> list[IllustratedSection]:
+        """The sections that have figures."""
+        return [section for section in self._illustrated_sections() if section.figures]
 
     def chapter(self, name: str, repeat: list[Part], pictured: list[ReportSection], advised: bool) -> Chapter:
-        """`repeat` says how the result was asked for. Advice takes further work, and is left out unless `advised`."""
+        """Put the result's text and the `pictured` sections in order, as a chapter.
+
+        `repeat` says how the result was asked for. Advice takes further work, and is left out unless `advised`.
+        """
         result = self._result
         summary = self._summary
         texts: dict[str, list[Part]] = _split(summary)
@@ -170,9 +189,8 @@ class Contents:
         if rows := getattr(result, "grade_tonnage", None):
             texts[CURVES.text] = [quantile_table(rows, labels(result.study))]
         one_method = self._kind not in (MethodComparison, Measurement)
-        settings = settings_table(
-            result.study, job_of(result.study).method.keys | {"method", "seed"} if one_method else None
-        )
+        keys = job_of(result.study).method.keys | {"method", "seed"} if one_method else None
+        settings = settings_table(result.study, keys)
         texts |= {
             DETAILS.text: [*summary.details],
             RECORD: [*repeat, *origin_tables(result.study.provenance), settings],
@@ -205,7 +223,7 @@ def deposit_chapter(name: str, result: DepositResult, repeat: list[Part], domain
 
 def _split(summary: Summary) -> dict[str, list[Part]]:
     """The parts under each heading."""
-    sections = dict[str, list[Part]]()
+    sections: dict[str, list[Part]] = {}
     title = FINDINGS
     for part in summary.parts:
         if isinstance(part, Heading):

@@ -28,7 +28,7 @@ from auditor.report.figure import ReportFigure
 from auditor.summary.subject import labels
 from auditor.summary.text import CHANGES, CURVES, DETAILS, EVIDENCE, STUDY
 
-MOST_VARIABLES = 4
+MOST_VARIABLES = 4  # that get figures of their own, so that a report of many stays short
 
 _BANDS = (
     "Thick lines are medians over realisations. The blue band is the simulated P10–P90, and should fill the space "
@@ -65,12 +65,13 @@ _CROSSES = " Crosses are data."
 
 
 def _worst_first(audit: Audit | Measurement) -> list[tuple[str, str]]:
+    """The pairs of variables, by falling η."""
     etas = {block.variables: block.eta for block in audit.blocks}
     return sorted(etas, key=lambda pair: -etas[pair])
 
 
 def shown_variables(audit: Audit | Measurement) -> list[int]:
-    """All, or those of the worst blocks."""
+    """The variables that get figures: all, or if there are many, those of the worst blocks."""
     names = [name for pair in _worst_first(audit) for name in pair]
     return sorted(map(audit.study.model.place, list(dict.fromkeys(names))[:MOST_VARIABLES]))
 
@@ -93,10 +94,12 @@ def _boxes_caption(audit: Audit) -> str:
 
 
 def _planes(audit: Audit | Measurement) -> Sequence[str]:
+    """The slices to draw: all three of a 3-D domain, and else one."""
     return PLANES if len(long_axes(audit._problem.layout)) == 3 else PLANES[:1]
 
 
 def _slices(draw: Callable[..., Axes], audit: Audit, **options: Any) -> list[Callable[[Axes], Any]]:
+    """A panel for each slice."""
     return [partial(draw, audit, plane=plane, **options) for plane in _planes(audit)]
 
 
@@ -104,14 +107,17 @@ def _axes_of(audit: Audit) -> list[str]:
     return list(dict.fromkeys(lag.axis for lag in audit.variogram))
 
 
-def _worst_cross_block(audit: Audit | Measurement) -> list[tuple[int, int]]:
-    return [(audit.study.model.place(a), audit.study.model.place(b)) for a, b in _worst_first(audit) if a != b][:1]
+def _shown_blocks(audit: Audit | Measurement) -> list[tuple[int, int]]:
+    """Each shown variable with itself, and then the worst pair of two."""
+    place = audit.study.model.place
+    crossed = [(place(a), place(b)) for a, b in _worst_first(audit) if a != b]
+    return [(each, each) for each in shown_variables(audit)] + crossed[:1]
 
 
 def _data(result: Audit | Measurement) -> Iterator[ReportFigure]:
     """The data in space, and their variogram beside the model's."""
     problem = result._problem
-    for pair in [(each, each) for each in shown_variables(result)] + _worst_cross_block(result):
+    for pair in _shown_blocks(result):
         suffix, subject = _tags(result, *pair)
         count = shared_data(problem, *pair).shape[1]
         if problem.values is not None and count and pair[0] == pair[1]:
@@ -147,7 +153,7 @@ def _profiles(audit: Audit) -> Iterator[ReportFigure]:
 
 
 def _swath(audit: Audit, variable: int, axis: str, ax: Axes) -> Axes:
-    """The histogram beside it has the legend."""
+    """Draw a swath without its legend, which the histogram beside it has."""
     if legend := figures.swath(audit, ax, variable=variable, axis=axis).get_legend():
         legend.remove()
     return ax
@@ -168,10 +174,11 @@ def _realisations(audit: Audit) -> Iterator[ReportFigure]:
 
 
 def _covariance_maps(audit: Audit) -> Iterator[ReportFigure]:
-    """Around the study's chosen places, or else a typical node."""
+    """Maps of the covariance around the study's chosen places, or else around a typical node."""
     chosen = list(dict.fromkeys(each.node for each in audit.covariance_maps))
-    for pair in [(each, each) for each in shown_variables(audit)] + _worst_cross_block(audit):
-        for number, node in enumerate(chosen or [typical_node(audit, pair[1])], 1):
+    for pair in _shown_blocks(audit):
+        nodes = chosen or [typical_node(audit, pair[1])]
+        for number, node in enumerate(nodes, 1):
             found = audit.covariance_map(node, pair)
             suffix, subject = _tags(audit, *pair)
             panels = [
@@ -188,8 +195,18 @@ def _covariance_maps(audit: Audit) -> Iterator[ReportFigure]:
             yield ReportFigure(name, caption, panels, section=EVIDENCE if chosen else DETAILS)
 
 
+def _variograms(audit: Audit) -> Iterator[ReportFigure]:
+    axes = _axes_of(audit)
+    for variable in shown_variables(audit):
+        suffix, subject = _tags(audit, variable)
+        curves = [partial(figures.variogram_curves, audit, axis=axis, variable=variable) for axis in axes]
+        boxes = [partial(figures.variogram_boxes, audit, axis=axis, variable=variable) for axis in axes]
+        yield ReportFigure(f"variogram{suffix}", subject + _variogram_caption(audit), curves)
+        yield ReportFigure(f"variogram-pairs{suffix}", subject + _boxes_caption(audit), boxes, section=DETAILS)
+
+
 def _against_count(audit: Audit, advice: Recommendation) -> Iterator[ReportFigure]:
-    """In the gate's terms: the figures at other counts, with all else unchanged."""
+    """Curves of what the gate judges, at other counts and with all else unchanged."""
     key = audit._job.method.count_key
     family = counted_candidates(advice._family(advice._own_family), key)
     if sum(bool(each._biases) for each in family) > 1:
@@ -201,6 +218,7 @@ def _against_count(audit: Audit, advice: Recommendation) -> Iterator[ReportFigur
 
 
 def audit_figures(audit: Audit, advice: Recommendation | None) -> Iterator[ReportFigure]:
+    """An audit's figures. With the `advice` of a search from its settings, also the curves against the count."""
     yield from _grade_tonnage(audit)
     yield from _profiles(audit)
     if advice is not None:
@@ -208,21 +226,14 @@ def audit_figures(audit: Audit, advice: Recommendation | None) -> Iterator[Repor
     yield from _data(audit)
     if len(audit.blocks) > 1:
         caption = "η of each variable's own covariances, and of those between two. The worst is the audit's."
-        caption += f" Other figures show the {MOST_VARIABLES} worst variables." * (
-            audit.study.model.count > MOST_VARIABLES
-        )
+        if audit.study.model.count > MOST_VARIABLES:
+            caption += f" Other figures show the {MOST_VARIABLES} worst variables."
         yield ReportFigure("blocks", caption, [partial(figures.cross_blocks, audit)])
     if audit.details.get("directions"):
         caption = "The gap to the model's covariance along each direction. Peaks show as stripes in realisations."
         yield ReportFigure("directions", caption, [partial(figures.direction_errors, audit)])
-    for variable in shown_variables(audit) if audit.variogram else ():
-        suffix, subject = _tags(audit, variable)
-        curves, boxes = (
-            [partial(draw, audit, axis=axis, variable=variable) for axis in _axes_of(audit)]
-            for draw in (figures.variogram_curves, figures.variogram_boxes)
-        )
-        yield ReportFigure(f"variogram{suffix}", subject + _variogram_caption(audit), curves)
-        yield ReportFigure(f"variogram-pairs{suffix}", subject + _boxes_caption(audit), boxes, section=DETAILS)
+    if audit.variogram:
+        yield from _variograms(audit)
     yield from _realisations(audit)
     for variable in shown_variables(audit):
         suffix, subject = _tags(audit, variable)
@@ -241,6 +252,7 @@ def audit_figures(audit: Audit, advice: Recommendation | None) -> Iterator[Repor
 
 
 def recommendation_figures(recommendation: Recommendation) -> Iterator[ReportFigure]:
+    """The curves of a recommendation's search."""
     key = job_of(recommendation.study).method.count_key
     if any(each._biases for each in counted_candidates(recommendation._family(recommendation.nearest.family), key)):
         caption = f"The bias of the best kind of settings. {_CROSSING}"
@@ -251,12 +263,14 @@ def recommendation_figures(recommendation: Recommendation) -> Iterator[ReportFig
 
 
 def _share_scale(panels: Sequence[Axes]) -> None:
+    """Give the panels one colour scale; or if they have none, one vertical scale."""
     coloured = [each for ax in panels for each in (*ax.images, *ax.collections) if each.colorbar is not None]
     limits = np.array([each.get_clim() for each in coloured] or [ax.get_ylim() for ax in panels])
     for each in coloured:
         each.set_clim(limits.min(), limits.max())
-    for ax in () if coloured else panels:
-        ax.set_ylim(limits.min(), limits.max())
+    if not coloured:
+        for ax in panels:
+            ax.set_ylim(limits.min(), limits.max())
 
 
 def _side_by_side(audits: dict[str, Audit], draw: Callable[..., Axes], **options: Any) -> list[Callable[[Axes], Any]]:
@@ -272,6 +286,7 @@ def _side_by_side(audits: dict[str, Audit], draw: Callable[..., Axes], **options
 
 
 def comparison_figures(comparison: MethodComparison) -> Iterator[ReportFigure]:
+    """A comparison's figures, most with a panel for each method."""
     audits = comparison.audits
     own = audits.get(comparison.study.simulation.method) or next(iter(audits.values()))
     caption = "η of each method, with the study's settings. Blue ones pass the gate, or without one the usual limit."
@@ -304,6 +319,7 @@ def comparison_figures(comparison: MethodComparison) -> Iterator[ReportFigure]:
 
 
 def _measured(result: Measurement) -> Iterator[ReportFigure]:
+    """The measured variograms, and with data the maps of the mean's error."""
     for variable in shown_variables(result):
         suffix, subject = _tags(result, variable)
         along = dict.fromkeys(lag.axis for lag in result.variogram)
@@ -316,6 +332,7 @@ def _measured(result: Measurement) -> Iterator[ReportFigure]:
 
 
 def figures_of(result: object, advice: Recommendation | None) -> Iterator[ReportFigure]:
+    """The figures of any result but a recommendation."""
     if isinstance(result, Audit):
         yield from audit_figures(result, advice)
     elif isinstance(result, MethodComparison):

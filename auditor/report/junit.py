@@ -13,13 +13,17 @@ _ELEMENTS = {"fail": "failure", "error": "error", "open": "skipped"}
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 
 
+def _cases(chapter: Chapter) -> list[Chapter]:
+    """A deposit's domains, or else the chapter itself."""
+    return [each._replace(name=f"{chapter.name}, domain {each.name}") for each in chapter.domains] or [chapter]
+
+
 def as_junit(chapters: Sequence[Chapter]) -> str:
-    """A study without a gate is skipped: it has passed nothing. A deposit has a case for each domain."""
-    chapters = [
-        case
-        for chapter in chapters
-        for case in [each._replace(name=f"{chapter.name}, domain {each.name}") for each in chapter.domains] or [chapter]
-    ]
+    """The chapters as one suite of test cases.
+
+    A study without a gate is skipped: it has passed nothing. A deposit has a case for each domain.
+    """
+    chapters = [case for chapter in chapters for case in _cases(chapter)]
     verdicts = Counter(chapter.verdict for chapter in chapters)
     counts = {"tests": len(chapters), "failures": verdicts["fail"], "errors": verdicts["error"]}
     attributes = {"name": "auditor"} | {key: str(count) for key, count in counts.items()}

@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from auditor import __version__
 from auditor.report.chapter import Chapter, Contents, Picture, ReportSection
+from auditor.report.figure import PAGE_WIDTH, ReportFigure
 from auditor.summary.columns import columns
 from auditor.wording import printable
 
@@ -14,33 +15,37 @@ _ROOM = 3_300_000  # bytes of figures for one study; Base64 adds a third
 _RESOLUTIONS = (130, 90, 60, 40)  # dots an inch, of the parts that are not drawn as lines
 
 
-def pictured_sections(contents: Contents) -> list[ReportSection]:
-    """The figures as SVG. To fit their room they are made coarser, and at the last the longest series is cut."""
-    from auditor.report.figure import PAGE_WIDTH
-
-    figures = [figure for _, _, some in contents.illustrated for figure in some]
+def _images_that_fit(figures: Sequence[ReportFigure]) -> dict[str, bytes]:
+    """The figures as SVG, by name. To fit their room they are made coarser, and at the last some are left out."""
     images: dict[str, bytes] = {}
     for dpi in _RESOLUTIONS:
         before = sum(map(len, images.values()))
         images = {figure.name: figure.image("svg", dpi) for figure in figures}
-        if (size := sum(map(len, images.values()))) <= _ROOM or 0.9 * before < size <= before:
+        size = sum(map(len, images.values()))
+        hardly_shrank = 0.9 * before < size <= before
+        if size <= _ROOM or hardly_shrank:
             break
-    dropped = []
     while sum(map(len, images.values())) > _ROOM:
-        dropped.append(max(images, key=lambda name: ("-place-" in name, len(images[name]))))
-        del images[dropped[-1]]
+        # The maps around chosen places go first, since there may be any number of them; then the largest.
+        del images[max(images, key=lambda name: ("-place-" in name, len(images[name])))]
+    return images
+
+
+def pictured_sections(contents: Contents) -> list[ReportSection]:
+    """The sections that have figures, with those drawn. A note names any that the page has no room for."""
+    images = _images_that_fit([figure for section in contents.illustrated for figure in section.figures])
     sections = []
-    for title, parts, some in contents.illustrated:
-        lost = ", ".join(figure.name for figure in some if figure.name in dropped)
+    for title, notes, figures in contents.illustrated:
+        lost = ", ".join(figure.name for figure in figures if figure.name not in images)
         note = [f"Left out to keep this page small: {lost}. A .png or .svg report has them all."] if lost else []
-        kept = (
-            Picture(each.caption, images[each.name], each.width / PAGE_WIDTH) for each in some if each.name in images
-        )
-        sections.append(ReportSection(title, [], tuple(kept), [*parts, *note]))
+        kept = [figure for figure in figures if figure.name in images]
+        pictures = [Picture(figure.caption, images[figure.name], figure.width / PAGE_WIDTH) for figure in kept]
+        sections.append(ReportSection(title, [], pictures, [*notes, *note]))
     return sections
 
 
 def as_page(chapters: Sequence[Chapter]) -> str:
+    """The chapters as one HTML page."""
     templates = Environment(
         loader=PackageLoader("auditor.report"),
         autoescape=True,

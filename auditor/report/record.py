@@ -17,10 +17,11 @@ from auditor.summary.json import plain
 from auditor.values import Value, settings_in
 from auditor.wording import Table
 
-_NOT_SETTINGS = {"data.source", "data.rows", "data.lines"}
+_NOT_SETTINGS = {"data.source", "data.rows", "data.lines"}  # they only say where samples came from
 
 
 def _rows(key: str, value: Any) -> Iterator[list[str]]:
+    """The rows for a setting and for all that it holds. An array is given by its shape and its checksum."""
     if key in _NOT_SETTINGS or value is None:
         return
     if isinstance(value, Value):
@@ -39,13 +40,16 @@ def _rows(key: str, value: Any) -> Iterator[list[str]]:
 
 
 def _bare(value: Any) -> Any:
-    """A list of one number is written as that number, as in a study file."""
+    """Unwrap a list of one number, which a study file writes as that number."""
     lone = isinstance(value, list) and len(value) == 1 and not isinstance(value[0], str)
     return _bare(value[0]) if lone else value
 
 
 def settings_table(study: Study, keys: Container[str] | None) -> Table:
-    """Of `[simulation]`, only the `keys` of the job, with its defaults; or with None, all as the study has them."""
+    """The table of a study's settings.
+
+    Of `[simulation]` it has only the `keys`, with the job's defaults; or without `keys`, all as the study has them.
+    """
     simulation = study.simulation if keys is None else job_of(study).settings
     tables = {
         "grid" if isinstance(study.targets, Grid) else "points": study.targets,
@@ -60,6 +64,7 @@ def settings_table(study: Study, keys: Container[str] | None) -> Table:
 
 
 def origin_tables(provenance: Provenance) -> list[Table]:
+    """The tables of the input files' checksums and of the programs' versions."""
     libraries = [[name, version(name)] for name in ("numpy", "scipy", "numba")]
     programs = Table(
         "", ["Program", "Version"], [["auditor", __version__], ["Python", platform.python_version()], *libraries]

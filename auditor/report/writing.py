@@ -15,7 +15,7 @@ from auditor.summary.text import Part
 
 _DOCUMENTS = {".html": as_page, ".htm": as_page, ".md": as_markdown, ".xml": as_junit}
 _IMAGES = (".png", ".svg")
-_DPI = 200
+_DPI = 200  # dots an inch of a figure in a file of its own: enough for print
 
 
 class Report:
@@ -52,19 +52,24 @@ class Report:
         self._chapters.append(chapter)
 
     def _chapter(self, name: str, result: object, repeat: Sequence[Part], tag: str) -> Chapter:
-        """It also draws the figures that get files of their own, with the `tag` in their names."""
+        """Make a result's chapter, and draw any figures that get files of their own, with the `tag` in their names."""
         contents = Contents(result)
         layouts = {_DOCUMENTS.get(path.suffix.lower()) for path in self._paths}
         for path in self._paths:
             if path.suffix.lower() in _IMAGES:
-                for figure in (figure for _, _, figures in contents.illustrated for figure in figures):
-                    self._images[path.with_stem(f"{path.stem}{tag}-{figure.name}")] = figure.image(
-                        path.suffix.lower()[1:], _DPI
-                    )
+                self._draw_files(contents, path, tag)
         pictured = pictured_sections(contents) if as_page in layouts else []
         return contents.chapter(name, [*repeat], pictured, advised=bool(layouts & {as_page, as_markdown}))
 
+    def _draw_files(self, contents: Contents, path: Path, tag: str) -> None:
+        """Draw each figure for a file of its own, whose name and kind come from `path`."""
+        kind = path.suffix.lower()[1:]
+        for section in contents.illustrated:
+            for figure in section.figures:
+                self._images[path.with_stem(f"{path.stem}{tag}-{figure.name}")] = figure.image(kind, _DPI)
+
     def write(self) -> list[Path]:
+        """Write every file, and return their paths."""
         # A file's name need not be valid Unicode, and reports quote names.
         files = self._images | {
             path: _DOCUMENTS[path.suffix.lower()](self._chapters).encode(errors="backslashreplace")

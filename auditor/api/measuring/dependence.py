@@ -8,23 +8,27 @@ from auditor.api.measuring.pairs import LAGS, PairSums
 from auditor.api.measuring.residuals import Residuals
 from auditor.values import Floats
 
-_LIMIT = 3.9  # standard errors: among a variable's 16 scores, a false alarm in about 700 runs
-_FEWEST = 20  # entries that vary; with fewer, two realisations may be equal by chance
+_LARGEST_SCORE = 3.9  # standard errors: among a variable's 16 scores, a false alarm in about 700 runs
+_FEWEST_VARYING = 20  # entries that vary; with fewer, two realisations may be equal by chance
 _EFFECT = "The interval assumes independence, so it may be too narrow, and η too high."
 
 
 def dependence_warnings(residuals: Residuals, pairs: PairSums, averages: Floats, lengths: Floats) -> Iterator[str]:
-    """At most one. `averages` and `lengths`, the sums of squares, are over (variable, realisation)."""
+    """Warn, at most once, if realisations repeat or are correlated with those near them in order.
+
+    `averages` and `lengths`, the residuals' sums of squares, are over (variable, realisation).
+    """
     varying = residuals.variances > 1e-12 * residuals.sills[:, None]
-    if pairs.repeats and (varying.sum() >= _FEWEST or not varying.any()):
+    if pairs.repeats and (varying.sum() >= _FEWEST_VARYING or not varying.any()):
         earlier, later = min(pairs.repeats)
+        repeating = len({pair[1] for pair in pairs.repeats})
         yield (
-            f"The realisations are not independent: {len({pair[1] for pair in pairs.repeats}):,} of them repeat an "
+            f"The realisations are not independent: {repeating:,} of them repeat an "
             f"earlier one, as number {later + 1} does number {earlier + 1}. {_EFFECT} Check the seeds."
         )
         return
     count = residuals.count
-    found = []
+    found = []  # for each test: its score, the lag, what is correlated, and the correlation
     for variable in np.flatnonzero(varying.any(axis=1)):
         average = averages[variable]
         length = lengths[variable].mean()
@@ -33,7 +37,7 @@ def dependence_warnings(residuals: Residuals, pairs: PairSums, averages: Floats,
             if average.var() > 1e-12 * residuals.sills[variable]:
                 correlation = average[lag:] @ average[:-lag] / (average @ average) + (count - lag) / count**2
                 found.append((abs(correlation) * count / np.sqrt(count - lag), lag, "averages", correlation))
-    if found and max(found)[0] > _LIMIT:
+    if found and max(found)[0] > _LARGEST_SCORE:
         _, lag, what, correlation = max(found)
         which = "successive ones" if lag == 1 else f"those {lag} apart"
         yield (

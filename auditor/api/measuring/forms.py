@@ -20,16 +20,17 @@ from auditor.runtime.compiler import kernel
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Flags, Floats, Indices
 
-_IN_FLIGHT = 7e8  # bytes of products that are made side by side
+_IN_FLIGHT = 7e8  # bytes of products that are made side by side, so that memory does not grow with the threads
 
 
 def products_at_once(size: int) -> int:
-    """Batches of `BATCH` vectors."""
+    """How many products, each of `BATCH` vectors of `size` values, may be made side by side."""
     return max(1, int(_IN_FLIGHT / (40 * BATCH * size)))
 
 
 @kernel
 def _increments(left: Floats, right: Floats, partners: Indices, result: Floats) -> None:
+    """Sum over the nodes, for each lag and pair of fields, the product of the two fields' increments."""
     for lag in range(len(partners)):
         for column in range(len(left)):
             first = left[column]
@@ -42,31 +43,32 @@ def _increments(left: Floats, right: Floats, partners: Indices, result: Floats) 
 
 
 class Forms:
-    """Figures end in (variable, form): the mean variance of a node, and then the variogram at each of `lags`."""
+    """The mean variance of a node, and then the variogram at each of `lags`. Results end in (variable, form)."""
 
     def __init__(self, problem: Problem, wanted: tuple[int, ...] | None, kept: Flags) -> None:
         self.lags: list[Lag] = axis_lags(problem.layout, problem.model, wanted)
         nodes = np.arange(problem.layout.nodes, dtype=np.int32)
-        whole = np.logical_and.reduce(kept)
+        complete = np.logical_and.reduce(kept)
         self.partners = partners_of(problem.layout, nodes, self.lags)
         self.pairs = np.zeros(len(self.lags), dtype=np.int64)
         for lag, row in enumerate(self.partners):  # a node without a partner is its own, and adds nothing
-            np.copyto(row, nodes, where=(row < 0) | ~whole | ~whole[row])
+            np.copyto(row, nodes, where=(row < 0) | ~complete | ~complete[row])
             self.pairs[lag] = np.count_nonzero(row != nodes)
         self._divisors = np.column_stack([kept.sum(axis=1), np.tile(2 * np.maximum(self.pairs, 1), (len(kept), 1))])
 
     def of(self, left: Floats, right: Floats) -> Floats:
-        """For each pair of fields, which are over (field, variable, node)."""
+        """Evaluate the forms on each pair of fields, which are over (field, variable, node)."""
         result = np.empty((len(left), *self._divisors.shape))
         for variable in range(left.shape[1]):
-            first, second = (np.ascontiguousarray(each[:, variable]) for each in (left, right))
+            first = np.ascontiguousarray(left[:, variable])
+            second = np.ascontiguousarray(right[:, variable])
             sums = np.empty((len(left), len(self.lags)))
             _increments(first, second, self.partners, sums)
             result[:, variable] = np.column_stack([np.einsum("ij,ij->i", first, second), sums])
         return result / self._divisors
 
     def of_matrix(self, blocks: Floats) -> Floats:
-        """For a covariance over (variable, node, variable, node)."""
+        """The forms' expected values under a covariance over (variable, node, variable, node)."""
         rows = []
         for variable in range(len(blocks)):
             own = blocks[variable, :, variable]
@@ -86,7 +88,7 @@ class TargetFigures(NamedTuple):
 
 
 class _ZeroLaw(Law):
-    """No covariance at all, said to have the given norms: a law's η from it is the law's own norm over those."""
+    """A zero law that claims the given norms, which lets the estimator of η estimate another law's ‖C‖."""
 
     def __init__(self, size: int, norms: Floats) -> None:
         super().__init__(size, None)
@@ -103,7 +105,10 @@ class _ZeroLaw(Law):
 
 
 def _probed_norms(law: Law, sills: Floats, count: int, seed: int) -> tuple[Floats, Floats]:
-    """Aims at a third of the error that `count` realisations leave in η², with no more products than they take."""
+    """Estimate ‖C‖² of each block, and its standard error.
+
+    It aims at a third of the error that `count` realisations leave in η², with no more products than they take.
+    """
     units = np.outer(sills, sills)
     comparison = Lazy(Comparison, [law], _ZeroLaw(law.size, units), len(sills))
     found = estimated_mismatch(
@@ -113,11 +118,13 @@ def _probed_norms(law: Law, sills: Floats, count: int, seed: int) -> tuple[Float
 
 
 def _probed_forms(law: Law, forms: Forms, variables: int, count: int, seed: int) -> tuple[Floats, Floats]:
+    """Estimate the law's variance and variograms from random signs, and their standard errors."""
+
     def probe(part: slice) -> Floats:
-        signs = np.random.default_rng([seed, 4, part.start]).choice(
-            [-1.0, 1.0], (BATCH, variables, law.size // variables)
-        )
-        return forms.of(signs, law.product(ALL, ALL, signs.reshape(BATCH, -1).T).T.reshape(signs.shape))
+        random = np.random.default_rng([seed, 4, part.start])
+        signs = random.choice([-1.0, 1.0], (BATCH, variables, law.size // variables))
+        products = law.product(ALL, ALL, signs.reshape(BATCH, -1).T)
+        return forms.of(signs, products.T.reshape(signs.shape))
 
     parts = slices(int(np.clip(count // 4, 32, 512)), BATCH)
     found = np.concatenate(thread_map(probe, parts, "Probing the target", products_at_once(law.size)))
@@ -125,14 +132,14 @@ def _probed_forms(law: Law, forms: Forms, variables: int, count: int, seed: int)
 
 
 def modelled_forms(problem: Problem, forms: Forms) -> Floats:
-    """The model's own, before any data."""
+    """The model's own variance and variograms, before any data."""
     model = problem.model
     vectors = np.reshape([lag.distance * np.eye(3)[lag.axis] for lag in forms.lags], (-1, 3))
     return np.einsum("lvv->vl", np.concatenate([[model.sill], model.sill - model.covariance(vectors)]))
 
 
-def expected(law: Law, problem: Problem, forms: Forms, count: int, seed: int) -> TargetFigures:
-    """Exact where the law is stationary or small; else estimated, to suit `count` realisations."""
+def target_figures(law: Law, problem: Problem, forms: Forms, count: int, seed: int) -> TargetFigures:
+    """The target's figures: exact if it is stationary or small, else estimated to suit `count` realisations."""
     layout = problem.layout
     if (norms := law.squared_norms()) is not None:
         figures = modelled_forms(problem, forms)

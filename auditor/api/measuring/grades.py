@@ -15,7 +15,7 @@ from auditor.values import Flags, Floats
 
 
 def grade_tonnage(study: Study, reference: Reference, fields: Floats, counted: Flags, gaussian: bool) -> GradeTonnages:
-    """Of the `counted` nodes. The values are taken as they are, unless `gaussian`."""
+    """Tonnage and metal of the `counted` nodes. The values are back-transformed first if they are `gaussian`."""
     cutoffs = cutoffs_of(study.checks, study.model, study.data)
     problem = reference.problem
     if not any(cutoffs):
@@ -29,8 +29,9 @@ def grade_tonnage(study: Study, reference: Reference, fields: Floats, counted: F
 
     def tally(part: slice) -> list[Floats]:
         grades = copied(fields, part)
-        for variable, back in enumerate(grading.backs if gaussian else ()):
-            grades[:, variable] = back(np.where(counted, grades[:, variable], 0.0))
+        if gaussian:
+            for variable, back in enumerate(grading.backs):
+                grades[:, variable] = back(np.where(counted, grades[:, variable], 0.0))
         return estimator.tally(grades)
 
     return estimator.of_tallies(thread_map(tally, slices(len(fields), max(1, PIECE // fields[0].size)), "Tallying"))
@@ -40,9 +41,13 @@ def needed_for_bias(rows: GradeTonnages, max_bias: float) -> float:
     """The realisations that would put the biases three standard errors from the gate, if they are as estimated."""
     if not max_bias:
         return math.inf
-    growths = [
-        (size > max_bias, 3 * error / max(abs(size - max_bias), min(error, max_bias / 2), 1e-300))
-        for size, error in rows.gated()
-    ]
-    failing = [growth for above, growth in growths if above]
-    return rows[0].realisations * (min(failing) if failing else max(growth for _, growth in growths)) ** 2
+    every = []  # for each bias, the factor by which its standard error must shrink
+    failing = []
+    for size, error in rows.gated():
+        # A bias that is near the gate may be so by chance.
+        gap = max(abs(size - max_bias), min(error, max_bias / 2), 1e-300)
+        every.append(3 * error / gap)
+        if size > max_bias:
+            failing.append(every[-1])
+    # One bias above the gate is enough to fail, and all must be under it to pass.
+    return rows[0].realisations * (min(failing) if failing else max(every)) ** 2

@@ -15,12 +15,18 @@ from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats
 from auditor.wording import counted, percent
 
-PIECE = 2**21  # values that a thread holds
+PIECE = 2**21  # values that a thread holds: 16 MB, however large the file is
+_MANY_BEYOND = 0.05  # of the values: longer tails would not put so many out of range, so they may be Gaussian ones
+_LEAST_FLAT = 5e-4  # a share of flattened values, or an effect on η, that shows in the last digit printed
+_OFF_DATUM = 0.05  # of √sill: a node's root mean square gap to its datum that is taken for more than rounding
 _GAUSSIAN_HINT = "If the values were not transformed back, say so with --gaussian."
 
 
 class Residuals:
-    """`mean`, `variances` and `kept` are over (variable, node). An entry is kept if every realisation has it."""
+    """The realisations' Gaussian values less their mean, worked out from the `fields` whenever they are read.
+
+    `mean`, `variances` and `kept` are over (variable, node). An entry is kept if every realisation has it.
+    """
 
     def __init__(self, fields: Floats, reference: Reference, gaussian: bool, names: list[str]) -> None:
         self.fields = fields
@@ -33,25 +39,31 @@ class Residuals:
         first = copied(fields, slice(max(1, PIECE // fields[0].size)))
         self._precisions = [Precision.of(first[:, variable]) for variable in range(shape[0])]
         self._inverses = list(map(inverse_of, self._transforms, self._precisions))
-        means = (
-            reference.problem.model.means[:, None] if reference.law.mean is None else reference.law.mean.reshape(shape)
-        )
+        law_mean = reference.law.mean
+        means = reference.problem.model.means[:, None] if law_mean is None else law_mean.reshape(shape)
         self._codes = list(map(missing_codes, self._transforms, means, np.sqrt(self.sills)))
-        self.mean, self.variances = np.zeros((2, *shape))
-        self._tails = np.zeros((3, 2, *shape))  # as from `flat_tails`
+        self.mean = np.zeros(shape)
+        self.variances = np.zeros(shape)
+        self._tails = np.zeros((3, 2, *shape))  # (share, mean or variance; lower or upper tail; variable; node)
         self.kept = np.ones(shape, dtype=bool)
         found = thread_map(self._survey, slices(shape[1], max(1, PIECE // (self.count * shape[0]))), "Reading")
-        self._lacking, self._beyond = (np.sum(each, axis=0) for each in zip(*found, strict=True))
+        self._lacking = np.sum([lacking for lacking, _ in found], axis=0)
+        self._beyond = np.sum([beyond for _, beyond in found], axis=0)
         self._require_values()
 
     def _survey(self, nodes: slice) -> tuple[Floats, Floats]:
-        """Fill in these nodes. Count the missing values by (variable, realisation), and those out of range."""
+        """Work out the mean, the variance and the flat tails of these nodes.
+
+        Returns the counts of missing values, over (variable, realisation), and of each variable's values that are
+        beyond the back-transform's range.
+        """
         lacking = []
         beyond = []
         for variable, inverse in enumerate(self._inverses):
             values = copied(self.fields, (ALL, variable, nodes))
             missing = is_missing(values, self._codes[variable])
-            kept = self.kept[variable, nodes] = ~missing.any(axis=0)
+            kept = ~missing.any(axis=0)
+            self.kept[variable, nodes] = kept
             lacking.append(missing.sum(axis=1))
             beyond.append(np.count_nonzero(kept & ((values < inverse.span[0]) | (values > inverse.span[1]))))
             with np.errstate(all="ignore"):
@@ -65,7 +77,7 @@ class Residuals:
         return np.array(lacking), np.array(beyond)
 
     def _fill_tails(self, values: Floats, variable: int, nodes: slice) -> Floats:
-        """In place."""
+        """Replace each Gaussian value that was lost in a flat tail by that tail's mean, in place."""
         low, high = self._inverses[variable].ends
         means = self._tails[1, :, variable, nodes]
         if np.isfinite(low):
@@ -74,6 +86,7 @@ class Residuals:
         return values
 
     def _require_values(self) -> None:
+        """Refuse realisations that share too few nodes, or whose values have no logarithm."""
         for name, kept, lacking, mean in zip(self.names, self.kept, self._lacking, self.mean, strict=True):
             if 2 * kept.sum() <= len(kept) - lacking.min():
                 raise InputError(
@@ -87,7 +100,7 @@ class Residuals:
                 )
 
     def read(self, realisations: slice, nodes: slice = ALL) -> Floats:
-        """Over (realisation, variable, node), with 0 where an entry is not kept."""
+        """Some residuals, over (realisation, variable, node), with 0 where an entry is not kept."""
         values = copied(self.fields, (realisations, ALL, nodes))
         for variable, inverse in enumerate(self._inverses):
             with np.errstate(all="ignore"):
@@ -109,11 +122,16 @@ class Residuals:
         return 1 - (1 - shares) ** 2 * (1 - np.array([inverse.lost for inverse in self._inverses])) ** 2
 
     def warnings(self, graded: bool, widening: float) -> Iterator[str]:
-        """`graded` says that tonnage and metal are given too. Flat stretches add `widening` to η's interval."""
+        """Warn of values that are missing, out of range, flattened, off their data or coarsely rounded.
+
+        `graded` says that tonnage and metal are given too. Flat stretches add `widening` to η's interval.
+        """
         layout = self._reference.problem.layout
         law = self._reference.law
         on_data = (layout.datum_at >= 0).reshape(self.kept.shape) & self.kept
-        gaps = self.variances + (0 if law.mean is None else (self.mean - law.mean.reshape(self.kept.shape)) ** 2)
+        gaps = self.variances  # each node's mean square gap to the target's mean
+        if law.mean is not None:
+            gaps = gaps + (self.mean - law.mean.reshape(self.kept.shape)) ** 2
         for variable, (name, effect) in enumerate(zip(self.names, self.flat_effects(), strict=True)):
             kept = self.kept[variable]
             transform = self._transforms[variable]
@@ -123,21 +141,22 @@ class Residuals:
                     f"{name} is missing at {counted(int((~kept).sum()), 'node')}, the first being node "
                     f"{kept.argmin()}, in some or all realisations. All figures are of the other {kept.sum():,}."
                 )
-            if (share := self._beyond[variable] / (self.count * kept.sum())) > 0.05:
+            if (share := self._beyond[variable] / (self.count * kept.sum())) > _MANY_BEYOND:
                 yield f"{percent(share)} of {name}'s values are beyond the back-transform's range. {_GAUSSIAN_HINT}"
             elif share and graded:
                 yield (
                     f"{self._beyond[variable]:,} values of {name} are beyond the range of the target's back-transform. "
                     "Your program extends the tails further, and that counts in the bias."
                 )
-            if (flat := self._tails[0, :, variable][:, kept].sum(axis=0).mean()) >= 5e-4 or effect >= 5e-4:
+            flat = self._tails[0, :, variable][:, kept].sum(axis=0).mean()
+            if flat >= _LEAST_FLAT or effect >= _LEAST_FLAT:
                 yield (
                     f"The back-transform of {name} has flat tails or steps, where the Gaussian values are lost: "
                     f"{percent(flat)} of them are cut off in the tails. That is allowed for, but can hide or add an η "
                     f"of about {widening:.1g}, so the interval is that much wider. To be rid of it, measure the values "
                     "from before the back-transform, with --gaussian."
                 )
-            if wrong := np.count_nonzero(on_data[variable] & (gaps[variable] > (0.05 * scale) ** 2)):
+            if wrong := np.count_nonzero(on_data[variable] & (gaps[variable] > (_OFF_DATUM * scale) ** 2)):
                 yield (
                     f"The realisations do not hold the datum of {name} at {wrong:,} of the "
                     f"{counted(int(on_data[variable].sum()), 'node')} with one. That counts in the figures."

@@ -32,7 +32,7 @@ class MeasuredBlock:
     eta: float
     eta_interval: tuple[float, float]
     eta_squared: float
-    """Unbiased, and so at times negative."""
+    """The estimate of η², which is unbiased, and so at times negative."""
     eta_squared_standard_error: float
 
 
@@ -44,14 +44,6 @@ class MeasuredRatio:
     target: float
     ratio: float | None
     ratio_standard_error: float | None
-
-    def _sure_gap(self) -> float:
-        """How far the ratio is from 1, at the least."""
-        return 0.0 if self.ratio is None else abs(self.ratio - 1) - _CLEAR * (self.ratio_standard_error or 0.0)
-
-    def _cells(self) -> list[str]:
-        error = "" if self.ratio is None else signed(self.ratio - 1, self.ratio_standard_error)
-        return [f"{self.simulated:.4g}", f"{self.target:.4g}", error]
 
 
 @dataclass(frozen=True)
@@ -89,6 +81,17 @@ def gate_sides(study: Study, interval: tuple[float, float], rows: GradeTonnages)
     return sides
 
 
+def _sure_gap(figure: MeasuredRatio) -> float:
+    """How far a figure's ratio is from 1, at the least."""
+    return 0.0 if figure.ratio is None else abs(figure.ratio - 1) - _CLEAR * (figure.ratio_standard_error or 0.0)
+
+
+def _cells(figure: MeasuredRatio) -> list[str]:
+    """A figure's cells in a table, under `_COLUMNS`."""
+    error = "" if figure.ratio is None else signed(figure.ratio - 1, figure.ratio_standard_error)
+    return [f"{figure.simulated:.4g}", f"{figure.target:.4g}", error]
+
+
 def _range(interval: tuple[float, float]) -> str:
     return " to ".join(map(_number, interval))
 
@@ -110,22 +113,22 @@ class Measurement(Summarised):
     study: Study
     realisations: int
     eta: float
-    """The worst block's."""
+    """η of the worst block."""
     eta_interval: tuple[float, float]
-    """95 %."""
+    """Its 95 % interval."""
     realisations_needed: int | None
-    """About how many would decide the gate, or else the usual one. None if these do, or if no number would."""
+    """About how many realisations would decide the gate, or the usual one. None if these do, or no number would."""
     blocks: list[MeasuredBlock]
     mean_error: float | None
     """The root mean square gap to the target mean, less its sampling part, over √sill; None if data lack values."""
     variables: list[MeasuredVariable]
     variogram: list[MeasuredLag]
     grade_tonnage: GradeTonnages
-    """A list, with a row for each variable, cut-off and quantity; none without `checks.cutoffs`."""
+    """Tonnage, metal and grade: a row for each variable, cut-off and quantity; none without `checks.cutoffs`."""
     nodes: int
-    """Those that have values in every realisation."""
+    """How many nodes have values in every realisation."""
     independent: bool
-    """False if the realisations show signs of depending on one another."""
+    """Whether the realisations show no sign of depending on one another."""
     flat_effect: float
     """By how much the interval was widened each way, for what a back-transform flattened."""
     warnings: list[str]
@@ -155,7 +158,7 @@ class Measurement(Summarised):
 
     @property
     def passed(self) -> bool | None:
-        """True only if the whole interval is within the gate; None without a gate."""
+        """Whether the whole interval is within the gate; None without a gate."""
         return set(self._sides.values()) == {"within"} if self.study._has_gate else None
 
     def as_dict(self) -> dict[str, Any]:
@@ -227,6 +230,7 @@ class Measurement(Summarised):
         return found
 
     def _findings(self) -> Iterator[str]:
+        """Sentences on η, and on each figure that is clearly and notably off."""
         worst = max(self.blocks, key=lambda block: block.eta_interval[0])
         if self.eta_interval[0] > 0:
             what = self._subject.of(*worst.variables)
@@ -240,17 +244,25 @@ class Measurement(Summarised):
                 gap = f"{each.mean_error:.2g} standard deviations off the target's"
                 yield f"The mean{of} is typically {gap}. That is no part of η."
             figures = self._ratios(each, shortest=False)
-            for name, figure in figures[:2] + sorted(figures[2:], key=lambda pair: pair[1]._sure_gap())[-1:]:
-                if figure.ratio is not None and figure._sure_gap() > 0 and abs(figure.ratio - 1) > NOTABLE:
+            variances = figures[:2]
+            variograms = sorted(figures[2:], key=lambda pair: _sure_gap(pair[1]))
+            for name, figure in variances + variograms[-1:]:
+                if figure.ratio is not None and _sure_gap(figure) > 0 and abs(figure.ratio - 1) > NOTABLE:
                     yield f"The {name} is {off(figure.ratio, figure.ratio_standard_error)}."
 
     def _ratios(self, own: MeasuredVariable, shortest: bool) -> list[tuple[str, MeasuredRatio]]:
-        """The two variances; then each axis's variogram where it is worst, and perhaps at the `shortest` lag."""
+        """A variable's figures to show, each with its name.
+
+        They are the two variances, and then each axis's variogram where it is worst, and if asked at its `shortest`
+        lag.
+        """
         of = self._subject.of(own.variable)
         shown = {f"variance{of} at a node": own.variance, f"variance of the domain's average{of}": own.domain_variance}
         for axis in AXES:
             lags = [lag for lag in self.variogram if (lag.variable, lag.axis) == (own.variable, axis)]
-            for lag in lags[:shortest] + sorted(lags, key=MeasuredRatio._sure_gap)[-1:]:
+            first = lags[:1] if shortest else []
+            worst = sorted(lags, key=_sure_gap)[-1:]
+            for lag in first + worst:
                 shown[f"variogram{of} at a distance of {lag.distance:g} along {axis}"] = lag
         return list(shown.items())
 
@@ -267,7 +279,9 @@ class Measurement(Summarised):
             [name, _number(own.eta), _range(own.eta_interval)] for name, own in zip(names, self.blocks, strict=True)
         ]
         yield Table("", ["Covariance of", "η", "95 % interval"], rows if len(rows) > 1 else [])
-        rows = [[name, *figure._cells()] for each in self.variables for name, figure in self._ratios(each, True)]
+        rows = [
+            [name, *_cells(figure)] for each in self.variables for name, figure in self._ratios(each, shortest=True)
+        ]
         yield Table("", ["", *_COLUMNS], rows, "Of the Gaussian values about their mean; ± one standard error.")
 
     def _summary(self) -> Summary:
@@ -282,7 +296,7 @@ class Measurement(Summarised):
             *(EVIDENCE, *joined(self._evidence())),
         ]
         lags = [
-            [f"{lag.distance:g} along {lag.axis}{self._subject.of(lag.variable)}", *lag._cells()]
+            [f"{lag.distance:g} along {lag.axis}{self._subject.of(lag.variable)}", *_cells(lag)]
             for lag in self.variogram
         ]
         details = joined([Table("", ["Variogram at", *_COLUMNS], lags)])

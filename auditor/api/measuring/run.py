@@ -9,17 +9,8 @@ from auditor.api.domains.result import DepositResult
 from auditor.api.domains.run import by_domain_with_realisations
 from auditor.api.measuring.grades import grade_tonnage, needed_for_bias
 from auditor.api.measuring.residuals import Residuals
-from auditor.api.measuring.result import (
-    MeasuredBlock,
-    MeasuredVariable,
-    Measurement,
-    gate_sides,
-)
-from auditor.api.measuring.squares import (
-    SquaredDistance,
-    needed_for_eta,
-    worst_interval,
-)
+from auditor.api.measuring.result import MeasuredBlock, MeasuredVariable, Measurement, gate_sides
+from auditor.api.measuring.squares import SquaredDistance, needed_for_eta, worst_interval
 from auditor.api.measuring.statistics import TargetComparison
 from auditor.api.measuring.swapped_axes import swap_warnings
 from auditor.checks.covariances.estimate import probing_memory
@@ -38,11 +29,11 @@ from auditor.study import USUAL_GATE, Study
 from auditor.summary.subject import labels
 from auditor.wording import counted
 
-_FEWEST = 5  # realisations, for any interval
-_FEW = 30  # for one that holds as often as it says
-_NOTABLY_FLAT = 0.01  # the effect on η from which flat stretches are allowed for by drawing
-_RIGHT_VALUES = 20_000_000  # drawn for that, at most
-_RIGHT_STREAM = 0x81
+_FEWEST = 5  # realisations, for any interval: the estimate takes four, and its jackknife leaves one out
+_FEW = 30  # realisations, for an interval that holds as often as it says
+_NOTABLY_FLAT = 0.01  # the effect on η from which flat stretches are allowed for by drawing from the target
+_RIGHT_VALUES = 20_000_000  # values drawn for that: 160 MB, unless `_FEW` realisations are more
+_RIGHT_STREAM = 0x81  # keeps those draws' random numbers apart from all others
 
 
 @overload
@@ -87,16 +78,16 @@ def measure(
             f"η cannot be measured from {counted(count, 'realisation')}. It takes at least {_FEWEST}, and about 150 "
             "to tell an η of 0.2 from none. `verify` can test so few against the audited law."
         )
-    _require_fit(study, gaussian)
+    _require_measurable(study, gaussian)
     with resources(threads):
         reference = program_of(study).reference(study)
         problem = reference.problem
         residuals = Residuals(fields, reference, gaussian, [*labels(study).values()])
-        statistics = TargetComparison(study, reference, residuals)
-        found = statistics.of(residuals)
+        comparison = TargetComparison(study, reference, residuals)
+        found = comparison.of(residuals)
         flat_effect = float(residuals.flat_effects().max())
         if flat_effect > _NOTABLY_FLAT and reference.law.mean is not None:
-            found = found.beside(statistics.of(_right_residuals(study, reference, residuals)))
+            found = found.corrected_by(comparison.of(_right_residuals(study, reference, residuals)))
             flat_effect = max(square.blur for square in found.squares.values())
         rows = grade_tonnage(study, reference, fields, np.logical_and.reduce(residuals.kept), gaussian)
 
@@ -115,7 +106,7 @@ def measure(
         count,
         eta=max(square.root for square in squares),
         eta_interval=worst_interval(squares),
-        realisations_needed=_needed(study, squares, rows),
+        realisations_needed=_realisations_needed(study, squares, rows),
         blocks=[
             MeasuredBlock((names[a], names[b]), square.root, square.interval(), square.estimate, square.error)
             for (a, b), square in found.squares.items()
@@ -137,7 +128,8 @@ def measure(
     )
 
 
-def _require_fit(study: Study, gaussian: bool) -> None:
+def _require_measurable(study: Study, gaussian: bool) -> None:
+    """Refuse a study whose transform cannot be undone, or whose target does not fit in memory."""
     data = study.data
     if data is not None and data.values is None and not gaussian and set(data.transform) != {"none"}:
         raise InputError(
@@ -148,7 +140,7 @@ def _require_fit(study: Study, gaussian: bool) -> None:
 
 
 def _right_residuals(study: Study, reference: Reference, given: Residuals) -> Residuals:
-    """Of the target's own realisations, taken to the data's units and back as the given ones were."""
+    """The residuals of the target's own realisations, taken to the data's units and back as the given ones were."""
     law = reference.law
     mean = law.mean
     assert mean is not None
@@ -167,8 +159,8 @@ def _right_residuals(study: Study, reference: Reference, given: Residuals) -> Re
     return Residuals(fields, reference, False, given.names)
 
 
-def _needed(study: Study, squares: list[SquaredDistance], rows: GradeTonnages) -> int | None:
-    """To two digits, for all the gates that are still open."""
+def _realisations_needed(study: Study, squares: list[SquaredDistance], rows: GradeTonnages) -> int | None:
+    """How many realisations would decide all the gates that are still open, to two digits."""
     sides = gate_sides(study, worst_interval(squares), rows)
     counts = []
     if "above" in sides.values():
@@ -177,7 +169,10 @@ def _needed(study: Study, squares: list[SquaredDistance], rows: GradeTonnages) -
         counts.append(needed_for_eta(squares, USUAL_GATE if study.max_eta is None else study.max_eta))
     if sides.get("max_bias") == "undecided":
         counts.append(needed_for_bias(rows, study.max_bias or 0.0))
-    if not counts or math.isinf(count := max(*counts, 1.2 * squares[0].realisations)):
+    if not counts:
+        return None
+    count = max(*counts, 1.2 * squares[0].realisations)  # those at hand did not decide, so ask for clearly more
+    if math.isinf(count):
         return None
     step = 10 ** max(int(math.log10(count)) - 1, 0)
     return int(math.ceil(count / step) * step)

@@ -11,12 +11,16 @@ from auditor.model.transforms import Logarithm, Transform
 from auditor.values import Floats
 
 _FARTHEST = 5.0  # the score at which single precision flattens any tail
-_TAIL_KNOTS = 64
-_FITS = 10  # rounds of expectation and maximisation
+_TAIL_KNOTS = 64  # in each tail, between which the back-transform is taken to be straight
+_FITS = 10  # rounds of expectation and maximisation: a fixed count, so that all nodes are fitted together
 
 
 class Inverse(NamedTuple):
-    """Gaussian values beyond `ends` were lost in flat tails; and so was the share `lost` of the variance between."""
+    """A back-transform undone: `forward` takes the data's units to Gaussian values.
+
+    Gaussian values beyond `ends` were lost in flat tails, and the share `lost` of the variance in flat stretches
+    between them.
+    """
 
     forward: Callable[[Floats], Floats]
     ends: tuple[float, float] = (-np.inf, np.inf)
@@ -26,7 +30,7 @@ class Inverse(NamedTuple):
 
 
 def inverse_of(transform: Transform, precision: Precision) -> Inverse:
-    """For values that were written with that precision."""
+    """Undo a back-transform, for values that were written with the given precision."""
     if isinstance(transform, Logarithm):
         return Inverse(precision.logarithms, span=(0.0, np.inf))
     if (scores := getattr(transform, "scores", None)) is None:
@@ -36,7 +40,9 @@ def inverse_of(transform: Transform, precision: Precision) -> Inverse:
     values, first, counts = np.unique(transform.back(scores), return_index=True, return_counts=True)
     low = scores[first]
     high = scores[first + counts - 1]
-    low[0], high[-1] = high[0], low[-1]
+    # The first and the last value stand for the tails, which `flat_tails` deals with.
+    low[0] = high[0]
+    high[-1] = low[-1]
     # Equal data make a flat stretch. Its value, however it was rounded, stands for the stretch's mean.
     flat = np.flatnonzero(high - low > 1e-6)
     chance = ndtr(high) - ndtr(low)
@@ -61,18 +67,18 @@ def flat_tails(values: Floats, ends: tuple[float, float]) -> Floats:
     law's. With that mean in their place, covariances lose about a tenth of what they would with the end.
     """
     beyond = np.array([values <= ends[0], values >= ends[1]])
-    ways = np.array([[-1.0], [1.0]])
+    signs = np.array([[-1.0], [1.0]])
     shares = beyond.mean(axis=1)
     inside = np.where(beyond.any(axis=0), 0.0, values)
     first = inside.mean(axis=0)
     second = (inside**2).mean(axis=0)
     mean = values.mean(axis=0)
-    variance = values.var(0)
+    variance = values.var(axis=0)
     for _ in range(_FITS):
         deviation = np.sqrt(np.maximum(variance, 1e-18))
-        scores = np.clip(ways * (np.array(ends)[:, None] - mean) / deviation, -30, 30)
+        scores = np.clip(signs * (np.array(ends)[:, None] - mean) / deviation, -30, 30)
         hazards = np.sqrt(2 / np.pi) / erfcx(scores / np.sqrt(2))
-        means = mean + ways * deviation * hazards
+        means = mean + signs * deviation * hazards
         spreads = 1 + scores * hazards - hazards**2
         mean = first + (shares * means).sum(axis=0)
         variance = second + (shares * (means**2 + variance * spreads)).sum(axis=0) - mean**2

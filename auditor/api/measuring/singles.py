@@ -14,18 +14,18 @@ from auditor.values import Floats
 
 
 class RealisationSums(NamedTuple):
-    """Of the residuals y. The last axis is the realisations."""
+    """Sums over the nodes of each realisation's residuals y. The last axis is the realisations."""
 
     quadratics: Floats  # (variable, variable): yᵀCy
     images: Floats  # (variable): ‖Cy‖²
     lengths: Floats  # (variable): yᵀy
     along: Floats  # (variable): yᵀ(z̄ − μ)
-    averages: Floats  # (variable)
+    averages: Floats  # (variable): y's average over the nodes
     forms: Floats  # (variable, form)
 
 
 def quadratics(law: Law, fields: Floats) -> tuple[Floats, Floats]:
-    """As the first two of `RealisationSums`, for `fields` over (field, variable, node)."""
+    """yᵀCy and ‖Cy‖², shaped as in `RealisationSums`, for `fields` y over (field, variable, node)."""
     count, variables, nodes = fields.shape
     result = np.empty((variables, variables, count))
     images = np.empty((variables, count))
@@ -38,14 +38,15 @@ def quadratics(law: Law, fields: Floats) -> tuple[Floats, Floats]:
     return result, images
 
 
-def singles(residuals: Residuals, law: Law, forms: Forms, gaps: Floats) -> RealisationSums:
-    """`gaps` are z̄ − μ, over (variable, node)."""
+def realisation_sums(residuals: Residuals, law: Law, forms: Forms, gaps: Floats) -> RealisationSums:
+    """Take the sums of every realisation. `gaps` are z̄ − μ, over (variable, node)."""
 
     def take(part: slice) -> tuple[Floats, ...]:
         fields = residuals.read(part)
-        sums = np.einsum("ian,ian->ai", fields, fields), np.einsum("ian,an->ai", fields, gaps)
+        lengths = np.einsum("ian,ian->ai", fields, fields)
+        along = np.einsum("ian,an->ai", fields, gaps)
         averages = (fields.sum(axis=2) / residuals.kept.sum(axis=1)).T
-        return *quadratics(law, fields), *sums, averages, np.moveaxis(forms.of(fields, fields), 0, -1)
+        return *quadratics(law, fields), lengths, along, averages, np.moveaxis(forms.of(fields, fields), 0, -1)
 
     parts = slices(residuals.count, max(BATCH, batch_width(law.size)))
     found = thread_map(take, parts, "Measuring", products_at_once(law.size))

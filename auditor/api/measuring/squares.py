@@ -14,10 +14,11 @@ _SURE = 3  # standard errors, at which a 95 % interval is clear of a gate 85 tim
 
 
 class SquaredDistance(NamedTuple):
-    """From N `realisations`. Its variance has a part that falls as 1/N, and one that falls as 1/N².
+    """An unbiased estimate of a squared distance from N `realisations`, with its variance.
 
-    The first part grows with the square itself: by up to `slope`, if the error lies along the leading modes, which
-    hold the share `lead` of the covariance. `blur` is how far the root may be off, whatever the count.
+    The variance has a `first_order` part that falls as 1/N, and a `second_order` part that falls as 1/N². The first
+    grows with the square itself: by up to `slope`, if the error lies along the leading modes, which hold the share
+    `lead` of the covariance. `blur` is how far the root may be off, whatever the count.
     """
 
     estimate: float
@@ -30,18 +31,22 @@ class SquaredDistance(NamedTuple):
 
     @classmethod
     def of(cls, estimate: float, left_out: Floats, second_order: float) -> Self:
-        """`left_out` are the estimates without each realisation. Their jackknife counts the second order twice."""
+        """Give an estimate its variance by the jackknife, which counts the second order twice.
+
+        `left_out` are the estimates without each realisation.
+        """
         jackknife = (len(left_out) - 1) * float(left_out.var())
         return cls(float(estimate), max(jackknife - 2 * second_order, 0.0), float(second_order), len(left_out))
 
     def over(self, divisor: float) -> Self:
+        """The same distance, with its square divided by `divisor`."""
         estimate = self.estimate / divisor
         first = self.first_order / divisor**2
         second = self.second_order / divisor**2
         return self._replace(estimate=estimate, first_order=first, second_order=second, slope=self.slope / divisor)
 
     def less(self, other: "SquaredDistance") -> Self:
-        """Without an error that is not the realisations' own. It may add to theirs or hide it, so it blurs the root."""
+        """Take off an error that is not the realisations' own. It may add to theirs or hide it, so it blurs."""
         return self._replace(
             estimate=self.estimate - other.estimate,
             first_order=self.first_order + other.first_order,
@@ -63,7 +68,7 @@ class SquaredDistance(NamedTuple):
         return half + math.hypot(half, score * self.error)
 
     def interval(self, rivals: int = 1) -> tuple[float, float]:
-        """95 %, for the root. Where the largest of several `rivals` is taken, each may be too high less often.
+        """The root's 95 % interval. Where the largest of several `rivals` is taken, each is too high less often.
 
         Each end is judged by the variance that it would have itself, as in Wilson's interval: realisations that hide
         an error by chance hide its variance too. Where few modes lead, the estimate is skewed, and less is taken off.
@@ -80,30 +85,35 @@ class SquaredDistance(NamedTuple):
     def needed(self, gate: float) -> float:
         """The realisations that would put the interval on one side of the gate; infinite if none would."""
         low, high = self._replace(blur=0.0).interval()
-        seen = low > 0
-        edge = gate + self.blur if seen and self.root > gate else gate - self.blur
+        shows = low > 0
+        edge = gate + self.blur if shows and self.root > gate else gate - self.blur
         if edge <= 0 or max(abs(self.root - gate), (high - low) / 2) < self.blur:
             return math.inf
         # An estimate that is near the gate may be so by chance, and one that may be 0 must be ready to pass.
         gap = max(abs(self.root**2 - edge**2), min(self.error, edge**2 / 2))
-        gap = gap if seen else min(gap, edge**2)
+        if not shows:
+            gap = min(gap, edge**2)
         allowed = (gap / _SURE) ** 2
         # The first order goes with the square itself, and is only noise until that stands out.
-        supposed = self.root**2 if seen else min(self.root**2, edge**2 / 2)
+        supposed = self.root**2 if shows else min(self.root**2, edge**2 / 2)
         first = self.first_order * supposed / max(self.root**2, self.error, 1e-300)
-        first += self.slope * gap * (not seen or self.root < edge)
+        if not shows or self.root < edge:
+            first += self.slope * gap
         twice = first + math.sqrt(first**2 + 4 * allowed * self.second_order)
         return self.realisations * twice / (2 * allowed) if allowed else math.inf
 
 
 def worst_interval(squares: Sequence[SquaredDistance]) -> tuple[float, float]:
-    """95 %, for the largest root."""
+    """The 95 % interval of the largest root."""
     lows, highs = zip(*(square.interval(len(squares)) for square in squares), strict=True)
     return max(lows), max(highs)
 
 
 def needed_for_eta(squares: Sequence[SquaredDistance], gate: float) -> float:
-    """One block that stands out above the gate is enough to fail, and all must be under it to pass."""
+    """The realisations that would decide the gate on η.
+
+    One block that stands out above the gate is enough to fail, and all must be under it to pass.
+    """
     failing = [each.needed(gate) for each in squares if each.root > gate and each.interval()[0] > 0]
     return min(failing) if failing else max(each.needed(gate) for each in squares if each.interval()[1] > gate)
 

@@ -9,14 +9,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from auditor.api.measuring.dependence import dependence_warnings
-from auditor.api.measuring.forms import Forms, TargetFigures, expected, modelled_forms
+from auditor.api.measuring.forms import Forms, TargetFigures, modelled_forms, target_figures
 from auditor.api.measuring.pairs import PairSums, pair_sums
 from auditor.api.measuring.residuals import Residuals
 from auditor.api.measuring.result import (
     MeasuredLag,
     MeasuredRatio,
 )
-from auditor.api.measuring.singles import RealisationSums, quadratics, singles
+from auditor.api.measuring.singles import RealisationSums, quadratics, realisation_sums
 from auditor.api.measuring.squares import (
     SquaredDistance,
     covariance_distance,
@@ -35,7 +35,7 @@ AnyRatio = TypeVar("AnyRatio", bound=MeasuredRatio)
 
 
 class Estimates(NamedTuple):
-    """Lists have an item for each variable, but for the `variogram`."""
+    """What is estimated from some realisations. Lists have an item for each variable, but for the `variogram`."""
 
     squares: dict[tuple[int, int], SquaredDistance]
     """η² of each pair of variables."""
@@ -47,19 +47,20 @@ class Estimates(NamedTuple):
     """The realisations' mean less the target's, over (variable, node)."""
     dependence: list[str]
 
-    def beside(self, right: "Estimates") -> "Estimates":
-        """Without the errors that `right` realisations show too, since those are only the back-transform's."""
+    def corrected_by(self, right: "Estimates") -> "Estimates":
+        """Take off the errors that `right` realisations show too, since those are only the back-transform's."""
         return self._replace(
             squares={pair: square.less(right.squares[pair]) for pair, square in self.squares.items()},
             means=list(map(SquaredDistance.less, self.means, right.means)),
-            variances=list(map(_relative, self.variances, right.variances)),
-            domain_variances=list(map(_relative, self.domain_variances, right.domain_variances)),
-            variogram=list(map(_relative, self.variogram, right.variogram)),
+            variances=list(map(_relative_to, self.variances, right.variances)),
+            domain_variances=list(map(_relative_to, self.domain_variances, right.domain_variances)),
+            variogram=list(map(_relative_to, self.variogram, right.variogram)),
             gaps=self.gaps - right.gaps,
         )
 
 
-def _relative(given: AnyRatio, right: AnyRatio) -> AnyRatio:
+def _relative_to(given: AnyRatio, right: AnyRatio) -> AnyRatio:
+    """The `given` figure as a ratio to that of `right` realisations, in place of the target's."""
     if given.ratio is None or not right.ratio:
         return given
     ratio = given.ratio / right.ratio
@@ -77,45 +78,49 @@ class TargetComparison:
         if not given.kept.all():
             self._law = Scaled(reference.law, given.kept.ravel().astype(float), reference.law.mean)
         self._forms = Forms(self._problem, study.checks.lags, given.kept)
-        self._target = expected(self._law, self._problem, self._forms, given.count, study._check_seed)
+        self._target = target_figures(self._law, self._problem, self._forms, given.count, study._check_seed)
         averaging = given.kept / given.kept.sum(axis=1, keepdims=True)
         self._domain_variances = quadratics(self._law, averaging[None])[0][..., 0].diagonal()
 
     def of(self, residuals: Residuals) -> Estimates:
+        """Estimate every figure from these residuals."""
         kept = self._kept
         target = self._target
         gaps = np.zeros(kept.shape)
         if self._law.mean is not None:
             gaps = kept * (residuals.mean - self._law.mean.reshape(kept.shape))
-        each = singles(residuals, self._law, self._forms, gaps)
-        pairs = pair_sums(residuals, each.lengths)
-        variogram = list(_variogram(self._problem, self._forms, target, each))
-        dependence = list(dependence_warnings(residuals, pairs, each.averages, each.lengths))
-        found = Estimates(_squares(residuals, target, each, pairs), [], [], [], variogram, gaps, dependence)
-        values, shares = leading_modes(pairs, each.quadratics, each.images, target.norms)
+        sums = realisation_sums(residuals, self._law, self._forms, gaps)
+        pairs = pair_sums(residuals, sums.lengths)
+        variogram = list(_variogram(self._problem, self._forms, target, sums))
+        dependence = list(dependence_warnings(residuals, pairs, sums.averages, sums.lengths))
+        values, shares = leading_modes(pairs, sums.quadratics, sums.images, target.norms)
+        means = []
+        variances = []
+        domain_variances = []
         for a, sill in enumerate(residuals.sills.tolist()):
-            mean = mean_distance(pairs, a, gaps[a] @ gaps[a], each.along[a], each.lengths[a])
+            mean = mean_distance(pairs, a, gaps[a] @ gaps[a], sums.along[a], sums.lengths[a])
             mean = mean._replace(slope=float(4 * values[a] / residuals.count), lead=float(shares[a]))
-            found.means.append(mean.over(sill * int(kept[a].sum())))
-            found.variances.append(_ratio(each.forms[a, 0], target.forms[a, 0], target.form_errors[a, 0], sill))
-            found.domain_variances.append(_ratio(each.averages[a] ** 2, self._domain_variances[a], 0.0, 1e-3 * sill))
-        return found
+            means.append(mean.over(sill * int(kept[a].sum())))
+            variances.append(_ratio(sums.forms[a, 0], target.forms[a, 0], target.form_errors[a, 0], sill))
+            domain_variances.append(_ratio(sums.averages[a] ** 2, self._domain_variances[a], 0.0, 1e-3 * sill))
+        squares = _squares(residuals, target, sums, pairs)
+        return Estimates(squares, means, variances, domain_variances, variogram, gaps, dependence)
 
 
 def _squares(
-    residuals: Residuals, target: TargetFigures, each: RealisationSums, pairs: PairSums
+    residuals: Residuals, target: TargetFigures, sums: RealisationSums, pairs: PairSums
 ) -> dict[tuple[int, int], SquaredDistance]:
     """η² of each block, against the same norm as in an audit. The error of an estimated norm is carried."""
     blurs = residuals.flat_effects()
     found = {}
     # A variable that is known at every node has no norm of its own, but it must not vary.
     direct = np.where(np.diag(target.norms) > 0, np.diag(target.norms), residuals.sills**2)
-    values, shares = leading_modes(pairs, each.quadratics, each.images, target.norms)
+    values, shares = leading_modes(pairs, sums.quadratics, sums.images, target.norms)
     for a, b in combinations_with_replacement(range(len(blurs)), 2):
         norm = float(target.norms[a, b])
         scale = math.sqrt(direct[a] * direct[b])
         divisor = norm if norm > 1e-24 * scale else scale
-        square = covariance_distance(pairs, a, b, each.quadratics[a, b], norm)
+        square = covariance_distance(pairs, a, b, sums.quadratics[a, b], norm)
         slope = 4 * values[a] * values[b] * (1 + norm / scale) / residuals.count
         square = square._replace(slope=float(slope), lead=math.sqrt(shares[a] * shares[b])).over(divisor)
         carried = float(target.norm_errors[a, b] / divisor * (1 - square.estimate)) ** 2
@@ -124,7 +129,10 @@ def _squares(
 
 
 def _ratio(squares: Floats, target: float, target_error: float, unit: float) -> MeasuredRatio:
-    """From each residual's square of some kind. Beside `unit`, a target may be nothing."""
+    """A variance or a variogram beside the `target`'s, from each realisation's own `squares`.
+
+    A target that is negligible beside `unit` gives no ratio.
+    """
     count = len(squares)
     simulated = float(squares.sum()) / (count - 1)
     error = float(squares.std(ddof=1)) * math.sqrt(count) / (count - 1)
@@ -134,11 +142,12 @@ def _ratio(squares: Floats, target: float, target_error: float, unit: float) -> 
     return MeasuredRatio(simulated, float(target), ratio, math.hypot(error, ratio * target_error) / float(target))
 
 
-def _variogram(problem: Problem, forms: Forms, target: TargetFigures, each: RealisationSums) -> Iterator[MeasuredLag]:
+def _variogram(problem: Problem, forms: Forms, target: TargetFigures, sums: RealisationSums) -> Iterator[MeasuredLag]:
+    """Each variable's variogram beside the target's, at every lag that has pairs of nodes."""
     modelled = modelled_forms(problem, forms)
     for a, name in enumerate(problem.model.names):
         for form, (lag, pairs) in enumerate(zip(forms.lags, forms.pairs.tolist(), strict=True), 1):
             if pairs:
-                ratio = _ratio(each.forms[a, form], target.forms[a, form], target.form_errors[a, form], modelled[a, 0])
+                ratio = _ratio(sums.forms[a, form], target.forms[a, form], target.form_errors[a, form], modelled[a, 0])
                 where = name, AXES[lag.axis], lag.steps, lag.distance, pairs, float(modelled[a, form])
                 yield MeasuredLag(ratio.simulated, ratio.target, ratio.ratio, ratio.ratio_standard_error, *where)

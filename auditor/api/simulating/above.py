@@ -20,9 +20,10 @@ _QUANTITIES = "tonnage", "metal"
 
 
 class AboveCutoffs(NamedTuple):
-    """`shares` are over (realisation, cut-off, tonnage or metal), with one variable's cut-offs after another's.
+    """Tonnage and metal above each cut-off in each realisation, as `shares` of the whole `mass`.
 
-    They are shares of the `mass`, which is in tonnes if the nodes are those of a grid and have a density.
+    `shares` are over (realisation, cut-off, tonnage or metal), with one variable's cut-offs after another's. The mass
+    is in tonnes if the nodes are those of a grid and have a density.
     """
 
     shares: Floats
@@ -43,16 +44,19 @@ class AboveTally:
 
     def add(self, batch: Floats) -> None:
         support = self._support
-        each = [
-            support.tally(support.of_grades(batch[:, at]), np.array(own)) for at, own in enumerate(self._cutoffs) if own
+        tallies = [
+            support.tally(support.of_grades(batch[:, variable]), np.array(cutoffs))
+            for variable, cutoffs in enumerate(self._cutoffs)
+            if cutoffs
         ]
-        self._shares.append(np.concatenate(each, axis=1))
+        self._shares.append(np.concatenate(tallies, axis=1))
 
     def result(self) -> AboveCutoffs:
         return AboveCutoffs(np.concatenate(self._shares), self._mass)
 
 
 def total_above(parts: Sequence[AboveCutoffs]) -> AboveCutoffs:
+    """Add up the domains, realisation by realisation."""
     mass = sum(part.mass for part in parts)
     return AboveCutoffs(np.sum([part.shares * (part.mass / mass) for part in parts], axis=0), mass)
 
@@ -77,12 +81,16 @@ def above_rows(deposit: Deposit, above: AboveCutoffs | None) -> list[dict[str, A
 
 
 def _cutoffs(study: Study) -> Iterator[tuple[int, float]]:
+    """Each cut-off with its variable, in the order of `AboveCutoffs.shares`."""
     for variable, own in enumerate(cutoffs_of(study.checks, study.model, study.data)):
         yield from ((variable, cutoff) for cutoff in own)
 
 
 def domains_table(deposit: Deposit, lines: Sequence[dict[str, Any]]) -> Table:
-    """For each cut-off, a row for each of `lines`: the domains as JSON has them, and last the total."""
+    """The table that `simulate` prints of a deposit: for each cut-off, a row for each of `lines`.
+
+    Those are the domains as JSON has them, and last the total.
+    """
     sizes = [[line["domain"], f"{line['nodes']:,}", f"{line['data']:,}"] for line in lines]
     total = lines[-1]["above"]
     if not total:

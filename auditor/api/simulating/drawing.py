@@ -45,9 +45,12 @@ class DrawnStudy(NamedTuple):
 def draw_study(
     study: Study, request: Request, receive: Receiver | None, warn: Callable[[str], None] | None
 ) -> DrawnStudy:
-    """Draw for `receive`, if anything wants the nodes' values. `warn` hears each warning before the first is drawn."""
+    """Draw a study's realisations, for the `request` and for `receive` if anything wants the nodes' values.
+
+    `warn` hears each warning before the first is drawn.
+    """
     job = job_of(study)
-    size = job.problem_size.nodes * job.problem_size.variables
+    size = job.problem_size.values
     warnings = study._warnings
     if (replayed := job.replay(request.realisations)) is not None:
         job.require_room([job.settings], 0.0)
@@ -65,7 +68,8 @@ def draw_study(
     tally = AboveTally(study) if request.above else None
     with closing(drawn), progress("Realisations", request.realisations) as step:
         observers = [each.add for each in (averages, tally) if each is not None]
-        (receive or _discard)(_observed(request.realisations, drawn, [*observers, lambda batch: step(len(batch))]))
+        observed = _observed(request.realisations, drawn, [*observers, lambda batch: step(len(batch))])
+        (receive or _discard)(observed)
     statistics = None if averages is None else averages.statistics()
     return DrawnStudy(statistics, None if tally is None else tally.result(), warnings)
 
@@ -81,6 +85,7 @@ def _observed(count: int, drawn: Iterable[Floats], observers: list[Callable[[Flo
 
 
 def _discard(drawn: Iterator[Floats]) -> None:
+    """Draw the batches for their observers alone."""
     for _ in drawn:
         pass
 
@@ -110,8 +115,12 @@ def _draw_domain(order: tuple[Request, bool], study: Study) -> tuple[DrawnStudy,
     """One domain's results, and its realisations if they are to be kept."""
     request, keeps = order
     kept: list[Floats] = []
+
+    def keep(drawn: Iterator[Floats]) -> None:
+        kept.append(gathered(drawn))
+
     try:
-        drawn = draw_study(study, request, (lambda each: kept.append(gathered(each))) if keeps else None, None)
+        drawn = draw_study(study, request, keep if keeps else None, None)
     except InputError as error:
         raise InputError(f"domain {study.domain}: {error}") from None
     return drawn, kept[0] if keeps else None
@@ -120,9 +129,10 @@ def _draw_domain(order: tuple[Request, bool], study: Study) -> tuple[DrawnStudy,
 def _side_by_side(deposit: Deposit, fields: dict[str, Floats], count: int) -> Iterator[Floats]:
     """Batches on all the deposit's nodes, from each domain's realisations."""
     nodes = {name: deposit.nodes_of(name) for name in fields}
-    shape = next(iter(fields.values())).shape[1], deposit.targets.size
-    for part in slices(count, max(1, _JOINED_VALUES // (shape[0] * shape[1]))):
-        batch = np.empty((part.stop - part.start, *shape))
+    variables = next(iter(fields.values())).shape[1]
+    size = deposit.targets.size
+    for part in slices(count, max(1, _JOINED_VALUES // (variables * size))):
+        batch = np.empty((part.stop - part.start, variables, size))
         for name, own in fields.items():
             batch[..., nodes[name]] = copied(own, part)
         yield batch

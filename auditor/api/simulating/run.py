@@ -20,7 +20,7 @@ from auditor.study import Study
 from auditor.values import Floats, invalid
 from auditor.wording import counted
 
-MOST_REALISATIONS = 100_000_000
+MOST_REALISATIONS = 100_000_000  # a larger count is taken for a slip
 _FEWEST_SUMMARISED = 10  # with fewer, none lies beyond P10 or P90
 
 
@@ -51,10 +51,12 @@ def simulate(
     >>> auditor.simulate(study, 3).shape
     (3, 1, 400)
     """
-    shape = count_of(study, realisations), first_study(study).model.count, study.targets.size
+    count = count_of(study, realisations)
+    variables = first_study(study).model.count
+    nodes = study.targets.size
     remedy = "Draw fewer, or write them to a file with `auditor simulate`."
-    require_memory(8.0 * shape[0] * shape[1] * shape[2], f"An array of {shape[0]:,} realisations", remedy)
-    fields = np.empty(shape)
+    require_memory(8.0 * count * variables * nodes, f"An array of {count:,} realisations", remedy)
+    fields = np.empty((count, variables, nodes))
 
     def fill(batches: Iterator[Floats]) -> None:
         done = 0
@@ -62,7 +64,7 @@ def simulate(
             fields[done : done + len(batch)] = batch
             done += len(batch)
 
-    for warning in run_simulation(study, Request(shape[0]), fill, threads, scheduler).warnings:
+    for warning in run_simulation(study, Request(count), fill, threads, scheduler).warnings:
         warnings.warn(warning, stacklevel=2)
     return fields
 
@@ -100,12 +102,12 @@ def simulate_summary(
 
 
 def first_study(whole: Study | Deposit) -> Study:
-    """A study that has what all of a deposit's share, such as the variables."""
+    """The study itself, or a deposit's first domain, for what all domains share, such as the variables."""
     return next(iter(whole.domains.values())) if isinstance(whole, Deposit) else whole
 
 
 def count_of(whole: Study | Deposit, realisations: int | None) -> int:
-    """How many realisations to draw. None are of a deposit that lacks a domain, since they would have holes."""
+    """How many realisations to draw. A deposit with a refused domain is refused, since they would have holes."""
     if isinstance(whole, Deposit) and whole.refused:
         reasons = " ".join(f"domain {name}: {reason}" for name, reason in whole.refused.items())
         raise InputError(f"{reasons} Nothing was simulated. Mend that, or simulate the other domains one by one.")
@@ -116,13 +118,14 @@ def count_of(whole: Study | Deposit, realisations: int | None) -> int:
 
 
 class SimulationRun(NamedTuple):
-    """What is left of a run, for each domain by its name. A plain study is one part."""
+    """What was worked out from a run's realisations, for each domain by its name. A plain study is one part."""
 
     whole: Study | Deposit
     parts: dict[str, DrawnStudy]
     warnings: list[str]
 
     def summary(self) -> dict[str, Floats]:
+        """The columns of statistics for each block."""
         statistics = {name: part.statistics for name, part in self.parts.items() if part.statistics is not None}
         return summary_table(self.whole, statistics)
 

@@ -20,7 +20,7 @@ _VALUES_AT_ONCE = 2**22  # of all realisations of some blocks: 32 MB, and a few 
 
 
 class BlockStatistics(NamedTuple):
-    """Named columns, for some `rows` of a block model; or with None for those, for each node."""
+    """Columns of statistics by name, for some `rows` of a block model; without `rows`, for every node."""
 
     rows: Indices | None
     columns: dict[str, Floats]
@@ -44,7 +44,7 @@ class _Blocks:
         self.rows = np.concatenate([self._filled - 1, small])
 
     def averages(self, field: Floats) -> Floats:
-        """For each of `rows`, from a value for each node."""
+        """The average in each of `rows`, from a value for each node."""
         sums = np.bincount(self._bins, field if self._masses is None else self._masses * field)
         return np.concatenate([sums[self._filled] / self._block_masses, field[self._nearest]])
 
@@ -81,6 +81,7 @@ class BlockAverages:
         self._averages.append(batch)
 
     def statistics(self) -> BlockStatistics:
+        """The statistics over all the realisations that were added."""
         study = self._study
         averages = self._averages.finished()
         count, _, blocks = averages.shape
@@ -96,7 +97,10 @@ class BlockAverages:
 
 
 def _statistics(values: Floats, cutoffs: Sequence[float]) -> Floats:
-    """Over (statistic, block), from values over (realisation, block). NaN for a block that a program leaves out."""
+    """Each block's statistics, over (statistic, block), from values over (realisation, block).
+
+    They are NaN for a block that a program leaves out.
+    """
     mean = values.mean(axis=0)
     sd = values.std(axis=0, ddof=1) if len(values) > 1 else np.full_like(mean, np.nan)
     chances = [np.mean(values > level, axis=0) for level in just_above(np.array(cutoffs))]
@@ -127,7 +131,7 @@ def summary_table(whole: Study | Deposit, parts: dict[str, BlockStatistics]) -> 
 
 
 def _coordinate_names(targets: Targets) -> Sequence[str]:
-    """As their table has them, unless it has no header."""
+    """The coordinates' names in the user's table; or x, y and z if it has no header."""
     source = targets.blocks if isinstance(targets, Grid) else targets.rows
     if source is None or any(name.isdecimal() for name in source.names):
         return list(AXES[: targets.dimensions])

@@ -23,10 +23,13 @@ _HONOURED = 1e-4  # of the data's spread: kriging in single precision is no clos
 
 
 class Conformity(NamedTuple):
-    """`faults` are what no realisation of the law could hold. With any, the statistics are not tested."""
+    """What the test of some realisations found, against so many `references` drawn from the law.
+
+    `faults` are values that no realisation of the law could hold. With any, the statistics are not tested.
+    """
 
     faults: list[str]
-    verdict: PermutationOutcome | None
+    outcome: PermutationOutcome | None
     references: int
     warnings: list[str]
 
@@ -39,7 +42,10 @@ class _FaultCount(NamedTuple):
 
 
 def _restore_ties(values: Floats, transform: NormalScores, precision: Precision) -> None:
-    """In place. The score jumps at a tied value, so its last digit, which writing may change, must not count."""
+    """Set values that were written for a tied datum to that very datum, in place.
+
+    The score jumps at a tied value, so its last digit, which writing may change, must not count.
+    """
     tied = np.unique(transform.values[1:][np.diff(transform.values) == 0])
     if len(tied):
         nearest = tied[np.searchsorted((tied[1:] + tied[:-1]) / 2, values)]
@@ -47,6 +53,8 @@ def _restore_ties(values: Floats, transform: NormalScores, precision: Precision)
 
 
 class _RealisationChecker:
+    """Takes the same statistics from the given `fields` and from the law's own draws, and finds faulty values."""
+
     def __init__(self, sampler: Sampler, fields: Floats, gaussian: bool, seed: int, names: Sequence[str]) -> None:
         self._sampler = sampler
         self._fields = fields
@@ -64,7 +72,7 @@ class _RealisationChecker:
         ]
 
     def _residuals(self, fields: Floats) -> Floats:
-        """In place."""
+        """Turn fields into Gaussian values less the law's mean, over √sill, in place."""
         for variable, (transform, precision) in enumerate(zip(self._transforms, self._precisions, strict=True)):
             values = fields[:, variable]
             if isinstance(transform, NormalScores):
@@ -98,6 +106,7 @@ class _RealisationChecker:
         return missing
 
     def _dishonoured(self, fields: Floats) -> Flags:
+        """Which values differ from the datum that their node should hold."""
         variables, nodes = self._sampler.fixed
         tolerances = np.empty(len(nodes))
         for variable, precision in enumerate(self._precisions):
@@ -108,7 +117,10 @@ class _RealisationChecker:
         return wrong
 
     def given(self, part: slice, reach: float) -> tuple[Floats | None, list[_FaultCount | None]]:
-        """The statistics of some given realisations; and those of their values that are missing, wrong or wild."""
+        """The statistics of some given realisations, unless they have faults; and the count of each kind of fault.
+
+        The kinds are missing values, data that are not honoured, and residuals beyond `reach`.
+        """
         fields = np.array(self._fields[part], dtype=np.float64, order="C")
         missing = self._missing(fields)
         wrong = self._dishonoured(fields)
@@ -120,17 +132,17 @@ class _RealisationChecker:
         return None if any(found) else self.statistics.of(residuals), found
 
     def faults(self, by_part: list[list[_FaultCount | None]]) -> list[str]:
+        """A sentence for each kind of fault that any part of the realisations has."""
         complaints = "Missing values", "Data that are not honoured", "Values that the law cannot reach"
         sentences = []
         for complaint, each in zip(complaints, zip(*by_part, strict=True), strict=True):
             if found := list(filter(None, each)):
                 realisation, variable, node = found[0].first
-                datum = self._data[(self._sampler.fixed[0] == variable) & (self._sampler.fixed[1] == node)]
+                data = self._data[(self._sampler.fixed[0] == variable) & (self._sampler.fixed[1] == node)]
+                datum = f" where the datum is {data[0]:.8g}" if len(data) else ""
                 sentences.append(
                     f"{complaint}: {sum(item.values for item in found):,}. The first is {self._names[variable]} at "
-                    f"node {node} of realisation {realisation + 1}, which is {self._fields[found[0].first]:.8g}"
-                    + "".join(f" where the datum is {value:.8g}" for value in datum)
-                    + "."
+                    f"node {node} of realisation {realisation + 1}, which is {self._fields[found[0].first]:.8g}{datum}."
                 )
         return sentences
 
@@ -145,7 +157,10 @@ class _RealisationChecker:
 def conformity(
     sampler: Sampler, fields: Floats, *, gaussian: bool, false_alarm_rate: float, seed: int, labels: Sequence[str]
 ) -> Conformity:
-    """`fields` are over (realisation, variable, node), in the data's units unless `gaussian`."""
+    """Test realisations against the sampler's law.
+
+    `fields` are over (realisation, variable, node), in the data's units unless `gaussian`.
+    """
     checker = _RealisationChecker(sampler, fields, gaussian, seed, labels)
     size = sampler.mean.size
     count = reference_count(len(fields), size, false_alarm_rate)
@@ -161,5 +176,5 @@ def conformity(
     if faults := checker.faults(list(found)):
         return Conformity(faults, None, count, checker.warnings())
     listed = checker.statistics.listed
-    verdict = permutation_test(np.vstack(given), np.vstack(reference), listed, false_alarm_rate, seed)
-    return Conformity([], verdict, count, checker.warnings())
+    outcome = permutation_test(np.vstack(given), np.vstack(reference), listed, false_alarm_rate, seed)
+    return Conformity([], outcome, count, checker.warnings())

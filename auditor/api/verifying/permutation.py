@@ -35,6 +35,8 @@ class StatisticCheck:
 
 
 class PermutationOutcome(NamedTuple):
+    """Each statistic's check, and the p-value of all together."""
+
     checks: list[StatisticCheck]
     p_value: float
     limit: float  # the largest score that passes
@@ -52,7 +54,10 @@ def reference_count(given: int, size: int, false_alarm_rate: float) -> int:
 
 
 def _scores(pooled: Floats, given: int, listed: Sequence[Statistic], relabellings: int, seed: int) -> Floats:
-    """Over (labelling, statistic); the first labelling is the true one."""
+    """Score each statistic under the true labelling, which comes first, and under random `relabellings`.
+
+    `pooled` has the `given` realisations' rows first, and is overwritten. The result is over (labelling, statistic).
+    """
     total = len(pooled)
     starts = [each.columns.start for each in listed]
     for each in listed:
@@ -63,6 +68,7 @@ def _scores(pooled: Floats, given: int, listed: Sequence[Statistic], relabelling
     maps = np.array([each.columns.stop - each.columns.start > 1 for each in listed])
 
     def condensed(sums: Floats) -> Floats:
+        """One figure for each statistic: a map's columns are joined in their sum of squares."""
         return np.where(maps, np.cbrt(np.add.reduceat(sums**2, starts, axis=1)), sums[:, starts])
 
     def relabelled(part: slice) -> Floats:
@@ -82,18 +88,23 @@ def _scores(pooled: Floats, given: int, listed: Sequence[Statistic], relabelling
 def permutation_test(
     given: Floats, reference: Floats, listed: Sequence[Statistic], false_alarm_rate: float, seed: int
 ) -> PermutationOutcome:
-    """`given` and `reference` have a row of statistics for each realisation."""
+    """Test whether the `given` realisations' statistics are like those of the `reference` ones.
+
+    Both have a row of statistics for each realisation.
+    """
     labellings = max(1000, math.ceil(20 / false_alarm_rate))
     scores = _scores(np.vstack([given, reference]), len(given), listed, labellings - 1, seed)
     largest = np.sort(np.abs(scores).max(axis=1))[::-1] * (1 + 1e-9)  # so that ties count against an alarm
     limit = float(largest[int(false_alarm_rate * labellings)])
     checks = []
     for each, score in zip(listed, scores[0].tolist(), strict=True):
-        ours = each.unit * reference[:, each.columns]
-        theirs = each.unit * given[:, each.columns]
-        error = ours.std(ddof=1) * math.sqrt(1 / len(given) + 1 / len(reference))
-        observed, expected, spread = (
-            float(x) if ours.shape[1] == 1 else None for x in (theirs.mean(), ours.mean(), error)
-        )
-        checks.append(StatisticCheck(each.name, each.variables, observed, expected, spread, score, abs(score) <= limit))
+        observed: float | None = None
+        expected: float | None = None
+        error: float | None = None
+        drawn = each.unit * reference[:, each.columns]
+        if drawn.shape[1] == 1:  # a map has only a score
+            observed = float((each.unit * given[:, each.columns]).mean())
+            expected = float(drawn.mean())
+            error = float(drawn.std(ddof=1) * math.sqrt(1 / len(given) + 1 / len(reference)))
+        checks.append(StatisticCheck(each.name, each.variables, observed, expected, error, score, abs(score) <= limit))
     return PermutationOutcome(checks, float(np.mean(largest >= np.abs(scores[0]).max())), limit)

@@ -11,7 +11,7 @@ from auditor.runtime.threads import thread_map
 from auditor.values import Flags, Floats
 
 _ARITHMETIC = 1e-4  # of the values' spread: what single precision leaves open after a long path
-_UNSIMULATED = -99.0
+_UNSIMULATED = -99.0  # what GSLIB writes at a node that it leaves out
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Edition:
     matches: bool
     matching_realisations: int
     largest_gap: float | None
-    """Over the values that both have."""
+    """The largest difference, over the values that both runs have."""
     difference: str | None
     """What differs first, in words."""
 
@@ -38,7 +38,7 @@ def _differences(given: Floats, made: Floats, precision: Precision) -> tuple[Flo
 
 
 def _regenerate(labels: dict[str, str], job: Job, fields: Floats) -> Edition:
-    """`fields` are over (realisation, variable, node)."""
+    """Run one build, and compare it with `fields`, which are over (realisation, variable, node)."""
     names = job.model.names
     largest = 0.0
     precisions = [Precision.of(fields[:, variable]) for variable in range(len(names))]
@@ -50,8 +50,9 @@ def _regenerate(labels: dict[str, str], job: Job, fields: Floats) -> Edition:
             largest = max(largest, float(gaps.max()))
             if wrong.any():
                 node = int(wrong.argmax())
+                of = f" of {name}" if len(names) > 1 else ""
                 difference = (
-                    f"{wrong.sum():,} of {len(wrong):,} values{f' of {name}' if len(names) > 1 else ''} differ in "
+                    f"{wrong.sum():,} of {len(wrong):,} values{of} differ in "
                     f"realisation {number + 1}; node {node} is {given[node]:.6g}, not {made[node]:.6g}"
                 )
                 return Edition(labels, False, number, largest, difference)
@@ -59,7 +60,10 @@ def _regenerate(labels: dict[str, str], job: Job, fields: Floats) -> Edition:
 
 
 def compare_editions(job: Job, fields: Floats) -> list[Edition]:
-    """A build that cannot run the job does not match; if none can, the job is at fault."""
+    """Compare the realisations with those of each build of the job's program.
+
+    A build that cannot run the job does not match; if none can, the job is at fault.
+    """
     refusals: list[InputError] = []
 
     def attempt(edition: tuple[dict[str, str], Job]) -> Edition:

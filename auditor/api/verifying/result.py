@@ -14,7 +14,7 @@ from auditor.summary.text import Bullets, Part, Summarised, Summary
 from auditor.wording import Table, column_of, counted
 
 _ALWAYS_SHOWN = ("mean", "variance", "correlation")
-_MOST_OTHERS = 6
+_MOST_OTHERS = 6  # statistics shown besides those, the worst first, so that the text fits a screen
 
 
 def _named(edition: Edition) -> str:
@@ -22,6 +22,7 @@ def _named(edition: Edition) -> str:
 
 
 def _row(check: StatisticCheck, names: dict[str, str], numbers: Iterator[str]) -> list[str]:
+    """A statistic's row in a table. It takes its three figures, already formatted, from `numbers`."""
     figures = ["", ""]
     if check.observed is not None:
         observed = next(numbers)
@@ -85,7 +86,7 @@ class Verification(Summarised):
             return self._regenerated(lead)
         hints = []
         if not self.passed and self.study.data is not None and set(self.study.data.transform) != {"none"}:
-            hints = ["Values are taken to be in the data's units; with --gaussian, to be transformed ones."]
+            hints = ["The values were read in the data's units. If they were not transformed back, add --gaussian."]
         if self.faults:
             return self._judged("the law cannot give these values", [lead, Bullets(self.faults), *hints])
         verdict = "consistent with the audited law" if self.passed else "not the audited law"
@@ -101,7 +102,7 @@ class Verification(Summarised):
             "of its own draws."
         )
         headline = f"{verdict} (p = {self.p_value:.2g}, at a false-alarm rate of {self.false_alarm_rate:g})"
-        table = self._table("The main and the worst statistics", self._main)._replace(note=method)
+        table = self._table("The main and the worst statistics", self._main_checks)._replace(note=method)
         summary = self._judged(headline, [f"{lead} {meaning}", table, *hints])
         return summary._replace(details=[self._table("Every statistic", self.checks)])
 
@@ -110,7 +111,8 @@ class Verification(Summarised):
         return Summary(headline, [*parts, *read], self.warnings, "PASS" if self.passed else "FAIL")
 
     @property
-    def _main(self) -> list[StatisticCheck]:
+    def _main_checks(self) -> list[StatisticCheck]:
+        """The statistics that are always shown, and the worst of the others."""
         others = [each for each in self.checks if each.statistic not in _ALWAYS_SHOWN]
         worst = sorted(others, key=lambda check: -abs(check.score))[:_MOST_OTHERS]
         return [each for each in self.checks if each.statistic in _ALWAYS_SHOWN or each in worst]
@@ -122,14 +124,17 @@ class Verification(Summarised):
         return Table("", [subject, "Of", "Observed", "Expected", "Score", ""], rows)
 
     def _regenerated(self, lead: str) -> Summary:
+        """The summary of a run that was compared with each build of its program."""
         matching = [edition for edition in self.editions if edition.matches]
-        lines = [
-            f"{_named(each)}: {each.difference or f'matches, to {each.largest_gap:.1g}'}" for each in self.editions
-        ]
+        lines = []
+        for each in self.editions:
+            outcome = each.difference or f"matches, to {each.largest_gap:.1g}"
+            lines.append(f"{_named(each)}: {outcome}")
         if not matching:
             advice = "Check that the file was made from these very parameters, seed and data."
-            shapes = [*self.study.model.structures, self.study.simulation.search]
-            if any(angle % 90 for each in shapes for angle in getattr(each, "angles", None) or ()):
+            ellipsoids = [*self.study.model.structures, self.study.simulation.search]
+            angles = [getattr(each, "angles", None) or () for each in ellipsoids]
+            if any(angle % 90 for own in angles for angle in own):
                 advice = (
                     "The parameters need not be at fault. Angles go through a sine in single precision, whose last "
                     "bit differs between C libraries; that reorders tied neighbours, and the values part from there. "

@@ -92,7 +92,7 @@ def verify(
             seed=study._check_seed,
             labels=[*labels(study).values()],
         )
-    checks, p_value, limit = found.verdict or ([], None, None)
+    checks, p_value, limit = found.outcome or ([], None, None)
     return Verification(
         study,
         len(fields),

@@ -13,8 +13,8 @@ from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Floats, Indices
 
-_MOST_PAIRS = 2**15  # for each lag
-_PARTS = 32  # of a map
+_MOST_PAIRS = 2**15  # for each lag, so that a variogram's cost does not grow with the grid
+_PARTS = 32  # of a map: each is a column that every relabelling must sum
 _TINY = 1e-24  # a variance, in sills, that is only rounding
 
 
@@ -29,13 +29,15 @@ class Statistic(NamedTuple):
 
 
 class _Lag(NamedTuple):
+    """The pairs of nodes at one lag."""
+
     name: str
     tails: Indices
     heads: Indices
 
 
 def _lags(layout: Layout, random: np.random.Generator) -> Iterator[_Lag]:
-    """Along each axis up to half of the domain, and along the diagonals, which show a wrong angle."""
+    """Choose lags along each axis up to half of the domain, and along the diagonals, which show a wrong angle."""
     targets = layout.targets
     positions = layout.node_positions
     steps = targets.steps if isinstance(targets, Grid) else np.full(3, 1.5 * targets.resolution)
@@ -65,6 +67,7 @@ def _averaging(parts: Indices, signs: Floats | float = 1.0) -> csr_array:
 
 
 def _regions(layout: Layout) -> Indices:
+    """The region of each node, with the domain cut into about `_PARTS` boxes."""
     across = round(_PARTS ** (1 / max(1, int(np.count_nonzero(layout.extent)))))
     cells = np.minimum(layout.node_positions / np.where(layout.extent > 0, layout.extent, 1) * across, across - 1)
     return cells.astype(np.int64) @ across ** np.arange(3)
@@ -95,7 +98,10 @@ def _correlation(first: Floats, second: Floats) -> Floats:
 
 
 class ResidualStatistics:
-    """Figures of residuals: Gaussian values less the law's `mean`, over `scales`, by (realisation, variable, node)."""
+    """The statistics of residuals, which are Gaussian values less the law's `mean`, over `scales`.
+
+    Residuals are over (realisation, variable, node). `listed` names the statistics, which take `width` columns.
+    """
 
     def __init__(self, layout: Layout, names: Sequence[str], mean: Floats, scales: Floats) -> None:
         random = np.random.default_rng(0)
@@ -106,32 +112,33 @@ class ResidualStatistics:
         # Sums with random signs keep the size of any pattern, however fine.
         self._scatter = _averaging(random.permutation(layout.nodes) % _PARTS, random.choice([-1.0, 1.0], layout.nodes))
         self._beside = [_beside_data(layout, variable) for variable in range(layout.variables)]
-        self._relief = (mean - mean.mean(axis=1, keepdims=True)) / scales[:, None]
+        self._mean_pattern = (mean - mean.mean(axis=1, keepdims=True)) / scales[:, None]
         self.listed: list[Statistic] = []
         self.width = 0
         for name, variables, power, figures in self._figures(np.zeros((1, *mean.shape))):
             start = self.width
-            self.width = self.width + figures.size
+            self.width += figures.size
             labels = tuple(names[each] for each in variables)
             unit = float(scales[variables[0]] ** power)
             self.listed.append(Statistic(name, labels, slice(start, self.width), power == 2, unit))
 
     def of(self, residuals: Floats) -> Floats:
-        """A row for each realisation, with the columns that `listed` names."""
+        """The statistics of each realisation as a row, with the columns that `listed` names."""
         return np.column_stack([figures for *_, figures in self._figures(residuals)])
 
     def _figures(self, residuals: Floats) -> Iterator[tuple[str, tuple[int, ...], int, Floats]]:
-        """Each one's name, variables, power of the values' unit, and values."""
+        """Each statistic's name, its variables, the power of the values' unit that it has, and its values."""
         for variable in range(len(self._names)):
             for name, power, figures in self._direct(np.ascontiguousarray(residuals[:, variable]), variable):
                 yield name, (variable,), power, figures
         for a, b in combinations(range(len(self._names)), 2):
             yield "correlation", (a, b), 0, _correlation(residuals[:, a], residuals[:, b])
-            for lag in self._lags[:4:3]:
+            for lag in self._lags[:1] + self._lags[3:4]:  # the first lag, and the fourth
                 changes = (residuals[:, each, lag.heads] - residuals[:, each, lag.tails] for each in (a, b))
                 yield f"correlation of changes at {lag.name}", (a, b), 0, _correlation(*changes)
 
     def _direct(self, fields: Floats, variable: int) -> Iterator[tuple[str, int, Floats]]:
+        """The statistics of one variable: as from `_figures`, but for the variables."""
         squares = fields**2
         mean = fields.mean(axis=1)
         yield "mean", 1, mean
@@ -148,9 +155,9 @@ class ResidualStatistics:
             yield "variance by region", 2, (self._regions @ squares.T).T
         if len(self._beside[variable]):
             yield "variance beside the data", 2, squares[:, self._beside[variable]].mean(axis=1)
-        relief = self._relief[variable]
-        if (size := relief @ relief) > _TINY * len(relief):
-            yield "response to the data", 0, 1 + fields @ relief / size
+        pattern = self._mean_pattern[variable]
+        if (size := pattern @ pattern) > _TINY * len(pattern):
+            yield "response to the data", 0, 1 + fields @ pattern / size
         for lag in self._lags:
             result = np.empty(len(fields))
             _semivariances(fields, lag.tails, lag.heads, result)
