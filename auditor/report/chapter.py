@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from auditor.api.auditing.result import Audit
 from auditor.api.auditing.run import audit
@@ -15,11 +15,13 @@ from auditor.api.verifying.result import Verification
 from auditor.checks.costs import quantile_table
 from auditor.errors import InputError
 from auditor.programs import job_of
-from auditor.report.figure import ReportFigure
 from auditor.report.record import origin_tables, settings_table
 from auditor.summary.subject import labels
 from auditor.summary.text import CHANGES, COSTS, CURVES, DETAILS, STUDY, Bullets, Heading, Part, Summary
 from auditor.wording import listing
+
+if TYPE_CHECKING:  # matplotlib is slow to load, so only a report with figures imports it
+    from auditor.report.figure import ReportFigure
 
 Result = Audit | Recommendation | MethodComparison | Verification | Measurement | DepositResult
 
@@ -75,7 +77,7 @@ class IllustratedSection(NamedTuple):
 
     title: str
     notes: list[Part]
-    figures: list[ReportFigure]
+    figures: list["ReportFigure"]
 
 
 class Chapter(NamedTuple):

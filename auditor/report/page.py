@@ -2,20 +2,23 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from auditor import __version__
 from auditor.report.chapter import Chapter, Contents, Picture, ReportSection
-from auditor.report.figure import PAGE_WIDTH, ReportFigure
 from auditor.summary.columns import columns
 from auditor.wording import printable
+
+if TYPE_CHECKING:  # matplotlib is slow to load, so only a report with figures imports it
+    from auditor.report.figure import ReportFigure
 
 _ROOM = 3_300_000  # bytes of figures for one study; Base64 adds a third
 _RESOLUTIONS = (130, 90, 60, 40)  # dots an inch, of the parts that are not drawn as lines
 
 
-def _images_that_fit(figures: Sequence[ReportFigure]) -> dict[str, bytes]:
+def _images_that_fit(figures: Sequence["ReportFigure"]) -> dict[str, bytes]:
     """The figures as SVG, by name. To fit their room they are made coarser, and at the last some are left out."""
     images: dict[str, bytes] = {}
     for dpi in _RESOLUTIONS:
@@ -33,6 +36,8 @@ def _images_that_fit(figures: Sequence[ReportFigure]) -> dict[str, bytes]:
 
 def pictured_sections(contents: Contents) -> list[ReportSection]:
     """The sections that have figures, with those drawn. A note names any that the page has no room for."""
+    from auditor.report.figure import PAGE_WIDTH
+
     images = _images_that_fit([figure for section in contents.illustrated for figure in section.figures])
     sections = []
     for title, notes, figures in contents.illustrated:

@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 from base64 import b64decode
 from pathlib import Path
 from xml.etree import ElementTree
@@ -161,6 +162,12 @@ def test_a_million_nodes_of_noise_fit_in_the_room():
     result = auditor.audit(auditor.Study(auditor.Grid((1000, 1000)), "spherical(9)", settings, checks=checks))
     sizes = [len(figure.image("svg", page._RESOLUTIONS[0])) for figure in figure_lists.audit_figures(result, None)]
     assert sum(sizes) < 0.75 * page._ROOM and page._ROOM * 4 / 3 < 4.5e6
+
+
+def test_matplotlib_is_not_loaded_until_a_figure_is_wanted():
+    code = "import sys, auditor.report; print('matplotlib' in sys.modules)"
+    ran = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True)
+    assert ran.stdout.strip() == "False"
 
 
 def test_figures_past_the_room_are_left_out_and_named(cli, monkeypatch):
