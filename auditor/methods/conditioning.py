@@ -96,6 +96,15 @@ def conditioning_cost(problem_size: ProblemSize, simulation: Simulation) -> floa
     )
 
 
+def conditioning_draw_cost(problem_size: ProblemSize, simulation: Simulation) -> float:
+    """The part of `conditioning_cost` that every realisation pays: local weights and a factor are found once."""
+    data = problem_size.variables * problem_size.sites
+    if not data or not is_unique(problem_size.sites, simulation):
+        return 0.0
+    factor = system_cost(data) if data <= thresholds.MOST_FACTORISED else 0.0
+    return conditioning_cost(problem_size, simulation) - factor / problem_size.nodes
+
+
 def greedy_cost(picks: float) -> float:
     return CANDIDATES * picks * (10 + picks / 2)
 

@@ -78,6 +78,7 @@ METHOD = Method(
     keys=frozenset({"seed", "kriging", "drift"}),
     build=_build,
     cost=_cost,
+    draw_cost=lambda problem_size, _: problem_size.variables * problem_size.values,
     memory=lambda problem_size, _: 9.0 * _values(problem_size) ** 2,
     describe=lambda problem_size, simulation: (
         "Cholesky factor" + (f", {simulation.kriging} kriging from all data" if problem_size.sites > 0 else "")

@@ -73,6 +73,8 @@ class Method:
     """Bytes that are free again once the law is built."""
     takes_singles: Callable[[ProblemSize, Simulation], bool] = lambda *_: False
     """Whether its law is likely to be probed in single precision, which takes less memory."""
+    draw_cost: Callable[[ProblemSize, Simulation], float] = lambda *_: 0.0
+    """The part of `cost` that every further realisation pays again, since it is not kept as kriging weights are."""
     bias_advice: Callable[[ProblemSize, Simulation], str] = lambda *_: ""
     """A sentence on which settings act on the first part of a bias, that of the mean, and which on the second."""
 

@@ -11,6 +11,7 @@ from auditor.methods.conditioning import (
     conditioning,
     conditioning_advice,
     conditioning_cost,
+    conditioning_draw_cost,
     conditioning_memory,
     describe_conditioning,
 )
@@ -69,6 +70,11 @@ def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
     return waves * (at_node + at_data) + conditioning_cost(problem_size, _conditioning(simulation))
 
 
+def _draw_cost(problem_size: ProblemSize, simulation: Simulation) -> float:
+    waves = _cost(problem_size, simulation) - conditioning_cost(problem_size, _conditioning(simulation))
+    return waves + conditioning_draw_cost(problem_size, _conditioning(simulation))
+
+
 def _describe(problem_size: ProblemSize, simulation: Simulation) -> str:
     waves = f"{simulation.waves:,} waves" + (" a structure" if problem_size.structures > 1 else "")
     return ", ".join(filter(None, [waves, describe_conditioning(problem_size, _conditioning(simulation))]))
@@ -85,6 +91,7 @@ METHOD = Method(
     keys=frozenset({"seed", "waves", "kriging", "drift", "conditioning_neighbours", "search", "data_selection"}),
     build=lambda problem, settings: [_outcome(problem, each) for each in settings],
     cost=_cost,
+    draw_cost=_draw_cost,
     memory=lambda problem_size, simulation: (
         _BYTES * problem_size.nodes * problem_size.variables
         + conditioning_memory(problem_size, _conditioning(simulation))

@@ -126,6 +126,7 @@ class PresetJob(Job):
             keys=self._keys,
             build=self._build,
             cost=lambda problem_size, settings: own.cost(problem_size, self.general(settings)),
+            draw_cost=lambda problem_size, settings: own.draw_cost(problem_size, self.general(settings)),
             memory=lambda problem_size, settings: own.memory(problem_size, self.general(settings)),
             search_memory=lambda problem_size, settings: own.search_memory(problem_size, self.general(settings)),
             takes_singles=lambda problem_size, settings: own.takes_singles(problem_size, self.general(settings)),

@@ -3,8 +3,11 @@ import pytest
 
 import auditor
 from auditor import thresholds
+from auditor.api.simulating.notice import drawing_work
+from auditor.programs import job_of
 from auditor.runtime import duration
 from auditor.runtime.threads import using_threads
+from tests.cases import ROOT
 
 
 @pytest.mark.parametrize(
@@ -38,3 +41,34 @@ def test_slow_conditioning_says_so_before_any_solve(capsys, monkeypatch):
         with pytest.raises(TimeoutError):
             auditor.audit(study, threads=1)
         assert ("Kriging from all 200 data" in capsys.readouterr().err) == expected
+
+
+@pytest.mark.parametrize(
+    ("side", "settings", "count", "expected"),
+    [
+        (1000, {"method": "spectral"}, 10, False),
+        (1000, {"method": "spectral"}, 4_000, True),
+        (1000, {"method": "turning-bands", "lines": 1000}, 4_000, True),
+        (1000, {"neighbours": 32}, 20_000, True),
+        (1000, {"neighbours": 32}, 1_000, False),  # the kriging systems are solved once
+        (50, {"method": "lu"}, 10_000, False),  # and so is the factor
+        (200, {"method": "lu"}, 10, False),  # it is too large, and will be refused
+    ],
+)
+def test_long_draws_say_so_before_the_law_is_built(capsys, monkeypatch, side, settings, count, expected):
+    monkeypatch.setattr("auditor.api.simulating.run.draw_study", stop)
+    with pytest.raises(TimeoutError):
+        auditor.simulate_summary(auditor.Study(auditor.Grid((side, side)), "spherical(9)", settings), count, threads=1)
+    said = capsys.readouterr().err
+    assert (f"Drawing {count:,} realisations on {side**2:,} nodes will take about" in said) == expected
+    assert ("fewer realisations" in said) == expected
+
+
+def test_the_draws_of_a_deposit_s_domains_count_together(capsys, monkeypatch):
+    deposit = auditor.load(ROOT / "tests/cli/inputs/small-deposit/study.toml")
+    seconds = [drawing_work(job_of(study), 50) / duration.MULTIPLY_ADDS_A_SECOND for study in deposit.domains.values()]
+    monkeypatch.setattr(duration, "LONG", 1.001 * max(seconds))
+    monkeypatch.setattr("auditor.api.simulating.run.draw_deposit", stop)
+    with pytest.raises(TimeoutError):
+        auditor.simulate(deposit, 50, threads=1)
+    assert capsys.readouterr().err.count("Drawing 50 realisations") == 1

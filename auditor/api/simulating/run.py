@@ -10,11 +10,12 @@ import numpy as np
 from auditor.api.domains.result import warnings_by_domain
 from auditor.api.simulating.above import above_rows, total_above
 from auditor.api.simulating.drawing import DrawnStudy, Receiver, Request, draw_deposit, draw_study
+from auditor.api.simulating.notice import announce_long_draws
 from auditor.api.simulating.summary import summary_table
 from auditor.deposit import Deposit
 from auditor.errors import InputError
 from auditor.programs import job_of
-from auditor.runtime.cluster import resources
+from auditor.runtime.cluster import is_local, resources
 from auditor.runtime.memory import require_memory
 from auditor.study import Study
 from auditor.values import Floats, invalid
@@ -168,6 +169,8 @@ def run_simulation(
         few = counted(request.realisations, "realisation")
         note(f"The summary is of only {few}, too few for quantiles and chances. Draw 50 or more.")
     with resources(threads, scheduler):
+        if is_local():  # a cluster's pace is not known
+            announce_long_draws(whole, request.realisations)
         if isinstance(whole, Study):
             return SimulationRun(whole, {"": draw_study(whole, request, receive, note)}, found)
         for warning in whole.provenance.warnings:

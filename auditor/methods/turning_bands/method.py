@@ -13,6 +13,7 @@ from auditor.methods.conditioning import (
     conditioning,
     conditioning_advice,
     conditioning_cost,
+    conditioning_draw_cost,
     conditioning_memory,
     describe_conditioning,
 )
@@ -66,6 +67,10 @@ def cost(problem_size: ProblemSize, simulation: Simulation) -> float:
     return _LINE_COST * simulation.lines * problem_size.variables + conditioning_cost(problem_size, simulation)
 
 
+def _draw_cost(problem_size: ProblemSize, simulation: Simulation) -> float:
+    return _LINE_COST * simulation.lines * problem_size.variables + conditioning_draw_cost(problem_size, simulation)
+
+
 def memory(problem_size: ProblemSize, simulation: Simulation) -> float:
     nugget = 40.0 * problem_size.variables * problem_size.has_nugget
     return problem_size.nodes * problem_size.variables * (16 + nugget) + conditioning_memory(problem_size, simulation)
@@ -85,6 +90,7 @@ METHOD = Method(
     keys=CONDITIONING_KEYS | {"seed", "lines", "band_width", "independent", "preset"} | PRESET_TABLES,
     build=build,
     cost=cost,
+    draw_cost=_draw_cost,
     memory=memory,
     describe=describe,
     bias_advice=lambda *_: conditioning_advice("the lines"),
