@@ -32,7 +32,7 @@ _GATES = {True: "pass", False: "fail", None: "open"}
 FINDINGS = "Findings"
 WARNINGS = "Warnings"
 RECORD = "To repeat this"
-# Of a chapter's sections. Any other goes where None stands.
+# The order of a chapter's sections. Any other goes where None stands.
 _ORDER = FINDINGS, COSTS.text, CHANGES.text, WARNINGS, CURVES.text, STUDY.text, None, DETAILS.text, RECORD
 _COMMANDS: dict[type, str] = {
     Audit: "audit",

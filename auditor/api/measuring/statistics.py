@@ -34,7 +34,7 @@ from auditor.values import Floats
 AnyRatio = TypeVar("AnyRatio", bound=MeasuredRatio)
 
 
-class Estimates(NamedTuple):
+class MeasuredFigures(NamedTuple):
     """What is estimated from some realisations. Lists have an item for each variable, but for the `variogram`."""
 
     squares: dict[tuple[int, int], SquaredDistance]
@@ -47,7 +47,7 @@ class Estimates(NamedTuple):
     """The realisations' mean less the target's, over (variable, node)."""
     dependence: list[str]
 
-    def corrected_by(self, right: "Estimates") -> "Estimates":
+    def corrected_by(self, right: "MeasuredFigures") -> "MeasuredFigures":
         """Take off the errors that `right` realisations show too, since those are only the back-transform's."""
         return self._replace(
             squares={pair: square.less(right.squares[pair]) for pair, square in self.squares.items()},
@@ -82,7 +82,7 @@ class TargetComparison:
         averaging = given.kept / given.kept.sum(axis=1, keepdims=True)
         self._domain_variances = quadratics(self._law, averaging[None])[0][..., 0].diagonal()
 
-    def of(self, residuals: Residuals) -> Estimates:
+    def of(self, residuals: Residuals) -> MeasuredFigures:
         """Estimate every figure from these residuals."""
         kept = self._kept
         target = self._target
@@ -104,7 +104,7 @@ class TargetComparison:
             variances.append(_ratio(sums.forms[a, 0], target.forms[a, 0], target.form_errors[a, 0], sill))
             domain_variances.append(_ratio(sums.averages[a] ** 2, self._domain_variances[a], 0.0, 1e-3 * sill))
         squares = _squares(residuals, target, sums, pairs)
-        return Estimates(squares, means, variances, domain_variances, variogram, gaps, dependence)
+        return MeasuredFigures(squares, means, variances, domain_variances, variogram, gaps, dependence)
 
 
 def _squares(
