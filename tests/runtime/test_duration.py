@@ -65,7 +65,7 @@ def test_long_draws_say_so_before_the_law_is_built(capsys, monkeypatch, side, se
 
 
 def test_the_draws_of_a_deposit_s_domains_count_together(capsys, monkeypatch):
-    deposit = auditor.load(ROOT / "tests/cli/inputs/small-deposit/study.toml")
+    deposit = auditor.load(ROOT / "examples/copper-domains/copper-domains.toml")
     seconds = [drawing_work(job_of(study), 50) / duration.MULTIPLY_ADDS_A_SECOND for study in deposit.domains.values()]
     monkeypatch.setattr(duration, "LONG", 1.001 * max(seconds))
     monkeypatch.setattr("auditor.api.simulating.run.draw_deposit", stop)
