@@ -15,23 +15,24 @@ from auditor.api.verifying.result import Verification
 from auditor.checks.costs import quantile_table
 from auditor.errors import InputError
 from auditor.programs import job_of
-from auditor.report.plate import ReportFigure
 from auditor.report.record import origin_tables, settings_table
 from auditor.summary.subject import labels
 from auditor.summary.text import CHANGES, COSTS, CURVES, DETAILS, STUDY, Bullets, Heading, Part, Summary
 from auditor.wording import listing
 
-if TYPE_CHECKING:
-    pass
+if TYPE_CHECKING:  # matplotlib is slow to load, so only a report with figures imports it
+    from auditor.report.figure import ReportFigure
 
 Result = Audit | Recommendation | MethodComparison | Verification | Measurement | DepositResult
 
 VERDICTS = {"pass": "Pass", "fail": "Fail", "open": "No gate", "error": "Not audited"}
-_WITHOUT_ORE = "What the realisations show"  # in place of the curves' title
+# The title of the curves' section, in a study without cut-offs or a density.
+_WITHOUT_ORE = "What the realisations show"
 _GATES = {True: "pass", False: "fail", None: "open"}
 FINDINGS = "Findings"
 WARNINGS = "Warnings"
 RECORD = "To repeat this"
+# The order of a chapter's sections. Any other goes where None stands.
 _ORDER = FINDINGS, COSTS.text, CHANGES.text, WARNINGS, CURVES.text, STUDY.text, None, DETAILS.text, RECORD
 _COMMANDS: dict[type, str] = {
     Audit: "audit",
@@ -43,14 +44,16 @@ _COMMANDS: dict[type, str] = {
 
 
 class Picture(NamedTuple):
-    """A plate as SVG. `share` is its part of the page's width."""
+    """A figure as SVG. `share` is its part of the page's width."""
 
     caption: str
     svg: bytes
     share: float
 
 
-class Section(NamedTuple):
+class ReportSection(NamedTuple):
+    """The text and the pictures under one heading."""
+
     title: str
     parts: Sequence[Part]
     pictures: Sequence[Picture] = ()
@@ -65,19 +68,31 @@ class Section(NamedTuple):
 
     @property
     def folded(self) -> bool:
+        """Whether it is closed until the reader opens it."""
         return self.title in (DETAILS.text, RECORD)
 
 
+class IllustratedSection(NamedTuple):
+    """A section's figures before they are drawn, and the text that goes with them."""
+
+    title: str
+    notes: list[Part]
+    figures: list["ReportFigure"]
+
+
 class Chapter(NamedTuple):
-    """`verdict` is a key of `VERDICTS`. It holds no law, so that many studies fit in memory."""
+    """One study's part of a report. It holds no law, so that many studies fit in memory.
+
+    `verdict` is a key of `VERDICTS`.
+    """
 
     name: str
     command: str
     verdict: str
     summary: Summary
-    sections: list[Section]
+    sections: list[ReportSection]
     domains: Sequence["Chapter"] = ()
-    """A deposit's own, which follow its overview."""
+    """The chapters of a deposit's domains, which follow its overview."""
 
     @classmethod
     def refused(cls, name: str, error: InputError | str) -> "Chapter":
@@ -85,18 +100,19 @@ class Chapter(NamedTuple):
 
     @property
     def answer(self) -> str:
-        """The largest words: the gate's verdict, or without a gate what was found."""
+        """The words in the largest type: the gate's verdict, or without a gate what was found."""
         words = self.summary.verdict or VERDICTS[self.verdict]
         return words.capitalize() if words.isupper() else words
 
     @property
     def reason(self) -> str:
-        """The headline, which here starts a line. η stays as it is, and so does a refusal's file name."""
+        """The headline with a capital, since it starts a line. η stays as it is, and so does a file's name."""
         text = self.summary.headline
         return text[0].upper() + text[1:] if self.summary.verdict and text[0].isascii() else text
 
     @property
     def tone(self) -> str:
+        """The style sheet's class that colours the answer."""
         return {True: "pass", False: "off", None: "open"}[self.summary.good] if self.verdict == "open" else self.verdict
 
 
@@ -112,13 +128,14 @@ class Contents:
 
     @cached_property
     def _search(self) -> Recommendation | InputError | None:
-        """For an audit: `recommend`'s search on a small budget, or what stopped it."""
+        """An audit's search for better settings, by `recommend` on a small budget; or the error that stopped it."""
         try:
             return advice_for(self._result) if isinstance(self._result, Audit) else None
         except InputError as error:  # the audit itself still stands
             return error
 
     def _advice(self, audit: Audit) -> list[str]:
+        """Sentences on what to change in the audited settings."""
         found = self._search
         if not isinstance(found, Recommendation):
             return [f"No other settings could be tried. {found}"]
@@ -137,28 +154,34 @@ class Contents:
         best = self._result.nearest
         return audit(self._result.study.replace(simulation=best.simulation), exact=best.exact)
 
-    def _plates(self) -> Iterator[tuple[str, list[Part], list["ReportFigure"]]]:
-        """Sections that have figures: the title, the text and the plates."""
-        from auditor.report import plates
+    def _illustrated_sections(self) -> Iterator[IllustratedSection]:
+        """The sections that may have figures."""
+        from auditor.report import figure_lists
 
         result = self._result
         if isinstance(result, Recommendation):
-            yield "The search", [], list(plates.recommendation_plates(result))
+            yield IllustratedSection("The search", [], list(figure_lists.recommendation_figures(result)))
             summary = self._best._summary()
             parts = [part for title, own in _split(summary).items() if title != CHANGES.text for part in own]
             title = "Audit of the recommended settings" if result.passed else "Audit of the best settings tried"
-            yield title, [f"{summary.first_line}.", *parts], list(plates.audit_plates(self._best, None))
+            figures = list(figure_lists.audit_figures(self._best, None))
+            yield IllustratedSection(title, [f"{summary.first_line}.", *parts], figures)
             return
-        every = list(plates.plates_of(result, self._search if isinstance(self._search, Recommendation) else None))
-        for section in dict.fromkeys(plate.section for plate in every):
-            yield section.text, [], [plate for plate in every if plate.section == section]
+        advice = self._search if isinstance(self._search, Recommendation) else None
+        every = list(figure_lists.figures_of(result, advice))
+        for section in dict.fromkeys(figure.section for figure in every):
+            yield IllustratedSection(section.text, [], [figure for figure in every if figure.section == section])
 
     @cached_property
-    def illustrated(self) -> list[tuple[str, list[Part], list["ReportFigure"]]]:
-        return [section for section in self._plates() if section[2]]
+    def illustrated(self) -> list[IllustratedSection]:
+        """The sections that have figures."""
+        return [section for section in self._illustrated_sections() if section.figures]
 
-    def chapter(self, name: str, repeat: list[Part], pictured: list[Section], advised: bool) -> Chapter:
-        """`repeat` says how the result was asked for. Advice takes further work, and is left out unless `advised`."""
+    def chapter(self, name: str, repeat: list[Part], pictured: list[ReportSection], advised: bool) -> Chapter:
+        """Put the result's text and the `pictured` sections in order, as a chapter.
+
+        `repeat` says how the result was asked for. Advice takes further work, and is left out unless `advised`.
+        """
         result = self._result
         summary = self._summary
         texts: dict[str, list[Part]] = _split(summary)
@@ -168,14 +191,13 @@ class Contents:
         if rows := getattr(result, "grade_tonnage", None):
             texts[CURVES.text] = [quantile_table(rows, labels(result.study))]
         one_method = self._kind not in (MethodComparison, Measurement)
-        settings = settings_table(
-            result.study, job_of(result.study).method.keys | {"method", "seed"} if one_method else None
-        )
+        keys = job_of(result.study).method.keys | {"method", "seed"} if one_method else None
+        settings = settings_table(result.study, keys)
         texts |= {
             DETAILS.text: [*summary.details],
             RECORD: [*repeat, *origin_tables(result.study.provenance), settings],
         }
-        sections = {title: Section(title, parts) for title, parts in texts.items() if parts}
+        sections = {title: ReportSection(title, parts) for title, parts in texts.items() if parts}
         sections |= {each.title: each._replace(parts=texts.get(each.title, [])) for each in pictured}
         kept = sorted(sections.values(), key=lambda each: _ORDER.index(each.title if each.title in _ORDER else None))
         if result.study.checks.density is None or not result.study.checks.cutoffs:
@@ -192,7 +214,7 @@ def deposit_chapter(name: str, result: DepositResult, repeat: list[Part], domain
     if rows := result.grade_tonnage:
         texts["The total"] = [quantile_table(rows, result._labels)]
     texts[RECORD] = [*repeat, *origin_tables(result.deposit.provenance)]
-    sections = [Section(title, parts) for title, parts in texts.items() if parts]
+    sections = [ReportSection(title, parts) for title, parts in texts.items() if parts]
     # The deposit's record serves them all, and a domain's own report has its details.
     domains = [each._replace(sections=[own for own in each.sections if not own.folded]) for each in domains]
     refused = [Chapter.refused(domain, reason) for domain, reason in result.refused.items()]
@@ -203,7 +225,7 @@ def deposit_chapter(name: str, result: DepositResult, repeat: list[Part], domain
 
 def _split(summary: Summary) -> dict[str, list[Part]]:
     """The parts under each heading."""
-    sections = dict[str, list[Part]]()
+    sections: dict[str, list[Part]] = {}
     title = FINDINGS
     for part in summary.parts:
         if isinstance(part, Heading):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.api.simulating.above import Above, AboveTally
+from auditor.api.simulating.above import AboveCutoffs, AboveTally
 from auditor.api.simulating.summary import BlockAverages, BlockStatistics
 from auditor.deposit import Deposit
 from auditor.errors import InputError
@@ -34,18 +34,23 @@ class Request(NamedTuple):
     above: bool = False
 
 
-class Drawn(NamedTuple):
+class DrawnStudy(NamedTuple):
     """What was worked out from one study's realisations; None where it was not asked for."""
 
     statistics: BlockStatistics | None
-    above: Above | None
+    above: AboveCutoffs | None
     warnings: list[str]
 
 
-def draw_study(study: Study, request: Request, receive: Receiver | None, warn: Callable[[str], None] | None) -> Drawn:
-    """Draw for `receive`, if anything wants the nodes' values. `warn` hears each warning before the first is drawn."""
+def draw_study(
+    study: Study, request: Request, receive: Receiver | None, warn: Callable[[str], None] | None
+) -> DrawnStudy:
+    """Draw a study's realisations, for the `request` and for `receive` if anything wants the nodes' values.
+
+    `warn` hears each warning before the first is drawn.
+    """
     job = job_of(study)
-    size = job.problem_size.nodes * job.problem_size.variables
+    size = job.problem_size.values
     warnings = study._warnings
     if (replayed := job.replay(request.realisations)) is not None:
         job.require_room([job.settings], 0.0)
@@ -63,9 +68,10 @@ def draw_study(study: Study, request: Request, receive: Receiver | None, warn: C
     tally = AboveTally(study) if request.above else None
     with closing(drawn), progress("Realisations", request.realisations) as step:
         observers = [each.add for each in (averages, tally) if each is not None]
-        (receive or _discard)(_observed(request.realisations, drawn, [*observers, lambda batch: step(len(batch))]))
+        observed = _observed(request.realisations, drawn, [*observers, lambda batch: step(len(batch))])
+        (receive or _discard)(observed)
     statistics = None if averages is None else averages.statistics()
-    return Drawn(statistics, None if tally is None else tally.result(), warnings)
+    return DrawnStudy(statistics, None if tally is None else tally.result(), warnings)
 
 
 def _observed(count: int, drawn: Iterable[Floats], observers: list[Callable[[Floats], object]]) -> Iterator[Floats]:
@@ -79,18 +85,19 @@ def _observed(count: int, drawn: Iterable[Floats], observers: list[Callable[[Flo
 
 
 def _discard(drawn: Iterator[Floats]) -> None:
+    """Draw the batches for their observers alone."""
     for _ in drawn:
         pass
 
 
-def draw_deposit(deposit: Deposit, request: Request, receive: Receiver | None) -> dict[str, Drawn]:
+def draw_deposit(deposit: Deposit, request: Request, receive: Receiver | None) -> dict[str, DrawnStudy]:
     """Draw domain after domain. For `receive`, each one's realisations wait in a temporary file until all are drawn."""
     studies = list(deposit.domains.values())
     keeps = receive is not None
     largest = 8 * request.realisations * max(study.model.count * study.targets.size for study in studies)
     if is_local() or (keeps and largest > _LARGEST_RESULT):
         # On a cluster, the workers then share each domain's batches.
-        results: Iterator[tuple[Drawn, Floats | None]] = map(partial(_draw_domain, (request, keeps)), studies)
+        results: Iterator[tuple[DrawnStudy, Floats | None]] = map(partial(_draw_domain, (request, keeps)), studies)
     else:
         results = stream(_draw_domain, Lazy(tuple, (request, keeps)), studies, len(studies))
     found = {}
@@ -104,12 +111,16 @@ def draw_deposit(deposit: Deposit, request: Request, receive: Receiver | None) -
     return found
 
 
-def _draw_domain(order: tuple[Request, bool], study: Study) -> tuple[Drawn, Floats | None]:
+def _draw_domain(order: tuple[Request, bool], study: Study) -> tuple[DrawnStudy, Floats | None]:
     """One domain's results, and its realisations if they are to be kept."""
     request, keeps = order
     kept: list[Floats] = []
+
+    def keep(drawn: Iterator[Floats]) -> None:
+        kept.append(gathered(drawn))
+
     try:
-        drawn = draw_study(study, request, (lambda each: kept.append(gathered(each))) if keeps else None, None)
+        drawn = draw_study(study, request, keep if keeps else None, None)
     except InputError as error:
         raise InputError(f"domain {study.domain}: {error}") from None
     return drawn, kept[0] if keeps else None
@@ -118,9 +129,10 @@ def _draw_domain(order: tuple[Request, bool], study: Study) -> tuple[Drawn, Floa
 def _side_by_side(deposit: Deposit, fields: dict[str, Floats], count: int) -> Iterator[Floats]:
     """Batches on all the deposit's nodes, from each domain's realisations."""
     nodes = {name: deposit.nodes_of(name) for name in fields}
-    shape = next(iter(fields.values())).shape[1], deposit.targets.size
-    for part in slices(count, max(1, _JOINED_VALUES // (shape[0] * shape[1]))):
-        batch = np.empty((part.stop - part.start, *shape))
+    variables = next(iter(fields.values())).shape[1]
+    size = deposit.targets.size
+    for part in slices(count, max(1, _JOINED_VALUES // (variables * size))):
+        batch = np.empty((part.stop - part.start, variables, size))
         for name, own in fields.items():
             batch[..., nodes[name]] = copied(own, part)
         yield batch
