@@ -22,7 +22,7 @@ INTERRUPTED = 130
 
 
 class _Commands(click.Group):
-    """Each module in `commands` is one, and calls it `command`."""
+    """The group of commands. Each is a module in `commands`, which is imported only when it is needed."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
@@ -36,6 +36,11 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="auditor")
 def _auditor() -> None:
     """Find out what a geostatistical simulation's settings really produce, before running it.
+
+    Start with `auditor init holes.csv`, which writes a study, and then `auditor audit study.toml`.
+
+    Eta is the mismatch between the covariance that the settings produce and the model's: 0 is none. A gate is a limit
+    that you set on eta, or on the bias of tonnage and metal.
 
     Exit status: 0 done and within the gate, 1 the gate failed, 2 bad input, 3 a fault of auditor's.
     """
@@ -65,6 +70,7 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
+    """Run the command line as a program, and exit with its status."""
     gc.set_threshold(200_000)  # the libraries' imports make many objects, and no garbage
     prepare_streams()
     for name in "SIGTERM", "SIGHUP":  # so that half-written files are tidied away; but nohup still holds

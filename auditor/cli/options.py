@@ -17,6 +17,8 @@ Decorator = Callable[[Any], Any]
 
 
 def together(*decorators: Decorator) -> Decorator:
+    """Combine decorators into one, so that their options are listed in this order."""
+
     def apply(function: Any) -> Any:
         for decorator in reversed(decorators):
             function = decorator(function)
@@ -26,32 +28,61 @@ def together(*decorators: Decorator) -> Decorator:
 
 
 def share(text: str) -> float | str:
-    return text if text.strip().endswith("%") else float(text)
+    """Read a gate's limit. A percentage stays text, which the study reads."""
+    try:
+        return text if text.strip().endswith("%") else float(text)
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a number. Give one such as 0.05, or 5%.") from None
 
 
 study_argument = click.argument("study", required=False, type=click.Path(path_type=Path))
 domain_option = click.option("--domain", metavar="NAME", help="Take only this domain of the study.")
+set_option = click.option(
+    "--set",
+    "assignments",
+    metavar="KEY=VALUE",
+    multiple=True,
+    help="Change any key of the study, as in simulation.seed=7. Repeatable.",
+)
+cutoffs_option = click.option(
+    "--cutoffs", metavar="0.7,1.5", help='Give tonnage and metal above these grades, or "auto".'
+)
+max_bias_option = click.option(
+    "--max-bias",
+    type=share,
+    metavar="X",
+    help="Fail if tonnage or metal is biased by more than this, as in 0.02 or 2%.",
+)
 study_options = together(
-    click.option("--grid", metavar="65x65", help="The grid's shape, with or without a study file."),
-    click.option("--model", metavar="TEXT", help='The model, as in "0.3 nugget + 0.7 spherical(10)".'),
-    click.option("--path", metavar="NAME", help="The visiting path, or a file of node indices."),
-    click.option("--neighbours", metavar="K", help='Earlier nodes in a neighbourhood, or "all".'),
-    click.option("--preset", metavar="NAME", help="Follow gstat, geone, gstatsim, sgems or gstools."),
-    click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any key of the study."),
+    click.option("--grid", metavar="65x65", help="The number of nodes along each axis."),
+    click.option("--model", metavar="TEXT", help='The variogram model, as in "0.3 nugget + 0.7 spherical(10)".'),
+    click.option("--path", metavar="NAME", help="The order of the nodes, such as random or multigrid, or a file."),
+    click.option("--neighbours", metavar="K", help='The most simulated nodes in a search, or "all".'),
+    click.option("--preset", metavar="NAME", help="Simulate as gstat, geone, gstatsim, sgems or gstools does."),
+    set_option,
     domain_option,
 )
 gate_options = together(
-    click.option("--max-eta", type=share, metavar="X", help="The gate, as in 0.05 or 5%: exit with status 1 above it."),
-    click.option("--block", metavar="5x5", help="The blocks whose averages are checked, and that cut-offs apply to."),
-    click.option("--cutoffs", metavar="0.7,1.5", help='Give tonnage and metal above these grades, or "auto".'),
-    click.option("--max-bias", type=share, metavar="X", help="The gate on their bias, as in 0.02 or 2%."),
-    click.option("--exact/--estimate", default=None, help="Exact or estimated eta. Default: exact where quick."),
+    click.option(
+        "--max-eta",
+        type=share,
+        metavar="X",
+        help="Fail if eta, the mismatch to the model's covariance, is above this, as in 0.05 or 5%.",
+    ),
+    click.option(
+        "--block", metavar="5x5", help="The size of the blocks whose grades are checked, in the coordinates' units."
+    ),
+    cutoffs_option,
+    max_bias_option,
+    click.option(
+        "--exact/--estimate", default=None, help="Compute eta exactly, or estimate it. Default: exact if quick."
+    ),
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 verbose_option = click.option("--verbose", is_flag=True, help="Print the detailed tables too.")
-force_option = click.option("--force", is_flag=True, help="Replace even the output that a parameter file names.")
+force_option = click.option("--force", is_flag=True, help="Overwrite even the output file that a parameter file names.")
 threads_option = click.option("--threads", type=int, metavar="N", help="Threads to use. Default: all cores.")
-scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Share the work out on a dask cluster.")
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address.")
 report_option = click.option(
     "--report",
     "reports",
@@ -63,13 +94,13 @@ report_option = click.option(
 auditing_options = together(gate_options, json_option, report_option, threads_option, scheduler_option)
 
 
-def lengths(option: str, text: str) -> list[Any]:
-    """The numbers in 65x65, or in 10,20,50."""
-    from auditor.formats.overrides import parse_assignment
+def number_list(option: str, text: str) -> list[Any]:
+    """The numbers in an option's text, such as 65x65 or 10,20,50."""
+    from auditor.formats.overrides import parse_value
 
-    numbers = [parse_assignment(f"key={part}")[1] for part in re.split(r"\s*[xX×,]\s*", text.strip())]
+    numbers = [parse_value(part) for part in re.split(r"\s*[xX×,]\s*", text.strip())]
     if not all(isinstance(number, int | float) for number in numbers):
-        raise InputError(f"{option} {text}: give numbers joined by x or by commas, as in 65x65.")
+        raise InputError(f"{option} {text}: give numbers joined by x or by commas, as in 65x65 or 0.7,1.5.")
     return numbers
 
 
@@ -94,30 +125,29 @@ def study_from(
     `extra` holds a command's own keys. A value of None changes nothing. `domain` picks one of a deposit's.
     """
     from auditor.api.loading import load
-    from auditor.formats.overrides import parse_assignment
+    from auditor.formats.overrides import parse_assignment, parse_value
     from auditor.formats.study_file import build
 
     if file is None and not assignments and (grid is None or model is None):
         raise InputError('Name a study file, or give --grid and --model, as in --grid 65x65 --model "spherical(10)".')
     named = {
-        "grid.shape": grid and lengths("--grid", grid),
+        "grid.shape": grid and number_list("--grid", grid),
         "model": model,
-        "checks.block": block and lengths("--block", block),
-        "checks.cutoffs": cutoffs and ("auto" if cutoffs.casefold() == "auto" else lengths("--cutoffs", cutoffs)),
+        "checks.block": block and number_list("--block", block),
+        "checks.cutoffs": cutoffs and ("auto" if cutoffs.casefold() == "auto" else number_list("--cutoffs", cutoffs)),
         "simulation.preset": preset,
         "simulation.path": str(Path(path).resolve()) if path and "." in path else path,
-        "simulation.neighbours": neighbours and parse_assignment(f"key={neighbours}")[1],
+        "simulation.neighbours": neighbours and parse_value(neighbours),
     }
     overrides = {key: value for key, value in (named | (extra or {})).items() if value is not None}
     overrides |= dict(map(parse_assignment, assignments))
-    overrides |= {
-        f"gate.{key}": gate for key, gate in (("max_eta", max_eta), ("max_bias", max_bias)) if gate is not None
-    }
+    gates = {"gate.max_eta": max_eta, "gate.max_bias": max_bias}
+    overrides |= {key: limit for key, limit in gates.items() if limit is not None}
     return domain_of(build({}, overrides) if file is None else load(file, overrides), domain)
 
 
 def domain_of(loaded: "Study | Deposit", domain: str | None) -> "Study | Deposit":
-    """One domain as a study of its own, with the warnings about the deposit's files; or without a name, all."""
+    """Pick one domain as a study of its own, with the warnings about the deposit's files. None picks all."""
     from auditor.deposit import Deposit
 
     if domain is None:
@@ -143,4 +173,4 @@ def check_output(output: Path, file: Path | None, study: "Study | Deposit", forc
 
     outputs.check_output(output, files_of(file, study))
     if file is not None and not force:
-        outputs.spare_runs(output, file.parent, study.provenance.outputs)
+        outputs.protect_program_output(output, file.parent, study.provenance.outputs)

@@ -1,1 +1,1 @@
-"""Files: bytes in, values out, and back."""
+"""Reading and writing auditor's own files: studies, tables and realisations."""

@@ -32,7 +32,7 @@ _PLACE = r"loc(al|ation)?|co ?ord(s|inat\w+|enad\w+)?|pos(ition)?|utm|mid|collar
 
 
 def _axis(letter: str, words: str) -> str:
-    """Such as X, XC, mid_x and Easting; but Y_ppm is yttrium."""
+    """The pattern of an axis's names, such as X, XC, mid_x and Easting. It leaves out Y_ppm, which is yttrium."""
     return rf"(({_PLACE}) ?)?({letter}( ?({_PLACE}|m|km|ft|c|pt))?(?! ({_GRADE_UNIT})\b)|{words})"
 
 
@@ -70,7 +70,7 @@ def names_coordinate(name: str) -> bool:
 
 # Assays
 
-# Those that are assayed. Others would only be mistaken: SG is a density, AT a depth, and NO a number.
+# Symbols of assayed elements. Others would only be mistaken: SG is a density, AT a depth, and NO a number.
 _SYMBOLS = (
     "ag|al|au|ba|bi|br|ca|cd|ce|cl|co|cr|cs|cu|dy|er|eu|fe|ga|gd|ge|hf|hg|ir|li|lu|mg|mn|mo|na|nb|nd|ni|pb|pd|pt|rb|rh|"
     "ru|sb|sc|se|si|sm|sn|sr|ta|tb|te|th|ti|tl|tm|yb|zn|zr"
@@ -162,15 +162,17 @@ _DECLUSTERING = r"\w*decl(us\w*)?|desagrup\w*|dc ?(w|wts?|wgts?|weights?)|(cell|
 
 
 def names_hole(name: str) -> bool:
+    """Whether a column is named like the drill hole's identifier, such as BHID."""
     return _starts_with(_HOLE, name)
 
 
 def names_identifier(name: str) -> bool:
+    """Whether a column is named like the number or name of a sample, a hole or a block."""
     return _starts_with(_IDENTIFIER, name) and element_named(name) is None
 
 
 def names_declustering(name: str) -> bool:
-    """Whether a column is named as declustering weights in so many words."""
+    """Whether a column's name says outright that it holds declustering weights."""
     return has_word(_DECLUSTERING, name)
 
 

@@ -51,8 +51,9 @@ def degree_warnings(file: str, names: list[str], places: Floats) -> list[str]:
     if np.abs(latitude).max() > 90 or np.abs(places[:, 1 - north]).max() > 360:
         return []
     plan = places[:, :2]
-    remote = (np.abs(plan).min(axis=0) > 5 * np.ptp(plan, axis=0).max()).all() and np.mean(plan.round(3) != plan) > 0.5
-    if not named and not (remote and len(places) >= _ENOUGH_ROWS):
+    far_from_origin = (np.abs(plan).min(axis=0) > 5 * np.ptp(plan, axis=0).max()).all()
+    many_decimals = np.mean(plan.round(3) != plan) > 0.5
+    if not named and not (far_from_origin and many_decimals and len(places) >= _ENOUGH_ROWS):
         return []
     middle = float(latitude.mean())
     shrunk = math.cos(math.radians(middle))
@@ -73,6 +74,11 @@ def _columns(table: DataTable, names: list[str]) -> Floats:
     return np.column_stack([table.unchecked(name) for name in names])
 
 
+def _distinct_pairs(first: np.ndarray, second: np.ndarray) -> int:
+    """How many different rows two columns have."""
+    return len(np.unique(first + 1j * second))
+
+
 def _is_identifier(column: Floats) -> bool:
     """Whether a column numbers samples or holes: whole numbers that rise, come in runs, or are all of a range."""
     column = column[~np.isnan(column)]
@@ -84,14 +90,18 @@ def _is_identifier(column: Floats) -> bool:
     needed = _MOSTLY_IN_ORDER if len(changes) >= _ENOUGH_ROWS else 1
     in_order = max(np.mean(changes > 0), np.mean(changes < 0)) >= needed
     in_runs = len(changes) + 1 == kinds <= len(column) / 2
-    return bool(in_order or in_runs or kinds == len(column) == np.ptp(column) + 1 >= _ENOUGH_ROWS)
+    fills_a_range = kinds == len(column) == np.ptp(column) + 1 and kinds >= _ENOUGH_ROWS
+    return bool(in_order or in_runs or fills_a_range)
 
 
 # Coordinates
 
 
 def guess_coordinates(table: DataTable, values: list[str]) -> list[str]:
-    """The columns named like x, y and z, apart from `values`; without names, the first that are no identifier."""
+    """Guess the columns of coordinates, other than `values`.
+
+    They are those named like x, y and z; or, in a table without names, the first that are no identifier.
+    """
     if all(name.isdecimal() for name in table.names):
         return _unnamed_coordinates(table, values)
     names = [name for name in table.names if name not in values and axis_named(name) is not None]
@@ -114,7 +124,7 @@ def guess_coordinates(table: DataTable, values: list[str]) -> list[str]:
 
 
 def _doubts_as_coordinate(table: DataTable, name: str) -> tuple[bool, ...]:
-    """What speaks against a column, where several are named like one axis. The weightiest comes first."""
+    """A key that sorts the columns named like one axis, the likeliest first: each flag speaks against one."""
     if table.names.count(name) > 1:
         return ()  # to choose it is to have the user told of the repeated name
     numbered = False
@@ -125,7 +135,10 @@ def _doubts_as_coordinate(table: DataTable, name: str) -> tuple[bool, ...]:
 
 
 def _unnamed_coordinates(table: DataTable, values: list[str]) -> list[str]:
-    """The first two columns after any identifiers; a third only if it runs steadily down holes."""
+    """Guess the coordinates in a table without names.
+
+    They are the first two columns after any identifiers, and a third only if it runs steadily down holes.
+    """
     names = [name for name in table.numeric_names() if name not in values]
     while len(names) > 1 and len(names) + len(values) > 3 and _leads_as_identifier(*_columns(table, names[:2]).T):
         names = names[1:]
@@ -143,7 +156,7 @@ def _leads_as_identifier(first: Floats, second: Floats) -> bool:
     if not _is_identifier(first):
         return False
     kinds = np.unique(first)
-    pairs = len(np.unique(first + 1j * second))
+    pairs = _distinct_pairs(first, second)
     gridded = 2 < len(kinds) < pairs and len(kinds) * len(np.unique(second)) <= 2 * pairs
     even = np.median(np.diff(kinds)) == np.diff(kinds).min()
     return not gridded and bool((even and len(kinds) == len(first)) or len(kinds) <= len(first) / 2)
@@ -165,7 +178,7 @@ def _lie_above_one_another(places: Floats) -> bool:
 
 
 def guess_hole(table: DataTable, coordinates: list[str], values: list[str]) -> str | None:
-    """The column of text or whole numbers whose groups of samples lie along lines, in any order of rows.
+    """Guess the column that names the drill holes: its groups of samples lie along lines, in any order of rows.
 
     A name like a hole's settles a tie. With under three coordinates it is needed: a grid's rows are lines too.
     """
@@ -227,14 +240,14 @@ def grade_candidates(table: DataTable, coordinates: list[str], hole: str | None)
 
 
 def doubts_as_grade(name: str) -> tuple[bool, ...]:
-    """What a name says against a column as the grade: an element or an oxide has the least."""
+    """A key that sorts columns by how much their names suggest a grade, with elements and oxides first."""
     logged = names_rock_property(name) or has_word(_DERIVED, name)
     no_element = element_named(name) is None
     return logged, no_element, no_element and not has_word(_GRADE, name)
 
 
 def _measurements(table: DataTable, used: list[str]) -> list[str]:
-    """The other columns of numbers that vary, and are no identifiers."""
+    """The columns of numbers, other than those `used`, that vary and are no identifiers."""
     found = []
     for name, column in _readable(table).items():
         # A table may be sorted by a grade in whole ppm. A single letter may as well name an index.
@@ -253,12 +266,13 @@ def _sole_height(table: DataTable, used: list[str]) -> list[str]:
 
 
 def _is_percent_by_weight(table: DataTable, name: str) -> bool:
-    """Whether a name such as SiO2_wt is an assay's. Beside assays without the "wt" it is one of weights."""
+    """Whether a name such as SiO2_wt is an assay's. If other assays lack the "wt", it names weights instead."""
     assays = [each for each in table.names if element_named(each) and axis_named(each) is None]
     return name in assays and all(has_word("wt", each) for each in assays) and not names_declustering(name)
 
 
 def _is_category(column: Floats) -> bool:
+    """Whether a column holds a few whole numbers that repeat, as rock codes do."""
     kinds = np.unique(column[~np.isnan(column)])
     return len(kinds) <= min(_FEW_CODES, len(column) / 2) and not (kinds % 1).any()
 
@@ -277,7 +291,7 @@ def _follows_coordinates(column: Floats, places: Floats) -> bool:
 def _is_constant_in_holes(column: Floats, holes: Indices) -> bool:
     """Whether a column describes whole holes, as their direction or their final depth does."""
     known = ~np.isnan(column)
-    return len(np.unique(holes[known] + 1j * column[known])) == len(np.unique(holes[known])) < known.sum()
+    return _distinct_pairs(holes[known], column[known]) == len(np.unique(holes[known])) < known.sum()
 
 
 # Weights
@@ -306,7 +320,7 @@ def weight_candidates(table: DataTable, coordinates: list[str], values: list[str
 
 
 def _falls_where_crowded(column: Floats, places: Floats) -> bool:
-    """Whether a column rises with the distance between samples in plan, more than chance explains."""
+    """Whether a column is lower where samples are closer together in plan, by more than chance explains."""
     from scipy.spatial import KDTree
 
     known = ~np.isnan(column + places.sum(axis=1))

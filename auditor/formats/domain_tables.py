@@ -16,7 +16,10 @@ _DOMAIN_KEY = re.compile(r"""domains\.(?:"(?P<quoted>[^"]*)"|'(?P<literal>[^']*)
 
 
 class Domain(NamedTuple):
-    """A domain's `own` table, and the `overrides` that act on it: those for all domains, and then its own."""
+    """What a study file says of one domain.
+
+    `own` is its table. `overrides` are those that act on it: first those for all domains, and then its own.
+    """
 
     own: Tables
     overrides: list[tuple[str, Any]]
@@ -40,7 +43,7 @@ class Domain(NamedTuple):
         return "model" in self.own and bool(_model_keys(common).get("mean")) and not is_given
 
     def locate(self, name: str, error: InputError) -> InputError:
-        """The error under the key at which the user wrote its cause."""
+        """Put an error's key under `domains.NAME`, if the user wrote its cause in the domain's own table."""
         if not isinstance(error, SettingError):
             return error
         if any(f"{error.key}.".startswith(f"{british(key)}.") for key, _ in self.overrides):
@@ -52,7 +55,7 @@ class Domain(NamedTuple):
 
 
 def split_domains(tables: Tables, overrides: Overrides) -> dict[str, Domain]:
-    """Take the domains out of `tables`, and share the overrides among them. Empty for a plain study."""
+    """Take the domains out of `tables`, and share the overrides among them. A plain study has none."""
     given = overrides.get("domains", tables.pop("domains", {}))
     if not isinstance(given, dict):
         raise invalid("domains", given, "give a table for each, headed as in [domains.oxide].")
@@ -102,6 +105,7 @@ def _model_keys(tables: Tables) -> Tables:
 
 
 def _lay_over(tables: Tables, own: Tables) -> None:
+    """Merge `own` into `tables`, key by key, whether a key has British or American spelling."""
     for given, value in own.items():
         key = next((known for known in tables if british(known) == british(given)), given)
         if isinstance(value, dict) and isinstance(tables.get(key), dict):

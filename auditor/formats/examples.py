@@ -13,7 +13,10 @@ _STUDIES = (".toml", ".par", ".deck")
 
 
 def examples() -> dict[str, list[Path]]:
-    """Each one's files, the study first. A wheel holds them in the package, and a clone beside it."""
+    """The files of each example by its name, with the study first.
+
+    A wheel holds them in the package, and a clone beside it.
+    """
     home = _PACKAGE / "examples" if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent / "examples"
     found: dict[str, list[Path]] = {}
     for entry in sorted(home.iterdir()):
@@ -26,7 +29,7 @@ def examples() -> dict[str, list[Path]]:
 
 
 def copy_example(name: str, folder: Path) -> list[Path]:
-    """Copy its files, unless any would replace another, and return the copies."""
+    """Copy an example's files to `folder`, and return the copies. No file is replaced."""
     known = examples()
     if (files := known.get(name.lower())) is None:
         raise invalid("--example", name, f"there is no such example. {suggestion(name, known)}")

@@ -1,4 +1,4 @@
-"""Files that auditor does not read, known well enough to say what they are and what to do instead."""
+"""Files that auditor does not read, recognised so that the error can say what to do instead."""
 
 import re
 from pathlib import Path
@@ -13,7 +13,8 @@ _WRITE_A_STUDY = "Put its grid, model and search in a study file: `auditor init`
 
 
 def refuse_foreign(path: Path, text: str) -> None:
-    start = text[:65_536]
+    """Refuse a file of SGeMS, usgsim or Eclipse, and say what it is."""
+    start = text[:65_536]  # their keywords come early, and a large table is not searched to its end
     if _SGEMS.search(start):
         raise InputError(f"{path} is a parameter file of SGeMS, in XML, which auditor does not read. {_WRITE_A_STUDY}")
     if _USGSIM.search(start):

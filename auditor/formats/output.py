@@ -26,13 +26,16 @@ _NUMBER = "%.15g"  # all the digits that survive arithmetic: 0.1 + 0.2 is writte
 _OUR_TITLES = re.compile(
     rb"Realisations: \d+ of |Corrected variogram of the prob|\w+ (co)?kriging of .* at [\d,]+ target"
 )
-_CELLS_AT_ONCE = 200_000
-_WORTH_A_KERNEL = 10_000  # cells
+_CELLS_AT_ONCE = 200_000  # formatted together, which keeps their text to a few megabytes
+_FEWEST_CELLS_COMPILED = 10_000  # Python formats a smaller block quickly, and numba need not be loaded
 
 
 @contextmanager
 def whole_file(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
-    """A stream ("w" for UTF-8 text, "wb" for bytes) that becomes `path` if the block ends well."""
+    """Open a file that appears whole or not at all.
+
+    The stream ("w" for UTF-8 text, "wb" for bytes) goes to a draft, which becomes `path` if the block raises nothing.
+    """
     text: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": "\n"}
     target = Path(os.path.realpath(path))  # so that a link stays a link
     draft = target.parent / f".{secrets.token_hex(8)}.part"
@@ -99,9 +102,8 @@ def write_table(
         if suffix == ".csv":
             # Where a spreadsheet splits at semicolons, quotes keep a name in one cell.
             quote = ";" in "".join(labels)
-            csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL if quote else csv.QUOTE_MINIMAL).writerow(
-                labels
-            )
+            writer = csv.writer(stream, lineterminator="\n", quoting=csv.QUOTE_ALL if quote else csv.QUOTE_MINIMAL)
+            writer.writerow(labels)
         else:
             stream.write("\n".join([_as_text(title), str(len(labels)), *labels, ""]))
         for block in _blocks(chunks, len(labels)):
@@ -112,13 +114,14 @@ def write_table(
 
 
 def _as_text(label: str) -> str:
-    """One line, behind a spreadsheet's apostrophe if it could pass for a formula, a number or a comment."""
+    """Make a label safe to write: one line, after an apostrophe if it could pass for a formula, number or comment."""
     label = " ".join("".join(letter if letter.isprintable() else " " for letter in label).split())
     plain = is_word(label) and any(map(str.isalpha, label)) and label[0] not in "=+-@#'\""
     return label if plain else f"'{label}"
 
 
 def _blocks(chunks: Iterable[NDArray[np.floating]], width: int) -> Iterator[NDArray[np.floating]]:
+    """Cut chunks of rows into blocks that are small enough to format at once."""
     step = max(1, _CELLS_AT_ONCE // width)
     for chunk in map(np.asarray, chunks):
         if chunk.ndim != 2 or chunk.shape[1] != width:
@@ -128,7 +131,8 @@ def _blocks(chunks: Iterable[NDArray[np.floating]], width: int) -> Iterator[NDAr
 
 
 def _rows(block: NDArray[np.floating], delimiter: str) -> str:
-    if block.size >= _WORTH_A_KERNEL:
+    """Format a block as lines of text, with "nan" for a missing value."""
+    if block.size >= _FEWEST_CELLS_COMPILED:
         from auditor.formats.table.printing import plain_rows
 
         if text := plain_rows(block, delimiter):
@@ -160,23 +164,26 @@ def check_output(path: Path, inputs: Iterable[Path]) -> None:
         raise InputError(f"{path} is an input of this study, and will not be overwritten. Choose another name.")
 
 
-def written_here(path: Path) -> bool:
-    """Whether a table's title is one of auditor's."""
+def written_by_auditor(path: Path) -> bool:
+    """Whether a Geo-EAS file has one of the titles that auditor writes."""
     with suppress(OSError), path.open("rb") as stream:
         return bool(_OUR_TITLES.match(stream.readline(200)))
     return False
 
 
-def spare_runs(path: Path, folder: Path, outputs: Iterable[str]) -> None:
+def protect_program_output(path: Path, folder: Path, outputs: Iterable[str]) -> None:
     """Refuse to replace what another program wrote to one of its `outputs`, here or in `folder`."""
-    for named in (home / name.replace("\\", "/") for name in outputs for home in (Path(), folder)):
-        with suppress(OSError, ValueError):
-            same = path.samefile(named) and path.stat().st_size > 0
-            if same and not written_here(path):
-                break
-    else:
-        return
-    raise InputError(
-        f"{path} is the output that the parameter file names, and auditor did not write it: it may be your own run. "
-        "Choose another name, or give --force to replace it."
-    )
+    named = [home / name.replace("\\", "/") for name in outputs for home in (Path(), folder)]
+    if any(_is_same_filled_file(path, each) for each in named) and not written_by_auditor(path):
+        raise InputError(
+            f"{path} is the output that the parameter file names, and auditor did not write it: it may be your own "
+            "run. Choose another name, or give --force to replace it."
+        )
+
+
+def _is_same_filled_file(path: Path, other: Path) -> bool:
+    """Whether both name one file, which exists and is not empty."""
+    try:
+        return path.samefile(other) and path.stat().st_size > 0
+    except (OSError, ValueError):
+        return False

@@ -13,16 +13,21 @@ Overrides = Mapping[str, Any]
 
 
 def parse_assignment(assignment: str) -> tuple[str, Any]:
-    """The key, and the value read as TOML or else as text."""
+    """Split KEY=VALUE into the key and the value, which is read as TOML or else as text."""
     key, equals, text = assignment.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {assignment}: give a key and a value, as in --set simulation.neighbours=50.")
-    if re.fullmatch(r"\s*[-+]?(\.\d+|\d+\.)\s*", text):
-        return key.strip(), float(text)
+    return key.strip(), parse_value(text)
+
+
+def parse_value(text: str) -> Any:
+    """Read a value from the command line as TOML, or else as text."""
+    if re.fullmatch(r"\s*[-+]?(\.\d+|\d+\.)\s*", text):  # .5 and 5. are numbers, though not in TOML
+        return float(text)
     try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+        return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        return key.strip(), text.strip()
+        return text.strip()
 
 
 def override(tables: dict[str, Any], dotted: str, value: Any) -> None:

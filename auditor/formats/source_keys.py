@@ -16,7 +16,7 @@ PREPARATION = "transform", "duplicates", "ties", "cap", "decluster", "tails", "u
 
 
 class TableFile(Value):
-    """A table and how to read it."""
+    """The keys that name a table and say how to read it."""
 
     file: str = Field(description="the name of a table: CSV, Geo-EAS, Parquet or .xlsx")
     missing: Annotated[tuple[Real | str, ...], BeforeValidator(listed)] = Field(
@@ -28,13 +28,13 @@ class TableFile(Value):
 
 
 class ColumnFile(TableFile):
-    """A mask or a path."""
+    """The keys that name one column of a table, which holds a mask or a path."""
 
     column: Column | None = Field(default=None, description=_COLUMN)
 
 
 class PointsFile(TableFile):
-    """A table with a place in each row."""
+    """The keys of `[points]`: a table with coordinates in each row."""
 
     coordinates: _Columns = Field(max_length=3, description='1 to 3 columns, as in ["x", "y"]')
     where: Any = None
@@ -42,11 +42,11 @@ class PointsFile(TableFile):
 
 
 class BlocksFile(PointsFile, BlockKeys):
-    """A block model."""
+    """The keys of `[grid]` for a block model."""
 
 
 class DataFile(PointsFile):
-    """A table of samples."""
+    """The keys of `[data]`: a table of samples."""
 
     values: _Columns | None = Field(default=None, description="a column for each variable")
     weights: Column | None = Field(default=None, description=_COLUMN)

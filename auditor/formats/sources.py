@@ -25,12 +25,17 @@ Result = TypeVar("Result")
 
 
 def checksum(path: Path) -> str:
+    """The SHA-256 of a file, in hexadecimal."""
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 class DataRead(NamedTuple):
-    """The samples, if any row could be used; `facts` for the study's `Provenance`; and warnings of rows left out."""
+    """The samples that were read from a table.
+
+    `data` is None if no row could be used. `facts` go to the study's `Provenance`, and `warnings` tell of rows left
+    out.
+    """
 
     data: Data | None
     facts: dict[str, Any]
@@ -45,7 +50,7 @@ class _DomainColumn(NamedTuple):
 
 
 class Sources:
-    """Reads files relative to `folder`, each only once however many domains draw on it.
+    """The reader of a study's files, relative to `folder`. Each is read once, however many domains draw on it.
 
     It remembers their `checksums`, and the `warnings` that concern a file as a whole.
     """
@@ -68,7 +73,7 @@ class Sources:
         return path if path.exists() else self._folder / name.replace("\\", "/")
 
     def _once(self, key: Hashable, work: Callable[[], Result]) -> Result:
-        """What `work` returned or raised when `key` was first asked for."""
+        """Run `work` the first time that `key` is asked for, and repeat its result or its error after that."""
         if key not in self._results:
             try:
                 self._results[key] = work()
@@ -83,6 +88,7 @@ class Sources:
             self.checksums[name] = checksum(self.locate(name))
 
     def table(self, source: TableFile) -> DataTable:
+        """The table that `source` names."""
         options = {key: getattr(source, key) for key in TableFile.model_fields if key != "file"}
 
         def read() -> DataTable:
@@ -94,17 +100,17 @@ class Sources:
 
     # Columns and rows
 
-    def _numbers(self, table: DataTable, column: Column, places: bool = False) -> Floats:
-        return self._once((table, "numbers", column, places), lambda: table.numbers(column, places))
+    def _numbers(self, table: DataTable, column: Column, are_coordinates: bool = False) -> Floats:
+        return self._once((table, "numbers", column, are_coordinates), lambda: table.numbers(column, are_coordinates))
 
-    def _columns(self, table: DataTable, columns: Sequence[Column], places: bool = False) -> Floats:
+    def _columns(self, table: DataTable, columns: Sequence[Column], are_coordinates: bool = False) -> Floats:
         names = [table.name(column) for column in columns]
         if len(set(names)) < len(names):
             raise InputError(f"the columns {listing(names)} of {table.path.name} must differ.")
-        return np.column_stack([self._numbers(table, column, places) for column in columns])
+        return np.column_stack([self._numbers(table, column, are_coordinates) for column in columns])
 
     def _numbers_in(self, table: DataTable, column: str | float, used: Flags) -> Floats:
-        """A column that matters in the `used` rows only, or a number for all rows."""
+        """The values of a column, with warnings about its `used` rows only. A number stands for a constant column."""
         if not isinstance(column, str):
             return np.full(len(table), column)
         values = self._once((table, "unchecked", column), lambda: table.unchecked(column))
@@ -114,11 +120,12 @@ class Sources:
     def places(self, source: PointsFile) -> Floats:
         """The coordinates of every row."""
         table = self.table(source)
-        places = self._columns(table, source.coordinates, places=True)
+        places = self._columns(table, source.coordinates, are_coordinates=True)
         self._warnings += degree_warnings(source.file, list(map(table.name, source.coordinates)), places)
         return places
 
     def codes(self, source: TableFile, column: Column) -> CodeColumn:
+        """A column read as codes, such as rock types."""
         table = self.table(source)
         return self._once((table, "codes", column), lambda: CodeColumn(table.texts(column)))
 
@@ -136,7 +143,7 @@ class Sources:
         if source.domain is None and domain is None:
             return selected
         if source.domain is None:
-            raise SettingError("domain", f" is missing: name the column of {source.file} that gives each {noun}'s.")
+            raise SettingError("domain", f" is missing: name the column of {source.file} with each {noun}'s domain.")
         with within("domain"):
             codes = self.codes(source, source.domain)
         if domain is None:
@@ -162,6 +169,7 @@ class Sources:
     # Nodes
 
     def _nodes_in_domain(self, source: PointsFile, domain: str | None, noun: str) -> Flags:
+        """The rows of `_in_domain`, for blocks or points: a domain without any is refused."""
         rows = self._in_domain(source, domain, noun)
         if source.domain is not None and not rows.any():
             among = " that `where` selects" if source.where else ""
@@ -170,14 +178,14 @@ class Sources:
         return rows
 
     def sizes(self, source: BlocksFile) -> Floats | None:
-        """The blocks' sizes over (row, axis), unless only their centres can give them."""
+        """The blocks' sizes over (row, axis), or None if they must be inferred from the centres."""
         table = self.table(source)
         return source.sizes(table.names, list(map(table.name, source.coordinates)), len(table), table.unchecked)
 
     def grid(self, keys: dict[str, Any], domain: str | None = None) -> Grid:
         """The grid of a block model."""
-        for key in keys.keys() & {"shape", "origin"}:
-            raise SettingError(key, ": it follows from the centres in `file`. Keep one of the two.")
+        if extra := sorted(keys.keys() & {"shape", "origin"}):
+            raise SettingError(extra[0], ": it follows from the centres in `file`. Keep one of the two.")
         source = BlocksFile(**keys)
         table = self.table(source)
 
@@ -192,6 +200,7 @@ class Sources:
         return Grid(**blocks.keeping(self._nodes_in_domain(source, domain, "block")).grid_keys())
 
     def points(self, keys: dict[str, Any], domain: str | None = None) -> Points:
+        """The points in a table."""
         source = PointsFile(**keys)
         places = self.places(source)
         rows = self._nodes_in_domain(source, domain, "point")
@@ -217,11 +226,8 @@ class Sources:
         usable = (values > (0 if positive else -LARGEST)) & (values < LARGEST)
         if len(bad := np.flatnonzero(used & ~usable)):
             found = "is missing" if np.isnan(values[bad[0]]) else f"is {values[bad[0]]:g}"
-            more = (
-                f" The same goes for {plural('line', len(bad) - 1)} {listing(table.lines[bad[1:]])}."
-                if bad[1:].size
-                else ""
-            )
+            others = table.lines[bad[1:]]
+            more = f" The same goes for {plural('line', len(others))} {listing(others)}." if len(others) else ""
             raise InputError(
                 f"{source.file}, line {table.lines[bad[0]]}: {column} {found}, but every row that is used needs a "
                 f"{'positive ' if positive else ''}number.{more} Fill it in, or leave the row out by `where`."
@@ -231,7 +237,7 @@ class Sources:
     # Masks and paths
 
     def _array(self, source: ColumnFile) -> Any:
-        """A .npy file, which is mapped and not read."""
+        """The array in a .npy file, mapped into memory."""
         try:
             array = np.load(self.locate(source.file), mmap_mode="r", allow_pickle=False)
         except (OSError, ValueError, EOFError) as error:
@@ -240,7 +246,7 @@ class Sources:
         return array
 
     def _by_node(self, keys: dict[str, Any], targets: Targets, numbered: bool) -> tuple[Any, Indices | None]:
-        """A column of a table, or a .npy array; and each row's cell, if the table says.
+        """Read each node's value from a table or a .npy file. Return them, and each row's cell if the table says.
 
         The column is None where the table holds nothing but places. Unless rows may be `numbered` by node, one
         column of whole numbers places nothing: in a path, it counts the steps.
@@ -280,33 +286,37 @@ class Sources:
         return mask
 
     def path(self, keys: dict[str, Any], targets: Targets) -> Any:
-        """The nodes in visiting order: that of the rows, unless a column beside coordinates gives each its turn."""
+        """The nodes in visiting order: that of the rows, unless a column beside coordinates gives each one's step."""
         column, cells = self._by_node(keys, targets, numbered=False)
-        if cells is None or column is None:
-            return column if cells is None else cells
+        if cells is None:
+            return column
+        if column is None:
+            return cells
         if np.array_equal(column - cells, np.full(len(cells), column[0] - cells[0])) and column[0] - cells[0] in (0, 1):
             return cells  # the column repeats the nodes' numbers
         if np.isnan(column).any() or len(np.unique(column)) < len(column):
-            raise InputError(f"{keys['file']}: beside coordinates, the column must give each node a turn of its own.")
+            raise InputError(
+                f"{keys['file']}: beside coordinates, the column must give each node a different step of the path."
+            )
         return cells[np.argsort(column)]
 
     # Samples
 
     def data(self, keys: dict[str, Any], domain: str | None = None, local_mean: Sequence[str | float] = ()) -> DataRead:
-        """The samples, with any columns of a `local_mean`. Only a domain may have none."""
+        """Read the samples, with any columns of a `local_mean`. Only a domain may have none."""
         source = DataFile(**keys)
         table = self.table(source)
         coordinates = self.places(source)
         selected = self._in_domain(source, domain, "sample")
         values = None if source.values is None else self._columns(table, source.values)
-        placeless = np.isnan(coordinates).any(axis=1)
-        empty = np.zeros_like(placeless) if values is None else np.isnan(values).all(axis=1) & ~placeless
-        used = selected & ~placeless & ~empty
+        unlocated = np.isnan(coordinates).any(axis=1)
+        empty = np.zeros_like(unlocated) if values is None else np.isnan(values).all(axis=1) & ~unlocated
+        used = selected & ~unlocated & ~empty
         if domain is None and not used.any():
             raise InputError(f"no row of {source.file} has both its coordinates and a value. Check the columns.")
         holes = None if source.hole is None else np.char.strip(table.texts(source.hole))
         remarks = {
-            "were left out, since a coordinate is missing": selected & placeless,
+            "were left out, since a coordinate is missing": selected & unlocated,
             "were left out, since they have no value": selected & empty,
             "name no hole, and each counts as a hole of its own": used & (holes == ""),
         }

@@ -1,4 +1,4 @@
-"""Study files: TOML in, and a `Study` or a `Deposit` out."""
+"""Reading a study file, in TOML, into a `Study` or a `Deposit`."""
 
 import re
 import tomllib
@@ -29,9 +29,9 @@ from auditor.values import SettingError, Value, as_spelt, invalid, listed, withi
 from auditor.wording import counted, listing, suggestion
 
 FORMAT = 1
-_LARGEST_FILE = 16_000_000  # bytes
+_LARGEST_FILE = 16_000_000  # bytes: room for data written out in the study, while a huge table is not parsed
 _SHORT_FORMS: dict[str, type[ShortForm]] = {"intrinsic": Intrinsic, "markov": Markov, "sums": Sums}
-_SLIPS = {
+_SYNTAX_ADVICE = {
     "[“”‘’]": "It holds curly quotes: type straight ones.",
     r"\\": "Write a Windows path in single quotes.",
     r"[=\[,]\s*[-+]?\.\d|\d\.\s*([],#]|$)": "A number needs a digit on both sides of its point: 0.05, not .05.",
@@ -48,7 +48,7 @@ _MEAN_DROPPED = "model.mean is not used here: a domain's own model replaces the 
 
 
 def read_study(path: Path, overrides: Overrides, sites_will_do: bool = False) -> Study | Deposit:
-    """What a study file describes. Every error names the file."""
+    """Read the study or the deposit that a file describes. Every error names the file."""
     text = read_text(path, limit=_LARGEST_FILE)
     refuse_foreign(path, text)
     if long := _LONG_KEY.search(text):
@@ -69,10 +69,12 @@ def read_study(path: Path, overrides: Overrides, sites_will_do: bool = False) ->
 
 
 def _syntax_advice(text: str, complaint: str) -> str:
+    """Quote the line that TOML's parser complains of, and say what is likely to be wrong with it."""
     place = re.search(r"at line (\d+)", complaint)
     line = text.split("\n")[int(place[1]) - 1].strip(" \t") if place else ""
     remedy = next(
-        (advice for marks, advice in _SLIPS.items() if re.search(marks, line)), "`auditor init` writes an example."
+        (advice for marks, advice in _SYNTAX_ADVICE.items() if re.search(marks, line)),
+        "`auditor init` writes an example.",
     )
     return (f"The line is {line[:80]!r}. " if line else "") + remedy
 
@@ -80,12 +82,14 @@ def _syntax_advice(text: str, complaint: str) -> str:
 def build(
     tables: Tables, overrides: Overrides, path: Path | None = None, sites_will_do: bool = False
 ) -> Study | Deposit:
-    """As `build_study`; but tables with domains give a deposit, which has a reason for each that cannot be read."""
+    """Build what `tables` describe: a study as `build_study` does, or a deposit if they have domains.
+
+    A domain that cannot be read does not stop the others: the deposit keeps the reason.
+    """
     domains = split_domains(tables, overrides)
     if not domains:
-        return build_study(
-            tables, {key: item for key, item in overrides.items() if key != "domains"}, path, sites_will_do
-        )
+        plain = {key: item for key, item in overrides.items() if key != "domains"}
+        return build_study(tables, plain, path, sites_will_do)
     sources = Sources(Path() if path is None else path.parent)
     studies = {}
     refused = {}
@@ -108,7 +112,7 @@ def build(
 
 
 def _all_refused(reasons: dict[str, str]) -> str:
-    """The fault that all domains share; or else each fault once, with the domains that have it."""
+    """The message for a deposit of which no domain can be read: each fault once, with the domains that have it."""
     having: dict[str, list[str]] = {}
     for name, reason in reasons.items():
         having.setdefault(reason, []).append(name)
@@ -124,7 +128,7 @@ def build_study(
     sites_will_do: bool = False,
     data: Data | None = None,
 ) -> Study:
-    """The study in `tables`, which are used up. Files are sought beside `path`, or in the working directory.
+    """Build the study in `tables`, which are changed. Files are sought beside `path`, or in the working directory.
 
     If `sites_will_do`, a study without nodes takes the places of its data. `data` stand in for a [data] table.
     """
@@ -141,7 +145,10 @@ def _study(
     domain: str | None = None,
     notes: Sequence[str] = (),
 ) -> Study:
-    """A plain study, or that of one `domain`. A domain's has no warning that concerns a file as a whole."""
+    """Build a plain study, or that of one `domain`.
+
+    Warnings about a file as a whole are left out of a domain's study, since the deposit has them.
+    """
     _check_tables(tables)
     at_data = sites_will_do and "data" in tables and not tables.keys() & {"grid", "points"}
     targets = None if at_data else _targets(tables, sources, domain)
@@ -160,10 +167,11 @@ def _study(
     else:
         targets = _with_columns(tables, sources, targets, local_mean)
     path_files = _read_paths(tables.get("simulation", {}), sources, targets)
+    file_warnings = sources.warnings if domain is None else []
     provenance = Provenance(
         file=None if path is None else path.name,
         checksums=sources.checksums,
-        warnings=(*(sources.warnings if domain is None else ()), *notes, *read.warnings),
+        warnings=(*file_warnings, *notes, *read.warnings),
         **read.facts,
     )
     fields = {key: tables[key] for key in _PLAIN if key in tables} | tables.get("gate", {})
@@ -183,17 +191,21 @@ def _check_tables(tables: Tables) -> None:
             raise SettingError(key, f": unknown table. {_advice_on(key)}")
         if not isinstance(table, dict):
             raise invalid(key, table, f"it must be a table, headed [{key}].")
-    for key in tables.get("gate", {}).keys() - set(_GATES):
-        raise SettingError(f"gate.{key}", f": unknown key. {suggestion(f'max_{key}', _GATES)}")
+    for key in tables.get("gate", {}):
+        if key not in _GATES:
+            raise SettingError(f"gate.{key}", f": unknown key. {suggestion(f'max_{key}', _GATES)}")
 
 
 def _advice_on(key: str) -> str:
-    """Where a key that is no table may belong."""
+    """Suggest where a key belongs that stands at the top level, but is no table of a study."""
     if key == "domains":
         return "Only the top level of a study file can have domains."
     homes: dict[str, type[Value]] = {"simulation": Simulation, "grid": Grid, "model": Model, "checks": Checks}
     home = next((name for name, value in homes.items() if key in value.model_fields), None)
-    home = "gate" if key in _GATES else "data" if key in PREPARATION else home
+    if key in _GATES:
+        home = "gate"
+    elif key in PREPARATION:
+        home = "data"
     return f"Did you mean '{home}.{key}'?" if home else suggestion(key, (*_TABLES, "domains"))
 
 
@@ -209,6 +221,7 @@ def _require_file(table: Tables, domain: str | None) -> None:
 
 
 def _targets(tables: Tables, sources: Sources, domain: str | None) -> Targets:
+    """Build the nodes from `[grid]` or `[points]`."""
     if ("grid" in tables) == ("points" in tables):
         raise InputError("a study needs either [grid], as in shape = [65, 65], or [points], and not both.")
     if (points := tables.get("points")) is not None:
@@ -239,7 +252,10 @@ def _take_local_mean(model: Tables) -> list[str | float]:
 
 
 def _with_columns(tables: Tables, sources: Sources, targets: Targets, local_mean: list[str | float]) -> Targets:
-    """The nodes with their local mean. A density that names a column becomes that column's values."""
+    """Read the columns that the local mean and the density name, and return the nodes with that mean.
+
+    The density's values take the place of its name in `tables`.
+    """
     keys = tables.get("grid") or tables["points"]
     checks = tables.get("checks", {})
     if isinstance(checks.get("density"), str):
@@ -252,7 +268,7 @@ def _with_columns(tables: Tables, sources: Sources, targets: Targets, local_mean
 
 
 def _data(tables: Tables, sources: Sources, domain: str | None, local_mean: list[str | float]) -> DataRead:
-    """The samples. A domain may have none, if nothing depends on them."""
+    """Read the samples of `[data]`. A domain may have none, if nothing depends on them."""
     keys = tables["data"]
     with within("data"):
         _require_file(keys, domain)
@@ -260,10 +276,9 @@ def _data(tables: Tables, sources: Sources, domain: str | None, local_mean: list
     if read.data is not None:
         return read
     lack = f"{keys['file']} has no usable sample with the code {domain!r}"
+    transforms = np.ravel(keys.get("transform", [])).tolist()
     needs = {
-        "the transform": any(
-            as_spelt(kind, ["none"]) != "none" for kind in np.ravel(keys.get("transform", [])).tolist()
-        ),
+        "the transform": any(as_spelt(kind, ["none"]) != "none" for kind in transforms),
         "the cut-offs": np.size(tables.get("checks", {}).get("cutoffs", ())) > 0,
         "cross-validation": not tables.keys() & {"grid", "points"},
     }
@@ -287,12 +302,13 @@ def _gstat_notes(table: Tables) -> list[str]:
 
 
 def _model(table: Tables) -> Model:
+    """Build the model from `[model]`: from its structures, its expression or a short form."""
     forms = [key for key in ("expression", *_SHORT_FORMS) if key in table]
     if not forms:
         return Model(**table)
     form = forms[0]
-    for key in table.keys() & {"nugget", "structures", *forms[1:]}:
-        raise SettingError(key, f": the model is already given by `{form}`. Keep one of the two.")
+    if extra := sorted(table.keys() & {"nugget", "structures", *forms[1:]}):
+        raise SettingError(extra[0], f": the model is already given by `{form}`. Keep one of the two.")
     given = table.pop(form)
     if form == "expression" and isinstance(given, str):
         return Model.parse(given, **table)

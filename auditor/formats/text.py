@@ -7,7 +7,7 @@ from pathlib import Path
 
 from auditor.errors import InputError
 
-MAX_BYTES = 500_000_000
+MAX_BYTES = 500_000_000  # of a file that is read whole: its bytes and its text are in memory together
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -19,7 +19,7 @@ _MARKS = {
 }
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
-_PROBE = 65_536
+_PROBE = 65_536  # bytes at the start of a file, by which its encoding is judged without a pass over all of it
 
 
 def read_text(path: Path, *, encoding: str | None = None, limit: int = MAX_BYTES) -> str:
@@ -53,7 +53,7 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
 
 
 def other_case(path: Path) -> Path | None:
-    """The file that Windows would find by this name."""
+    """The file whose name differs from `path` only in letter case, which Windows would find. None if there is none."""
     found = Path(path.anchor)
     try:
         for part in path.parts[bool(path.anchor) :]:
@@ -87,7 +87,10 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
-    """In UTF-16, every other byte of digits and Latin letters is zero."""
+    """The kind of UTF-16 that a file without a byte-order mark is in, or None.
+
+    In UTF-16, every other byte of digits and Latin letters is zero.
+    """
     even = start[0::2].count(0)
     odd = start[1::2].count(0)
     if max(even, odd) <= len(start) / 8:
@@ -96,6 +99,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 
 def _utf8_or_code_page(content: bytes) -> str:
+    """Decode text as UTF-8 if it mostly is, and else in the likeliest Windows code page."""
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
@@ -108,12 +112,13 @@ def _utf8_or_code_page(content: bytes) -> str:
 
 
 def _whole_lines(start: bytes) -> bytes:
-    """A probe that ends inside a character would rule out the true encoding."""
+    """Cut the start of a file at its last line break, since half a character would rule out the true encoding."""
     end = max(start.rfind(b"\n"), start.rfind(b"\r")) + 1
     return start[:end] if end and len(start) == _PROBE else start
 
 
 def _code_page(start: bytes) -> str:
+    """Guess the Windows code page from the start of a file."""
     # A few lone accents are too little for statistics, and are most often Western.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", start):
         return "cp1252"

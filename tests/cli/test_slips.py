@@ -134,8 +134,8 @@ def test_codes_are_known_by_their_pattern():
         (random.normal(size=200), [-1, -1], []),
         (np.tile([0.0, 1, 2, 3], 9), [-1] * 9, []),
     ]:
-        assert likely_codes(np.append(rest, added), places=False) == codes
-    assert likely_codes(np.append(grades, [-20] * 9), places=True) == []
+        assert likely_codes(np.append(rest, added), are_coordinates=False) == codes
+    assert likely_codes(np.append(grades, [-20] * 9), are_coordinates=True) == []
 
 
 def test_real_elevations_hold_no_code():

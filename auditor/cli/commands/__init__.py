@@ -1,1 +1,1 @@
-"""One module a command."""
+"""The commands. Each module is one, and defines it as `command`."""

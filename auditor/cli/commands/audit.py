@@ -1,5 +1,5 @@
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from auditor.cli import options
-from auditor.cli.console import BAD_INPUT, say, show, status_of, working_on
+from auditor.cli.console import BAD_INPUT, GATE_FAILED, say, show, status_of, working_on
 from auditor.cli.reporting import Reporting
 from auditor.errors import InputError
 from auditor.wording import printable
@@ -26,9 +26,12 @@ def command(
     threads: int | None,
     scheduler: str | None,
     verbose: bool,
-    **described: Any,
+    **study_flags: Any,
 ) -> int:
     """Compare what the settings produce with the model.
+
+    Gives eta, the mismatch between the simulated covariance and the model's, and with cut-offs the bias of tonnage and
+    metal.
 
     Give a STUDY file, or --grid and --model. With several files, the options apply to each, one that is refused
     does not stop the others, and the exit status is the worst.
@@ -37,9 +40,8 @@ def command(
     from auditor.summary.json import FORMAT
 
     several = len(studies) > 1
-    loaded = [
-        (file, _attempt(file, several, partial(options.study_from, file, **described))) for file in studies or [None]
-    ]
+    files: Sequence[Path | None] = studies or [None]  # None is a study that the options alone describe
+    loaded = [(file, _attempt(file, several, partial(options.study_from, file, **study_flags))) for file in files]
     reporting = Reporting(reports, [path for each in loaded for path in _inputs(*each, reports)], several)
     statuses = []
     objects = []
@@ -60,7 +62,8 @@ def command(
     if several and as_json:
         click.echo(json.dumps({"format": FORMAT, "studies": objects}, indent=2, allow_nan=False))
     elif several:
-        click.echo(f"{len(studies)} studies: {statuses.count(1)} failed the gate, {statuses.count(BAD_INPUT)} refused.")
+        failed = statuses.count(GATE_FAILED)
+        click.echo(f"{len(studies)} studies: {failed} failed the gate, {statuses.count(BAD_INPUT)} refused.")
     reporting.write()
     return max(statuses)
 
@@ -77,7 +80,10 @@ def _attempt(file: Path | None, several: bool, work: Callable[[], Any]) -> Any:
 
 
 def _inputs(file: Path | None, study: Any, reports: tuple[Path, ...]) -> list[Path]:
-    """What no report may overwrite. Of a study that did not load, only the text can tell."""
+    """The input files that no report may overwrite.
+
+    For a study that did not load, those are the file itself and any report whose name appears in its text.
+    """
     from auditor.formats.text import read_text
 
     if file is None or not isinstance(study, InputError):

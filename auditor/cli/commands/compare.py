@@ -21,17 +21,17 @@ def command(
     threads: int | None,
     scheduler: str | None,
     verbose: bool,
-    **described: Any,
+    **study_flags: Any,
 ) -> int:
-    """Put the methods side by side.
+    """Audit the study with each simulation method.
 
-    Each method takes the [simulation] keys that it has. A gate is shown for all, and the exit status is
+    Each method takes those keys of [simulation] that apply to it. All are judged by the gate, but the exit status is
     that of the study's own method.
     """
     from auditor.api.comparing.run import compare
 
     with working_on(study):
-        loaded = options.study_from(study, **described)
+        loaded = options.study_from(study, **study_flags)
         write_report = report_writer(reports, options.files_of(study, loaded))
         result = compare(loaded, exact=exact, threads=threads, scheduler=scheduler)
     show(result, as_json, verbose)

@@ -13,20 +13,23 @@ from auditor.cli.console import show, working_on
 @options.force_option
 @options.json_option
 def command(file: Path, output: Path | None, fixed_ranges: bool, force: bool, as_json: bool) -> int:
-    """Correct a p-field's variogram, as gampfield.par asks.
+    """Correct the variogram for p-field simulation.
 
-    It writes the corrected variogram and fits a model to it, from the kriging file alone. For eta, audit FILE.
+    FILE is a parameter file of gampfield. The corrected variogram is computed from the kriging file that it names,
+    written as a table, and fitted with a model. To see how well that simulates, run: auditor audit FILE
     """
-    from auditor.formats.output import check_output, spare_runs
+    from auditor.formats.output import check_output, protect_program_output
     from auditor.formats.text import read_text
     from auditor.programs.gampfield.parameters import read_parameters
     from auditor.programs.gampfield.table import CorrectedVariogram
 
     with working_on(file):
-        given = read_parameters(file, read_text(file))
-        check_output(output or given.output, [file, given.kriging_file])
-        spare_runs(output or given.output, file.parent, () if force else given.provenance.outputs)
-        result = CorrectedVariogram.of(given, not fixed_ranges, output or given.output)
+        parameters = read_parameters(file, read_text(file))
+        output = output or parameters.output
+        check_output(output, [file, parameters.kriging_file])
+        if not force:
+            protect_program_output(output, file.parent, parameters.provenance.outputs)
+        result = CorrectedVariogram.of(parameters, not fixed_ranges, output)
         result.write()
     show(result, as_json)
     return 0

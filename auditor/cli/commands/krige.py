@@ -10,9 +10,11 @@ from auditor.errors import InputError
 
 @click.command("krige")
 @click.argument("study", type=click.Path(path_type=Path))
-@click.option("--output", type=click.Path(path_type=Path), metavar="FILE", help="A .csv, .parquet or .dat file.")
-@click.option("--cross-validate", is_flag=True, help="Estimate each sample from the others, instead of the targets.")
-@click.option("--set", "assignments", metavar="KEY=VALUE", multiple=True, help="Set any key of the study.")
+@click.option(
+    "--output", type=click.Path(path_type=Path), metavar="FILE", help="The table of estimates: .csv, .parquet or .dat."
+)
+@click.option("--cross-validate", is_flag=True, help="Estimate each sample from the others, and not the nodes.")
+@options.set_option
 @options.domain_option
 @options.force_option
 @options.json_option
@@ -29,7 +31,7 @@ def command(
 ) -> int:
     """Krige or cokrige: estimates and error covariances.
 
-    STUDY is a study file or a COKRIG deck. Results are in the model's units: the data's, after their transform.
+    STUDY is a study file or a COKRIG deck. Results are not back-transformed: with normal scores, they are scores.
     """
     from auditor.api.estimating.run import krige
     from auditor.api.loading import load_file
@@ -63,10 +65,8 @@ def _table(result: Any, cross_validate: bool) -> tuple[dict[str, Any], str]:
     tables = [own.table() for own in result.domains.values()]
     if any(table.keys() != tables[0].keys() for table in tables):
         raise InputError("--output: the domains' results have different columns. Write each with --domain.")
-    order = (
-        slice(None)
-        if cross_validate
-        else np.argsort(np.concatenate(list(map(result.deposit.nodes_of, result.domains))))
-    )
-    columns = {name: np.concatenate([table[name] for table in tables])[order] for name in tables[0]}
+    columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+    if not cross_validate:
+        order = np.argsort(np.concatenate([result.deposit.nodes_of(domain) for domain in result.domains]))
+        columns = {name: column[order] for name, column in columns.items()}
     return columns, f"Kriging of {len(tables)} domains, each by itself"

@@ -4,7 +4,7 @@ from typing import Any
 import click
 
 from auditor.cli import options
-from auditor.cli.given import judge, realisations_options
+from auditor.cli.realisations import realisations_options, run_on_realisations
 
 
 @click.command("measure")
@@ -13,21 +13,22 @@ from auditor.cli.given import judge, realisations_options
     "--max-eta",
     type=options.share,
     metavar="X",
-    help="The gate, as in 0.05 or 5%: exit with status 1 unless eta's whole interval is within it.",
+    help="Fail unless the whole confidence interval of eta is below this, as in 0.05 or 5%.",
 )
-@click.option("--cutoffs", metavar="0.7,1.5", help='Give tonnage and metal above these grades, or "auto".')
-@click.option("--max-bias", type=options.share, metavar="X", help="The gate on their bias, as in 0.02 or 2%.")
+@options.cutoffs_option
+@options.max_bias_option
 @click.option("--block", metavar="5x5", help="Apply the cut-offs to blocks of this size.")
 @options.json_option
 @options.verbose_option
 @options.report_option
 @options.threads_option
 def command(gaussian: bool, threads: int | None, **given: Any) -> int:
-    """Estimate eta from any program's realisations.
+    """Measure how far realisations are from the model.
 
-    FILE is Geo-EAS, CSV or .npy. It is compared with the STUDY's model, given its data; of [simulation], only
-    kriging and drift count. 150 realisations resolve an eta of 0.2, and 2,400 one of 0.05.
+    FILE holds any program's realisations, as Geo-EAS, CSV, Parquet or .npy. Eta, the mismatch of their covariance, is
+    estimated against the STUDY's model given its data; of [simulation], only kriging and drift count. It takes about
+    150 realisations to detect an eta of 0.2, and 2,400 for 0.05.
     """
     from auditor.api.measuring.run import measure
 
-    return judge(partial(measure, gaussian=gaussian, threads=threads), **given)
+    return run_on_realisations(partial(measure, gaussian=gaussian, threads=threads), **given)

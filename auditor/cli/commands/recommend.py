@@ -11,9 +11,14 @@ from auditor.cli.reporting import report_writer
 @click.command("recommend")
 @options.study_argument
 @options.study_options
-@click.option("--pin", metavar="KEY[=VALUE]", multiple=True, help="Keep a [simulation] key fixed. Repeatable.")
-@click.option("--counts", metavar="10,20,50", help="The numbers of neighbours, or of lines, to try.")
-@click.option("--exhaustive", is_flag=True, help="Lift the search's budget: miss no cheaper answer. Slow.")
+@click.option(
+    "--pin",
+    metavar="KEY[=VALUE]",
+    multiple=True,
+    help="Keep a key of [simulation] fixed, as in path=random. Repeatable.",
+)
+@click.option("--counts", metavar="10,20,50", help="The numbers of neighbours, or of turning-bands lines, to try.")
+@click.option("--exhaustive", is_flag=True, help="Search without a limit, so that no cheaper answer is missed. Slow.")
 @click.option(
     "--output",
     metavar="FILE.par",
@@ -34,13 +39,13 @@ def command(
     reports: tuple[Path, ...],
     threads: int | None,
     scheduler: str | None,
-    **described: Any,
+    **study_flags: Any,
 ) -> int:
-    """Find the cheapest settings that pass the gate, or another method if none do.
+    """Find the cheapest settings that pass the gate.
 
-    It tries paths, numbers of nodes and of data, a limit for each drill hole, a separate nugget, two steps and kinds
-    of cokriging. Pin what your simulator cannot change. For another program's file or preset, it varies only what
-    that program can be told.
+    It tries paths, numbers of nodes and of data, a limit for each drill hole, a separate nugget, two-step conditioning
+    and kinds of cokriging; and other methods, if none of those pass. Use --pin for what your simulator cannot change.
+    For another program's file or preset, it varies only the settings that the program has.
     """
     from auditor.api.recommending.run import recommend
     from auditor.deposit import Deposit
@@ -48,11 +53,11 @@ def command(
     from auditor.programs.program import Program
 
     pins = [each.removeprefix("simulation.") for each in pin]
-    described["assignments"] += tuple(f"simulation.{each}" for each in pins if "=" in each)
+    study_flags["assignments"] += tuple(f"simulation.{each}" for each in pins if "=" in each)
     with working_on(study):
-        listed = counts and options.lengths("--counts", counts)
+        listed = counts and options.number_list("--counts", counts)
         extra = {"recommend.neighbours": listed, "recommend.lines": listed}
-        loaded = options.study_from(study, extra, **described)
+        loaded = options.study_from(study, extra, **study_flags)
         loaded = _pinned(loaded, [each.partition("=")[0].strip() for each in pins])
         inputs = options.files_of(study, loaded)
         write_report = report_writer(reports, inputs)
@@ -72,7 +77,7 @@ def command(
 
 
 def _pinned(study: Any, keys: list[str]) -> Any:
-    """A study, or each domain of a deposit, with these keys pinned too."""
+    """Add these keys to those that a study, or each domain of a deposit, keeps fixed."""
     if hasattr(study, "domains"):
         return study.replace(domains={name: _pinned(own, keys) for name, own in study.domains.items()})
     return study.replace(recommend=study.recommend.replace(pin=(*study.recommend.pin, *keys)))

@@ -26,7 +26,7 @@ from auditor.wording import counted, printable
     "--summary",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Each block's mean, quantiles and chances above the cut-offs: a .csv, .parquet or Geo-EAS file.",
+    help="Each block's mean, quantiles and probability above each cut-off: a .csv, .parquet or Geo-EAS file.",
 )
 @options.force_option
 @options.json_option
@@ -41,11 +41,11 @@ def command(
     as_json: bool,
     threads: int | None,
     scheduler: str | None,
-    **described: Any,
+    **study_flags: Any,
 ) -> None:
-    """Draw realisations from the audited law.
+    """Draw realisations with the study's settings.
 
-    Give --output, --summary or both. Realisations follow simulation.seed, and a file is written whole or not at all.
+    Give --output, --summary or both. The seed is simulation.seed. A file is written whole or not at all.
     """
     from auditor.api.simulating.drawing import Request
     from auditor.api.simulating.run import count_of, first_study, run_simulation
@@ -56,7 +56,7 @@ def command(
 
     _check_files(output, summary)
     with working_on(study):
-        loaded = options.study_from(study, **described)
+        loaded = options.study_from(study, **study_flags)
         for file in filter(None, (output, summary)):
             options.check_output(file, study, loaded, force)
         count = count_of(loaded, realisations)
@@ -122,8 +122,10 @@ def _as_text(done: Any, count: int, output: Path | None, summary: Path | None) -
     what = f"{counted(count, 'realisation')} of {names} on {done.whole.targets.size:,} nodes"
     if output is None:
         wrote = f"Wrote the summary of {what} to {summary}."
+    elif summary is None:
+        wrote = f"Wrote {what} to {output}."
     else:
-        wrote = f"Wrote {what} to {output}{'' if summary is None else f', and their summary to {summary}'}."
+        wrote = f"Wrote {what} to {output}, and their summary to {summary}."
     if not isinstance(done.whole, Deposit):
         return printable(wrote)
     table = as_text(Summary("", [domains_table(done.whole, done.domain_lines())])).lstrip("\n")

@@ -1,4 +1,4 @@
-"""From a table to realisations: which columns hold values, and which node of which realisation each row is about.
+"""Arranging a table as realisations: which columns hold values, and each row's node and realisation.
 
 Coordinates and counters are known mostly by their values, and are set aside first. `series` then chooses among the
 other columns by their names.
@@ -13,7 +13,15 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.formats.column_names import axis_named, names_rock_property, words_of
-from auditor.formats.placing import Placement, doubts, likely_columns, named_axes, place_by_name, place_rows, whole_of
+from auditor.formats.placing import (
+    Placement,
+    cell_count,
+    likely_columns,
+    named_axes,
+    place_by_name,
+    place_rows,
+    placement_warnings,
+)
 from auditor.formats.realisations.declared_grid import USUAL_ORDER, cells_in_order, declared_grid
 from auditor.formats.realisations.layout import TableLayout
 from auditor.formats.realisations.mapped import copied, gathered, pieces
@@ -21,7 +29,7 @@ from auditor.formats.realisations.series import (
     REALISATION_WORD,
     SeriesChooser,
     StudyVariable,
-    announced_columns,
+    realisation_columns,
 )
 from auditor.formats.table.streamed import StreamedTable
 from auditor.runtime.memory import require_memory
@@ -40,7 +48,10 @@ _BYTES_TO_SORT = 48.0  # for each cell of a column that may place the rows: its 
 def arrange(
     table: StreamedTable, targets: Targets, variables: Sequence[StudyVariable], wanted: Sequence[str]
 ) -> tuple[Floats, TableLayout]:
-    """The table's values over (realisation, variable, node), and how it was read. `wanted` are --column's words."""
+    """Arrange a table's values over (realisation, variable, node), and say how it was read.
+
+    `wanted` are the words given to --column.
+    """
     arranger = _Arranger(table, targets, variables, wanted)
     roles, values = arranger.sorted_values()
     count = len(variables)
@@ -58,7 +69,10 @@ def arrange(
 
 
 class _Roles(NamedTuple):
-    """What the columns are for. `rows` sorts the rows by realisation and node, or is None if they stay as they are."""
+    """The use of each column of a table, and the order of its rows.
+
+    `rows` sorts them by realisation and node, or is None if they stay as they are.
+    """
 
     values: list[list[int]]  # for each variable
     placing: list[int]
@@ -68,12 +82,12 @@ class _Roles(NamedTuple):
 
     @property
     def values_in_turn(self) -> list[int]:
-        """Each variable of the first realisation, then of the second, and so on."""
+        """The columns of values: each variable of the first realisation, then of the second, and so on."""
         return [column for columns in zip(*self.values, strict=True) for column in columns]
 
 
 class _Arranger:
-    """Reads a table's columns of numbers, finds their roles, and sorts its rows with as little memory as it can."""
+    """A table's columns of numbers, whose roles it finds and whose rows it sorts with as little memory as it can."""
 
     def __init__(
         self, table: StreamedTable, targets: Targets, variables: Sequence[StudyVariable], wanted: Sequence[str]
@@ -84,15 +98,15 @@ class _Arranger:
         self._wanted = wanted
         self._asked = [_columns_called(table, name) for name in wanted]
         asked = {column for columns in self._asked for column in columns}
-        self._free = [column for column in table.numeric if column not in asked]
-        self._needed = 0 if wanted else len(variables)  # free columns that must be kept for values
-        spare = len(self._free) > self._needed
-        self._may_place = _columns_that_may_place(table, targets, self._free) if spare else []
-        numbering = [column for column in self._free if _names_realisation_number(table.names[column])]
-        read = sorted({*self._may_place, *numbering, *(asked or self._free)})
+        self._not_asked = [column for column in table.numeric if column not in asked]
+        self._needed = 0 if wanted else len(variables)  # of the columns not asked for, those that must hold values
+        has_spare = len(self._not_asked) > self._needed
+        self._may_place = _columns_that_may_place(table, targets, self._not_asked) if has_spare else []
+        numbering = [column for column in self._not_asked if _names_realisation_number(table.names[column])]
+        read = sorted({*self._may_place, *numbering, *(asked or self._not_asked)})
         if not read:
             raise self._no_values()
-        self._place_of = {column: place for place, column in enumerate(read)}
+        self._index_in_read = {column: place for place, column in enumerate(read)}
         numbers = gathered(table.blocks(read))
         if not len(numbers):
             raise InputError(f"{table.path} has no rows of values. Check that it is the right file.")
@@ -101,11 +115,11 @@ class _Arranger:
         table.require_numbers(numbering)
 
     def sorted_values(self) -> tuple[_Roles, Floats]:
-        """The roles, and the columns of values in turn, with their rows sorted."""
+        """Find the columns' roles. Return them and the columns of values, in turn and with their rows sorted."""
         found = self._sorted_by_first_realisation()
         if found is None:
             roles = self._roles(len(self._numbers))
-            found = roles, _taken(self._numbers, self._places(roles.values_in_turn), roles.rows)
+            found = roles, _taken(self._numbers, self._indices_in_read(roles.values_in_turn), roles.rows)
         self._table.require_numbers(found[0].values_in_turn)
         return found
 
@@ -113,9 +127,9 @@ class _Arranger:
         """The line of the row that is sorted last."""
         return int(self._lines[-1 if roles.rows is None else roles.rows[-1]])
 
-    def _places(self, columns: list[int]) -> list[int]:
+    def _indices_in_read(self, columns: list[int]) -> list[int]:
         """Where columns of the table are among those that were read."""
-        return [self._place_of[column] for column in columns]
+        return [self._index_in_read[column] for column in columns]
 
     def _no_values(self) -> InputError:
         return InputError(
@@ -124,11 +138,14 @@ class _Arranger:
         )
 
     def _sorted_by_first_realisation(self) -> tuple[_Roles, Floats] | None:
-        """For a large table whose realisations all have their rows in one order: two of them then show the roles."""
+        """Sort a large table one realisation at a time, or return None if that cannot be done.
+
+        It can if all realisations have their rows in one order. The first two then show the columns' roles.
+        """
         if not self._may_place or len(pieces(self._numbers)) == 1:
             return None
         warnings = len(self._table.warnings)
-        for period in sorted({self._targets.size, whole_of(self._targets)[1]}):
+        for period in sorted({self._targets.size, cell_count(self._targets)}):
             if len(self._numbers) <= 2 * period or len(self._numbers) % period:
                 continue
             with suppress(InputError):
@@ -136,17 +153,17 @@ class _Arranger:
                 if roles.rows is not None and self._repeats(roles, period):
                     rows = roles.rows[: len(roles.rows) // 2, None]
                     if rows.max() < period:
-                        columns = self._places(roles.values_in_turn)
+                        columns = self._indices_in_read(roles.values_in_turn)
                         parts = slices(len(self._numbers), period)
                         values = gathered(copied(self._numbers, part)[rows, columns] for part in parts)
                         return roles._replace(rows=None), values
-            del self._table.warnings[warnings:]
+            del self._table.warnings[warnings:]  # they belong to an attempt that failed
         return None
 
     def _repeats(self, roles: _Roles, period: int) -> bool:
         """Whether each `period` rows have the same coordinates as the first, and one realisation's number, rising."""
-        placing = self._places(roles.placing)
-        numbering = self._places(roles.numbering)
+        placing = self._indices_in_read(roles.placing)
+        numbering = self._indices_in_read(roles.numbering)
         first = copied(self._numbers, slice(period))[:, placing]
         earlier = -np.inf
         for part in slices(len(self._numbers), period):
@@ -165,17 +182,19 @@ class _Arranger:
         targets = self._targets
         remedy = "Write one realisation after another, each with its nodes in the same order; or save them as .npy."
         require_memory(_BYTES_TO_SORT * count * len(self._may_place), f"Sorting the rows of {table.path}", remedy)
-        candidates = {column: copied(self._numbers[:count, self._place_of[column]]) for column in self._may_place}
-        lines = copied(self._lines[: count if candidates else 1]).astype(np.int64)
-        placement = _placement(table, targets, candidates, len(self._free) - self._needed, lines)
+        candidates = {column: copied(self._numbers[:count, self._index_in_read[column]]) for column in self._may_place}
+        lines_needed = count if candidates else 1  # only rows that are placed are named in errors
+        lines = copied(self._lines[:lines_needed]).astype(np.int64)
+        placement = _placement(table, targets, candidates, len(self._not_asked) - self._needed, lines)
         rest, numbering = self._set_aside(candidates, placement)
         values = self._choose(rest, placed=placement is not None)
-        numbers = copied(self._numbers[:count, self._place_of[numbering[0]]]) if numbering else None
-        if not numbering and len(self._numbers) > whole_of(targets)[1]:
+        numbers = copied(self._numbers[:count, self._index_in_read[numbering[0]]]) if numbering else None
+        if not numbering and len(self._numbers) > cell_count(targets):
             table.warnings += _warnings_of_text_labels(table)
         order = self._declared_order(placement)
         if placement is None:
-            return _Roles(values, [], numbering, None if numbers is None else np.argsort(numbers, kind="stable"), order)
+            by_number = None if numbers is None else np.argsort(numbers, kind="stable")
+            return _Roles(values, [], numbering, by_number, order)
         nodes = placement.cells if order is None else cells_in_order(targets, order)[placement.cells]
         if isinstance(targets, Grid) and targets.mask is not None:
             nodes = np.where(targets.mask, np.cumsum(targets.mask) - 1, -1)[nodes]
@@ -192,11 +211,11 @@ class _Arranger:
         return None if declared.order == USUAL_ORDER else declared.order
 
     def _set_aside(self, candidates: dict[int, Floats], placement: Placement | None) -> tuple[list[int], list[int]]:
-        """The free columns that may hold values; and the one that numbers the realisations, if any."""
+        """Set aside coordinates and counters. Return the columns left, and any that numbers the realisations."""
         names = self._table.names
         sample = self._table.sample
         cells = None if placement is None else placement.cells
-        free = [column for column in self._free if placement is None or column not in placement.columns]
+        free = [column for column in self._not_asked if placement is None or column not in placement.columns]
         whole = [column for column in free if _is_whole(sample[:, column])]
         numbering = [column for column in whole if _names_realisation_number(names[column])]
         numbering += [
@@ -223,7 +242,7 @@ class _Arranger:
         table = self._table
         count = len(self._variables)
         rows = len(self._numbers)
-        chooser = SeriesChooser(table.names, self._variables, stacked=rows > whole_of(self._targets)[1])
+        chooser = SeriesChooser(table.names, self._variables, stacked=rows > cell_count(self._targets))
         if not self._asked and not rest:
             raise self._no_values()
         if not (self._asked or placed) and _has_realisation_in_each_row((rows, len(rest)), self._targets.size, count):
@@ -278,7 +297,7 @@ def _names_realisation_number(name: str) -> bool:
 
 
 def _warnings_of_text_labels(table: StreamedTable) -> list[str]:
-    """For stacked realisations that are told apart by text, as in a melted data frame."""
+    """Warn of a column of text that may tell stacked realisations apart, as in a melted data frame."""
     return [
         f"{table.path}: the column {name!r} holds text, and was not used. The rows were read as realisations one after "
         "another. If they are not, number the realisations, and give each variable a column."
@@ -296,12 +315,15 @@ def _columns_that_may_place(table: StreamedTable, targets: Targets, free: list[i
     lattice = isinstance(targets, Grid) and not any(targets.angles) and targets.dimensions > 1
 
     def may_place(first: Floats) -> bool:
-        """On a lattice coordinates repeat, are whole, or rise in even steps. Simulated values do none of these."""
+        """Whether a column's first rows may be coordinates.
+
+        On a lattice those repeat, are whole, or rise in even steps. Simulated values do none of these.
+        """
         if not lattice or len(np.unique(first)) < max(len(first), 3) or _is_whole(first):
             return True
         return bool(np.isfinite(first).all() and np.ptp(np.diff(first)) < 0.5 * abs(first[-1] - first[0]) / len(first))
 
-    realisations = announced_columns(table.names)
+    realisations = realisation_columns(table.names)
     others = [column for column in free if column not in realisations]
     alike = [column for column in likely_columns(others) if may_place(table.sample[:, column])]
     return sorted({*alike, *(column for column in others if axis_named(table.names[column]) is not None)})
@@ -323,7 +345,7 @@ def _placement(
         found = Placement(tuple(by_name), place_by_name(table.path, lines, [arrays[each] for each in by_name], targets))
     if found is None or len(found.columns) > spare:
         return None
-    table.warnings += doubts(table.path, names, found, targets)
+    table.warnings += placement_warnings(table.path, names, found, targets)
     return found._replace(columns=tuple(columns[each] for each in found.columns))
 
 
@@ -366,7 +388,7 @@ def _sorted_rows(table: StreamedTable, nodes: Indices, numbers: Floats | None, l
     if len(wrong) or len(rows) % size or not len(rows):
         first = int(wrong[0]) if len(wrong) else len(rows)
         repeated = first < len(rows) and places[order[first]] < first
-        realisation, node = divmod(first - repeated, size)
+        realisation, node = divmod(first - 1 if repeated else first, size)
         line = lines[rows[first if repeated else max(first - 1, 0)]] if len(rows) else lines[-1]
         number = distinct[realisation] if len(rows) else 1
         raise InputError(
@@ -382,7 +404,7 @@ def _has_realisation_in_each_row(shape: tuple[int, ...], size: int, variables: i
 
 
 def _unplaced_rows(table: StreamedTable, targets: Targets, values: Floats, order: str | None, last_line: int) -> Floats:
-    """Rows without coordinates, as one realisation after another in grid order, less those outside the mask."""
+    """Put rows that have no coordinates in grid order, realisation by realisation, without those outside the mask."""
     each = _rows_in_realisation(table, targets, values, order)
     if over := len(values) % each:
         raise InputError(
@@ -427,7 +449,7 @@ def _rows_of_nodes(targets: Targets, each: int, order: str | None) -> Indices:
 
 
 def _taken(numbers: Floats, columns: list[int], rows: Indices | None) -> Floats:
-    """Those columns of those `rows`, or of all."""
+    """Select columns, and the `rows` unless those are None, a piece at a time."""
     if rows is None and columns == list(range(numbers.shape[1])):
         return numbers
     parts = pieces(numbers) if rows is None else [rows[part] for part in pieces(numbers[: len(rows)])]
@@ -435,6 +457,6 @@ def _taken(numbers: Floats, columns: list[int], rows: Indices | None) -> Floats:
 
 
 def _as_fields(values: Floats, size: int, variables: int) -> Floats:
-    """From a row for each node, and a column for each variable in turn, to (realisation, variable, node)."""
+    """Reshape a row for each node, and a column for each variable in turn, to (realisation, variable, node)."""
     by_node = values.reshape(-1, size, values.shape[1] // variables, variables)
     return by_node.transpose(0, 2, 3, 1).reshape(-1, variables, size)

@@ -26,7 +26,7 @@ _SAME_ORIGIN = 0.25  # of a cell, as for the coordinates of rows
 
 
 class DeclaredGrid(NamedTuple):
-    """What a header says. Each list has three axes, and NaN where it is silent.
+    """The grid that a file's header declares. Each array has three axes, with NaN where the header is silent.
 
     `order` names the axes from the fastest to the slowest, each after the sign of its direction. A shape that stands
     `in_title` is less sure than one in a place of its own.
@@ -49,25 +49,27 @@ class DeclaredGrid(NamedTuple):
             # A section may have its flat axis elsewhere, and a program may see the nodes as one long row.
             if lengths in (counts[counts > 1].tolist(), [grid.size]) and self.order == USUAL_ORDER:
                 return []
-            raise _other_grid(path, f"a grid of {by(shape)} nodes", by(counts))
+            raise _other_grid_error(path, f"a grid of {by(shape)} nodes", by(counts))
         axes = counts > 1
         steps = grid.steps[axes]
         spacing = np.where(np.isnan(self.spacing), grid.steps, self.spacing)[axes]
         if not np.allclose(spacing, steps, rtol=_SAME_SPACING, atol=0):
             if (spacing != 1).any():  # 1 is what a program writes if it was given none
-                raise _other_grid(path, f"a spacing of {by(spacing)}", by(steps))
-            return [_other_frame(path, f"a spacing of {by(spacing)}", by(steps))]
+                raise _other_grid_error(path, f"a spacing of {by(spacing)}", by(steps))
+            return [_other_frame_warning(path, f"a spacing of {by(spacing)}", by(steps))]
         first = grid.corner[axes]
         origin = self.origin[axes]
         # Programs give the first cell's centre or its corner, often in single precision.
-        room = _SAME_ORIGIN * steps + 1e-6 * np.abs(first)
-        if any(grid.angles) or any(not (np.abs(origin - each) > room).any() for each in (first, first - steps / 2)):
+        tolerance = _SAME_ORIGIN * steps + 1e-6 * np.abs(first)
+        off_centre = (np.abs(origin - first) > tolerance).any()
+        off_corner = (np.abs(origin - (first - steps / 2)) > tolerance).any()
+        if any(grid.angles) or not (off_centre and off_corner):
             return []
-        return [_other_frame(path, f"the origin {_point(origin)}", f"its first node at {_point(first)}")]
+        return [_other_frame_warning(path, f"the origin {_point(origin)}", f"its first node at {_point(first)}")]
 
 
 def cells_in_order(grid: Targets, order: str) -> Indices:
-    """The cells of the whole grid, numbered with x fastest, as they come in such an order as +y+x+z."""
+    """The grid's cells, numbered with x fastest, in the sequence that an `order` such as +y+x+z gives them."""
     assert isinstance(grid, Grid)
     cells = np.arange(math.prod(grid.counts)).reshape(grid.counts, order="F")
     axes = [AXES.index(letter) for letter in order[1::2]]
@@ -120,7 +122,10 @@ def _starts_with_shape(numbers: list[float]) -> bool:
 
 
 def _order(sorting: str, path: Path) -> str:
-    order = sorting.lower() + "+z" * (len(sorting) == 4)
+    """Check geone's SORTING, and complete it to three axes."""
+    order = sorting.lower()
+    if len(order) == 4:  # two axes
+        order += "+z"
     if sorted(order[1::2]) != list(AXES) or set(order[::2]) - {"+", "-"} or len(order) != 6:
         raise InputError(f"{path}: SORTING {sorting} is no order of the cells. Give each axis once, as in +y+x+z.")
     return order
@@ -130,14 +135,14 @@ def _point(place: Floats) -> str:
     return f"({', '.join(f'{each:.10g}' for each in place)})"
 
 
-def _other_grid(path: Path, declared: str, own: str) -> InputError:
+def _other_grid_error(path: Path, declared: str, own: str) -> InputError:
     return InputError(
         f"{path}: its header declares {declared}, but the study has {own}. "
         "Give the study the grid of this run, or correct the header."
     )
 
 
-def _other_frame(path: Path, declared: str, own: str) -> str:
+def _other_frame_warning(path: Path, declared: str, own: str) -> str:
     return (
         f"{path}: its header declares {declared}, but the study has {own}. The values were laid on the study's grid. "
         "Check that this is meant."

@@ -15,15 +15,16 @@ class TableLayout:
     taken: dict[str, list[str]]
     """For each variable, its columns in the order of the realisations."""
     coordinates: list[str]
-    """Those that placed the rows."""
+    """The columns that placed the rows."""
     realisation: str | None
-    """The one that numbered the realisations."""
+    """The column that numbered the realisations."""
     left: list[str]
+    """The columns that were not used."""
     order: str | None
-    """That of the nodes, if the header declared another than +x+y+z and no coordinates overruled it."""
+    """The order of the nodes, if the header declared another than +x+y+z and no coordinates overruled it."""
 
     def sentence(self, labels: Mapping[str, str]) -> str:
-        """For people, who know the variables by their `labels`."""
+        """Say which columns were read as what. The variables are called by their `labels`."""
         uses = [f"{listing(_shortened(names), 12)} as {labels[variable]}" for variable, names in self.taken.items()]
         if self.coordinates:
             uses.append(f"{listing(self.coordinates)} to place the rows")
@@ -38,7 +39,7 @@ class TableLayout:
 
 
 def _shortened(names: list[str]) -> list[str]:
-    """With each long run of names that differ only in their numbers as its first and its last."""
+    """Shorten each long run of names that differ only in their numbers to its first and its last."""
     short = []
     for _, group in groupby(names, lambda name: re.sub(r"\d+", "", name)):
         run = list(group)

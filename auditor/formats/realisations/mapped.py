@@ -43,9 +43,9 @@ def pieces(array: np.ndarray) -> list[slice]:
 
 
 class GrowingArray:
-    """Blocks joined end to end: in memory while they are small, and else in a temporary file that is then mapped.
+    """An array that is built by appending blocks: in memory while it is small, and else in a temporary file.
 
-    It is one of `shared_by` arrays that are held at the same time.
+    `shared_by` is the number of such arrays that are held at the same time, and share the memory allowed.
     """
 
     def __init__(self, shared_by: int = 1) -> None:
@@ -55,6 +55,7 @@ class GrowingArray:
         self._no_rows = np.empty(0)  # has the blocks' type and other axes
 
     def append(self, block: np.ndarray) -> None:
+        """Add a block at the end of the first axis."""
         self._held.append(block)
         self._no_rows = np.empty((0, *block.shape[1:]), block.dtype)
         self._room -= block.nbytes
@@ -68,6 +69,7 @@ class GrowingArray:
         self._held.clear()
 
     def finished(self) -> np.ndarray:
+        """The whole array, mapped from its file if it has one. Call it once, after the last block."""
         if self._stream is None:
             return np.concatenate(self._held)
         with _temporary_room(), self._stream as stream:
@@ -77,17 +79,18 @@ class GrowingArray:
 
 @contextmanager
 def _temporary_room() -> Iterator[None]:
+    """Turn a failure of the temporary file into advice."""
     try:
         yield
     except OSError as error:
         raise InputError(
-            f"So many values pass through a file in {tempfile.gettempdir()}, and that failed: {error.strerror}. Set "
+            f"The realisations need a temporary file in {tempfile.gettempdir()}, which failed: {error.strerror}. Set "
             "TMPDIR to a folder with room. Realisations that are read from .npy need none."
         ) from None
 
 
 def gathered(blocks: Iterable[np.ndarray], shared_by: int = 1) -> np.ndarray:
-    """All these blocks as one `GrowingArray`."""
+    """Join blocks along their first axis, through a `GrowingArray`."""
     array = GrowingArray(shared_by)
     for block in blocks:
         array.append(block)

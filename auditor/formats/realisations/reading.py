@@ -1,4 +1,4 @@
-"""Realisations from a file of any supported kind, which is told by its content."""
+"""Reading realisations from a file of any supported kind, which is told by its content."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -26,7 +26,7 @@ _UNREAD = {b"PK\x03\x04": "a workbook or an archive", b"\x1f\x8b": "compressed",
 
 
 class RealisationsRead(NamedTuple):
-    """`fields` are over (realisation, variable, node). An array has no `layout`."""
+    """The realisations in a file, as `fields` over (realisation, variable, node). A .npy file has no `layout`."""
 
     fields: Floats
     warnings: list[str]
@@ -76,7 +76,10 @@ def _array(path: Path, targets: Targets, variables: int) -> Floats:
 
 
 def _as_mapped_fields(array: Floats, targets: Targets, variables: int) -> Floats:
-    """Mask or turn a large array a piece at a time, which can be done if its first axis is the realisations."""
+    """Bring an array to (realisation, variable, node), a piece at a time if it is large and must be copied.
+
+    That can be done if its first axis is the realisations.
+    """
     if array.ndim > 1 and len(pieces(array)) > 1:
         with suppress(InputError):
             if len(few := as_fields(array[:2], targets, variables)) == 2 and not np.may_share_memory(few, array):

@@ -33,7 +33,7 @@ _STATISTIC = (
     r"\w*mean|\w*avg|av|average|e ?type|median|sd|std\w*|var|variance|cv|iqr|min|max|prob\w*|above|below|"
     r"quant\w*|percentile|krig\w*|ok|sk|idw|nn|est|estim\w*|pred\w*"
 )
-_LONG = 5  # columns: so many numbered ones are realisations, whereas ZONE1 and ZONE2 need not be
+_FEWEST_IN_LONG_SERIES = 5  # columns: so many numbered ones are realisations, whereas ZONE1 and ZONE2 need not be
 
 
 class StudyVariable(NamedTuple):
@@ -62,31 +62,35 @@ class _Match(IntEnum):
 
 
 class _Series(NamedTuple):
-    """`pattern` is the name, with * in place of the number if it has one. `columns` go by rising `numbers`."""
+    """Columns whose names differ only in a number, in the order of those `numbers`.
+
+    `pattern` is the name, with * in place of the number if it has one.
+    """
 
     pattern: str
     columns: list[int]
     numbers: list[int]
 
     @property
-    def announced(self) -> bool:
-        return _announces(self.pattern)
+    def named_as_sim(self) -> bool:
+        """Whether the number follows a word such as "sim" or "real"."""
+        return _numbers_a_realisation(self.pattern)
 
     @property
-    def convincing(self) -> bool:
+    def looks_simulated(self) -> bool:
         """Whether these are realisations of something, by their name or by their count."""
-        return self.announced or len(self.columns) >= _LONG
+        return self.named_as_sim or len(self.columns) >= _FEWEST_IN_LONG_SERIES
 
     @property
     def is_statistic(self) -> bool:
         """Whether it is named like an estimate or a summary of realisations, such as CU_MEAN or CU_P10."""
         quantile = has_word(r"[pq]\d+", self.pattern.replace("*", "0"))
-        return not self.announced and (quantile or has_word(_STATISTIC, self.pattern))
+        return not self.named_as_sim and (quantile or has_word(_STATISTIC, self.pattern))
 
     @property
     def is_attribute(self) -> bool:
         """Whether it is named like something else that a block model holds, such as a density or a block's size."""
-        return not self.convincing and (names_no_grade(self.pattern) or names_rock_property(self.pattern))
+        return not self.looks_simulated and (names_no_grade(self.pattern) or names_rock_property(self.pattern))
 
     def match(self, variable: StudyVariable) -> _Match:
         """Compare the name with the variable's, apart from case, units and words such as "sim"."""
@@ -112,7 +116,7 @@ class _Series(NamedTuple):
         return _Match.OTHER_ELEMENT if different else _Match.UNKNOWN
 
 
-def _announces(pattern: str) -> bool:
+def _numbers_a_realisation(pattern: str) -> bool:
     """Whether a name says that its number is a realisation's, as sim* does."""
     before, star, _ = pattern.casefold().partition("*")
     return bool(star and _BEFORE_NUMBER.search(before))
@@ -123,7 +127,7 @@ def _without_units(words: list[str]) -> list[str]:
 
 
 def _numberings(name: str, variables: Sequence[StudyVariable]) -> list[tuple[str, int]]:
-    """The ways to read a name as a pattern and a number. The digits of a variable's own name, as in SiO2, are none."""
+    """The ways to read a name as a pattern and a number. Digits of a variable's own name, as in SiO2, do not count."""
     if any(name in variable for variable in variables):
         return []
     name = normalize("NFKC", name)
@@ -143,14 +147,17 @@ def _series_in(names: Sequence[str], columns: Sequence[int], variables: Sequence
         return re.sub(r"[\s_.-]+", "", pattern.casefold())
 
     def merit(pattern: str) -> tuple[bool, int, int]:
-        """Of a name's numbers the realisation's is announced, or else makes the longest series, or else is last."""
-        return _announces(pattern), lengths[key(pattern)], pattern.index("*")
+        """A key that is largest for the number in a name that is the realisation's.
+
+        That number follows a word such as "sim", or else makes the longest series, or else comes last.
+        """
+        return _numbers_a_realisation(pattern), lengths[key(pattern)], pattern.index("*")
 
     numberings = {column: _numberings(names[column], variables) for column in columns}
     lengths = Counter(key(pattern) for each in numberings.values() for pattern, _ in each)
     members: dict[str, list[tuple[int, int, str]]] = defaultdict(list)
     for column in columns:
-        usable = [each for each in numberings[column] if _announces(each[0]) or lengths[key(each[0])] > 1]
+        usable = [each for each in numberings[column] if _numbers_a_realisation(each[0]) or lengths[key(each[0])] > 1]
         if usable:
             pattern, number = max(usable, key=lambda each: merit(each[0]))
             members[key(pattern)].append((number, column, pattern))
@@ -163,14 +170,14 @@ def _series_in(names: Sequence[str], columns: Sequence[int], variables: Sequence
     return found
 
 
-def announced_columns(names: Sequence[str]) -> set[int]:
+def realisation_columns(names: Sequence[str]) -> set[int]:
     """The columns that are named as realisations, such as z.sim1. Whatever they hold, they are no coordinates."""
     patterns = ([pattern for pattern, _ in _numberings(name, ())] for name in names)
-    return {column for column, own in enumerate(patterns) if any(map(_announces, own))}
+    return {column for column, own in enumerate(patterns) if any(map(_numbers_a_realisation, own))}
 
 
 class SeriesChooser:
-    """Chooses among the columns that have these `names`.
+    """The choice of each variable's columns, among those of a table that have these `names`.
 
     In a `stacked` table the realisations follow one another down the rows, so one column for a variable is usual.
     """
@@ -220,7 +227,7 @@ class SeriesChooser:
         return [series for series in every if series.pattern.casefold() == word.casefold()] or every
 
     def _plausible(self, every: list[_Series]) -> list[_Series]:
-        """Without statistics and attributes, unless the study is of one, or there is nothing else."""
+        """The series that are no statistic or attribute, unless the study is of one. All of them, if none is left."""
         kept = [
             series
             for series in every
@@ -230,15 +237,15 @@ class SeriesChooser:
         return kept or every
 
     def _merit(self, series: _Series, variable: StudyVariable) -> tuple[int, ...]:
-        """What decides among series, the weightiest first. CU_SIM1 to CU_SIM9 outrank CU, which is an estimate."""
+        """A key that is largest for a variable's series. CU_SIM1 to CU_SIM9 outrank CU, which is an estimate."""
         match = series.match(variable)
-        several = not self._stacked and (series.announced or len(series.columns) > 1)
-        side_by_side = several and match >= (_Match.UNKNOWN if series.convincing else _Match.BARE)
-        suits = side_by_side and series.convincing and match >= _Match.BARE
-        return side_by_side, suits, match, series.convincing, axis_named(series.pattern) is None
+        several = not self._stacked and (series.named_as_sim or len(series.columns) > 1)
+        side_by_side = several and match >= (_Match.UNKNOWN if series.looks_simulated else _Match.BARE)
+        suits = side_by_side and series.looks_simulated and match >= _Match.BARE
+        return side_by_side, suits, match, series.looks_simulated, axis_named(series.pattern) is None
 
     def _best(self, every: list[_Series], variable: StudyVariable, doubts: list[str]) -> _Series:
-        """The series for one variable."""
+        """Choose the series for one variable, and add any `doubts` about it."""
         plausible = self._plausible(every)
         merits = [self._merit(series, variable) for series in plausible]
         highest = max(merits)
@@ -253,7 +260,7 @@ class SeriesChooser:
             columns = [series.columns[0] for series in tied]
             doubts.append(self._side_by_side(columns, len(columns)))
             return _Series(best.pattern, columns, list(range(1, len(columns) + 1)))
-        rivals = [series for series in plausible if series is not best and _rivals(series, best, variable)]
+        rivals = [series for series in plausible if series is not best and _is_rival(series, best, variable)]
         if rivals:
             doubts.append(
                 f"{self._shown([best])} was read as {variable.label}, but {self._shown(rivals)} could be meant. "
@@ -277,7 +284,7 @@ class SeriesChooser:
         for series in self._plausible(every):
             named[self._owner(series)].append(series)
         rest = named.pop(None, [])
-        rest = [series for series in rest if series.convincing] or rest
+        rest = [series for series in rest if series.looks_simulated] or rest
         lacking = [variable for place, variable in enumerate(self._variables) if place not in named]
         spare = iter(self._in_order(rest, lacking, every, doubts) if lacking else [])
         return [
@@ -305,23 +312,21 @@ class SeriesChooser:
         return [_Series(self._names[columns[place]], columns[place::count], numbers) for place in range(count)]
 
     def _paired(self, taken: list[_Series], doubts: list[str]) -> list[list[int]]:
-        """The columns of each series, once it is sure that the variables have the same realisations."""
+        """Check that the variables have the same realisations, and return the columns of each one's series."""
         first = taken[0]
         for series in taken[1:]:
-            if len(series.columns) != len(first.columns) or (
-                len(first.columns) > 1 and series.numbers != first.numbers
-            ):
-                odd = sorted(set(series.numbers) ^ set(first.numbers))
+            other_numbers = len(first.columns) > 1 and series.numbers != first.numbers
+            if len(series.columns) != len(first.columns) or other_numbers:
+                unpaired = sorted(set(series.numbers) ^ set(first.numbers))
+                example = f", and only one has the number {unpaired[0]}" if unpaired else ""
                 raise InputError(
                     f"{self._shown([first, series])} are not the same realisations: they have {len(first.columns):,} "
-                    f"and {counted(len(series.columns), 'column')}"
-                    + (f", and only one has the number {odd[0]}" if odd else "")
-                    + ". Give every variable in each realisation."
+                    f"and {counted(len(series.columns), 'column')}{example}. Give every variable in each realisation."
                 )
         steps = {later - earlier for earlier, later in pairwise(first.numbers)}
         if 0 in steps:
             doubts.append(f"a number comes twice among {self._shown([first])}. Every column was read.")
-        elif len(steps) > 1 and not first.announced:
+        elif len(steps) > 1 and not first.named_as_sim:
             doubts.append(
                 f"the numbers of {self._shown([first])} have gaps. If not all are realisations, choose with --column."
             )
@@ -331,7 +336,7 @@ class SeriesChooser:
         return all(self._names[column] == str(column + 1) for column in columns)
 
     def _side_by_side(self, columns: list[int], realisations: int) -> str:
-        """The doubt about columns that were taken for their places alone."""
+        """The warning about columns that were chosen by their position alone."""
         names = listing(self._names[column] for column in columns)
         labels = listing(variable.label for variable in self._variables)
         turns = f" of {labels} in turn" if len(self._variables) > 1 else ""
@@ -355,12 +360,12 @@ class SeriesChooser:
         )
 
 
-def _rivals(other: _Series, best: _Series, variable: StudyVariable) -> bool:
-    """Whether a series that was left might be the variable's realisations after all."""
+def _is_rival(other: _Series, best: _Series, variable: StudyVariable) -> bool:
+    """Whether a series that was not chosen might be the variable's realisations after all."""
     match = other.match(variable)
-    if best.convincing:
+    if best.looks_simulated:
         unsure = best.match(variable) == _Match.UNKNOWN and axis_named(other.pattern) is None
-        derived = best.announced and not other.announced and match == _Match.PARTLY  # such as CU_GT_1 to CU_GT_9
-        return (other.convincing and match >= _Match.BARE and not derived) or (unsure and match >= _Match.WHOLLY)
+        derived = best.named_as_sim and not other.named_as_sim and match == _Match.PARTLY  # such as CU_GT_1 to CU_GT_9
+        return (other.looks_simulated and match >= _Match.BARE and not derived) or (unsure and match >= _Match.WHOLLY)
     simulated = match >= _Match.BARE and has_word(REALISATION_WORD, other.pattern)
-    return other.convincing or simulated or (best.match(variable) <= _Match.BARE and match > _Match.OTHER_ELEMENT)
+    return other.looks_simulated or simulated or (best.match(variable) <= _Match.BARE and match > _Match.OTHER_ELEMENT)

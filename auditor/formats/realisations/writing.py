@@ -1,4 +1,4 @@
-"""Realisations streamed to a file, whose suffix chooses the format."""
+"""Writing realisations to a file a block at a time. Its suffix chooses the format."""
 
 import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,6 +11,7 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.formats.output import GEOEAS_SUFFIXES, whole_file, write_table
+from auditor.formats.placing import unmasked
 from auditor.space.axes import AXES, in_three_dimensions
 from auditor.space.targets import Grid, Targets
 from auditor.values import Floats
@@ -18,7 +19,7 @@ from auditor.wording import listing
 
 
 class RealisationBlocks(NamedTuple):
-    """What is to be written. `blocks` are over (realisation, variable, node), and hold `realisations` in all."""
+    """The realisations to write. `blocks` are over (realisation, variable, node), and hold `realisations` in all."""
 
     targets: Targets
     names: Sequence[str]
@@ -26,6 +27,7 @@ class RealisationBlocks(NamedTuple):
     blocks: Iterable[Floats]
 
     def fields(self) -> Iterator[Floats]:
+        """The realisations one at a time, each over (variable, node)."""
         return (field for block in self.blocks for field in block)
 
 
@@ -40,7 +42,7 @@ def check_suffix(path: Path) -> None:
 
 def check_room(path: Path, values: int) -> None:
     """Refuse a file of so many values if its disk cannot hold it."""
-    least = 8 * values
+    least = 8 * values  # bytes: a double, or as many characters
     with suppress(OSError):  # a missing folder is reported when the file is opened
         if least > (free := shutil.disk_usage(path.resolve().parent).free):
             raise InputError(
@@ -56,7 +58,7 @@ def write_realisations(path: Path, contents: RealisationBlocks) -> None:
 
 
 def _on_whole_grid(values: Floats, targets: Targets) -> Floats:
-    """`values`, whose last axis is the nodes, with NaN in the cells that a mask leaves out."""
+    """Spread values, whose last axis is the nodes, over the whole grid, with NaN outside its mask."""
     if not isinstance(targets, Grid) or targets.mask is None:
         return values
     whole = np.full((*values.shape[:-1], len(targets.mask)), np.nan)
@@ -99,7 +101,7 @@ def _geoeas(path: Path, contents: RealisationBlocks) -> None:
 def _vtk_geometry(targets: Targets) -> tuple[bytes, int]:
     """The part of a VTK file that describes the nodes, and how many points it has."""
     if isinstance(targets, Grid) and any(targets.angles):
-        places = in_three_dimensions(targets._whole().coordinates).astype(">f8")
+        places = in_three_dimensions(unmasked(targets).coordinates).astype(">f8")
         layout = b"DATASET STRUCTURED_GRID\nDIMENSIONS %d %d %d\nPOINTS %d double\n%b\n"
         return layout % (*targets.counts, len(places), places.tobytes()), len(places)
     if isinstance(targets, Grid):

@@ -1,4 +1,4 @@
-"""Tables in delimited text, Geo-EAS, workbooks and Parquet.
+"""Reading tables in delimited text, Geo-EAS, workbooks and Parquet.
 
 A file is split into rows of cells (`delimited`, `geoeas`, `workbook`), its names are found (`header`), and its columns
 become numbers (`cells`). `read_table` holds a table whole; `streamed` passes one of any size through in blocks.

@@ -14,7 +14,7 @@ MISSING_WORDS = frozenset(
     {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", "\\n", "-", "--", "–", "—", ".", "?"}
 )
 
-_SPELLING = str.maketrans("−–\u00a0\u202f\u2009’dD", "--   'ee")  # D is Fortran's exponent
+_TO_ASCII = str.maketrans("−–\u00a0\u202f\u2009’dD", "--   'ee")  # D is Fortran's exponent
 _ROWS_AT_ONCE = 100_000  # bounds the memory that cells take as Python's strings
 _LONGEST_SHOWN = 60  # characters, which leave a message readable
 
@@ -22,10 +22,11 @@ _LONGEST_SHOWN = 60  # characters, which leave a message readable
 class TableCells(Protocol):
     """The cells of a table's rows, however they were split."""
 
-    def texts(self, rows: slice | Indices, column: int) -> list[str]: ...
+    def texts(self, rows: slice | Indices, column: int) -> list[str]:
+        """The text of a column's cells in these rows."""
 
     def numbers(self, column: int, mark: str | None) -> Floats:
-        """A column's values that were parsed in bulk, and NaN where a cell's text needs a look."""
+        """A column's values as far as they can be parsed in bulk, with NaN for the cells that cannot."""
 
 
 class TextCells(NamedTuple):
@@ -41,7 +42,10 @@ class TextCells(NamedTuple):
 
 
 def _grammar(mark: str, group: str) -> re.Pattern[str]:
-    """The numbers that have this decimal mark, and perhaps `group`, a blank or an apostrophe between thousands."""
+    """The pattern of a number with this decimal mark.
+
+    Its thousands may be set apart by `group`, a blank or an apostrophe, or in the Indian way, as in 1,00,000.
+    """
     thousands = rf"[1-9]\d{{0,2}}(?P<group>[{group} '])(?:\d{{3}}(?P=group))*\d{{3}}"
     lakhs = rf"[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
     return re.compile(rf"[+-]?(?:(?:\d+|{thousands}|{lakhs})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?")
@@ -53,7 +57,7 @@ _PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")
 
 def number(cell: str, mark: str) -> float | None:
     """The value of a cell when `mark` is the decimal mark, or None if it is then no number."""
-    text = cell.strip().translate(_SPELLING)
+    text = cell.strip().translate(_TO_ASCII)
     return float(text.translate(_PLAIN[mark])) if _GRAMMARS[mark].fullmatch(text) else None
 
 
@@ -76,7 +80,7 @@ def is_word(cell: str) -> bool:
 
 
 def decimal_marks(cells: Iterable[str]) -> Counter[str]:
-    """For each decimal mark, how many cells can be read with that mark only."""
+    """Count, for each decimal mark, the cells that can be read with that mark only."""
     readings = ([mark for mark in ".," if number(cell, mark) is not None] for cell in cells)
     return Counter(marks[0] for marks in readings if len(marks) == 1)
 
@@ -87,13 +91,16 @@ def filled_width(cells: list[str]) -> int:
 
 
 def shown(text: str) -> str:
-    """A cell or a line as a message quotes it."""
+    """Quote a cell or a line for a message, and shorten it if it is long."""
     text = text.strip()
     return repr(text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "...")
 
 
-def column_numbers(cells: TableCells, column: int, mark: str | None, odd_value: Callable[[str, int], float]) -> Floats:
-    """A column as numbers. `odd_value` is given the text and the row of each cell that is no plain, finite number."""
+def column_numbers(cells: TableCells, column: int, mark: str | None, parse_cell: Callable[[str, int], float]) -> Floats:
+    """Turn a column into numbers.
+
+    `parse_cell` is given the text and the row of each cell that is no plain, finite number.
+    """
     values = cells.numbers(column, mark)
     unread = np.flatnonzero(np.isnan(values))
     for start in range(0, len(unread), _ROWS_AT_ONCE):
@@ -101,12 +108,12 @@ def column_numbers(cells: TableCells, column: int, mark: str | None, odd_value: 
         texts = cells.texts(rows, column)
         values[rows] = _plain_numbers(texts, mark)
         for place in np.flatnonzero(~np.isfinite(values[rows])).tolist():
-            values[rows[place]] = odd_value(texts[place], rows[place])
+            values[rows[place]] = parse_cell(texts[place], rows[place])
     return values
 
 
 def _plain_numbers(cells: list[str], mark: str | None) -> list[float]:
-    """The cells that `float` reads rightly, and NaN for those that need a closer look."""
+    """The values of the cells that `float` reads rightly, and NaN for the others."""
     original = "\0".join(cells)
     joined = original.replace("_", "?")  # float() would read 1_000
     if mark == ",":

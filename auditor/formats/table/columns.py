@@ -65,7 +65,8 @@ class DataTable:
         return len(self.lines)
 
     def has(self, name: str) -> bool:
-        return _key(name) in map(_key, self.names)
+        """Whether some column has this name, in any case."""
+        return _folded(name) in map(_folded, self.names)
 
     def name(self, column: str | int) -> str:
         """The name of a column as the file spells it."""
@@ -76,20 +77,26 @@ class DataTable:
         return self._cells.texts(slice(None), self._index(column))
 
     def unchecked(self, column: str | int) -> Floats:
-        """The values of a column without the warnings of `numbers`, for a look at one that may not be used."""
+        """The values of a column, with NaN where one is missing, and without the warnings of `numbers`.
+
+        It is for inspecting a column that may not be used. A cell that is no number is still refused.
+        """
         return self._values(self._index(column))
 
-    def numbers(self, column: str | int, places: bool = False) -> Floats:
-        """The values of a column, with NaN where one is missing. `places` says that they are coordinates."""
+    def numbers(self, column: str | int, are_coordinates: bool = False) -> Floats:
+        """The values of a column, with NaN where one is missing. What looks doubtful is added to `warnings`."""
         values = self.unchecked(column)
-        self.warn_of_doubts(column, values, places)
+        self.warn_of_doubts(column, values, are_coordinates)
         return values
 
-    def warn_of_doubts(self, column: str | int, values: Floats, places: bool = False) -> None:
-        """Add the warnings that `numbers` would, for a column's `values` with NaN in any rows that are not used."""
+    def warn_of_doubts(self, column: str | int, values: Floats, are_coordinates: bool = False) -> None:
+        """Warn of undeclared missing codes among a column's `values`, and of a guessed decimal mark.
+
+        Rows that are not used should hold NaN.
+        """
         index = self._index(column)
-        self._warn_of_codes(index, values, places)
-        self._warn_of_guess(index)
+        self._warn_of_codes(index, values, are_coordinates)
+        self._warn_of_guessed_mark(index)
 
     def numeric_names(self) -> tuple[str, ...]:
         """The columns that read wholly as numbers, and have at least one."""
@@ -113,7 +120,7 @@ class DataTable:
         """The place of a column, from 0."""
         if isinstance(column, str):
             found = [index for index, name in enumerate(self.names) if name == column]
-            found = found or [index for index, name in enumerate(self.names) if _key(name) == _key(column)]
+            found = found or [index for index, name in enumerate(self.names) if _folded(name) == _folded(column)]
             if len(found) > 1:
                 raise InputError(
                     f"{self.path}: columns {listing(index + 1 for index in found)} are all named {column!r}. "
@@ -131,21 +138,22 @@ class DataTable:
         """What to try in place of a name that no column has."""
         if all(name == str(place) for place, name in enumerate(self.names, 1)):
             return f"It has no row of names, so give a number from 1 to {len(self.names)}."
-        spellings = {_key(name): name for name in self.names}
-        close = get_close_matches(_key(column), spellings, n=1)  # without case, unlike `suggestion`
+        spellings = {_folded(name): name for name in self.names}
+        close = get_close_matches(_folded(column), spellings, n=1)  # without case, unlike `suggestion`
         hint = f"Did you mean {spellings[close[0]]!r}?" if close else f"It has {listing(map(repr, self.names), 30)}."
         return hint if "".join(self.names).isascii() else f"{hint} If the names look garbled, set `encoding`."
 
     def _values(self, index: int) -> Floats:
         mark = self._mark(index)
-        values = column_numbers(self._cells, index, mark, partial(self._odd_value, index, mark))
+        values = column_numbers(self._cells, index, mark, partial(self._parse_cell, index, mark))
         for code in self._missing_codes:
             # A huge code that has passed through single precision keeps only seven digits.
-            values[np.isclose(values, code, rtol=1e-6 * (abs(code) >= HUGE), atol=0)] = np.nan
+            tolerance = 1e-6 if abs(code) >= HUGE else 0.0
+            values[np.isclose(values, code, rtol=tolerance, atol=0)] = np.nan
         return values
 
-    def _odd_value(self, index: int, mark: str | None, cell: str, row: int) -> float:
-        """The value of a cell that is no plain number."""
+    def _parse_cell(self, index: int, mark: str | None, cell: str, row: int) -> float:
+        """The value of a cell that is no plain number, or an error that says why it has none."""
         if cell.strip().lower() in self._missing_words:
             return math.nan
         value = number(cell, mark or ".")
@@ -161,7 +169,7 @@ class DataTable:
         raise InputError(f"{where}: {shown(cell)} {_complaint(cell, mark)}")
 
     def _mark(self, index: int) -> str | None:
-        """The decimal mark as declared, or shown by the column, or by the table. None if it is open."""
+        """A column's decimal mark: as declared, or as its cells or else the table's show it. None if in doubt."""
         if self._decimal:
             return self._decimal
         if own := decimal_marks(self._sample(index)):
@@ -178,11 +186,11 @@ class DataTable:
         return list(decimal_marks(cell for index in range(len(self.names)) for cell in self._cells.texts(rows, index)))
 
     def _sample(self, index: int) -> list[str]:
-        """Cells from all along a column."""
+        """Evenly spaced cells from the whole length of a column."""
         return self._cells.texts(slice(None, None, max(1, len(self) // _SAMPLE_CELLS)), index)
 
-    def _warn_of_codes(self, index: int, values: Floats, places: bool) -> None:
-        for code in likely_codes(values, places):
+    def _warn_of_codes(self, index: int, values: Floats, are_coordinates: bool) -> None:
+        for code in likely_codes(values, are_coordinates):
             lines = self.lines[values == code].tolist()
             self._warn(
                 f"{self.path}, column {self.names[index]!r}: {code:.9g} looks like a code for a missing value, "
@@ -190,7 +198,7 @@ class DataTable:
                 f"If it is a code, set `missing = [{code:.9g}]`."
             )
 
-    def _warn_of_guess(self, index: int) -> None:
+    def _warn_of_guessed_mark(self, index: int) -> None:
         """Say how cells like 1.234 were read, where the column itself leaves room for doubt."""
         cells = self._sample(index)
         if self._decimal or decimal_marks(cells):
@@ -210,13 +218,13 @@ class DataTable:
             self.warnings.append(message)
 
 
-def _key(name: str) -> str:
+def _folded(name: str) -> str:
     """A name without the differences that do not count: case, spacing and the coding of accents."""
     return " ".join(normalize("NFKC", name).split()).casefold()
 
 
 def _complaint(cell: str, mark: str | None) -> str:
-    """Why a cell cannot be read, and what to do, to follow its text in a message."""
+    """The end of a message that quotes a cell: why it cannot be read, and what to do."""
     point = number(cell, ".")
     comma = number(cell, ",")
     if cell.startswith("="):

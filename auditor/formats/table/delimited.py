@@ -16,18 +16,18 @@ BLANKS = " "  # as a delimiter, any run of blanks and tabs
 _ONE_COLUMN = "\x1f"  # a delimiter that tables do not hold
 _DELIMITERS = ("\t", ";", "|", ",", BLANKS)  # those least often found inside a cell come first
 _BLANK_SEPARATED = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
-_DECLARED = re.compile(r'"?sep=([^"\w])"?')
+_EXCEL_SEPARATOR = re.compile(r'"?sep=([^"\w])"?')
 _CELLS_TRIED = 50  # of a line: enough to judge a delimiter, however wide the table
 _NEARLY_BEST = 0.7  # of the best fit: a likelier delimiter still wins, though notes spoil some of its lines
 
 
 def split_text(text: str, path: Path, skip: int, decimal: str | None, names: list[str] | None) -> RawTable:
-    """Split `text` into rows of cells, after its first `skip` lines, which held `names` if there are any."""
+    """Split `text` into rows of cells. Its first `skip` lines are a Geo-EAS header, which gave the `names`."""
     line_count = text.count("\n") - skip
     check_size(path, line_count, 1)
     sample = list(islice(filter(str.strip, islice(split_lines(text, path), skip, None)), SAMPLE_ROWS))
     delimiter = _find_delimiter(sample, decimal, names)
-    if not skip and sample and text.startswith(sample[0]) and _DECLARED.fullmatch(sample[0]):
+    if not skip and sample and text.startswith(sample[0]) and _EXCEL_SEPARATOR.fullmatch(sample[0]):
         skip = 1
     lines = islice(split_lines(text, path), skip, None)
     if delimiter == BLANKS:
@@ -58,7 +58,7 @@ def split_lines(text: str, path: Path) -> Iterator[str]:
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
-    """The cells of one line, for a first look: none if it cannot be split."""
+    """Split one line into cells. A line that cannot be split has none."""
     if delimiter == BLANKS:
         return _split_blanks(line)
     try:
@@ -96,7 +96,7 @@ def _swallows_rows(cells: list[str], delimiter: str) -> bool:
 
 def _find_delimiter(sample: list[str], decimal: str | None, names: list[str] | None) -> str:
     """The delimiter that is declared, or else the one that splits the `sample` of lines most evenly."""
-    if sample and (declared := _DECLARED.fullmatch(sample[0])):
+    if sample and (declared := _EXCEL_SEPARATOR.fullmatch(sample[0])):
         return declared[1]
     lines = [line for line in sample if re.search(r"\d", line) and not line.startswith("# ")]
     lines = lines[len(lines) // 3 :]  # clear of titles and names
@@ -106,7 +106,7 @@ def _find_delimiter(sample: list[str], decimal: str | None, names: list[str] | N
         one_name = len(names) == 1 if names else bool(above) and not any("," in line for line in above)
         if lines and (one_name or decimal == ","):
             return _ONE_COLUMN
-    fits = {delimiter: _fit(lines, delimiter) for delimiter in _DELIMITERS}
+    fits = {delimiter: _evenly_split_lines(lines, delimiter) for delimiter in _DELIMITERS}
     if not any(fits.values()):
         return _common_delimiter(sample)
     best = next(delimiter for delimiter, fit in fits.items() if fit >= _NEARLY_BEST * max(fits.values()))
@@ -118,18 +118,20 @@ def _find_delimiter(sample: list[str], decimal: str | None, names: list[str] | N
     return best
 
 
-def _fit(lines: list[str], delimiter: str) -> int:
+def _evenly_split_lines(lines: list[str], delimiter: str) -> int:
     """How many lines split cleanly into the same number of cells, with a number among them."""
     rows = (split_line(line, delimiter)[: MAX_COLUMNS + 1] for line in lines)
     widths = Counter(
         len(row)
         for row in rows
-        if len(row) > 1 and any(map(is_number, row[-_CELLS_TRIED:])) and not any(map(_glued, row[:_CELLS_TRIED]))
+        if len(row) > 1
+        and any(map(is_number, row[-_CELLS_TRIED:]))
+        and not any(map(_holds_several_numbers, row[:_CELLS_TRIED]))
     )
     return max(widths.values(), default=0)
 
 
-def _glued(cell: str) -> bool:
+def _holds_several_numbers(cell: str) -> bool:
     """Whether a cell is several numbers, left together by the wrong delimiter."""
     parts = cell.split(maxsplit=_CELLS_TRIED)[:_CELLS_TRIED]
     return len(parts) > 1 and not is_number(cell) and not any(map(is_word, parts))
@@ -137,11 +139,11 @@ def _glued(cell: str) -> bool:
 
 def _mixes_blanks(line: str) -> bool:
     """Whether blanks, and not only tabs, part the numbers of a line."""
-    return "\t" not in line or any(map(_glued, line.split("\t")[:_CELLS_TRIED]))
+    return "\t" not in line or any(map(_holds_several_numbers, line.split("\t")[:_CELLS_TRIED]))
 
 
 def _common_delimiter(sample: list[str]) -> str:
-    """Without numbers to go by, the first delimiter that splits most lines."""
+    """The first delimiter that splits most lines, for a sample that has no numbers to go by."""
     for delimiter in _DELIMITERS:
         if 2 * sum(len(split_line(line, delimiter)) > 1 for line in sample) > len(sample):
             return delimiter

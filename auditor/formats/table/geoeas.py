@@ -57,7 +57,7 @@ def read_names(text: str, path: Path) -> tuple[list[str] | None, int]:
 
 
 def _cells(line: str) -> list[str]:
-    """A rough split, for use before the delimiter is known."""
+    """Split a line roughly into cells, before the delimiter is known."""
     line = line.strip()
     return re.split(r"[\s;|]+" if re.search(r"[\s;|]", line) else ",", line, maxsplit=MAX_COLUMNS)
 

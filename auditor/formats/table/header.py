@@ -1,4 +1,4 @@
-"""Which of the first rows are a title, the column names and their units."""
+"""Finding the column names among a table's first rows, which may also hold a title and units."""
 
 import re
 from collections import Counter
@@ -34,7 +34,7 @@ def find_header(raw: RawTable, warnings: list[str]) -> Header:
     sample = _without_attributes(raw, _sample(raw), warnings)
     if not sample:
         raise InputError(f"{raw.path} has no rows of data. Check that it is the right file.")
-    rows = [cells for _, cells in sample[len(sample) // 3 :]]  # clear of titles and names
+    rows = [cells for _, cells in sample[len(sample) // 3 :]]  # the first third may be titles and names
     rows = [cells for cells in rows if any(map(is_number, cells))] or rows
     length = Counter(map(len, rows)).most_common(1)[0][0]
     width = max(filled_width(cells) for cells in rows if len(cells) == length or raw.delimiter is None)
@@ -100,7 +100,7 @@ def _names_and_start(
     names: list[str] = []
     titles = sample[:start]
     if candidates:
-        chosen = _likeliest(candidates, sample, raw.delimiter == BLANKS)
+        chosen = _row_of_names(candidates, sample, raw.delimiter == BLANKS)
         titles = sample[:chosen]
         line, names = sample[chosen]
         start = chosen + 1
@@ -133,12 +133,15 @@ def _counts_columns(cells: list[str], below: list[str]) -> bool:
     return (len(counts) >= _COUNTED_NAMES or after_index) and not whole_below
 
 
-def _rows_above_data(sample: list[Record], width: int, numeric: frozenset[int], blanks: bool) -> tuple[list[int], int]:
+def _rows_above_data(
+    sample: list[Record], width: int, numeric: frozenset[int], blank_separated: bool
+) -> tuple[list[int], int]:
     """The rows of the sample that could name the columns, and the first that is data."""
     candidates: list[int] = []
     named = False  # whether the last candidate is a full row of words
     for place, (_, cells) in enumerate(sample):
-        if is_comment(cells) and (candidates or cells[0].strip() != "#" or len(cells) != width):
+        may_name_a_column = not candidates and cells[0].strip() == "#" and len(cells) == width  # as in #,x,y
+        if is_comment(cells) and not may_name_a_column:
             continue
         if named and (width == 1 or not numeric) and not _title_above(sample, place, numeric):
             return candidates, place
@@ -148,26 +151,31 @@ def _rows_above_data(sample: list[Record], width: int, numeric: frozenset[int], 
         values = [cell for column, cell in enumerate(cells) if column in numeric or not numeric]
         words = any(map(is_word, values))
         numbers = any(map(is_number, values))
-        wide = 2 * sum(bool(cell.strip()) for cell in cells) > width or (len(cells) == width and not cells[0])
+        filled = sum(bool(cell.strip()) for cell in cells)
+        wide = filled > width / 2 or (len(cells) == width and not cells[0])
         if (numbers and named and wide) or (not words and (wide or not any(map(is_word, cells)))):
             return candidates, place
         # Blanks split any title into words, but other delimiters seldom do.
-        if words and (wide or (not blanks and not candidates and sum(map(is_word, cells)) > 1)):
+        if words and (wide or (not blank_separated and not candidates and sum(map(is_word, cells)) > 1)):
             candidates.append(place)
             named = not numbers and filled_width(cells) >= width - 1
     return candidates, len(sample)
 
 
 def _all_words(cells: list[str], width: int) -> bool:
+    """Whether a row has a word in every column, and those are not units."""
     return len(cells) == width and all(map(is_word, cells)) and not _are_units(cells)
 
 
-def _likeliest(candidates: list[int], sample: list[Record], blanks: bool) -> int:
-    """The row of names: the last candidate that is not units; but of two alike, the terser, and then the first."""
+def _row_of_names(candidates: list[int], sample: list[Record], blank_separated: bool) -> int:
+    """Choose the row of names among the candidates: the last that is not units.
+
+    Of two adjacent rows that look alike, it is the one with fewer words, or else the first.
+    """
     rows = {place: sample[place][1] for place in candidates}
     places = candidates[:1] + [place for place in candidates[1:] if not _are_units(rows[place])]
     last = places[-1]
-    if blanks or places[-2:-1] != [last - 1] or sample[last][0] != sample[last - 1][0] + 1:
+    if blank_separated or places[-2:-1] != [last - 1] or sample[last][0] != sample[last - 1][0] + 1:
         return last
     above, below = ([cell for cell in rows[place] if cell.strip()] for place in (last - 1, last))
     alike = len(above) >= len(below) and not any(map(is_number, above)) and len(set(above)) == len(above)
@@ -176,7 +184,7 @@ def _likeliest(candidates: list[int], sample: list[Record], blanks: bool) -> int
 
 
 def _title_above(sample: list[Record], place: int, numeric: frozenset[int]) -> bool:
-    """In a single column, whether the row before was a title: it has several words or a gap below."""
+    """Whether the row before `place`, in a table of one column, was a title: it has several words or a gap below."""
     (above, cells), (line, below) = sample[place - 1 : place + 1]
     return bool(numeric) and is_word(below[0]) and (line > above + 1 or len(cells[0].split()) > 2)
 

@@ -17,7 +17,7 @@ _CELLS_AT_ONCE = 2**21  # in a batch that is read, or a row group that is writte
 
 
 def require_pyarrow(path: Path) -> Any:
-    """The package, with its module for Parquet."""
+    """Import pyarrow with its module for Parquet, or say how to install it."""
     try:
         import pyarrow.parquet
     except ImportError:
@@ -27,12 +27,12 @@ def require_pyarrow(path: Path) -> Any:
 
 
 class _ParquetFile:
-    """An open file, and the `names` of its columns, apart from the row labels that pandas adds."""
+    """An open Parquet file. `names` are those of its columns, without the row labels that pandas adds."""
 
     def __init__(self, path: Path, content: bytes | None = None) -> None:
         self.path = path
         self._arrow = require_pyarrow(path)
-        with self._explained():
+        with self._refusing_damage():
             self._file = self._arrow.parquet.ParquetFile(path if content is None else self._arrow.BufferReader(content))
             self._fields = [field for field in self._file.schema_arrow if not field.name.startswith("__index_level_")]
         self.names = tuple(field.name for field in self._fields)
@@ -43,7 +43,8 @@ class _ParquetFile:
             raise InputError(f"{path}: several columns are named {twice[0]!r}. Rename them.")
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _refusing_damage(self) -> Iterator[None]:
+        """Turn pyarrow's errors into an `InputError` that names the file."""
         try:
             yield
         except (self._arrow.ArrowException, OSError, UnicodeError) as error:
@@ -61,7 +62,7 @@ class _ParquetFile:
 
 
 class ParquetCells(_ParquetFile):
-    """The cells of a table of data. Only the columns that are asked for are unpacked."""
+    """The `TableCells` of a Parquet file. Only the columns that are asked for are unpacked."""
 
     def __init__(self, path: Path, content: bytes) -> None:
         super().__init__(path, content)
@@ -70,7 +71,7 @@ class ParquetCells(_ParquetFile):
 
     def _column(self, column: int) -> Any:
         if column not in self._columns:
-            with self._explained():
+            with self._refusing_damage():
                 cells = self._file.read([self.names[column]]).column(self.names[column])
             if cells.type == self._arrow.float32():  # as it would be written: -99.9, and not -99.9000015
                 cells = cells.cast(self._arrow.string()).cast(self._arrow.float64())
@@ -80,18 +81,21 @@ class ParquetCells(_ParquetFile):
         return self._columns[column]
 
     def texts(self, rows: slice | Indices, column: int) -> list[str]:
-        with self._explained():
+        with self._refusing_damage():
             cells = self._column(column).take(np.arange(self.rows)[rows]).to_pylist()
-        return [
-            "" if cell is None else cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
-            for cell in cells
-        ]
+        return list(map(_cell_text, cells))
 
     def numbers(self, column: int, mark: str | None) -> Floats:
         if not self._is_numeric(column):
             return np.full(self.rows, np.nan)
         values = self._floats(self._column(column))
         return np.where(np.isfinite(values), values, np.nan)
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return "" if cell is None else str(cell)
 
 
 class StreamedParquet(_ParquetFile):
@@ -106,9 +110,9 @@ class StreamedParquet(_ParquetFile):
         self.sample = next(self._batches(range(len(self.names)), SAMPLE_ROWS))
 
     def _batches(self, columns: Sequence[int], rows: int) -> Iterator[Floats]:
-        """Those columns, with NaN for any of text."""
+        """Read these columns, so many `rows` at a time. A column of text is all NaN."""
         wanted = {place: self.names[column] for place, column in enumerate(columns) if self._is_numeric(column)}
-        with self._explained():
+        with self._refusing_damage():
             for batch in self._file.iter_batches(rows, columns=list(wanted.values())):
                 values = np.full((batch.num_rows, len(columns)), np.nan)
                 for place, name in wanted.items():
@@ -129,7 +133,7 @@ class StreamedParquet(_ParquetFile):
 def write_parquet(
     stream: IO[bytes], path: Path, names: Sequence[str], blocks: Iterable[np.ndarray], whole_numbers: Sequence[int]
 ) -> None:
-    """Write blocks of rows as doubles, with null for NaN; but the columns in `whole_numbers` as integers."""
+    """Write blocks of rows as doubles, with null for NaN. The columns in `whole_numbers` become integers."""
     arrow = require_pyarrow(path)
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{path} would have several columns named {twice[0]!r}. Rename the variable.")
@@ -144,7 +148,7 @@ def write_parquet(
 
 
 def _row_groups(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """Small blocks joined, since readers are slow on a file of many small groups."""
+    """Join small blocks into row groups, since readers are slow on a file of many small groups."""
     held = []
     cells = 0
     for block in blocks:

@@ -6,9 +6,9 @@ from auditor.runtime.compiler import kernel
 from auditor.values import Floats
 
 _TAB, _FEED, _BLANK, _PLUS, _MINUS, _ZERO, _NINE, _D, _E = b"\t\n +-09de"
-_LOWER_CASE = 32  # the bit that makes a letter so
+_LOWER_CASE = 32  # the bit that turns a capital into a small letter
 _POWERS = np.array([float(f"1e{power}") for power in range(200)])  # larger exponents are left to the other routes
-_FULL = 10**17  # one more digit still fits in 64 bits
+_FULL = 10**17  # below this, a significand can take one more digit and still fit in 64 bits
 
 
 def plain_numbers(text: str, delimiter: str, mark: str, width: int) -> Floats | None:

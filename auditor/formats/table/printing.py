@@ -53,7 +53,10 @@ def _print(block: Floats, delimiter: int, text: Indices) -> int:
 
 
 def plain_rows(block: NDArray[np.floating], delimiter: str) -> str | None:
-    """Lines of decimals of 15 digits, the last of which may be one off; None if they need an exponent."""
+    """Format rows as lines of decimals, or return None if some value needs an exponent.
+
+    Each has 15 significant digits, the last of which may be one off.
+    """
     text = np.empty(block.size * _WIDEST, dtype=np.uint8)
     length = _print(np.array(block, dtype=np.float64, order="C"), ord(delimiter), text)
     return None if length < 0 else text[:length].tobytes().decode()

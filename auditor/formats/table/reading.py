@@ -1,4 +1,4 @@
-"""From a file of any supported kind to a table."""
+"""Reading a table whole, from a file of any supported kind."""
 
 from collections.abc import Sequence
 from pathlib import Path

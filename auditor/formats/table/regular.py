@@ -19,7 +19,7 @@ class RegularCells:
 
     @classmethod
     def of(cls, text: str, delimiter: str, width: int) -> Self | None:
-        """The cells of `text`; None unless every line is a row of `width`, with no comment among them."""
+        """Split `text` into cells, or return None unless every line is a row of `width` cells and no comment."""
         text = text.removesuffix("\n")
         lines = text.split("\n")
         numeric = [number(cell, ".") is not None for cell in split_line(lines[0], delimiter)]
@@ -54,19 +54,22 @@ class RegularCells:
             with suppress(ValueError):
                 if mark == ".":
                     values = self._read(self._lines, float, column)
-                elif mark == "," != self._delimiter:
+                elif mark == "," and self._delimiter != ",":
                     values = self._read("\n".join(self._lines).translate(_COMMA_TO_POINT).split("\n"), float, column)
         return np.where(np.isfinite(values), values, np.nan)
 
 
 def _is_plain(text: str, delimiter: str) -> bool:
-    """Whether NumPy would split `text` as the row-by-row route does. It begins and ends with a line feed."""
+    """Whether NumPy would split `text`, which begins and ends with a line feed, as the row-by-row route does."""
     blanks = delimiter == BLANKS
     content = text.encode(errors="replace")
     if len(content.translate(None, _CONTROLS.replace(delimiter.encode(), b""))) < len(content):
         return False
+    if blanks and not text.isascii():
+        return False
     edge = "[ \t\n]" if blanks else f"[{re.escape(delimiter)}\n]"
-    if (blanks and not text.isascii()) or ('"' in text and '"' in re.sub(f'(?<={edge})"[^"\n]+"(?={edge})', "", text)):
+    quoted_cell = f'(?<={edge})"[^"\n]+"(?={edge})'
+    if '"' in text and '"' in re.sub(quoted_cell, "", text):
         return False
     comment_or_empty = "#\n" if blanks else f"#\n{re.escape(delimiter)}"
     return not re.search(f'\n[ \t"]*[{comment_or_empty}]', text)

@@ -24,7 +24,7 @@ _SUMMARY = re.compile(
 )
 
 
-def _regular_rows(raw: RawTable, header: Header, probe: int) -> tuple[Indices, TableCells] | None:
+def _regular_rows(raw: RawTable, header: Header, numeric_column: int) -> tuple[Indices, TableCells] | None:
     """The lines and cells of a large text by the quick route, if every line is plainly a row of data."""
     if raw.delimiter is None or raw.line_count * len(header.names) < thresholds.FEWEST_CELLS_IN_BULK:
         return None
@@ -33,7 +33,7 @@ def _regular_rows(raw: RawTable, header: Header, probe: int) -> tuple[Indices, T
     raw.records = chain([record], raw.records)
     first = record[0]
     cells = RegularCells.of(raw.text.split("\n", first - 1)[-1].rstrip("\n"), raw.delimiter, len(header.names))
-    if cells is None or len(_rows_of_text(cells, probe)):
+    if cells is None or len(_rows_of_text(cells, numeric_column)):
         return None
     if any(_SUMMARY.fullmatch(label.strip()) for label in set(cells.texts(_rows_of_text(cells, 0), 0))):
         return None
@@ -49,10 +49,10 @@ def _rows_of_text(cells: RegularCells, column: int) -> Indices:
 
 
 def collect_rows(raw: RawTable, header: Header, warnings: list[str]) -> tuple[Indices, TableCells]:
-    """The line of each row of data, and the rows' cells."""
+    """Gather the rows of data below the header. Return the line of each, and their cells."""
     width = len(header.names)
-    probe = min(header.numeric & set(range(width)), default=0)  # a column in which rows of data have a number
-    if regular := _regular_rows(raw, header, probe):
+    numeric_column = min(header.numeric & set(range(width)), default=0)  # rows of data have a number here
+    if regular := _regular_rows(raw, header, numeric_column):
         return regular
     lines = array("q")
     blocks = []
@@ -60,15 +60,16 @@ def collect_rows(raw: RawTable, header: Header, warnings: list[str]) -> tuple[In
     skipped: dict[str, list[int]] = defaultdict(list)
     for line, cells in raw.records:
         # Nearly every row passes this cheap test, which keeps large files fast.
-        plain = len(cells) == width and cells[probe][-1:] in _DIGITS and cells[0][-1:] in _DIGITS and cells[0][0] != "#"
+        has_digits = len(cells) == width and cells[numeric_column][-1:] in _DIGITS and cells[0][-1:] in _DIGITS
+        plain = has_digits and cells[0][0] != "#"
         if not plain:
             if not "".join(cells).strip():
                 continue
-            if reason := _reason_to_skip(cells, header, probe):
+            if reason := _reason_to_skip(cells, header, numeric_column):
                 skipped[reason].append(line)
                 continue
             if len(cells) != width:
-                cells = _fitted(raw, header, line, cells)
+                cells = _padded_or_trimmed(raw, header, line, cells)
         lines.append(line)
         pending += cells
         if len(pending) >= _CELLS_AT_ONCE:
@@ -88,14 +89,14 @@ def collect_rows(raw: RawTable, header: Header, warnings: list[str]) -> tuple[In
     return np.array(lines), TextCells(np.concatenate(blocks).reshape(-1, width))
 
 
-def _reason_to_skip(cells: list[str], header: Header, probe: int) -> str | None:
-    """What a row is, if it is no data."""
+def _reason_to_skip(cells: list[str], header: Header, numeric_column: int) -> str | None:
+    """Say what a row is, such as "a comment", if it holds no data. None for a row of data."""
     width = len(header.names)
     if is_comment(cells):
         return "a comment"
     if width > 1 and _SUMMARY.fullmatch(cells[0].strip() or next(filter(None, map(str.strip, cells)))):
         return "a total or other summary"
-    if len(cells) == width and cells[probe].replace(".", "").strip("- ").isdecimal():
+    if len(cells) == width and cells[numeric_column].replace(".", "").strip("- ").isdecimal():
         return None
     if width > 1 and not "".join(cells).strip("-–—=_ "):
         return "dashes, with no value"
@@ -116,8 +117,8 @@ def _reason_to_skip(cells: list[str], header: Header, probe: int) -> str | None:
     return "text, such as units or a note" if note else None
 
 
-def _fitted(raw: RawTable, header: Header, line: int, cells: list[str]) -> list[str]:
-    """A row brought to the table's width, where that cannot move a value to another column."""
+def _padded_or_trimmed(raw: RawTable, header: Header, line: int, cells: list[str]) -> list[str]:
+    """Bring a row to the table's width, or refuse it if that could move a value to another column."""
     width = len(header.names)
     if filled_width(cells) <= width:
         if raw.delimiter is None:  # in a sheet, every cell has its place

@@ -38,8 +38,8 @@ from auditor.values import Floats, Indices
 from auditor.wording import counted
 
 _BLOCK_BYTES = 2**21  # holds the longest line allowed, and keeps a thread's memory small
-_BLOCKS_AT_ONCE = 16  # to share among threads
-_MARK_CELLS = 50  # of each sampled row: plenty to show the decimal mark
+_BLOCKS_AT_ONCE = 16  # shared among threads, and so held in memory together: 32 MB of text
+_CELLS_FOR_MARK = 50  # of each sampled row: plenty to show the decimal mark
 _FIXED_WIDTH_LINES = 10  # more lines of one length than this are no coincidence
 _CONTROLS = bytes([*range(9), *range(14, 26)])
 _VISIBLE = bytes.maketrans(_CONTROLS, b"\x7f" * len(_CONTROLS))  # so that damage is reported with its line
@@ -54,6 +54,8 @@ class _BadCellError(InputError):
 
 
 class _ParsedBlock(NamedTuple):
+    """The numbers in a block of text, over (row, column), and each row's line in the file."""
+
     values: Floats
     lines: Indices
     bad_cells: dict[int, _BadCellError]  # the first in each column
@@ -74,7 +76,7 @@ class StreamedTable(Protocol):
     preamble: str
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Floats]:
-        """Those columns of every row, with the row's line as a last column. It can be called once.
+        """Yield these columns a block of rows at a time, with each row's line as a last column. Call it once.
 
         A column with a cell that is no number comes back with gaps: call `require_numbers` on those that are used.
         """
@@ -90,7 +92,7 @@ class StreamedText:
         self.path = path
         self.warnings: list[str] = []
         self._bad_cells: dict[int, _BadCellError] = {}
-        texts = _texts(path)
+        texts = _text_blocks(path)
         head = next(texts)
         raw = raw_text_table(head, path)
         self.names = find_header(raw, self.warnings).names
@@ -98,7 +100,7 @@ class StreamedText:
         width = len(self.names)
 
         records = list(islice(raw.records, SAMPLE_ROWS))
-        if records and _are_units(records[0][1], width):
+        if records and _is_row_of_units(records[0][1], width):
             self.warnings.append(f"{path}: skipped line {records.pop(0)[0]} as units.")
         if not records:
             raise InputError(f"{path} has no rows of values after line {head.count(chr(10))}. Check the file.")
@@ -107,7 +109,7 @@ class StreamedText:
         self.preamble = "".join(f"{line}\n" for line in above)
         self._texts = chain([below], texts)
 
-        marks = decimal_marks(cell for _, cells in records for cell in cells[:_MARK_CELLS])
+        marks = decimal_marks(cell for _, cells in records for cell in cells[:_CELLS_FOR_MARK])
         self._mark = "," if marks[","] > marks["."] else "."
         rows = [(cells + [""] * width)[:width] for _, cells in records if any(map(is_number, cells))]
         self.sample = np.array([[number(cell, self._mark) for cell in row] for row in rows], float).reshape(-1, width)
@@ -134,9 +136,7 @@ class StreamedText:
                     raise block
                 self._bad_cells = block.bad_cells | self._bad_cells
                 yield np.column_stack([block.values, block.lines])
-        # A file that is cut within its last number would otherwise pass for whole.
-        *others, last = (len(each.rstrip()) for each in last_text.rsplit("\n", SAMPLE_ROWS)[-SAMPLE_ROWS:])
-        if len(others) > _FIXED_WIDTH_LINES and 0 < last < min(others) == max(others):
+        if _ends_within_a_line(last_text):
             raise InputError(f"{self.path}, line {line} is cut short. Write the file again.")
 
     def require_numbers(self, columns: Iterable[int]) -> None:
@@ -155,7 +155,7 @@ class StreamedText:
         bad_cells = {}
         for place, column in enumerate(columns):
             try:
-                values[:, place] = column_numbers(cells, column, self._mark, partial(self._odd_value, lines, column))
+                values[:, place] = column_numbers(cells, column, self._mark, partial(self._parse_cell, lines, column))
             except _BadCellError as error:
                 bad_cells[column] = error.with_traceback(None)
         return _ParsedBlock(values, lines, bad_cells)
@@ -180,8 +180,8 @@ class StreamedText:
             lines.append(line)
         return TextCells(np.array(rows, dtype=object).reshape(-1, width)), np.array(lines, dtype=np.int64)
 
-    def _odd_value(self, lines: Indices, column: int, cell: str, row: int) -> float:
-        """The value of a cell that is no plain number."""
+    def _parse_cell(self, lines: Indices, column: int, cell: str, row: int) -> float:
+        """The value of a cell that is no plain number, or an error that says why it has none."""
         value = math.nan if cell.strip().lower() in MISSING_WORDS else number(cell, self._mark)
         if value is not None:
             return value
@@ -192,11 +192,11 @@ class StreamedText:
         raise _BadCellError(f"{self.path}, line {lines[row]}: {shown(cell)} is not a number. {remedy}", lines[row])
 
 
-def _texts(path: Path) -> Iterator[str]:
+def _text_blocks(path: Path) -> Iterator[str]:
     """The file's text, in blocks of whole lines."""
     with path.open("rb") as stream:
         block = stream.read(_BLOCK_BYTES)
-        start = block[:400]
+        start = block[:400]  # enough to show the zero bytes of UTF-16
         if start.count(0) > len(start) / 4:  # UTF-16, which cannot be cut at any line feed
             yield read_text(path)
             return
@@ -209,8 +209,14 @@ def _texts(path: Path) -> Iterator[str]:
         yield decode(block.translate(_VISIBLE), path)
 
 
-def _are_units(cells: list[str], width: int) -> bool:
-    """Whether the first row holds no value: it has words or dashes, and no number but a 1 among words."""
+def _ends_within_a_line(text: str) -> bool:
+    """Whether lines of a fixed width end in a shorter one, as in a file that is cut within its last number."""
+    *others, last = (len(line.rstrip()) for line in text.rsplit("\n", SAMPLE_ROWS)[-SAMPLE_ROWS:])
+    return len(others) > _FIXED_WIDTH_LINES and 0 < last < min(others) == max(others)
+
+
+def _is_row_of_units(cells: list[str], width: int) -> bool:
+    """Whether the row below the names holds units: words or dashes, and no number but a 1 among words."""
     if any(re.match(r"\s*([-+]?[.,]?\d+[.,\d]|\*\*\*)", cell) for cell in cells):  # a damaged value
         return False
     numbers = [cell.strip() for cell in cells if is_number(cell)]

@@ -54,7 +54,7 @@ def _too_large(path: Path) -> InputError:
 
 
 def _oversized(archive: zipfile.ZipFile) -> dict[str, bool]:
-    """The sheets with too many cells, counted without parsing them, and whether each declares its size."""
+    """Find the sheets with too many cells, without parsing them. Each maps to whether it declares its size."""
     found = {}
     for member in archive.infolist():
         if member.file_size > 4 * MAX_SHEET_CELLS and "worksheets/" in member.filename:
@@ -98,7 +98,10 @@ def _first_sheet(book: Any, path: Path, warnings: list[str]) -> str:
 
 
 def _records(book: Any, content: bytes, path: Path, title: str, stale: bool) -> list[Record]:
-    """A sheet's rows as text. In a `stale` workbook, the saved results of formulas may be mere zeros."""
+    """A sheet's rows as text.
+
+    A `stale` workbook was written by a program that calculates nothing, and may hold 0 as every formula's result.
+    """
 
     def computed_rows() -> Iterator[tuple[int, Any]]:  # a second pass, begun only if there are formulas
         yield from enumerate(_open(content, computed=True)[title].iter_rows(), 1)

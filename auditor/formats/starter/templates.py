@@ -1,4 +1,4 @@
-"""The text of the studies that `auditor init` writes."""
+"""The fixed text of the studies that `auditor init` writes, and the means to write keys as TOML."""
 
 import json
 import re
@@ -60,11 +60,12 @@ max_eta = 0.05              # exit status 1 above this
 
 
 def toml_lines(keys: dict[str, Any]) -> str:
+    """Write keys and their values as TOML, one to a line."""
     return "\n".join(f"{key} = {toml_value(value)}" for key, value in keys.items())
 
 
 def toml_value(value: Any) -> str:
-    """A value as TOML, whose strings, numbers and lists are JSON's but for the delete character."""
+    """Write a value as TOML, whose strings, numbers and lists are JSON's but for the delete character."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
