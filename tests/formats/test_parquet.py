@@ -61,11 +61,11 @@ def test_every_output_is_that_of_csv(cli, monkeypatch):
         pd.testing.assert_frame_equal(pd.read_parquet(f"{name}.parquet"), pd.read_csv(f"{name}.csv"), check_dtype=False)
     long = pd.read_parquet("r.parquet")
     assert long.realisation.dtype == np.int64
-    wide = long.pivot(index=["x", "y", "z"], columns="realisation", values="Z").add_prefix("sim").reset_index()
+    wide = long.pivot(index=["x", "y", "z"], columns="realisation", values="CU").add_prefix("sim").reset_index()
     wide.assign(ROCK="ore").to_parquet("wide.parquet")
     for name in "r.parquet", "wide.parquet":
-        fields = read_realisations(Path(name), auditor.load(FILE).targets, ["Z"]).fields
-        assert np.array_equal(fields.ravel(), long.Z)
+        fields = read_realisations(Path(name), auditor.load(FILE).targets, ["CU"]).fields
+        assert np.array_equal(fields.ravel(), long.CU)
 
 
 def test_a_damaged_file_is_refused(cli):
