@@ -25,6 +25,7 @@ TABLE_SUFFIXES = (".csv", parquet.SUFFIX, *GEOEAS_SUFFIXES)
 _NUMBER = "%.15g"  # all the digits that survive arithmetic: 0.1 + 0.2 is written as 0.3
 _OUR_TITLES = re.compile(
     rb"Realisations: \d+ of |Corrected variogram of the prob|\w+ (co)?kriging of .* at [\d,]+ target"
+    rb"|Cross-validation of \w+ (co)?kriging of |Kriging of \d+ domains, each by itself"
 )
 _CELLS_AT_ONCE = 200_000  # formatted together, which keeps their text to a few megabytes
 _FEWEST_CELLS_COMPILED = 10_000  # Python formats a smaller block quickly, and numba need not be loaded

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import auditor
+from auditor.formats.output import written_by_auditor
 from auditor.formats.table import read_table
 from tests.cases import ROOT, sgsim_run
 
@@ -78,3 +79,9 @@ def test_bad_input_writes_nothing(cli, arguments, complaint):
     ran = cli("krige", STUDY, *arguments)
     assert (ran.status, ran.out) == (2, "") and complaint in ran.err
     assert {file: file.read_bytes() for file in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("options", [[], ["--cross-validate"]])
+def test_our_own_table_is_not_taken_for_another_program_s_run(cli, options):
+    assert cli("krige", STUDY, "--output", "out.dat", *options).status == 0
+    assert written_by_auditor(Path("out.dat"))
