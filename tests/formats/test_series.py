@@ -197,3 +197,9 @@ def test_text_matters_only_in_the_columns_that_are_used(tmp_path):
     (tmp_path / "run.csv").write_text("\n".join(["sim3,sim1,sim2", *rows]))
     with pytest.raises(auditor.InputError, match="line 11: 'HG' is not a number"):
         read_realisations(tmp_path / "run.csv", GRID, ["Z"])
+
+
+def test_a_column_of_rock_codes_that_is_asked_for_is_said_to_be_text(tmp_path):
+    (tmp_path / "run.csv").write_text("\n".join(["sim1,ROCK", *(f"{value},HG" for value in FIELDS[0, 0])]))
+    with pytest.raises(auditor.InputError, match=r"The column 'ROCK' holds text\. Name the columns of realisations"):
+        read_realisations(tmp_path / "run.csv", GRID, ["Z"], ["ROCK"])

@@ -231,3 +231,20 @@ def test_public_data(name, rows, columns, warnings):
     assert len(table) == rows
     assert_array_equal(values(table, table.names), np.loadtxt(path, skiprows=2 + columns))
     assert len(table.warnings) == warnings
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["1", "2", "HG"] * 10, "seems to hold codes: '1', '2' and 'HG'.*`where`.*`missing`"),
+        (["1.1", "1.2", "2A", ""] * 10, "seems to hold codes: '1.1', '1.2' and '2A'"),
+        (["10", "HG", *["10", "20", "30"] * 3_000], "seems to hold codes: '10', '20', '30' and 'HG'"),
+        (["HG", "LG"] * 10, "holds text, such as 'HG'"),
+        ([*(f"0.{n}" for n in range(30)), "BDL"], "'BDL' is not a number"),
+        (["0.01", "0.02", "<0.01"] * 10, "detection limit"),
+    ],
+)
+def test_a_column_of_codes_is_told_from_grades_with_a_bad_cell(read, cells, message):
+    table = read("x,y,ROCK\n" + "".join(f"{row},5,{cell}\n" for row, cell in enumerate(cells)))
+    with pytest.raises(InputError, match=message):
+        table.numbers("ROCK")

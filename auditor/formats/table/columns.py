@@ -29,6 +29,7 @@ from auditor.wording import listing, plural
 
 UNCALCULATED = "a formula that was never calculated"
 _SAMPLE_CELLS = 2_000  # of a column: enough to show its decimal mark, and quick to look through
+_MOST_CODES = 20  # different cells in a column of rock types or zones. Grades have many more
 
 
 class DataTable:
@@ -166,7 +167,22 @@ class DataTable:
                 f"{where}: the column holds text, such as {shown(cell)}. Name a column of numbers; "
                 "one of codes can select rows, by `where`."
             )
+        if codes := self._codes_beside(cell, index):
+            raise InputError(
+                f"{where}: the column seems to hold codes: {listing(map(shown, codes), _MOST_CODES)}. Name a column of "
+                "numbers; one of codes can select rows, by `where`. "
+                f"If {shown(cell)} means no value, list it under `missing`."
+            )
         raise InputError(f"{where}: {shown(cell)} {_complaint(cell, mark)}")
+
+    def _codes_beside(self, cell: str, index: int) -> list[str]:
+        """The different cells of a column, if `cell` is a word and they are few and repeat, as 1, 2 and HG do."""
+        if not (is_word(cell) and cell.strip()[:1].isalnum() and any(map(str.isalpha, cell))):
+            return []
+        cells = [each.strip() for each in [*self._sample(index), cell]]
+        filled = [each for each in cells if each.lower() not in self._missing_words]
+        codes = sorted(set(filled))
+        return codes if len(codes) <= min(_MOST_CODES, len(filled) / 3) else []
 
     def _mark(self, index: int) -> str | None:
         """A column's decimal mark: as declared, or as its cells or else the table's show it. None if in doubt."""
@@ -237,4 +253,7 @@ def _complaint(cell: str, mark: str | None) -> str:
         return f'could be {point:.15g} or {comma:.15g}. Set `decimal` to "." for the first, or "," for the second.'
     if is_number(cell):
         return f"does not fit the decimal mark {mark or '.'!r}. Use one mark throughout, and set `decimal` to it."
-    return "is not a number. Correct it, or list it under `missing` if it means no value."
+    return (
+        "is not a number. If it means no value, list it under `missing`. If the column holds codes, name another. "
+        "Otherwise correct the cell."
+    )

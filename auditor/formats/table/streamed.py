@@ -185,10 +185,16 @@ class StreamedText:
         value = math.nan if cell.strip().lower() in MISSING_WORDS else number(cell, self._mark)
         if value is not None:
             return value
+        name = self.names[column]
         if "***" in cell:
             remedy = "The program's format was too narrow for it."
+        elif column not in self.numeric:
+            remedy = f"The column {name!r} holds text. Name the columns of realisations by --column."
         else:
-            remedy = f"Mend it; or if the column {self.names[column]!r} holds no realisations, choose by --column."
+            remedy = (
+                f"If the column {name!r} holds codes or anything but realisations, name the right columns by --column. "
+                "Otherwise correct the cell."
+            )
         raise _BadCellError(f"{self.path}, line {lines[row]}: {shown(cell)} is not a number. {remedy}", lines[row])
 
 
