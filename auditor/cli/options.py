@@ -42,7 +42,7 @@ set_option = click.option(
     "assignments",
     metavar="KEY=VALUE",
     multiple=True,
-    help="Change any key of the study, as in simulation.seed=7. Repeatable.",
+    help="Change any key of the study, as in data.cap=4. Repeatable.",
 )
 cutoffs_option = click.option(
     "--cutoffs", metavar="0.7,1.5", help='Give tonnage and metal above these grades, or "auto".'

@@ -308,3 +308,8 @@ def test_nodes_that_all_lie_on_data_are_warned_of():
     places = [[0.0, 0], [1, 3], [4, 1]]
     study = auditor.Study(auditor.Points(places), "spherical(5)", data=auditor.Data(places))
     assert "nothing is simulated" in auditor.audit(study).warnings[-1]
+
+
+def test_a_gate_that_is_no_number_gets_an_example(cli):
+    ran = cli("audit", "--grid", "5x5", "--model", "spherical(3)", "--max-eta", "five")
+    assert ran.status == 2 and "'five' is not a number. Give one such as 0.05" in ran.err

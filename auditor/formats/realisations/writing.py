@@ -42,7 +42,7 @@ def check_suffix(path: Path) -> None:
 
 def check_room(path: Path, values: int) -> None:
     """Refuse a file of so many values if its disk cannot hold it."""
-    least = 8 * values  # bytes: a double, or as many characters
+    least = 8 * values  # bytes, as doubles
     with suppress(OSError):  # a missing folder is reported when the file is opened
         if least > (free := shutil.disk_usage(path.resolve().parent).free):
             raise InputError(
