@@ -13,10 +13,12 @@ from auditor.runtime.threads import thread_map
 from auditor.values import Floats, Indices
 
 
-class AllData:
-    """Kriges from `entries` of the data; `data` holds a departure from the mean for each of the layout's.
+class AllDataKriging:
+    """Kriges from all the `entries` of the data. `data` holds each of the layout's data less its mean.
 
-    With U the bordered system, everything needed is a product dᵀU⁻¹d′ of right-hand sides.
+    With U the bordered system, everything needed is a product dᵀU⁻¹d′ of right-hand sides. If `bordered`, U itself is
+    factorised, which an indefinite model needs. Otherwise `solver` inverts the data's covariance; the default is
+    Cholesky's factor.
     """
 
     def __init__(
@@ -25,7 +27,8 @@ class AllData:
         drift: Drift,
         data: Floats,
         entries: Indices,
-        bordered: bool,
+        *,
+        bordered: bool = False,
         solver: DataSolver | None = None,
     ) -> None:
         self._field = field
@@ -53,46 +56,50 @@ class AllData:
             self._dual = np.vstack([weights, -multipliers])
 
     def _known(self, entries: Indices) -> Floats:
+        """The data at some entries, less their mean."""
         return self._data[entries - self._layout.size]
 
     def _terms(self, entries: Indices) -> Floats:
+        """The drift's terms at some entries, a row for each."""
         return self._drift.at(self._layout.positions[entries], self._layout.variable[entries])
 
     def _entries_at(self, nodes: Indices) -> Indices:
+        """The entries of some nodes, over (node, variable)."""
         return nodes[:, None] + self._layout.nodes * np.arange(self._layout.variables)
 
-    def _sides(self, nodes: Indices) -> Floats:
-        """D, over (node, variable, equation)."""
+    def _right_sides(self, nodes: Indices) -> Floats:
+        """The right-hand sides d of some nodes, over (node, variable, equation)."""
         entries = self._entries_at(nodes).ravel()
         sides = np.hstack([self._field.block(entries, self._entries), self._terms(entries)])
         return sides.reshape(len(nodes), self._layout.variables, -1)
 
     def _products(self, sides: Floats) -> tuple[Floats, Floats]:
-        """dᵀU⁻¹z for each side d of each node, and dᵀU⁻¹d′ for each pair of its sides."""
+        """The products dᵀU⁻¹z for each right-hand side d of each node, and dᵀU⁻¹d′ for each pair of a node's sides."""
         columns = sides.reshape(-1, sides.shape[2]).T
         if isinstance(self._solver, BorderedFactor):
-            halves = columns, self._solver.solve(columns)
+            factors = columns, self._solver.solve(columns)
         else:
-            halves = self._solver.halves(*np.split(columns, [len(self._entries)]))
-        return (columns.T @ self._dual).reshape(sides.shape[:2]), by_node(*halves, self._layout.variables)
+            factors = self._solver.quadratic_factors(*np.split(columns, [len(self._entries)]))
+        return (columns.T @ self._dual).reshape(sides.shape[:2]), by_node(*factors, self._layout.variables)
 
     def _parts(self, count: int) -> list[slice]:
         return node_parts(count, self._layout.variables, len(self._entries))
 
     def estimate(self, nodes: Indices) -> Estimates:
+        """Krige some nodes, with the covariances of their errors."""
         if isinstance(self._solver, UniqueKriging):
             return self.estimate_given(nodes, simple_covariances(self._solver.factor, nodes))
         out = Estimates.empty(len(nodes), self._layout.variables)
 
         def solve(part: slice) -> None:
-            values, explained = self._products(self._sides(nodes[part]))
+            values, explained = self._products(self._right_sides(nodes[part]))
             out.put(part, Estimates(values, self._field.model.sill - explained, self._fixed, self._counts))
 
         thread_map(solve, self._parts(len(nodes)), "Kriging")
         return out
 
     def estimate_given(self, nodes: Indices, simple: Floats, exact: bool = True) -> Estimates:
-        """With no solve for any node: `simple` holds the error covariances of simple kriging.
+        """Krige some nodes whose error covariances under `simple` kriging are known, which spares a solve for each.
 
         Unless `exact`, the `nodes` must be all, and their covariances with the data may go through a mesh.
         """
@@ -112,7 +119,7 @@ class AllData:
         return out
 
     def leave_one_out(self, nodes: Indices) -> Estimates:
-        """Each node, on which a sample lies, from all the layout's other samples.
+        """Cross-validate: krige each node, on which a sample lies, from all the layout's other samples.
 
         This is Dubrule's (1983) closed form. With A the block of U⁻¹ at the sample's values, they exceed
         their estimates by e = A⁻¹(U⁻¹z), of covariance A⁻¹. Any variable that all the data estimate with
@@ -128,12 +135,12 @@ class AllData:
         equations = equation[np.maximum(own - layout.size, -1)]
         # The closed form fails for the few samples without which some term of the drift is not determined.
         leverage = np.append((np.linalg.qr(self._terms(self._entries))[0] ** 2).sum(axis=1), 0.0)
-        needed = (leverage[equations] > 1 - 1e-6).any(axis=1)
-        ordinary = np.flatnonzero(~needed)
+        essential = (leverage[equations] > 1 - 1e-6).any(axis=1)
+        dispensable = np.flatnonzero(~essential)
 
         def solve(part: slice) -> None:
-            rows = ordinary[part]
-            sides = self._sides(nodes[rows])
+            rows = dispensable[part]
+            sides = self._right_sides(nodes[rows])
             held = equations[rows] >= 0
             sides[held] = 0.0
             sides[*np.nonzero(held), equations[rows][held]] = 1.0
@@ -147,10 +154,10 @@ class AllData:
             covariances = (sill - products) * (~by_row & ~by_column) + (weights.mT @ gains + gains.mT @ weights) / 2
             out.put(rows, Estimates(values, covariances, self._fixed, self._counts - (own[rows] >= 0)))
 
-        thread_map(solve, self._parts(len(ordinary)), "Cross-validating")
-        for row in np.flatnonzero(needed):
+        thread_map(solve, self._parts(len(dispensable)), "Cross-validating")
+        for row in np.flatnonzero(essential):
             others = np.setdiff1d(layout.data_entries, own[row])
             bordered = isinstance(self._solver, BorderedFactor)
-            without = AllData(self._field, self._whole_drift, self._data, others, bordered)
+            without = AllDataKriging(self._field, self._whole_drift, self._data, others, bordered=bordered)
             out.put(slice(row, row + 1), without.estimate(nodes[[row]]))
         return out

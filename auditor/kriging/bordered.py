@@ -47,7 +47,7 @@ def estimable(drift: Drift, kept: Flags) -> Flags:
 def _border(
     model: Model, drift: Drift, variables: Indices, covariances: Floats, terms: Floats
 ) -> tuple[Floats, Floats]:
-    """U, and scales for its rows and columns that rid it of the variables' units."""
+    """Build the matrices U, and scales for their rows and columns that rid them of the variables' units."""
     count, slots = covariances.shape[:2]
     matrices = np.zeros((count, slots + drift.terms, slots + drift.terms))
     matrices[:, :slots, :slots] = covariances
@@ -60,7 +60,7 @@ def _border(
     return matrices, np.hstack([1 / (growth * deviations[variables]), growth * (drift.loadings @ deviations)])
 
 
-class Systems(NamedTuple):
+class BorderedSystems(NamedTuple):
     """The kriging systems of some targets.
 
     An empty slot, or a term that nothing determines, has an equation of its own: w = 0.
@@ -72,11 +72,13 @@ class Systems(NamedTuple):
     fixed: Flags  # over (target, variable)
 
 
-def systems(field: Stationary, drift: Drift, nodes: Indices, neighbours: Indices, variables: Indices) -> Systems:
+def systems(
+    field: Stationary, drift: Drift, nodes: Indices, neighbours: Indices, variables: Indices
+) -> BorderedSystems:
     """Set up the system of each of `nodes`. `neighbours` and `variables` are as `MovingKriging` takes them."""
     model = field.model
     positions = field.layout.positions
-    (count, slots) = neighbours.shape
+    count, slots = neighbours.shape
     present = neighbours >= 0
     lags = (positions[neighbours] - positions[nodes, None]) * present[:, :, None]
     places = np.pad(lags, [(0, 0), (0, model.count), (0, 0)])  # the target's variables come last
@@ -99,11 +101,11 @@ def systems(field: Stationary, drift: Drift, nodes: Indices, neighbours: Indices
         matrices[system, :, row] = 0.0
         sides[system, row] = 0.0
         matrices[system, row, row] = scales[system, row] ** -2
-    return Systems(matrices, sides, scales, estimable(drift, kept))
+    return BorderedSystems(matrices, sides, scales, estimable(drift, kept))
 
 
-def solve_directly(field: Stationary, batch: Systems) -> Floats:
-    """W by pivoted LU; or, where perfectly correlated variables repeat equations, by least squares."""
+def solve_directly(field: Stationary, batch: BorderedSystems) -> Floats:
+    """Solve for W by pivoted LU; or by least squares, where perfectly correlated variables repeat equations."""
     scales = batch.scales[:, :, None]
     matrices = batch.matrices * scales
     sides = batch.sides * scales

@@ -10,9 +10,10 @@ from auditor.values import Floats, Indices
 
 
 class Drift(NamedTuple):
-    """Term t at a place is loadings[t, variable] times the product of its coordinates to exponents[t].
+    """The polynomial terms of an unknown mean. Simple kriging has none.
 
-    Coordinates are taken from `centre`, in units of `unit`. Simple kriging has no terms.
+    Term t at a place is loadings[t, variable] times the product of its coordinates to exponents[t].
+    Coordinates are taken from `centre`, in units of `unit`.
     """
 
     exponents: Indices
@@ -22,14 +23,15 @@ class Drift(NamedTuple):
 
     @classmethod
     def of(cls, degree: int | None, layout: Layout, deviations: Floats | None = None) -> Self:
-        """Polynomials up to `degree` (None for simple kriging), each variable with its own.
+        """Build polynomials up to `degree` (None for simple kriging), each variable with its own.
 
         Given the variables' standard `deviations`, the standardised variables share one polynomial instead.
         """
         if degree is None:
             return cls(np.zeros((0, 3), dtype=np.int64), np.zeros((0, layout.variables)), np.zeros(3), np.ones(3))
         live = layout.spans > layout.rounding
-        powers = itertools.product(*(range(degree + 1 if axis else 1) for axis in live))
+        highest = np.where(live, degree, 0)  # nothing varies along a flat axis
+        powers = itertools.product(*(range(power + 1) for power in highest))
         exponents = np.array(sorted((term for term in powers if sum(term) <= degree), key=sum), dtype=np.int64)
         groups = np.eye(layout.variables) if deviations is None else deviations[None, :] / deviations.max()
         loadings = np.repeat(groups, len(exponents), axis=0)

@@ -8,7 +8,7 @@ from auditor.values import Flags, Floats, Indices
 
 
 class Estimates(NamedTuple):
-    """Arrays with a row for each target. Values are departures from the model's mean."""
+    """Kriging's results, with a row for each target. Values are departures from the model's mean."""
 
     values: Floats  # (target, variable)
     covariances: Floats  # of the errors, (target, variable, variable)
@@ -21,5 +21,6 @@ class Estimates(NamedTuple):
         return cls(np.empty(shape), np.empty((*shape, variables)), np.empty(shape, bool), np.empty(shape, np.int32))
 
     def put(self, rows: slice | Indices, part: "Estimates") -> None:
+        """Copy the results for some targets into their `rows`."""
         for whole, array in zip(self, part, strict=True):
             whole[rows] = array

@@ -1,4 +1,4 @@
-"""Choosing neighbours by what they tell, not by distance alone."""
+"""Choosing neighbours by how much each lowers the kriging variance, not by distance alone."""
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from auditor.runtime.lanes import WIDTH, load, minus_product, padded, plus_produ
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
 
-CANDIDATES = 100
+CANDIDATES = 100  # data among which a target's neighbours are picked. The time for a pick goes with their number
 
 
 def greedy_neighbours(
     model: Covariance, variable: int, targets: Floats, places: Floats, nearest: Indices, count: int
 ) -> Indices:
-    """From each target's `nearest` places, pick `count`: each the one that most lowers its kriging variance.
+    """Pick `count` of each target's `nearest` places: each time, the one that most lowers its kriging variance.
 
     This is a pivoted Cholesky factorisation, under simple kriging from the picks alone. Ties go to the nearer.
     """
@@ -32,7 +32,7 @@ def greedy_neighbours(
 
 @routine
 def _residual_column(model: Covariance, variable: int, turned: Floats, pick: int, factor: Floats, step: int) -> None:
-    """Row `step` of the factor, unscaled: the covariances with `pick` that earlier picks leave."""
+    """Fill row `step` of the factor, unscaled: the covariances with `pick` that earlier picks leave."""
     width = factor.shape[1]
     for at in range(0, width, WIDTH):
         value = spread(0.0)
@@ -52,6 +52,7 @@ def _residual_column(model: Covariance, variable: int, turned: Floats, pick: int
 def _pick(
     model: Covariance, variable: int, targets: Floats, places: Floats, nearest: Indices, width: int, chosen: Indices
 ) -> None:
+    """Fill `chosen` with each target's picks. The last of the `width` columns stands for the target."""
     count = chosen.shape[1]
     target = width - 1
     turned = np.zeros((len(model.kinds), 3, width))

@@ -10,7 +10,7 @@ from auditor.values import Floats
 # A pivot is a neighbour's variance given those before it, as a share of its sill.
 SINGULAR = 1e-12  # rounding swamps it, so the neighbour is left out
 _FRAGILE = 1e-7  # single precision would lose it
-_TOLERATED = 0.02  # share of systems that may be singular
+_TOLERATED = 0.02  # share of systems that may be singular, with a warning. More point to the model, not to a few places
 _SYSTEMS_A_DATUM = 200  # about the most that hold both a datum and the node beside it
 
 
@@ -21,6 +21,7 @@ def perfectly_correlated(model: Model) -> bool:
 
 
 def remedy(field: Stationary) -> str:
+    """Advise the user on the likely cause of ill-conditioned systems, and its cure."""
     model = field.model
     smooth = any(item.type in ("gaussian", "cubic") or (item.smoothness or 0) > 1 for item in model.structures)
     nugget = f"a small nugget (1 % of the sill is {0.01 * np.diag(model.sill).min():.3g})"
@@ -33,13 +34,14 @@ def remedy(field: Stationary) -> str:
 
 
 def ill_conditioned(field: Stationary, what: str) -> InputError:
+    """The error for systems that cannot be solved. `what` is its subject and verb, as in "Some systems are"."""
     return InputError(
         f"{what} ill-conditioned, so the weights would be rounding noise. {remedy(field)} No jitter was added."
     )
 
 
-def judge(field: Stationary, pivots: Floats, near_repeats: int = 0) -> list[str]:
-    """Warnings for systems with these least pivots; an error if too many are beyond use.
+def pivot_warnings(field: Stationary, pivots: Floats, near_repeats: int = 0) -> list[str]:
+    """Warn of systems whose least pivots are too small, or raise an error if too many are beyond use.
 
     `near_repeats` counts the data that all but lie on a node. Leaving out one of such a pair is harmless.
     """

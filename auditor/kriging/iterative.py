@@ -15,29 +15,29 @@ from auditor.runtime.threads import slices, thread_map
 from auditor.values import Flags, Floats, Indices
 
 # Errors of a solution, in the norm of K, as shares of the solution's.
-_CLOSEST = 1e-10  # past which rounding would stall the iteration
-_FOR_MEANS = 3e-5  # times the kriging standard deviation among close data
-_FOR_DRAWS = 3e-3  # times that deviation too. Their covariance errs by the square
-_FOR_VARIANCES = 3e-3  # they err by its square
-_FOR_ROUGH_PRODUCTS = 5e-4  # in a first go: about what their own error lets them gain
-_LAST_GAIN = 5e-3  # what they can gain in any later go, which then needs no exact product to check it
+_CLOSEST = 1e-10  # the least that is asked for, since rounding would stall the iteration past it
+_FOR_MEANS = 3e-5  # for a mean, times the kriging standard deviation among close data
+_FOR_DRAWS = 3e-3  # for a realisation, times that deviation too. Its covariance errs by the square
+_FOR_VARIANCES = 3e-3  # for a variance, which errs by the square
+_FOR_ROUGH_PRODUCTS = 5e-4  # for an inner solve by rough products: about the least that their own error allows
+_LAST_GAIN = 5e-3  # what any later inner solve is taken to reach, so that no exact product need check the last
 
-_OF_AVERAGES = 0.1  # of the deviation that kriging leaves in an average of any size: 1 % of its variance at worst
-_RUN = 16  # times as many data in each of those averages as in the last
-_OF_LEAST_VARIANCE = 3e-4  # of any combination of some nodes: an error in their variances that no check can see
+_ERROR_IN_AVERAGES = 0.1  # of the deviation that kriging leaves in an average of any size: 1 % of its variance at worst
+_RUN = 16  # times as many data in each of the residual's averages as in the next smaller
+_ERROR_IN_VARIANCES = 3e-4  # of the least variance of any combination of some nodes: too small for a check to see
 _CLOSE_DATA = 0.05  # the quantile of the data's kriging variances that is taken for those of close data
 _MOST_ITERATIONS = 300  # three times what the smoothest models with a nugget take
 _LOCAL = 32  # data that are weighed exactly: they leave little of a variance for the iteration to find
-_ITERATIONS_FOR_VARIANCES = 4  # as is usual
-_COVARIANCE_EFFORT = 20  # multiply-adds
+_ITERATIONS_FOR_VARIANCES = 4  # that the solve for a variance usually takes. It serves only to predict the time
+_COVARIANCE_EFFORT = 20  # multiply-adds that take as long as evaluating one covariance
 
 
 class NotConvergedError(InputError):
     """Conjugate gradients did not reach their tolerance."""
 
 
-class _Goal(NamedTuple):
-    """When a solve is close enough: its squared error is `share`² of the first, or is `enough`, for each vector.
+class _StoppingRule(NamedTuple):
+    """When a solve may stop: once each vector's squared error is `share`² of its first, or is below `enough`.
 
     That error is the greater of two: in the norm of K, and `of_averages` times that in averages of the residual.
     """
@@ -48,7 +48,10 @@ class _Goal(NamedTuple):
 
 
 class DataIteration:
-    """A `DataSolver` for all the layout's data. Unless it `may_factorise`, a solve that fails is an error."""
+    """A `DataSolver` for all the layout's data, by conjugate gradients.
+
+    Where they do not converge, a dense factor takes over if `may_factorise`. Otherwise that is an error.
+    """
 
     def __init__(self, field: Stationary, preconditioner: Preconditioner, may_factorise: bool) -> None:
         self.field = field
@@ -56,28 +59,28 @@ class DataIteration:
         self._preconditioner = preconditioner
         self._may_factorise = may_factorise
         self._deviations = np.sqrt(np.diag(field.model.sill))[field.layout.variable[self.entries], None]
-        self._close = float(np.quantile(preconditioner.innovations, _CLOSE_DATA)) ** 0.5
+        self._close_deviation = float(np.quantile(preconditioner.innovations, _CLOSE_DATA)) ** 0.5
         # The target is a small difference of products with the model, and takes on a third of their error.
         for_target = field.scattered_places.fineness.tolerance * field.scattered_places.unexplained_share()
-        self._tolerance = max(min(for_target, _FOR_MEANS * self._close), _CLOSEST)
+        self._tolerance = max(min(for_target, _FOR_MEANS * self._close_deviation), _CLOSEST)
         self._factor: DataFactor | None = None
         self._lock = threading.Lock()
 
-    def on(self, field: Stationary) -> "DataIteration":
+    def with_field(self, field: Stationary) -> "DataIteration":
         return DataIteration(field, self._preconditioner, self._may_factorise)
 
     def solve(self, vectors: Floats, rough: bool = False) -> Floats:
-        """K⁻¹ vectors, as `DataSolver` has it.
+        """Solve for K⁻¹ vectors. If `rough`, it need only be close enough for conditioning a realisation.
 
         Many data fix a broad average very closely, and an error that is small in the norm of K may lie all in such
         averages. So they are watched too. The squared norm of a realisation is about the number of data.
         """
-        share = _FOR_DRAWS * self._close if rough else self._tolerance
-        of_averages = len(vectors) * (share / (_OF_AVERAGES * self._close)) ** 2
-        return self._in_batches(vectors, _Goal(share, 0.0, of_averages), rough)[0]
+        share = _FOR_DRAWS * self._close_deviation if rough else self._tolerance
+        of_averages = len(vectors) * (share / (_ERROR_IN_AVERAGES * self._close_deviation)) ** 2
+        return self._in_batches(vectors, _StoppingRule(share, 0.0, of_averages), rough)[0]
 
-    def halves(self, vectors: Floats, prior: Floats | None = None) -> tuple[Floats, Floats]:
-        """Factors of cᵀK⁻¹c, as `DataSolver` has them.
+    def quadratic_factors(self, vectors: Floats, prior: Floats | None = None) -> tuple[Floats, Floats]:
+        """Factorise cᵀK⁻¹c for the columns c of `vectors`, as `DataSolver` describes.
 
         A kriging variance may be a tiny share of that, so its bulk is found exactly, from near data. Their weights w
         leave r = c − Kw. With x ≈ K⁻¹r and its residual s, cᵀK⁻¹c = wᵀc + rᵀ(w + x) + xᵀs, but for the square of the
@@ -89,19 +92,19 @@ class DataIteration:
         enough = np.zeros(vectors.shape[1])
         if prior is not None:
             given_near = prior - weights[used].T @ (vectors + rests)[used]
-            enough = _OF_LEAST_VARIANCE * _least_variances((given_near + given_near.T) / 2)
-        solutions, residuals = self._in_batches(rests, _Goal(_FOR_VARIANCES, enough), True)
+            enough = _ERROR_IN_VARIANCES * _least_variances((given_near + given_near.T) / 2)
+        solutions, residuals = self._in_batches(rests, _StoppingRule(_FOR_VARIANCES, enough), True)
         return np.vstack([weights, rests, solutions]), np.vstack([vectors, weights + solutions, residuals])
 
     def effort(self) -> float:
         return _ITERATIONS_FOR_VARIANCES * self.iteration_effort() + _COVARIANCE_EFFORT * _LOCAL * len(self.entries)
 
     def iteration_effort(self) -> float:
-        """Roughly the multiply-adds of one iteration, for each vector."""
+        """Estimate the multiply-adds of one iteration, for each vector."""
         return self.field.scattered_places.effort(self.entries, self.entries, True) + self._preconditioner.effort()
 
-    def _in_batches(self, vectors: Floats, goal: _Goal, rough: bool) -> tuple[Floats, Floats]:
-        """The solutions and, if `rough`, their residuals."""
+    def _in_batches(self, vectors: Floats, rule: _StoppingRule, rough: bool) -> tuple[Floats, Floats]:
+        """Solve for any number of vectors, eight at a time. Return the solutions and, if `rough`, their residuals."""
         solutions = np.empty(vectors.shape)
         residuals = np.zeros(vectors.shape)
 
@@ -109,7 +112,7 @@ class DataIteration:
             width = part.stop - part.start
             batch = np.zeros((len(vectors), WIDTH))
             batch[:, :width] = vectors[:, part]
-            own = goal._replace(enough=np.resize(np.broadcast_to(goal.enough, vectors.shape[1])[part], WIDTH))
+            own = rule._replace(enough=np.resize(np.broadcast_to(rule.enough, vectors.shape[1])[part], WIDTH))
             try:
                 solutions[:, part] = self._iterate(batch, own, rough)[:, :width]
                 residuals[:, part] = batch[:, :width]
@@ -122,13 +125,14 @@ class DataIteration:
         return solutions, residuals
 
     def _dense_factor(self) -> DataFactor:
+        """The factor that stands in where the iteration fails. It is made at the first failure."""
         with self._lock:
             if self._factor is None:
                 self._factor = DataFactor(self.field, self.entries)
         return self._factor
 
     def _in_averages(self, residuals: Floats) -> Floats:
-        """The mean square of the residuals' sums over runs of n close data, over n; at the worst n."""
+        """Measure the residuals' broad averages: the mean square of sums of n close data, over n, at the worst n."""
         sums = (residuals / self._deviations).take(self._preconditioner.order, axis=0)
         worst = np.zeros(WIDTH)
         while len(sums) > 1:
@@ -136,8 +140,10 @@ class DataIteration:
             worst = np.maximum(worst, _dots(sums, sums) / len(residuals))
         return worst
 
-    def _iterate(self, residuals: Floats, goal: _Goal, rough: bool) -> Floats:
-        """Solve for eight vectors, each until it is close enough. If `rough`, they are replaced by their residuals.
+    def _iterate(self, residuals: Floats, rule: _StoppingRule, rough: bool) -> Floats:
+        """Solve for eight vectors, each until it is close enough.
+
+        `residuals` come in as the right-hand sides, and are overwritten. If `rough`, they leave as the residuals.
 
         Where rough products are much quicker, a solve by them is the preconditioner of the exact ones. That is not
         linear, so each direction is made conjugate to the last explicitly (Notay, 2000).
@@ -147,45 +153,48 @@ class DataIteration:
         solutions = np.zeros(residuals.shape)
         guesses = self._preconditioner.apply(residuals)
         sizes = _dots(guesses, residuals)
-        goals = np.maximum(goal.share**2 * sizes, goal.enough)
+        goals = np.maximum(rule.share**2 * sizes, rule.enough)
         last = None
         for _ in range(_MOST_ITERATIONS):
-            if goal.of_averages:
-                sizes = np.maximum(sizes, goal.of_averages * self._in_averages(residuals))
-            if not (going := sizes > goals).any():
+            if rule.of_averages:
+                sizes = np.maximum(sizes, rule.of_averages * self._in_averages(residuals))
+            if not (unfinished := sizes > goals).any():
                 return solutions
             if nested:
                 # A little past the goal, which rough products would just miss.
-                inner = goal._replace(share=_FOR_ROUGH_PRODUCTS, enough=np.where(going, goals / 2, np.inf))
+                inner = rule._replace(share=_FOR_ROUGH_PRODUCTS, enough=np.where(unfinished, goals / 2, np.inf))
                 guesses = self._iterate(residuals.copy(), inner, True)
                 if (_LAST_GAIN**2 * sizes <= goals).all():
                     return solutions + guesses
             directions = guesses
             if last is not None:
-                directions -= last.directions * _ratios(_dots(guesses, last.images), last.curvatures, going)
+                directions -= last.directions * _ratios(_dots(guesses, last.images), last.curvatures, unfinished)
             images = products.product(self.entries, self.entries, directions, rough)
             last = _Step(directions, images, _dots(directions, images))
-            if not (last.curvatures[going] > 0).all():
+            if not (last.curvatures[unfinished] > 0).all():
                 break
-            lengths = _ratios(_dots(directions, residuals), last.curvatures, going)
+            lengths = _ratios(_dots(directions, residuals), last.curvatures, unfinished)
             solutions += lengths * directions
             residuals -= lengths * images
             guesses = self._preconditioner.apply(residuals)
             sizes = _dots(guesses, residuals)
+        excess = np.sqrt(_ratios(sizes, goals, unfinished).max())
         raise NotConvergedError(
             f"Kriging from all {len(self.entries):,} data did not converge: its error stayed at "
-            f"{np.sqrt(_ratios(sizes, goals, going).max()):.1g} times the tolerance. {remedy(self.field)}"
+            f"{excess:.1g} times the tolerance. {remedy(self.field)}"
         )
 
 
 class _Step(NamedTuple):
+    """One step of conjugate gradients, to which the next is made conjugate."""
+
     directions: Floats
     images: Floats  # K times the directions
-    curvatures: Floats
+    curvatures: Floats  # each direction's product with its image
 
 
 def _least_variances(covariances: Floats) -> Floats:
-    """Each variance, times the least eigenvalue of the correlations: what no combination with the others goes below."""
+    """Scale each variance by the correlations' least eigenvalue, below which no combination's variance goes."""
     variances = np.maximum(np.diag(covariances), 0.0)
     scales = np.sqrt(np.where(variances > 0, variances, np.inf))
     correlations = covariances / np.outer(scales, scales)
@@ -198,11 +207,12 @@ def _dots(first: Floats, second: Floats) -> Floats:
 
 
 def _ratios(first: Floats, second: Floats, wanted: Flags) -> Floats:
+    """Divide where `wanted`, and give 0 elsewhere."""
     return np.divide(first, second, out=np.zeros(len(first)), where=wanted)
 
 
 def local_weights(field: Stationary, entries: Indices, covariances: Floats, count: int) -> Floats:
-    """For each column of `covariances` with `entries`, simple kriging's weights of the `count` most correlated."""
+    """Krige from near data alone: for each column of `covariances`, weigh the `count` most correlated `entries`."""
     deviations = np.sqrt(np.diag(field.model.sill))[field.layout.variable[entries]]
     count = min(count, len(entries))
     weights = np.zeros(covariances.shape)

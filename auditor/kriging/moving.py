@@ -6,7 +6,7 @@ import numpy as np
 
 from auditor.errors import InputError
 from auditor.kriging.drift import Drift
-from auditor.kriging.systems import Shared, Solutions, solve_systems
+from auditor.kriging.systems import SharedData, Solutions, solve_systems
 from auditor.kriging.unique import DataFactor
 from auditor.law.stationary import Stationary
 from auditor.runtime.lanes import padded
@@ -22,7 +22,7 @@ def require_feasible(targets: int, slots: int) -> None:
     if slots > MOST_SLOTS or targets * slots**3 / 6 > _MOST_WORK:
         raise InputError(
             f"{targets:,} kriging systems of {slots:,} neighbours are past the limit ({MOST_SLOTS:,} neighbours, "
-            f"and {_MOST_WORK:.0e} for systems × neighbours³ / 6). Lower neighbours or data_neighbours."
+            "and about an hour of solving on one core). Lower neighbours or data_neighbours."
         )
 
 
@@ -42,13 +42,13 @@ class MovingKriging:
         self._field = field
         self._drift = drift
         self._factor = shared
-        self._shared = Shared(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((drift.terms,) * 2))
+        self._shared = SharedData(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((drift.terms,) * 2))
         if shared is not None:
             layout = field.layout
             self._basis = shared.whiten(drift.at(layout.positions[shared.entries], layout.variable[shared.entries]))
             whitened = shared.whitened_nodes(padded(len(shared.entries)))
             explained = whitened[:, : len(shared.entries)] @ self._basis
-            self._shared = Shared(whitened, explained, self._basis.T @ self._basis)
+            self._shared = SharedData(whitened, explained, self._basis.T @ self._basis)
 
     def solve(
         self,
@@ -65,8 +65,14 @@ class MovingKriging:
         """
         count, slots = neighbours.shape
         ends = np.array([slots] if cuts is None else cuts, dtype=np.int64)
-        shapes = (slots,), (), (self._drift.terms,), (), ()
-        out = Solutions(*(np.empty((len(ends), count, *shape)) for shape in shapes))
+        shape = len(ends), count
+        out = Solutions(
+            weights=np.empty((*shape, slots)),
+            variances=np.empty(shape),
+            multipliers=np.empty((*shape, self._drift.terms)),
+            pivots=np.empty(shape),
+            fixed=np.empty(shape),
+        )
         variables = np.append(slot_variables, variable).astype(np.int64)
         sills = np.diag(self._field.model.sill)
         own = np.array([self._drift.loadings[:, variable], (self._drift.loadings**2 / sills).max(axis=1)])
@@ -91,7 +97,7 @@ class MovingKriging:
 
         assert self._factor is not None
         whitened = self._shared.whitened
-        (count, slots) = neighbours.shape
+        count, slots = neighbours.shape
         rows = weights.ravel(), np.maximum(neighbours, 0).ravel(), slots * np.arange(count + 1)
         rest = whitened[targets] - csr_array(rows, shape=(count, len(whitened))) @ whitened
         return self._factor.unwhiten(rest[:, : len(self._basis)].T + self._basis @ multipliers.T).T

@@ -25,14 +25,14 @@ from auditor.values import Floats, Indices
 
 NEIGHBOURS = 48  # of all variables together. More cost as much to apply as they save in iterations
 _FEWEST_NEIGHBOURS = 16  # of each variable
-_GROUP = 8  # data in an average
+_GROUP = 8  # data in an average, which then has an eighth of their nugget
 _SAMPLED = 32  # groups, to tell how well a group's centre stands for it
 _WORTH_AVERAGING = 2.0  # times an average's own nugget: with a greater error at the centre, averages gain nothing
 _WEIGHT_EFFORT = 6.0  # multiply-adds that take as long as applying one weight
 
 
 class Preconditioner:
-    """Each datum's kriging from its nearest earlier data. `neighbourhood` gives the distances."""
+    """An approximate K⁻¹, from each datum's kriging by its nearest earlier data in the `neighbourhood`'s metric."""
 
     def __init__(self, field: Stationary, neighbourhood: Neighbourhood) -> None:
         layout = field.layout
@@ -42,31 +42,32 @@ class Preconditioner:
         if not (self.innovations > SINGULAR).all():
             raise ill_conditioned(field, f"The kriging system of all {layout.data:,} data is")
         scaled = layout.positions[layout.size :] @ neighbourhood.metric.T
-        owns = [layout.data_of(variable) - layout.size for variable in range(layout.variables)]
-        orders = [own[build_tree(scaled[own], _GROUP, full_leaves=True).order] for own in owns if len(own)]
+        by_variable = [layout.data_of(variable) - layout.size for variable in range(layout.variables)]
+        orders = [own[build_tree(scaled[own], _GROUP, full_leaves=True).order] for own in by_variable if len(own)]
         # Rows are taken in the order of their places, so that their neighbours are still in the cache.
-        order = np.concatenate(orders)
-        self._rows = order, neighbours[order], weights[order], variances[order]
-        self.order = order
+        self.order = np.concatenate(orders)
         """The data of each variable in turn, so that those in any run lie close together."""
+        self._neighbours = neighbours[self.order]
+        self._weights = weights[self.order]
+        self._variances = variances[self.order]
         self._groups = np.vstack([own[: len(own) // _GROUP * _GROUP].reshape(-1, _GROUP) for own in orders])
-        averages = (
-            _averaged(field, self._groups + layout.size) if min(map(len, owns)) >= thresholds.FEWEST_AVERAGED else None
-        )
+        has_many = min(map(len, by_variable)) >= thresholds.FEWEST_AVERAGED
+        averages = _averaged(field, self._groups + layout.size) if has_many else None
         self.of_averages = None if averages is None else Preconditioner(averages, neighbourhood)
+        """The coarse level: the same inverse for the groups' averages, where that helps."""
 
     def apply(self, vectors: Floats) -> Floats:
-        """Roughly K⁻¹ times eight vectors."""
+        """Multiply eight vectors by the approximate K⁻¹."""
         result = aligned_zeros(len(vectors), WIDTH)
         if self.of_averages is not None:
             averages = np.einsum("gmv->gv", vectors.take(self._groups, axis=0)) / _GROUP
             result[self._groups] = self.of_averages.apply(averages)[:, None] / _GROUP
-        _apply(*self._rows, vectors, result)
+        _apply(self.order, self._neighbours, self._weights, self._variances, vectors, result)
         return result
 
     def effort(self) -> float:
-        """Roughly the multiply-adds of `apply`, for each vector."""
-        return _WEIGHT_EFFORT * self._rows[1].size
+        """Estimate the multiply-adds of `apply`, for each vector."""
+        return _WEIGHT_EFFORT * self._weights.size
 
 
 def _sequential_weights(field: Stationary, neighbourhood: Neighbourhood) -> tuple[Indices, np.ndarray, Floats]:
@@ -75,9 +76,9 @@ def _sequential_weights(field: Stationary, neighbourhood: Neighbourhood) -> tupl
     places = layout.positions[layout.size :]
     count = max(NEIGHBOURS // layout.variables, _FEWEST_NEIGHBOURS)
     ranks = np.argsort(maxmin_path(places @ neighbourhood.metric.T)).astype(np.int32)
-    owns = [layout.data_of(variable) - layout.size for variable in range(layout.variables)]
-    nearest = [search_tree(places[own], ranks[own], places, ranks, neighbourhood, count) for own in owns]
-    found = np.hstack([np.append(own, np.int32(-1))[each] for own, each in zip(owns, nearest, strict=True)])
+    by_variable = [layout.data_of(variable) - layout.size for variable in range(layout.variables)]
+    nearest = [search_tree(places[own], ranks[own], places, ranks, neighbourhood, count) for own in by_variable]
+    found = np.hstack([np.append(own, np.int32(-1))[each] for own, each in zip(by_variable, nearest, strict=True)])
     slots = np.repeat(np.arange(layout.variables), count)
     kriging = MovingKriging(field, Drift.of(None, layout))
     weights = np.empty(found.shape, np.float32)
@@ -90,7 +91,7 @@ def _sequential_weights(field: Stationary, neighbourhood: Neighbourhood) -> tupl
         weights[rows] = solved.weights[0]
         variances[rows] = solved.variances[0]
 
-    thread_map(solve, [own[part] for own in owns for part in slices(len(own), systems_a_task(len(slots)))])
+    thread_map(solve, [own[part] for own in by_variable for part in slices(len(own), systems_a_task(len(slots)))])
     return np.maximum(found, 0), weights, variances
 
 
@@ -110,6 +111,7 @@ def _averaged(field: Stationary, groups: Indices) -> Stationary | None:
     contrast = np.append(np.full(_GROUP, 1 / _GROUP), -1.0)
 
     def missed(group: int) -> float:
+        """The variance of the difference between a group's average and the value at its centre."""
         own = np.vstack([places[group], centres[group]]), np.full(len(contrast), variables[group])
         return float(contrast @ structures.between(*own, *own) @ contrast)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.kriging.bordered import Systems
+from auditor.kriging.bordered import BorderedSystems
 from auditor.runtime.compiler import kernel, routine
 from auditor.runtime.lanes import WIDTH, load, minus_product, padded, plus_product, spread, store, total
 from auditor.values import Floats, Indices
@@ -17,16 +17,16 @@ _REPEATED = 1e-24  # an equation that keeps a smaller share of its squared size 
 
 
 class Convergence(NamedTuple):
-    """For each target: the sweeps made, and the relative residual that they left."""
+    """How far the solver got for each target: the sweeps made, and the relative residual that they left."""
 
     sweeps: Indices
     residuals: Floats
 
 
 def solve_by_projection(
-    batch: Systems, blocks: Indices, deviations: Floats, tolerance: float, max_sweeps: int
+    batch: BorderedSystems, blocks: Indices, deviations: Floats, tolerance: float, max_sweeps: int
 ) -> tuple[Floats, Convergence]:
-    """W for each system. `blocks` labels its equations, and the blocks are swept in the order of their labels.
+    """Solve each system for W. `blocks` labels its equations, and the blocks are swept in the order of their labels.
 
     The residual is ‖UW − D‖/‖D‖, or the same for variables divided by their standard `deviations` if that is
     greater: otherwise a variable in small units would pass for solved at once.
@@ -62,6 +62,7 @@ def _subtract(first: Floats, row: int, times: float, second: Floats, other: int)
 
 @routine
 def _orthonormalise(rows: Floats, sides: Floats, blocks: Indices) -> None:
+    """Make each block's equations orthonormal, by Gram and Schmidt's method. A repeated equation becomes zero."""
     start = 0
     for row in range(len(rows)):
         start = start if blocks[row] == blocks[start] else row
@@ -81,6 +82,7 @@ def _orthonormalise(rows: Floats, sides: Floats, blocks: Indices) -> None:
 
 @routine
 def _residual(matrix: Floats, sides: Floats, shares: Floats, solution: Floats) -> float:
+    """The relative residual of one system, as `solve_by_projection` defines it."""
     gap = 0.0
     whole = 1e-300
     standard_gap = 0.0
@@ -108,6 +110,7 @@ def _sweep(
     solutions: Floats,
     out: Convergence,
 ) -> None:
+    """Sweep each system until its residual is within `tolerance`, or `max_sweeps` are made."""
     for system in range(len(matrices)):
         rows = matrices[system].copy()
         goals = sides[system].copy()

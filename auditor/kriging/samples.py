@@ -1,4 +1,4 @@
-"""Choosing among the samples: the nearest that a search allows, or greedily those that tell most."""
+"""Choosing among the samples: the nearest that a search allows, or greedily those that most lower the variance."""
 
 from functools import cached_property
 
@@ -23,7 +23,8 @@ class SampleSearch:
     def __init__(
         self, field: Stationary, variable: int, rows: Indices, neighbourhood: Neighbourhood, greedy: bool
     ) -> None:
-        layout = self._layout = field.layout
+        layout = field.layout
+        self._layout = layout
         self._field = field
         self._variable = variable
         self._greedy = greedy
@@ -32,12 +33,15 @@ class SampleSearch:
         self._places = layout.positions[layout.datum_of.max(axis=0)[rows]]
         self._holes = None if layout.holes is None or neighbourhood.per_hole == NEVER else layout.holes[rows]
         self.most = len(rows)
-        """How many the holes can give."""
+        """The most samples that a target can have, given any limit for each drill hole."""
         if self._holes is not None:
             self.most = int(np.minimum(np.bincount(self._holes), neighbourhood.per_hole).sum())
 
     def chosen(self, targets: Floats, count: int, left_out: Indices | None = None) -> Indices:
-        """For each target, `count` positions in `rows`; −1 fills a short row. `left_out` is a row for each to skip."""
+        """Choose `count` samples for each target, as positions in `rows`; −1 fills a short row.
+
+        `left_out` gives each target a row of the data that it may not use.
+        """
         if left_out is not None:
             position = np.full(self._layout.datum_of.shape[1], -1)
             position[self.rows] = np.arange(len(self.rows))
@@ -58,7 +62,7 @@ class SampleSearch:
     def _pool(self, targets: Floats, left_out: Indices | None) -> Indices:
         """The candidates of a greedy choice: the nearest of each tier, or all would be in the nearest hole.
 
-        A limit for each hole sees to that itself.
+        A search with a limit for each hole spreads them by itself, and needs no tiers.
         """
         if self._holes is not None or len(self.rows) <= CANDIDATES:
             return search_among(
@@ -69,7 +73,7 @@ class SampleSearch:
 
     @cached_property
     def _tiers(self) -> Indices:
-        """Ever denser sets, cut from the max-min order."""
+        """The tier of each sample. Tiers are ever denser sets, cut from the max-min order."""
         total = len(self.rows)
         tiers = np.arange(1, _TIERS)
         ends = np.maximum(total // _THINNING ** tiers[::-1], CANDIDATES // _TIERS * tiers)

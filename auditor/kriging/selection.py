@@ -15,7 +15,7 @@ from auditor.values import Indices
 
 
 class Selection:
-    """The `count` nearest data of each variable, by that variable's neighbourhood.
+    """Selects a target's neighbours: the `count` nearest data of each variable, by that variable's neighbourhood.
 
     With `by_sample` they are the data of the `count` nearest samples, by the first variable's.
     """
@@ -29,36 +29,38 @@ class Selection:
         within: Sequence[Ellipsoid],
         greedy: bool = False,
     ) -> None:
-        layout = self._layout = field.layout
+        layout = field.layout
+        self._layout = layout
         self._count = count
         fences = np.reshape([ellipsoid_metric(each.radius, each.angles) for each in within], (-1, 3, 3))
-        self._pools: list[tuple[SampleSearch, list[int]]] = []
+        self._searches: list[tuple[SampleSearch, list[int]]] = []
         for variable, neighbourhood in enumerate(neighbourhoods):
             rows = np.flatnonzero((layout.datum_of.max(axis=0) if by_sample else layout.datum_of[variable]) >= 0)
-            for samples, variables in self._pools:
+            for samples, variables in self._searches:
                 if by_sample or (not greedy and _alike(samples, rows, neighbourhood)):
                     variables.append(variable)
                     break
             else:
                 fenced = neighbourhood._replace(fences=layout.targets._own_metric(fences))
-                self._pools.append((SampleSearch(field, variable, rows, fenced, greedy), [variable]))
+                self._searches.append((SampleSearch(field, variable, rows, fenced, greedy), [variable]))
 
     @property
     def slots(self) -> int:
         """The most data that a target can have."""
-        return sum(self._most(samples) * len(variables) for samples, variables in self._pools)
+        return sum(self._most(samples) * len(variables) for samples, variables in self._searches)
 
     def _most(self, samples: SampleSearch) -> int:
-        """One past the solvers' limit is enough to be refused."""
+        """The most samples to search for. It stops one past the solvers' limit, which is enough to be refused."""
         return int(min(self._count, samples.most, MOST_SLOTS + 1))
 
     @property
     def takes_everything(self) -> bool:
+        """Whether every target would have all the data, so that one system serves them all."""
         return all(
             math.isinf(samples.neighbourhood.radius)
             and not len(samples.neighbourhood.fences)
             and min(self._count, samples.neighbourhood.quota, samples.most) >= len(samples.rows)
-            for samples, _ in self._pools
+            for samples, _ in self._searches
         )
 
     def neighbours(self, nodes: Indices, left_out: Indices | None) -> tuple[Indices, Indices]:
@@ -68,7 +70,7 @@ class Selection:
         """
         places = self._layout.positions[nodes]
         columns: dict[int, Indices] = {}
-        for samples, variables in self._pools:
+        for samples, variables in self._searches:
             found = samples.chosen(places, self._most(samples), left_out)
             found = found[:, : max(1, np.count_nonzero(found.max(axis=0) >= 0))]
             columns |= {variable: samples.entries(variable, found) for variable in variables}
@@ -78,7 +80,7 @@ class Selection:
 
 
 def _alike(samples: SampleSearch, rows: Indices, neighbourhood: Neighbourhood) -> bool:
-    """Whether one search serves both."""
-    first = (samples.rows, samples.neighbourhood)
-    second = (rows, neighbourhood)
-    return all(map(np.array_equal, *((own, each.metric, *each.ranking) for own, each in (first, second))))
+    """Whether an existing search has these `rows` and this neighbourhood, and so serves another variable too."""
+    first = (samples.rows, samples.neighbourhood.metric, *samples.neighbourhood.ranking)
+    second = (rows, neighbourhood.metric, *neighbourhood.ranking)
+    return all(map(np.array_equal, first, second))

@@ -8,11 +8,11 @@ from pydantic import Field
 from auditor.space.neighbourhood import Search
 from auditor.values import Count, Keys, Lengths, Real, Triple, Value, constructor
 
-MOST_SWEEPS = 1_000_000
+MOST_SWEEPS = 1_000_000  # of the projection solver. One system's sweeps cannot be interrupted, so they need a bound
 
 
 class Ellipsoid(Value):
-    """A region about the target."""
+    """An ellipsoid about the target, within which its neighbours must lie."""
 
     radius: Lengths = Field(description="a positive number, or [major, minor, vertical]")
     angles: Triple = Field(default=(), description="up to 3 numbers: azimuth, dip and roll in degrees")

@@ -26,7 +26,8 @@ class SparseKriging:
         slot_variables = np.repeat(np.arange(len(found)), [part.shape[1] for part in found])
         solver = MovingKriging(field, drift)
         weights = np.empty((layout.size, slots))
-        self.variances, self.pivots = np.empty((2, layout.size))
+        self.variances = np.empty(layout.size)
+        self.pivots = np.empty(layout.size)
         self.fixed = np.empty(layout.size, dtype=bool)
 
         def solve(task: tuple[int, slice]) -> None:

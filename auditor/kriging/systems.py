@@ -19,10 +19,10 @@ from auditor.runtime.lanes import WIDTH, load, minus_product, plus_product, root
 from auditor.values import Floats, Indices
 
 _UNFIXED = 1e-10  # a term of the drift whose pivot is a smaller share of its diagonal is not determined
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # the relative error of such a pivot in doubles, before earlier pivots magnify it
 
 
-class Shared(NamedTuple):
+class SharedData(NamedTuple):
     """Data that every system uses, eliminated once: the kernel then works with what they leave unexplained."""
 
     whitened: Floats  # (L⁻¹ C(data, entry))ᵀ, a row for each node's entry; no columns if there are no such data
@@ -31,7 +31,10 @@ class Shared(NamedTuple):
 
 
 class Solutions(NamedTuple):
-    """Arrays over (cut, target, ...). Weights beyond a cut are left unset."""
+    """The solutions of some systems, over (cut, target, ...).
+
+    A *cut* is a number of leading neighbours that are used. Weights beyond a cut are left unset.
+    """
 
     weights: Floats
     variances: Floats
@@ -102,7 +105,7 @@ def _drift_terms(drift: Drift, variables: Indices, lags: Floats, shift: Floats, 
 
 
 @routine
-def _remove_shared(shared: Shared, entries: Indices, matrix: Floats) -> None:
+def _remove_shared(shared: SharedData, entries: Indices, matrix: Floats) -> None:
     """Take out of the system what the shared data explain."""
     count = len(entries)
     width = shared.whitened.shape[1]
@@ -141,7 +144,7 @@ def _finish_pair(matrix: Floats, at: int, left: Any, right: Any, link: Any, inve
 
 @routine
 def _factorise(matrix: Floats, rows: int, sills: Floats, inverses: Floats, pivots: Floats) -> None:
-    """Cholesky, in blocks of three rows and two columns, which fill the registers and spare the cache.
+    """Factorise by Cholesky's method, in blocks of three rows and two columns, which fill the registers.
 
     `inverses` comes in as 1 for a neighbour and 0 for an empty slot, and leaves as 1 / diagonal. A neighbour that
     is absent or adds nothing gets a column of zeros.
@@ -238,7 +241,7 @@ def _weights(matrix: Floats, target: int, cut: int, inverses: Floats, h: Floats,
 def solve_systems(
     model: Covariance,
     drift: Drift,
-    shared: Shared,
+    shared: SharedData,
     positions: Floats,
     targets: Indices,
     neighbours: Indices,
@@ -274,7 +277,8 @@ def solve_systems(
     for first in range(0, len(targets), WIDTH):
         for lane in range(WIDTH):
             system = min(first + lane, len(targets) - 1)
-            entries[slots, lane] = target = targets[system]
+            target = targets[system]
+            entries[slots, lane] = target
             x = positions[target, 0]
             y = positions[target, 1]
             z = positions[target, 2]

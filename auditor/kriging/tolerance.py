@@ -23,21 +23,22 @@ from auditor.values import Floats, Indices
 
 MOST_TARGET_ERROR = 1e-3  # it adds to η in quadrature, so to an η of 0.05 it adds 0.00001
 MOST_EFFORT = 2e10  # multiply-adds a vector, for the products of a target: two seconds on one core
-_REFINEMENTS = 3  # one is almost always enough
-_AIM = 0.65 * MOST_TARGET_ERROR  # a mesh has only so many steps to choose from, and may miss it by half
-_DEAR = 4.0  # times the effort of rough products, which then repay a trial of their own
+_REFINEMENTS = 3  # of the mesh, before exact products are tried. One is almost always enough
+# The error that a refinement aims at. A mesh has only so many steps to choose from, and may miss it by half.
+_AIM = 0.65 * MOST_TARGET_ERROR
+_MUCH_SLOWER = 4.0  # times the effort of rough products, past which it pays to try those first
 _MARGIN = 1.7  # for the sampling error of the measure, and for the far data that it leaves out
-_LEAST_BY_ITERATION = 5e-5  # a smaller error depends on just where each solve happens to stop
+_LEAST_BY_ITERATION = 5e-5  # the least η stated: a smaller one depends on just where each solve happens to stop
 _TINY_VARIANCE = 1e-4  # of the sill: a solve with data so close to one another magnifies single precision too much
-_FAILED = 20 * _AIM  # the error that is assumed where the iteration fails
+_FAILED = 20 * _AIM  # the error assumed where the iteration fails, so that the next mesh is twenty times as fine
 _BISECTIONS = 5  # which find a tolerance within a third
 
 _FOR_ESTIMATES = Fineness(4e-6, double=True)  # estimates are read digit by digit, and need only one solve
 _EFFORT_FOR_ESTIMATES = 2e9  # multiply-adds a vector: a solve then takes under a minute
 
 _CHECKED = 128  # values at which the error is found: to a fifth or so
-_SIZED = 1024  # values at which the target's own size is found
-_PROBED = 20_000  # values, besides those, at which the probes are not 0
+_SIZED = 1024  # values at which the target's own size is found. They need no weights, so they can be more
+_PROBED = 20_000  # values, besides those, at which the probes are not 0. That bounds the exact products' time
 _LOCAL = 24  # data that stand for all, in carrying an error at the data to a node
 
 _USUAL_VECTORS = 200  # that an audit solves for, counting its sampled nodes at their share
@@ -45,7 +46,7 @@ _USUAL_ITERATIONS = 15  # of one solve
 
 
 class TargetBasis(NamedTuple):
-    """The model with the products that the target uses, their solver if there are data, and the η that they cause."""
+    """What a target is computed with: the model's products, a solver if there are data, and the η that they cause."""
 
     field: Stationary
     solver: DataSolver | None
@@ -53,7 +54,10 @@ class TargetBasis(NamedTuple):
 
 
 def target_basis(field: Stationary, neighbourhood: Neighbourhood) -> TargetBasis:
-    """Choose the solver and the fineness. `neighbourhood` gives the preconditioner its distances."""
+    """Choose the target's solver and the fineness of its products.
+
+    `field` itself is left as it is. `neighbourhood` gives the preconditioner its distances.
+    """
     layout = field.layout
     # Only the dense factor can leave out exact repeats.
     if layout.data > thresholds.MOST_FACTORISED and not perfectly_correlated(field.model):
@@ -62,7 +66,7 @@ def target_basis(field: Stationary, neighbourhood: Neighbourhood) -> TargetBasis
         fineness = field.scattered_places.fineness._replace(double=preconditioner.innovations.min() < _TINY_VARIANCE)
         field_to_iterate = field.with_fineness(fineness)
         try:
-            found = _refined(field_to_iterate, DataIteration(field_to_iterate, preconditioner, False))
+            found = _refined(field_to_iterate, DataIteration(field_to_iterate, preconditioner, may_factorise=False))
             return found._replace(solver=DataIteration(found.field, preconditioner, may_factorise))
         except NotConvergedError:
             if not may_factorise:
@@ -71,19 +75,20 @@ def target_basis(field: Stationary, neighbourhood: Neighbourhood) -> TargetBasis
 
 
 def _refined(field: Stationary, solver: DataSolver | None) -> TargetBasis:
-    """The first basis that is accurate enough; or else the best that time allows."""
+    """Refine the products until the target is accurate enough; or else return the best basis that time allows."""
     if not _is_approximate(field, solver):
         return TargetBasis(field, solver, 0.0)
     rough = _with_tolerance(field, ROUGH)
-    most_effort = max(MOST_EFFORT, _DEAR * _effort(rough))
-    if _effort(field) > _DEAR * _effort(rough):
+    most_effort = max(MOST_EFFORT, _MUCH_SLOWER * _effort(rough))
+    if _effort(field) > _MUCH_SLOWER * _effort(rough):
         _announce(_affordable(field, most_effort), solver)
         field = rough  # its error tells how much finer the products really need to be
     else:
         _announce(field, solver)
     tried = []
     for attempt in range(_REFINEMENTS + 2):
-        solver = solver and solver.on(field)
+        if solver is not None:
+            solver = solver.with_field(field)
         tolerance, double = field.scattered_places.fineness
         try:
             error = target_error(field, solver)
@@ -96,21 +101,21 @@ def _refined(field: Stationary, solver: DataSolver | None) -> TargetBasis:
             break
         # An error far from what was planned may be rounding.
         double = double or error > 10 * tolerance
-        field = field.with_fineness(Fineness(tolerance * _AIM / error if attempt < _REFINEMENTS else 0.0, double))
-        field = _affordable(field, most_effort)
+        finer = tolerance * _AIM / error if attempt < _REFINEMENTS else 0.0
+        field = _affordable(field.with_fineness(Fineness(finer, double)), most_effort)
         if field.scattered_places.fineness.tolerance > 0.8 * tolerance:
-            break
+            break  # time allows no mesh that is much finer
     if not tried:
         raise failure
     return min(tried, key=lambda basis: basis.error)
 
 
 def solver_for_estimates(basis: TargetBasis) -> DataSolver:
-    """With products that are finer than the target's, as far as that is quick."""
+    """The solver for `krige`'s estimates, whose products are finer than the target's as far as that is quick."""
     assert basis.solver is not None
     field = _affordable(basis.field.with_fineness(_FOR_ESTIMATES), _EFFORT_FOR_ESTIMATES)
     is_finer = field.scattered_places.fineness.tolerance < basis.field.scattered_places.fineness.tolerance
-    return basis.solver.on(field) if is_finer else basis.solver
+    return basis.solver.with_field(field) if is_finer else basis.solver
 
 
 def _with_tolerance(field: Stationary, tolerance: float) -> Stationary:
@@ -118,12 +123,14 @@ def _with_tolerance(field: Stationary, tolerance: float) -> Stationary:
 
 
 def _affordable(field: Stationary, most_effort: float) -> Stationary:
-    """With the finest products, from the field's own to rough ones, that take no more than that."""
+    """The field with the finest products, from its own to rough ones, that take no more than `most_effort`."""
     if _effort(field) <= most_effort:
         return field
     too_fine = field.scattered_places.fineness.tolerance
+    if not too_fine:  # exact products have no tolerance to bisect from
+        return _with_tolerance(field, ROUGH)
     coarse = ROUGH
-    for _ in range(_BISECTIONS if too_fine else 0):
+    for _ in range(_BISECTIONS):
         middle = (too_fine * coarse) ** 0.5
         if _effort(_with_tolerance(field, middle)) <= most_effort:
             coarse = middle
@@ -140,16 +147,18 @@ def _scattered_blocks(field: Stationary) -> list[tuple[Entries, Entries]]:
 
 
 def _is_approximate(field: Stationary, solver: DataSolver | None) -> bool:
+    """Whether the target rests on a mesh or on iteration."""
     meshed = any(field.scattered_places.is_approximate(*block) for block in _scattered_blocks(field))
     return meshed or isinstance(solver, DataIteration)
 
 
 def _effort(field: Stationary) -> float:
-    """Of one product with each of those blocks, for each vector."""
+    """The multiply-adds of one product with each of `_scattered_blocks`, for each vector."""
     return sum(field.scattered_places.effort(*block) for block in _scattered_blocks(field))
 
 
 def _announce(field: Stationary, solver: DataSolver | None) -> None:
+    """Tell the user if the usual work with this target will take long."""
     if solver is not None:
         iterating = _USUAL_ITERATIONS * solver.iteration_effort() if isinstance(solver, DataIteration) else 0.0
         announce_if_long(
@@ -160,7 +169,7 @@ def _announce(field: Stationary, solver: DataSolver | None) -> None:
 
 
 def target_error(field: Stationary, solver: DataSolver | None) -> float:
-    """The η that approximate products and solves cause, with a margin; 0 if there are none.
+    """Measure the η that approximate products and solves cause, with a margin; 0 if there are none.
 
     The target times a probe z is Cz − Cw, for the data's weights w. Both products are also made exactly at some
     nodes. What w leaves unmet at the data reaches those nodes through their own weights.
@@ -201,12 +210,11 @@ def target_error(field: Stationary, solver: DataSolver | None) -> float:
         errors += own[near].T @ (exact(data[near], probed, signs) - exact(data[near], data, weights))
 
     def squares(entries: Indices, values: Floats, chance: Floats | float) -> Floats:
-        """Each variable's sum over all its unknown values, from those of a sample."""
+        """Estimate each variable's sum of squares over its unknown values, from a sample drawn with that `chance`."""
         own = np.einsum("ij,ij->i", values, values) * (layout.datum_at[entries] < 0)
         return np.bincount(variables[entries], own / chance, layout.variables) / len(entries)
 
     whole = squares(sized, exact(sized, probed, signs) - explained[sized], 1 / layout.size)
     shares = squares(checked, errors, chances[checked]) / np.where(whole > 0, whole, np.inf)
-    return max(
-        _MARGIN * float(np.sqrt(shares.max())), _LEAST_BY_ITERATION if isinstance(solver, DataIteration) else 0.0
-    )
+    error = _MARGIN * float(np.sqrt(shares.max()))
+    return max(error, _LEAST_BY_ITERATION) if isinstance(solver, DataIteration) else error

@@ -24,20 +24,20 @@ class DataSolver(Protocol):
     field: Stationary
     entries: Indices
 
-    def on(self, field: Stationary) -> "DataSolver":
-        """For the same model and layout, with products of another fineness."""
+    def with_field(self, field: Stationary) -> "DataSolver":
+        """The same solver for a `field` of the same model and layout, whose products have another fineness."""
 
     def solve(self, vectors: Floats, rough: bool = False) -> Floats:
-        """K⁻¹ vectors. If `rough`, it need only be close enough for conditioning a realisation."""
+        """Solve for K⁻¹ vectors. If `rough`, it need only be close enough for conditioning a realisation."""
 
-    def halves(self, vectors: Floats, prior: Floats | None = None) -> tuple[Floats, Floats]:
-        """Two matrices A and B such that AᵀB = vectorsᵀ K⁻¹ vectors, column by column.
+    def quadratic_factors(self, vectors: Floats, prior: Floats | None = None) -> tuple[Floats, Floats]:
+        """Find two matrices A and B such that AᵀB = vectorsᵀ K⁻¹ vectors, each with a column for each vector.
 
-        If that is to be taken from a `prior` covariance matrix, it need only be as close as the difference calls for.
+        If that is to be subtracted from a `prior` covariance matrix, it need only be as close as the difference needs.
         """
 
     def effort(self) -> float:
-        """Roughly the multiply-adds of `halves`, for each vector."""
+        """Estimate the multiply-adds of `quadratic_factors`, for each vector."""
 
 
 class DataFactor:
@@ -45,7 +45,7 @@ class DataFactor:
 
     def __init__(self, field: Stationary, entries: Indices) -> None:
         job = f"Kriging from all {len(entries):,} data"
-        require_memory(17.0 * len(entries) ** 2, job, "Use a count of data in place of all, or fewer data.")
+        require_memory(17.0 * len(entries) ** 2, job, "Krige from the nearest data only, or use fewer data.")
         sills = np.diag(field.model.sill)[field.layout.variable[entries]]
         if perfectly_correlated(field.model):
             correlations = field.block(entries, entries) / np.sqrt(np.outer(sills, sills))
@@ -59,30 +59,31 @@ class DataFactor:
         if failed or not (np.diag(self.lower) ** 2 > SINGULAR * sills).all():
             raise ill_conditioned(field, f"The kriging system of all {len(entries):,} data is")
 
-    def on(self, field: Stationary) -> Self:
+    def with_field(self, field: Stationary) -> Self:
         other = copy.copy(self)
         other.field = field
         return other
 
     def whiten(self, vectors: Floats) -> Floats:
-        """L⁻¹ vectors"""
+        """Solve for L⁻¹ vectors."""
         return solve_triangular(self.lower, vectors, lower=True, check_finite=False)
 
     def unwhiten(self, vectors: Floats) -> Floats:
-        """L⁻ᵀ vectors"""
+        """Solve for L⁻ᵀ vectors."""
         return solve_triangular(self.lower, vectors, lower=True, trans="T", check_finite=False)
 
     def solve(self, vectors: Floats, rough: bool = False) -> Floats:
         return self.unwhiten(self.whiten(vectors))
 
-    def halves(self, vectors: Floats, prior: Floats | None = None) -> tuple[Floats, Floats]:
-        return (whitened := self.whiten(vectors)), whitened
+    def quadratic_factors(self, vectors: Floats, prior: Floats | None = None) -> tuple[Floats, Floats]:
+        whitened = self.whiten(vectors)
+        return whitened, whitened
 
     def effort(self) -> float:
         return float(len(self.entries)) ** 2
 
     def whitened_nodes(self, width: int) -> Floats:
-        """(L⁻¹ C(data, nodes))ᵀ, a row for each node's entry, with zeros up to `width` columns."""
+        """The whitened covariances (L⁻¹ C(data, nodes))ᵀ: a row for each node's entry, padded to `width` columns."""
         rows = np.zeros((self.field.layout.size, width))
 
         def fill(part: slice) -> None:
@@ -102,7 +103,7 @@ class UniqueKriging:
     def __init__(self, factor: DataSolver, drift: Drift) -> None:
         self.factor = factor
         self.drift = drift
-        self._places = factor.field.scattered_places
+        self._products = factor.field.scattered_places
         self._layout = factor.field.layout
         self._columns = factor.entries - self._layout.size
         self.data_terms = self._terms(factor.entries)
@@ -120,12 +121,13 @@ class UniqueKriging:
         return self.drift.at(self._layout.positions[chosen], self._layout.variable[chosen])
 
     def _multipliers(self, excess: Floats) -> Floats:
+        """The multipliers h, given the `excess` f − Aᵀc."""
         return cho_solve(cho_factor(self.gram), excess) if self.drift.terms else excess
 
-    def _sides(self, rows: Entries, vectors: Floats) -> tuple[Floats, Floats | float]:
-        """c and f for combinations of nodes."""
+    def _right_sides(self, rows: Entries, vectors: Floats) -> tuple[Floats, Floats | float]:
+        """The right-hand sides c and f for combinations of nodes, one a column of `vectors`."""
         terms = self._terms(rows).T @ vectors if self.drift.terms else 0.0
-        return self._places.product(self.factor.entries, rows, vectors), terms
+        return self._products.product(self.factor.entries, rows, vectors), terms
 
     def solve(self, covariances: Floats, terms: Floats | float, rough: bool = False) -> tuple[Floats, Floats]:
         """The weights and h for right-hand sides c and f, one a column."""
@@ -135,12 +137,14 @@ class UniqueKriging:
         return weights + self.drift_weights @ multipliers, multipliers
 
     def solve_for(self, rows: Entries, vectors: Floats) -> tuple[Floats, Floats]:
-        """`solve` for combinations of nodes."""
-        return self.solve(*self._sides(rows, vectors))
+        """The weights and h for combinations of nodes, one a column of `vectors`."""
+        return self.solve(*self._right_sides(rows, vectors))
 
-    def halves(self, covariances: Floats, terms: Floats | float, prior: Floats | None = None) -> tuple[Floats, Floats]:
-        """Two matrices A and B such that AᵀB = cᵀK⁻¹c − hᵀGh, for right-hand sides c and f."""
-        left, right = self.factor.halves(covariances, prior)
+    def quadratic_factors(
+        self, covariances: Floats, terms: Floats | float, prior: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Find two matrices whose product, the first transposed, is cᵀK⁻¹c − hᵀGh, for right-hand sides c and f."""
+        left, right = self.factor.quadratic_factors(covariances, prior)
         if not self.drift.terms:
             return left, right
         excess = terms - self.drift_weights.T @ covariances
@@ -151,19 +155,19 @@ class UniqueKriging:
         return excess @ np.linalg.solve(self.gram, excess.reshape(-1, self.drift.terms).T).T.reshape(excess.shape).mT
 
     def error_covariances(self, rows: Entries, vectors: Floats, prior: Floats) -> Floats:
-        """Of combinations of nodes, whose covariance matrix without data is `prior`."""
-        left, right = self.halves(*self._sides(rows, vectors), prior)
+        """The covariance matrix of the errors in combinations of nodes, given their `prior` one without data."""
+        left, right = self.quadratic_factors(*self._right_sides(rows, vectors), prior)
         return prior - left.T @ right
 
     def evaluate(self, rows: Entries, weights: Floats, multipliers: Floats, rough: bool = False) -> Floats:
-        """C(rows, data)·weights − F(rows)·multipliers"""
-        result = self._places.product(rows, self.factor.entries, weights, rough)
+        """Evaluate kriging's dual form at some nodes: C(rows, data)·weights − F(rows)·multipliers."""
+        result = self._products.product(rows, self.factor.entries, weights, rough)
         if self.drift.terms:
             result -= self._terms(rows) @ multipliers
         return result
 
     def estimate(self, rows: Entries, data: Floats, rough: bool = False) -> Floats:
-        """W[rows] @ data, where `data` has a row for each of the layout's data.
+        """Krige: W[rows] @ data, where `data` has a row for each of the layout's data.
 
         `rough` weights do for conditioning noise. Kriging's error is independent of the data, so an error in the
         weights changes the covariance only by its square.
@@ -174,15 +178,15 @@ class UniqueKriging:
         return result
 
     def transposed(self, rows: Entries, vectors: Floats) -> Floats:
-        """W[rows].T @ vectors"""
+        """Multiply by the transposed weights: W[rows].T @ vectors."""
         result = np.zeros((self._layout.data, vectors.shape[1]))
         result[self._columns] = self.solve_for(rows, vectors)[0]
         return result
 
     def effort(self, count: int) -> float:
         whole = count == self._layout.size
-        apart = self._places.effort(self.factor.entries, ALL) if whole else float(count) * len(self._columns)
-        return 2 * apart + self.factor.effort()
+        with_data = self._products.effort(self.factor.entries, ALL) if whole else float(count) * len(self._columns)
+        return 2 * with_data + self.factor.effort()
 
 
 class KrigedLaw(Law):
@@ -200,6 +204,7 @@ class KrigedLaw(Law):
         self._known = field.layout.datum_at >= 0
 
     def _less_explained(self, prior: Floats, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
+        """Subtract from the model's product, `prior`, the part that the data explain, in place."""
         prior -= self.kriging.evaluate(rows, *self.kriging.solve_for(columns, vectors))
         prior[self._known[rows]] = 0.0
         return prior

@@ -14,12 +14,12 @@ from auditor.runtime.threads import slices, thread_map
 from auditor.space.tree import compact_groups
 from auditor.values import Floats, Indices
 
-_TILE = 4096  # nodes that share one selection of data
+_TILE = 4096  # nodes that share one selection of data, and so repay its QR factorisation
 _SIDES_AT_ONCE = 512  # right-hand sides: enough for a matrix product to run at full speed
 _NUMBERS_AT_ONCE = 2**22  # in those sides, which keeps a thread's arrays small
 _BAND = 128  # rows of L⁻¹ that are multiplied at once, without the zeros to their right
 
-_Halves = Callable[[Floats], tuple[Floats, Floats]]
+_QuadraticFactors = Callable[[Floats], tuple[Floats, Floats]]
 
 
 def node_parts(nodes: int, variables: int, data: int) -> list[slice]:
@@ -36,7 +36,9 @@ def by_node(left: Floats, right: Floats, variables: int) -> Floats:
 
 
 def simple_covariances(solver: DataSolver, nodes: Indices, most_work: float = math.inf) -> Floats:
-    """sill − cᵀK⁻¹c, over (node, variable, variable). More multiply-adds than `most_work` are refused.
+    """The error covariances of simple kriging, sill − cᵀK⁻¹c, over (node, variable, variable).
+
+    More multiply-adds than `most_work` are refused.
 
     For a compact tile of nodes, c is zero but at the data in reach. Where the nodes are many enough to repay
     inverting a dense factor L, only those data's columns of L⁻¹ are used.
@@ -58,7 +60,7 @@ def simple_covariances(solver: DataSolver, nodes: Indices, most_work: float = ma
     job = f"The variances of {values:,} values kriged from all {len(data):,} data"
     remedy = "Krige from the nearest data only."
     if work > most_work:
-        raise InputError(f"{job} take {work:.0e} multiply-adds, past the limit of {most_work:.0e}. {remedy}")
+        raise InputError(f"{job} would take too long: {work / most_work:,.1f} times the limit. {remedy}")
     announce_if_long(work, job, remedy)
     inverse = None
     if isinstance(solver, DataFactor) and inverts:
@@ -69,11 +71,11 @@ def simple_covariances(solver: DataSolver, nodes: Indices, most_work: float = ma
     def krige_tile(number: int) -> None:
         tile = tiles[number]
         near = reached[number]
-        halves = solver.halves if inverse is None else _halves_near(inverse, near, variables * len(tile))
+        factors = solver.quadratic_factors if inverse is None else _factors_near(inverse, near, variables * len(tile))
 
         def krige(part: slice) -> None:
             entries = (nodes[tile[part], None] + layout.nodes * np.arange(variables)).ravel()
-            explained = by_node(*halves(field.block(entries, data[near]).T), variables)
+            explained = by_node(*factors(field.block(entries, data[near]).T), variables)
             covariances[tile[part]] = field.model.sill - explained
 
         thread_map(krige, node_parts(len(tile), variables, len(data)))
@@ -82,8 +84,8 @@ def simple_covariances(solver: DataSolver, nodes: Indices, most_work: float = ma
     return covariances
 
 
-def _halves_near(inverse: Floats, near: Indices, sides: int) -> _Halves:
-    """As `DataFactor.halves`, for so many `sides` that are given at the `near` data, and are zero at the others.
+def _factors_near(inverse: Floats, near: Indices, sides: int) -> _QuadraticFactors:
+    """Build a quicker `DataFactor.quadratic_factors`, for so many `sides` that are zero but at the `near` data.
 
     Few columns of L⁻¹ are reduced to a square by QR, which unlike the inverse of K keeps a small variance's digits.
     """
@@ -93,11 +95,11 @@ def _halves_near(inverse: Floats, near: Indices, sides: int) -> _Halves:
         whitening = np.flip(np.linalg.qr(whitening[:, ::-1], mode="r")).copy()
         first_rows = np.arange(len(near))
 
-    def halves(covariances: Floats) -> tuple[Floats, Floats]:
+    def factors(covariances: Floats) -> tuple[Floats, Floats]:
         whitened = np.empty((covariances.shape[1], len(whitening)))
         for rows in slices(len(whitening), _BAND):
             columns = np.searchsorted(first_rows, rows.stop)
             whitened[:, rows] = covariances[:columns].T @ whitening[rows, :columns].T
         return whitened.T, whitened.T
 
-    return halves
+    return factors

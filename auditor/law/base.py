@@ -1,4 +1,4 @@
-"""What every law can do."""
+"""The interface of every Gaussian law."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -18,8 +18,13 @@ Entries = Indices | slice
 """Distinct entries in any order, or `ALL`."""
 Generators = Sequence[np.random.Generator]
 
-MOST_DENSE = 10_000  # values in a law whose whole covariance matrix is factorised
+MOST_DENSE = 10_000  # values in a law whose whole covariance matrix is factorised: the matrix then takes 800 MB
 USUAL_WAVES = 2_000  # for each structure, where a larger law is drawn as a sum of cosines
+
+
+def draws_at_once(generators: Generators) -> int | None:
+    """The limit on draws made side by side: none, unless one generator is given twice and must be read in order."""
+    return None if len(set(map(id, generators))) == len(generators) else 1
 
 
 class Law(ABC):
@@ -39,14 +44,14 @@ class Law(ABC):
 
     @abstractmethod
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
-        """covariance[rows, columns] @ vectors, as a new array. Threads may call it at the same time."""
+        """Multiply: covariance[rows, columns] @ vectors, as a new array. Threads may call it at the same time."""
 
     @abstractmethod
     def effort(self, entries: Entries) -> float:
-        """Roughly the multiply-adds for each vector in `quadratic(entries, vectors)`, or in a product on `ALL`."""
+        """Estimate the multiply-adds for each vector in `quadratic(entries, vectors)`, or in a product on `ALL`."""
 
     def multiply(self, vectors: Floats) -> Floats:
-        """covariance @ vectors, for whole lanes of them. They are used up, so that a law can work in their place."""
+        """Multiply by the whole covariance. `vectors` may be overwritten, and their columns fill whole lanes."""
         return self.product(ALL, ALL, vectors)
 
     def quadratic(self, entries: Indices, vectors: Floats) -> Floats:
@@ -54,7 +59,7 @@ class Law(ABC):
         return vectors.T @ self.product(entries, entries, vectors)
 
     def block(self, rows: Indices, columns: Indices) -> Floats:
-        """covariance[rows, columns], for a few dozen columns."""
+        """The dense block covariance[rows, columns], for a few dozen columns."""
         return self.product(rows, columns, np.eye(len(columns)))
 
     @property
@@ -72,11 +77,14 @@ class Law(ABC):
         return None
 
     def _components(self) -> "Sequence[Law]":
-        """The Gaussian laws of which this is an even mixture: usually itself, and none if it is no such thing."""
+        """The Gaussian laws of which this one is an equal mixture.
+
+        A Gaussian law returns itself. One whose realisations are neither Gaussian nor such a mixture returns none.
+        """
         return [self]
 
     def noise(self, generators: Generators) -> Floats:
-        """A realisation less the mean from each generator, one a column. No column depends on another."""
+        """Draw a realisation less the mean from each generator, one a column. No column depends on another."""
         return self._root @ np.column_stack([each.standard_normal(self._root.shape[1]) for each in generators])
 
     @cached_property
@@ -91,10 +99,11 @@ class Law(ABC):
         return lower[np.argsort(order)]
 
     def count(self, entries: Entries) -> int:
+        """The number of `entries`."""
         return self.size if isinstance(entries, slice) else len(entries)
 
     def scattered(self, entries: Entries, vectors: Floats) -> Floats:
-        """`vectors`, given on `entries`, with zeros on all the others."""
+        """Extend `vectors`, which are given on `entries`, with zeros on all the other entries."""
         if isinstance(entries, slice):
             return vectors
         whole = np.zeros((self.size, vectors.shape[1]))
@@ -109,7 +118,10 @@ class Law(ABC):
         require_memory(8.0 * len(first) * len(second), job, "Ask for fewer rows or columns.")
         matrix = np.empty((len(first), len(second)))
         # The cost goes with the number of columns, and the matrix is symmetric.
-        long, short, view = (first, second, matrix) if len(first) >= len(second) else (second, first, matrix.T)
+        is_tall = len(first) >= len(second)
+        long = first if is_tall else second
+        short = second if is_tall else first
+        view = matrix if is_tall else matrix.T
         distinct, place = np.unique(long, return_inverse=True)
 
         def fill(part: slice) -> None:
@@ -129,6 +141,7 @@ class Law(ABC):
         return np.maximum(np.concatenate([[], *parts]), 0.0)[place]
 
     def _chosen(self, key: str, entries: Any) -> Indices:
+        """The entries that a user gave as the argument `key`, checked and made an array."""
         try:
             return np.ravel(np.arange(self.size)[ALL if entries is None else entries])
         except IndexError:

@@ -6,7 +6,7 @@ from auditor.values import Floats, Indices
 
 
 def pivoted_cholesky(matrix: Floats, sills: Floats | None = None) -> tuple[Floats, Indices]:
-    """L and an order of the entries such that L Lᵀ = matrix[order][:, order]. The matrix is used up.
+    """Find L and an order of the entries such that L Lᵀ = matrix[order][:, order]. The matrix is overwritten.
 
     L is lower trapezoidal, with as many columns as the rank: data and smooth models make that less than the
     size, and nothing is added to the diagonal. Pivots are judged against each entry's `sills`, or else its

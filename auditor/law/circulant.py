@@ -7,21 +7,21 @@ import numpy as np
 from scipy import fft
 
 from auditor.errors import InputError
-from auditor.law.base import Generators
+from auditor.law.base import Generators, draws_at_once
 from auditor.model.covariance import Covariance
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import slices, thread_map
 from auditor.space.targets import Grid
 from auditor.values import Floats
 
-MOST_CELLS = 2**27  # cells × variables
+MOST_CELLS = 2**27  # cells × variables: a gigabyte for each array of doubles on the torus
 _ROUNDING = 1e-11  # of the sill: what leaving out the negative eigenvalues may add to any covariance
-_GROWTH = 1.4
+_GROWTH = 1.4  # of the torus's sides at each try, which about doubles its cells in two dimensions
 _REMEDY = "Shorten the range against the grid, use fewer nodes, or draw the field sequentially or by turning bands."
 
 
 class Circulant:
-    """The grid lies on a torus, whose covariance the Fourier transform makes diagonal.
+    """Draws a model on a grid by embedding it in a torus, whose covariance the Fourier transform makes diagonal.
 
     The torus starts as small as holds every lag of the grid, and grows until no eigenvalue is negative. That is
     certain once it spans twice the covariance's reach. Arrays are indexed (z, y, x).
@@ -52,6 +52,7 @@ class Circulant:
             share = _GROWTH * float(np.min(self.shape / enough))
 
     def _require_room(self, sizes: Floats) -> None:
+        """Refuse a torus of these `sizes` if it is past the limit or the memory."""
         cells = math.prod(sizes)
         padded = "×".join(f"{size:,.0f}" for size in sizes[::-1][: self._grid.dimensions])
         job = f"An exact draw by circulant embedding, on the grid padded to {padded},"
@@ -60,7 +61,10 @@ class Circulant:
         require_memory(cells * (24.0 + 8 * self._variables**2), job, _REMEDY)
 
     def _spectrum(self, first: int, second: int) -> Floats:
-        """Of one pair of variables' correlation. Taking the real part settles the lag that is its own opposite."""
+        """The spectrum of one pair of variables' correlation.
+
+        Taking the real part makes the table symmetric at half the torus's length, where a lag is its own opposite.
+        """
         table = np.empty(math.prod(self.shape))
         lags = [
             np.rint(fft.fftfreq(size) * size) * step
@@ -77,7 +81,7 @@ class Circulant:
         return fft.rfftn(table.reshape(self.shape)).real / (self._deviations[first] * self._deviations[second])
 
     def _square_roots(self) -> Floats | None:
-        """At each frequency, the matrix that colours complex white noise; None if an eigenvalue is negative."""
+        """The matrices that colour complex white noise, one for each frequency; None if an eigenvalue is negative."""
         count = self._variables
         cells = math.prod(self.shape)
         roots = np.empty((*self.shape[:2], self.shape[2] // 2 + 1, count, count))
@@ -86,7 +90,11 @@ class Circulant:
         matrices = roots.reshape(-1, count, count)
 
         def take_root(part: slice) -> float:
-            values, vectors = np.linalg.eigh(matrices[part]) if count > 1 else (matrices[part, 0].copy(), 1.0)
+            if count > 1:
+                values, vectors = np.linalg.eigh(matrices[part])
+            else:
+                values = matrices[part, 0].copy()
+                vectors = np.ones(1)
             matrices[part] = (
                 self._deviations[:, None] * vectors * np.sqrt(np.maximum(values, 0.0) / (2 * cells))[:, None]
             )
@@ -99,7 +107,7 @@ class Circulant:
         return roots
 
     def noise(self, generators: Generators) -> Floats:
-        """A realisation with mean 0 from each generator, one a column: the nodes, variable after variable."""
+        """Draw a realisation with mean 0 from each generator, one a column: the nodes, variable after variable."""
         count = self._variables
         nx, ny, nz = self._grid.counts
         fields = np.empty((len(generators), count, self._grid.size))
@@ -114,6 +122,5 @@ class Circulant:
                 lines = fft.irfft(spectrum, self.shape[2], norm="forward", overwrite_x=True)
                 fields[column, variable] = self._grid.in_domain(lines[:, :, :nx])
 
-        # One generator given twice must be read in order.
-        thread_map(draw, range(len(fields)), at_once=None if len(set(map(id, generators))) == len(fields) else 1)
+        thread_map(draw, range(len(fields)), at_once=draws_at_once(generators))
         return fields.reshape(len(fields), -1).T

@@ -26,7 +26,10 @@ Spectra = dict[tuple[int, int], Floats]
 
 
 class Convolution:
-    """The grid is wrapped on a torus, padded by the covariance's reach so that nothing meets round the back."""
+    """Multiplies by a model's covariance on a grid, by FFT.
+
+    The grid is wrapped on a torus, and padded by the covariance's reach so that opposite edges stay uncorrelated.
+    """
 
     def __init__(self, covariance: Covariance, grid: Grid) -> None:
         self._covariance = covariance
@@ -50,18 +53,18 @@ class Convolution:
         thread_map(work, slices(self._planes, CELLS_A_TASK // (self.shape[0] * self.shape[1]) + 1))
 
     def _within_planes(self, planes: np.ndarray) -> np.ndarray:
-        """Their transform along y and then z, so that lines wholly in the padding are passed over."""
+        """Transform planes along y and then z, an order that skips the lines wholly in the padding."""
         planes = fft.fft(planes, self.shape[1], axis=2)
         return fft.fft(planes, self.shape[0], axis=1, overwrite_x=True) if self.shape[0] > 1 else planes
 
     def _back_within_planes(self, planes: np.ndarray) -> np.ndarray:
-        """The inverse, without the padding. `planes` are used up."""
+        """Invert `_within_planes`, and drop the padding. `planes` are overwritten."""
         if self.shape[0] > 1:
             planes = fft.ifft(planes, axis=1, overwrite_x=True)[:, : self._counts[0]]
         return fft.ifft(planes, axis=2, overwrite_x=True)[:, :, : self._counts[1]]
 
     def _spectrum(self, first: int, second: int, power: int) -> Floats:
-        """That of a power of one pair of variables' covariance.
+        """The spectrum of one pair of variables' covariance, raised to a `power`.
 
         C(−h) = C(h), so the spectrum is real: it is the real part of that of half the rows of lags, counted twice.
         """
@@ -98,7 +101,10 @@ class Convolution:
 
     @cached_property
     def _squared_norms(self) -> Floats:
-        """The sum over all pairs of nodes is that of a field of ones, convolved with the squared covariance."""
+        """The squared Frobenius norm of each pair of variables' block.
+
+        It is the sum of a field of ones, convolved with the squared covariance.
+        """
         norms = np.empty((self._variables,) * 2)
         for first, second in combinations_with_replacement(range(self._variables), 2):
             field = np.ones((1, self._grid.size))
@@ -117,13 +123,13 @@ class Convolution:
         return np.append(0, np.cumsum(self._grid.mask.reshape(-1, self._counts[2]).sum(axis=1)))
 
     def _nodes_in(self, rows: slice) -> tuple[slice, np.ndarray | None]:
-        """The nodes of some rows, and which of their cells those are, if not all."""
+        """The nodes of some rows, and the mask of those rows' cells if the grid has one."""
         mask = self._grid.mask
         nodes = slice(self._row_starts[rows.start], self._row_starts[rows.stop])
         return nodes, None if mask is None else mask.reshape(-1, self._counts[2])[rows]
 
     def _into_planes(self, field: Floats, planes: np.ndarray) -> bool:
-        """Transform a field's rows into `planes`, which are zero, and say whether any value was not."""
+        """Transform a field's rows into `planes`, which start as zeros, and say whether any value was not zero."""
 
         def transform(rows: slice) -> bool:
             nodes, inside = self._nodes_in(rows)
@@ -140,6 +146,8 @@ class Convolution:
         return any(self._over_rows(transform, len(self._row_starts) - 1))
 
     def _out_of_planes(self, planes: np.ndarray, field: Floats) -> None:
+        """Transform `planes` back into a field's rows."""
+
         def transform(rows: slice) -> None:
             nodes, inside = self._nodes_in(rows)
             values = fft.irfft(planes.reshape(self._planes, -1)[:, rows].T, self.shape[2])[:, : self._counts[2]]
@@ -148,7 +156,7 @@ class Convolution:
         self._over_rows(transform, len(self._row_starts) - 1)
 
     def _convolve(self, spectra: Spectra, fields: Floats, results: Floats) -> None:
-        """One vector, over (variable, node), in its own precision. `results` may be `fields` itself."""
+        """Convolve one vector, over (variable, node), in its own precision. `results` may be `fields` itself."""
         planes = np.zeros((len(fields), self._planes, *self._counts[:2]), np.result_type(fields.dtype, np.complex64))
         given = [each for each, field in enumerate(fields) if self._into_planes(field, planes[each])]
         if not given:
@@ -166,9 +174,9 @@ class Convolution:
             self._out_of_planes(own, result)
 
     def product(self, vectors: Floats, out: Floats | None = None) -> Floats:
-        """The covariance of all nodes and variables, times `vectors`.
+        """Multiply `vectors` by the covariance of all nodes and variables.
 
-        They may be their own `out`, and are then convolved in their own precision, which may be single.
+        `out` may be `vectors` itself. They are then convolved in their own precision, which may be single.
         """
         if out is None:
             vectors = vectors.astype(np.float64, copy=False)

@@ -17,7 +17,7 @@ _HALF_ANGLE = tuple(_FIT.convert(kind=np.polynomial.Polynomial).coef[::-1].tolis
 
 
 class Cosines(NamedTuple):
-    """Σ amplitude·cos 2π(frequency·place + phase)"""
+    """A sum of waves: Σ amplitude·cos 2π(frequency·place + phase)."""
 
     frequencies: Floats  # (wave, axis)
     phases: Floats
@@ -25,7 +25,7 @@ class Cosines(NamedTuple):
 
     @classmethod
     def joined(cls, sums: Sequence["Cosines"]) -> Self:
-        """Several sums as one."""
+        """Join several sums into one."""
         return cls(*map(np.concatenate, zip(*sums, strict=True)))
 
     def table(self) -> Floats:
@@ -41,7 +41,7 @@ class Cosines(NamedTuple):
         return values
 
     def weighted_sums(self, places: Floats, weights: Floats) -> Any:
-        """For each wave, Σ weight·amplitude·exp 2πi(frequency·place + phase) over the places."""
+        """Sum weight·amplitude·exp 2πi(frequency·place + phase) over the places, for each wave."""
         table = self.table()
         parts = np.empty((2, table.shape[1]))
         _sum_over(table, np.ascontiguousarray(places), np.ascontiguousarray(weights), parts)
@@ -60,7 +60,7 @@ def turns_at(table: Floats, wave: int, places: Floats, place: int) -> Any:
 
 @routine
 def cosine(turns: Any) -> Any:
-    """cos 2π·turns, in eight lanes."""
+    """The cosine of 2π·turns, in eight lanes."""
     rest = turns - ((turns + _ROUNDER) - _ROUNDER)
     squared = rest * rest
     value = lanes.spread(_HALF_ANGLE[0])

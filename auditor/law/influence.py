@@ -1,4 +1,4 @@
-"""Which noises a few simulated values are made of: (I − W)⁻ᵀ v for sparse v, without visiting every node.
+"""The weights of the noise in a few simulated values: (I − W)⁻ᵀ v for sparse v, without visiting every node.
 
 A value's dependence on earlier noise dies away with distance, though on a regular path it never quite ends.
 It is followed until it is lost in rounding, so the work does not grow with the grid.
@@ -12,7 +12,7 @@ from auditor.runtime.compiler import kernel
 from auditor.runtime.lanes import WIDTH, aligned_zeros, all_at_least, load, padded, plus_product, spread, store
 from auditor.values import Floats, Indices
 
-_CHUNK = 1024
+_CHUNK = 1024  # rows that the kernel finishes in one call, which bounds the memory for them
 
 
 def influences(
@@ -25,7 +25,9 @@ def influences(
     vectors: Floats,
     floor: float,
 ) -> Iterator[tuple[Indices, Floats]]:
-    """The result's rows that are not zero, in chunks. A row below `floor` passes nothing on to its parents.
+    """Yield the non-zero rows of (I − W)⁻ᵀ vectors in chunks, with their entries.
+
+    `vectors` are given on `entries`. A row below `floor` passes nothing on to its parents.
 
     `order` lists all entries, parents first, and `places` is its inverse. A chunk is valid until the next.
     """
@@ -43,11 +45,12 @@ def influences(
         size = _advance(parents, weights, width, order, places, floor, slots, work, free, state, done, rows)
         yield done[:size], rows[:size, :columns]
         if state[1] < width:
-            work, old = aligned_zeros(2 * len(work), work.shape[1]), work
+            # The next entry's parents may not find free rows, so the work array is doubled.
+            old = work
+            work = aligned_zeros(2 * len(old), old.shape[1])
             work[: len(old)] = old
-            free = np.resize(
-                np.concatenate([free[: state[1]], np.arange(len(old), len(work), dtype=np.int32)]), len(work)
-            )
+            added = np.arange(len(old), len(work), dtype=np.int32)
+            free = np.resize(np.concatenate([free[: state[1]], added]), len(work))
             state[1] += len(old)
 
 

@@ -1,4 +1,4 @@
-"""White noise, shared by whatever lies at one place."""
+"""The law of a nugget: white noise, which a node and a datum at the same place share."""
 
 from typing import Any
 
@@ -42,7 +42,7 @@ class Nugget(Law):
         return self.sparse_block(rows, columns) @ vectors
 
     def sparse_block(self, rows: Entries, columns: Entries) -> Any:
-        """covariance[rows, columns], as a sparse matrix."""
+        """The block covariance[rows, columns], as a sparse matrix."""
         return self._matrix[columns][:, rows].T
 
     def effort(self, entries: Entries) -> float:

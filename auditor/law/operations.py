@@ -11,7 +11,7 @@ from auditor.values import Floats, Indices
 
 
 class Restricted(Law):
-    """Some of a law's entries."""
+    """The law of some of another law's entries."""
 
     def __init__(self, law: Law, entries: Indices) -> None:
         super().__init__(len(entries), None if law.mean is None else law.mean[entries])
@@ -35,7 +35,7 @@ class Restricted(Law):
 
 
 class DrawnBy(Law):
-    """The mean and covariance of `law`, with realisations from another source of that very covariance."""
+    """A law with the mean and covariance of `law`, whose realisations come from another function, `noise`."""
 
     def __init__(self, law: Law, noise: Callable[[Generators], Floats]) -> None:
         super().__init__(law.size, law.mean)
@@ -62,7 +62,7 @@ class DrawnBy(Law):
 
 
 class LowRank(Law):
-    """mean + root·ε, where `root` has a few columns and ε is white."""
+    """The law of mean + root·ε, where `root` has a few columns and ε is white noise."""
 
     def __init__(self, root: Floats, mean: Floats | None) -> None:
         super().__init__(len(root), mean)
@@ -76,7 +76,7 @@ class LowRank(Law):
 
 
 class Sum(Law):
-    """The sum of independent fields. The first should be the dearest, since its `order` is taken."""
+    """The law of a sum of independent fields. The costliest should come first, since its `order` is taken."""
 
     def __init__(self, *laws: Law) -> None:
         means = [law.mean for law in laws if law.mean is not None]
@@ -104,7 +104,7 @@ class Sum(Law):
 
 
 class Ensemble(Sum):
-    """Realisations that each follow one of `laws`, all equally likely.
+    """The law of realisations that each follow one of `laws`, all equally likely.
 
     The covariance is the laws' average, plus the covariance of their means where those are known.
     """
@@ -145,13 +145,13 @@ class Interpolator(Protocol):
     """Kriging weights W: a row for each node's entry and a column for each datum."""
 
     def estimate(self, rows: Entries, data: Floats, rough: bool = False) -> Floats:
-        """W[rows] @ data. If `rough`, it need only be close enough for conditioning a realisation."""
+        """Krige: W[rows] @ data. If `rough`, it need only be close enough for conditioning a realisation."""
 
     def transposed(self, rows: Entries, vectors: Floats) -> Floats:
-        """W[rows].T @ vectors"""
+        """Multiply by the transposed weights: W[rows].T @ vectors."""
 
     def effort(self, count: int) -> float:
-        """Roughly the multiply-adds of either, for `count` rows and each vector."""
+        """Estimate the multiply-adds of either product, for `count` rows and each vector."""
 
 
 class Conditioned(Law):
@@ -171,14 +171,17 @@ class Conditioned(Law):
         self._sites = np.arange(size, law.size)
 
     def _with_sites(self, entries: Entries) -> Entries:
+        """The entries of X that are needed: these nodes, and then all the data sites."""
         return entries if isinstance(entries, slice) else np.concatenate([entries, self._sites])
 
     def _corrected(self, rows: Entries, fields: Floats, rough: bool = False) -> Floats:
+        """Subtract from the nodes of `fields` their kriging from the data sites, in place."""
         nodes = fields[: self.count(rows)]
         nodes -= self.weights.estimate(rows, fields[len(nodes) :], rough)
         return nodes
 
     def _extended(self, entries: Entries, vectors: Floats) -> Floats:
+        """Turn combinations of Y's entries into combinations of X's, at those nodes and the data sites."""
         return np.vstack([vectors, -self.weights.transposed(entries, vectors)])
 
     def quadratic(self, entries: Indices, vectors: Floats) -> Floats:

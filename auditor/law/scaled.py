@@ -1,4 +1,4 @@
-"""A field times a factor of each entry's own, about another mean."""
+"""The law of a field that is rescaled entry by entry, and given another mean."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from auditor.values import Floats, Indices
 
 
 class Scaled(Law):
-    """mean + scale·(X − E X), entry by entry, where X follows `law`."""
+    """The law of mean + scale·(X − E X), entry by entry, where X follows `law`."""
 
     def __init__(self, law: Law, scale: Floats, mean: Floats | None) -> None:
         super().__init__(law.size, mean)

@@ -12,7 +12,7 @@ from auditor.values import Floats
 _POLYNOMIALS = {SPHERICAL: ([1, -1.5, 0, 0.5], 1), CUBIC: ([1, 0, -7, 8.75, 0, -3.5, 0, 0.75], 3)}
 """The correlation inside the range, and the power by which the spectrum's tail falls."""
 
-# In radians a range.
+# The ends of the table of frequencies, in radians for each range.
 _LOWEST = 1e-7  # lower frequencies are constant over any domain
 _HIGHEST = 1e10  # higher ones are white noise on any nodes
 _LAST_ODDS = 800.0  # the log-odds of a share so near 1 that no double is nearer
@@ -32,9 +32,11 @@ class Spectrum(NamedTuple):
         return np.exp(np.interp(odds, self.odds, self.logarithms))
 
     def share_below(self, frequency: float) -> float:
+        """The share of the sill in frequencies below this one."""
         return float(special.expit(self._odds_at(frequency)))
 
     def share_above(self, frequency: float) -> float:
+        """The share of the sill in frequencies above this one."""
         return float(special.expit(-self._odds_at(frequency)))
 
     def _odds_at(self, frequency: float) -> float:

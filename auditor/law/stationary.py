@@ -45,25 +45,25 @@ class Stationary(Law):
         other.scattered_places = self.scattered_places.with_fineness(fineness)
         return other
 
-    def _by_fft(self) -> float:
-        """The effort of a product among all nodes by convolution."""
+    def _fft_effort(self) -> float:
+        """The effort of a product among all nodes by convolution; infinite without a grid."""
         if self.convolution is None:
             return np.inf
         return (_FFT_EFFORT * self.convolution.cells + _CALL_EFFORT) * self.layout.variables
 
     def among_nodes(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
-        """As `product`, with no datum among the entries, and `ALL` for the nodes' entries."""
+        """Multiply as `product` does, among nodes alone. Here `ALL` stands for the nodes' entries."""
         size = self.layout.size
         pairs = (size if isinstance(rows, slice) else len(rows)) * len(vectors)
         if self.convolution is None:
             return self.scattered_places.product(rows, columns, vectors)
-        if pairs * (1 + _PAIR_EFFORT / vectors.shape[1]) < self._by_fft():
+        if pairs * (1 + _PAIR_EFFORT / vectors.shape[1]) < self._fft_effort():
             return self.pairwise.product(rows, columns, vectors)
         whole = vectors if isinstance(columns, slice) else self.scattered(columns, vectors)[:size]
         return self.convolution.product(whole)[rows]
 
-    def _parted(self, entries: Entries) -> tuple[Entries, Entries, Entries, Indices]:
-        """Where the nodes stand among `entries`, which they are, and the same for the data."""
+    def _nodes_and_data(self, entries: Entries) -> tuple[Entries, Entries, Entries, Indices]:
+        """Split `entries` into the nodes' positions among them, those nodes, the data's positions, and those data."""
         size = self.layout.size
         if isinstance(entries, slice):
             return slice(size), ALL, slice(size, None), self.layout.data_entries
@@ -74,8 +74,8 @@ class Stationary(Law):
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
         if not self.layout.data:
             return self.among_nodes(rows, columns, vectors)
-        top, node_rows, bottom, data_rows = self._parted(rows)
-        left, node_columns, right, data_columns = self._parted(columns)
+        top, node_rows, bottom, data_rows = self._nodes_and_data(rows)
+        left, node_columns, right, data_columns = self._nodes_and_data(columns)
         on_nodes = vectors[left]
         on_data = vectors[right]
         result = np.empty((self.count(rows), vectors.shape[1]))
@@ -96,18 +96,18 @@ class Stationary(Law):
     def effort(self, entries: Entries) -> float:
         count = self.count(entries)
         if not isinstance(entries, slice):
-            return min(2.0 * count**2, self._by_fft() + 2.0 * count * self.layout.data)
-        apart = self.scattered_places.effort
+            return min(2.0 * count**2, self._fft_effort() + 2.0 * count * self.layout.data)
+        effort = self.scattered_places.effort
         data = self.layout.data_entries
-        among_nodes = 2 * apart(ALL, ALL) if self.convolution is None else min(2.0 * count**2, self._by_fft())
-        return among_nodes + 2 * apart(data, ALL) + 2 * apart(data, data)
+        among_nodes = 2 * effort(ALL, ALL) if self.convolution is None else min(2.0 * count**2, self._fft_effort())
+        return among_nodes + 2 * effort(data, ALL) + 2 * effort(data, data)
 
     def squared_norms(self) -> Floats | None:
         return None if self.convolution is None or self.layout.data else self.convolution.squared_norms()
 
     @cached_property
     def _circulant(self) -> Circulant | None:
-        """What draws a large grid, if every datum is on a node."""
+        """The circulant embedding that draws a large grid; None if a datum is off the nodes, or none can be made."""
         grid = self.layout.targets
         if (
             not isinstance(grid, Grid)
@@ -122,7 +122,7 @@ class Stationary(Law):
 
     @cached_property
     def waves(self) -> Waves | None:
-        """What `noise_at_size` draws by, unless a circulant embedding serves."""
+        """The waves with which `noise_at_size` draws; None where a circulant embedding serves."""
         return Waves(self.model, self.layout) if self._circulant is None else None
 
     def noise(self, generators: Generators) -> Floats:
@@ -131,10 +131,11 @@ class Stationary(Law):
         return self.noise_at_size(generators)
 
     def noise_at_size(self, generators: Generators) -> Floats:
-        """Without a dense factor: by circulant embedding where that is possible, and else by waves."""
+        """Draw as `noise` does, but never by a dense factor: by circulant embedding if possible, or else by waves."""
         if self.waves is not None:
             return self.waves.noise(generators)
         assert self._circulant is not None
         nodes = self._circulant.noise(generators)
         known = np.flatnonzero(self.layout.datum_at >= 0)
-        return np.vstack([nodes, nodes[known[np.argsort(self.layout.datum_at[known])]]]) if len(known) else nodes
+        under_data = known[np.argsort(self.layout.datum_at[known])]
+        return np.vstack([nodes, nodes[under_data]]) if len(known) else nodes

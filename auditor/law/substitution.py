@@ -55,6 +55,7 @@ def list_ancestors(parents: Indices, width: int, roots: Indices, marks: Indices,
 
 @routine
 def _start(entry: int, slots: Any, columns: int) -> int:
+    """The offset in the flattened `work` at which an entry's row starts."""
     if slots is None:
         return entry * columns
     return slots[np.uint32(entry)] * columns
@@ -84,7 +85,7 @@ def _look_ahead(
 
 @kernel
 def forward(parents: Indices, weights: Floats, width: int, sequence: Indices, slots: Any, work: Floats) -> None:
-    """work ← (I − W)⁻¹ work"""
+    """Substitute forwards, in place: work ← (I − W)⁻¹ work."""
     columns = work.shape[1]
     wide = columns - columns % 32
     for step in range(len(sequence)):
@@ -128,7 +129,10 @@ def _add(work: Floats, at: int, weight: float, values: Any) -> None:
 def backward(
     parents: Indices, weights: Floats, width: int, sequence: Indices, slots: Any, scales: Floats, work: Floats
 ) -> None:
-    """work ← diag(scales) (I − W)⁻ᵀ work. Rows of zeros, which unit vectors leave many of, cost little."""
+    """Substitute backwards, in place: work ← diag(scales) (I − W)⁻ᵀ work.
+
+    Rows of zeros cost little, and unit vectors leave many of them.
+    """
     columns = work.shape[1]
     wide = columns - columns % 32
     for step in range(len(sequence) - 1, -1, -1):

@@ -20,7 +20,7 @@ from auditor.values import Floats, Indices
 _OVERSAMPLING = 1.5  # frequencies for each node along an axis. The usual 2 is a digit more exact, and a third slower
 _WINDOW_SHAPE = 0.97 * np.pi * (1 - 0.5 / _OVERSAMPLING)  # the paper's exponent, for each frequency under the window
 _SINGLE_WIDTH = 8  # frequencies under the window. As complex numbers they must fill whole lanes
-_DOUBLE_WIDTH = 12
+_DOUBLE_WIDTH = 12  # the same in double precision: the next width that fills whole lanes
 _TILE_SIZES = 2**17, 2**15, 2**13, 2**11  # nodes: from what the processor's cache holds, down to fit a sparse mask
 _WAVES_AT_ONCE = 2**14  # bounds the memory for their windows
 _IS_REAL_PART = np.array([1.0, 0.0] * (WIDTH // 2))
@@ -32,13 +32,13 @@ _WINDOW_EFFORT = 300  # to find one wave's windows
 
 
 class _Windows(NamedTuple):
-    """Along one axis: the first frequency that each wave is spread over, and the weights from there on."""
+    """The waves' windows along one axis: the first frequency that each covers, and its weights from there on."""
 
     first: Indices
     weights: Floats
 
 
-class _Side:
+class _TileAxis:
     """The transform along one side of a tile, which has `count` nodes. The window covers `width` frequencies."""
 
     def __init__(self, count: int, width: int) -> None:
@@ -52,14 +52,15 @@ class _Side:
         offsets = np.arange(0.25, width / 2, 0.5)
         turns = np.outer(np.arange(count) - self.centre, offsets) / self.length
         self.correction = 1 / (np.cos(2 * np.pi * turns) @ self._window(offsets))
-        """What undoes the window at each node."""
+        """The factor at each node that divides out the window's transform."""
 
     def _window(self, offsets: Floats) -> Floats:
+        """The paper's window, the exponential of a semicircle, at `offsets` from its centre."""
         semicircle = np.sqrt(np.maximum(1 - (offsets * (2 / self.width)) ** 2, 0))
         return np.exp(_WINDOW_SHAPE * self.width * (semicircle - 1))
 
     def windows(self, turns: Floats) -> _Windows:
-        """Spread waves that make so many turns from one node to the next."""
+        """The windows of waves that make so many `turns` from one node to the next."""
         exact = turns * self.length
         first = np.ceil(exact - self.width / 2).astype(np.int64)
         steps = np.arange(self.width)
@@ -69,7 +70,7 @@ class _Side:
         return _Windows(first, weights)
 
 
-class _FlatSide:
+class _FlatAxis:
     """The short side of a tile that is one line of nodes, along which there is nothing to transform."""
 
     length = 1
@@ -94,14 +95,16 @@ class _Tiling:
         along = -(-columns // (size // self.height))
         self.length = -(-columns // along)
         self.area = self.height * self.length
-        self._indices = layer, row, column = indices
+        self._indices = indices
+        layer, row, column = indices
         self._tile_of_node = (layer * down + row // self.height) * along + column // self.length
         self._is_used = np.bincount(self._tile_of_node) > 0
         used = np.unravel_index(np.flatnonzero(self._is_used), (layers, down, along))
         self.corners = np.column_stack(used) * (1, self.height, self.length)
-        """Of the tiles that hold a node."""
+        """The first cell of each tile that holds a node."""
 
     def effort(self, waves: int) -> float:
+        """The time to sum that many waves on these tiles, in units of one wave at one place."""
         return len(self.corners) * (_CELL_EFFORT * self.area + _SPREAD_EFFORT * waves) + _WINDOW_EFFORT * waves
 
     def cells(self) -> Indices:
@@ -111,7 +114,7 @@ class _Tiling:
         return tiles * self.area + row % self.height * self.length + column % self.length
 
 
-class _Batch(NamedTuple):
+class _TileBatch(NamedTuple):
     """Tiles that are transformed together, their nodes, and where those stand among their cells."""
 
     centres: Floats
@@ -140,8 +143,8 @@ class Tiles:
         width = _DOUBLE_WIDTH if double else _SINGLE_WIDTH
         self._real_type = np.float64 if double else np.float32
         self._complex_type = np.complex128 if double else np.complex64
-        self._down = _Side(tiling.height, width) if tiling.height > 1 else _FlatSide()
-        self._along = _Side(tiling.length, width)
+        self._down = _TileAxis(tiling.height, width) if tiling.height > 1 else _FlatAxis()
+        self._along = _TileAxis(tiling.length, width)
         self._margin = width // 2
         # The real transform adds each wave's mirror image, so it gives twice the sum.
         self._correction = np.outer(self._down.correction, self._along.correction / 2).astype(self._real_type)
@@ -154,7 +157,7 @@ class Tiles:
         for part in slices(len(centres), _TILE_SIZES[0] // tiling.area):
             first, last = np.searchsorted(cells, [part.start * tiling.area, part.stop * tiling.area])
             own_cells = (cells[first:last] - part.start * tiling.area).astype(np.int32)
-            self._batches.append(_Batch(centres[part], nodes[first:last], own_cells))
+            self._batches.append(_TileBatch(centres[part], nodes[first:last], own_cells))
 
     def sum(self, waves: Cosines) -> Floats:
         """The sum at every node."""
@@ -174,14 +177,14 @@ class Tiles:
         return values
 
     def _between_nodes(self, waves: Cosines) -> Cosines:
-        """The same waves in turns from node to node: at most a half either way, and none backwards along a row."""
+        """Express the waves in turns from node to node: at most a half either way, and none backwards along a row."""
         turns = waves.frequencies[:, self._axes] * self._steps
         turns -= np.rint(turns)
         signs = np.where(turns[:, 2] < 0, -1.0, 1.0)
         return Cosines(turns * signs[:, None], waves.phases * signs, waves.amplitudes)
 
     def _transformed(self, spectra: np.ndarray) -> np.ndarray:
-        """The sums on some tiles, over (tile, row, column). The spectra are used up."""
+        """The sums on some tiles, over (tile, row, column). The spectra are overwritten."""
         margin = self._margin
         rows = fft.ifft(spectra, axis=1, norm="forward", overwrite_x=True)[:, self._down.nodes]
         # A real transform takes half the frequencies. What was spread past either end comes back as its mirror image.

@@ -15,13 +15,15 @@ from auditor.runtime.lanes import aligned_zeros, padded
 from auditor.runtime.threads import slices
 from auditor.values import Floats, Indices
 
-_NEGLIGIBLE = 1e-13  # a weight on some noise, as a share of the largest
+_NEGLIGIBLE = 1e-13  # of the largest weight on any noise: a smaller one is near the rounding of doubles
 NOISE_ROWS = 2**15  # entries whose white noise is drawn at once, so that it is still cached when it is transposed
 
 
 @dataclass(frozen=True, eq=False)
 class Recursion:
-    """x_i = Σ weights[i]·x[parents[i]] + √variances[i]·noise, over the nodes' entries and then the data's.
+    """A sequential simulation as equations: x_i = Σ weights[i]·x[parents[i]] + √variances[i]·noise.
+
+    The entries are the nodes' and then the data's.
 
     `parents` is int32 with −1 for an empty slot, and has no cycle. Its first `node_slots` columns hold
     nodes, and the others data. `weights` may be singles.
@@ -33,25 +35,25 @@ class Recursion:
     node_slots: int
 
     def ancestors(self, roots: Indices, width: int) -> tuple[Indices, Indices]:
-        """`roots` and all they depend on, parents first; and each entry's place in that list, from 1."""
+        """List `roots` and all that they depend on, parents first, and give each entry's place in the list, from 1."""
         marks = np.zeros(len(self.parents), np.int32)
         sequence = np.empty(len(self.parents), np.int32)
         return sequence[: list_ancestors(self.parents, width, roots.astype(np.int32), marks, sequence)], marks
 
     def sequence(self, size: int) -> Indices:
-        """Every entry, parents first, starting with the data, which are those from `size` on."""
+        """List every entry, parents first. The data, which are the entries from `size` on, lead."""
         roots = np.roll(np.arange(len(self.parents), dtype=np.int32), -size)
         return self.ancestors(roots, self.node_slots)[0]
 
     def solve(self, sequence: Indices, starts: Floats) -> Floats:
-        """x with `starts` (a vector) in place of the noise."""
+        """Solve for x, with the vector `starts` in place of the noise."""
         work = aligned_zeros(len(starts), padded(1))
         work[:, 0] = starts
         forward(self.parents, self.weights, self.parents.shape[1], sequence, None, work)
         return work[:, 0].copy()
 
 
-class _Plan(NamedTuple):
+class _Subsystem(NamedTuple):
     """The entries that a product touches, parents first, and their rows in the work array."""
 
     sequence: Indices
@@ -63,7 +65,7 @@ class _Plan(NamedTuple):
 
 
 class Triangular(Law):
-    """x = (I − W)⁻¹ e, so the covariance is (I − W)⁻¹ cov(e) (I − W)⁻ᵀ: two sparse solves a product.
+    """The law of x = (I − W)⁻¹ e. Its covariance is (I − W)⁻¹ cov(e) (I − W)⁻ᵀ, so a product is two sparse solves.
 
     e is white, except on the entries of `given`, which have no parents and follow that law. The law holds
     the first `size` entries; any others are data, and fixed. `sequence` is any from `Recursion.sequence`
@@ -101,50 +103,52 @@ class Triangular(Law):
 
     @cached_property
     def _places(self) -> Indices:
+        """Each entry's position in `order`."""
         places = np.empty(self.size, dtype=np.int32)
         places[self._sequence] = np.arange(self.size, dtype=np.int32)
         return places
 
-    def _plan(self, rows: Entries, columns: Entries) -> _Plan:
+    def _subsystem(self, rows: Entries, columns: Entries) -> _Subsystem:
+        """The entries that a product needs: all, the first so many in `order`, or only the ancestors of those given."""
         if isinstance(rows, slice) or isinstance(columns, slice):
-            return _Plan(self._sequence, None, self.size)
+            return _Subsystem(self._sequence, None, self.size)
         stop = int(max(self._places[rows].max(initial=0), self._places[columns].max(initial=0))) + 1
         if stop <= 4 * (len(rows) + len(columns)):
-            return _Plan(self._sequence[:stop], self._places, stop)
+            return _Subsystem(self._sequence[:stop], self._places, stop)
         sequence, marks = self.recursion.ancestors(np.concatenate([rows, columns]), self._width)
-        return _Plan(sequence, marks, len(sequence) + 1)
+        return _Subsystem(sequence, marks, len(sequence) + 1)
 
-    def _given_in(self, plan: _Plan) -> tuple[Entries, Indices]:
-        """Those of the given law's entries that the plan touches, and their rows in the work array."""
+    def _given_in(self, subsystem: _Subsystem) -> tuple[Entries, Indices]:
+        """Those of the given law's entries that the subsystem touches, and their rows in the work array."""
         assert self._given is not None
-        rows = plan.rows(self._given.entries)
-        if plan.slots is None:
+        rows = subsystem.rows(self._given.entries)
+        if subsystem.slots is None:
             return ALL, rows
-        used = np.flatnonzero(rows < plan.height if plan.slots is self._places else rows > 0)
+        used = np.flatnonzero(rows < subsystem.height if subsystem.slots is self._places else rows > 0)
         return used, rows[used]
 
-    def _multiply_in_place(self, plan: _Plan, work: Floats, count: int) -> None:
-        """The product for the first `count` columns of `work`, whose others are zero."""
-        system = self.recursion.parents, self.recursion.weights, self._width, plan.sequence, plan.slots
+    def _multiply_in_place(self, subsystem: _Subsystem, work: Floats, count: int) -> None:
+        """Replace the first `count` columns of `work` by their product. Its other columns must be zero."""
+        system = self.recursion.parents, self.recursion.weights, self._width, subsystem.sequence, subsystem.slots
         backward(*system, self._scales, work)
         if self._given is not None:
-            used, at = self._given_in(plan)
+            used, at = self._given_in(subsystem)
             work[at, :count] = self._given.product(used, used, work[at, :count])
         forward(*system, work)
 
     def multiply(self, vectors: Floats) -> Floats:
-        self._multiply_in_place(self._plan(ALL, ALL), vectors, vectors.shape[1])
+        self._multiply_in_place(self._subsystem(ALL, ALL), vectors, vectors.shape[1])
         return vectors
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats) -> Floats:
-        plan = self._plan(rows, columns)
+        subsystem = self._subsystem(rows, columns)
         count = vectors.shape[1]
-        work = aligned_zeros(plan.height, padded(count))
-        work[columns if isinstance(columns, slice) else plan.rows(columns), :count] = vectors
-        self._multiply_in_place(plan, work, count)
-        if isinstance(rows, slice) or (plan.slots is self._places and _same(rows, plan.sequence)):
+        work = aligned_zeros(subsystem.height, padded(count))
+        work[columns if isinstance(columns, slice) else subsystem.rows(columns), :count] = vectors
+        self._multiply_in_place(subsystem, work, count)
+        if isinstance(rows, slice) or (subsystem.slots is self._places and _same(rows, subsystem.sequence)):
             return work[:, :count]
-        return work.take(plan.rows(rows), axis=0)[:, :count]
+        return work.take(subsystem.rows(rows), axis=0)[:, :count]
 
     def _influences(self, entries: Indices, vectors: Floats) -> Iterator[tuple[Indices, Floats]]:
         system = self.recursion.parents, self.recursion.weights, self._width, self._sequence, self._places

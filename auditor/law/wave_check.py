@@ -22,7 +22,7 @@ from auditor.values import Floats
 
 NARROWEST = 0.8  # of the right P10–P90. Down to this, that of tonnage is hardly affected (reports/waves.md)
 _TRIALS = 32  # sets of frequencies, which give a width within about 0.06
-_PHASES = 1_000  # draws for each set
+_PHASES = 1_000  # draws of the phases for each set of frequencies. They cost little beside the set itself
 _STRONGEST = 16  # waves, whose phases are drawn. The sum of the others is taken to be Gaussian
 _WEAK = 0.1  # of the variance. Ten waves that each carry this much have a kurtosis of 2.85
 _WAVES_A_DATUM = 20  # with as many, a pattern of data is in step with several waves of every realisation
@@ -31,7 +31,7 @@ _ROUNDING = 1e-14  # of the sill, for weights whose sizes add up to 1
 
 
 def narrowing(waves: Waves, field: Law, kriging: Interpolator | None) -> float | None:
-    """By what share the waves make the P10–P90 of the domain's average too narrow; None if they serve.
+    """The share by which the waves make the P10–P90 of the domain's average too narrow; None if they serve.
 
     It is the worst of any variable, estimated with a fixed seed. Where they serve, it usually takes one solve, one
     product and one realisation's waves to see that.
@@ -113,6 +113,7 @@ class _NodeAverage:
             self._starts = {length: starts[lengths == length] for length in np.unique(lengths)}
 
     def of(self, waves: Cosines) -> Any:
+        """The average of each complex wave over the nodes."""
         turns = waves.frequencies @ self._step
         turns -= np.rint(turns)
         total = np.zeros(len(turns), complex)

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import expit, logit
 
-from auditor.law.base import USUAL_WAVES, Generators
+from auditor.law.base import USUAL_WAVES, Generators, draws_at_once
 from auditor.law.cosines import Cosines
 from auditor.law.nugget import Nugget, matrix_root
 from auditor.law.spectra import Spectrum, spectrum_of
@@ -31,8 +31,8 @@ _NEAR_DATA = 0.01  # a node that happens to lie near a datum has about this much
 _SINGLE_PRECISION = 1e-5  # of the sill: the least kriging variance that errors of 1e-6 to 1e-5 leave as it is
 
 
-class _Shape(NamedTuple):
-    """A structure of unit sill as a layout's places see it: a plane, say, needs a plane's spectrum.
+class _StructureSpectrum(NamedTuple):
+    """The spectrum of a structure of unit sill, in as many dimensions as the layout's places span.
 
     `axes` take a wave vector, in turns a range, to the layout's axes. `extent` is the layout's length in ranges.
     """
@@ -63,7 +63,7 @@ class _Shape(NamedTuple):
 
 
 class _Strata:
-    """`count` strata of a spectrum, in rising order of frequency.
+    """A spectrum cut into `count` strata, in rising order of frequency.
 
     Equal numbers are spread evenly over the sill, geometrically down to the share `lowest` at the low end, and
     likewise down to the share `highest` at the high end, if that is given.
@@ -95,21 +95,21 @@ def _geometric(shares: Floats, least: float) -> Floats:
     return np.log1p(shares / least) / np.log1p(1 / least)
 
 
-class _Source:
+class _StructureWaves:
     """One structure's waves. `loadings` has a row for each independent factor, and a column for each variable."""
 
     def __init__(self, structure: Structure, layout: Layout, count: int, highest: float | None) -> None:
-        self.shape = _Shape.of(structure, layout)
-        self._strata = _Strata(count, self.shape.share_beyond_domain(), highest)
+        self.unit = _StructureSpectrum.of(structure, layout)
+        self._strata = _Strata(count, self.unit.share_beyond_domain(), highest)
         self.loadings = matrix_root(np.array(structure.sill)).T
 
     def draw(self, random: np.random.Generator) -> Cosines:
         """The waves of one factor, whose variance is 1."""
         shares = self._strata.shares
-        lengths = self.shape.spectrum.frequencies(self._strata.draw(random)) / (2 * np.pi)
-        vectors = random.standard_normal((len(shares), len(self.shape.axes)))
+        lengths = self.unit.spectrum.frequencies(self._strata.draw(random)) / (2 * np.pi)
+        vectors = random.standard_normal((len(shares), len(self.unit.axes)))
         vectors *= (lengths / np.linalg.norm(vectors, axis=1))[:, None]
-        return Cosines(vectors @ self.shape.axes, random.random(len(shares)), np.sqrt(2 * shares))
+        return Cosines(vectors @ self.unit.axes, random.random(len(shares)), np.sqrt(2 * shares))
 
 
 def _least_spacing(layout: Layout) -> float:
@@ -128,7 +128,7 @@ def _least_kriging_variance(model: Model, layout: Layout) -> float:
     """
     spacing = _least_spacing(layout)
     left = model.nugget_sill + sum(
-        _Shape.of(structure, layout).shares_finer_than(spacing)[0] * np.array(structure.sill)
+        _StructureSpectrum.of(structure, layout).shares_finer_than(spacing)[0] * np.array(structure.sill)
         for structure in model.structures
     )
     deviations = np.sqrt(np.diag(model.sill))
@@ -136,7 +136,7 @@ def _least_kriging_variance(model: Model, layout: Layout) -> float:
 
 
 class Waves:
-    """`count` waves for each structure, and for each independent factor of its variables."""
+    """Draws a model on a layout by `count` waves for each structure and each independent factor of its variables."""
 
     def __init__(self, model: Model, layout: Layout, count: int = USUAL_WAVES) -> None:
         self.model = model
@@ -144,25 +144,25 @@ class Waves:
         self.count = count
         left = _least_kriging_variance(model, layout) if layout.data else None
         highest = None if left is None else _NEAR_DATA * left
-        self._sources = [_Source(structure, layout, count, highest) for structure in model.structures]
+        self._structures = [_StructureWaves(structure, layout, count, highest) for structure in model.structures]
         self.nugget = Nugget(model.nugget_sill, layout) if model.nugget_sill.any() else None
         self._known = np.flatnonzero(layout.datum_at >= 0)
         self._tiles = None
         if isinstance(layout.targets, Grid):
-            summed = count * len(self._sources) if layout.variables == 1 else count
+            summed = count * len(self._structures) if layout.variables == 1 else count
             tiles = Tiles(layout.targets, summed, double=left is not None and left < _SINGLE_PRECISION)
             if tiles.effort < summed * layout.nodes:
                 self._tiles = tiles
 
     def share_finer_than_nodes(self) -> float:
-        """The least share that any structure has of waves too short, in some direction, for the nodes to follow."""
+        """The share of a structure's sill in waves too short for the nodes in some direction: the least of any."""
         targets = self.layout.targets
         steps = targets.steps if isinstance(targets, Grid) else targets.resolution
-        return min((source.shape.shares_finer_than(steps)[-1] for source in self._sources), default=0.0)
+        return min((each.unit.shares_finer_than(steps)[-1] for each in self._structures), default=0.0)
 
     def factors(self, random: np.random.Generator) -> list[tuple[Floats, Cosines]]:
         """One realisation's independent sums of waves, each with its loadings on the variables."""
-        factors = [(loadings, source.draw(random)) for source in self._sources for loadings in source.loadings]
+        factors = [(loadings, each.draw(random)) for each in self._structures for loadings in each.loadings]
         if self.layout.variables > 1 or not factors:
             return factors
         # One sum costs a grid little more than each structure's would.
@@ -170,14 +170,14 @@ class Waves:
         return [(np.ones(1), Cosines.joined(scaled))]
 
     def noise(self, generators: Generators) -> Floats:
-        """A realisation with mean 0 from each generator, one a column: the nodes' entries, then the data's."""
+        """Draw a realisation with mean 0 from each generator, one a column: the nodes' entries, then the data's."""
         fields = np.zeros((len(generators), self.layout.size + self.layout.data))
-        # One generator given twice must be read in order.
-        at_once = None if len(set(map(id, generators))) == len(generators) else 1
+        at_once = draws_at_once(generators)
         thread_map(lambda row: self._draw(generators[row], fields[row]), range(len(fields)), at_once=at_once)
         return fields.T
 
     def _draw(self, random: np.random.Generator, field: Floats) -> None:
+        """Add one realisation to `field`, which starts as zeros."""
         layout = self.layout
         data = slice(layout.size, None)
         for loadings, waves in self.factors(random):

@@ -8,7 +8,7 @@ import numpy as np
 from auditor import thresholds
 from auditor.kriging.drift import Drift
 from auditor.kriging.greedy import CANDIDATES
-from auditor.kriging.health import judge
+from auditor.kriging.health import pivot_warnings
 from auditor.kriging.samples import picks_greedily
 from auditor.kriging.sparse import SparseKriging
 from auditor.law import Law
@@ -64,7 +64,9 @@ def conditioning(problem: Problem, simulation: Simulation) -> Conditioning:
         return Conditioning(problem, problem.target(simulation.degree).kriging, [])
     found = [problem.chosen_data(simulation, variable, count) for variable in range(layout.variables)]
     kriging = SparseKriging(problem.field, Drift.of(simulation.degree, layout), found)
-    warnings = judge(problem.field, kriging.pivots) + fallback_warnings(int(np.sum(~kriging.fixed)), simulation)
+    warnings = pivot_warnings(problem.field, kriging.pivots) + fallback_warnings(
+        int(np.sum(~kriging.fixed)), simulation
+    )
     return Conditioning(problem, kriging, warnings)
 
 

@@ -97,7 +97,7 @@ def test_an_error_that_time_does_not_let_fall_is_warned_of(monkeypatch):
     right = problem_of(MODELS[0]).target(None).law.covariance()
     as_if_large(monkeypatch)
     monkeypatch.setattr(tolerance, "MOST_EFFORT", 0)
-    monkeypatch.setattr(tolerance, "_DEAR", 0.0)
+    monkeypatch.setattr(tolerance, "_MUCH_SLOWER", 0.0)
     monkeypatch.setattr(tolerance, "ROUGH", 0.05)
     problem = problem_of(MODELS[0])
     assert true_error(problem, right) < problem.target_error > MOST_TARGET_ERROR

@@ -21,8 +21,8 @@ from auditor.summary.text import Summarised, Summary
 from auditor.values import Flags, Floats, Indices
 from auditor.wording import Table, counted, listing
 
-MOST_IN_JSON = 100_000  # targets
-_MOST_SHOWN = 20
+MOST_IN_JSON = 100_000  # targets, past which the JSON leaves out the table for its size. `--output` still writes it
+_MOST_SHOWN = 20  # targets that the text lists one by one: as many as fit a screen
 _UNITS = {"log": "natural logarithms", "normal-score": "normal scores"}
 
 
@@ -36,19 +36,19 @@ class Kriged(Summarised):
 
     study: Study
     settings: Kriging
-    """Those that were used, with every key filled in."""
+    """The settings that were used, with every key filled in."""
     coordinates: Floats
     estimates: Floats
     error_covariances: Floats
-    """Over (target, variable, variable)."""
+    """The covariances of the errors, over (target, variable, variable)."""
     neighbours: Indices
     """How many data of each variable the neighbourhood holds."""
     observed: Floats | None
-    """In cross-validation, the data that were left out."""
+    """The data that cross-validation left out; otherwise None."""
     sweeps: Indices | None
-    """With the projection solver, how many it made for each target."""
+    """The sweeps that the projection solver made for each target; None with the direct solver."""
     residuals: Floats | None
-    """With the projection solver, the relative residual that it left."""
+    """The relative residual that the projection solver left at each target; None with the direct solver."""
     warnings: list[str]
     _transforms: list[Transform] = field(kw_only=True)
 
@@ -67,7 +67,7 @@ class Kriged(Summarised):
 
     @property
     def converged(self) -> Flags | None:
-        """With the projection solver, where it reached the tolerance."""
+        """Whether the projection solver reached the tolerance at each target; None with the direct solver."""
         return None if self.residuals is None else self.residuals <= self.settings.tolerance
 
     @property
@@ -78,7 +78,8 @@ class Kriged(Summarised):
         columns = zip(self.variables, self.observed.T, self.estimates.T, self.variances.T, strict=True)
         return [Validation.of(*each) for each in columns]
 
-    def _kinds(self) -> list[str]:
+    def _transform_kinds(self) -> list[str]:
+        """The name of each variable's transform."""
         assert self.study.data is not None
         transform = ("none",) if self.study.data.values is None else self.study.data.transform
         return np.broadcast_to(transform, len(self.variables)).tolist()
@@ -88,8 +89,9 @@ class Kriged(Summarised):
         return self._columns(self.variables)
 
     def _columns(self, names: Sequence[str]) -> dict[str, Any]:
+        """The table's columns, with the variables under these `names`."""
         columns: dict[str, Any] = dict(zip(AXES, self.coordinates.T, strict=False))
-        for place, (name, kind) in enumerate(zip(names, self._kinds(), strict=True)):
+        for place, (name, kind) in enumerate(zip(names, self._transform_kinds(), strict=True)):
             estimates = self.estimates[:, place]
             variances = self.variances[:, place]
             own: dict[str, Any] = {"estimate": estimates, "variance": variances}
@@ -111,6 +113,8 @@ class Kriged(Summarised):
         return columns
 
     def _overview(self) -> list[dict[str, Any]]:
+        """The range and mean of each variable's estimates and variances, and counts of the targets that lack data."""
+
         def spread(values: Floats) -> dict[str, float]:
             return {"min": np.fmin.reduce(values), "mean": mean_of(values), "max": np.fmax.reduce(values)}
 
@@ -123,10 +127,11 @@ class Kriged(Summarised):
                 "not_estimated": np.count_nonzero(np.isnan(self.variances[:, place])),
                 "without_neighbours": np.count_nonzero(self.neighbours[:, place] == 0),
             }
-            for place, (name, kind) in enumerate(zip(self.variables, self._kinds(), strict=True))
+            for place, (name, kind) in enumerate(zip(self.variables, self._transform_kinds(), strict=True))
         ]
 
     def _projection(self) -> dict[str, Any] | None:
+        """How far the projection solver got; None if it did not run."""
         if self.sweeps is None or self.residuals is None or self.converged is None:
             return None
         return {
@@ -152,17 +157,19 @@ class Kriged(Summarised):
 
     def _headline(self, names: Sequence[str]) -> str:
         method = f"{self.settings.kriging} {'co' if len(self.variables) > 1 else ''}kriging of {listing(names)}"
-        method += f", with a {self.settings.drift} drift," if self.settings.kriging == "universal" else ""
+        if self.settings.kriging == "universal":
+            method += f", with a {self.settings.drift} drift,"
         count = len(self.estimates)
         if self.observed is None:
             return f"{method[0].upper()}{method[1:]} at {counted(count, 'target')}"
         return f"Cross-validation of {method} at {count:,} samples, each left out whole"
 
     def _paragraph(self, names: Sequence[str]) -> str:
+        """Describe the samples, the neighbourhood, the solver and the units."""
         settings = self.settings
-        several = len(self.variables) > 1
+        data = "data of each variable" if len(self.variables) > 1 else "data"
         assert settings.search is not None and self.study.data is not None
-        what = "samples" if settings.search_by == "sample" else "data" + (" of each variable" if several else "")
+        what = "samples" if settings.search_by == "sample" else data
         greedy = picks_greedily(
             settings.data_selection, as_number(settings.neighbours or 0), len(self.study.data.coordinates)
         )
@@ -181,14 +188,15 @@ class Kriged(Summarised):
         return " ".join(sentences + self._units(names))
 
     def _units(self, every: Sequence[str]) -> list[str]:
+        """Say which of the variables, named in `every`, are in transformed units."""
         return [
             f"The figures of {listing(names)} are in {units}, not in the data's units."
             for kind, units in _UNITS.items()
-            if (names := [name for name, own in zip(every, self._kinds(), strict=True) if own == kind])
+            if (names := [name for name, own in zip(every, self._transform_kinds(), strict=True) if own == kind])
         ]
 
     def _title(self) -> str:
-        """For a written table."""
+        """The title line of a written table."""
         return " ".join([f"{self._headline(self.variables)}.", *self._units(self.variables)])
 
     def _summary(self) -> Summary:

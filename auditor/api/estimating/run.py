@@ -10,7 +10,7 @@ from auditor.api.estimating.many import from_all_data
 from auditor.api.estimating.result import Kriged
 from auditor.deposit import Deposit
 from auditor.errors import InputError
-from auditor.kriging.all_data import AllData
+from auditor.kriging.all_data import AllDataKriging
 from auditor.kriging.bordered import is_indefinite
 from auditor.kriging.drift import Drift
 from auditor.kriging.estimates import Estimates
@@ -48,7 +48,7 @@ def krige(
     cross_validate
         Estimate at each sample instead, from the other samples. The study's targets play no part.
     threads
-        As for `audit`.
+        How many threads to use, as for `audit`.
 
     Returns
     -------
@@ -79,13 +79,17 @@ def krige(
     )
     with using_threads(threads):
         problem = Problem(targets, model, study.data)
-        nodes, samples = _sampled_nodes(problem) if cross_validate else (np.arange(targets.size), None)
-        found, convergence, doubts = _estimate(problem, settings, nodes, samples)
+        if cross_validate:
+            nodes, samples = _sampled_nodes(problem)
+        else:
+            nodes = np.arange(targets.size)
+            samples = None
+        found, convergence, solver_warnings = _estimate(problem, settings, nodes, samples)
     observed = _observed(problem, nodes)
-    estimates, covariances = _settled(problem, found, nodes, None if cross_validate else observed)
+    estimates, covariances = _finished(problem, found, nodes, None if cross_validate else observed)
     assert study.data is not None
     coordinates = targets.coordinates if samples is None else study.data.coordinates[samples]
-    warnings += problem.warnings + _value_warnings(problem, settings) + doubts
+    warnings += problem.warnings + _value_warnings(problem, settings) + solver_warnings
     return Kriged(
         study=study,
         settings=settings,
@@ -102,7 +106,7 @@ def krige(
 
 
 def _settings(study: Study) -> Kriging:
-    """`[krige]`, with every key filled in."""
+    """The study's `[krige]` settings, with every missing key filled in from `[simulation]`."""
     own = study.krige
     simulation = study.simulation
     count = as_count(simulation.data_count)
@@ -124,6 +128,7 @@ def _settings(study: Study) -> Kriging:
 
 
 def _targets(study: Study, cross_validate: bool) -> Targets:
+    """The places to krige: the study's targets, or in cross-validation the samples' own."""
     if study.data is None:
         raise InputError("kriging needs data. Add a [data] table, with file, coordinates and values.")
     if not cross_validate:
@@ -137,9 +142,11 @@ def _targets(study: Study, cross_validate: bool) -> Targets:
 
 
 def _model_warnings(study: Study, settings: Kriging) -> list[str]:
-    """Refuse a model that this kriging cannot use, and own up to one that runs only by the override."""
+    """Refuse a model that this kriging cannot use, and warn of one that runs only by `allow_invalid`."""
     model = study.model
-    faults = [f"model.{fault}" for fault in [model.fault()] if fault]
+    faults = []
+    if model_fault := model.fault():
+        faults.append(f"model.{model_fault}")
     for place, structure in enumerate(model.structures):
         key = f"model.structures[{place}].type"
         if structure.type == "linear" and settings.kriging == "simple":
@@ -154,6 +161,7 @@ def _model_warnings(study: Study, settings: Kriging) -> list[str]:
 
 
 def _value_warnings(problem: Problem, settings: Kriging) -> list[str]:
+    """Warn of data that have no values, or values that the model makes implausible."""
     if problem.values is None:
         return ["The data have no values, so there are variances but no estimates. Set data.values to have them."]
     if any(structure.type == "linear" for structure in problem.model.structures):
@@ -174,6 +182,7 @@ def _sampled_nodes(problem: Problem) -> tuple[Indices, Indices]:
 def _estimate(
     problem: Problem, settings: Kriging, nodes: Indices, left_out: Indices | None
 ) -> tuple[Estimates, Convergence | None, list[str]]:
+    """Krige `nodes` by the route that suits the settings: one system of all the data, or one for each node."""
     field = problem.field
     layout = problem.layout
     model = problem.model
@@ -194,26 +203,29 @@ def _estimate(
         if left_out is None and not bordered:
             found, warnings = from_all_data(problem, drift, data)
             return found, None, warnings
-        unique = AllData(field, drift, data, layout.data_entries, bordered)
-        return unique.estimate(nodes) if left_out is None else unique.leave_one_out(nodes), None, []
-    moving = NearDataKriging(field, drift, data, nodes, left_out, settings, bordered)
-    found, warnings = moving.estimate(selection)
-    return found, moving.convergence, warnings
+        unique = AllDataKriging(field, drift, data, layout.data_entries, bordered=bordered)
+        found = unique.estimate(nodes) if left_out is None else unique.leave_one_out(nodes)
+        return found, None, []
+    return NearDataKriging(field, drift, data, nodes, left_out, settings, bordered).estimate(selection)
 
 
 def _data_at(problem: Problem, nodes: Indices) -> Indices:
-    """Over (node, variable), the number of the datum that lies there; −1 if none does."""
+    """The number of the datum that lies on each node, over (node, variable); −1 if none does."""
     layout = problem.layout
     return np.maximum(layout.datum_at.reshape(layout.variables, -1).T[nodes] - layout.size, -1)
 
 
 def _observed(problem: Problem, nodes: Indices) -> Floats:
+    """The value of the datum that lies on each node, over (node, variable); NaN if none does."""
     values = np.full(problem.layout.data, np.nan) if problem.values is None else problem.values
     return np.append(values, np.nan)[_data_at(problem, nodes)]
 
 
-def _settled(problem: Problem, found: Estimates, nodes: Indices, observed: Floats | None) -> tuple[Floats, Floats]:
-    """Estimates and error covariances: exactly the datum where one is `observed`, and NaN where none can be made."""
+def _finished(problem: Problem, found: Estimates, nodes: Indices, observed: Floats | None) -> tuple[Floats, Floats]:
+    """Finish the estimates and error covariances, in `found`'s own arrays, and return them.
+
+    The mean is added. A node takes exactly its datum where one is `observed`, and NaN where no estimate can be made.
+    """
     model = problem.model
     estimates = found.values
     covariances = found.covariances
@@ -237,6 +249,7 @@ def _settled(problem: Problem, found: Estimates, nodes: Indices, observed: Float
 def _target_warnings(
     names: tuple[str, ...], settings: Kriging, coordinates: Floats, found: Estimates, convergence: Convergence | None
 ) -> list[str]:
+    """Warn of each kind of target whose estimate is missing or doubtful, with their count and the first one."""
     cases = []
     for variable, name in enumerate(names):
         lacking = found.neighbours[:, variable] == 0

@@ -14,7 +14,7 @@ def standardised(errors: Floats, variances: Floats) -> Floats:
 
 
 def mean_of(values: Floats) -> float:
-    """Of those that are not NaN; NaN if there are none."""
+    """The mean of the values that are not NaN; NaN if there are none."""
     known = values[~np.isnan(values)]
     return float(known.mean()) if len(known) else np.nan
 
@@ -31,9 +31,9 @@ class Validation:
     root_mean_squared_error: float
     mean_standardised_error: float
     mean_squared_standardised_error: float
-    """Near 1 if the variances are right."""
+    """The mean of the squared errors over their kriging variances, which is near 1 if those are right."""
     correlation: float
-    """Of the estimates with the data."""
+    """The correlation of the estimates with the data."""
 
     @classmethod
     def of(cls, variable: str, observed: Floats, estimates: Floats, variances: Floats) -> Self:

@@ -6,6 +6,9 @@ lattice, on which it is a convolution. The rest is zero beyond the radius, and i
 particle-mesh Ewald summation (Essmann and others, 1995). Where places crowd, the rest is split again, for a finer
 lattice over that region alone.
 
+The sums are wanted at the *sinks*, of values that are given at the *sources*. Each of these is one *side* of a layout:
+all its nodes, or all its data.
+
 `scattered` is the way in. `splitting` finds the splits that keep within what `budget` allows, and `plan` picks the
 quickest for each region. `product` carries a plan out, with `lattice` and `near`.
 """

@@ -19,11 +19,11 @@ from auditor.values import Floats, Indices
 
 NODES, DATA = range(2)
 
-_SAMPLED = 256  # places, whose surroundings stand for all
-_RADII = np.append(0.0, 2.0 ** (np.arange(-96, 2) / 4))  # as shares of the diameter
-_LEAST_DIAMETER = 1e-9  # of the range
-_SPACING = 2.0  # times the distance from a node to the nearest datum
-_NEIGHBOURS = 16  # of a datum. Fewer would all be in its own drill hole
+_SAMPLED = 256  # places, whose surroundings stand for all: only averages over them are used
+_RADII = np.append(0.0, 2.0 ** (np.arange(-96, 2) / 4))  # as shares of the diameter, four to an octave
+_LEAST_DIAMETER = 1e-9  # of the range, so that places which all coincide still have radii above 0
+_SPACING = 2.0  # the data's spacing about a node, over the distance from the node to the nearest datum
+_NEIGHBOURS = 16  # of a datum, which give the spacing about it. Fewer would all be in its own drill hole
 # The weights of the errors about a split's radius, and of those farther out.
 _NEAR_AT_NODES = 1.4  # they reach the target by three products
 _FAR_AT_NODES = 0.6  # kriging's weights average the rest away
@@ -45,9 +45,11 @@ class MeshedStructure:
         self.correlogram = Correlogram.of(model, structure)
         self.sills = np.diag(model.sills[structure])
         self.loadings = matrix_root(model.sills[structure])
-        """Over (variable, factor): the variables are these sums of independent fields."""
+        """The weights, over (variable, factor), with which the variables are sums of independent fields."""
         _, first, rows = np.unique(layout.data_row, return_index=True, return_inverse=True)
-        given = [layout.node_positions, layout.positions[layout.size + first]][: 2 if layout.data else 1]
+        given = [layout.node_positions]
+        if layout.data:
+            given.append(layout.positions[layout.size + first])
         places = in_ranges(given, model.metrics[structure])
         numbers = np.tile(np.arange(layout.nodes), layout.variables), rows
         variables = np.split(layout.variable, [layout.size])
@@ -71,6 +73,7 @@ class MeshedStructure:
         """For each side, the typical sum of squares of a row of what kriging leaves of the correlations."""
 
     def _surroundings(self, side: int, places: Floats) -> tuple[Floats, float]:
+        """Measure one side's `counts` and `unexplained`, about a sample of its `places`."""
         sample = places[np.random.default_rng(0).choice(len(places), _SAMPLED)]
         boxes = np.stack([sample, sample], axis=1)
         # A slot may stand for several places that coincide.
@@ -90,7 +93,10 @@ class MeshedStructure:
 
 
 def _unexplained(correlogram: Correlogram, lags: Floats, spacings: Floats) -> Floats:
-    """Within each spacing, the correlation less the quadratic in the squared lag that continues it from outside."""
+    """Guess what kriging leaves of the correlation at `lags`, given data at these `spacings`.
+
+    Within each spacing, it is the correlation less the quadratic in the squared lag that continues it from outside.
+    """
     first, second, third = (correlogram(spacings * np.sqrt(times)) for times in (1, 2, 3))
     squared = np.minimum(lags / spacings, 1.0) ** 2
     smooth = first + (squared - 1) * (second - first + (squared - 2) / 2 * (third - 2 * second + first))
@@ -98,18 +104,18 @@ def _unexplained(correlogram: Correlogram, lags: Floats, spacings: Floats) -> Fl
 
 
 def meshed_structures(model: Covariance, layout: Layout) -> list[MeshedStructure]:
-    """All that have a sill, but the nugget."""
+    """Prepare each of the model's structures for a mesh, but for the nugget and any without a sill."""
     numbers = np.flatnonzero((model.kinds != NUGGET) & model.sills.any(axis=(1, 2))).tolist()
     return thread_map(lambda number: MeshedStructure(model, number, layout), numbers)
 
 
 def _squared_target(structures: list[MeshedStructure], nuggets: Floats, side: int) -> Floats:
-    """For each variable, the typical sum of squares of a row of the target."""
+    """The typical sum of squares of a row of the target, for each variable."""
     return nuggets**2 + sum(each.sills**2 * each.unexplained[side] for each in structures)
 
 
 def unexplained_share(structures: list[MeshedStructure], nuggets: Floats) -> float:
-    """Roughly the norm of the target over that of the model, for the variable in which that is least."""
+    """Estimate the norm of the target over that of the model, for the variable in which that is least."""
     whole = nuggets**2
     for each in structures:
         squares = np.diff(each.counts[NODES], prepend=0.0) @ each.correlogram(each.radii) ** 2
@@ -120,7 +126,7 @@ def unexplained_share(structures: list[MeshedStructure], nuggets: Floats) -> flo
 def allowances(
     structure: MeshedStructure, structures: list[MeshedStructure], nuggets: Floats, tolerance: float
 ) -> list[Allowance]:
-    """What one of `structures` may err by, for an η of about `tolerance` in the target of every variable."""
+    """The error allowed to one of `structures` on each side, for an η of about `tolerance` in every variable."""
     found = []
     for side, counts in enumerate(structure.counts):
         squared = _squared_target(structures, nuggets, side)
@@ -128,7 +134,9 @@ def allowances(
         size = np.sqrt((squared[present] / structure.sills[present] ** 2).min() / len(structures))
         if side == DATA:
             weights = 0.0, _FAR_AT_DATA
+        elif len(structure.sides) > DATA:
+            weights = _NEAR_AT_NODES, _FAR_AT_NODES
         else:
-            weights = (_NEAR_AT_NODES, _FAR_AT_NODES) if len(structure.counts) > DATA else (1.0, 1.0)
+            weights = 1.0, 1.0  # without data, the product is the target itself
         found.append(Allowance(structure.radii, counts, max(tolerance * size, 1e-15), *weights))
     return found

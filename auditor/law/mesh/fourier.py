@@ -15,24 +15,27 @@ from auditor.runtime.lanes import WIDTH, aligned_zeros, load_native, plus_produc
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
 
-_BUNDLE = 8  # lines that are transformed together, to share the turning factors and the reads from memory
+_BUNDLE = 8  # lines that are transformed together, to share the twiddle factors and the reads from memory
 _CELLS_A_TASK = 2**14  # so that a task's planes stay in the second cache
 _LENGTHS = np.array([1, *sorted(2**twos * 3**threes for twos in range(1, 40) for threes in range(5))])
 
 
 def quick_lengths(least: Any) -> Any:
-    """The shortest that the transform can take, of at least those given: 1, or else even."""
+    """The shortest lengths that the transform can take and that are no less than `least`. Each is 1, or even."""
     return _LENGTHS[np.minimum(np.searchsorted(_LENGTHS, least), len(_LENGTHS) - 1)]
 
 
 @cache
-def _turns(length: int, dtype: Any) -> Floats:
-    """exp(−2πik/length) over (k, cosine or sine, lane). The sine has the sign that each lane of a pair needs."""
+def _twiddle_factors(length: int, dtype: Any) -> Floats:
+    """The factors exp(−2πik/length), over (k, cosine or sine, lane).
+
+    A pair of lanes is a complex number, and the sine has the sign that each of the two needs.
+    """
     angles = 2 * np.pi * np.arange(length)[:, None] / length
-    turns = aligned_zeros(2 * length, WIDTH, dtype).reshape(length, 2, WIDTH)
-    turns[:, 0] = np.cos(angles)
-    turns[:, 1] = np.sin(angles) * np.resize([1, -1], WIDTH)
-    return turns
+    twiddles = aligned_zeros(2 * length, WIDTH, dtype).reshape(length, 2, WIDTH)
+    twiddles[:, 0] = np.cos(angles)
+    twiddles[:, 1] = np.sin(angles) * np.resize([1, -1], WIDTH)
+    return twiddles
 
 
 def convolve(box: Floats, planes: int, lengths: Indices, spectrum: Floats) -> None:
@@ -43,13 +46,13 @@ def convolve(box: Floats, planes: int, lengths: Indices, spectrum: Floats) -> No
     """
     rows = box.shape[1]
     cells = box.shape[2]
-    turns = [_turns(int(length), box.dtype) for length in lengths]
+    twiddles = [_twiddle_factors(int(length), box.dtype) for length in lengths]
     folded = [np.minimum(np.arange(length), length - np.arange(length)) for length in lengths[:2]]
     no_spectrum = np.empty((0, 0), box.dtype)
 
     def across_planes(source: Floats, target: Floats, backwards: bool) -> None:
         def transform(lines: slice) -> None:
-            _transform_lines(source, target, lines.start, lines.stop, turns[0], no_spectrum, backwards)
+            _transform_lines(source, target, lines.start, lines.stop, twiddles[0], no_spectrum, backwards)
 
         if lengths[0] > 1:
             thread_map(transform, slices(rows * cells, 8 * _CELLS_A_TASK // lengths[0] + 1))
@@ -60,9 +63,9 @@ def convolve(box: Floats, planes: int, lengths: Indices, spectrum: Floats) -> No
         wide = aligned_zeros(count * lengths[1] * cells, WIDTH, box.dtype).reshape(count, -1, cells, WIDTH)
         lines = wide.reshape(-1, cells, 1, WIDTH)
         factors = spectrum[np.ix_(folded[0][part], folded[1])].reshape(len(lines), -1)
-        _transform_lines(own, wide, 0, count * cells, turns[1], no_spectrum, False)
-        _transform_lines(lines, lines, 0, len(lines), turns[2], factors, True)
-        _transform_lines(wide, own, 0, count * cells, turns[1], no_spectrum, True)
+        _transform_lines(own, wide, 0, count * cells, twiddles[1], no_spectrum, False)
+        _transform_lines(lines, lines, 0, len(lines), twiddles[2], factors, True)
+        _transform_lines(wide, own, 0, count * cells, twiddles[1], no_spectrum, True)
 
     whole = box.reshape(1, len(box), rows * cells, WIDTH)
     filled = box[:planes].reshape(1, planes, rows * cells, WIDTH)
@@ -72,26 +75,26 @@ def convolve(box: Floats, planes: int, lengths: Indices, spectrum: Floats) -> No
 
 
 @routine
-def _turn(turns: Floats, index: int) -> tuple[Any, Any]:
-    return load_native(turns, 2 * WIDTH * index), load_native(turns, 2 * WIDTH * index + WIDTH)
+def _twiddle(twiddles: Floats, index: int) -> tuple[Any, Any]:
+    return load_native(twiddles, 2 * WIDTH * index), load_native(twiddles, 2 * WIDTH * index + WIDTH)
 
 
 @routine
-def _turned(value: Any, turn: tuple[Any, Any]) -> Any:
-    """A complex product."""
-    return plus_product(value * turn[0], swap_pairs(value), turn[1])
+def _twiddled(value: Any, twiddle: tuple[Any, Any]) -> Any:
+    """The complex product of a value and a twiddle factor."""
+    return plus_product(value * twiddle[0], swap_pairs(value), twiddle[1])
 
 
 @routine
-def _by_four(work: Floats, source: int, target: int, count: int, run: int, turns: Floats) -> None:
-    """One stage, in which `count` butterflies each serve a `run` of adjacent numbers."""
+def _by_four(work: Floats, source: int, target: int, count: int, run: int, twiddles: Floats) -> None:
+    """One stage of radix 4, in which `count` butterflies each serve a `run` of adjacent numbers."""
     apart = count * run
-    minus_i = _turn(turns, len(turns) // 4)[1]
+    minus_i = _twiddle(twiddles, len(twiddles) // 4)[1]
     for butterfly in range(count):
-        index = butterfly * (len(turns) // (4 * count))
-        once = _turn(turns, index)
-        twice = _turn(turns, 2 * index)
-        thrice = _turn(turns, 3 * index)
+        index = butterfly * (len(twiddles) // (4 * count))
+        once = _twiddle(twiddles, index)
+        twice = _twiddle(twiddles, 2 * index)
+        thrice = _twiddle(twiddles, 3 * index)
         for offset in range(0, run, WIDTH):
             at = source + butterfly * run + offset
             to = target + 4 * butterfly * run + offset
@@ -101,19 +104,20 @@ def _by_four(work: Floats, source: int, target: int, count: int, run: int, turns
             d = load_native(work, at + 3 * apart)
             across = swap_pairs(b - d) * minus_i
             store(work, to, (a + c) + (b + d))
-            store(work, to + run, _turned((a - c) + across, once))
-            store(work, to + 2 * run, _turned((a + c) - (b + d), twice))
-            store(work, to + 3 * run, _turned((a - c) - across, thrice))
+            store(work, to + run, _twiddled((a - c) + across, once))
+            store(work, to + 2 * run, _twiddled((a + c) - (b + d), twice))
+            store(work, to + 3 * run, _twiddled((a - c) - across, thrice))
 
 
 @routine
-def _by_three(work: Floats, source: int, target: int, count: int, run: int, turns: Floats) -> None:
+def _by_three(work: Floats, source: int, target: int, count: int, run: int, twiddles: Floats) -> None:
+    """One stage of radix 3, with the arguments of `_by_four`."""
     apart = count * run
-    sine = _turn(turns, len(turns) // 3)[1]
+    sine = _twiddle(twiddles, len(twiddles) // 3)[1]
     for butterfly in range(count):
-        index = butterfly * (len(turns) // (3 * count))
-        once = _turn(turns, index)
-        twice = _turn(turns, 2 * index)
+        index = butterfly * (len(twiddles) // (3 * count))
+        once = _twiddle(twiddles, index)
+        twice = _twiddle(twiddles, 2 * index)
         for offset in range(0, run, WIDTH):
             at = source + butterfly * run + offset
             to = target + 3 * butterfly * run + offset
@@ -123,13 +127,13 @@ def _by_three(work: Floats, source: int, target: int, count: int, run: int, turn
             along = plus_product(a, -0.5, b + c)
             across = swap_pairs(b - c) * sine
             store(work, to, a + (b + c))
-            store(work, to + run, _turned(along + across, once))
-            store(work, to + 2 * run, _turned(along - across, twice))
+            store(work, to + run, _twiddled(along + across, once))
+            store(work, to + 2 * run, _twiddled(along - across, twice))
 
 
 @routine
 def _by_two(work: Floats, source: int, target: int, run: int) -> None:
-    """The last stage, which turns nothing."""
+    """One stage of radix 2. It is always the last, so it needs no twiddle factors."""
     for offset in range(0, run, WIDTH):
         a = load_native(work, source + offset)
         b = load_native(work, source + run + offset)
@@ -138,17 +142,20 @@ def _by_two(work: Floats, source: int, target: int, run: int) -> None:
 
 
 @routine
-def _transform(work: Floats, source: int, run: int, turns: Floats) -> int:
-    """Stages pass between the halves of `work`. The lines start at `source`, and then at the offset returned."""
-    left = len(turns)
+def _transform(work: Floats, source: int, run: int, twiddles: Floats) -> int:
+    """Transform the lines that start at `source` in `work`, and return the offset of the result.
+
+    Each stage reads one half of `work` and writes the other.
+    """
+    left = len(twiddles)
     while left > 1:
         target = work.size // 2 - source
         radix = 4 if left % 4 == 0 else 3 if left % 3 == 0 else 2
         left //= radix
         if radix == 4:
-            _by_four(work, source, target, left, run, turns)
+            _by_four(work, source, target, left, run, twiddles)
         elif radix == 3:
-            _by_three(work, source, target, left, run, turns)
+            _by_three(work, source, target, left, run, twiddles)
         else:
             _by_two(work, source, target, run)
         run *= radix
@@ -158,13 +165,13 @@ def _transform(work: Floats, source: int, run: int, turns: Floats) -> int:
 
 @kernel
 def _transform_lines(
-    source: Floats, target: Floats, first: int, last: int, turns: Floats, factors: Floats, backwards: bool
+    source: Floats, target: Floats, first: int, last: int, twiddles: Floats, factors: Floats, backwards: bool
 ) -> None:
     """Transform some lines along the second axis, padded with zeros, and keep what `target` has room for.
 
     If there are `factors`, a row for each line, the result is multiplied by them and transformed again.
     """
-    length = len(turns)
+    length = len(twiddles)
     inner = source.shape[2]
     bundle = min(_BUNDLE, last - first)
     run = bundle * WIDTH
@@ -188,7 +195,7 @@ def _transform_lines(
                         at = found + cell * run + member * WIDTH
                         factor = factors[np.uint64(lines[member]), np.uint64(min(cell, length - cell))]
                         store(work, at, load_native(work, at) * factor)
-            found = _transform(work, found, run, turns)
+            found = _transform(work, found, run, twiddles)
         for member in range(bundle):
             starts[member] = lines[member] // inner * target.shape[1] * inner + lines[member] % inner
         for cell in range(target.shape[1]):

@@ -11,13 +11,13 @@ from auditor.space.tree import build_tree, squared_gap
 from auditor.values import Floats, Indices
 
 _FLAT = 1e-12  # of the range: a shorter extent is rounding
-_OUTLINE = 2_000  # places that are enough to choose axes by
+_PLACES_FOR_AXES = 2_000  # a sample is enough, since the choice of axes affects only the lattice's size
 _SMALL_BOX = 0.5  # of its distance: such a box's places are all counted at its centre
-_DEEPEST = 64  # levels of a tree
+_DEEPEST = 64  # levels of a binary tree, which no number of places can exceed
 
 
 class PlaceGroups(NamedTuple):
-    """The leaves of a k-d tree, with the boxes numbered as in `space.tree`.
+    """Places in groups of eight: the leaves of a k-d tree, with the boxes numbered as in `space.tree`.
 
     A place's *slot* is 8 × its group + its lane. The last group is filled up with copies of a place.
     """
@@ -33,18 +33,22 @@ class PlaceGroups(NamedTuple):
         return _groups_near(self.bounds, self.extents, np.ascontiguousarray(boxes), radius, starts), starts
 
     def count_within(self, boxes: Floats, radii: Floats, whole_groups: bool) -> Floats:
-        """Roughly how many places lie within each of the rising `radii` of each box; or in groups that do."""
+        """Count, roughly, the places within each of the rising `radii` of each box.
+
+        With `whole_groups`, all of a group's places count as soon as its box is within the radius.
+        """
         counts = np.zeros((len(boxes), len(radii) + 1))
         _count(self.coordinates, self.bounds, self.extents, np.ascontiguousarray(boxes), radii, whole_groups, counts)
         return np.cumsum(counts[:, :-1], axis=1)
 
     def boxes_of(self, groups: slice | Indices) -> Floats:
+        """The bounding box of each of some groups."""
         coordinates = self.coordinates[groups]
         return np.stack([coordinates.min(axis=2), coordinates.max(axis=2)], axis=1)
 
 
 def grouped(places: Floats, merge_repeats: bool) -> PlaceGroups:
-    """With `merge_repeats`, places that coincide share a slot."""
+    """Sort places into compact groups of eight. With `merge_repeats`, places that coincide share a slot."""
     distinct = np.arange(len(places))
     if merge_repeats:
         _, first, distinct = np.unique(np.rint(places / _FLAT), axis=0, return_index=True, return_inverse=True)
@@ -62,15 +66,15 @@ def in_ranges(place_sets: list[Floats], metric: Floats) -> list[Floats]:
 
     The last axis is the box's longest, and the middle one its shortest. Along a flat axis all coordinates are 0.
     """
-    outline = np.vstack([places[:: len(places) // _OUTLINE + 1] for places in place_sets])
-    centre = outline.mean(axis=0)
-    outline = (outline - centre) @ metric.T
+    sample = np.vstack([places[:: len(places) // _PLACES_FOR_AXES + 1] for places in place_sets])
+    centre = sample.mean(axis=0)
+    sample = (sample - centre) @ metric.T
     # A box along the layout's axes is sheared by the metric, and each of these keeps an edge and a face of it.
     turns = [np.linalg.qr(metric[:, order])[0] for order in permutations(range(3))]
-    turns.append(np.linalg.svd(np.vstack([outline, np.zeros((3, 3))]), full_matrices=False)[2].T)
-    thickness = _FLAT + 1e-3 * np.abs(outline).max()  # or any flat box would have the same volume, 0
-    turn = min(turns, key=lambda each: np.prod(np.ptp(outline @ each, axis=0) + thickness))
-    turn = turn[:, np.argsort(np.ptp(outline @ turn, axis=0))[[1, 0, 2]]]
+    turns.append(np.linalg.svd(np.vstack([sample, np.zeros((3, 3))]), full_matrices=False)[2].T)
+    thickness = _FLAT + 1e-3 * np.abs(sample).max()  # or any flat box would have the same volume, 0
+    turn = min(turns, key=lambda each: np.prod(np.ptp(sample @ each, axis=0) + thickness))
+    turn = turn[:, np.argsort(np.ptp(sample @ turn, axis=0))[[1, 0, 2]]]
     turned = [(places - centre) @ (metric.T @ turn) for places in place_sets]
     for axis in range(3):
         if max(np.abs(places[:, axis]).max() for places in turned) < _FLAT:
@@ -81,7 +85,7 @@ def in_ranges(place_sets: list[Floats], metric: Floats) -> list[Floats]:
 
 @routine
 def _squared_gap_between(bounds: Floats, box: int, others: Floats, other: int) -> float:
-    """Between two boxes. It is infinite if one is empty."""
+    """The squared distance between two boxes. It is infinite if one is empty."""
     squared = 0.0
     for axis in range(3):
         gap = max(bounds[box, 0, axis] - others[other, 1, axis], others[other, 0, axis] - bounds[box, 1, axis], 0.0)
@@ -113,6 +117,7 @@ def _walk(
     found: Indices,
     count: int,
 ) -> int:
+    """Append to the `count` groups in `found` those within `radius` of one box, and return the new count."""
     stack[0] = 1
     depth = 1
     while depth:
@@ -154,6 +159,7 @@ def _count(
     whole_groups: bool,
     counts: Floats,
 ) -> None:
+    """Add each place to `counts`, at the first of `radii` that reaches it from each of `boxes`."""
     stack = np.empty(_DEEPEST, dtype=np.int64)
     for sought in range(len(boxes)):
         stack[0] = 1

@@ -19,7 +19,7 @@ _ORDER = 6  # cells that a place touches along an axis
 _RINGING = 5  # cells beyond a function's reach, over which its splines' coefficients die away
 _MARGIN = 16  # cells, over which those coefficients forget where a table ends
 _CROWDED = 1.0  # sources a cell. With more, single precision would drop their least weights, and bias every sum
-_GROUPS_A_TASK = 2048  # a few milliseconds
+_GROUPS_A_TASK = 2048  # of sinks, which a thread reads in a few milliseconds
 _IN_FLIGHT = 2.2e9  # bytes, for the products that threads make through one lattice at the same time
 
 # The six weights, as polynomials in the place's offset from the third cell: over (power from the highest, cell).
@@ -39,7 +39,7 @@ _SPLINE = (
 
 
 class Extents(NamedTuple):
-    """Along each axis: the box that a lattice serves, its cells, the longest lag in cells, and the torus's length."""
+    """The size of a lattice along each axis: its box, its cells, the longest lag in cells, and the torus's length."""
 
     low: Floats
     high: Floats
@@ -48,12 +48,15 @@ class Extents(NamedTuple):
     lengths: Indices
 
     def cells(self) -> Floats:
-        """How many are held in memory: only the first axis is padded there."""
+        """The number of cells held in memory, where only the first axis is padded."""
         return self.lengths[..., 0] * self.counts[..., 1] * self.counts[..., 2]
 
 
 def lattice_extents(sinks: Floats, sources: Floats, reach: float, step: Any, live: Flags) -> Extents:
-    """For the boxes of the sinks and of the sources. Any leading axes of `sinks` and `step` are broadcast."""
+    """Size a lattice for the box of the sinks, and the part of the sources' box that is within `reach` of it.
+
+    Any leading axes of `sinks` and `step` are broadcast.
+    """
     sinks_low, sinks_high = np.moveaxis(sinks, -2, 0)
     sources_low = np.clip(sources[0], sinks_low - reach, sinks_high + reach)
     sources_high = np.clip(sources[1], sinks_low - reach, sinks_high + reach)
@@ -66,7 +69,7 @@ def lattice_extents(sinks: Floats, sources: Floats, reach: float, step: Any, liv
 
 
 class SplineLattice:
-    """Sums at some groups of `sinks` of a smooth function of the distance from each source, given its `spectrum`."""
+    """Sums a smooth function of the distance from each source at some groups of `sinks`, given its `spectrum`."""
 
     def __init__(self, spectrum: Floats, extents: Extents, step: float, sinks: Floats, sources: PlaceGroups) -> None:
         self._spectrum = spectrum
@@ -81,7 +84,7 @@ class SplineLattice:
         self._room = threading.Semaphore(max(1, int(_IN_FLIGHT / size)))
 
     def add_product(self, values: Floats, sums: Floats) -> None:
-        """`values` has a row of eight for each slot of the sources, and `sums` for each of the sinks."""
+        """Add the sums of `values` to `sums`. Each has a row of eight for each slot, of the sources or the sinks."""
         planes, rows, cells = self._extents.counts.astype(int).tolist()
         lengths = self._extents.lengths
 
@@ -101,7 +104,10 @@ class SplineLattice:
 
 
 def spectrum_of(smooth: Callable[[Floats], Floats], extents: Extents, step: float) -> Floats:
-    """Of the coefficients with which splines interpolate `smooth` at both its ends. One octant tells all."""
+    """The spectrum with which a lattice convolves, so that its splines interpolate `smooth` at source and sink.
+
+    The function is even along each axis, so one octant of lags is enough.
+    """
     live = np.flatnonzero(extents.lags)
     lags = extents.lags.astype(int)
     planes, rows, cells = ((step * np.arange(most + 1 + _MARGIN * (most > 0))) ** 2 for most in lags)
@@ -137,6 +143,7 @@ def _stencil(places: Floats, group: int, lane: int, box: Floats, step: float, la
 
 @kernel
 def _spread(places: Floats, groups: Indices, values: Floats, box: Floats, step: float, lattice: Floats) -> None:
+    """Add the `values` of some groups of places to the lattice's cells around each."""
     planes, rows, cells, _ = lattice.shape
     weights = np.ones((3, WIDTH), lattice.dtype)
     for group in groups:
@@ -156,6 +163,7 @@ def _spread(places: Floats, groups: Indices, values: Floats, box: Floats, step: 
 
 @kernel
 def _read(places: Floats, lattice: Floats, box: Floats, step: float, sums: Floats) -> None:
+    """Add to `sums` the lattice's values, interpolated at each place."""
     planes, rows, cells, _ = lattice.shape
     weights = np.ones((3, WIDTH), lattice.dtype)
     for group in range(len(places)):

@@ -15,11 +15,11 @@ from auditor.runtime.lanes import WIDTH, load, load_native, plus_product, root, 
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
 
-_AT_ONCE = 4  # terms of a polynomial that one pass adds
-_MOST_TERMS = 24  # beyond which a table is as quick
+_AT_ONCE = 4  # terms of a polynomial that one pass of `_by_polynomial` adds
+_MOST_TERMS = 24  # of a polynomial, beyond which a table is as quick
 _PIECES = {np.float32: 2**12, np.float64: 2**16}  # of a table: for an error of 1e-7, and of 1e-9
 _CHUNK = 16  # groups of sources whose correlations with a group of sinks stay in the first cache
-_GROUPS_A_TASK = 256  # a few milliseconds
+_GROUPS_A_TASK = 256  # of sinks, which a thread sums in a few milliseconds
 
 
 class RadialFunction(NamedTuple):
@@ -34,6 +34,7 @@ class RadialFunction(NamedTuple):
 
     @classmethod
     def of(cls, function: Callable[[Floats], Floats], radius: float, error: float, dtype: Any) -> Self:
+        """Fit `function` within `radius` by the shortest polynomial that keeps within `error`, or else by a table."""
         knots = chebyshev.chebpts1(2 * _MOST_TERMS)
         series = chebyshev.chebfit(knots, function(radius * (knots + 1) / 2), len(knots) - 1)
         shares = np.linspace(0, 1, 200, endpoint=False) ** 2
@@ -50,12 +51,12 @@ class RadialFunction(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """The time for a pair, beside the usual."""
+        """The time to evaluate one pair, as a multiple of `plan.PAIR_TIME`."""
         return 3.0 if len(self.table) else 0.6 + len(self.polynomial) / 30
 
 
 class NearPairs:
-    """Sums of a `function` of the distance from each source, at the `groups` of the `sinks`."""
+    """Sums a `function` of the distance from each source, pair by pair, at the `groups` of the `sinks`."""
 
     def __init__(self, function: RadialFunction, sinks: PlaceGroups, groups: slice, sources: PlaceGroups) -> None:
         self._function = function
@@ -66,7 +67,7 @@ class NearPairs:
         self._lists = thread_map(lambda part: (part, *sources.groups_near(boxes[part], function.radius)), parts)
 
     def add_product(self, values: Floats, sums: Floats) -> None:
-        """`values` has a row of eight for each slot of the sources, and `sums` for each of the sinks."""
+        """Add the sums of `values` to `sums`. Each has a row of eight for each slot, of the sources or the sinks."""
 
         def add(task: tuple[slice, Indices, Indices]) -> None:
             part, near, starts = task
@@ -78,13 +79,14 @@ class NearPairs:
 
 @routine
 def _relative(places: Floats, group: int, origin: Floats, scale: float, relative: Floats, at: int) -> None:
-    """A group's coordinates from a near origin, which single precision can hold."""
+    """Store a group's coordinates relative to a near origin, so that single precision can hold them."""
     for axis in range(3):
         store(relative, at + axis * WIDTH, (load(places, (3 * group + axis) * WIDTH) - origin[axis]) * scale)
 
 
 @routine
 def _distances(sinks: Floats, sources: Floats, groups: int, distances: Floats) -> None:
+    """Store the distances from one group of sinks to each place in some groups of sources."""
     x = load_native(sinks, 0)
     y = load_native(sinks, WIDTH)
     z = load_native(sinks, 2 * WIDTH)
@@ -98,7 +100,7 @@ def _distances(sinks: Floats, sources: Floats, groups: int, distances: Floats) -
 
 @routine
 def _by_polynomial(polynomial: Floats, distances: Floats, count: int, results: Floats) -> None:
-    """Horner's rule, a few terms at a time, so that many evaluations are under way at once."""
+    """Evaluate the polynomial by Horner's rule, a few terms at a time, so that many are under way at once."""
     for first in range(0, len(polynomial), _AT_ONCE):
         a = polynomial[first]
         b = polynomial[first + 1]
@@ -112,6 +114,7 @@ def _by_polynomial(polynomial: Floats, distances: Floats, count: int, results: F
 
 @routine
 def _by_table(table: Floats, distances: Floats, count: int, results: Floats) -> None:
+    """Interpolate the table linearly at each of the `distances`, which are overwritten."""
     pieces = len(table) - 1
     for at in range(0, count, WIDTH):
         store(distances, at, root(root(load_native(distances, at) * 0.5)) * pieces)
@@ -141,6 +144,7 @@ def _weighed(sums: Any, value: Any, weights: Floats, at: int) -> Any:
 
 @routine
 def _accumulate(results: Floats, groups: Indices, values: Floats, sums: Floats, start: int) -> None:
+    """Add to one group's sums the sources' `values`, weighted by the function's `results`."""
     zero = zeros_of(values)
     own = (zero, zero, zero, zero, zero, zero, zero, zero)
     for member in range(len(groups)):
@@ -163,7 +167,7 @@ def _add_near(
     values: Floats,
     sums: Floats,
 ) -> None:
-    """Distances are in units of half the radius."""
+    """Add to each group of sinks its sums over the `near` groups. Distances are in units of half the radius."""
     here = np.empty((3, WIDTH), values.dtype)
     there = np.empty((_CHUNK, 3, WIDTH), values.dtype)
     distances = np.empty(_CHUNK * WIDTH * WIDTH, values.dtype)

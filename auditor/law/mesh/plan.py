@@ -1,8 +1,8 @@
 """Choosing the lattices for one structure's product, region by region, by the time that it would take.
 
-The sums are wanted at the *sinks*, of values given at the *sources*. A region is a box of the sinks' tree. What is left
-of the structure in a region is summed pair by pair, or goes to a lattice that leaves less, or is passed to the two
-halves. The quickest of all such choices is found by dynamic programming.
+A region is a box of the sinks' tree. What is left of the structure in a region is summed pair by pair, or goes to a
+lattice that leaves less, or is passed to the region's two halves. The quickest of all such choices is found by dynamic
+programming.
 """
 
 from typing import NamedTuple
@@ -28,7 +28,11 @@ _SAMPLED = 4  # groups in each of the smallest regions, whose near pairs are cou
 
 
 class Region(NamedTuple):
-    """Some groups of sinks, within `bounds`. A lattice takes them from `before` to `after`; or else pairs, to 0."""
+    """One step of a plan, for some groups of sinks within `bounds`.
+
+    A lattice sums the difference between what the splits `before` and `after` leave. If `after` is None, all that
+    `before` leaves is summed pair by pair.
+    """
 
     groups: slice
     bounds: Floats
@@ -37,6 +41,8 @@ class Region(NamedTuple):
 
 
 class MeshPlan(NamedTuple):
+    """The steps of one structure's product, and the time that they should take."""
+
     regions: list[Region]
     time: float  # nanoseconds for eight vectors
 
@@ -47,7 +53,7 @@ def _level(groups: PlaceGroups, most: int) -> int:
 
 
 def _pair_counts(sinks: PlaceGroups, sources: PlaceGroups, radii: Floats) -> Floats:
-    """Over (region, radius), for the falling `radii`."""
+    """Estimate the near pairs over (region, radius), for the falling `radii`."""
     smallest = _level(sinks, _LEVELS)
     starts, stops = sinks.extents[smallest : 2 * smallest].T
     sample = starts[:, None] + (stops - starts)[:, None] * (2 * np.arange(_SAMPLED) + 1) // (2 * _SAMPLED)
@@ -60,7 +66,7 @@ def _pair_counts(sinks: PlaceGroups, sources: PlaceGroups, radii: Floats) -> Flo
 
 
 def _lattice_times(sinks: PlaceGroups, sources: PlaceGroups, splits: list[Split], live: Flags) -> Floats:
-    """Over (region, split before, split after)."""
+    """Estimate the nanoseconds of each lattice, over (region, split before, split after); infinite if too large."""
     regions = slice(1, 2 * _level(sinks, _LEVELS))
     parts = slice(_level(sources, _SOURCE_LEVELS), 2 * _level(sources, _SOURCE_LEVELS))
     steps = np.array([split.step for split in splits])
@@ -79,10 +85,14 @@ def _lattice_times(sinks: PlaceGroups, sources: PlaceGroups, splits: list[Split]
 def quickest_plan(
     sinks: PlaceGroups, sources: PlaceGroups, splits: list[Split], live: Flags, pair_cost: float
 ) -> MeshPlan:
-    """`splits` leave ever less, and the first is the whole structure. A pair takes `pair_cost` times the usual."""
+    """Find the plan that should take the least time.
+
+    Each of `splits` leaves less than the last, and the first is the whole structure. A pair takes `pair_cost` times
+    `PAIR_TIME`.
+    """
     by_pairs = pair_cost * PAIR_TIME * _pair_counts(sinks, sources, np.array([split.radius for split in splits]))
     by_lattice = _lattice_times(sinks, sources, splits, live)
-    least = by_pairs.copy()
+    least = by_pairs.copy()  # the time to finish, over (region, split); filled in from the smallest regions up
     first = len(least) // 2
     while first:
         level = slice(first, 2 * first)

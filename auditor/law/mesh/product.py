@@ -9,14 +9,14 @@ from auditor.law.mesh.budget import DATA, NODES, MeshedStructure
 from auditor.law.mesh.lattice import Extents, SplineLattice, lattice_extents, spectrum_of
 from auditor.law.mesh.near import NearPairs, RadialFunction
 from auditor.law.mesh.plan import MeshPlan, Region, quickest_plan
-from auditor.law.mesh.splitting import Allowance, Correlogram, Split, splits, whole
+from auditor.law.mesh.splitting import Allowance, Correlogram, Split, splits, unsplit
 from auditor.runtime.compiler import kernel
 from auditor.runtime.lanes import WIDTH, aligned_zeros, load, plus_product, store
 from auditor.values import Floats, Indices
 
-_SINGLE_ROUNDING = 3e-7  # of a product in single precision, beside its size
+_SINGLE_ROUNDING = 3e-7  # the relative error of a product in single precision
 _ROUNDING_OF_SUMS = 3e-9  # of a row's sum. It keeps the variance of the domain's average within about 0.3 %
-_IN_DOUBLES = 1.9  # times as long
+_IN_DOUBLES = 1.9  # the time of a product in double precision, over that in single
 _SHARE_FOR_NEAR = 0.1  # of the allowed error, for the polynomial of near pairs
 _NEAR_ERROR = 1e-5  # at most, as a share of the rest's height: close data see every wrinkle of it
 
@@ -37,14 +37,14 @@ class Approximation:
         self.structure = structure
         self._allowances = allowances
         correlogram = structure.correlogram
-        first = whole(correlogram, allowances, structure.diameter)
+        first = unsplit(correlogram, allowances, structure.diameter)
         self._splits = [first, *splits(correlogram, allowances, first.radius, int(structure.live.sum()))]
         double = double or _needs_doubles(correlogram, allowances)
         self.dtype: Any = np.float64 if double else np.float32
         self._spectra: dict[tuple[float, ...], Floats] = {}
 
     def spectrum(self, before: Split, after: Split, extents: Extents) -> Floats:
-        """Of what a lattice takes, between two splits. A product and its transpose often share it."""
+        """The spectrum of the part between two splits. It is kept, since a product and its transpose often share it."""
         correlogram = self.structure.correlogram
 
         def smooth(lags: Floats) -> Floats:
@@ -56,13 +56,14 @@ class Approximation:
         return self._spectra[key]
 
     def near_function(self, split: Split) -> RadialFunction:
+        """What a split leaves of the structure, in the form in which near pairs evaluate it."""
         rest = partial(split.rest, self.structure.correlogram)
         used = max(each.share_used(np.array([0, split.radius]), np.ones(1)) for each in self._allowances)
         error = min(_SHARE_FOR_NEAR / used, _NEAR_ERROR * abs(rest(np.zeros(1))[0]))
         return RadialFunction.of(rest, split.radius, 0.0 if self.dtype == np.float64 else error, self.dtype)
 
     def plan(self, rows: int, columns: int) -> MeshPlan:
-        """`rows` and `columns` are `NODES` or `DATA`."""
+        """The quickest plan for one block of the covariance. `rows` and `columns` are each `NODES` or `DATA`."""
         sides = self.structure.sides
         pair_cost = self.near_function(self._splits[min(1, len(self._splits) - 1)]).cost
         plan = quickest_plan(sides[rows].groups, sides[columns].groups, self._splits, self.structure.live, pair_cost)
@@ -71,7 +72,7 @@ class Approximation:
 
 
 class StructureProduct:
-    """A plan carried out. Its lattices' spectra and its lists of near groups are made once."""
+    """Multiplies by one structure's covariances as a plan says. Spectra and lists of near groups are made once."""
 
     def __init__(self, approximation: Approximation, rows: int, columns: int, plan: MeshPlan) -> None:
         self._approximation = approximation
@@ -105,6 +106,7 @@ class StructureProduct:
 
 @kernel
 def _to_slots(vectors: Floats, slots: Indices, variables: Indices, loadings: Floats, values: Floats) -> None:
+    """Combine the variables' `vectors` into one factor's `values`, in the order of the sources' slots."""
     for entry in range(len(slots)):
         at = slots[entry] * WIDTH
         store(values, at, plus_product(load(values, at), loadings[variables[entry]], load(vectors, entry * WIDTH)))
@@ -112,6 +114,7 @@ def _to_slots(vectors: Floats, slots: Indices, variables: Indices, loadings: Flo
 
 @kernel
 def _from_slots(sums: Floats, slots: Indices, variables: Indices, loadings: Floats, result: Floats) -> None:
+    """Add one factor's `sums`, which are in the order of the sinks' slots, to each variable's `result`."""
     for entry in range(len(slots)):
         at = entry * WIDTH
         store(result, at, plus_product(load(result, at), loadings[variables[entry]], load(sums, slots[entry] * WIDTH)))

@@ -21,14 +21,19 @@ from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats
 
 ROUGH = 8e-3  # a tolerance, for products whose error tells only by its square
-_ROUGHER = 20.0  # at most, times the tolerance: where that had to be small, so does the other
+# The most that a rough tolerance exceeds the usual one by: a model that needs fine products needs both fine.
+_ROUGHER = 20.0
 WORTH_ROUGHNESS = 0.7  # of the time: a rough product that takes more would not repay being prepared
 
 Kept = TypeVar("Kept")
 
 
 class Fineness(NamedTuple):
-    """About what η a mesh may cause in the target; with 0 there is none. `double` rules out single precision."""
+    """How accurate a mesh must be.
+
+    `tolerance` is about the η that it may cause in the target; 0 asks for exact products. `double` rules out single
+    precision.
+    """
 
     tolerance: float
     double: bool = False
@@ -38,7 +43,7 @@ USUAL = Fineness(3.5e-4)  # the error that is then measured, margin included, is
 
 
 class _Block(NamedTuple):
-    """Of the covariance matrix: its rows and its columns are each `NODES` or `DATA`."""
+    """A block of the covariance matrix at some fineness. Its rows and its columns are each `NODES` or `DATA`."""
 
     rows: int
     columns: int
@@ -62,12 +67,13 @@ class Scattered:
         self._lock = threading.RLock()
 
     def with_fineness(self, fineness: Fineness) -> Self:
-        """Other products, which share what has been prepared for these."""
+        """The same products at another fineness. The two share whatever either has prepared."""
         other = copy.copy(self)
         other.fineness = fineness
         return other
 
     def _once(self, key: Any, make: Callable[[], Kept]) -> Kept:
+        """The result of `make`, which is computed by the first thread to ask for this `key`, and then kept."""
         if key not in self._kept:
             with self._lock:
                 if key not in self._kept:
@@ -90,7 +96,9 @@ class Scattered:
         return self.is_approximate(rows, columns) and self._block(rows, columns, True) != self._block(rows, columns)
 
     def _block(self, rows: Entries, columns: Entries, rough: bool = False) -> _Block:
-        row_side, column_side = (NODES if isinstance(side, slice) else DATA for side in (rows, columns))
+        """The block for a product. If `rough`, it is at a coarser fineness where that saves enough time."""
+        row_side = NODES if isinstance(rows, slice) else DATA
+        column_side = NODES if isinstance(columns, slice) else DATA
         usual = _Block(row_side, column_side, self.fineness)
         tolerance = self.fineness.tolerance
         coarser = self.fineness._replace(tolerance=max(tolerance, min(_ROUGHER * tolerance, ROUGH)))
@@ -101,7 +109,7 @@ class Scattered:
         return self._once("structures", lambda: meshed_structures(self.pairwise.covariance, self.pairwise.layout))
 
     def unexplained_share(self) -> float:
-        """Roughly the share of the model's norm that is left given the data."""
+        """Estimate the share of the model's norm that is left given the data."""
         return unexplained_share(self._structures(), np.diag(self._nugget_sill))
 
     def _approximations(self, fineness: Fineness) -> list[Approximation]:
@@ -118,7 +126,7 @@ class Scattered:
         return self._once(("plans", block), lambda: [each.plan(block.rows, block.columns) for each in approximations])
 
     def _time(self, block: _Block) -> float:
-        """Nanoseconds for eight vectors."""
+        """The planned time of a block's product, in nanoseconds for eight vectors."""
         return sum(plan.time for plan in self._plans(block))
 
     def _products(self, block: _Block) -> list[StructureProduct]:
@@ -130,7 +138,7 @@ class Scattered:
         return self._once(("products", block), lambda: thread_map(prepare, planned))
 
     def _nugget(self, block: _Block) -> Any:
-        """Its sparse matrix, over the block's entries."""
+        """The nugget's sparse matrix, over the block's entries."""
         layout = self.pairwise.layout
         nugget = self._once("nugget", lambda: Nugget(self._nugget_sill, layout))
         entries = slice(layout.size), slice(layout.size, None)
@@ -140,13 +148,13 @@ class Scattered:
         )
 
     def effort(self, rows: Entries, columns: Entries, rough: bool = False) -> float:
-        """Roughly the multiply-adds of a product, for each vector."""
+        """Estimate the multiply-adds of a product, for each vector."""
         if not self.is_approximate(rows, columns):
             return float(self._count(rows)) * self._count(columns)
         return MULTIPLY_ADDS_A_SECOND * 1e-9 * self._time(self._block(rows, columns, rough)) / WIDTH
 
     def product(self, rows: Entries, columns: Entries, vectors: Floats, rough: bool = False) -> Floats:
-        """covariance[rows, columns] @ vectors. If `rough`, it may be some twenty times as far off."""
+        """Multiply: covariance[rows, columns] @ vectors. If `rough`, it may be some twenty times as far off."""
         if not self.is_approximate(rows, columns):
             return self.pairwise.product(rows, columns, vectors)
         block = self._block(rows, columns, rough)

@@ -10,14 +10,15 @@ from auditor.values import Floats
 
 _DEGREE = 5  # of the continuation, in the squared lag. A higher one gains a tenth
 _RADII = (3.0, 3.5, 4.0, 4.5, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0)  # in steps. The error falls as the power −3.5 of these
-_MORE_CELLS = 1.5  # from one lattice to the next finer: the best is then missed by little
-_LATTICES = 32  # that a plan may choose from
+_MORE_CELLS = 1.5  # times as many in each lattice as in the last, so that the best size is missed by little
+_LATTICES = 32  # that a plan may choose from. The time to plan goes with their square
 _FINEST = 1e-7  # of the reach, for a step: no such lattice would fit in memory
 _MOST_STEPS = 4096  # over which an error is followed. A kink farther out than that leaves none to speak of
 _MARGIN = 30  # steps, over which a spline forgets its end
-_PHASES = 4  # lags to a step, at which errors are found
+_PHASES = 4  # lags in each step, at which errors are found
 _HALFWAY = np.array([1, 237, 1682, 1682, 237, 1]) / 3840  # the quintic B-spline, halfway between its knots
 _NEAR_THE_SPLIT = 4  # steps beyond the radius, within which the error is the split's own
+_SHARE_FOR_TAIL = 0.1  # of the allowed error. It is small because a tail's smooth error falls on a few broad averages
 
 
 class Correlogram(NamedTuple):
@@ -47,6 +48,7 @@ class Split(NamedTuple):
     polynomial: Floats = np.empty(0)
 
     def rest(self, correlogram: Correlogram, lags: Floats) -> Floats:
+        """The part of the correlation at `lags` that this split leaves to be summed."""
         values = correlogram(lags)
         if not len(self.polynomial):
             return values
@@ -70,26 +72,29 @@ class Allowance(NamedTuple):
     far_weight: float
 
     def share_used(self, edges: Floats, errors: Floats, near: float = 0.0) -> float:
-        """By `errors`, each of which holds between two `edges`; those within `near` are a split's own."""
+        """The share of the limit that `errors` take up.
+
+        Each error holds between two `edges`. Those within the distance `near` count as the split's own.
+        """
         places = np.diff(np.interp(edges[1:], self.radii, self.counts), prepend=0.0)
         weights = np.where(edges[1:] > near, self.far_weight, self.near_weight)
         return float(np.sqrt(places @ (weights * errors) ** 2)) / self.limit
 
 
-def whole(correlogram: Correlogram, allowances: list[Allowance], diameter: float) -> Split:
+def unsplit(correlogram: Correlogram, allowances: list[Allowance], diameter: float) -> Split:
     """The structure unsplit, and cut off where its tail no longer matters."""
     edges = np.linspace(0, min(correlogram.unit.supports[0], 1.001 * diameter), 129)
     tail = np.abs(correlogram(edges[:-1]))
     if correlogram.unit.supports[0] > 1:
         for first in range(1, len(tail)):
-            # A tail's error is smooth, so it falls on a few broad averages. It is therefore given a small share.
-            if all(each.share_used(edges, tail * (edges[:-1] >= edges[first])) < 0.1 for each in allowances):
+            dropped = tail * (edges[:-1] >= edges[first])
+            if all(each.share_used(edges, dropped) < _SHARE_FOR_TAIL for each in allowances):
                 return Split(edges[first])
     return Split(edges[-1])
 
 
 def splits(correlogram: Correlogram, allowances: list[Allowance], reach: float, dimensions: int) -> list[Split]:
-    """For ever finer lattices, each with the least radius that keeps within the allowances."""
+    """Find splits for ever finer lattices, each with the least radius that keeps within the allowances."""
     found: list[Split] = []
     widest = reach / 2  # a wider split spares few pairs
     step = widest / _RADII[0]
@@ -110,7 +115,10 @@ def splits(correlogram: Correlogram, allowances: list[Allowance], reach: float, 
 def _split(
     correlogram: Correlogram, allowances: list[Allowance], reach: float, step: float, cells: float
 ) -> Split | None:
-    """With the continuation that splines interpolate best, by least squares; None if it errs too much."""
+    """Split at a radius of so many `cells`; None if that errs by more than is allowed.
+
+    The polynomial inside the radius is the one that splines interpolate best, by least squares.
+    """
     count = _PHASES * int(min(reach / step + _NEAR_THE_SPLIT + 1, _MOST_STEPS))
     lags = np.abs(np.arange(-_PHASES * _MARGIN, count + _PHASES * _MARGIN) + 0.5) / _PHASES  # in steps
     kept = slice(_PHASES * _MARGIN, _PHASES * _MARGIN + count)
@@ -130,7 +138,7 @@ def _split(
 
 
 def _interpolation_errors(values: Floats) -> Floats:
-    """Of a spline through every fourth of `values`, halfway between its knots, where it errs most."""
+    """The errors of a spline through every fourth of `values`, halfway between its knots, where it errs most."""
     by_phase = values.reshape(-1, _PHASES, *values.shape[1:])
     halfway = ndimage.correlate1d(ndimage.spline_filter1d(by_phase, 5, axis=0), _HALFWAY, axis=0)
     return np.roll(halfway.reshape(values.shape), -_PHASES // 2, axis=0) - values

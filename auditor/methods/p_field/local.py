@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.kriging.all_data import AllData
+from auditor.kriging.all_data import AllDataKriging
 from auditor.kriging.drift import Drift
 from auditor.kriging.sparse import SparseKriging
 from auditor.kriging.unique import UniqueKriging
@@ -18,13 +18,16 @@ from auditor.methods.settings import Simulation
 from auditor.runtime.threads import slices
 from auditor.values import Floats
 
-_MOST_AVERAGED = 3e7  # nodes × data: a second or two
+_MOST_AVERAGED = 3e7  # nodes × data, up to which the average over all data sets takes a second or two
 MOST_WORK = 3e13  # multiply-adds for the variances from all data: about an hour on one core
-DATA_SETS = 32  # that stand for all, where the average over all would take longer
+DATA_SETS = 32  # random sets of data that stand for all, where the average over all would take longer
 
 
 class Local(NamedTuple):
-    """Without data values there is no `mean`, but `weights` give it for any."""
+    """The local distributions: each node's kriged mean and standard deviation.
+
+    Without data values there is no `mean`, but `weights` give it for any values.
+    """
 
     mean: Floats | None
     deviations: Floats
@@ -37,12 +40,12 @@ class Local(NamedTuple):
         return self.mean is None and data > DATA_SETS and problem.layout.nodes * data > _MOST_AVERAGED
 
     def departures(self, problem: Problem, variable: int) -> Iterator[Floats]:
-        """One variable's m, less the model's mean, as `lag_averages` takes it.
+        """Yield one variable's local mean m, less the model's mean, in the columns that `lag_averages` takes.
 
         Without values, the data are those that the model could give: L times white noise, so E[m·mᵀ] has the root W·L.
         """
         layout = problem.layout
-        span = problem.layout.span(variable)
+        span = layout.span(variable)
         if self.mean is not None and problem.field.mean is not None:
             yield self.mean[span, None] - problem.field.mean[span, None]
             return
@@ -59,20 +62,20 @@ class Local(NamedTuple):
 
 
 def _variances_from_all_data(problem: Problem, drift: Drift) -> Floats:
-    """For each node's entry; exactly 0 on a datum."""
+    """The kriging variance of each node's entry, from all the data. It is exactly 0 on a datum."""
     layout = problem.layout
     factor = problem.data_factor
     nodes = np.arange(layout.nodes)
     covariances = simple_covariances(factor, nodes, MOST_WORK)
     if drift.terms:
-        kriging = AllData(problem.field, drift, np.zeros(layout.data), layout.data_entries, False, factor)
+        kriging = AllDataKriging(problem.field, drift, np.zeros(layout.data), layout.data_entries, solver=factor)
         covariances = kriging.estimate_given(nodes, covariances).covariances
     variances = np.einsum("nvv->vn", covariances).ravel()
     return np.where(layout.datum_at >= 0, 0.0, np.maximum(variances, 0.0))
 
 
 def kriged(problem: Problem, simulation: Simulation) -> Local:
-    """Each node (co)kriged once, from the data alone."""
+    """Find the local distributions, by (co)kriging each node once from the data alone."""
     layout = problem.layout
     prior = problem.field.mean
     assert prior is not None

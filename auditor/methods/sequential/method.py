@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from auditor.errors import InputError
-from auditor.kriging.health import judge, perfectly_correlated
+from auditor.kriging.health import perfectly_correlated, pivot_warnings
 from auditor.kriging.moving import require_feasible
 from auditor.kriging.samples import picks_greedily
 from auditor.law import Law
@@ -111,7 +111,7 @@ def one_path(
         else:
             law = _direct(problem, settings_by_count[-1].degree, recursion, sequence, exact)
         fallbacks = int(np.count_nonzero(~fixed[visited]))
-        warnings = judge(split.problem.field, pivots[visited], layout.beside_nodes)
+        warnings = pivot_warnings(split.problem.field, pivots[visited], layout.beside_nodes)
         warnings += fallback_warnings(fallbacks, simulation)
         details = {"fallback_nodes": fallbacks}
         outcomes.append(Outcome(split.apply(law), target, warnings, details, Steps(recursion, visited, layout)))
