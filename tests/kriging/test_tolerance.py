@@ -93,6 +93,17 @@ def test_products_that_prove_too_coarse_are_refined_for_the_target_alone(monkeyp
     assert np.array_equal(problem.field.product(ALL, ALL, vectors), before)
 
 
+def test_reading_the_target_s_error_first_changes_no_later_product(monkeypatch):
+    as_if_large(monkeypatch)
+    monkeypatch.setattr(scattered, "USUAL", scattered.Fineness(0.05))  # so coarse that the target must refine it
+    read = problem_of(MODELS[0])
+    unread = problem_of(MODELS[0])
+    vectors = np.random.default_rng(0).normal(size=(read.field.size, 2))
+    assert read.target_error <= MOST_TARGET_ERROR
+    assert read.target_basis.field.scattered_places.fineness != read.field.scattered_places.fineness
+    assert np.array_equal(read.field.product(ALL, ALL, vectors), unread.field.product(ALL, ALL, vectors))
+
+
 def test_an_error_that_time_does_not_let_fall_is_warned_of(monkeypatch):
     right = problem_of(MODELS[0]).target(None).law.covariance()
     as_if_large(monkeypatch)
