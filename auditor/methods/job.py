@@ -89,15 +89,15 @@ class Job:
         convolution = Convolution(Covariance.of(self.model._seen_from(self.targets._frame)), self.targets)
         return convolution.memory() + _BYTES_A_CELL * math.prod(self.targets.shape)
 
-    def problem(self) -> Problem:
-        """The nodes, the data and the model. A model that serves kriging only is refused here."""
+    def problem(self, is_judged: bool = True) -> Problem:
+        """Build the problem, or refuse a model that serves kriging only. `is_judged` is as in `Problem`."""
         if fault := self.model.fault():
             raise InputError(f"model.{fault} (allow_invalid serves `krige` only.)")
         for place, structure in enumerate(self.model.structures):
             if structure.type == "linear" or (structure.type == "hole-effect" and self.targets.dimensions > 1):
                 rule = "that is no covariance here, so nothing can be simulated from it. Use another type."
                 raise invalid(f"model.structures[{place}].type", structure.type, rule)
-        return Problem(self.targets, self.model, self.data)
+        return Problem(self.targets, self.model, self.data, is_judged)
 
     def build(self, problem: Problem, settings_by_count: Sequence[Simulation] | None = None) -> list[Outcome]:
         """The outcome of each of `settings_by_count` (default: the job's own settings), with all its warnings."""

@@ -1,8 +1,9 @@
 """What is to be simulated, whatever the method: a model on some nodes, given some data."""
 
 import copy
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Hashable
+from threading import RLock
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,7 +30,9 @@ from auditor.space.targets import Targets
 from auditor.values import Floats, Indices
 
 MOST_KEPT_NEIGHBOURS = 2**26  # data of all nodes' searches: a quarter of a gigabyte
-_ZONAL = 100  # times the domain
+_ZONAL = 100  # times the domain's diagonal: a longer range stands for an infinite one
+
+_Kept = TypeVar("_Kept")
 
 
 class Target(NamedTuple):
@@ -40,88 +43,107 @@ class Target(NamedTuple):
     warnings: list[str]
 
 
-class Problem:
-    """`values` holds the Gaussian value of each datum's entry; it is None if the data have no values.
+class PathFinder:
+    """Finds paths through some nodes. The last max-min path is kept, since it is slow to find."""
 
-    `model` is seen from the targets' own axes, as the layout's places are.
+    def __init__(self, targets: Targets) -> None:
+        self.targets = targets
+        self._maxmin: dict[bytes, Indices] = {}
+
+    def find(self, path: str | Indices, random: np.random.Generator, metric: Floats) -> Indices:
+        """The nodes in the order of their visits, as `visiting_path` gives them."""
+        if not isinstance(path, str) or path != "maxmin":
+            return visiting_path(self.targets, path, random, metric)
+        key = metric.tobytes()
+        found = self._maxmin.get(key)
+        if found is None:
+            found = visiting_path(self.targets, path, random, metric)
+            self._maxmin = {key: found}
+        return found
+
+
+class _Cache:
+    """Everything that a problem computes on demand and keeps. No two problems share one."""
+
+    def __init__(self) -> None:
+        self.chosen_data: dict[int, tuple[object, Indices]] = {}  # by variable: the last search, and what it found
+        self._kept: dict[Hashable, Any] = {}
+        self._lock = RLock()
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._kept
+
+    def get(self, key: Hashable, build: Callable[[], _Kept]) -> _Kept:
+        """What `build` returns. It is built once, however many threads ask for it."""
+        with self._lock:
+            if key not in self._kept:
+                self._kept[key] = build()
+        kept: _Kept = self._kept[key]
+        return kept
+
+
+class Problem:
+    """A model on some nodes, given some data: what every method simulates, and the target that it is judged against.
+
+    `model` is seen from the targets' own axes, as the layout's places are. `values` holds the Gaussian value of each
+    datum's entry, and is None if the data have no values. `is_judged` is false where laws will only be drawn from,
+    which may spare the work of the target: see `target_if_judged`.
     """
 
-    def __init__(self, targets: Targets, model: Model, data: Data | None = None) -> None:
+    def __init__(self, targets: Targets, model: Model, data: Data | None = None, is_judged: bool = True) -> None:
         self._world_model = model
-        model = model._seen_from(targets._frame)
-        self.model = model
+        self.model = model._seen_from(targets._frame)
         self.data = data
+        self.is_judged = is_judged
+        self.paths = PathFinder(targets)
         self.transforms: list[Transform] = [Identity()] * model.count
         self.values: Floats | None = np.empty(0)
         self.warnings: list[str] = []
-        self._targets: dict[int | None, Target] = {}
-        self._maxmin: dict[bytes, Indices] = {}
-        self._chosen_data: dict[int, tuple[object, Indices]] = {}
-        self._is_judged = True
-        self.preparation = None if data is None else Preparation(data, targets, model.count)
-        if data is None or (prepared := self.preparation) is None:
+        self.preparation: Preparation | None = None
+        if data is None:
             self.layout = Layout(targets, model.count)
         else:
+            prepared = Preparation(data, targets, model.count)
+            self.preparation = prepared
             self.layout = Layout(targets, model.count, data.coordinates, prepared.measured, data.where, data.hole)
-            self.warnings = prepared.warnings + placement_warnings(data, self.layout, model)
+            self.warnings = prepared.warnings + placement_warnings(data, self.layout, self.model)
             self.values = None
             if data.values is not None:
                 self.transforms = prepared.transforms
                 self.values = prepared.scores.T[prepared.measured.T]
-        self.field = self._field()
+        self.field = _unconditional_law(self.model, self.layout, self.preparation)
         """The unconditional model, on nodes and data."""
+        self._cache = _Cache()
 
-    def _field(self) -> Stationary:
-        """A node that holds a datum takes the datum's local mean, or it would not take its value."""
-        layout = self.layout
-        at_nodes = layout.targets.local_mean
-        at_data = None if self.preparation is None else self.preparation.local_mean
-        if at_nodes is None and (at_data is None or not layout.data):
-            return Stationary(self.model, layout)
-        mean = np.zeros(layout.size + layout.data)
-        if at_nodes is not None:
-            mean[: layout.size] = at_nodes.T.ravel()
-        if at_data is not None:
-            mean[layout.size :] = at_data[layout.data_row, layout.variable[layout.size :]]
-        known = np.flatnonzero(layout.datum_at >= 0)
-        mean[known] = mean[layout.datum_at[known]]
-        return Stationary(self.model, layout, mean)
-
-    def for_drawing(self) -> "Problem":
-        """The same, for a law that will only be drawn from: see `target_if_judged`."""
-        other = copy.copy(self)
-        other._is_judged = False
-        return other
-
-    def with_model(self, model: Model) -> "Problem":
-        """The same nodes and data under another model."""
-        return self._with(model, self.layout)
-
-    def _with(self, model: Model, layout: Layout) -> "Problem":
+    def _copy(self, model: Model, layout: Layout) -> "Problem":
+        """A copy with this model and layout, which starts with an empty cache."""
         other = copy.copy(self)
         other.model = model
         other.layout = layout
-        other.field = other._field()
-        other._targets = {}
-        other._chosen_data = {}
-        for name in "target_basis", "data_factor", "assigned":
-            vars(other).pop(name, None)
+        other.field = _unconditional_law(model, layout, self.preparation)
+        other._cache = _Cache()
         return other
+
+    def with_model(self, model: Model) -> "Problem":
+        """The same nodes and data under another model. Searches keep the shape that the study's model gives them."""
+        return self._copy(model, self.layout)
 
     def with_data(self, sites: Floats, values: Floats, warnings: list[str]) -> "Problem":
         """The same model and nodes, with the data's rows at other `sites`. `values` is as `table` gives it."""
         assert self.data is not None
         measured = ~np.isnan(values)
         layout = Layout(self.layout.targets, self.model.count, sites, measured, self.data.where, self.data.hole)
-        other = self._with(self.model, layout)
+        other = self._copy(self.model, layout)
         other.values = None if self.values is None else values.T[measured.T]
         other.warnings = warnings
         return other
 
     def without_data(self, targets: Targets | None = None) -> "Problem":
-        """On the same nodes, or on other `targets` that have the same axes."""
-        other = self._with(self.model, Layout(self.layout.targets if targets is None else targets, self.model.count))
-        other._maxmin = {}
+        """The same model without data: on the same nodes, or on other `targets` that have the same axes."""
+        if targets is None:
+            targets = self.layout.targets
+        other = self._copy(self.model, Layout(targets, self.model.count))
+        other.paths = PathFinder(targets)
         other.data = None
         other.values = np.empty(0)
         other.warnings = []
@@ -132,37 +154,32 @@ class Problem:
         values = np.zeros(self.layout.data) if self.values is None else self.values
         return np.append(values, np.nan)[np.maximum(self.layout.datum_of.T - self.layout.size, -1)]
 
-    @cached_property
+    @property
     def assigned(self) -> "Problem":
-        """With the data moved to their nearest nodes. Its `warnings` say what that did."""
-        if self.data is None:
+        """The same problem with the data moved to their nearest nodes. Its `warnings` say which were left out."""
+        data = self.data
+        if data is None:
             return self
-        return self.with_data(*assigned_to_nodes(self.data, self.layout, self.table()))
+        return self._cache.get("assigned", lambda: self.with_data(*assigned_to_nodes(data, self.layout, self.table())))
 
-    def path(self, path: str | Indices, random: np.random.Generator, metric: Floats) -> Indices:
-        """As `visiting_path`. The last max-min path is kept, since it is slow to find."""
-        if not isinstance(path, str) or path != "maxmin":
-            return visiting_path(self.layout.targets, path, random, metric)
-        if (found := self._maxmin.get(metric.tobytes())) is None:
-            self._maxmin.clear()
-            found = self._maxmin[metric.tobytes()] = visiting_path(self.layout.targets, path, random, metric)
-        return found
-
-    @cached_property
+    @property
     def target_basis(self) -> TargetBasis:
-        """The products and the solver of every target. They are as fine as it needs, which `field` may not be."""
-        return target_basis(self.field, self.neighbourhood(Search(), 0, NEIGHBOURS))
+        """The unconditional law and the solver behind every target. They may be more accurate than `field` is."""
+        return self._cache.get("basis", lambda: target_basis(self.field, self.neighbourhood(Search(), 0, NEIGHBOURS)))
 
     @property
     def data_solver(self) -> DataSolver:
+        """The solver of the kriging system of all data, which is iterative if they are many."""
         assert self.target_basis.solver is not None
         return self.target_basis.solver
 
-    @cached_property
+    @property
     def data_factor(self) -> DataFactor:
-        """For the few uses that need the dense factor itself."""
+        """The dense factor of the data's covariance, for the few uses that an iterative solver cannot serve."""
         solver = self.data_solver
-        return solver if isinstance(solver, DataFactor) else DataFactor(self.field, self.layout.data_entries)
+        if isinstance(solver, DataFactor):
+            return solver
+        return self._cache.get("factor", lambda: DataFactor(self.field, self.layout.data_entries))
 
     @property
     def target_error(self) -> float:
@@ -170,6 +187,7 @@ class Problem:
         return self.target_basis.error
 
     def accuracy_warnings(self) -> list[str]:
+        """A warning if the target itself is too rough to show a small η."""
         if self.target_error <= MOST_TARGET_ERROR:
             return []
         return [
@@ -179,22 +197,21 @@ class Problem:
 
     def target(self, degree: int | None) -> Target:
         """The model given all data, by kriging with a drift of that degree (None: simple kriging)."""
-        if degree not in self._targets:
-            self._targets[degree] = self._target(degree)
-        return self._targets[degree]
+        return self._cache.get(("target", degree), lambda: self._build_target(degree))
 
-    def _target(self, degree: int | None) -> Target:
-        if lacking := self._lacking_drift(degree):
+    def _build_target(self, degree: int | None) -> Target:
+        if lacking := self._drift_warnings(degree):
             simple = self.target(None)
             return simple._replace(warnings=lacking + simple.warnings)
         warnings = self.accuracy_warnings()
         if not self.layout.data:
             return Target(self.target_basis.field, None, warnings)
         kriging = UniqueKriging(self.data_solver, Drift.of(degree, self.layout))
-        warnings += [] if self.values is None else self.value_warnings(degree is None)
+        if self.values is not None:
+            warnings += self.value_warnings(degree is None)
         return Target(KrigedLaw(kriging, self.values), kriging, warnings)
 
-    def _lacking_drift(self, degree: int | None) -> list[str]:
+    def _drift_warnings(self, degree: int | None) -> list[str]:
         """A warning if the data cannot fix a drift of that degree."""
         layout = self.layout
         drift = Drift.of(degree, layout)
@@ -205,19 +222,20 @@ class Problem:
         return [f"{lack} to fix the {'drift' if degree else 'mean'}, so the target is that of simple kriging."]
 
     def target_if_judged(self, degree: int | None) -> Target:
-        """For a method that does not use the target, which is dear to build with many data.
+        """The target, or a stand-in for it, for a method that does not need it to simulate.
 
-        If no law will be judged and nothing else has needed it, the field stands in, with its warnings about the data.
+        With many data the target is costly. If no law will be judged and nothing else has needed it, the unconditional
+        model stands in, with the warnings about the data that the target would have.
         """
-        if self._is_judged or degree in self._targets:
+        if self.is_judged or ("target", degree) in self._cache:
             return self.target(degree)
-        warnings = self._lacking_drift(degree)
+        warnings = self._drift_warnings(degree)
         if self.layout.data and self.values is not None:
             warnings += self.value_warnings(degree is None or bool(warnings))
         return Target(self.field, None, warnings)
 
     def value_warnings(self, simple: bool) -> list[str]:
-        """Of values that the model makes implausible. A local mean is first taken off them."""
+        """Warnings of data values that the model makes implausible, once any local mean is taken off them."""
         assert self.values is not None and self.field.mean is not None
         data = slice(self.layout.size, None)
         local = self.field.mean[data] - self.model.means[self.layout.variable[data]]
@@ -235,12 +253,12 @@ class Problem:
     def chosen_data(self, settings: Simulation, variable: int, count: float) -> Indices:
         """For each node, the entries of up to `count` data of one variable; −1 fills a short row.
 
-        The last are kept, since every path has the same, and so must not be changed.
+        The last result is kept, since every path has the same data. The caller must not change it.
         """
         layout = self.layout
         greedy = picks_greedily(settings.data_selection, count, layout.datum_of.shape[1])
         key = settings.search, greedy, count
-        if (kept := self._chosen_data.get(variable)) is not None and kept[0] == key:
+        if (kept := self._cache.chosen_data.get(variable)) is not None and kept[0] == key:
             return kept[1]
         neighbourhood = self.neighbourhood(settings.search, variable, CANDIDATES if greedy else max(count, 1))
         samples = SampleSearch(
@@ -249,8 +267,8 @@ class Problem:
         found = samples.chosen(layout.node_positions, int(min(count, samples.most)))
         if samples.most:  # one variable's data are numbered consecutively
             np.add(found, layout.data_of(variable)[:1], out=found, where=found >= 0)
-        if self._is_judged and found.size * layout.variables <= MOST_KEPT_NEIGHBOURS:
-            self._chosen_data[variable] = key, found
+        if self.is_judged and found.size * layout.variables <= MOST_KEPT_NEIGHBOURS:
+            self._cache.chosen_data[variable] = key, found
         return found
 
     def search_shape(self, variable: int) -> tuple[tuple[float, ...], tuple[float, ...]]:
@@ -259,12 +277,28 @@ class Problem:
         A zonal structure is passed over, since its shape is a needle or a sheet.
         """
         spans = self.layout.spans
+        longest_finite = _ZONAL * np.linalg.norm(spans)
         shapes = []
-        for given, own in zip(self._world_model.structures, self.model.structures, strict=True):
-            matters = np.abs(ellipsoid_metric([1.0], own.angles)) @ spans > 1e-9 * spans.max()
-            if (
-                own.sill[variable][variable]
-                and (three_radii(own.range)[matters] <= _ZONAL * np.linalg.norm(spans)).all()
-            ):
-                shapes.append((own.range, given.angles))
+        for in_world, own in zip(self._world_model.structures, self.model.structures, strict=True):
+            axes_in_use = np.abs(ellipsoid_metric([1.0], own.angles)) @ spans > 1e-9 * spans.max()
+            is_zonal = (three_radii(own.range)[axes_in_use] > longest_finite).any()
+            if own.sill[variable][variable] and not is_zonal:
+                shapes.append((own.range, in_world.angles))
         return max(shapes, key=lambda shape: max(shape[0]), default=((1.0,), ()))
+
+
+def _unconditional_law(model: Model, layout: Layout, preparation: Preparation | None) -> Stationary:
+    """The model on the layout's nodes and data, about the local mean if there is one."""
+    at_nodes = layout.targets.local_mean
+    at_data = None if preparation is None else preparation.local_mean
+    if at_nodes is None and (at_data is None or not layout.data):
+        return Stationary(model, layout)
+    mean = np.zeros(layout.size + layout.data)
+    if at_nodes is not None:
+        mean[: layout.size] = at_nodes.T.ravel()
+    if at_data is not None:
+        mean[layout.size :] = at_data[layout.data_row, layout.variable[layout.size :]]
+    # A node that holds a datum takes the datum's local mean, or it would not take its value.
+    known = np.flatnonzero(layout.datum_at >= 0)
+    mean[known] = mean[layout.datum_at[known]]
+    return Stationary(model, layout, mean)

@@ -53,7 +53,8 @@ class Sampler:
         if job.data is not None and job.data.values is None:
             raise InputError("The data have no values, and realisations depend on them. Set data.values.")
         job.require_room([job.settings], batch_memory(job.problem_size.nodes * job.problem_size.variables))
-        self.problem = problem = job.problem().for_drawing()
+        problem = job.problem(is_judged=False)
+        self.problem = problem
         (outcome,) = job.build(problem)
         self._law = outcome.law
         self._warnings = outcome.warnings

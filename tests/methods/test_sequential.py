@@ -80,3 +80,19 @@ def test_data_that_are_kept_from_one_search_serve_only_the_same(monkeypatch):
     fresh = job_of(study).problem()
     for (keys, count), kept in zip(trials, found, strict=True):
         assert np.array_equal(fresh.chosen_data(auditor.Simulation(**keys), 0, count), kept)
+
+
+def test_a_copy_of_a_problem_keeps_nothing_that_was_computed_for_the_original():
+    random = np.random.default_rng(0)
+    data = auditor.Data(random.uniform(0, 8, (12, 2)), random.normal(size=12))
+    study = auditor.Study(auditor.Grid((9, 9)), "spherical(5)", data=data)
+    other = study.replace(model="0.3 nugget + 2 exponential(5)")
+
+    def computed(problem):
+        return problem.target(None).law.mean, problem.data_factor.lower, problem.assigned.target(None).law.mean
+
+    original = job_of(study).problem()
+    before = computed(original)
+    copied = computed(original.with_model(other.model))
+    for old, new, fresh in zip(before, copied, computed(job_of(other).problem()), strict=True):
+        assert np.allclose(new, fresh) and not np.allclose(new, old)

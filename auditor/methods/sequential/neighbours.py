@@ -64,10 +64,8 @@ class Neighbours:
         settings = self._settings_by_count[variable][-1]
         assert settings.path is not None
         random = np.random.default_rng([settings.seed, self._draw] if self._draw else settings.seed)
-        path = self._problem.path(
-            settings.path, random, self._problem.neighbourhood(settings.search, variable, 1).metric
-        )
-        path = path.astype(np.int32)
+        metric = self._problem.neighbourhood(settings.search, variable, 1).metric
+        path = self._problem.paths.find(settings.path, random, metric).astype(np.int32)
         known = np.logical_and.reduce(self._known[self.simulated]) if self._joint else self._known[variable]
         return path[~known[path]] if known.any() else path
 
