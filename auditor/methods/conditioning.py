@@ -37,25 +37,28 @@ _SOLVE_COST = 2e4  # for each datum
 
 
 class Conditioning(NamedTuple):
+    """The kriging weights that condition a problem's nodes on its data. They are None without data."""
+
     problem: Problem
     weights: Interpolator | None
     warnings: list[str]
 
     def apply(self, law: Law) -> Law:
-        """`law`, which is on the nodes and the data sites, as a law on the nodes given the data."""
+        """Condition `law`, which is on the nodes and the data sites. The result is on the nodes alone."""
         if self.weights is None:
             return law
         return Conditioned(law, self.weights, self.problem.layout.size, self.problem.values)
 
 
 def is_unique(sites: int, simulation: Simulation) -> bool:
+    """Whether the neighbourhood is unique: every node is conditioned on all the data."""
     count = simulation.conditioning_count
     search = simulation.search
     return search.unlimited and (math.isinf(count) or (count >= sites and not search.has_sectors))
 
 
 def conditioning(problem: Problem, simulation: Simulation) -> Conditioning:
-    """Cokriging from all data, or from each variable's nearest."""
+    """Solve the (co)kriging of every node: from all data, or from each variable's nearest."""
     layout = problem.layout
     count = simulation.conditioning_count
     if not layout.data:
@@ -69,6 +72,7 @@ def conditioning(problem: Problem, simulation: Simulation) -> Conditioning:
 
 
 def fallback_warnings(count: int, simulation: Simulation) -> list[str]:
+    """A warning if some nodes fell back to simple kriging."""
     nodes = "1 node has" if count == 1 else f"{count:,} nodes have"
     unknown = "drift" if simulation.degree else "mean"
     return [f"{nodes} too few neighbours to fix the {unknown}, and fell back to simple kriging."] if count else []
@@ -80,7 +84,7 @@ def system_cost(slots: float) -> float:
 
 
 def conditioning_cost(problem_size: ProblemSize, simulation: Simulation) -> float:
-    """Multiply-adds for each node of one realisation."""
+    """Multiply-adds to condition each node of one realisation."""
     data = problem_size.variables * problem_size.sites
     if not data:
         return 0.0
@@ -91,45 +95,46 @@ def conditioning_cost(problem_size: ProblemSize, simulation: Simulation) -> floa
         weighing = _MESH_COST * problem_size.structures if meshed else 11.0 * data  # a covariance, and its weight
         return solving / problem_size.nodes + weighing * problem_size.variables
     count = simulation.conditioning_count
-    return system_cost(problem_size.variables * min(count, problem_size.sites)) + data_choice_cost(
-        problem_size, simulation, count
-    )
+    slots = problem_size.variables * min(count, problem_size.sites)
+    return system_cost(slots) + data_choice_cost(problem_size, simulation, count)
 
 
 def greedy_cost(picks: float) -> float:
+    """Multiply-adds to pick so many neighbours of one node greedily."""
     return CANDIDATES * picks * (10 + picks / 2)
 
 
 def data_choice_cost(problem_size: ProblemSize, simulation: Simulation, count: float) -> float:
+    """Multiply-adds to choose each node's data, which counts only if the choice is greedy."""
     greedy = picks_greedily(simulation.data_selection, count, problem_size.sites)
     return problem_size.variables * greedy_cost(count) if greedy else 0.0
 
 
 def describe_data(problem_size: ProblemSize, simulation: Simulation, count: float) -> str:
-    """What follows a count of data: 'greedy data (3 a hole)'."""
+    """The words that follow a count of data, such as 'greedy data (3 a hole)'."""
     greedy = picks_greedily(simulation.data_selection, count, problem_size.sites)
     limit = simulation.search.per_hole
-    return "greedy " * greedy + ("datum" if count == 1 else "data") + (f" ({limit} a hole)" if limit else "")
+    words = "datum" if count == 1 else "data"
+    if greedy:
+        words = f"greedy {words}"
+    return f"{words} ({limit} a hole)" if limit else words
 
 
 def conditioning_memory(problem_size: ProblemSize, simulation: Simulation) -> float:
+    """Bytes of the weights of a moving neighbourhood. A unique one keeps none."""
     slots = 0 if is_unique(problem_size.sites, simulation) else min(simulation.conditioning_count, problem_size.sites)
     return 24.0 * problem_size.nodes * problem_size.variables**2 * slots
 
 
 def describe_conditioning(problem_size: ProblemSize, simulation: Simulation) -> str:
-    """Nothing if there are no data."""
+    """Such as 'simple kriging from all data'. It is empty if there are no data."""
+    if not problem_size.sites:
+        return ""
+    kriging = f"{simulation.kriging} {'cokriging' if problem_size.variables > 1 else 'kriging'}"
+    if is_unique(problem_size.sites, simulation):
+        return f"{kriging} from all data"
     count = min(simulation.conditioning_count, problem_size.sites)
-    data = (
-        "all data"
-        if is_unique(problem_size.sites, simulation)
-        else f"up to {count:g} {describe_data(problem_size, simulation, count)}"
-    )
-    return (
-        f"{simulation.kriging} {'co' if problem_size.variables > 1 else ''}kriging from {data}"
-        if problem_size.sites > 0
-        else ""
-    )
+    return f"{kriging} from up to {count:g} {describe_data(problem_size, simulation, count)}"
 
 
 def conditioning_advice(own_setting: str) -> str:

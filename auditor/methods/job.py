@@ -19,6 +19,7 @@ from auditor.values import Flags, Floats, Value, invalid
 
 _BYTES_A_VALUE = 45.0  # its place, its variable, its datum and the model's mean
 _BYTES_A_CELL = 8  # of the whole grid, in the search's tables
+_BYTES_A_PAIR = 9.0  # of data whose covariance is factorised: a double, and an eighth to spare
 _BYTES_A_DATUM = 8e3  # its row of the preconditioner, the vectors of a solve, and its share of the lattices
 _BYTES_A_MESHED_NODE = 150  # for each structure: its place in a tree, its near groups, and its sums
 
@@ -27,17 +28,17 @@ class Job:
     """What to simulate and how. It can be sent to a worker, since only `problem` and `build` allocate."""
 
     follows = False
-    """Whether it follows another program."""
+    """Whether it reproduces another program's simulation, and not one of auditor's own."""
     knows_its_path = False
     """Whether the user's program will take the very path that is audited, even if that is a random one."""
     reports_eta_over_paths = False
     """Whether an audit gives the scatter of η between paths though no gate asks for it."""
     realisations = 1
-    """How many to draw if the user does not say."""
+    """How many realisations to draw if the user does not say."""
     varies_data = True
-    """Whether its simulator can be told a count of data of their own, a limit for each hole, or a greedy choice."""
+    """Whether its simulator can search for data apart from nodes: by their own count, by hole, or greedily."""
     cannot_pass_reason: str | None = None
-    """Why it never passes a gate, if it does not."""
+    """The reason why it can never pass a gate, if there is one."""
 
     def __init__(self, targets: Targets, model: Model, data: Data | None, simulation: Simulation) -> None:
         self.targets = targets
@@ -55,26 +56,31 @@ class Job:
 
     @property
     def method(self) -> Method:
+        """The method of the settings, whose `count_key` is the count that they use."""
         method = method_named(self.settings.method)
-        shared = method.count_key == "neighbours" and self.settings.total_neighbours is not None
-        return replace(method, count_key="total_neighbours") if shared else method
+        if method.count_key == "neighbours" and self.settings.total_neighbours is not None:
+            return replace(method, count_key="total_neighbours")
+        return method
 
     def describe(self, settings: Simulation | None = None) -> str:
+        """The settings that matter, in a few words: by default the job's own."""
         return self.method.describe(self.problem_size, settings or self.settings)
 
     def program_arguments(self, settings: Simulation) -> str | None:
-        """For a job that follows another program: the settings as that program's own arguments."""
+        """The settings as the arguments of the program that the job follows, if it follows one."""
         return None
 
     def require_room(self, settings_by_count: Sequence[Simulation], besides: float) -> None:
         """Refuse at once if these settings' laws, and then `besides` more bytes, cannot fit in memory."""
-        nodes, variables, sites = self.problem_size[:3]
+        nodes = self.problem_size.nodes
+        sites = self.problem_size.sites
+        values = self.problem_size.values
         laws = sum(self.method.memory(self.problem_size, settings) for settings in settings_by_count)
         search = self.method.search_memory(self.problem_size, settings_by_count[-1])
-        data = sites * variables
-        for_data = 9.0 * data**2 if data <= thresholds.MOST_FACTORISED else _BYTES_A_DATUM * data
-        for_nodes = _BYTES_A_VALUE * nodes * variables + self._grid_memory() + laws + max(search, besides)
-        if nodes * variables * data > thresholds.MANY_PAIRS:
+        data = sites * self.problem_size.variables
+        for_data = _BYTES_A_PAIR * data**2 if data <= thresholds.MOST_FACTORISED else _BYTES_A_DATUM * data
+        for_nodes = _BYTES_A_VALUE * values + self._grid_memory() + laws + max(search, besides)
+        if values * data > thresholds.MANY_PAIRS:
             for_nodes += _BYTES_A_MESHED_NODE * nodes * self.problem_size.structures
         require_memory(
             for_data + for_nodes,
@@ -110,22 +116,23 @@ class Job:
         return [replace(each, warnings=ignored + problem.warnings + each.warnings) for each in outcomes]
 
     def grades(self, problem: Problem) -> tuple[list[Callable[[Floats], Floats]], Flags | None]:
-        """Each variable's back-transform; and the nodes that get a value, if some do not."""
+        """Each variable's back-transform, and the nodes that get a value (None if all do)."""
         return [transform.back for transform in problem.transforms], None
 
     def replay(self, count: int) -> Iterator[Floats] | None:
-        """For a job that follows another program: that program's own first `count` realisations.
+        """The first `count` realisations of the program that the job follows, if they can be reproduced.
 
         Each is (variable, node), in the data's units, with NaN where the program leaves a node out.
         """
         return None
 
     def editions(self) -> list[tuple[dict[str, str], "Job"]]:
-        """For a job that follows another program: the builds of it that may have run, each with its labels."""
+        """The builds of the followed program that may have made a user's file, each with its labels."""
         return []
 
 
 def _overruled_counts(settings: Simulation) -> list[str]:
+    """Warnings of counts that are set, but that `total_neighbours` overrules."""
     tables: dict[str, tuple[Value, Simulation]] = {"simulation": (settings, settings)}
     tables |= {
         f"simulation.per_variable.{name}": (own, settings.of_variable(name))
@@ -133,7 +140,7 @@ def _overruled_counts(settings: Simulation) -> list[str]:
     }
     return [
         f"{table}.{key} is ignored: total_neighbours is the count of data and nodes together."
-        for table, (own, whole) in tables.items()
+        for table, (own, in_effect) in tables.items()
         for key in ("neighbours", "data_neighbours")
-        if whole.total_neighbours is not None and own.given().get(key) is not None
+        if in_effect.total_neighbours is not None and own.given().get(key) is not None
     ]

@@ -16,10 +16,11 @@ from auditor.runtime.threads import slices
 from auditor.values import Floats, Indices
 
 _BAND = 512  # rows multiplied at once, without the zeros to their right
+_FEW = 0.25  # of the factor's rows: fewer are copied out, rather than multiply by them all
 
 
 class Factored(Law):
-    """L Lᵀ for the factor L that was found, so that an audit judges the factor and not the matrix behind it."""
+    """The law L·Lᵀ of a Cholesky factor L, so that an audit judges the factor and not the matrix behind it."""
 
     def __init__(self, law: Law, sills: Floats) -> None:
         super().__init__(law.size, law.mean)
@@ -32,8 +33,9 @@ class Factored(Law):
         given = self._row[columns]
         # Beyond the last row on either side, that side's columns are zero.
         lower = self._lower[:, : min(wanted.max(initial=-1), given.max(initial=-1)) + 1]
-        white = lower[given].T @ vectors if 4 * len(given) < self.size else lower.T @ self.scattered(given, vectors)
-        if 4 * len(wanted) < self.size:
+        few = _FEW * self.size
+        white = lower[given].T @ vectors if len(given) < few else lower.T @ self.scattered(given, vectors)
+        if len(wanted) < few:
             return lower[wanted] @ white
         result = np.empty((wanted.max() + 1, vectors.shape[1]))
         for band in slices(len(result), _BAND):
@@ -51,13 +53,15 @@ class Factored(Law):
         return (self._lower @ np.column_stack([each.standard_normal(self.rank) for each in generators]))[self._row]
 
 
-def _values(problem_size: ProblemSize) -> int:
-    if (size := problem_size.nodes * problem_size.variables) > MOST_DENSE:
+def _memory(problem_size: ProblemSize, simulation: Simulation) -> float:
+    """Bytes of the matrix, which is refused if it has too many rows."""
+    size = problem_size.values
+    if size > MOST_DENSE:
         raise InputError(
             f'simulation.method = "lu" factorises the whole covariance matrix, and {size:,} values (nodes × variables) '
             f"are past its limit of {MOST_DENSE:,}. Use fewer nodes, or another method."
         )
-    return size
+    return 9.0 * size**2
 
 
 def _build(problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
@@ -67,19 +71,21 @@ def _build(problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Ou
 
 
 def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
-    """The matrix (10 for each covariance, and 1 for each datum), its factor, and the product with the noise."""
-    size = problem_size.nodes * problem_size.variables
+    """Multiply-adds a node: the matrix (10 a covariance, and 1 a datum), its factor, and its product with noise."""
+    size = problem_size.values
     data = problem_size.sites * problem_size.variables
     kriging = conditioning_cost(problem_size, Simulation(data_neighbours="all"))
     return problem_size.variables * size * (size / 6 + (11 + data) / 2) + kriging
+
+
+def _describe(problem_size: ProblemSize, simulation: Simulation) -> str:
+    return f"Cholesky factor, {simulation.kriging} kriging from all data" if problem_size.sites else "Cholesky factor"
 
 
 METHOD = Method(
     keys=frozenset({"seed", "kriging", "drift"}),
     build=_build,
     cost=_cost,
-    memory=lambda problem_size, _: 9.0 * _values(problem_size) ** 2,
-    describe=lambda problem_size, simulation: (
-        "Cholesky factor" + (f", {simulation.kriging} kriging from all data" if problem_size.sites > 0 else "")
-    ),
+    memory=_memory,
+    describe=_describe,
 )

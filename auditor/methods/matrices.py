@@ -14,10 +14,11 @@ _LEAST_VARIANCE = 1e-16  # of the largest: keeps 1/σ finite where a value is de
 
 
 class Matrices(NamedTuple):
-    """Λ·Y + Λ₀·Y₀ + Ω·Z + Ω₀·Z₀ is white noise, where every value is taken less its model mean.
+    """The sparse matrices of a sequential simulation, for which Λ·Y + Λ₀·Y₀ + Ω·Z + Ω₀·Z₀ is white noise.
 
-    Y is the simulated values in the order of `path`, so that Λ is lower triangular; nodes on data are left
-    out. Y₀ is the data in the order of `data_rows`. Z and Z₀ are the same for the other variables, stacked.
+    Every value is taken less its model mean. Y is the simulated values in the order of `path`, so that Λ is lower
+    triangular; nodes on data are left out. Y₀ is the data in the order of `data_rows`. Z and Z₀ are the same for the
+    other variables, stacked.
     """
 
     Lambda: csr_array
@@ -41,16 +42,17 @@ class Steps:
     layout: Layout
 
     def matrices(self, variable: int | None) -> Matrices:
-        """For one variable given the others, or for all of them stacked."""
+        """The matrices of one variable given the others, or of all the variables stacked if it is None."""
         layout = self.layout
         recursion = self.recursion
-        data = self.layout.data_entries
+        data = layout.data_entries
         own = np.ones(len(layout.variable), dtype=bool) if variable is None else layout.variable == variable
         rows = self.visited[own[self.visited]]
         unvisited = layout.datum_at < 0
         unvisited[self.visited] = False
         others = np.concatenate([np.flatnonzero(unvisited), self.visited])
-        others = others if variable is None else others[~own[others]]
+        if variable is not None:
+            others = others[~own[others]]
         others = others[~np.isin(others, rows)]
 
         parents = recursion.parents[rows]

@@ -1,4 +1,4 @@
-"""What a method is to the rest of the program."""
+"""The interface between a simulation method and the rest of the package."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -51,61 +51,62 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Method:
-    """`count_key` is the setting that buys accuracy with work, and `counts` are its values worth trying."""
+    """A simulation method, as the functions that build its law, size it up and describe it."""
 
     keys: frozenset[str]
     """The settings that it reads."""
     build: Callable[[Problem, Sequence[Simulation]], list[Outcome]]
-    """Takes settings that differ only in a rising `count_key`, so that it may share work between them."""
+    """Builds an outcome for each of some settings. They differ only in a rising `count_key`, so may share work."""
     cost: Callable[[ProblemSize, Simulation], float]
     """Multiply-adds for each node of one realisation."""
     memory: Callable[[ProblemSize, Simulation], float]
-    """Bytes that its law takes, and takes to build, but for `search_memory`."""
+    """Bytes to build and keep its law, apart from `search_memory`."""
     describe: Callable[[ProblemSize, Simulation], str]
     """The settings that matter, in a few words."""
     count_key: str | None = None
+    """The setting that buys accuracy with work, such as "neighbours"."""
     counts: tuple[int, ...] = ()
+    """The values of `count_key` that are worth trying."""
     alternatives: Callable[[ProblemSize, Simulation], dict[str, Sequence[Any]]] = lambda *_: {}
     """The other settings worth varying, each with the values to try."""
     searches: Callable[[ProblemSize, Simulation], bool] = lambda *_: True
-    """False where it has the key `search`, but these settings do not use it."""
+    """Whether these settings use the key `search`, if the method has it."""
     search_memory: Callable[[ProblemSize, Simulation], float] = lambda *_: 0.0
-    """Bytes that are free again once the law is built."""
+    """Bytes for the search of neighbours, which are free again once the law is built."""
     takes_singles: Callable[[ProblemSize, Simulation], bool] = lambda *_: False
     """Whether its law is likely to be probed in single precision, which takes less memory."""
     bias_advice: Callable[[ProblemSize, Simulation], str] = lambda *_: ""
-    """A sentence on which settings act on the first part of a bias, that of the mean, and which on the second."""
+    """A sentence on which settings act on each part of a bias: that of the mean, and that of the fluctuations."""
 
 
 def on_other_data(problem: Problem, other: Problem, degree: int | None, outcomes: list[Outcome]) -> list[Outcome]:
-    """Outcomes that were built on an `other` version of the data, judged against the data as they are."""
+    """Judge outcomes that were built on `other`, whose data were altered, against the data as they are."""
     target = problem.target_if_judged(degree)
-    theirs = other.target_if_judged(degree).warnings
-    return [
-        replace(
-            each,
-            target=target.law,
-            warnings=target.warnings + other.warnings + [text for text in each.warnings if text not in theirs],
-        )
-        for each in outcomes
-    ]
+    superseded = other.target_if_judged(degree).warnings
+    judged = []
+    for outcome in outcomes:
+        kept = [warning for warning in outcome.warnings if warning not in superseded]
+        judged.append(replace(outcome, target=target.law, warnings=target.warnings + other.warnings + kept))
+    return judged
 
 
 @cache
 def method_named(name: str) -> Method:
-    """Each is the `METHOD` of the module of its name, which is imported when first wanted. Any can move the data."""
+    """The `METHOD` of the module of that name, which is imported when first wanted.
+
+    The key `assign_data` is added here, since moving the data to nodes is the same for every method.
+    """
     own: Method = import_module(f"auditor.methods.{name.replace('-', '_')}").METHOD
 
     def build(problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
-        if not settings_by_count[-1].assign_data or not problem.layout.data:
+        last = settings_by_count[-1]
+        if not last.assign_data or not problem.layout.data:
             return own.build(problem, settings_by_count)
-        return on_other_data(
-            problem, problem.assigned, settings_by_count[-1].degree, own.build(problem.assigned, settings_by_count)
-        )
+        outcomes = own.build(problem.assigned, settings_by_count)
+        return on_other_data(problem, problem.assigned, last.degree, outcomes)
 
     def describe(problem_size: ProblemSize, simulation: Simulation) -> str:
-        return own.describe(problem_size, simulation) + ", data moved to nodes" * (
-            simulation.assign_data and problem_size.sites > 0
-        )
+        words = own.describe(problem_size, simulation)
+        return f"{words}, data moved to nodes" if simulation.assign_data and problem_size.sites else words
 
     return replace(own, keys=own.keys | {"assign_data"}, build=build, describe=describe)

@@ -9,17 +9,18 @@ from auditor.methods.job import Job
 from auditor.runtime.threads import slices
 from auditor.values import Floats
 
-# Families of random streams. A file is never verified against the very draws that made it.
+# Two separate random streams, so that a file is never verified against the very draws that made it.
 DELIVERED = 0x51
 REFERENCE = 0x52
 _VALUES_AT_ONCE = 2**15  # that are transposed or transformed, so that they stay in the cache
-_IN_FLIGHT = 2e9  # bytes of batches that are drawn side by side
+_BYTES_AT_ONCE = 2e9  # of the batches that are drawn side by side, which bounds the memory on many threads
 _ROUNDING = 1e-6  # of √sill: a value this near its datum is the datum
 
 
 def batch_width(size: int) -> int:
-    """How many realisations of `size` values are drawn together: whole lanes, and more where they are small."""
-    return 8 * 2 ** min(5, max(0, 15 - size.bit_length()))
+    """How many realisations of `size` values are drawn together: 8 from 2¹⁴ values on, and up to 256 for fewer."""
+    doublings = min(5, max(0, 15 - size.bit_length()))
+    return 8 * 2**doublings
 
 
 def batches(count: int, size: int) -> Iterator[range]:
@@ -42,17 +43,18 @@ def batch_memory(size: int) -> float:
 
 
 def batches_at_once(size: int) -> int:
-    return max(1, int(_IN_FLIGHT / batch_memory(size)))
+    """How many batches may be drawn side by side."""
+    return max(1, int(_BYTES_AT_ONCE / batch_memory(size)))
 
 
 class Sampler:
-    """The law that an audit of the job would check, ready to draw from. Arrays end in (variable, node)."""
+    """Draws realisations of the law that an audit of the job would check. Arrays end in (variable, node)."""
 
     def __init__(self, job: Job, seed: int | None = None) -> None:
         """Build the job's law. `seed` is that of the noise, if not the job's own."""
         if job.data is not None and job.data.values is None:
             raise InputError("The data have no values, and realisations depend on them. Set data.values.")
-        job.require_room([job.settings], batch_memory(job.problem_size.nodes * job.problem_size.variables))
+        job.require_room([job.settings], batch_memory(job.problem_size.values))
         problem = job.problem(is_judged=False)
         self.problem = problem
         (outcome,) = job.build(problem)
@@ -72,16 +74,18 @@ class Sampler:
         self.fixed = np.divmod(entries[honoured], layout.nodes)
         """The variable and the node of each datum that every realisation holds."""
         self.fixed_values = np.empty(0)
+        """The values of those data, in their own units."""
         if problem.preparation is not None:
             self.fixed_values = problem.preparation.values[layout.data_row[data[honoured]], self.fixed[0]]
 
     def warnings(self, _: object = None) -> list[str]:
+        """The warnings from building the law. The unused argument lets it run as a task on a worker."""
         return self._warnings
 
-    def gaussian(self, batch: range, family: int = DELIVERED, seed: int | None = None) -> Floats:
+    def gaussian(self, batch: range, stream: int = DELIVERED, seed: int | None = None) -> Floats:
         """The realisations numbered in `batch`, before any back-transform."""
         entropy = self._seed if seed is None else seed
-        seeds = (np.random.SeedSequence(entropy, spawn_key=(family, number)) for number in batch)
+        seeds = (np.random.SeedSequence(entropy, spawn_key=(stream, number)) for number in batch)
         noise = self._law.noise([np.random.default_rng(each) for each in seeds])
         mean = self.mean.ravel()
         fields = np.empty((len(batch), len(mean)))
@@ -98,4 +102,5 @@ class Sampler:
         return fields
 
     def draw(self, batch: range) -> Floats:
+        """The realisations numbered in `batch`, in the data's units."""
         return self.back(self.gaussian(batch))

@@ -8,19 +8,26 @@ from auditor.space.layout import SAME_PLACE, Layout
 from auditor.space.targets import Grid, Points
 from auditor.values import Floats
 
+_TIED = 1e3 * SAME_PLACE  # of the nodes' spacing: data whose distances to a node agree so well are equally near
+_SWAP_GAIN = 0.05  # of the data: so many more must lie inside with x and y swapped, or it may be chance
+_MOST_IN_TREE = 100_000  # nodes, which are plenty to tell whether data lie far from a mask
+_FEWEST_FOR_VARIANCE = 20  # data
+_MOST_VARIANCE = 10  # times the sill: more than preferential sampling would explain
+
 
 def assigned_to_nodes(data: Data, layout: Layout, values: Floats) -> tuple[Floats, Floats, list[str]]:
-    """The rows' new sites and `values`, and what was lost. A node keeps its nearest datum of each variable.
+    """Move the data to their nearest nodes. Return the rows' new sites and `values`, and warnings of any left out.
 
-    The values of a node are gathered in the first row that gives it one. Data in no node's cell are left out,
-    and one on the edge of two cells goes to the upper.
+    A node keeps its nearest datum of each variable, and its values are gathered in the first row that gives it one.
+    Data in no node's cell are left out, and one on the edge of two cells goes to the upper.
     """
     offsets = layout.targets._offsets_of(data.coordinates)
     nudge = SAME_PLACE * layout.targets.resolution + layout.rounding
-    upper, lower = (layout.targets.nearest(offsets + side) for side in (nudge, -nudge))
+    upper = layout.targets.nearest(offsets + nudge)
+    lower = layout.targets.nearest(offsets - nudge)
     node = np.where(upper >= 0, upper, lower)
     gaps = np.linalg.norm(layout.node_positions[node] - offsets, axis=1)
-    order = np.argsort(np.round(gaps / (1e3 * SAME_PLACE * layout.targets.resolution)), kind="stable")
+    order = np.argsort(np.round(gaps / (_TIED * layout.targets.resolution)), kind="stable")
     measured = ~np.isnan(values)
     kept = np.zeros(values.shape, dtype=bool)
     for variable in range(layout.variables):
@@ -44,7 +51,7 @@ def assigned_to_nodes(data: Data, layout: Layout, values: Floats) -> tuple[Float
 
 
 def placement_warnings(data: Data, layout: Layout, model: Model) -> list[str]:
-    """Data that were nudged onto nodes, or that lie so far out that the columns may be wrong."""
+    """Warnings of data that were nudged onto nodes, or that lie so far out that the columns may be wrong."""
     warnings = []
     if len(layout.nudged):
         warnings.append(f"{data.where(layout.nudged)}: within rounding of a node, and taken to lie on it.")
@@ -65,9 +72,10 @@ def placement_warnings(data: Data, layout: Layout, model: Model) -> list[str]:
         warnings += _outside_mask(data, layout, offsets, limit)
     if isinstance(targets, Points) and (lowest <= 0).all() and (layout.extent <= highest).all():
         far = far[:0]  # a few points amid the data are no domain
-    swapped = targets.dimensions > 1 and (
-        np.mean(gaps(data.coordinates[:, [1, 0, 2][: targets.dimensions]]) <= near) > np.mean(outside <= near) + 0.05
-    )
+    swapped = False
+    if targets.dimensions > 1:
+        outside_if_swapped = gaps(data.coordinates[:, [1, 0, 2][: targets.dimensions]])
+        swapped = bool(np.mean(outside_if_swapped <= near) > np.mean(outside <= near) + _SWAP_GAIN)
     if len(far) or swapped:
         rows = far if len(far) else np.flatnonzero(outside > near)
         advice = "More lie inside with x and y swapped: check" if swapped else "Check"
@@ -80,12 +88,12 @@ def placement_warnings(data: Data, layout: Layout, model: Model) -> list[str]:
 
 
 def _outside_mask(data: Data, layout: Layout, offsets: Floats, limit: float) -> list[str]:
-    """Other domains have data too, so only a majority far from the mask is a sign of a slip."""
+    """A warning if most data lie far from the grid's mask. A minority may just be those of other domains."""
     if np.mean(layout.targets.nearest(offsets) >= 0) >= 0.5:
         return []
     from scipy.spatial import KDTree
 
-    gaps = KDTree(layout.node_positions[:: layout.nodes // 100_000 + 1], balanced_tree=False).query(offsets)[0]
+    gaps = KDTree(layout.node_positions[:: layout.nodes // _MOST_IN_TREE + 1], balanced_tree=False).query(offsets)[0]
     if len(far := np.flatnonzero(gaps > limit)) < len(gaps) / 2:
         return []
     return [
@@ -95,17 +103,19 @@ def _outside_mask(data: Data, layout: Layout, offsets: Floats, limit: float) -> 
 
 
 def value_warnings(values: Floats, layout: Layout, model: Model, simple: bool) -> list[str]:
-    """Gaussian values (one for each datum's entry) that the model's mean and sill make implausible."""
+    """Warnings of Gaussian values (one for each datum's entry) that the model's mean and sill make implausible."""
     warnings = []
     for variable, name in enumerate(model.names):
         own = values[layout.data_of(variable) - layout.size]
         sill = model.sill[variable, variable]
-        if simple and len(own) and abs(own.mean() - model.means[variable]) > (1.5 + 2 / len(own)) * sill**0.5:
+        # In standard deviations. The mean of a few data may well lie further out than that of many.
+        leeway = 1.5 + 2 / max(len(own), 1)
+        if simple and len(own) and abs(own.mean() - model.means[variable]) > leeway * sill**0.5:
             warnings.append(
                 f"The data of {name} average {own.mean():.4g}, but simple kriging takes the mean to be "
                 f"{model.means[variable]:.4g}. Set model.mean, transform the data, or use ordinary kriging."
             )
-        if len(own) >= 20 and own.var() > 10 * sill:
+        if len(own) >= _FEWEST_FOR_VARIANCE and own.var() > _MOST_VARIANCE * sill:
             warnings.append(
                 f"The data of {name} have a variance of {own.var():.4g}, and the model a sill of {sill:.4g}. "
                 "The model describes the values after data.transform: check both."

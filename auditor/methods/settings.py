@@ -36,6 +36,7 @@ from auditor.wording import suggestion
 
 MethodName = Literal["sequential", "two-step", "turning-bands", "p-field", "lu", "spectral"]
 METHODS: tuple[str, ...] = get_args(MethodName)
+# Limits far above any useful count, so that a mistyped one is refused before it takes hours.
 MOST_PATHS = 1000
 MOST_LINES = 100_000
 MOST_LAGS = 1000
@@ -45,11 +46,14 @@ _PATH = "the name of a path, or node indices"
 
 
 def _as_path(path: Any) -> Any:
-    path = as_spelt(path, PATHS) if isinstance(path, str) else path
-    if isinstance(path, str) and path not in PATHS:
-        raise invalid("", path, f"no such path. {suggestion(path, PATHS)}")
-    if path is None or isinstance(path, str):
-        return path
+    """Read a path from a study: its name, or a list of node indices."""
+    if path is None:
+        return None
+    if isinstance(path, str):
+        name = as_spelt(path, PATHS)
+        if name not in PATHS:
+            raise invalid("", name, f"no such path. {suggestion(name, PATHS)}")
+        return name
     indices = frozen_array(path)
     if indices.ndim != 1 or not len(indices):
         raise ValueError("not a list")
@@ -63,11 +67,12 @@ Neighbours = Whole | Literal["all"]
 
 
 def as_number(count: int | str) -> float:
-    """A count of neighbours, with infinity for "all"."""
+    """A count of neighbours as a number, with infinity for "all"."""
     return math.inf if isinstance(count, str) else count
 
 
 def as_count(number: float) -> int | Literal["all"]:
+    """A number of neighbours as a study gives it, with "all" for infinity."""
     return "all" if math.isinf(number) else int(number)
 
 
@@ -83,10 +88,13 @@ class VariableSettings(Value):
 
 
 def _as_model(model: Any) -> Any:
-    return Model.parse(model) if isinstance(model, str) else Model(**model) if isinstance(model, dict) else model
+    if isinstance(model, str):
+        return Model.parse(model)
+    return Model(**model) if isinstance(model, dict) else model
 
 
 def _as_generator(generator: Any) -> Any:
+    """Read the settings that draw a p-field's probability field. An exact field has None."""
     if generator is None or as_spelt(generator, ["exact"]) == "exact":
         return None
     table = {"method": generator} if isinstance(generator, str) else generator
@@ -181,13 +189,16 @@ class Simulation(Value):
 
     @property
     def _meaning_of_unset(self) -> object:
-        """What else equal settings share. A key that is not set takes a preset's default, or the enclosing seed."""
+        """What two settings must share, besides their values, to be equal.
+
+        A key that is not set takes a preset's default, or the enclosing seed, so it matters which keys are set.
+        """
         own_seed = self.field_generator is not None and "seed" in self.field_generator.model_fields_set
         return own_seed, frozenset(self.model_fields_set if self.preset != "none" else ())
 
     @model_serializer(mode="wrap")
     def _dump_as_given(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
-        """A default that was written out would come back as a choice."""
+        """Write out only the keys that were set, since a default would be read back as the user's choice."""
         return {key: value for key, value in dump(self).items() if key in self.model_fields_set}
 
     def __repr_args__(self) -> Iterable[tuple[str, Any]]:
@@ -196,16 +207,19 @@ class Simulation(Value):
     @property
     def degree(self) -> int | None:
         """The degree of the drift; None for simple kriging."""
-        return {"simple": None, "ordinary": 0, "universal": 1 + (self.drift == "quadratic")}[self.kriging]
+        return {"simple": None, "ordinary": 0, "universal": 2 if self.drift == "quadratic" else 1}[self.kriging]
 
     @property
     def node_count(self) -> float:
+        """The most simulated nodes in a neighbourhood, which is infinite for all."""
         return as_number(self.neighbours if self.total_neighbours is None else self.total_neighbours)
 
     @property
     def data_count(self) -> float:
-        apart = self.total_neighbours is None and self.data_neighbours is not None
-        return as_number(self.data_neighbours or 0) if apart else self.node_count
+        """The most data of each variable in a neighbourhood, which is infinite for all."""
+        if self.total_neighbours is None and self.data_neighbours is not None:
+            return as_number(self.data_neighbours)
+        return self.node_count
 
     @property
     def shares_count(self) -> bool:
@@ -214,11 +228,11 @@ class Simulation(Value):
 
     @property
     def conditioning_count(self) -> float:
-        """The data of each variable that condition a node of an unconditional field."""
+        """How many data of each variable condition a node of an unconditional field."""
         return self.data_count if self.conditioning_neighbours is None else as_number(self.conditioning_neighbours)
 
     def of_variable(self, name: str) -> "Simulation":
-        """These settings, as one variable has them."""
+        """The settings of one variable: these, with its `per_variable` table applied."""
         if name not in self.per_variable:
             return self
         return self.replace(**{key: item for key, item in self.per_variable[name].given().items() if item is not None})
@@ -254,6 +268,7 @@ class Simulation(Value):
         return self.replace(**changes)
 
     def with_default_path(self, on_grid: bool) -> Self:
+        """These settings, with the usual path for a grid or for points if they name none."""
         return self if self.path is not None else self.replace(path="midpoint" if on_grid else "maxmin")
 
     def check_against(self, targets: Targets, model: Model) -> None:

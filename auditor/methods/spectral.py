@@ -21,8 +21,8 @@ from auditor.methods.settings import Simulation
 # Multiply-adds for a wave at a place. On a grid that is the count of a direct sum, which the transform only lowers.
 _ON_GRID = 2
 _OFF_GRID = 14
-_BYTES = 60.0  # for each node's entry: its place, its cell in a tile, and the arrays that sort them
-_MEANING = (
+_BYTES_A_VALUE = 60.0  # its place, its cell in a tile, and the arrays that sort them
+_WHAT_ETA_MISSES = (
     "η judges the mean and the covariance, which a sum of waves has right however few they are. It does not show "
     "whether the field is Gaussian: that takes enough waves."
 )
@@ -59,7 +59,7 @@ def _outcome(problem: Problem, simulation: Simulation) -> Outcome:
     if kriging.weights is target.kriging:
         law = DrawnBy(target.law, law.noise)
     warnings = target.warnings + kriging.warnings + _too_few_waves(problem, waves, kriging.weights)
-    return Outcome(law, target.law, warnings, {"waves": simulation.waves}, remarks=[_MEANING])
+    return Outcome(law, target.law, warnings, {"waves": simulation.waves}, remarks=[_WHAT_ETA_MISSES])
 
 
 def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
@@ -69,12 +69,17 @@ def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
     return waves * (at_node + at_data) + conditioning_cost(problem_size, _conditioning(simulation))
 
 
+def _memory(problem_size: ProblemSize, simulation: Simulation) -> float:
+    return _BYTES_A_VALUE * problem_size.values + conditioning_memory(problem_size, _conditioning(simulation))
+
+
 def _describe(problem_size: ProblemSize, simulation: Simulation) -> str:
     waves = f"{simulation.waves:,} waves" + (" a structure" if problem_size.structures > 1 else "")
     return ", ".join(filter(None, [waves, describe_conditioning(problem_size, _conditioning(simulation))]))
 
 
 def _alternatives(problem_size: ProblemSize, simulation: Simulation) -> dict[str, Sequence[Any]]:
+    """The settings for `recommend` to try: no fewer waves than usual, and conditioning on all the data."""
     alternatives: dict[str, Sequence[Any]] = {"waves": [max(simulation.waves, USUAL_WAVES)]}
     if isinstance(simulation.conditioning_neighbours, int) and problem_size.sites:
         alternatives["conditioning_neighbours"] = [simulation.conditioning_neighbours, "all"]
@@ -85,10 +90,7 @@ METHOD = Method(
     keys=frozenset({"seed", "waves", "kriging", "drift", "conditioning_neighbours", "search", "data_selection"}),
     build=lambda problem, settings: [_outcome(problem, each) for each in settings],
     cost=_cost,
-    memory=lambda problem_size, simulation: (
-        _BYTES * problem_size.nodes * problem_size.variables
-        + conditioning_memory(problem_size, _conditioning(simulation))
-    ),
+    memory=_memory,
     describe=_describe,
     bias_advice=lambda *_: conditioning_advice("the waves"),
     alternatives=_alternatives,

@@ -10,17 +10,18 @@ from auditor.model.model import Model, in_one_line
 from auditor.space.axes import AXES
 from auditor.values import LARGEST, Floats
 
-_MOST_STRETCH = 4.0  # of a range, either way
+_MOST_STRETCH = 4.0  # times, either way: the fit is to adjust the model's ranges, not to replace them
 _SCAN = 57  # stretches tried before the best is refined
-_POOR_FIT = 0.1  # of the sill
+_POOR_FIT = 0.1  # of the sill: a larger misfit draws a warning
 
 
 def covariances(model: Model, averages: LagAverages, variable: int = 0) -> Floats:
+    """One variable's covariance at each lag of `averages`."""
     return model.covariance(averages.vectors)[:, variable, variable]
 
 
 class Correction(NamedTuple):
-    """`table` is the covariance that X should have at each lag of `averages`, and `model` the valid one nearest."""
+    """The covariance that X should have at each lag of `averages` (`table`), and the valid `model` fitted to it."""
 
     averages: LagAverages
     table: Floats
@@ -29,6 +30,7 @@ class Correction(NamedTuple):
 
     @property
     def in_world(self) -> Model:
+        """The fitted model in the study's coordinates."""
         return self.model._seen_from(None if self.frame is None else self.frame.T)
 
     @property
@@ -61,8 +63,8 @@ class Correction(NamedTuple):
 
     def remark(self) -> str:
         return (
-            f"Ortiz's correction asks X for a sill of {self.table[0]:.4g}. The model fitted to its variogram is "
-            f"{in_one_line(self.in_world, 4)}, which misses that by at most {self.misfits.max():.2g}."
+            f"Ortiz's correction gives the probability field a sill of {self.table[0]:.4g}. The model fitted to the "
+            f"corrected variogram is {in_one_line(self.in_world, 4)}, which is off by at most {self.misfits.max():.2g}."
         )
 
     def warnings(self) -> list[str]:
@@ -78,7 +80,10 @@ class Correction(NamedTuple):
 
 
 def corrected(model: Model, averages: LagAverages, fit_ranges: bool) -> Correction:
-    """C_X(h) = (C(h) − ⟨m·m⟩) / ⟨σ·σ⟩, with m taken from the model's mean. Lags with ⟨σ·σ⟩ = 0 are left out."""
+    """Correct the covariance of X: C_X(h) = (C(h) − ⟨m·m⟩) / ⟨σ·σ⟩, with m measured from the model's mean.
+
+    Lags with ⟨σ·σ⟩ = 0 are left out.
+    """
     sill = model.sill[0, 0]
     if averages.mean_product[0] >= sill:
         raise InputError(
@@ -87,7 +92,7 @@ def corrected(model: Model, averages: LagAverages, fit_ranges: bool) -> Correcti
         )
     usable = averages.deviation_product > 1e-12 * sill
     lags = int(usable[1:].sum())
-    unknowns = 1 + len(model.structures) * (1 + fit_ranges)
+    unknowns = 1 + len(model.structures) * (2 if fit_ranges else 1)
     if lags < unknowns:
         raise InputError(
             f"the fit has {unknowns} unknowns, and only {lags} lags have a pair of nodes that are not data. "
@@ -99,7 +104,7 @@ def corrected(model: Model, averages: LagAverages, fit_ranges: bool) -> Correcti
 
 
 def _refit(model: Model, lags: Floats, gamma: Floats, fit_ranges: bool) -> Model:
-    """Equal-weight least squares for a nugget and the model's structures, with sills of 0 or more.
+    """Fit a nugget and the model's structures to `gamma`, by unweighted least squares with sills of 0 or more.
 
     A structure keeps its type and anisotropy: its ranges stretch by one factor.
     """

@@ -26,17 +26,19 @@ def expected_rows(name: str, averages: LagAverages, model: Floats, field: Floats
 
 
 def expected_remark(rows: list[dict[str, Any]], subject: str, changed: bool) -> str:
-    """The first lag and the worst. If X has been `changed`, the worst gap that there would be without."""
-    gaps, before = (np.abs([row[key] - row["model"] for row in rows]) for key in ("expected", "uncorrected"))
+    """Sentences on the first lag and the worst. If X was `changed`, they add the largest gap without the change."""
+    gaps = np.abs([row["expected"] - row["model"] for row in rows])
     first = rows[0]
     worst = rows[int(gaps.argmax())]
 
     def at(row: dict[str, Any]) -> str:
         return f"{row['expected']:.4g} for the model's {row['model']:.4g} at {row['distance']:g} along {row['axis']}"
 
-    text = f"{subject} is {at(first)}" + (f", and {at(worst)}" if worst is not first else "")
-    return (
-        f"{text}. Its largest gap is {gaps.max():.3g}"
-        + (f", against {before.max():.3g} uncorrected" if changed else "")
-        + "."
-    )
+    text = f"{subject} is {at(first)}"
+    if worst is not first:
+        text += f", and {at(worst)}"
+    text += f". Its largest gap is {gaps.max():.3g}"
+    if changed:
+        before = max(abs(row["uncorrected"] - row["model"]) for row in rows)
+        text += f", against {before:.3g} uncorrected"
+    return f"{text}."

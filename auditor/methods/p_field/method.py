@@ -29,21 +29,23 @@ from auditor.model.model import Model, in_one_line
 from auditor.space.targets import Grid
 from auditor.values import Floats, SettingError, invalid
 
+_BYTES_A_VALUE = 100.0  # an allowance for its local mean and deviation, and for averaging them by lag
 _CORRECTION_KEYS = ("correction_lags", "correction_ranges")
-_TRADE = (
-    "Changing X can mend the variogram, averaged over the grid, and yet harm the covariance given the data, which "
-    "η measures. Audit the uncorrected field too."
+_TRADE_OFF = (
+    "Another model for the probability field can mend the variogram, averaged over the grid, and yet harm the "
+    "covariance given the data, which η measures. Audit the uncorrected field too."
 )
 
 
-def _refuse_misfits(problem: Problem, simulation: Simulation) -> None:
+def _refuse_conflicts(problem: Problem, simulation: Simulation) -> None:
+    """Refuse a model of X that does not match the variables, or a correction that cannot be made."""
     count = problem.model.count
     own = simulation.field_model
     if own is not None and own.count != count:
         raise SettingError("simulation.field_model", f" has {own.count} variables and the model {count}. Match them.")
     on_grid = isinstance(problem.layout.targets, Grid)
     obstacles = {
-        "simulation.field_model already gives the covariance of X": own is not None,
+        "simulation.field_model already gives the probability field's covariance": own is not None,
         "it averages over the lags of a grid, and these are scattered points": not on_grid,
         f"it is defined for one variable, and the model has {count}": count > 1,
         f"it needs a known mean, and simulation.kriging is {simulation.kriging}": simulation.kriging != "simple",
@@ -74,9 +76,9 @@ def _field(problem: Problem, model: Model, simulation: Simulation) -> tuple[Law,
 
 
 def _averages(problem: Problem, local: Local, simulation: Simulation) -> list[LagAverages]:
-    """For each variable; none off a grid."""
+    """Each variable's averages by lag. Scattered points have none."""
     layout = problem.layout
-    grid = problem.layout.targets
+    grid = layout.targets
     if not isinstance(grid, Grid):
         return []
     lags = lag_counts(grid, problem.model, simulation.correction_lags)
@@ -87,18 +89,21 @@ def _averages(problem: Problem, local: Local, simulation: Simulation) -> list[La
 
 
 def _subject(problem: Problem, local: Local, simulation: Simulation, name: str) -> str:
-    over = f"{DATA_SETS} random data sets (an estimate)" if local.is_sampled(problem) else "the model's data sets"
-    return (
-        "The expected variogram"
-        + (f" of {name}" if problem.model.count > 1 else "")
-        + (f", averaged over {over}," if local.mean is None else "")
-        + (" with an exact X" if simulation.field_generator is not None else "")
-    )
+    """The opening of the sentence on one variable's expected variogram."""
+    subject = "The expected variogram"
+    if problem.model.count > 1:
+        subject += f" of {name}"
+    if local.mean is None:
+        over = f"{DATA_SETS} random data sets (an estimate)" if local.is_sampled(problem) else "the model's data sets"
+        subject += f", averaged over {over},"
+    if simulation.field_generator is not None:
+        subject += " with an exact probability field"
+    return subject
 
 
 def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
     """The outcome of drawing from the `local` distributions."""
-    _refuse_misfits(problem, simulation)
+    _refuse_conflicts(problem, simulation)
     model = problem.model
     target = problem.target(simulation.degree)
     averages = _averages(problem, local, simulation)
@@ -125,7 +130,7 @@ def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
 
     # The model is standardised, and any other X is taken as it is: to restandardise would undo a correction.
     units: Floats = np.diag(model.sill) if own is None else np.ones(model.count)
-    field, complaints = _field(problem, own or model, simulation)
+    field, field_warnings = _field(problem, own or model, simulation)
     details |= {"expected_variogram": [], "exact_variogram": not local.is_sampled(problem)}
     for variable, each in enumerate(averages):
         name = model.names[variable]
@@ -133,10 +138,10 @@ def p_field(problem: Problem, local: Local, simulation: Simulation) -> Outcome:
         if rows := expected_rows(name, each, covariances(model, each, variable), of_field):
             details["expected_variogram"] += rows
             remarks.append(expected_remark(rows, _subject(problem, local, simulation, name), own is not None))
+    if own is not None:
+        remarks.append(_TRADE_OFF)
     law = Scaled(field, local.deviations / np.repeat(np.sqrt(units), problem.layout.nodes), local.mean)
-    return Outcome(
-        law, target.law, warnings + complaints, details, remarks=remarks + ([_TRADE] if own is not None else [])
-    )
+    return Outcome(law, target.law, warnings + field_warnings, details, remarks=remarks)
 
 
 def _build(problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
@@ -144,6 +149,7 @@ def _build(problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Ou
 
 
 def _generator(problem_size: ProblemSize, generator: Simulation) -> tuple[Method, ProblemSize, Simulation]:
+    """The method that draws X, and the size and the settings to ask it with."""
     return (
         method_named(generator.method),
         problem_size._replace(sites=0),
@@ -152,7 +158,10 @@ def _generator(problem_size: ProblemSize, generator: Simulation) -> tuple[Method
 
 
 def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
-    """Kriging, with its variance, and X: exact by a transform of a grid padded to about twice, or else by LU."""
+    """Multiply-adds a node: kriging with its variance, and drawing X.
+
+    An exact X is drawn by the transform of a grid that is padded to about twice its size, or else by LU.
+    """
     count = problem_size.variables
     data = problem_size.variables * problem_size.sites
     kriging = conditioning_cost(problem_size, simulation)
@@ -165,7 +174,7 @@ def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
 
 
 def _memory(problem_size: ProblemSize, simulation: Simulation) -> float:
-    own = 100.0 * problem_size.nodes * problem_size.variables + conditioning_memory(problem_size, simulation)
+    own = _BYTES_A_VALUE * problem_size.values + conditioning_memory(problem_size, simulation)
     if simulation.field_generator is None:
         return own
     method, unconditional, generator = _generator(problem_size, simulation.field_generator)
@@ -180,11 +189,8 @@ def _describe(problem_size: ProblemSize, simulation: Simulation) -> str:
         field = f"{simulation.field_generator.method} field ({method.describe(unconditional, generator)})"
     if own is not None:
         field += f" of {in_one_line(own) if own.count == 1 else 'its own model'}"
-    return ", ".join(
-        filter(
-            None, [field, describe_conditioning(problem_size, simulation), "corrected" if simulation.correction else ""]
-        )
-    )
+    words = [field, describe_conditioning(problem_size, simulation), "corrected" if simulation.correction else ""]
+    return ", ".join(filter(None, words))
 
 
 def _alternatives(problem_size: ProblemSize, simulation: Simulation) -> dict[str, Sequence[Any]]:

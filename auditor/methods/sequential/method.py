@@ -41,9 +41,10 @@ StepVariances = Callable[[Problem, Recursion, Indices], Floats]
 
 
 def _weights(
-    problem: Problem, settings_by_count: Sequence[Simulation], draw: int, degree: int | None
+    problem: Problem, settings_by_count: Sequence[Simulation], path_number: int, degree: int | None
 ) -> tuple[Neighbours, list[Weights]]:
-    neighbours = Neighbours(problem, settings_by_count, draw)
+    """Find the neighbours along one path, and the weights of each of the settings."""
+    neighbours = Neighbours(problem, settings_by_count, path_number)
     layout = problem.layout
     if neighbours.takes_whole_past() and layout.size <= MOST_DENSE and not perfectly_correlated(problem.model):
         target = problem.target(degree)
@@ -55,7 +56,8 @@ def _weights(
     return neighbours, step_weights(problem, neighbours, degree, len(settings_by_count))
 
 
-def _contrast(problem: Problem) -> float:
+def _scale_ratio(problem: Problem) -> float:
+    """The least of the variables' standard deviations over the greatest."""
     sills = np.diag(problem.model.sill)
     return float(np.sqrt(sills.min() / sills.max()))
 
@@ -71,34 +73,34 @@ def _direct(problem: Problem, degree: int | None, recursion: Recursion, sequence
         if given is not None and given.mean is not None:
             starts[exact] = given.mean - prior[exact]
         mean = prior[:size] + recursion.solve(sequence, starts)[:size]
-    return Triangular(recursion, sequence, size, mean, given, _contrast(problem))
+    return Triangular(recursion, sequence, size, mean, given, _scale_ratio(problem))
 
 
 def _unconditional(problem: Problem, recursion: Recursion, sequence: Indices, exact: Indices) -> Law:
     """The law without the data's values. Their sites are simulated too: first, and exactly."""
     first = np.concatenate([exact, problem.layout.data_entries])
     given = Restricted(problem.field, first) if len(first) else None
-    return Triangular(recursion, sequence, problem.field.size, problem.field.mean, given, _contrast(problem))
+    return Triangular(recursion, sequence, problem.field.size, problem.field.mean, given, _scale_ratio(problem))
 
 
 def one_path(
     problem: Problem,
     settings_by_count: Sequence[Simulation],
-    draw: int,
-    split: Separation | None = None,
+    path_number: int,
+    separation: Separation | None = None,
     variances: StepVariances | None = None,
 ) -> list[Outcome]:
-    """Build the laws along path number `draw`. In two steps, they are still to be conditioned.
+    """Build the laws along one path of an ensemble. In two steps, they are still to be conditioned.
 
     `variances` gives each step's variance from its weights, for a program that does not use the kriging variance.
     """
-    split = split or Separation(problem, None, [])
+    separation = separation or Separation(problem, None, [])
     layout = problem.layout
+    degree = settings_by_count[-1].degree
     two_steps = in_two_steps(layout.data, settings_by_count[-1])
-    target = problem.target_if_judged(settings_by_count[-1].degree).law
-    neighbours, weights_by_count = _weights(
-        split.problem, settings_by_count, draw, None if two_steps else settings_by_count[-1].degree
-    )
+    target = problem.target_if_judged(degree).law
+    step_degree = None if two_steps else degree  # the first of two steps is always simple kriging
+    neighbours, weights_by_count = _weights(separation.problem, settings_by_count, path_number, step_degree)
     visited = neighbours.visited()
     exact = np.flatnonzero(np.isin(layout.variable[: layout.size], neighbours.exact))
     sequence = weights_by_count[-1].recursion.sequence(layout.size)  # the largest neighbourhood holds the others
@@ -107,19 +109,19 @@ def one_path(
         if variances is not None:
             recursion = replace(recursion, variances=variances(problem, recursion, visited))
         if two_steps or not layout.data:
-            law = _unconditional(split.problem, recursion, sequence, exact)
+            law = _unconditional(separation.problem, recursion, sequence, exact)
         else:
-            law = _direct(problem, settings_by_count[-1].degree, recursion, sequence, exact)
+            law = _direct(problem, degree, recursion, sequence, exact)
         fallbacks = int(np.count_nonzero(~fixed[visited]))
-        warnings = judge(split.problem.field, pivots[visited], layout.beside_nodes)
+        warnings = judge(separation.problem.field, pivots[visited], layout.beside_nodes)
         warnings += fallback_warnings(fallbacks, simulation)
         details = {"fallback_nodes": fallbacks}
-        outcomes.append(Outcome(split.apply(law), target, warnings, details, Steps(recursion, visited, layout)))
+        outcomes.append(Outcome(separation.apply(law), target, warnings, details, Steps(recursion, visited, layout)))
     return outcomes
 
 
-def _surprises(problem: Problem, simulation: Simulation) -> list[str]:
-    """What the settings mean here, where the user might expect otherwise."""
+def _setting_warnings(problem: Problem, simulation: Simulation) -> list[str]:
+    """Warnings of settings that are ignored here, or that act otherwise than the user might expect."""
     names = problem.model.names
     data = problem.layout.data
     warnings = []
@@ -135,12 +137,8 @@ def _surprises(problem: Problem, simulation: Simulation) -> list[str]:
         )
     if set(simulation.exact) != set(names[: len(set(simulation.exact))]):
         warnings.append(f"Exact variables ({', '.join(simulation.exact)}) are taken as simulated before the others.")
-    if (
-        len(names) > 1
-        and simulation.cokriging == "strictly-collocated"
-        and simulation.degree is not None
-        and not two_steps
-    ):
+    strictly_collocated = len(names) > 1 and simulation.cokriging == "strictly-collocated"
+    if strictly_collocated and simulation.degree is not None and not two_steps:
         warnings.append(
             "Strictly collocated cokriging uses a single constraint (the standardised variables share one "
             "mean), since one for each variable would force the collocated weight to 0."
@@ -148,11 +146,12 @@ def _surprises(problem: Problem, simulation: Simulation) -> list[str]:
     if simulation.paths > 1 and not _path_varies(problem, simulation):
         warnings.append("simulation.paths changes nothing: this path is the same for every realisation.")
     elif simulation.paths > 1 and problem.values is None:
-        warnings.append("Without data values, the spread of the paths' means is left out of their covariance.")
+        warnings.append("The data have no values, so η leaves out how the conditional mean varies from path to path.")
     return warnings
 
 
 def _path_varies(problem: Problem, simulation: Simulation) -> bool:
+    """Whether some variable's path follows the seed."""
     paths = [simulation.of_variable(name).path for name in problem.model.names]
     return any(isinstance(path, str) and path in SEEDED_PATHS for path in paths)
 
@@ -160,31 +159,32 @@ def _path_varies(problem: Problem, simulation: Simulation) -> bool:
 def build(problem: Problem, settings_by_count: Sequence[Simulation], along: OnePath | None = None) -> list[Outcome]:
     """The outcome of each of the settings. `along` stands for `one_path`, where another program's steps differ."""
     last = settings_by_count[-1]
-    runs = [list(run) for _, run in groupby(settings_by_count, lambda simulation: _nest(problem, simulation))]
+    runs = [list(run) for _, run in groupby(settings_by_count, lambda simulation: _nesting_key(problem, simulation))]
     if len(runs) > 1:
         return [outcome for run in runs for outcome in build(problem, run, along)]
     if last.cosimulation == "joint" and last.per_variable:
         raise InputError("A joint cosimulation has one path and one search. Remove simulation.per_variable.")
-    split = separate(problem) if last.separate_nugget else Separation(problem, None, [])
-    draws = last.paths if _path_varies(problem, last) else 1
-    by_path = [(along or partial(one_path, split=split))(problem, settings_by_count, draw) for draw in range(draws)]
+    separation = separate(problem) if last.separate_nugget else Separation(problem, None, [])
+    along = along or partial(one_path, separation=separation)
+    paths = last.paths if _path_varies(problem, last) else 1
+    by_path = [along(problem, settings_by_count, path_number) for path_number in range(paths)]
     outcomes = []
     for simulation, members in zip(settings_by_count, zip(*by_path, strict=True), strict=True):
         first = members[0]
         laws = [member.law for member in members]
-        law = laws[0] if draws == 1 else Ensemble(laws)
-        warnings = split.warnings + _surprises(problem, last) + first.warnings
+        law = laws[0] if paths == 1 else Ensemble(laws)
+        warnings = separation.warnings + _setting_warnings(problem, last) + first.warnings
         if in_two_steps(problem.layout.data, last):
             kriging = conditioning(problem, simulation)
             law = kriging.apply(law)
             warnings += kriging.warnings
         warnings = problem.target_if_judged(last.degree).warnings + warnings
-        outcomes.append(Outcome(law, first.target, warnings, first.details | {"paths": draws}, first.steps))
+        outcomes.append(Outcome(law, first.target, warnings, first.details | {"paths": paths}, first.steps))
     return outcomes
 
 
-def _nest(problem: Problem, simulation: Simulation) -> object:
-    """A key that is equal for settings whose fewer neighbours are always the first of more."""
+def _nesting_key(problem: Problem, simulation: Simulation) -> object:
+    """A key that settings share if their neighbourhoods are nested, so that one search serves them all."""
     every = [simulation.of_variable(name) for name in problem.model.names]
     sites = problem.layout.datum_of.shape[1]
     if any(each.search.has_sectors and each.search.per_sector is None for each in every):

@@ -1,4 +1,4 @@
-"""Which values each step of a sequential simulation weighs."""
+"""The neighbours of each step of a sequential simulation: the values that its kriging weighs."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,10 @@ from auditor.values import Flags, Indices
 
 
 class Group(NamedTuple):
-    """Slots that hold one variable: at the nodes in `found`, at the sites of the data in it, or at both."""
+    """Some slots of every step's kriging system, which hold one variable. A slot is a place for one neighbour.
+
+    The variable is taken at the nodes in `found`, at the sites of the data in it, or at both.
+    """
 
     variable: int
     found: Indices  # nodes, and the entries of any variable's data
@@ -25,6 +28,7 @@ class Group(NamedTuple):
     of_data: bool = False
 
     def entries(self, layout: Layout, nodes: Indices | slice) -> Indices:
+        """The entries in these slots for some nodes' steps, with −1 in an empty slot."""
         found = self.found[nodes]
         if layout.variables == 1:
             return found
@@ -40,13 +44,13 @@ class Group(NamedTuple):
 class Neighbours:
     """The paths and neighbourhoods of settings that differ only in a rising number of neighbours.
 
-    One search at the largest number serves them all. `draw` numbers the paths of an ensemble.
+    One search at the largest number serves them all. `path_number` tells the paths of an ensemble apart.
     """
 
-    def __init__(self, problem: Problem, settings_by_count: Sequence[Simulation], draw: int) -> None:
+    def __init__(self, problem: Problem, settings_by_count: Sequence[Simulation], path_number: int) -> None:
         self._problem = problem
         self._layout = problem.layout
-        self._draw = draw
+        self._path_number = path_number
         self._simulation = settings_by_count[-1]
         names = problem.model.names
         self._joint = self._simulation.cosimulation == "joint"
@@ -56,14 +60,16 @@ class Neighbours:
         # A variable that is known at every node is there before any is simulated, wherever it is listed.
         others = (variable for variable in range(len(names)) if variable not in self.exact)
         self.simulated = sorted(others, key=lambda variable: not self._known[variable].all())
-        self._paths = {variable: self._path(variable) for variable in self.simulated[: 1 if self._joint else None]}
+        with_own_path = self.simulated[:1] if self._joint else self.simulated
+        self._paths = {variable: self._path(variable) for variable in with_own_path}
         self._data: dict[int, Group] = {}
         self._earlier: dict[int, Group] = {}
 
     def _path(self, variable: int) -> Indices:
+        """The nodes at which the variable is simulated, in order. Those on data are left out."""
         settings = self._settings_by_count[variable][-1]
         assert settings.path is not None
-        random = np.random.default_rng([settings.seed, self._draw] if self._draw else settings.seed)
+        random = np.random.default_rng([settings.seed, self._path_number] if self._path_number else settings.seed)
         metric = self._problem.neighbourhood(settings.search, variable, 1).metric
         path = self._problem.paths.find(settings.path, random, metric).astype(np.int32)
         known = np.logical_and.reduce(self._known[self.simulated]) if self._joint else self._known[variable]
@@ -73,7 +79,8 @@ class Neighbours:
         """The simulated entries, in the order drawn."""
         nodes = self._layout.nodes
         if not self._joint or not self.simulated:
-            return np.concatenate([np.empty(0, np.int32), *(path + v * nodes for v, path in self._paths.items())])
+            in_turn = [path + variable * nodes for variable, path in self._paths.items()]
+            return np.concatenate([np.empty(0, np.int32), *in_turn])
         entries = (self._paths[self.simulated[0]][:, None] + np.array(self.simulated, np.int32) * nodes).ravel()
         return entries[self._layout.datum_at[entries] < 0]
 
@@ -90,36 +97,38 @@ class Neighbours:
             ranks[path] = np.arange(len(path), dtype=np.int32)
             before = np.where(ranks == NEVER, 0, ranks)
             greedy = self._simulation.selection == "greedy"
-            self._earlier = self._earlier if self._joint else {}
+            if not self._joint:
+                self._earlier.clear()  # frees the last variable's, which no other uses
             self._earlier[searcher] = self._nodes(searcher, ranks, before, len(path) - 1, greedy)
         return self._earlier[searcher]._replace(variable=variable)
 
     def _any_nodes(self, variable: int) -> Group:
-        """A finished variable's own search, among all its nodes."""
+        """The nearest of all nodes, by the search of a variable that is already simulated everywhere."""
         known = self._known[variable]
         ranks = np.where(known, NEVER, 0).astype(np.int32)
         return self._nodes(variable, ranks, np.ones(len(known), np.int32), int(np.sum(~known)), False)
 
     def _nodes(self, variable: int, ranks: Indices, before: Indices, most: int, greedy: bool) -> Group:
+        """Search for each node's neighbours, of which there can be `most`, among those of a rank under its `before`."""
         settings_by_count = self._settings_by_count[variable]
         problem = self._problem
         layout = self._layout
         shared = self._shares_count(variable)
-        most = max(most, 0) + shared * len(layout.data_of(variable))
+        most = max(most, 0)
+        if shared:
+            most += len(layout.data_of(variable))
         counts = [int(min(settings.node_count, most)) for settings in settings_by_count]
         wanted = max(settings_by_count[-1].node_count, CANDIDATES if greedy else 0)
-        search = (
-            layout,
-            ranks,
-            before,
-            problem.neighbourhood(settings_by_count[-1].search, variable, wanted),
-            int(min(wanted, most)),
-        )
-        found = nearest_nodes_or_data(*search, variable) if shared else nearest_nodes(*search)
+        neighbourhood = problem.neighbourhood(settings_by_count[-1].search, variable, wanted)
+        width = int(min(wanted, most))
+        if shared:
+            found = nearest_nodes_or_data(layout, ranks, before, neighbourhood, width, variable)
+        else:
+            found = nearest_nodes(layout, ranks, before, neighbourhood, width)
         if greedy and counts[0] < found.shape[1]:
             model = problem.field.pairwise.covariance
             found = greedy_neighbours(model, variable, layout.node_positions, layout.positions, found, counts[-1])
-        return _trimmed(Group(variable, found, counts, True, shared))
+        return _trimmed(Group(variable, found, counts, of_nodes=True, of_data=shared))
 
     def _nearest_data(self, variable: int) -> Group:
         if variable not in self._data:
@@ -131,33 +140,38 @@ class Neighbours:
         return self._data[variable]
 
     def _before(self, variable: int) -> list[int]:
+        """The variables that are simulated before this one."""
         return self.exact + self.simulated[: self.simulated.index(variable)]
 
     def is_strictly_collocated(self, variable: int) -> bool:
         return bool(self._before(variable)) and self._simulation.cokriging == "strictly-collocated"
 
     def groups(self, variable: int) -> list[Group]:
-        """All the slots of the variable's steps, but for `shared_data`."""
+        """All the slots of the variable's steps, apart from those of `shared_data`."""
         own = self._earlier_nodes(variable)
         before = self._before(variable)
         kind = self._simulation.cokriging
+
+        # Other variables at nodes: by a search of their own, at the node itself, or at this variable's neighbours.
         searched = [other for other in before if kind == "full" and (not self._joint or other in self.exact)]
-        here = np.arange(self._layout.nodes, dtype=np.int32)[:, None]
-        beside = self.exact + self.simulated if self._joint else before
-        beside = [other for other in beside if other not in (variable, *searched) and kind != "strictly-collocated"]
-        sought, at_sites = self._data_plan(variable) if self.shared_data(variable) is None else ([], [])
         finished = [self._any_nodes(other) for other in searched]
+        here = np.arange(self._layout.nodes, dtype=np.int32)[:, None]
+        one_each = [1] * len(own.counts)
+        collocated = [Group(other, here, one_each, of_nodes=True) for other in before if other not in searched]
+        available = self.exact + self.simulated if self._joint else before
+        beside = [other for other in available if other not in (variable, *searched) and kind != "strictly-collocated"]
+
+        # Data: by a search of their own, or at the sites of this variable's.
+        sought, at_sites = self._data_plan(variable) if self.shared_data(variable) is None else ([], [])
         with_nodes = {group.variable for group in (own, *finished) if group.of_data}
         data = [self._data_group(other) for other in sought if other not in with_nodes]
-        own_data = own._replace(of_nodes=False) if own.of_data else data[0] if data else own
-        return [
-            own,
-            *(Group(other, here, [1] * len(own.counts), True) for other in before if other not in searched),
-            *(own._replace(variable=other, of_data=own.of_data and other in at_sites) for other in beside),
-            *finished,
-            *data,
-            *(own_data._replace(variable=other) for other in at_sites if not (own.of_data and other in beside)),
-        ]
+        own_data = data[0] if data else own
+        if own.of_data:
+            own_data = own._replace(of_nodes=False)
+
+        at_neighbours = [own._replace(variable=other, of_data=own.of_data and other in at_sites) for other in beside]
+        at_data = [own_data._replace(variable=other) for other in at_sites if not (own.of_data and other in beside)]
+        return [own, *collocated, *at_neighbours, *finished, *data, *at_data]
 
     def _data_group(self, variable: int) -> Group:
         """One variable's nearest data. In a joint cosimulation, every variable's may compete with the nodes."""
@@ -187,11 +201,9 @@ class Neighbours:
 
     def takes_whole_past(self) -> bool:
         """Whether every step weighs every datum and every value drawn before it."""
+        fewest = [settings_by_count[0] for settings_by_count in self._settings_by_count]
         everything = all(
-            math.isinf(settings_by_count[0].node_count)
-            and math.isinf(settings_by_count[0].data_count)
-            and settings_by_count[0].search.unlimited
-            for settings_by_count in self._settings_by_count
+            math.isinf(each.node_count) and math.isinf(each.data_count) and each.search.unlimited for each in fewest
         )
         kind = self._simulation.cokriging
         coupled = kind == "full" or (self._joint and kind == "multi-collocated")
@@ -201,6 +213,7 @@ class Neighbours:
 def _trimmed(group: Group) -> Group:
     """The group without the columns that no search filled."""
     width = group.found.shape[1]
+    # The last few rows are looked at first, which mostly spares a pass over the whole column.
     while width and not (group.found[-64:, width - 1] >= 0).any() and group.found[:, width - 1].max() < 0:
         width -= 1
     return group._replace(found=group.found[:, :width], counts=[min(count, width) for count in group.counts])

@@ -24,13 +24,15 @@ class Separation(NamedTuple):
 
 
 def separate(problem: Problem) -> Separation:
+    """Take the nugget out of the problem's model, but for what its kriging systems need to be solvable."""
     model = problem.model
-    nugget = problem.model.nugget_sill
+    nugget = model.nugget_sill
     if not nugget.any():
         return Separation(problem, None, ["separate_nugget changes nothing: the model has no nugget."])
     gaussian = sum((np.diag(item.sill) for item in model.structures if item.type == "gaussian"), np.zeros(model.count))
-    needy = ((gaussian > 0) | (np.diag(nugget) == np.diag(model.sill))) & (np.diag(nugget) > 0)
-    kept = min(np.max(_KEPT * np.diag(model.sill)[needy] / np.diag(nugget)[needy], initial=0.0), 1.0)
+    needs_nugget = ((gaussian > 0) | (np.diag(nugget) == np.diag(model.sill))) & (np.diag(nugget) > 0)
+    shares = _KEPT * np.diag(model.sill)[needs_nugget] / np.diag(nugget)[needs_nugget]
+    kept = min(np.max(shares, initial=0.0), 1.0)
     warnings = []
     if kept:
         warnings.append(

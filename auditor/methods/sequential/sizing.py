@@ -19,8 +19,9 @@ from auditor.methods.method import ProblemSize
 from auditor.methods.settings import Simulation, as_count
 from auditor.space.paths import GRID_PATHS, PATHS
 
-_MAXMIN_COST = 200  # for each node, to find the path
-_NOISE_COST = 20
+# Multiply-adds for each node.
+_MAXMIN_COST = 200  # to find the path
+_NOISE_COST = 20  # to draw one more random number
 
 # Bytes for each value, besides those of its neighbours.
 _STEP_BYTES = 20  # its variance, and its place in the path and in the order of solving
@@ -29,6 +30,7 @@ _NUGGET_BYTES = 60  # the sparse matrices of a separate nugget, and a second mea
 
 
 def in_two_steps(data: int, simulation: Simulation) -> bool:
+    """Whether the data are honoured by kriging after an unconditional simulation, and not as neighbours."""
     return simulation.method == "two-step" or (simulation.separate_nugget and data > 0)
 
 
@@ -59,15 +61,18 @@ def _system_sizes(problem_size: ProblemSize, simulation: Simulation) -> list[flo
 
 
 def cost(problem_size: ProblemSize, simulation: Simulation) -> float:
+    nodes, data = _counts(problem_size, simulation)
     total = sum(map(system_cost, _system_sizes(problem_size, simulation)))
     if isinstance(simulation.path, str) and simulation.path == "maxmin":
         total += _MAXMIN_COST
     if simulation.selection == "greedy":
-        total += problem_size.variables * greedy_cost(_counts(problem_size, simulation)[0])
-    total += data_choice_cost(problem_size, simulation, _counts(problem_size, simulation)[1])
+        total += problem_size.variables * greedy_cost(nodes)
+    total += data_choice_cost(problem_size, simulation, data)
     if in_two_steps(problem_size.sites, simulation):
         total += conditioning_cost(problem_size, simulation) + _NOISE_COST
-    return total + _NOISE_COST * problem_size.variables * simulation.separate_nugget
+    if simulation.separate_nugget:
+        total += _NOISE_COST * problem_size.variables
+    return total
 
 
 def _widest_system(problem_size: ProblemSize, simulation: Simulation) -> float:
@@ -75,41 +80,48 @@ def _widest_system(problem_size: ProblemSize, simulation: Simulation) -> float:
 
 
 def memory(problem_size: ProblemSize, simulation: Simulation) -> float:
-    """Bytes of the law. A large one is taken to be in singles; if it cannot be, its weights ask for more."""
+    """Bytes of the law. A large one is counted in single precision; `Weights.blank` checks again if it is not."""
     with_all_data = problem_size.sites and math.isinf(simulation.data_count)
     slot = 8 if is_large(problem_size.values) and not with_all_data else 12  # a parent and its weight
     columns = _widest_system(problem_size, simulation) * (2 if simulation.shares_count and problem_size.sites else 1)
-    kept = (slot * columns + _STEP_BYTES) * simulation.paths
-    whitened = 8 * problem_size.sites * problem_size.variables * bool(with_all_data)
-    dense = 16 * problem_size.values * math.isinf(simulation.node_count)
-    nugget = _NUGGET_BYTES * (simulation.separate_nugget and problem_size.has_nugget)
-    second_step = conditioning_memory(problem_size, simulation) * in_two_steps(problem_size.sites, simulation)
-    return problem_size.values * (kept + whitened + dense + nugget) + second_step
+    each_value = (slot * columns + _STEP_BYTES) * simulation.paths
+    if with_all_data:
+        each_value += 8 * problem_size.sites * problem_size.variables  # its whitened covariances with the data
+    if math.isinf(simulation.node_count):
+        each_value += 16 * problem_size.values  # its rows of the dense factor and of its inverse
+    if simulation.separate_nugget and problem_size.has_nugget:
+        each_value += _NUGGET_BYTES
+    total = problem_size.values * each_value
+    if in_two_steps(problem_size.sites, simulation):
+        total += conditioning_memory(problem_size, simulation)
+    return total
 
 
 def search_memory(problem_size: ProblemSize, simulation: Simulation) -> float:
-    found = max(_widest_system(problem_size, simulation), CANDIDATES * (simulation.selection == "greedy"))
+    found = _widest_system(problem_size, simulation)
+    if simulation.selection == "greedy":
+        found = max(found, CANDIDATES)
     return problem_size.values * (4.0 * found + _SEARCH_BYTES)
 
 
 def takes_singles(problem_size: ProblemSize, simulation: Simulation) -> bool:
     """Whether the law is one large recursion on a grid without data. A very smooth model may yet need doubles."""
-    plain = (
-        simulation.paths == 1 and not simulation.exact and not (simulation.separate_nugget and problem_size.has_nugget)
-    )
+    adds_nugget = simulation.separate_nugget and problem_size.has_nugget
+    plain = simulation.paths == 1 and not simulation.exact and not adds_nugget
     return plain and is_large(problem_size.values) and problem_size.on_grid and not problem_size.sites
 
 
 def describe(problem_size: ProblemSize, simulation: Simulation) -> str:
     path = f"{simulation.path} path" if isinstance(simulation.path, str) else "own path"
     kind = "greedy neighbour" if simulation.selection == "greedy" else "neighbour"
-    count = f"{as_count(simulation.node_count)} {kind}{'s' * (simulation.node_count != 1)}"
+    if simulation.node_count != 1:
+        kind += "s"
+    count = f"{as_count(simulation.node_count)} {kind}"
     if problem_size.sites and simulation.total_neighbours is not None:
         count += f" among nodes and {describe_data(problem_size, simulation, math.inf)} together"
     elif problem_size.sites:
-        count += (
-            f" and {as_count(simulation.data_count)} {describe_data(problem_size, simulation, simulation.data_count)}"
-        )
+        data = describe_data(problem_size, simulation, simulation.data_count)
+        count += f" and {as_count(simulation.data_count)} {data}"
     words = [
         path if simulation.paths == 1 else f"ensemble of {simulation.paths} {path}s",
         count,
@@ -134,8 +146,11 @@ def bias_advice(problem_size: ProblemSize, simulation: Simulation) -> str:
 
 def alternatives(problem_size: ProblemSize, simulation: Simulation) -> dict[str, Sequence[Any]]:
     paths = [path for path in PATHS if problem_size.on_grid or path not in GRID_PATHS]
-    return {
+    options: dict[str, Sequence[Any]] = {
         "method": ["sequential", "two-step"] if problem_size.sites else ["sequential"],
         "path": paths if isinstance(simulation.path, str) else [simulation.path, *paths],
         "separate_nugget": [False, True] if problem_size.has_nugget else [False],
-    } | ({"cokriging": ["strictly-collocated", "multi-collocated", "full"]} if problem_size.variables > 1 else {})
+    }
+    if problem_size.variables > 1:
+        options["cokriging"] = ["strictly-collocated", "multi-collocated", "full"]
+    return options

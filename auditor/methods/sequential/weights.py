@@ -25,7 +25,8 @@ from auditor.values import Flags, Floats, Indices
 # Rounding a weight adds noise of about 3e-8 of a value to each step. Beside the step's own noise that is under 1e-5,
 # if the usual kriging variance and pivot are at least this share of the sill.
 LEAST_VARIANCE_IN_SINGLES = 1e-4
-_TRIAL_SYSTEMS = 256
+_TRIAL_SYSTEMS = 256  # solved beforehand, for the medians of those two
+_MANY_SHARED = 100  # data that every step uses, above which a task takes fewer systems
 _SHARED_A_TASK = 256  # systems, where each has a long row of weights on shared data
 
 
@@ -38,7 +39,10 @@ class Weights(NamedTuple):
 
     @classmethod
     def blank(cls, layout: Layout, node_slots: int, data_slots: int, in_singles: bool = False) -> "Weights":
-        shape = layout.size + layout.data, node_slots + max(data_slots, int((layout.datum_at >= 0).any()))
+        """Weights that are still to be filled in, with so many slots for nodes and for data."""
+        if (layout.datum_at >= 0).any():
+            data_slots = max(data_slots, 1)  # for `pin_to_data`
+        shape = layout.size + layout.data, node_slots + data_slots
         if is_large(layout.size) and not in_singles:  # the job's own estimate counted on singles
             job = f"Keeping {shape[1]:,} weights for each of {layout.size:,} values in double precision"
             require_memory(12.0 * shape[0] * shape[1], job, "Use fewer nodes or neighbours, or a nugget.")
@@ -59,7 +63,7 @@ class Weights(NamedTuple):
 
 
 class _Systems:
-    """One variable's systems. Their slots are so ordered that each of the settings uses a leading run."""
+    """The kriging systems of one variable's steps. Slots are so ordered that each of the settings uses the first."""
 
     def __init__(self, problem: Problem, neighbours: Neighbours, variable: int, degree: int | None) -> None:
         self._problem = problem
@@ -77,9 +81,12 @@ class _Systems:
         self._drift = Drift.of(degree, self._layout, deviations)
 
         widths = [group.counts[-1] for group in self._groups]
-        joins = np.concatenate([np.searchsorted(g.counts, np.arange(g.counts[-1]), "right") for g in self._groups])
-        self._order = np.argsort(joins, kind="stable")
-        self._cuts = np.searchsorted(joins[self._order], np.arange(len(self._groups[0].counts)), "right").tolist()
+        # For each slot, the first of the settings that uses it.
+        first_use = np.concatenate(
+            [np.searchsorted(group.counts, np.arange(group.counts[-1]), "right") for group in self._groups]
+        )
+        self._order = np.argsort(first_use, kind="stable")
+        self._cuts = np.searchsorted(first_use[self._order], np.arange(len(self._groups[0].counts)), "right").tolist()
         self._variables = np.repeat([group.variable for group in self._groups], widths)[self._order]
         kinds = np.repeat([(group.of_nodes, group.of_data) for group in self._groups], widths, axis=0)[self._order]
         self.widths = [kinds[:cut].sum(axis=0) + np.array([0, len(self._shared)]) for cut in self._cuts]
@@ -112,7 +119,7 @@ class _Systems:
         slots = self._slots(nodes)
         return targets, slots, solver.solve(targets, self._variable, slots, self._variables, self._cuts)
 
-    def suit_singles(self) -> Flags:
+    def allow_singles(self) -> Flags:
         """For each of the settings, whether its weights may be rounded to singles, by a trial of some systems."""
         problem = self._problem
         sills = np.diag(problem.model.sill)
@@ -125,15 +132,16 @@ class _Systems:
         return np.median(shares, axis=1) >= LEAST_VARIANCE_IN_SINGLES * _magnitude(problem)
 
     def solve_into(self, weights_by_count: list[Weights]) -> None:
+        """Solve every node's system, and fill in the variable's rows for each of the settings."""
         solver = MovingKriging(self._problem.field, self._drift, self._factor)
         size = self._layout.size
 
         def solve(nodes: slice) -> None:
-            targets, slots, out = self._solved(solver, nodes)
+            targets, slots, solutions = self._solved(solver, nodes)
             rows = slice(targets[0], targets[-1] + 1)
             for number, (recursion, pivots, fixed) in enumerate(weights_by_count):
                 cut = self._cuts[number]
-                found = out.weights[number]
+                found = solutions.weights[number]
                 _sort_slots(
                     slots, found, cut, size, recursion.node_slots, recursion.parents[rows], recursion.weights[rows]
                 )
@@ -141,14 +149,14 @@ class _Systems:
                     columns = slice(recursion.node_slots, recursion.node_slots + len(self._shared))
                     recursion.parents[rows, columns] = self._shared
                     recursion.weights[rows, columns] = solver.shared_weights(
-                        targets, slots[:, :cut], found[:, :cut], out.multipliers[number]
+                        targets, slots[:, :cut], found[:, :cut], solutions.multipliers[number]
                     )
-                recursion.variances[rows] = out.variances[number]
-                pivots[rows] = out.pivots[number]
-                fixed[rows] = out.fixed[number]
+                recursion.variances[rows] = solutions.variances[number]
+                pivots[rows] = solutions.pivots[number]
+                fixed[rows] = solutions.fixed[number]
 
         count = systems_a_task(len(self._order))
-        if len(self._shared) > 100:
+        if len(self._shared) > _MANY_SHARED:
             count = min(count, _SHARED_A_TASK)
         thread_map(solve, slices(self._layout.nodes, count), "Solving kriging systems")
         for weights in weights_by_count:
@@ -156,7 +164,7 @@ class _Systems:
 
 
 def _magnitude(problem: Problem) -> float:
-    """How many times the sill the data's usual squared departure from the mean is, and at least 1."""
+    """The data's mean squared departure from the model's mean, in sills, or 1 if that is more."""
     layout = problem.layout
     if problem.values is None or problem.field.mean is None or not layout.data:
         return 1.0
@@ -190,7 +198,7 @@ def step_weights(problem: Problem, neighbours: Neighbours, degree: int | None, c
     widths = np.max([[(0, 0)] * count, *(each.widths for each in systems)], axis=0).tolist()
     in_singles = np.full(count, is_large(problem.layout.size))
     for each in systems:
-        in_singles &= each.suit_singles()
+        in_singles &= each.allow_singles()
     weights_by_count = [
         Weights.blank(problem.layout, nodes, data, single)
         for (nodes, data), single in zip(widths, in_singles, strict=True)

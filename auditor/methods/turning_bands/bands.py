@@ -20,15 +20,16 @@ from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
 
 SLOTS_AT_ONCE = 2**16  # 4 MB, which stay in the last cache
-_STEPS_A_TASK = 2**21  # entries × lines
+_STEPS_A_TASK = 2**21  # entries × lines: enough work that handing it to a thread costs little
+_MOST_IN_BLOCK = 2**24  # covariances that a product may hold as a matrix: 128 MB
 # Multiply-adds that take as long as one step on one line, for one vector.
-_LOOK_UP = 4.0
-_EXCHANGE = 1.5
-_TRANSFORM = 80.0
+_LOOK_UP = 4.0  # a covariance from the table
+_EXCHANGE = 1.5  # a value between an entry and its band
+_TRANSFORM = 80.0  # a band's share of the Fourier transforms
 
 
 class Sites(NamedTuple):
-    """Entries as kernels take them."""
+    """The places and the variables of some entries, as the kernels take them."""
 
     places: Floats
     variables: Indices
@@ -42,7 +43,10 @@ class Sites(NamedTuple):
 
 
 class Bands:
-    """Each line has `count` bands, which must hold every place asked for. `along` is c, as far as it reaches."""
+    """The lines of one structure, cut into bands, and the covariance that they give.
+
+    Each line has `count` bands, which must hold every place asked for. `along` is c, as far as it reaches.
+    """
 
     def __init__(self, slopes: Floats, intercepts: Floats, count: int, along: Floats, sill: Floats) -> None:
         self.planes = np.column_stack([slopes, intercepts])
@@ -52,7 +56,7 @@ class Bands:
         self._along = np.pad(along / self.lines, (0, max(count + 2 - len(along), 0)))
         self._reach = len(along)
         self._mirrored = np.concatenate([self._along[count - 1 : 0 : -1], self._along[:count]])
-        # A line is wrapped on a circle so long that nothing meets round the back.
+        # A line is wrapped on a circle so long that no band is correlated with another across the join.
         self._period = 2 * fft.next_fast_len((count + min(self._reach, count) + 1) // 2, real=True)
         self._spectrum = self._spectrum_on(self._period)
 
@@ -61,11 +65,11 @@ class Bands:
         return fft.dct(np.pad(half, (0, period // 2 + 1 - len(half))), type=1)
 
     def _efforts(self, rows: int, columns: int, vectors: int) -> tuple[float, float, float]:
-        """Of a product on one line: pair by pair, column by column, and by Fourier transforms."""
+        """The effort of a product on one line: pair by pair, column by column, and by Fourier transforms."""
         short, long = sorted((rows, columns))
-        kinds = len(self.sill)
-        by_columns = padded(short) * (_EXCHANGE * long + _LOOK_UP * kinds * self.count)
-        transforms = _TRANSFORM * kinds * self._period
+        variables = len(self.sill)
+        by_columns = padded(short) * (_EXCHANGE * long + _LOOK_UP * variables * self.count)
+        transforms = _TRANSFORM * variables * self._period
         return _LOOK_UP * rows * columns, by_columns, padded(vectors) * (_EXCHANGE * (rows + columns) + transforms)
 
     def effort(self, size: int) -> float:
@@ -79,7 +83,7 @@ class Bands:
         thread_map(lambda part: sum_lags(self.planes, self._along, lags[part], sums[part]), parts)
         return sums
 
-    def _spread(self, rows: Sites, width: int, on_lines: Callable[[slice, Floats, Floats], None]) -> Floats:
+    def _sum_over_lines(self, rows: Sites, width: int, on_lines: Callable[[slice, Floats, Floats], None]) -> Floats:
         """`width` fields, each the sum of the values that `on_lines(fields, planes, slots)` puts in the bands."""
         shape = len(self.sill), self.count, _lanes(width)
         groups = slices(self.lines, max(SLOTS_AT_ONCE // (shape[0] * shape[1]), 1))
@@ -88,17 +92,17 @@ class Bands:
         def add(planes: Floats, slots: Floats, fields: Floats, part: slice) -> None:
             exchange(planes, *rows.at(part), fields[part], slots, False)
 
-        def eight(lanes: slice) -> Floats:
+        def batch(lanes: slice) -> Floats:
             fields = aligned_zeros(rows.size, shape[2])
-            room = aligned_zeros(groups[0].stop, math.prod(shape))
+            buffer = aligned_zeros(groups[0].stop, math.prod(shape))
             for group in groups:
                 planes = self.planes[group]
-                slots = room[: group.stop - group.start].reshape(-1, *shape)
+                slots = buffer[: group.stop - group.start].reshape(-1, *shape)
                 on_lines(lanes, planes, slots)
                 thread_map(partial(add, planes, slots, fields), parts)
             return fields[:, : lanes.stop - lanes.start]
 
-        batches = thread_map(eight, slices(width, WIDTH))
+        batches = thread_map(batch, slices(width, WIDTH))
         return batches[0] if len(batches) == 1 else np.hstack([np.empty((rows.size, 0)), *batches])
 
     def block(self, rows: Sites, columns: Sites) -> Floats:
@@ -111,7 +115,7 @@ class Bands:
                 places, variables = columns.at(lanes)
                 fill_columns(planes, self._mirrored, places, self.sill.take(variables, axis=1), slots)
 
-            return self._spread(rows, columns.size, on_lines)
+            return self._sum_over_lines(rows, columns.size, on_lines)
         matrix = np.zeros((rows.size, columns.size))
         thread_map(
             lambda part: sum_pairs(self.planes, self._mirrored, rows.places[part], columns.places, matrix[part]),
@@ -121,7 +125,7 @@ class Bands:
 
     def product(self, rows: Sites, columns: Sites, vectors: Floats) -> Floats:
         *by_block, by_transforms = self._efforts(rows.size, columns.size, vectors.shape[1])
-        if min(by_block) < by_transforms and rows.size * columns.size <= 2**24:
+        if min(by_block) < by_transforms and rows.size * columns.size <= _MOST_IN_BLOCK:
             return self.block(rows, columns) @ vectors
         batches = [_widened(vectors[:, lanes], _lanes(vectors.shape[1])) for lanes in slices(vectors.shape[1], WIDTH)]
 
@@ -133,11 +137,14 @@ class Bands:
             spectra *= self._spectrum[:, None]
             used[:] = fft.irfft(spectra, self._period, axis=2, overwrite_x=True)[:, :, : self.count]
 
-        return self._spread(rows, vectors.shape[1], on_lines)
+        return self._sum_over_lines(rows, vectors.shape[1], on_lines)
 
     @cached_property
     def _amplitudes(self) -> Floats:
-        """Of the waves on the shortest circle where c is still a covariance. One that holds all of c always is."""
+        """The amplitudes of the waves that draw a line, on the shortest circle where c is still a covariance.
+
+        A circle that holds all of c always is one.
+        """
         period = self._period
         spectrum = self._spectrum
         while spectrum.min() < -1e-13 * spectrum.max() and period < 2 * self._reach:
@@ -160,7 +167,7 @@ class Bands:
 
             thread_map(draw, range(lanes.stop - lanes.start))
 
-        return self._spread(rows, len(generators), on_lines)
+        return self._sum_over_lines(rows, len(generators), on_lines)
 
 
 def _mixed(matrix: Floats, values: Floats) -> Floats:
@@ -169,10 +176,11 @@ def _mixed(matrix: Floats, values: Floats) -> Floats:
 
 
 def _lanes(vectors: int) -> int:
-    """A lone vector goes without seven empty ones, which would crowd its bands out of the cache."""
+    """The lanes for so many vectors. A lone one has one, since empty lanes would crowd its bands out of the cache."""
     return 1 if vectors == 1 else WIDTH
 
 
 def _widened(vectors: Floats, lanes: int) -> Floats:
+    """The vectors as a contiguous array, with zeros in the lanes that they leave."""
     lacking = lanes - vectors.shape[1]
     return np.require(np.pad(vectors, [(0, 0), (0, lacking)]) if lacking else vectors, np.float64, ["C", "W"])

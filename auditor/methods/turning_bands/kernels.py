@@ -21,14 +21,14 @@ def _plane(planes: Floats, line: int) -> tuple[float, ...]:
 
 @routine
 def _band(plane: tuple[float, ...], x: float, y: float, z: float) -> np.int32:
-    """Every route goes through this, so that all agree on a place that lies on an edge."""
+    """The band in which a place lies. Every kernel uses this, so that all agree on a place on an edge."""
     return np.int32(plane[0] * x + plane[1] * y + plane[2] * z + plane[3])
 
 
 @kernel
 def exchange(planes: Floats, places: Floats, variables: Indices, vectors: Floats, slots: Floats, collect: bool) -> None:
     """If `collect`, add each entry's vector to its band on every line. Otherwise add those bands to the vector."""
-    _, kinds, count, width = slots.shape
+    _, variable_count, count, width = slots.shape
     x = np.empty(_TILE)
     y = np.empty(_TILE)
     z = np.empty(_TILE)
@@ -46,7 +46,7 @@ def exchange(planes: Floats, places: Floats, variables: Indices, vectors: Floats
             lines = min(_TOGETHER, len(planes) - first)
             for line in range(lines):
                 plane = _plane(planes, first + line)
-                origin = np.int32((first + line) * kinds * count)
+                origin = np.int32((first + line) * variable_count * count)
                 for each in range(size):
                     found[line, each] = origin + firsts[each] + _band(plane, x[each], y[each], z[each])
             for each in range(size):
@@ -72,11 +72,11 @@ def exchange(planes: Floats, places: Floats, variables: Indices, vectors: Floats
 @kernel
 def fill_columns(planes: Floats, mirrored: Floats, places: Floats, weights: Floats, slots: Floats) -> None:
     """Put in each lane the covariances of one of `places` with every band, times `weights[variable, lane]`."""
-    _, kinds, count, _ = slots.shape
+    _, variable_count, count, _ = slots.shape
     for line in range(len(planes)):
         for lane in range(len(places)):
             shift = count - 1 - _band(_plane(planes, line), places[lane, 0], places[lane, 1], places[lane, 2])
-            for variable in range(kinds):
+            for variable in range(variable_count):
                 weight = weights[variable, lane]
                 for band in range(count):
                     slots[line, variable, band, lane] = weight * mirrored[np.uint64(shift + band)]

@@ -13,13 +13,13 @@ from auditor.values import Floats, Indices
 
 
 def _total(terms: Iterator[Floats], *shape: int) -> Floats:
-    """Summed in place. A pure nugget has no terms."""
+    """The sum of the terms, added in place. It is zeros of that shape for a pure nugget, which has none."""
     first = next(terms, None)
     return np.zeros(shape) if first is None else reduce(iadd, terms, first)
 
 
 class Banded(Law):
-    """On a layout's nodes and data, each at its true place."""
+    """The law of turning bands on a layout's nodes and data, each at its true place."""
 
     def __init__(self, structures: Sequence[Bands], layout: Layout, mean: Floats | None) -> None:
         super().__init__(layout.size + layout.data, mean)

@@ -18,11 +18,14 @@ from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import LARGEST, Floats, SettingError
 
-MOST_BANDS = 2**23  # on one line
+MOST_BANDS = 2**23  # on one line, which then takes 2.7 GB
 _BYTES_A_BAND = 320.0  # eight vectors, and their transforms
+# Bands in one range, by default: the usual least, and the least where so many would be too costly.
 _USUAL_A_RANGE = 64
 _FEWEST_A_RANGE = 16
-_AMPLE_ACROSS, _AMPLE_IN_REACH = 2**14, 2**18  # by default, finer bands than these are not worth their cost
+# By default, more bands than these are not worth their cost.
+_AMPLE_ACROSS = 2**14  # across the domain
+_AMPLE_IN_REACH = 2**18  # as far as the covariance reaches
 
 
 def spiral(count: int) -> Floats:
@@ -35,7 +38,7 @@ def spiral(count: int) -> Floats:
 
 
 def line_correlation(structure: Structure, r: Floats) -> Floats:
-    """d[r·C(r)]/dr at lags r in units of the range: its average over all directions in space is C."""
+    """The correlation along a line, d[r·C(r)]/dr, at lags r in ranges. Its average over all directions is C."""
     if structure.type == "exponential":
         return (1 - 3 * r) * np.exp(-3 * r)
     if structure.type == "gaussian":
@@ -56,15 +59,21 @@ def _matern_line(smoothness: float, x: Floats) -> Floats:
     return np.where(np.isfinite(value) & (power > -700) | (x > 1), value, 1.0)
 
 
+def _bands_in_a_step(smoothness: float) -> int:
+    """Bands between adjacent nodes. They make a variogram linear at the origin, so other shapes need more."""
+    if smoothness == 0.5:
+        return 2
+    return 8 if smoothness > 0.5 else 32
+
+
 def _usual_width(structure: Structure, layout: Layout, metric: Floats, reach: float) -> float:
-    """A fraction of the step between nodes. Bands make a variogram linear at the origin, so other shapes need finer."""
+    """The default width of a band, in ranges: a fraction of the step between nodes."""
     targets = layout.targets
     steps = targets.steps if isinstance(targets, Grid) else np.full(3, targets.resolution)
     step = (np.linalg.norm(metric, axis=0) * steps)[layout.spans > 0].min(initial=math.inf)
     smoothness = structure.smoothness or (0.5 if structure.type in ("spherical", "exponential") else math.inf)
-    in_a_step = 2 if smoothness == 0.5 else 8 if smoothness > 0.5 else 32
     across = np.linalg.norm(metric, axis=0) @ layout.spans
-    wanted = min(step / in_a_step, 1 / _USUAL_A_RANGE)
+    wanted = min(step / _bands_in_a_step(smoothness), 1 / _USUAL_A_RANGE)
     return min(max(wanted, across / _AMPLE_ACROSS, reach / _AMPLE_IN_REACH), 1 / _FEWEST_A_RANGE)
 
 

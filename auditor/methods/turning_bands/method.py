@@ -27,10 +27,13 @@ from auditor.program_keys import PRESET_TABLES
 from auditor.values import invalid
 from auditor.wording import counted
 
-_LINE_COST = 4  # to project a node on a line, and add its band
+_LINE_COST = 4  # multiply-adds to project a node on a line, and add its band
+_BYTES_A_VALUE = 16  # an allowance of two doubles
+_NUGGET_BYTES = 40.0  # for each value and variable, in the nugget's sparse matrices
 
 
 def without_cross_sills(model: Model) -> Model:
+    """The model with its variables made independent of each other."""
     structures = [item.replace(sill=np.diag(np.diag(item.sill))) for item in model.structures]
     return model.replace(structures=structures, nugget=np.diag(np.diag(model.nugget_sill)))
 
@@ -53,11 +56,12 @@ def build(problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Out
         if structure.type == "hole-effect":
             rule = 'turning bands needs a covariance that holds in three dimensions. Use "sequential" or "lu".'
             raise invalid(f"model.structures[{place}].type", structure.type, rule)
-    target = problem.target(settings_by_count[-1].degree)
-    kriging = conditioning(problem, settings_by_count[-1])
+    last = settings_by_count[-1]
+    target = problem.target(last.degree)
+    kriging = conditioning(problem, last)
     outcomes = [_unconditional(problem, simulation) for simulation in settings_by_count]
     warnings = target.warnings + kriging.warnings
-    unread = [table for table in PRESET_TABLES if getattr(settings_by_count[-1], table).given()]
+    unread = [table for table in PRESET_TABLES if getattr(last, table).given()]
     warnings += [f'simulation.{table} is ignored: it serves preset = "{table}".' for table in unread]
     return [replace(each, law=kriging.apply(each.law), target=target.law, warnings=warnings) for each in outcomes]
 
@@ -67,13 +71,13 @@ def cost(problem_size: ProblemSize, simulation: Simulation) -> float:
 
 
 def memory(problem_size: ProblemSize, simulation: Simulation) -> float:
-    nugget = 40.0 * problem_size.variables * problem_size.has_nugget
-    return problem_size.nodes * problem_size.variables * (16 + nugget) + conditioning_memory(problem_size, simulation)
+    nugget = _NUGGET_BYTES * problem_size.variables if problem_size.has_nugget else 0.0
+    return problem_size.values * (_BYTES_A_VALUE + nugget) + conditioning_memory(problem_size, simulation)
 
 
 def describe(problem_size: ProblemSize, simulation: Simulation) -> str:
     words = [
-        f"{counted(simulation.lines, 'line')}",
+        counted(simulation.lines, "line"),
         f"bands {simulation.band_width:g} wide" if simulation.band_width else "",
         "independent variables" if simulation.independent and problem_size.variables > 1 else "",
         describe_conditioning(problem_size, simulation),

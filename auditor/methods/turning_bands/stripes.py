@@ -1,4 +1,4 @@
-"""The error of the covariance by direction. At right angles to a line, that line never changes: a stripe."""
+"""The error of turning bands by direction. A line's value is constant at right angles to it, which makes stripes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,12 +10,12 @@ from auditor.methods.turning_bands.bands import Bands
 from auditor.space.ellipsoid import ellipsoid_metric
 from auditor.wording import percent
 
-_LAGS = 32
+_LAGS = 32  # in each direction, evenly spaced
 _RANGES = 3.0  # how far a direction is followed, if the domain goes that far
 
 
 def _angles(dimensions: int) -> list[tuple[int, int]]:
-    """Azimuths and dips. A direction and its opposite are the same."""
+    """The azimuths and dips of the directions to try. Opposite directions count as one."""
     if dimensions == 3:
         return [(azimuth, dip) for dip in range(-75, 90, 15) for azimuth in range(0, 180, 10)] + [(0, 90)]
     return [(azimuth, 0) for azimuth in range(180)] if dimensions == 2 else [(90, 0)]
@@ -50,13 +50,14 @@ def errors_by_direction(problem: Problem, structures: Sequence[Bands]) -> list[d
 
 
 def stripe_remarks(directions: list[dict[str, Any]]) -> list[str]:
+    """A sentence on the direction whose error is largest."""
     if len(directions) < 2:
         return []
     worst = max(directions, key=lambda each: each["error"])
     typical = np.median([each["error"] for each in directions])
-    where = f"azimuth {worst['azimuth']:g}°" + (
-        f", dip {worst['dip']:g}°" if any(each["dip"] for each in directions) else ""
-    )
+    where = f"azimuth {worst['azimuth']:g}°"
+    if any(each["dip"] for each in directions):
+        where += f", dip {worst['dip']:g}°"
     return [
         f"Stripes are strongest along {where}, where the lines' covariance is off by {percent(worst['error'])} of "
         f"the sill, against {percent(float(typical))} in the median direction. Every realisation has the same lines."
