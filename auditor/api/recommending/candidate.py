@@ -30,7 +30,7 @@ class Candidate:
     """Settings that were considered. `eta` is None if they were refused or not tried, and `warnings` says why."""
 
     settings: dict[str, Any]
-    """`[simulation]` keys. One that is "own", such as a listed path, stays as the study has it."""
+    """Its `[simulation]` keys. One that is "own", such as a listed path, stays as the study has it."""
     eta: float | None
     eta_standard_error: float | None
     exact: bool
@@ -40,31 +40,34 @@ class Candidate:
     warnings: list[str]
     simulation: Simulation = field(repr=False)
     family: int = field(repr=False)
-    """Shared by candidates that differ only in the number of neighbours, or of lines."""
+    """A number that is shared by candidates that differ only in the number of neighbours, or of lines."""
     screened: bool = False
     """Whether it was set aside on a rough estimate, or without one. Such a candidate is never `passed`."""
     bias: float | None = None
-    """With a gate on bias, the largest of tonnage or metal. None if η had failed already."""
+    """The largest bias of tonnage or metal, under a gate on bias. It is None if η had failed already."""
     bias_standard_error: float | None = None
     over_paths: OverPaths | None = None
-    """On a random path, the paths by which it was judged. `eta` and `bias` are those of the study's seed."""
+    """The random paths by which it was judged, if any. `eta` and `bias` are those of the study's seed."""
     bias_over_paths: Scatter | None = None
     larger_count_fails: bool = False
     """Whether it passes a gate on bias though a larger count does not, so that it is not recommended."""
     _biases: dict[str, Scatter] = field(default_factory=dict, repr=False)
-    """What the gate judges, by names such as "metal above 1.2", the worst first."""
+    """The biases that the gate judges, by names such as "metal above 1.2", the worst first."""
     _is_open: bool = field(default=False, repr=False)
-    """Screened, and not shown to fail."""
+    """Whether it was only screened, and not shown to fail."""
 
     def merit(self) -> tuple[bool, float, float]:
-        """Sorts those that pass first, by cost and then η, and the others by η."""
-        return not self.passed, self.cost * self.passed, math.inf if self.eta is None else round(self.eta, 12)
+        """A key that sorts those that pass first, by cost and then η, and the others by η."""
+        cost = self.cost if self.passed else 0.0
+        eta = math.inf if self.eta is None else round(self.eta, 12)
+        return not self.passed, cost, eta
 
 
 class Trial:
     """Settings in a search, and what is known of them so far.
 
-    Screening puts rough figures in `paths`. Judging adds all the paths that an audit would try, and then `own`.
+    Screening puts rough figures in `paths`. Judging adds all the paths that an audit would try, and then
+    `own_figures`, which are those of the study's own seed.
     """
 
     def __init__(self, study: Study, job: Job, family: int, settings: Simulation) -> None:
@@ -72,7 +75,7 @@ class Trial:
         self.settings = settings
         self.cost = job.method.cost(job.problem_size, settings)
         self.paths = PathSample(study, settings, rule_for(study, job, settings))
-        self.own: OwnFigures | InputError | None = None
+        self.own_figures: OwnFigures | InputError | None = None
         self.given_up = False
         """Whether the budget ended before its paths could decide."""
         self._study = study
@@ -80,15 +83,18 @@ class Trial:
 
     @property
     def has_own_path(self) -> bool:
+        """Whether it is judged on the path of its own seed alone, and not over random paths."""
         return self.paths.rule is Rule.OWN_PATH
 
     @property
     def refusal(self) -> str | None:
-        return str(self.own) if isinstance(self.own, InputError) else self.paths.refusal
+        """The reason why these settings cannot be simulated, if one was found."""
+        return str(self.own_figures) if isinstance(self.own_figures, InputError) else self.paths.refusal
 
     @property
     def is_judged(self) -> bool:
-        return self.own is not None or self.refusal is not None
+        """Whether its verdict is final: it was judged in full, or refused."""
+        return self.own_figures is not None or self.refusal is not None
 
     @property
     def is_tried(self) -> bool:
@@ -96,13 +102,14 @@ class Trial:
 
     @property
     def is_measured(self) -> bool:
+        """Whether it has figures, if only rough ones."""
         return self.is_tried and self.refusal is None
 
     @property
     def _gates(self) -> Gates:
-        if self.has_own_path and isinstance(self.own, OwnFigures):
-            study = self._study if self.own.rows else self._study.replace(max_bias=None)
-            return own_gates(study, self.own.mismatch, self.own.rows)
+        if self.has_own_path and isinstance(self.own_figures, OwnFigures):
+            study = self._study if self.own_figures.rows else self._study.replace(max_bias=None)
+            return own_gates(study, self.own_figures.mismatch, self.own_figures.rows)
         return self.paths.gates()
 
     @property
@@ -116,24 +123,30 @@ class Trial:
         return self.is_tried and not self.given_up and not any_fails(self._gates)
 
     @property
-    def excess(self) -> float:
-        """Its likely figure over the gate, for the gate that it does worst on: under 1 is within."""
+    def gate_ratio(self) -> float:
+        """Its likely figure divided by the gate, for the gate that it does worst on. Under 1 is within."""
         ratios = [round(bounds.likely, 12) / max(gate, 1e-12) for bounds, gate in self._gates]
         return max(ratios) if self.is_measured else math.inf
 
     @property
-    def uncancelled_excess(self) -> float:
-        """The same if the parts of a bias had one sign. It tells better how the settings do at other counts."""
+    def uncancelled_gate_ratio(self) -> float:
+        """The `gate_ratio` if the parts of a bias had one sign, which better foretells other counts."""
         if self.paths.biases is None or self._study.max_bias is None:
-            return self.excess
-        return max(self.excess, self.paths.biases.uncancelled() / max(self._study.max_bias, 1e-12))
+            return self.gate_ratio
+        return max(self.gate_ratio, self.paths.biases.uncancelled() / max(self._study.max_bias, 1e-12))
 
     def candidate(self, larger_count_fails: bool = False) -> Candidate:
+        """What is known of it, as users are given it."""
         keys = self._job.method.keys | {"method"}
-        found: dict[str, Any] = {"eta": None, "eta_standard_error": None, "exact": False}
-        found["warnings"] = [self.refusal or _NOT_TRIED]
         if self.is_measured:
-            found |= self._figures()
+            figures = self._figures()
+        else:
+            figures = {
+                "eta": None,
+                "eta_standard_error": None,
+                "exact": False,
+                "warnings": [self.refusal or _NOT_TRIED],
+            }
         return Candidate(
             settings={key: as_stated(item) for key, item in self.settings.given().items() if key in keys},
             passed=self.passed and not self._job.cannot_pass_reason,
@@ -143,11 +156,12 @@ class Trial:
             screened=not self.is_judged,
             larger_count_fails=larger_count_fails,
             _is_open=not self.is_judged and not any_fails(self._gates),
-            **found,
+            **figures,
         )
 
     def _figures(self) -> dict[str, Any]:
-        own = self.own if isinstance(self.own, OwnFigures) else None
+        """The fields of its `Candidate` that hold figures and warnings."""
+        own = self.own_figures if isinstance(self.own_figures, OwnFigures) else None
         mismatch = own.mismatch if own else self.paths.mismatches[0]
         found: dict[str, Any] = {"eta": mismatch.eta, "eta_standard_error": mismatch.error, "warnings": []}
         found["exact"] = own is not None and not mismatch.probes
@@ -169,10 +183,11 @@ class Trial:
         return found | {"_biases": biases}
 
     def _judged_biases(self) -> dict[str, Scatter]:
-        names = row_names(self._study)
+        """The biases that the gate judges, by name, the worst first."""
+        names = _row_names(self._study)
         scatters: dict[int, Scatter | None] = {}
-        if self.has_own_path and isinstance(self.own, OwnFigures):
-            for number, row in enumerate(self.own.rows):
+        if self.has_own_path and isinstance(self.own_figures, OwnFigures):
+            for number, row in enumerate(self.own_figures.rows):
                 if row.quantity != "grade" and row.bias is not None:
                     scatters[number] = Scatter(row.bias, 0.0, row.bias_standard_error or 0.0)
         elif self.paths.biases is not None:
@@ -189,18 +204,19 @@ def as_stated(setting: Any) -> Any:
 def _can_be_stated(setting: Any) -> bool:
     if isinstance(setting, Value):
         setting = setting.given()
-    if isinstance(setting, dict | tuple):
-        return all(map(_can_be_stated, setting.values() if isinstance(setting, dict) else setting))
+    if isinstance(setting, dict):
+        setting = tuple(setting.values())
+    if isinstance(setting, tuple):
+        return all(map(_can_be_stated, setting))
     return not isinstance(setting, np.ndarray) and setting != math.inf
 
 
-def row_names(study: Study) -> list[str]:
-    """Such as "metal above 1.2", for each row of an audit's `grade_tonnage`."""
+def _row_names(study: Study) -> list[str]:
+    """A name for each row of an audit's `grade_tonnage`, such as "metal above 1.2"."""
     terms = terms_of(study.targets, study.checks)
     cutoffs = cutoffs_of(study.checks, study.model, study.data)
-    return [
-        f"{terms.name(quantity)}{f' of {label}' if study.model.count > 1 else ''} above {cutoff:g}"
-        for label, own in zip(labels(study).values(), cutoffs, strict=True)
-        for cutoff in own
-        for quantity in QUANTITIES
-    ]
+    names = []
+    for label, own in zip(labels(study).values(), cutoffs, strict=True):
+        of_variable = f" of {label}" if study.model.count > 1 else ""
+        names += [f"{terms.name(quantity)}{of_variable} above {cutoff:g}" for cutoff in own for quantity in QUANTITIES]
+    return names

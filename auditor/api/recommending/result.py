@@ -20,14 +20,17 @@ _LEVEL = 1.1  # η within this factor of its least has levelled off
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Recommendation(Summarised):
-    """`candidates` are those that any simulator can run; `greedy` ones need auditor's own."""
+    """The result of `recommend`: the settings to use, and all that were considered.
+
+    `candidates` are those that any simulator can run, and `greedy` ones need auditor's own.
+    """
 
     study: Study
     candidates: list[Candidate]
     greedy: list[Candidate]
     warnings: list[str]
     alternative: Candidate | None = None
-    """Where nothing is recommended: the cheapest settings of a method that is right by construction, if they pass."""
+    """Another method that passes, if nothing is recommended: the cheaper of those that are right by construction."""
     _nearest: Candidate | None = None
     _greedy_answer: Candidate | None = None
     _names: dict[int, str] = field(default_factory=dict)
@@ -47,6 +50,7 @@ class Recommendation(Summarised):
 
     @property
     def runners_up(self) -> list[Candidate]:
+        """The next cheapest candidates that could be recommended."""
         if (best := self.recommended) is None:
             return []
         passing = [each for each in self.candidates if each.passed and not each.larger_count_fails]
@@ -54,6 +58,7 @@ class Recommendation(Summarised):
 
     @property
     def passed(self) -> bool:
+        """Whether some settings of the study's own method are recommended."""
         return self.recommended is not None
 
     @property
@@ -85,37 +90,38 @@ class Recommendation(Summarised):
         return {self._names[each.family]: self._family(each.family) for each in ranked}
 
     def _family(self, number: int) -> list[Candidate]:
+        """The candidates of one family that were tried, by rising count."""
         return [each for each in self.candidates + self.greedy if each.family == number and was_tried(each)]
 
     def _differences(self, candidate: Candidate) -> dict[str, tuple[Any, Any]]:
         """Each key that must change, with its value in the study and its new one."""
-        own = job_of(self.study).settings
-        if candidate is self.alternative:
-            own = self.study.simulation  # without a preset's defaults, which go with the preset
+        job = job_of(self.study)
+        is_alternative = candidate is self.alternative
+        # Another method drops any preset, and the preset's defaults go with it.
+        own = self.study.simulation if is_alternative else job.settings
         found = {key: (as_stated(getattr(own, key, None)), new) for key, new in candidate.settings.items()}
-        if candidate is self.alternative and (old := job_of(self.study).settings.method) != candidate.simulation.method:
-            found["method"] = old, candidate.simulation.method
-        order = {"method": 0, job_of(self.study).method.count_key: 1}
-        return {
-            key: found[key]
-            for key in sorted(found, key=lambda key: order.get(key, 2))
-            if found[key][0] != found[key][1]
-        }
+        if is_alternative and job.settings.method != candidate.simulation.method:
+            found["method"] = job.settings.method, candidate.simulation.method
+        order = {"method": 0, job.method.count_key: 1}
+        keys = sorted(found, key=lambda key: order.get(key, 2))
+        return {key: found[key] for key in keys if found[key][0] != found[key][1]}
 
     def _change_words(self, candidate: Candidate | None = None) -> str:
-        """'neighbours: 12 → 48', for a candidate or else for what is advised."""
+        """The changes for a candidate, or else for what is advised, as in 'neighbours: 12 → 48'."""
         if (candidate := candidate or self.recommended or self.alternative) is None:
             return "no cure found"
         changes = [f"{key}: {_shown(old)} → {_shown(new)}" for key, (old, new) in self._differences(candidate).items()]
         return "; ".join(changes) or "nothing"
 
     def _advice(self, candidate: Candidate) -> str:
+        """The changes for a candidate and the figures that they give, without a full stop."""
         figures = figures_text(candidate, self.study)
         if not self._differences(candidate):
             return f"the study's own settings, with which {figures}"
         return f"{self._change_words(candidate)}. Then {figures}"
 
     def _to_paste(self, candidate: Candidate) -> list[Part]:
+        """A candidate's settings as a table of a study file, and as a followed program's own arguments."""
         lines = [
             f"# {key}: as in the study" if item == OWN else _assignment(key, item)
             for key, item in candidate.settings.items()
@@ -124,15 +130,15 @@ class Recommendation(Summarised):
         domain = self.study.domain
         heading = "[simulation]" if domain is None else f"[domains.{_key(domain)}.simulation]"
         table = Code("\n".join([heading, *lines]))
-        arguments = (
-            None if candidate is self.alternative else job_of(self.study).program_arguments(candidate.simulation)
-        )
-        return (
-            [table] if arguments is None else ["In the program's own terms:", Code(arguments), "In the study:", table]
-        )
+        if candidate is self.alternative:
+            return [table]
+        arguments = job_of(self.study).program_arguments(candidate.simulation)
+        if arguments is None:
+            return [table]
+        return ["In the program's own terms:", Code(arguments), "In the study:", table]
 
     def _trend(self, key: str) -> str:
-        """Whether a larger count would bring the nearest candidate's η down."""
+        """A sentence on whether a larger count would bring the nearest candidate's η down."""
         measured = [
             (each.settings[key], each.eta) for each in self._family(self.nearest.family) if each.eta is not None
         ]
@@ -148,23 +154,23 @@ class Recommendation(Summarised):
         return f"η has not yet levelled off: it fell by {fall} from {count} {key}. To try more, use {option}."
 
     def _crossings(self, key: str) -> list[str]:
-        """Why counts that pass are not recommended."""
+        """Sentences on why counts that pass a gate on bias are not recommended."""
         limit = self.recommended.cost if self.recommended else float("inf")
         passing = [each for each in self.candidates if each.larger_count_fails and each.cost < limit]
         if not passing:
             return []
         shown = min(passing, key=lambda each: (each.family != self.nearest.family, each.cost))
         family = [each for each in self._family(shown.family) if each.eta is not None and each.cost >= shown.cost]
-        lucky = [each.settings[key] for each in family if each.larger_count_fails]
+        passes = [each.settings[key] for each in family if each.larger_count_fails]
         failing = [each.settings[key] for each in family if not each.passed]
         where = "" if len(self._names) == 1 else f" ({self._names[shown.family]})"
         return [
-            f"It passes with {listing(lucky, 10)} {key}{where}, but that is not recommended: it does not with "
-            f"{listing(failing, 10)}. A bias can cross zero between counts that fail, and new data "
-            "would move that point."
+            f"The study passes with {listing(passes, 10)} {key}{where} but not with {listing(failing, 10)}, so that is "
+            "not recommended. A bias can cross zero between counts that fail, and new data would move that point."
         ]
 
     def _counts_tried(self) -> str:
+        """Sentences on how many candidates were tried, and at which counts."""
         key = job_of(self.study).method.count_key
         sentence = f"The search tried {counted(sum(map(was_tried, self.candidates)), 'candidate')}"
         if key is None:
@@ -175,98 +181,105 @@ class Recommendation(Summarised):
 
         if len({each.family for each in filter(was_tried, self.candidates)}) == 1:
             return f"{sentence}, with {counts(self.nearest.family)}."
-        sentence += f". With the study's own other settings it tried {counts(self._own_family)}"
-        return (
-            f"{sentence}."
-            if self.nearest.family == self._own_family
-            else f"{sentence}, and with the best {counts(self.nearest.family)}."
-        )
+        sentence += f". Keeping the study's other settings, it tried {counts(self._own_family)}"
+        if self.nearest.family != self._own_family:
+            sentence += f"; with the best other settings, {counts(self.nearest.family)}"
+        return f"{sentence}."
 
     def _worse_eta(self) -> list[str]:
-        """A gate on bias alone may choose settings that spoil the covariance."""
+        """A caution if a gate on bias alone has chosen settings that spoil the covariance."""
         best = self.recommended
         own = [each.eta for each in self._family(self._own_family) if each.eta is not None]
-        if (
-            self.study.max_eta is not None
-            or best is None
-            or best.eta is None
-            or best.eta <= _LEVEL * max(own, default=1e9)
-        ):
+        if self.study.max_eta is not None or best is None or best.eta is None:
+            return []
+        if not own or best.eta <= _LEVEL * max(own):
             return []
         return [
-            f"Its η of {best.eta:.2f} is worse than with the study's kind of settings, so the pattern and the "
-            "spread of the realisations are too. If those matter, set max_eta as well."
+            f"The recommended settings have an η of {best.eta:.2f}, which is worse than if only the count is changed. "
+            "So are the pattern and the spread of the realisations. If those matter, set max_eta as well."
         ]
+
+    def _cautions(self) -> list[str]:
+        """Sentences on what a gate on bias can hide."""
+        key = job_of(self.study).method.count_key
+        return self._worse_eta() + (self._crossings(key) if key else [])
 
     def _in_brief(self) -> list[str]:
         """The advice in a few sentences, for the report of an audit."""
-        key = job_of(self.study).method.count_key
-        sentences = self._worse_eta() + (self._crossings(key) if key else [])
         if self.recommended is not None:
-            sentences.insert(0, f"Change {self._advice(self.recommended)}.")
+            sentences = [f"Change {self._advice(self.recommended)}.", *self._cautions()]
         else:
-            sentences.insert(
-                0, f"None of the settings tried can be recommended for the gate of {self.study._gate_text}."
-            )
-            sentences += [f"Change {self._advice(self.alternative)}."] if self.alternative else []
-        return [*sentences, self._scope()]
-
-    def _scope(self) -> str:
-        wider = "" if self._is_complete else " It claims nothing of others: “auditor recommend” searches further."
-        return self._counts_tried() + wider
+            none = f"None of the settings tried can be recommended for the gate of {self.study._gate_text}."
+            sentences = [none, *self._cautions()]
+            if self.alternative is not None:
+                sentences.append(f"Change {self._advice(self.alternative)}.")
+        wider = "" if self._is_complete else " Other settings may do better: “auditor recommend” searches further."
+        return [*sentences, self._counts_tried() + wider]
 
     def _summary(self) -> Summary:
         job = job_of(self.study)
-        key = job.method.count_key
         best = self.recommended
         parts: list[Part | Heading] = [CHANGES]
         if best is not None:
+            verdict = "Recommended"
             headline = self._advice(best)
             parts += [f"Use: {job.describe(best.simulation)}.", *self._to_paste(best)]
+        elif self.alternative is not None:
+            verdict = "Change the method"
+            headline = self._advice(self.alternative).removeprefix("method: ")
+            parts += self._alternative_parts(self.alternative) + self._nearest_parts()
         else:
-            headline = (
-                f"no setting of this method that was tried can be relied on to pass the gate of {self.study._gate_text}"
-            )
-            if (other := self.alternative) is not None:
-                headline = self._advice(other).removeprefix("method: ")
-                described = job_of(
-                    program_of(self.study).plain(self.study).replace(simulation=other.simulation)
-                ).describe()
-                parts += [
-                    f"The study's own method does not pass, but {other.simulation.method} does, with: {described}.",
-                    *self._to_paste(other),
-                ]
-            nearest = f"{job.describe(self.nearest.simulation)}. There {figures_text(self.nearest, self.study)}."
-            trend = self._trend(key) if key else ""
-            parts += [
-                f"The best that the study's own method did is with: {nearest} {trend}".strip(),
-                *self._to_paste(self.nearest),
-            ]
-        parts.append(Bullets(self._worse_eta() + (self._crossings(key) if key else [])))
+            verdict = "No cure found"
+            headline = f"none of the settings tried can be relied on to pass the gate of {self.study._gate_text}"
+            parts += self._nearest_parts()
+        parts.append(Bullets(self._cautions()))
         if best is not None and self.runners_up:
-            parts.append(runners_up_table(self.runners_up, best, self._names, key))
+            parts.append(runners_up_table(self.runners_up, best, self._names, job.method.count_key))
         if self._greedy_answer is not None:
             parts.append(f"Only in auditor's own simulator: {self._advice(self._greedy_answer)}.")
-
-        rough = "" if self._is_complete else " Some were only screened, and others left out: --exhaustive judges all."
-        parts += [EVIDENCE, f"{subject(self.study)}. {self._counts_tried()}{rough}"]
-        if key is not None and self.study.max_bias is not None:
-            parts += [
-                bias_table(self._family(number), self._names[number] * (len(self._names) > 1), key)
-                for number in self._shown_families()
-            ]
-        if key is not None and self.study.max_eta is not None:
-            parts.append(eta_table(self.curves(), len({each.family for each in filter(was_tried, self.greedy)}), key))
-        verdict = "Recommended" if best else "Change the method" if self.alternative else "No cure found"
+        parts += [EVIDENCE, *self._evidence()]
         return Summary(headline, parts, self.warnings, verdict, best is not None)
 
-    def _shown_families(self) -> list[int]:
-        """The best, and the study's own."""
-        return [number for number in dict.fromkeys([self.nearest.family, self._own_family]) if self._family(number)]
+    def _alternative_parts(self, other: Candidate) -> list[Part]:
+        """The other method that passes, and its settings."""
+        study = program_of(self.study).plain(self.study).replace(simulation=other.simulation)
+        method = other.simulation.method
+        sentence = f"The study's own method does not pass, but the {method} method does: {job_of(study).describe()}."
+        return [sentence, *self._to_paste(other)]
+
+    def _nearest_parts(self) -> list[Part]:
+        """The best that the study's own method did, and its settings."""
+        job = job_of(self.study)
+        key = job.method.count_key
+        sentences = [
+            f"The study's own method does best with: {job.describe(self.nearest.simulation)}.",
+            f"Then {figures_text(self.nearest, self.study)}.",
+            self._trend(key) if key else "",
+        ]
+        return [" ".join(filter(None, sentences)), *self._to_paste(self.nearest)]
+
+    def _evidence(self) -> list[Part]:
+        """What was tried, and the tables of its figures against the count."""
+        tried = f"{subject(self.study)}. {self._counts_tried()}"
+        if not self._is_complete:
+            tried += " Some have only a rough estimate, and others were left out: --exhaustive judges all."
+        parts: list[Part] = [tried]
+        key = job_of(self.study).method.count_key
+        if key is not None and self.study.max_bias is not None:
+            for number in dict.fromkeys([self.nearest.family, self._own_family]):
+                if family := self._family(number):
+                    parts.append(bias_table(family, self._names[number] if len(self._names) > 1 else "", key))
+        if key is not None and self.study.max_eta is not None:
+            greedy = {each.family for each in self.greedy if was_tried(each)}
+            parts.append(eta_table(self.curves(), len(greedy), key))
+        return parts
 
 
 def _answer(candidate: Candidate) -> dict[str, Any]:
-    """Its settings and its seed's figures. Programs take all other keys of this for settings, so none may be added."""
+    """A candidate's settings and its seed's figures, for JSON.
+
+    Programs take every other key of this for a setting, so none may be added.
+    """
     found = {key: item for key, item in candidate.settings.items() if item not in (None, OWN)}
     found |= {"eta": candidate.eta, "eta_standard_error": candidate.eta_standard_error}
     if candidate.bias is not None:
@@ -275,25 +288,31 @@ def _answer(candidate: Candidate) -> dict[str, Any]:
 
 
 def _row(candidate: Candidate) -> dict[str, Any]:
+    """A candidate as an item of a list in JSON."""
     keys = "exact", "passed", "cost", "screened", "over_paths", "bias_over_paths", "larger_count_fails"
     row = _answer(candidate) | {key: plain(getattr(candidate, key)) for key in keys}
     return row | {"refused": candidate.warnings[0]} if candidate.eta is None and not candidate.screened else row
 
 
 def _toml(value: Any) -> str:
+    """A value as a study file writes it."""
     if isinstance(value, dict):
         return f"{{ {', '.join(_assignment(key, item) for key, item in value.items() if item is not None)} }}"
     return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value, ensure_ascii=False)
 
 
 def _key(name: str) -> str:
+    """A key as a study file writes it, in quotes if it needs them."""
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
 
 
 def _assignment(key: str, value: Any) -> str:
-    """As a line of a study file."""
+    """A key and its value, as a line of a study file."""
     return f"{_key(key)} = {_toml(value)}"
 
 
 def _shown(value: Any) -> str:
-    return "default" if value is None or value == {} else value if isinstance(value, str) else _toml(value)
+    """A setting's value in a sentence."""
+    if value is None or value == {}:
+        return "default"
+    return value if isinstance(value, str) else _toml(value)

@@ -13,7 +13,7 @@ from auditor.api.domains.result import DepositResult
 from auditor.api.domains.run import by_domain
 from auditor.api.recommending.candidate import Candidate, Trial
 from auditor.api.recommending.result import Recommendation
-from auditor.api.recommending.search import Search
+from auditor.api.recommending.search import SettingsSearch
 from auditor.api.recommending.space import SearchSpace
 from auditor.api.recommending.work import usual_budget
 from auditor.deposit import Deposit
@@ -27,7 +27,7 @@ from auditor.runtime.cluster import Lazy, distribute, resources
 from auditor.runtime.threads import progress
 from auditor.study import USUAL_GATE, Study
 
-_REPORT_SHARE = 0.4  # of the usual budget
+_REPORT_SHARE = 0.4  # of the usual budget, since a report's advice is only an extra to its audit
 
 
 @overload
@@ -95,7 +95,7 @@ def recommend(
 
 
 def advice_for(audit: Audit, only_the_count: bool = False) -> Recommendation:
-    """The same search on a report's small budget, with the problem and the target's draws that the audit has."""
+    """Recommend settings for an audit's report, on a small budget, reusing its problem and its target's draws."""
     study = audit.study
     if only_the_count:
         others = tuple(audit._job.method.keys - {audit._job.method.count_key})
@@ -108,12 +108,13 @@ def advice_for(audit: Audit, only_the_count: bool = False) -> Recommendation:
 
 
 def _space(study: Study) -> SearchSpace:
+    """The settings to search, under the usual gate if the study has none."""
     return SearchSpace(study if study._has_gate else study.replace(max_eta=USUAL_GATE), job_of(study))
 
 
 @contextmanager
 def _progress() -> Iterator[Callable[[float], None]]:
-    """One bar from the start. Yield a function that is told what share of the work is done."""
+    """Show one progress bar for the whole search. Yield a function that is told what share of it is done."""
     shown = 0
 
     def show(share: float) -> None:
@@ -134,15 +135,16 @@ def _recommendation(
     problem: Lazy[Problem],
     estimators: Lazy[Estimators],
 ) -> Recommendation:
+    """Run the search, look for another method if it fails, and gather the result."""
     job = space.job
     require_room(job, [space.own.trials[0].settings], exact)
-    search = Search(space, Lazy(Evaluator, space.study, exact, problem, estimators), budget)
     with _progress() as show:
-        search.run(show)
+        search = SettingsSearch(space, Lazy(Evaluator, space.study, exact, problem, estimators), budget, show)
+        search.run()
         if search.nearest is None:
             raise InputError(next(trial.refusal for trial in space.own.trials if trial.refusal))
-        cured = search.answer is not None and not job.cannot_pass_reason
-        other = None if cured else _alternative(space.study, exact, problem, estimators)
+        has_answer = search.answer is not None and not job.cannot_pass_reason
+        other = None if has_answer else _alternative(space.study, exact, problem, estimators)
 
     families = [family for _, family in sorted(search.tried.items())]
     found = {
@@ -179,22 +181,21 @@ def _alternative(
     kept = Simulation(**plain.simulation._keeping({"seed", "kriging", "drift"}).given())
     if getattr(own.settings, "assign_data", False):
         kept = kept.replace(assign_data=False)  # else it would stay as the study has it
-    spectral = {"method": "spectral", "waves": USUAL_WAVES} | ({"conditioning_neighbours": "all"} if own.data else {})
-    others = [plain.replace(simulation=settings) for settings in (kept.replace(**spectral), kept.replace(method="lu"))]
+    spectral = kept.replace(method="spectral", waves=USUAL_WAVES)
+    if own.data:
+        spectral = spectral.replace(conditioning_neighbours="all")
+    others = [plain.replace(simulation=settings) for settings in (spectral, kept.replace(method="lu"))]
     trials = {Trial(other, job_of(other), -1, other.simulation): other for other in others}
     for trial in sorted(trials, key=lambda trial: trial.cost):
         job = job_of(trials[trial])
-        evaluator = Lazy(
-            Evaluator, trials[trial], exact, problem if job.data is own.data else Lazy(Job.problem, job), estimators
-        )
-        ((trial.own,),) = distribute(Evaluator.on_own_seed, evaluator, [[(trial.settings, False)]])
+        its_problem = problem if job.data is own.data else Lazy(Job.problem, job)
+        evaluator = Lazy(Evaluator, trials[trial], exact, its_problem, estimators)
+        ((trial.own_figures,),) = distribute(Evaluator.on_own_seed, evaluator, [[(trial.settings, False)]])
         if trial.passed:
             found = trial.candidate()
-            return (
-                found
-                if study.simulation.preset == "none"
-                else replace(found, settings=found.settings | {"preset": "none"})
-            )
+            if study.simulation.preset == "none":
+                return found
+            return replace(found, settings=found.settings | {"preset": "none"})
         if trial.is_measured:
             break  # the other has the same law
     return None

@@ -14,20 +14,22 @@ from auditor.summary.json import without_arrays
 from auditor.values import invalid
 from auditor.wording import british, by, suggestion
 
-_MOST_DATA = 128  # in a neighbourhood, unless it takes them all
-_GREEDY_KEYS = "selection", "data_selection"
+_MOST_DATA = 128  # in a neighbourhood that does not take them all, since its cost grows as their cube
 # Two options that are no keys of the settings: the data for each neighbouring node, and the most from one hole.
 _DATA_RATIO = "data_ratio"
 _PER_HOLE = "per_hole"
-_ALL_DATA = 1e9  # as a ratio
+_ALL_DATA = 1e9  # the ratio that stands for all the data
 
 
 class Family:
-    """One choice for each option. `place` says where each stands among the option's values."""
+    """Settings that differ only in a count, and share one choice for each option of a `SearchSpace`.
 
-    def __init__(self, space: "SearchSpace", number: int, place: tuple[int, ...], choices: dict[str, Any]) -> None:
+    `indices` says where each choice stands among its option's values.
+    """
+
+    def __init__(self, space: "SearchSpace", number: int, indices: tuple[int, ...], choices: dict[str, Any]) -> None:
         self.number = number
-        self.place = place
+        self.indices = indices
         self.choices = choices
         self._space = space
 
@@ -37,9 +39,9 @@ class Family:
         space = self._space
         return [Trial(space.study, space.job, self.number, each) for each in space.settings_by_count(self.choices)]
 
-    def distance(self, place: Sequence[int]) -> int:
-        """In how many options it differs."""
-        return sum(mine != theirs for mine, theirs in zip(self.place, place, strict=True))
+    def distance(self, other: "Family") -> int:
+        """The number of options in which it differs from the other."""
+        return sum(mine != theirs for mine, theirs in zip(self.indices, other.indices, strict=True))
 
 
 class SearchSpace:
@@ -50,7 +52,8 @@ class SearchSpace:
         self.job = job
         self._pinned = _pinned(study)
         free = job.method.keys - self._pinned
-        self._greedy_keys = [key for key in _GREEDY_KEYS[: 2 if self._varies_data else 1] if key in free]
+        selections = ["selection", "data_selection"] if self._varies_data else ["selection"]
+        self._greedy_keys = [key for key in selections if key in free]
         nearest = {key: "nearest" for key in self._greedy_keys if getattr(job.settings, key) == "greedy"}
         self._base = job.settings.replace(**nearest)
         self.options = {
@@ -58,11 +61,11 @@ class SearchSpace:
             for key, values in job.method.alternatives(job.problem_size, self._base).items()
         } | self._data_options(free)
         self.families: list[Family] = []
-        for place in itertools.product(*(range(len(values)) for values in self.options.values())):
-            choices = {key: values[index] for (key, values), index in zip(self.options.items(), place, strict=True)}
-            if not self._has_a_twin(choices):
-                self.families.append(Family(self, len(self.families), place, choices))
-        self.own = min(self.families, key=self._changes)
+        for indices in itertools.product(*(range(len(values)) for values in self.options.values())):
+            choices = {key: values[index] for (key, values), index in zip(self.options.items(), indices, strict=True)}
+            if not self._is_duplicate(choices):
+                self.families.append(Family(self, len(self.families), indices, choices))
+        self.own = min(self.families, key=self._count_changes)
         """The family that is nearest to the study's own settings."""
 
     @property
@@ -71,10 +74,12 @@ class SearchSpace:
 
     @property
     def listed_counts(self) -> tuple[int, ...] | None:
-        return getattr(self.study.recommend, (self.job.method.count_key or "").removeprefix("total_"), None)
+        """The counts that the study's `[recommend]` table lists, if it does."""
+        key = self.job.method.count_key or ""
+        return getattr(self.study.recommend, key.removeprefix("total_"), None)  # "neighbours" serves both its kinds
 
     def _data_options(self, free: frozenset[str]) -> dict[str, Sequence[Any]]:
-        """The ways to search the data differently, where the study leaves them open. None changes nothing."""
+        """The options of the search for data that the study leaves open. A value of None keeps the study's."""
         job = self.job
         own = job.settings
         options: dict[str, Sequence[Any]] = {}
@@ -88,16 +93,18 @@ class SearchSpace:
             options[_PER_HOLE] = None, 4, 2
         return options
 
-    def _has_a_twin(self, choices: dict[str, Any]) -> bool:
-        """With data a separate nugget implies two steps, so one of the two methods' names will do."""
+    def _is_duplicate(self, choices: dict[str, Any]) -> bool:
+        """Whether other choices give the same law: with data, a separate nugget implies the two-step method."""
         either = self.job.problem_size.sites > 0 and len(self.options.get("method", ())) > 1
         return either and bool(choices.get("separate_nugget")) and choices["method"] != "two-step"
 
-    def _changes(self, family: Family) -> int:
+    def _count_changes(self, family: Family) -> int:
+        """The number of options in which the family differs from the study's own settings."""
         own = {key: getattr(self._base, key, None) for key in family.choices}
         return sum(without_arrays(value) != without_arrays(own[key]) for key, value in family.choices.items())
 
     def settings_by_count(self, choices: dict[str, Any]) -> list[Simulation]:
+        """The settings with these choices, at each count to try, rising."""
         changes = dict(choices)
         ratio = changes.pop(_DATA_RATIO, None)
         if per_hole := changes.pop(_PER_HOLE, None):
@@ -121,13 +128,13 @@ class SearchSpace:
         return count if min(count, sites) != min(own, sites) else None
 
     def greedy(self, family: Family) -> list[Family]:
-        """The family with its nodes chosen greedily, and then its data too, which can do worse."""
+        """The family's greedy variants: with its nodes chosen greedily, and then its data too, which can do worse."""
         keys = self._greedy_keys if self.study.recommend.greedy else []
-        twins = [family.choices | dict.fromkeys(keys[: last + 1], "greedy") for last in range(len(keys))]
-        return [Family(self, len(self.families) + more, family.place, each) for more, each in enumerate(twins)]
+        variants = [family.choices | dict.fromkeys(keys[: last + 1], "greedy") for last in range(len(keys))]
+        return [Family(self, len(self.families) + more, family.indices, each) for more, each in enumerate(variants)]
 
     def names(self, families: Sequence[Family]) -> dict[int, str]:
-        """For each family's number, the choices that set it apart from the others."""
+        """A name for each family, by its number: the choices that set it apart from the others."""
         flat = [_flattened(without_arrays(family.choices)) for family in families]
         keys = dict.fromkeys(key for choices in flat for key in choices)
         varied = [key for key in keys if len({str(choices.get(key)) for choices in flat}) > 1]
@@ -139,7 +146,7 @@ class SearchSpace:
 
 
 def _pinned(study: Study) -> set[str]:
-    """A key of a nested table pins the whole table."""
+    """The `[simulation]` keys that may not vary. A key of a nested table pins the whole table."""
     keys = type(study.simulation).model_fields
     pinned = set()
     for key in study.recommend.pin:
@@ -150,18 +157,19 @@ def _pinned(study: Study) -> set[str]:
 
 
 def _flattened(settings: dict[str, Any]) -> dict[str, Any]:
-    """With the keys of nested tables, such as the search's, beside the others."""
+    """The settings with the keys of nested tables, such as the search's, brought to the top."""
     tables = [_flattened(item) if isinstance(item, dict) else {key: item} for key, item in settings.items()]
     return {key: item for table in tables for key, item in table.items()}
 
 
 def _in_words(key: str, value: Any) -> str:
+    """One choice as it stands in a family's name. It is empty for an option that is off."""
     if value is None or value is False:
         return ""
     if key == _DATA_RATIO:
         return "more data" if value > 1 else "fewer data"
     if key == "data_selection":
-        return "data too"
+        return "for data too"
     if isinstance(value, str):
         return value
     name = key.replace("_", " ")

@@ -1,13 +1,15 @@
 """A search's figures for people, in the terms of the gate."""
 
 from auditor.api.recommending.candidate import Candidate
+from auditor.checks.grade_tonnage.paths import Scatter
 from auditor.study import Study
 from auditor.wording import Table, counted, eta_text, percent, signed
 
-_SHOWN_FAMILIES = 5
+_SHOWN_FAMILIES = 5  # rows of the table of η, so that it fits a screen
 
 
 def was_tried(candidate: Candidate) -> bool:
+    """Whether the candidate has figures or was refused, and was not merely skipped."""
     return candidate.eta is not None or not candidate.screened
 
 
@@ -16,6 +18,11 @@ def judged_eta(candidate: Candidate) -> tuple[float, float]:
     if candidate.over_paths is not None and (eta := candidate.over_paths.eta) is not None:
         return eta.mean, eta.standard_error
     return candidate.eta or 0.0, candidate.eta_standard_error or 0.0
+
+
+def _largest_bias(candidate: Candidate) -> tuple[str, Scatter | None]:
+    """The name and the size of the largest bias that the gate judges, if there is one."""
+    return next(iter(candidate._biases.items()), ("", None))
 
 
 def figures_text(candidate: Candidate, study: Study) -> str:
@@ -28,7 +35,8 @@ def figures_text(candidate: Candidate, study: Study) -> str:
         if paths is not None and paths.eta is not None and paths.eta.sd:
             clause += f" for this seed, and {eta_text(paths.eta.mean)} over paths (scatter {eta_text(paths.eta.sd)})"
         clauses.append(clause)
-    for name, bias in list(candidate._biases.items())[:1]:
+    name, bias = _largest_bias(candidate)
+    if bias is not None:
         clause = f"the largest bias, of {name}, is {signed(bias.mean, bias.standard_error)}"
         if paths is not None:
             clause += f" over {counted(paths.count, 'path')}" + (f" (scatter {percent(bias.sd)})" if bias.sd else "")
@@ -38,7 +46,7 @@ def figures_text(candidate: Candidate, study: Study) -> str:
 
 
 def eta_table(curves: dict[str, list[Candidate]], greedy: int, key: str) -> Table:
-    """η against the count, for the best families, and for the last few of `curves`, which are `greedy`."""
+    """A table of η against the count, for the best families and the greedy ones: the last `greedy` of `curves`."""
     names = list(curves)
     ordinary = len(names) - greedy
     shown = names[: min(_SHOWN_FAMILIES, ordinary)] + names[ordinary:]
@@ -47,27 +55,31 @@ def eta_table(curves: dict[str, list[Candidate]], greedy: int, key: str) -> Tabl
     every = [each for name in shown for each in curves[name] if each.eta is not None]
     kind = "exact" if all(each.exact for each in every if not each.screened) else "estimated"
     title = f"η ({kind}) against {key.replace('_', ' ')}"
-    title += f", for the best {_SHOWN_FAMILIES} of {ordinary} kinds of settings." if ordinary > _SHOWN_FAMILIES else "."
+    if ordinary > _SHOWN_FAMILIES:
+        title += f", for the best {_SHOWN_FAMILIES} of the {ordinary} combinations of other settings that were tried"
     note = "* passes."
     if any(each.screened for each in every):
         note += " ~ is a rough estimate."
     if any(each.over_paths for each in every):
         note += " On a random or multigrid path, η is the average over the paths tried."
     rows = [[name, *(row.get(count, "") for count in counts)] for name, row in cells.items()]
-    return Table(title, ["", *map(str, counts)], rows, note)
+    return Table(f"{title}.", ["", *map(str, counts)], rows, note)
 
 
 def _eta_cell(candidate: Candidate) -> str:
     if candidate.eta is None:
         return "refused"
-    return f"{judged_eta(candidate)[0]:.3f}"[:7] + ("*" if candidate.passed else "~" if candidate.screened else "")
+    figure = f"{judged_eta(candidate)[0]:.3f}"[:7]
+    if candidate.passed:
+        return f"{figure}*"
+    return f"{figure}~" if candidate.screened else figure
 
 
 def bias_table(family: list[Candidate], name: str, key: str) -> Table:
-    """The largest bias at each count of one family."""
+    """A table of the largest bias at each count of one family."""
     rows = []
     for each in family:
-        what, bias = next(iter(each._biases.items()), ("", None))
+        what, bias = _largest_bias(each)
         paths = each.over_paths.count if each.over_paths else 0
         rows.append(
             {
@@ -96,18 +108,20 @@ def _gate_cell(candidate: Candidate) -> str:
 
 
 def runners_up_table(others: list[Candidate], best: Candidate, names: dict[int, str], key: str | None) -> Table:
+    """A table of other candidates that pass, with how much more work they take than the `best`."""
     by_bias = bool(best._biases)
     rows = []
     for each in others:
         words = [names[each.family] if len(names) > 1 else "", f"{each.settings[key]} {key}" if key else ""]
-        figure = eta_text(*judged_eta(each))
-        for bias in list(each._biases.values())[:1]:
-            figure = signed(bias.mean, bias.standard_error)
+        _, bias = _largest_bias(each)
+        figure = eta_text(*judged_eta(each)) if bias is None else signed(bias.mean, bias.standard_error)
         rows.append([", ".join(filter(None, words)), figure, _more_work(each.cost / best.cost)])
     return Table("", ["Runners-up", "Largest bias" if by_bias else "η", "More work"], rows)
 
 
 def _more_work(ratio: float) -> str:
-    """With digits enough to show why the recommended candidate came first."""
+    """A ratio of costs as a percentage, with digits enough to show why the recommended candidate came first."""
     share = 100 * (ratio - 1)
-    return "none" if share <= 0 else f"+{share:,.0f} %" if share >= 10 else f"+{float(f'{share:.2g}'):g} %"
+    if share <= 0:
+        return "none"
+    return f"+{share:,.0f} %" if share >= 10 else f"+{float(f'{share:.2g}'):g} %"

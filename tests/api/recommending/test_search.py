@@ -126,7 +126,7 @@ def test_a_count_that_passes_only_where_the_bias_crosses_zero_is_shown_and_not_r
     ]
     assert (result.recommended, result.changes["method"]) == (None, "spectral")
     text = " ".join(result.as_text().split())
-    assert "It passes with 24 neighbours, but that is not recommended: it does not with 48" in text
+    assert "passes with 24 neighbours but not with 48, so that is not recommended" in text
     assert "Largest bias Scatter" in text
     ax = auditor.figures.bias_curves(result)
     assert ax.containers[0][0].get_ydata()[0] == pytest.approx(100 * result.candidates[0].bias_over_paths.mean, abs=1)
@@ -217,11 +217,11 @@ def test_a_pass_is_told_of_savings_only(tmp_path):
 def test_a_report_keeps_to_its_budget_and_says_what_it_tried(budget, tmp_path):
     budget(0)
     text = report_of(small(0.01, neighbours=8), tmp_path)
-    assert "The search tried 1 candidate, with 4 neighbours. It claims nothing of others" in text
+    assert "The search tried 1 candidate, with 4 neighbours. Other settings may do better" in text
 
 
 def test_an_answer_is_withdrawn_if_a_larger_count_fails_once_it_is_found(monkeypatch):
-    climb = search.Search._climb
+    climb = search.SettingsSearch._try_tiers
 
     def climb_short_of_the_largest(self):
         largest = self.space.own.trials.pop()
@@ -229,7 +229,7 @@ def test_an_answer_is_withdrawn_if_a_larger_count_fails_once_it_is_found(monkeyp
         assert self.answer.settings.neighbours == 24
         self.space.own.trials.append(largest)
 
-    monkeypatch.setattr(search.Search, "_climb", climb_short_of_the_largest)
+    monkeypatch.setattr(search.SettingsSearch, "_try_tiers", climb_short_of_the_largest)
     keys = {"recommend.pin": ONLY_THE_COUNT, "recommend.neighbours": [24, 48], "recommend.greedy": False}
     keys |= {"gate.max_bias": 0.03, "gate.any_path": False}
     result = auditor.recommend(auditor.load(ROOT / "examples/copper/copper.toml", keys), exact=False)
