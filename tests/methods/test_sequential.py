@@ -96,3 +96,13 @@ def test_a_copy_of_a_problem_keeps_nothing_that_was_computed_for_the_original():
     copied = computed(original.with_model(other.model))
     for old, new, fresh in zip(before, copied, computed(job_of(other).problem()), strict=True):
         assert np.allclose(new, fresh) and not np.allclose(new, old)
+
+
+def test_a_separate_nugget_that_the_model_lacks_is_not_said_to_change_nothing():
+    """With data it still brings two steps, and so another η."""
+    data = auditor.Data(np.random.default_rng(0).uniform(0, 8, (12, 2)))
+    study = auditor.Study(auditor.Grid((9, 9)), "spherical(5)", {"neighbours": 4}, data)
+    separate = auditor.audit(study.with_settings(separate_nugget=True))
+    assert abs(separate.eta - auditor.audit(study).eta) > 1e-3
+    warnings = " ".join(separate.warnings)
+    assert "no nugget to separate" in warnings and "two steps" in warnings and "changes nothing" not in warnings

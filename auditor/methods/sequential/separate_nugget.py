@@ -28,7 +28,7 @@ def separate(problem: Problem) -> Separation:
     model = problem.model
     nugget = model.nugget_sill
     if not nugget.any():
-        return Separation(problem, None, ["separate_nugget changes nothing: the model has no nugget."])
+        return Separation(problem, None, ["simulation.separate_nugget has no nugget to separate in this model."])
     gaussian = sum((np.diag(item.sill) for item in model.structures if item.type == "gaussian"), np.zeros(model.count))
     needs_nugget = ((gaussian > 0) | (np.diag(nugget) == np.diag(model.sill))) & (np.diag(nugget) > 0)
     shares = _KEPT * np.diag(model.sill)[needs_nugget] / np.diag(nugget)[needs_nugget]
