@@ -7,7 +7,7 @@ from typing import Any
 
 from auditor.api.recommending.candidate import Candidate, as_stated
 from auditor.api.recommending.search import RUNNERS_UP
-from auditor.api.recommending.tables import bias_table, eta_table, figures_text, runners_up_table, was_tried
+from auditor.api.recommending.tables import bias_table, eta_table, figures_text, judged_eta, runners_up_table, was_tried
 from auditor.programs import job_of, program_of
 from auditor.study import OWN, Study
 from auditor.summary.json import HEADING, plain
@@ -144,6 +144,8 @@ class Recommendation(Summarised):
         ]
         if len(measured) < 2 or self.study.max_eta is None:
             return ""
+        if self.study.max_bias is not None and judged_eta(self.nearest)[0] <= self.study.max_eta:
+            return ""  # it is the bias that fails, and η's trend says nothing of that
         least = min(eta for _, eta in measured)
         level = next(count for count, eta in measured if eta <= _LEVEL * least)
         if level != measured[-1][0]:

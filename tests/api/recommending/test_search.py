@@ -132,6 +132,15 @@ def test_a_count_that_passes_only_where_the_bias_crosses_zero_is_shown_and_not_r
     assert ax.containers[0][0].get_ydata()[0] == pytest.approx(100 * result.candidates[0].bias_over_paths.mean, abs=1)
 
 
+def test_the_trend_of_eta_is_not_given_as_advice_where_only_the_bias_fails():
+    choices = Choices(pin=ONLY_THE_COUNT, neighbours=[8, 12, 16], greedy=False)
+    study = drilled(0.9, max_bias=1e-6, checks={"cutoffs": [1.5]}, recommend=choices)
+    result = auditor.recommend(study)
+    assert result.recommended is None and result.nearest.eta < 0.9
+    assert "level" not in result.as_text()
+    assert "level" in auditor.recommend(study.replace(max_eta=1e-6)).as_text()
+
+
 def test_the_answer_does_not_depend_on_the_threads(budget):
     budget(2e9)
     study = drilled(0.1, recommend=Choices(neighbours=[8, 16, 32]))
