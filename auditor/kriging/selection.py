@@ -32,7 +32,7 @@ class Selection:
         layout = field.layout
         self._layout = layout
         self._count = count
-        fences = np.reshape([ellipsoid_metric(each.radius, each.angles) for each in within], (-1, 3, 3))
+        others = np.reshape([ellipsoid_metric(each.radius, each.angles) for each in within], (-1, 3, 3))
         self._searches: list[tuple[SampleSearch, list[int]]] = []
         for variable, neighbourhood in enumerate(neighbourhoods):
             rows = np.flatnonzero((layout.datum_of.max(axis=0) if by_sample else layout.datum_of[variable]) >= 0)
@@ -41,8 +41,8 @@ class Selection:
                     variables.append(variable)
                     break
             else:
-                fenced = neighbourhood._replace(other_ellipsoids=layout.targets._own_metric(fences))
-                self._searches.append((SampleSearch(field, variable, rows, fenced, greedy), [variable]))
+                bounded = neighbourhood._replace(other_ellipsoids=layout.targets._own_metric(others))
+                self._searches.append((SampleSearch(field, variable, rows, bounded, greedy), [variable]))
 
     @property
     def slots(self) -> int:

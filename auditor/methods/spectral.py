@@ -22,8 +22,8 @@ from auditor.methods.settings import Simulation
 # Multiply-adds for a wave at a place. On a grid that is the count of a direct sum, which the transform only lowers.
 _ON_GRID = 2
 _OFF_GRID = 14
-_BYTES = 60.0  # for each node's entry: its place, its cell in a tile, and the arrays that sort them
-_MEANING = (
+_BYTES_A_VALUE = 60.0  # its place, its cell in a tile, and the arrays that sort them
+_WHAT_ETA_MISSES = (
     "η judges the mean and the covariance, which a sum of waves has right however few they are. It does not show "
     "whether the field is Gaussian: that takes enough waves."
 )
@@ -60,7 +60,7 @@ def _outcome(problem: Problem, simulation: Simulation) -> Outcome:
     if kriging.weights is target.kriging:
         law = DrawnBy(target.law, law.noise)
     warnings = target.warnings + kriging.warnings + _too_few_waves(problem, waves, kriging.weights)
-    return Outcome(law, target.law, warnings, {"waves": simulation.waves}, remarks=[_MEANING])
+    return Outcome(law, target.law, warnings, {"waves": simulation.waves}, remarks=[_WHAT_ETA_MISSES])
 
 
 def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
@@ -73,6 +73,8 @@ def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
 def _draw_cost(problem_size: ProblemSize, simulation: Simulation) -> float:
     waves = _cost(problem_size, simulation) - conditioning_cost(problem_size, _conditioning(simulation))
     return waves + conditioning_draw_cost(problem_size, _conditioning(simulation))
+def _memory(problem_size: ProblemSize, simulation: Simulation) -> float:
+    return _BYTES_A_VALUE * problem_size.values + conditioning_memory(problem_size, _conditioning(simulation))
 
 
 def _describe(problem_size: ProblemSize, simulation: Simulation) -> str:
@@ -81,6 +83,7 @@ def _describe(problem_size: ProblemSize, simulation: Simulation) -> str:
 
 
 def _alternatives(problem_size: ProblemSize, simulation: Simulation) -> dict[str, Sequence[Any]]:
+    """The settings for `recommend` to try: no fewer waves than usual, and conditioning on all the data."""
     alternatives: dict[str, Sequence[Any]] = {"waves": [max(simulation.waves, USUAL_WAVES)]}
     if isinstance(simulation.conditioning_neighbours, int) and problem_size.sites:
         alternatives["conditioning_neighbours"] = [simulation.conditioning_neighbours, "all"]
@@ -92,10 +95,7 @@ METHOD = Method(
     build=lambda problem, settings: [_outcome(problem, each) for each in settings],
     cost=_cost,
     draw_cost=_draw_cost,
-    memory=lambda problem_size, simulation: (
-        _BYTES * problem_size.nodes * problem_size.variables
-        + conditioning_memory(problem_size, _conditioning(simulation))
-    ),
+    memory=_memory,
     describe=_describe,
     bias_advice=lambda *_: conditioning_advice("the waves"),
     alternatives=_alternatives,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from auditor.errors import InputError
-from auditor.kriging.health import SINGULAR, ill_conditioned, judge
+from auditor.kriging.health import SINGULAR, ill_conditioned, pivot_warnings
 from auditor.kriging.moving import require_feasible
 from auditor.law import Law
 from auditor.law.operations import Restricted
@@ -148,7 +148,7 @@ class DataCells:
         outcomes = []
         for settings, (recursion, pivots, fixed) in zip(settings_by_count, weights_by_count, strict=True):
             fallbacks = int(np.count_nonzero(~fixed))
-            warnings = judge(self._bare.field, pivots[path], self._bare.layout.beside_nodes)
+            warnings = pivot_warnings(self._bare.field, pivots[path], self._bare.layout.beside_nodes)
             warnings += fallback_warnings(fallbacks, settings)
             centres = self._at_centres(settings)
             starts = self._fill_cell_steps(recursion, centres, path, ordinary=degree is not None)
