@@ -42,7 +42,10 @@ def load(path: str | os.PathLike[str], overrides: Overrides | None = None) -> St
 
 
 def load_file(file: Path, changes: Overrides, *, sites_will_do: bool = False) -> Study | Deposit:
-    """As `load`. Cross-validation needs no nodes, so there the data's `sites_will_do`."""
+    """Read a study or a deposit, as `load` does.
+
+    With `sites_will_do`, a study without nodes takes the data's sites for them, which is enough for cross-validation.
+    """
     if file.suffix.lower() == ".toml":
         return read_study(file, changes, sites_will_do)
     try:
@@ -60,6 +63,7 @@ def load_file(file: Path, changes: Overrides, *, sites_will_do: bool = False) ->
 
 
 def _refuse_table(file: Path) -> None:
+    """Tell the user what to do if the file is a table of data; do nothing if it is not."""
     try:
         is_table = bool(read_table(file).numeric_names())
     except InputError:

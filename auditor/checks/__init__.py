@@ -10,5 +10,6 @@ from auditor.checks.check import Check
 
 @cache
 def checks() -> list[Check[Any]]:
+    """Find the `CHECK` of every module in this package, in the order of their ranks."""
     modules = (import_module(module.name) for module in pkgutil.iter_modules(__path__, f"{__name__}."))
     return sorted((module.CHECK for module in modules if hasattr(module, "CHECK")), key=lambda check: check.rank)

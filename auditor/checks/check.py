@@ -14,12 +14,12 @@ from auditor.space.layout import Layout
 from auditor.wording import Table, percent, signed
 
 Figures = TypeVar("Figures")
-NOTABLE = 0.03  # a relative error worth a sentence
+NOTABLE = 0.03  # the least relative error that is worth a sentence
 COSTLY = 10  # a check of a lower rank measures the very figures that users report, and so comes first
 
 
 class Subject:
-    """What sentences need to know besides their figures."""
+    """What was audited or measured: all that a finding needs for its wording, besides its figures."""
 
     layout: Layout
     model: Model
@@ -27,10 +27,11 @@ class Subject:
     labels: dict[str, str]
 
     def label(self, name: str) -> str:
+        """What people call the variable of that name."""
         return self.labels.get(name, name)
 
     def of(self, *names: str) -> str:
-        """' of Cu', or ' of Cu with Au'; nothing if there is only one variable."""
+        """The words that name variables in a sentence: ' of Cu' or ' of Cu with Au'; none if the model has only one."""
         return f" of {' with '.join(map(self.label, dict.fromkeys(names)))}" if self.model.count > 1 else ""
 
 
@@ -48,7 +49,7 @@ class Evidence(Subject):
     lags: list[Lag]
     moments: Moments
     grade_tonnage: GradeTonnages = field(default_factory=GradeTonnages)
-    """Estimated by drawing from both laws; empty without cut-offs."""
+    """Tonnage and metal, from draws of both laws; empty without cut-offs."""
     labels: dict[str, str] = field(default_factory=dict)
     """What people call the variables, by name."""
 
@@ -64,12 +65,15 @@ class Finding(NamedTuple):
     size: float
     sentence: str
     weight: float = 1.0
-    """Under 1 for an error that is local, or that tonnage and metal hardly feel."""
+    """How much the error matters: under 1 if it is local, or hardly affects tonnage and metal."""
 
 
 @dataclass(frozen=True)
 class Check(Generic[Figures]):
-    """What `measure` returns is the audit's attribute `key`, and stands under that key in its JSON."""
+    """One comparison of the two laws: how to measure it, and how to tell people the result.
+
+    What `measure` returns is the audit's attribute `key`, and stands under that key in its JSON.
+    """
 
     key: str
     measure: Callable[[Evidence], Figures]
@@ -77,12 +81,13 @@ class Check(Generic[Figures]):
     table: Callable[[Figures, Evidence], Table | str | None] = lambda *_: None
     """The figures for people. Tables with the same headers are joined."""
     rank: int = 100
-    """Lower ones are shown first."""
+    """The check's place in the text: lower ranks are shown first."""
     details: Callable[[Figures, Evidence], Table | str | None] = lambda *_: None
     """More figures, for `--verbose`."""
 
 
 def off(ratio: float, error: float | None = 0.0) -> str:
+    """Word a ratio of simulated to right, with its standard error: '5.0 ± 0.4 % too low'."""
     if ratio > 3:
         return f"{ratio:.3g}{f' ± {error:.2g}' if error else ''} times what it should be"
     size = signed(abs(ratio - 1), error).lstrip("+") if error else percent(abs(ratio - 1))

@@ -12,14 +12,17 @@ from auditor.wording import Table
 
 @dataclass(frozen=True)
 class Correlation:
-    """Between two variables at one node, averaged over the nodes. With data, that of their fluctuations."""
+    """The correlation between two variables at one node, averaged over the nodes.
+
+    With data, it is that of their fluctuations about the mean.
+    """
 
     variables: tuple[str, str]
     simulated: float
     target: float
     model: float
     standard_error: float | None = 0.0
-    """Of simulated less target: 0 if nothing was sampled, and None if the sample is too small to tell."""
+    """The error of simulated less target: 0 if nothing was sampled, and None if the sample is too small to tell."""
 
 
 def _measure(evidence: Evidence) -> list[Correlation]:

@@ -4,28 +4,29 @@ import math
 from collections.abc import Iterable, Iterator
 
 from auditor.checks.check import Check, Finding, Subject
-from auditor.checks.gates import Rule
-from auditor.checks.grade_tonnage.rows import RIGHT_COVERAGE, GradeTonnage, GradeTonnages
+from auditor.checks.gates import ERRORS, Rule
+from auditor.checks.grade_tonnage.rows import RIGHT_COVERAGE, GradeTonnage, GradeTonnages, is_spurious
 from auditor.checks.grade_tonnage.terms import Terms
 from auditor.checks.spread import beyond_error
 from auditor.wording import Table, by, percent
 
-_ROUNDING = 5e-4  # an exact bias that would be shown as 0.0 %
+ROUNDING_OF_BIAS = 5e-4  # a bias under this would be shown as 0.0 %
 
 
 def _figure(value: float) -> str:
-    """To four significant digits."""
+    """Write a number to four significant digits."""
     if not 1e-4 <= abs(value) < 1e9:
         return f"{value:.4g}"
     return f"{value:,.{max(3 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
 def _decimals(errors: Iterable[float | None], usual: int, scale: float = 1.0) -> int:
-    """One more than usual where an error would look like none."""
+    """The decimals to show: the `usual` number, or one more if an error, times `scale`, would round to zero."""
     return usual + any(error and scale * error < 0.5 * 10**-usual for error in errors)
 
 
 def _estimate(value: float, error: float | None, decimals: int, sign: str = "") -> str:
+    """Write a value with its standard error, if it has one. A `sign` of "+" marks positive values."""
     shown = f"{round(value, decimals) + 0.0:{sign},.{decimals}f}"
     return f"{shown} ± {max(error, 10**-decimals):,.{decimals}f}" if error else shown
 
@@ -34,22 +35,22 @@ def _percent(share: float, error: float | None, decimals: int, sign: str = "") -
     return f"{_estimate(100 * share, 100 * (error or 0.0), decimals, sign)} %"
 
 
-def _sure(gap: float, error: float | None, among: int = 1) -> float:
+def _beyond_noise(gap: float, error: float | None, among: int = 1) -> float:
     """How much of a gap is left after three standard errors; 0 if it may be noise."""
-    return gap - 3 * (error or 0.0) if gap > _ROUNDING and beyond_error(gap, error, among) else 0.0
+    return gap - ERRORS * (error or 0.0) if gap > ROUNDING_OF_BIAS and beyond_error(gap, error, among) else 0.0
 
 
-def _sure_bias(row: GradeTonnage) -> float:
-    return _sure(abs(row.bias or 0.0), row.bias_standard_error)
+def _bias_beyond_noise(row: GradeTonnage) -> float:
+    return _beyond_noise(abs(row.bias or 0.0), row.bias_standard_error)
 
 
 def amount(rows: GradeTonnages, row: GradeTonnage, value: float) -> str:
-    """One of a row's figures, in the unit that `label` names."""
+    """Write one of a row's figures, in the unit that `label` names."""
     return _figure(value * rows.shown_unit(row.variable, row.quantity)[0])
 
 
 def label(rows: GradeTonnages, row: GradeTonnage) -> str:
-    """Such as "metal, kt"."""
+    """Name a row's quantity and its unit, as in "metal, kt"."""
     return ", ".join(filter(None, [rows.terms.name(row.quantity), rows.shown_unit(row.variable, row.quantity)[1]]))
 
 
@@ -62,7 +63,7 @@ def spread_cell(row: GradeTonnage) -> str:
 
 
 def _with_unit(rows: GradeTonnages, row: GradeTonnage, value: float, evidence: Subject) -> str:
-    """Such as "1,052 kt", "12.5 % of the area" or "16.1 kt of CU"."""
+    """Write one of a row's figures for a sentence, as in "1,052 kt", "12.5 % of the area" or "16.1 kt of CU"."""
     words = f"{amount(rows, row, value)} {rows.shown_unit(row.variable, row.quantity)[1]}"
     if row.quantity == "metal":
         name = evidence.label(row.variable)
@@ -71,67 +72,65 @@ def _with_unit(rows: GradeTonnages, row: GradeTonnage, value: float, evidence: S
 
 
 def _bias(rows: GradeTonnages, own: list[GradeTonnage], evidence: Subject) -> Finding | None:
-    """Of one variable's `own` rows, at the cut-off where it is surely largest."""
+    """The finding on one variable's bias, from its `own` rows, at the cut-off where it is furthest beyond noise."""
     terms = rows.terms
-    worst = max(own, key=_sure_bias)
+    worst = max(own, key=_bias_beyond_noise)
     of = evidence.of(worst.variable)
     whose = of.replace(" of ", " for ", 1)
     basis = "exact" if worst.exact_bias else "estimated"
     for row in own:
-        if row._is_spurious and row.simulated:
+        if is_spurious(row) and row.simulated:
             found = _with_unit(rows, row, row.simulated.mean, evidence)
             where = f"above the {terms.cutoff} of {row.cutoff:g}{whose}"
             return Finding(1.0, f"The run puts {found} {where}; the target has none.")
-    if not _sure_bias(worst):
-        bounds = [abs(row.bias) + 3 * (row.bias_standard_error or 0.0) for row in own if row.bias is not None]
+    if not _bias_beyond_noise(worst):
+        bounds = [abs(row.bias) + ERRORS * (row.bias_standard_error or 0.0) for row in own if row.bias is not None]
         if not bounds:
             return None
-        if max(bounds) <= _ROUNDING:
+        if max(bounds) <= ROUNDING_OF_BIAS:
             return Finding(0.0, f"{terms.both.capitalize()}{of} have no bias ({basis}).")
         limit = percent(max(bounds))
         return Finding(0.0, f"No bias shows in {terms.tonnage} or {terms.metal}{of}: any is under {limit} (estimated).")
     clauses = []
-    ours = []
+    simulated = []
     right = []
     for row in own:
-        if row.cutoff == worst.cutoff and row.simulated and row.target and _sure_bias(row):
+        if row.cutoff == worst.cutoff and row.simulated and row.target and _bias_beyond_noise(row):
             direction = "high" if row.simulated.mean > row.target.mean else "low"
             size = _percent(abs(row.bias or 0.0), row.bias_standard_error, _decimals([row.bias_standard_error], 1, 100))
             clauses.append(f"{terms.name(row.quantity)} is {size} too {direction}")
             if row.quantity == "tonnage" or row.scale is not None:
-                ours.append(_with_unit(rows, row, row.simulated.mean, evidence))
+                simulated.append(_with_unit(rows, row, row.simulated.mean, evidence))
                 right.append(f"{amount(rows, row, row.target.mean)} {rows.shown_unit(row.variable, row.quantity)[1]}")
     sentence = f"Above the {terms.cutoff} of {worst.cutoff:g}{whose}, {' and '.join(clauses)} ({basis})."
-    if ours:
-        sentence += f" The run puts {' with '.join(ours)} above it; {' with '.join(right)} is right."
+    if simulated:
+        sentence += f" The run puts {' with '.join(simulated)} above it; {' with '.join(right)} is right."
     return Finding(abs(worst.bias or 0.0), sentence)
 
 
 def _uncertainty(rows: list[GradeTonnage], terms: Terms, evidence: Subject) -> Iterator[Finding]:
+    """The findings on one variable's worst coverage and worst spread, where they are beyond noise."""
+
     def name(row: GradeTonnage) -> str:
         return f"{terms.name(row.quantity)}{evidence.of(row.variable)} above {row.cutoff:g}"
 
     # Too much coverage is no finding: ties give it to a right run too, and too wide a spread is told below.
-    def missed(row: GradeTonnage) -> float:
-        return (
-            0.0
-            if row.coverage is None
-            else _sure(RIGHT_COVERAGE - row.coverage, row.coverage_standard_error, len(rows))
-        )
+    def undercoverage(row: GradeTonnage) -> float:
+        if row.coverage is None:
+            return 0.0
+        return _beyond_noise(RIGHT_COVERAGE - row.coverage, row.coverage_standard_error, len(rows))
 
-    def stretched(row: GradeTonnage) -> float:
-        return (
-            0.0
-            if row.spread_ratio is None
-            else _sure(abs(row.spread_ratio - 1), row.spread_ratio_standard_error, len(rows))
-        )
+    def spread_gap(row: GradeTonnage) -> float:
+        if row.spread_ratio is None:
+            return 0.0
+        return _beyond_noise(abs(row.spread_ratio - 1), row.spread_ratio_standard_error, len(rows))
 
-    if missed(row := max(rows, key=missed)):
+    if undercoverage(row := max(rows, key=undercoverage)):
         assert row.coverage is not None
         often = _percent(row.coverage, row.coverage_standard_error, 0)
         sentence = f"The run's P10–P90 for {name(row)} holds the right value {often} of the time, not 80 % (estimated)."
         yield Finding(RIGHT_COVERAGE - row.coverage, sentence)
-    if stretched(row := max(rows, key=stretched)):
+    if spread_gap(row := max(rows, key=spread_gap)):
         assert row.spread_ratio is not None
         gap = abs(row.spread_ratio - 1)
         narrow = row.spread_ratio < 1
@@ -141,7 +140,7 @@ def _uncertainty(rows: list[GradeTonnage], terms: Terms, evidence: Subject) -> I
 
 
 def sentences(rows: GradeTonnages, evidence: Subject) -> Iterator[Finding]:
-    """For each variable its bias, in a finding of size 0 if none shows; then any fault in its uncertainty."""
+    """The findings for each variable: its bias, of size 0 if none shows, and then any fault in its uncertainty."""
     rows = rows.as_judged()
     for variable in dict.fromkeys(row.variable for row in rows):
         own = [row for row in rows if row.variable == variable and row.quantity != "grade"]
@@ -162,13 +161,15 @@ def _note_on_paths(rows: GradeTonnages) -> str:
     )
 
 
-def _meaning(rows: GradeTonnages, evidence: Subject) -> str:
+def _note_on_units(rows: GradeTonnages, evidence: Subject) -> str:
     terms = rows.terms
     if rows.tonnes is None:
         words = (
             f"{terms.metal.capitalize()} is the share of {terms.extent} above the {terms.cutoff} × its {terms.grade}."
         )
-        return words + " Points have no volume, so there are no tonnes." * (evidence.settings.density is not None)
+        if evidence.settings.density is not None:
+            words += " Points have no volume, so there are no tonnes."
+        return words
     if any(row.quantity == "metal" and row.scale is None for row in rows):
         return 'For metal in tonnes or ounces, set data.unit to "%", "ppm" or "g/t".'
     return ""
@@ -183,12 +184,13 @@ def _note(rows: GradeTonnages, evidence: Subject) -> str:
     basis = f"The means of {rows.terms.both} are exact; the rest is estimated" if exact else "Estimated"
     sentences = [
         f"{rows.terms.both.capitalize()} of {support}, on average over realisations.",
-        _meaning(rows, evidence),
+        _note_on_units(rows, evidence),
         "Spread is simulated over right, and should be 1.",
         "Coverage is how often the run's P10–P90 holds the right value, and should be 80 %.",
         f"{basis} from {rows[0].realisations:,} realisations, ± one standard error.{_note_on_paths(rows)}",
-        "That is the budget: for smaller errors, raise checks.max_realisations." * rows.cut_short,
     ]
+    if rows.cut_short:
+        sentences.append("For smaller errors, raise checks.max_realisations.")
     return " ".join(filter(None, sentences))
 
 
@@ -208,6 +210,7 @@ def _row_heads(rows: GradeTonnages, row: GradeTonnage, of: str) -> list[str]:
 
 
 def table(rows: GradeTonnages, evidence: Subject) -> Table | None:
+    """The table of tonnage, metal and mean grade above each cut-off; None without cut-offs."""
     if not rows:
         return None
     rows = rows.as_judged()
@@ -218,7 +221,7 @@ def table(rows: GradeTonnages, evidence: Subject) -> Table | None:
 
 
 def quantile_table(rows: GradeTonnages, labels: dict[str, str]) -> Table:
-    """P10, P50 and P90 over realisations. `labels` name the variables."""
+    """The table of P10, P50 and P90 over realisations. `labels` name the variables."""
     cells = []
     for row in rows:
         heads = _row_heads(rows, row, f" of {labels[row.variable]}" if len(labels) > 1 else "")

@@ -18,9 +18,9 @@ class Block:
 
 def _measure(evidence: Evidence) -> list[Block]:
     names = evidence.model.names
-    found = evidence.mismatch
+    mismatch = evidence.mismatch
     pairs = combinations_with_replacement(range(len(names)), 2)
-    return [Block((names[a], names[b]), float(found.etas[a, b]), float(found.errors[a, b])) for a, b in pairs]
+    return [Block((names[a], names[b]), float(mismatch.etas[a, b]), float(mismatch.errors[a, b])) for a, b in pairs]
 
 
 def _table(blocks: list[Block], evidence: Evidence) -> Table | str:

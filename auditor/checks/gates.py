@@ -9,8 +9,9 @@ import numpy as np
 from auditor.values import Floats
 
 ERRORS = 3  # standard errors by which an estimate must clear a gate, so that chance does not decide
-FEWEST_PATHS = 4  # fewer say nothing of their own scatter
+FEWEST_PATHS = 4  # before a gate can pass: fewer say nothing of their own scatter
 NINTH_DECILE = 1.2815516  # of the standard normal law
+NORMAL_95 = 1.959964  # standard deviations either side of the mean that hold 95 % of a normal law
 _CONFIDENCE = 0.99  # in what a sample of paths says of all paths
 _FAR_BEYOND = 2.0  # times a gate. If nine paths in ten are within it, about one in a thousand is this far out
 
@@ -37,14 +38,14 @@ class Bounds(NamedTuple):
 
     @classmethod
     def of_largest(cls, sizes: Floats, errors: Floats) -> Self:
-        """Of the largest of several figures, each with its standard error. With none, nothing can pass."""
+        """Bound the largest of several figures, each with its standard error. With no figures, nothing can pass."""
         if not sizes.size:
             return cls(math.inf, math.inf, math.inf)
         return cls(*(float((sizes + side * ERRORS * errors).max()) for side in (-1, 0, 1)))
 
 
 Gates = list[tuple[Bounds, float]]
-"""Limits, each after what is known of the figure that it limits."""
+"""A study's gates, as pairs: what is known of a figure, and the limit that it must not exceed."""
 
 
 def all_pass(gates: Gates) -> bool:
@@ -66,7 +67,7 @@ class Rule(Enum):
     """A run takes many random paths, and so gets their average."""
 
     def bounds(self, figures: Floats, errors: Floats) -> Bounds:
-        """Of the largest of several figures.
+        """Bound the largest of several figures, over the paths that this rule covers.
 
         `figures` are over (path, figure), and `errors` are the standard errors of estimation that all paths share.
         """
@@ -80,6 +81,7 @@ class Rule(Enum):
 
 
 def _of_average(figures: Floats, errors: Floats) -> Bounds:
+    """Bound the largest of the figures' averages over paths, allowing for the small number of paths."""
     from scipy.special import stdtrit
 
     count = len(figures)

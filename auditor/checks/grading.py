@@ -11,7 +11,7 @@ from auditor.model.model import Model
 from auditor.model.ties import spikes
 from auditor.values import Flags, Floats, SettingError
 
-_USUAL = 0.5, 0.75, 0.9
+_USUAL_QUANTILES = 0.5, 0.75, 0.9  # of the data, for cutoffs = "auto": most interest lies in the upper half
 
 
 class Grading(NamedTuple):
@@ -21,7 +21,7 @@ class Grading(NamedTuple):
     cutoffs: Sequence[Sequence[float]] = ()
     counted: Flags | None = None
     units: Sequence[str | None] = ()
-    """Of each variable's values, where the study says."""
+    """The unit of each variable's values; None where the study names none."""
 
 
 def usual_cutoffs(values: Floats, normal_scores: bool = True) -> tuple[float, ...]:
@@ -32,7 +32,7 @@ def usual_cutoffs(values: Floats, normal_scores: bool = True) -> tuple[float, ..
     known = values[~np.isnan(values)]
     if not len(known):
         return ()
-    cutoffs = np.quantile(known, _USUAL)
+    cutoffs = np.quantile(known, _USUAL_QUANTILES)
     distinct = np.unique(known)
     found = spikes(known, np.ones(len(known))) if normal_scores else []
     for spike in found:
@@ -42,7 +42,7 @@ def usual_cutoffs(values: Floats, normal_scores: bool = True) -> tuple[float, ..
 
 
 def cutoffs_of(settings: Checks, model: Model, data: Data | None) -> list[tuple[float, ...]]:
-    """Each variable's, rising. Cut-offs that cannot apply to this study are refused."""
+    """Each variable's cut-offs, in rising order. Those that cannot apply to this study are refused."""
     given = settings.cutoffs
     key = "checks.cutoffs"
     if not given:
@@ -65,4 +65,5 @@ def cutoffs_of(settings: Checks, model: Model, data: Data | None) -> list[tuple[
 
 
 def units_of(model: Model, data: Data | None) -> list[str | None]:
+    """The unit of each variable's values; None where the study names none."""
     return [None if data is None else data._of("unit", variable) for variable in range(model.count)]

@@ -1,4 +1,4 @@
-"""The covariance of every node with one."""
+"""Maps of the covariance between one chosen node and every other."""
 
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
@@ -41,6 +41,7 @@ def node_near(targets: Targets, place: tuple[float, ...], key: str) -> int:
 def covariance_map(
     laws: tuple[Law, Law], layout: Layout, names: tuple[str, ...], node: int, first: int, second: int
 ) -> CovarianceMap:
+    """Map the covariance of variable `first` at `node` with variable `second` at every node, under both laws."""
     column = np.array([first * layout.nodes + node])
     simulated, target = (law.product(ALL, column, np.ones((1, 1)))[layout.span(second), 0].copy() for law in laws)
     place = layout.targets._in_world(layout.node_positions[node])

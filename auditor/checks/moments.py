@@ -1,4 +1,7 @@
-"""The covariances of nodes with their near neighbours along the axes: at every node, or at a sample."""
+"""The covariances of nodes with their near neighbours along the axes: at every node, or at a sample.
+
+A pair of nodes starts at its *anchor*, and ends at the anchor's *partner* at some lag.
+"""
 
 import math
 from typing import NamedTuple
@@ -14,22 +17,27 @@ from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Floats, Indices
 
-_LAGS = 10
-_SAMPLING_EFFORT = 3e9  # multiply-adds
-_FEWEST = 8  # sampled nodes, each with its partners
-_MOST = 256
-_THIN = 16  # sampled pairs at a lag, under which probes are called on
-_MANY = 50_000  # nodes
+_LAGS = 10  # along an axis, by default: enough to draw a curve
+_SAMPLING_EFFORT = 3e9  # multiply-adds for a sample of nodes, so that it adds little to the time of an estimate of η
+_FEWEST_ANCHORS = 8  # in a sample, whatever they cost: fewer say little of their own error
+_MOST_ANCHORS = 256  # in a sample, however cheap they are
+_FEWEST_PAIRS = 16  # sampled at a lag. With fewer, the probes of η add their estimate of the variogram
+_MANY_ANCHORS = 50_000  # for figures that cost little at each pair. The limit bounds the memory on a large grid
 
 
 class Lag(NamedTuple):
+    """A separation along one axis, in steps between nodes and in the units of the coordinates."""
+
     axis: int
     steps: int
     distance: float
 
 
 def axis_lags(layout: Layout, model: Model, wanted: tuple[int, ...] | None) -> list[Lag]:
-    """Those `wanted` that fit; by default ten an axis, denser near 0, to half again past the longest range."""
+    """The variogram's lags along each axis: those `wanted` that fit in the domain.
+
+    By default there are ten for an axis, denser near 0, up to 1.5 times the longest range.
+    """
     targets = layout.targets
     longest = model.longest()
     lags = []
@@ -39,7 +47,8 @@ def axis_lags(layout: Layout, model: Model, wanted: tuple[int, ...] | None) -> l
         most = round(layout.extent[axis] / steps[axis])
         top = min(max(math.ceil(min(1.5 * ranges[axis] / steps[axis], most) - 1e-6), 4), most)
         usual = np.rint(np.linspace(1, top ** (2 / 3), _LAGS) ** 1.5).astype(int).tolist()
-        chosen = wanted if wanted is not None else range(1, top + 1) if top <= _LAGS else [1, 2, *usual[2:]]
+        default = range(1, top + 1) if top <= _LAGS else [1, 2, *usual[2:]]
+        chosen = default if wanted is None else wanted
         lags += [Lag(axis, count, float(count * steps[axis])) for count in sorted(set(chosen)) if count <= most]
     return lags
 
@@ -63,14 +72,14 @@ def partners_of(layout: Layout, nodes: Indices, lags: list[Lag]) -> Indices:
 
 
 class Moments(NamedTuple):
-    """Arrays whose first axis is simulated, then target."""
+    """The variances and variograms of both laws. An axis "law" has the simulated one, and then the target."""
 
     nodes: Indices
     point: Floats  # (law, variable, variable, node): the covariance matrix at each of `nodes`
     anchors: Indices
     partners: Indices  # (lag, anchor)
     gamma: Floats  # (law, variable, lag, anchor): half the variance of the increment, where there is a partner
-    everywhere: bool = False
+    everywhere: bool = False  # whether `nodes` are all the nodes, and not a sample
     groups: Indices | None = None  # in a sample, the anchor that brought in each of `nodes`
     probed: Floats | None = None  # (law, variable, lag, probe): unbiased estimates of the mean of all pairs' `gamma`
 
@@ -79,7 +88,8 @@ class EveryNode:
     """The pairs of entries to pick from an exact sweep, and the moments from what was picked."""
 
     def __init__(self, layout: Layout, lags: list[Lag]) -> None:
-        self._nodes = nodes = np.arange(layout.nodes, dtype=np.int32)
+        nodes = np.arange(layout.nodes, dtype=np.int32)
+        self._nodes = nodes
         self._partners = partners_of(layout, nodes, lags)
         self._count = layout.variables
         entries = np.arange(layout.size, dtype=np.int32).reshape(self._count, -1)
@@ -89,6 +99,7 @@ class EveryNode:
         self.pairs = np.hstack([np.reshape(side, (2, -1)) for side in sides])
 
     def moments(self, picked: Floats) -> Moments:
+        """Build the moments from the covariances of `pairs`, over (law, pair)."""
         count = self._count
         nodes = self._nodes
         point, covariances = np.split(picked, [count**2 * len(nodes)], axis=1)
@@ -99,8 +110,8 @@ class EveryNode:
 
 
 def many_pairs(layout: Layout, lags: list[Lag]) -> tuple[list[tuple[Indices, Indices]], float]:
-    """The two ends of the pairs at each lag, and the share of all the pairs that they are."""
-    anchors = np.sort(np.random.default_rng(0).choice(layout.nodes, min(layout.nodes, _MANY), replace=False))
+    """A large, fixed sample of pairs: their two ends at each lag, and the share of all pairs that they make up."""
+    anchors = np.sort(np.random.default_rng(0).choice(layout.nodes, min(layout.nodes, _MANY_ANCHORS), replace=False))
     pairs = [(anchors[row >= 0], row[row >= 0]) for row in partners_of(layout, anchors, lags)]
     return pairs, len(anchors) / layout.nodes
 
@@ -116,7 +127,7 @@ class ProbedVariogram:
         self._by_variable: dict[int, Floats] = {}
 
     def observe(self, variable: int, *vectors: np.ndarray) -> None:
-        """As a prober's `Observer`."""
+        """Estimate one variable's variogram from a batch of probes and their products. It is a prober's `Observer`."""
 
         def at_lag(ends: tuple[Indices, Indices]) -> Floats:
             signs, *rises = (each.take(ends[0], axis=0) - each.take(ends[1], axis=0) for each in vectors)
@@ -127,7 +138,7 @@ class ProbedVariogram:
         self._by_variable[variable] = np.stack(thread_map(at_lag, self._pairs), axis=1)
 
     def estimates(self, comparison: Comparison, seed: int) -> Floats:
-        """As `Moments.probed`. Products that were made on a cluster are made again here."""
+        """The estimates for `Moments.probed`. Products that were made on a cluster are made again here."""
         if not self._by_variable:
             prober = Prober(comparison, 0, seed, observer=self.observe)
             for variable in range(comparison.variables):
@@ -139,7 +150,7 @@ def sampled_moments(comparison: Comparison, layout: Layout, lags: list[Lag], see
     """Exact moments at random nodes and their partners: as many as a fixed amount of work allows."""
     laws = comparison.laws[0], comparison.target
     count = layout.variables
-    anchors = np.random.default_rng([seed, 2]).choice(layout.nodes, min(layout.nodes, _MOST), replace=False)
+    anchors = np.random.default_rng([seed, 2]).choice(layout.nodes, min(layout.nodes, _MOST_ANCHORS), replace=False)
     partners = partners_of(layout, anchors, lags)
     groups = np.column_stack([anchors, np.where(partners >= 0, partners, anchors).T])
 
@@ -148,7 +159,7 @@ def sampled_moments(comparison: Comparison, layout: Layout, lags: list[Lag], see
 
     trials = [entries(np.unique(group)) for group in groups[:4]]
     effort = np.mean(thread_map(lambda trial: len(trial) * sum(law.effort(trial) for law in laws), trials))
-    taken = int(np.clip(_SAMPLING_EFFORT / effort, _FEWEST // count or 1, _MOST))
+    taken = int(np.clip(_SAMPLING_EFFORT / effort, _FEWEST_ANCHORS // count or 1, _MOST_ANCHORS))
 
     def measure(group: Indices) -> tuple[Floats, Floats]:
         distinct, place = np.unique(entries(group), return_inverse=True)
@@ -165,7 +176,7 @@ def sampled_moments(comparison: Comparison, layout: Layout, lags: list[Lag], see
     return Moments(nodes, point, anchors[:taken], partners[:, :taken], gamma, groups=found // groups.shape[1])
 
 
-def is_thin(moments: Moments, layout: Layout) -> bool:
+def has_few_pairs(moments: Moments, layout: Layout) -> bool:
     """Whether a sample has so few pairs at some lag that probes should add their estimate of the variogram."""
     pairs = (moments.partners >= 0).sum(axis=1)
-    return len(moments.anchors) < layout.nodes and bool((pairs < _THIN).any())
+    return len(moments.anchors) < layout.nodes and bool((pairs < _FEWEST_PAIRS).any())

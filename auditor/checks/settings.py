@@ -25,6 +25,7 @@ _Cutoffs = Literal["auto"] | Annotated[tuple[Real, ...], Field(max_length=50), B
 
 
 def _as_densities(given: Any) -> Any:
+    """Accept one density, or an array of positive densities with one for each node."""
     if not isinstance(given, np.ndarray | list | tuple) and not hasattr(given, "to_numpy"):
         return given
     densities = frozen_array(given)

@@ -13,25 +13,30 @@ from auditor.space.targets import Grid, Targets
 from auditor.values import Floats
 from auditor.wording import by, listing
 
-_LOOSE_BIAS = 0.2
-_NEARLY_ALL = 0.98  # of the data
+_LOOSE_BIAS = 0.2  # a gate on bias past this is more likely a percentage without its sign
+_NEARLY_ALL = 0.98  # of the data: with this share above every cut-off, tonnage can hardly be wrong
 _SKEWED = 1.0  # the skewness of a lognormal law whose coefficient of variation is only 0.3
 _FEWEST_DATA = 20  # that say anything of their histogram
 _DENSEST = 25.0  # t/m³: no rock is denser than gold
 
 
 def gate_slips(max_eta: float | None, max_bias: float | None) -> Iterator[str]:
-    """A percentage that lacks its sign."""
-    loose = {"mismatch": max_eta is not None and max_eta >= 1, "bias": max_bias is not None and max_bias > _LOOSE_BIAS}
-    for gate, what in (max_eta, "mismatch"), (max_bias, "bias"):
-        if gate is not None and loose[what]:
-            yield (
-                f"The gate of {gate:g} allows a {what} of {100 * gate:g} %, which nearly anything "
-                f"passes. If {gate:g} % is meant, write {gate / 100:g} or {gate:g}%."
-            )
+    """Warn of a gate so loose that it is probably a percentage without its sign."""
+    if max_eta is not None and max_eta >= 1:
+        yield _loose_gate(max_eta, "mismatch")
+    if max_bias is not None and max_bias > _LOOSE_BIAS:
+        yield _loose_gate(max_bias, "bias")
+
+
+def _loose_gate(gate: float, what: str) -> str:
+    return (
+        f"The gate of {gate:g} allows a {what} of {100 * gate:g} %, which is very loose. "
+        f"If {gate:g} % is meant, write {gate / 100:g} or {gate:g}%."
+    )
 
 
 def check_slips(settings: Checks, targets: Targets, model: Model, data: Data | None) -> Iterator[str]:
+    """Warn of a block, a density or cut-offs that are probably in the wrong units, and of untransformed grades."""
     if settings.block is not None and isinstance(targets, Grid):
         yield from _block_slips(np.broadcast_to(settings.block, targets.dimensions), targets, bool(settings.cutoffs))
     if settings.density is not None and (density := float(np.median(settings.density))) > _DENSEST:

@@ -1,4 +1,4 @@
-"""Summaries of many numbers."""
+"""Summaries of many ratios or values, and the standard error of a sample's mean."""
 
 from dataclasses import dataclass, field
 from statistics import NormalDist
@@ -7,13 +7,14 @@ from typing import Self
 import numpy as np
 
 from auditor.checks.check import NOTABLE, Finding, off
+from auditor.checks.gates import NORMAL_95
 from auditor.values import Floats, Indices
 from auditor.wording import signed
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 RATIO_HEADERS = "Error in the variance of", "On average", "Lowest", "Highest", ""
-_FALSE_ALARM = 0.0027  # the chance of three standard errors
-_FEWEST = 5  # draws that say anything of their own error
+_FALSE_ALARM = 0.0027  # the chance that a normal error is beyond three standard errors
+_FEWEST_DRAWS = 5  # fewer say nothing of their own error
 
 
 def sampling_error(values: Floats, population: float, groups: Indices | None = None) -> float | None:
@@ -24,13 +25,13 @@ def sampling_error(values: Floats, population: float, groups: Indices | None = N
     if len(values) >= population:
         return 0.0
     labels = np.arange(len(values)) if groups is None else np.unique(groups, return_inverse=True)[1]
-    if (count := labels.max(initial=-1) + 1) < _FEWEST:
+    if (count := labels.max(initial=-1) + 1) < _FEWEST_DRAWS:
         return None
     from scipy.special import stdtrit
 
     sums = np.bincount(labels, values - values.mean()) / len(values)
     variance = count / (count - 1) * (sums @ sums) * (1 - count / population)
-    return float(np.sqrt(variance) * stdtrit(count - 1, 0.975) / 1.959964)
+    return float(np.sqrt(variance) * stdtrit(count - 1, 0.975) / NORMAL_95)
 
 
 def beyond_error(gap: float, error: float | None, among: int = 1) -> bool:
@@ -40,7 +41,7 @@ def beyond_error(gap: float, error: float | None, among: int = 1) -> bool:
 
 @dataclass(frozen=True)
 class Ratio:
-    """Simulated over target: 1 is right."""
+    """The least, mean and greatest ratio of a simulated figure to the target's: 1 is right."""
 
     min: float
     mean: float
@@ -50,7 +51,7 @@ class Ratio:
 
     @classmethod
     def of(cls, ratios: Floats, population: int = 0, groups: Indices | None = None) -> Self:
-        """With nothing to compare, as when every node is a datum, nothing is off. NaN is passed over.
+        """Summarise ratios, passing over NaN. With none, as when every node is a datum, nothing is off.
 
         The ratios may be a sample of a larger `population`, drawn singly or in `groups`.
         """
@@ -61,28 +62,37 @@ class Ratio:
         error = sampling_error(ratios[known], population, groups) if ratios.size < population else 0.0
         return cls(float(ratios[known].min()), float(ratios[known].mean()), float(ratios[known].max()), error)
 
-    def _cells(self) -> list[str]:
-        extremes = [signed(self.min - 1), signed(self.max - 1)] if self.min < self.max else ["", ""]
-        return [signed(self.mean - 1, self._error), *extremes]
 
-    def _finding(self, subject: str, somewhere: str, weight: float = 1.0) -> Finding:
-        """The average, if it is surely and notably off; and the extreme, which is exact where it was found."""
-        extreme = max(self.min, self.max, key=lambda ratio: abs(ratio - 1))
-        gap = abs(self.mean - 1)
-        local = f"up to {off(extreme)} {somewhere}"
-        worst = abs(extreme - 1)
-        felt = min(worst / 3, 0.1)  # a few places, however wrong, cost less than the whole
-        if gap <= NOTABLE or not beyond_error(gap, self._error):
-            return Finding(worst, f"{subject} is {local}.", weight * felt / (worst or 1.0))
-        average = off(self.mean, self._error) + (" on average" if self.min < self.max else "")
-        average += f", and {local}" if worst > gap + NOTABLE else ""
-        effect = f"uncertainty is {'understated' if self.mean < 1 else 'overstated'}"
-        return Finding(max(gap, felt), f"{subject} is {average}: {effect}.", weight)
+def ratio_cells(ratio: Ratio) -> list[str]:
+    """The average, lowest and highest error, for a table with the `RATIO_HEADERS`."""
+    extremes = [signed(ratio.min - 1), signed(ratio.max - 1)] if ratio.min < ratio.max else ["", ""]
+    return [signed(ratio.mean - 1, ratio._error), *extremes]
+
+
+def ratio_finding(ratio: Ratio, subject: str, somewhere: str, weight: float = 1.0) -> Finding:
+    """The finding on a variance: its average error, if that is notable and beyond noise, and its extreme.
+
+    The extreme needs no test, since it is exact where it was found.
+    """
+    extreme = max(ratio.min, ratio.max, key=lambda each: abs(each - 1))
+    gap = abs(ratio.mean - 1)
+    local = f"up to {off(extreme)} {somewhere}"
+    worst = abs(extreme - 1)
+    discounted = min(worst / 3, 0.1)  # a few places, however wrong, cost less than the whole
+    if gap <= NOTABLE or not beyond_error(gap, ratio._error):
+        return Finding(worst, f"{subject} is {local}.", weight * discounted / (worst or 1.0))
+    average = off(ratio.mean, ratio._error)
+    if ratio.min < ratio.max:
+        average += " on average"
+    if worst > gap + NOTABLE:
+        average += f", and {local}"
+    effect = f"uncertainty is {'understated' if ratio.mean < 1 else 'overstated'}"
+    return Finding(max(gap, discounted), f"{subject} is {average}: {effect}.", weight)
 
 
 @dataclass(frozen=True)
 class Spread:
-    """`quantiles` are at 2.5, 25, 50, 75 and 97.5 %."""
+    """The extremes and the mean of many values, and their `quantiles` at 2.5, 25, 50, 75 and 97.5 %."""
 
     min: float
     mean: float
@@ -97,5 +107,5 @@ class Spread:
 
 
 def comparable(target_variances: Floats, sill: float | Floats) -> np.ndarray:
-    """Where a ratio means something: next to a datum the target's variance is lost in rounding."""
+    """Flag where a ratio of variances means something: next to a datum, the target's is lost in rounding."""
     return target_variances > 1e-9 * sill

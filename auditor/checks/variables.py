@@ -17,7 +17,7 @@ class VariableCheck:
     mean_error: float | None
     variance_ratio: Ratio
     variance_ratio_standard_error: float | None = 0.0
-    """Of its mean: 0 if nothing was sampled, and None if the sample is too small to tell."""
+    """The error of the mean ratio: 0 if nothing was sampled, and None if the sample is too small to tell."""
 
 
 def _measure(evidence: Evidence) -> list[VariableCheck]:

@@ -14,7 +14,8 @@ from auditor.space.axes import AXES
 from auditor.values import Floats
 from auditor.wording import Table, column_of, signed
 
-_FORMS = np.array([[1.0, -1.0], [0.0, 1.0]])  # simulated less target, and target
+_GAP_AND_TARGET = np.array([[1.0, -1.0], [0.0, 1.0]])  # weights on the two laws: simulated less target, and target
+_WEIGHT = 0.3  # of a finding, which concerns only the worst of many lags
 
 
 @dataclass(frozen=True)
@@ -39,31 +40,40 @@ class VariogramLag:
     ratio: float | None = None
     """`expected` over `target_expected`, or without those the fluctuations' ratio. None if the target is 0."""
     ratio_standard_error: float | None = 0.0
-    """0 if nothing was sampled, and None if the sample is too small to tell."""
+    """The error of `ratio`: 0 if nothing was sampled, and None if the sample is too small to tell."""
 
     _compared: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
-    """The two sides of `ratio`."""
+    """The numerator and the denominator of `ratio`."""
 
-    @property
-    def _distance(self) -> str:
-        return f"{float(f'{self.distance:.4g}'):g}"
 
-    @property
-    def _gap(self) -> float:
-        return 0.0 if self.ratio is None else abs(self.ratio - 1)
+def _distance_text(lag: VariogramLag) -> str:
+    """The distance to four significant digits, without an exponent where it can be avoided."""
+    rounded = float(f"{lag.distance:.4g}")
+    return f"{rounded:g}"
 
-    @property
-    def _error(self) -> str:
-        return "" if self.ratio is None else signed(self.ratio - 1, self.ratio_standard_error)
+
+def _gap(lag: VariogramLag) -> float:
+    """The size of the variogram's relative error."""
+    return 0.0 if lag.ratio is None else abs(lag.ratio - 1)
+
+
+def error_text(lag: VariogramLag) -> str:
+    """The variogram's relative error, as in '-13.7 ± 0.4 %'."""
+    return "" if lag.ratio is None else signed(lag.ratio - 1, lag.ratio_standard_error)
 
 
 class _Mean(NamedTuple):
+    """An estimated mean, with its standard error."""
+
     value: float
     error: float  # infinite if unknown
 
     @classmethod
     def of(cls, values: Floats, population: float, probes: Floats | None = None) -> "_Mean":
-        """From a sample, or from probes unless the sample is far closer: a few draws easily understate their error."""
+        """Estimate a mean from sampled `values`, or from `probes` where there are any.
+
+        The sample is preferred only if its error is far smaller, since a few draws easily understate theirs.
+        """
         error = sampling_error(values, population) if values.any() else 0.0
         sampled = cls(float(values.mean()) if len(values) else 0.0, math.inf if error is None else error)
         probed = sampled if probes is None else cls.of(probes, math.inf)
@@ -71,8 +81,14 @@ class _Mean(NamedTuple):
 
 
 def _gap_and_target(sample: Floats, population: float, probes: Floats | None = None) -> list[_Mean]:
-    """From arrays over (law, draw). The laws' difference varies far less than either does."""
-    return [_Mean.of(form @ sample, population, None if probes is None else form @ probes) for form in _FORMS]
+    """Estimate the mean gap between the laws, and the target's mean, from arrays over (law, draw).
+
+    The gap is estimated directly because it varies far less than either law's figure does.
+    """
+    return [
+        _Mean.of(weights @ sample, population, None if probes is None else weights @ probes)
+        for weights in _GAP_AND_TARGET
+    ]
 
 
 def _compare(terms: list[list[_Mean]], sill: float) -> tuple[tuple[float, float], float | None, float | None]:
@@ -95,11 +111,12 @@ def _measure(evidence: Evidence) -> list[VariogramLag]:
     modelled = model.sill - model.covariance(vectors)
     rows = []
     means = np.array([law.mean for law in laws]) if all(law.mean is not None for law in laws) else None
-    share = their_share = len(moments.anchors) / layout.nodes
+    share = len(moments.anchors) / layout.nodes
+    share_of_ends = share
     ends = [(moments.anchors[row >= 0], row[row >= 0]) for row in moments.partners]
     if share < 1 and layout.data:
         # The mean is known everywhere, and its increments vary far too much for a few pairs.
-        ends, their_share = many_pairs(layout, lags)
+        ends, share_of_ends = many_pairs(layout, lags)
     for variable, name in enumerate(model.names):
         for place, lag in enumerate(lags):
             sample = moments.gamma[:, variable, place, moments.partners[place] >= 0]
@@ -109,37 +126,51 @@ def _measure(evidence: Evidence) -> list[VariogramLag]:
             terms = [_gap_and_target(sample, count / share, probes)]
             if means is not None:
                 tails, heads = (means[:, layout.span(variable)].take(end, axis=1) for end in ends[place])
-                terms.append(_gap_and_target((tails - heads) ** 2 / 2, tails.shape[1] / their_share))
+                terms.append(_gap_and_target((tails - heads) ** 2 / 2, tails.shape[1] / share_of_ends))
             sides, ratio, error = _compare(terms, model.sill[variable, variable])
-            where = name, AXES[lag.axis], lag.steps, lag.distance, count
-            spreads = Spread.of(sample[0]), Spread.of(sample[1]), float(modelled[place, variable, variable])
-            expected: tuple[float | None, float | None] = (None, None) if means is None else sides
-            rows.append(VariogramLag(*where, *spreads, *expected, ratio, error, sides))
+            rows.append(
+                VariogramLag(
+                    variable=name,
+                    axis=AXES[lag.axis],
+                    lag=lag.steps,
+                    distance=lag.distance,
+                    pairs=count,
+                    simulated=Spread.of(sample[0]),
+                    target=Spread.of(sample[1]),
+                    model=float(modelled[place, variable, variable]),
+                    expected=None if means is None else sides[0],
+                    target_expected=None if means is None else sides[1],
+                    ratio=ratio,
+                    ratio_standard_error=error,
+                    _compared=sides,
+                )
+            )
     return rows
 
 
 def worst_lag(lags: list[VariogramLag]) -> VariogramLag | None:
-    """The one that is surely furthest off; or, if none is, the likeliest to be."""
+    """The lag that is furthest off, of those beyond their errors; if there is none, the nearest to being so."""
 
     def rank(lag: VariogramLag) -> tuple[bool, float]:
-        sure = beyond_error(lag._gap, lag.ratio_standard_error, len(lags))
-        return sure, lag._gap if sure else lag._gap / (lag.ratio_standard_error or math.inf)
+        sure = beyond_error(_gap(lag), lag.ratio_standard_error, len(lags))
+        return sure, _gap(lag) if sure else _gap(lag) / (lag.ratio_standard_error or math.inf)
 
     return max(lags, key=rank, default=None)
 
 
 def _sentences(rows: list[VariogramLag], evidence: Evidence) -> Iterator[Finding]:
     for name in evidence.model.names:
-        lag = worst_lag(own := [lag for lag in rows if lag.variable == name])
-        if lag is not None and lag.ratio is not None and beyond_error(lag._gap, lag.ratio_standard_error, len(own)):
+        own = [lag for lag in rows if lag.variable == name]
+        lag = worst_lag(own)
+        if lag is not None and lag.ratio is not None and beyond_error(_gap(lag), lag.ratio_standard_error, len(own)):
             error = off(lag.ratio, lag.ratio_standard_error)
             effect = "too continuous" if lag.ratio < 1 else "too erratic"
-            where = f"at a distance of {lag._distance} along {lag.axis}"
-            yield Finding(lag._gap, f"The variogram{evidence.of(name)} is {error} {where}: {effect} there.", 0.3)
+            where = f"at a distance of {_distance_text(lag)} along {lag.axis}"
+            yield Finding(_gap(lag), f"The variogram{evidence.of(name)} is {error} {where}: {effect} there.", _WEIGHT)
 
 
 def _table(every: list[VariogramLag], evidence: Evidence) -> Table:
-    """The first and the worst lag of each axis, for the variable of the worst block."""
+    """Tabulate the first and the worst lag of each axis, for the variable with the largest η."""
     etas = evidence.mismatch.etas
     shown = []
     variable = evidence.model.names[etas.argmax() % len(etas)]
@@ -148,7 +179,7 @@ def _table(every: list[VariogramLag], evidence: Evidence) -> Table:
         shown += lags[:1] + list(filter(None, [worst_lag(lags[1:])]))
     figures = column_of([figure for lag in shown for figure in lag._compared])
     rows = [
-        [f"along {lag.axis}", f"{lag._distance}", *figures[2 * row : 2 * row + 2], lag._error]
+        [f"along {lag.axis}", _distance_text(lag), *figures[2 * row : 2 * row + 2], error_text(lag)]
         for row, lag in enumerate(shown)
     ]
     note = "The realisations' average, at the shortest and the worst distance"
@@ -158,9 +189,8 @@ def _table(every: list[VariogramLag], evidence: Evidence) -> Table:
     elif evidence.layout.data:
         note += " Right is what a perfect simulation of the model would show, given the data."
     label = evidence.label(variable)
-    return Table(
-        "", ["Variogram" + f" of {label}" * (label != "Z"), "Distance", "Simulated", "Right", "Error"], rows, note
-    )
+    title = "Variogram" if label == "Z" else f"Variogram of {label}"
+    return Table("", [title, "Distance", "Simulated", "Right", "Error"], rows, note)
 
 
 def _details(lags: list[VariogramLag], evidence: Evidence) -> Table:
@@ -168,11 +198,11 @@ def _details(lags: list[VariogramLag], evidence: Evidence) -> Table:
     columns = {
         "Variable": [evidence.label(lag.variable) for lag in lags],
         "Axis": [lag.axis for lag in lags],
-        "Distance": [f"{lag._distance}" for lag in lags],
+        "Distance": [_distance_text(lag) for lag in lags],
         "Pairs": [f"{lag.pairs:,}" for lag in lags],
         "Simulated": column_of([side[0] for side in sides]),
         "Right": column_of([side[1] for side in sides]),
-        "Error": [lag._error for lag in lags],
+        "Error": [error_text(lag) for lag in lags],
         "Model": column_of([lag.model for lag in lags]),
         "Lowest": column_of([lag.simulated.min for lag in lags]),
         "Highest": column_of([lag.simulated.max for lag in lags]),

@@ -15,7 +15,7 @@ HEADING = {"format": FORMAT, "version": __version__}
 
 
 def plain(value: Any) -> Any:
-    """`value` in the types of JSON; a number that is not finite becomes None."""
+    """Convert `value` to the types of JSON. A number that is not finite becomes None."""
     if dataclasses.is_dataclass(value):
         names = (item.name for item in dataclasses.fields(value))
         return {name: plain(getattr(value, name)) for name in names if not name.startswith("_")}
@@ -37,6 +37,7 @@ def settings_of(job: Job) -> dict[str, Any]:
 
 
 def without_arrays(setting: Any) -> Any:
+    """Convert a setting to the types of JSON, with "own" in place of any array."""
     if isinstance(setting, Value | dict):
         table = setting.given() if isinstance(setting, Value) else setting
         return {key: without_arrays(item) for key, item in table.items()}
@@ -44,7 +45,7 @@ def without_arrays(setting: Any) -> Any:
 
 
 def columns_of(rows: list[dict[str, Any]]) -> dict[str, list[Any]]:
-    """A list of JSON objects as columns. Nested keys are joined by "_", and a row that lacks one has None."""
+    """Turn a list of JSON objects into columns. Nested keys are joined by "_", and a row that lacks one has None."""
     flat = [dict(_leaves("", row)) for row in rows]
     names = dict.fromkeys(name for row in flat for name in row)
     # An object that is null in some rows leaves a column of its own name, which says nothing.

@@ -1,4 +1,4 @@
-"""The search that a job used, since a default is easily taken for something else."""
+"""Describing the search that a job used, since users easily mistake what its defaults are."""
 
 from typing import Any
 
@@ -8,9 +8,11 @@ from auditor.space.ellipsoid import three_radii
 from auditor.space.neighbourhood import Search
 from auditor.wording import by
 
+_RANKINGS = {"euclidean": "ranked by plain distance", "covariance": "ranked by covariance"}
+
 
 def searches(job: Job, problem: Problem) -> list[dict[str, Any]]:
-    """For each variable: `radius` (None if unlimited), and the `shape` and `angles` of the ellipsoid.
+    """Each variable's search, for the JSON: `radius` (None if unlimited), and the ellipsoid's `shape` and `angles`.
 
     The keys of the ranking, the sectors and the holes follow, where they are not the defaults.
     """
@@ -29,7 +31,7 @@ def searches(job: Job, problem: Problem) -> list[dict[str, Any]]:
 
 
 def _rules(search: Search) -> dict[str, Any]:
-    """Those that are in force. Another program's search has its own words."""
+    """The keys of ranking, sectors and holes that are not at their defaults; none for another program's search."""
     if not isinstance(search, Search):
         return {}
     keys = "ranking", "sectors", "split_vertically", "per_sector", "per_hole"
@@ -37,13 +39,16 @@ def _rules(search: Search) -> dict[str, Any]:
 
 
 def _rule_words(rules: dict[str, Any]) -> str:
-    sectors = rules.get("sectors", 1) * (1 + rules.get("split_vertically", False))
-    words = [
-        {"euclidean": "ranked by plain distance", "covariance": "ranked by covariance"}.get(rules.get("ranking", "")),
-        sectors > 1 and f"{sectors} sectors" + (f" of up to {rules['per_sector']}" if "per_sector" in rules else ""),
-        "per_hole" in rules and f"at most {rules['per_hole']} from a hole",
-    ]
-    return "".join(f", {each}" for each in words if each)
+    clauses = []
+    if rules.get("ranking") in _RANKINGS:
+        clauses.append(_RANKINGS[rules["ranking"]])
+    sectors = rules.get("sectors", 1) * (2 if rules.get("split_vertically") else 1)
+    if sectors > 1:
+        limit = f" of up to {rules['per_sector']}" if "per_sector" in rules else ""
+        clauses.append(f"{sectors} sectors{limit}")
+    if "per_hole" in rules:
+        clauses.append(f"at most {rules['per_hole']} from a hole")
+    return "".join(f", {clause}" for clause in clauses)
 
 
 def search_rules(search: Search) -> str:
@@ -52,6 +57,8 @@ def search_rules(search: Search) -> str:
 
 
 def search_sentence(found: list[dict[str, Any]], dimensions: int) -> str:
+    """Word what `searches` found as a sentence, after a blank; empty if there is no search."""
+
     def words(search: dict[str, Any]) -> str:
         radii = three_radii(search["shape"])[: 3 if any(search["angles"][1:]) else max(dimensions, 2)]
         if len(set(radii)) == 1:

@@ -62,7 +62,7 @@ def labels(study: Study) -> dict[str, str]:
 
 
 def preparation_of(study: Study) -> Preparation | None:
-    """None without data values."""
+    """The capping, declustering and transform of the study's data; None without data values."""
     if study.data is None or study.data.values is None:
         return None
     data = study.data.replace(duplicates="average")  # another program's file may keep repeated places
@@ -74,7 +74,7 @@ def data_summaries(study: Study) -> list[DataSummary]:
     if (prepared := preparation_of(study)) is None:
         return []
     found = list(filter(None, (prepared.summary(place, name) for place, name in enumerate(study.model.names))))
-    if hasattr(study, "program"):  # which has its own rule for equal values
+    if hasattr(study, "program"):  # another program has its own rule for equal values
         return [replace(each, tied_values=[], tied_share=0.0, ties=None) for each in found]
     return found
 

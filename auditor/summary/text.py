@@ -3,7 +3,7 @@
 import html
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from tabulate import tabulate
@@ -12,7 +12,7 @@ from auditor.summary.columns import columns
 from auditor.summary.json import columns_of
 from auditor.wording import Table, printable
 
-_WIDTH = 100
+_WIDTH = 100  # characters: the widest tables need as many
 _PAD = "\ufdd0"  # a noncharacter, which no text holds
 
 
@@ -23,6 +23,8 @@ class Code(NamedTuple):
 
 
 class Bullets(NamedTuple):
+    """A list of sentences."""
+
     items: Sequence[str]
 
 
@@ -55,11 +57,12 @@ class Summary(NamedTuple):
 
     @property
     def first_line(self) -> str:
+        """The verdict and the headline together."""
         return f"{self.verdict}: {self.headline}" if self.verdict else self.headline
 
 
 def joined(parts: Iterable[Table | str | None]) -> list[Table | str]:
-    """Without the empty ones, and with each run of paragraphs, or of tables of the same headers, as one."""
+    """Drop the empty parts, and merge each run of paragraphs, or of tables with the same headers, into one."""
     kept: list[Table | str] = []
     for part in parts:
         if isinstance(part, Table) and kept and isinstance(last := kept[-1], Table) and last.headers == part.headers:
@@ -71,6 +74,17 @@ def joined(parts: Iterable[Table | str | None]) -> list[Table | str]:
     return kept
 
 
+def merged_warnings(by_source: Mapping[str, Sequence[str]]) -> list[str]:
+    """Give each warning once, behind the names of the domains or methods that have it, unless several all do."""
+    sources: dict[str, list[str]] = {}
+    for name, warnings in by_source.items():
+        for warning in dict.fromkeys(warnings):
+            sources.setdefault(warning, []).append(name)
+    return [
+        text if len(names) == len(by_source) > 1 else f"{', '.join(names)}: {text}" for text, names in sources.items()
+    ]
+
+
 def _wrapped(text: str, first: str = "") -> str:
     indent = "  " if first else ""
     options = {"break_long_words": False, "break_on_hyphens": False}
@@ -78,6 +92,7 @@ def _wrapped(text: str, first: str = "") -> str:
 
 
 def _laid_out(table: Table, style: str = "simple", space: str = " ") -> str:
+    """Lay a table out in one of tabulate's styles, with `space` as the padding that lines up its numbers."""
     found = columns(table)
     # Tabulate would strip padding that is made of spaces.
     rows = [
@@ -112,6 +127,8 @@ def as_text(summary: Summary, verbose: bool = False) -> str:
 
 
 def as_html(summary: Summary) -> str:
+    """Lay a summary out for a notebook."""
+
     def tagged(tag: str, text: str) -> str:
         return f"<{tag}>{html.escape(text)}</{tag}>" if text else ""
 
@@ -132,7 +149,7 @@ class Summarised(ABC):
     """A result that prints as its summary, in a terminal and in a notebook."""
 
     _holds_laws = False
-    """Whether it is too large to keep for each of many domains."""
+    """Whether the result holds laws, and so is too large to keep whole for each of many domains."""
 
     @abstractmethod
     def _summary(self) -> Summary: ...

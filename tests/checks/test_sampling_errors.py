@@ -8,7 +8,7 @@ import pytest
 import auditor
 from auditor import Checks, Data, Grid, Study
 from auditor.checks import averages, moments, variogram
-from auditor.checks.spread import Ratio, beyond_error, sampling_error
+from auditor.checks.spread import Ratio, beyond_error, ratio_finding, sampling_error
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +58,7 @@ def test_only_what_is_beyond_its_error_is_stated(study, error, stated):
     result = auditor.audit(study)
     lags = [replace(result.variogram[0], ratio=1.066, ratio_standard_error=error)]
     assert len(list(variogram.CHECK.sentences(lags, result._evidence))) == stated
-    assert ("on average" in Ratio(0.9, 1.066, 1.2, error)._finding("It", "somewhere").sentence) == stated
+    assert ("on average" in ratio_finding(Ratio(0.9, 1.066, 1.2, error), "It", "somewhere").sentence) == stated
 
 
 def test_the_worst_of_many_must_be_further_out():

@@ -105,7 +105,7 @@ def test_an_audit_takes_under_400_bytes_a_node_and_says_so(model, all_large, mon
     monkeypatch.setattr(job, "require_memory", lambda size, *_: asked.append(size))
     monkeypatch.setattr(probes, "LARGEST_BASIS", 1)
     monkeypatch.setattr(convolution, "CELLS_IN_FLIGHT", 1)
-    monkeypatch.setattr("auditor.checks.moments._MANY", 2_000)
+    monkeypatch.setattr("auditor.checks.moments._MANY_ANCHORS", 2_000)
     tracemalloc.start()
     try:
         auditor.audit(study, threads=2)

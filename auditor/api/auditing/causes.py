@@ -7,30 +7,36 @@ from auditor.methods.job import Job
 from auditor.study import Study
 from auditor.wording import signed
 
-_SLIGHT = 0.005  # a bias that needs no explanation
+_SLIGHT = 0.005  # a bias under this needs no explanation
 
 
 def _parts(row: GradeTonnage) -> tuple[float, float]:
-    """The part due to the mean, and the rest."""
+    """Split a row's bias into the part due to the mean, and the rest."""
     assert row.bias is not None and row.bias_of_mean is not None
     return row.bias_of_mean, row.bias - row.bias_of_mean
 
 
-def _size(row: GradeTonnage) -> float:
+def _uncancelled(row: GradeTonnage) -> float:
     """What the bias would be if its parts had the same sign."""
     return sum(map(abs, _parts(row)))
 
 
-def _split(rows: GradeTonnages) -> list[GradeTonnage]:
+def _parts_cancel(row: GradeTonnage) -> bool:
+    """Whether the parts of the bias have opposite signs, and both are beyond noise."""
+    of_mean, rest = _parts(row)
+    return of_mean * rest < 0 and beyond_error(min(abs(of_mean), abs(rest)), row.bias_standard_error)
+
+
+def _rows_with_parts(rows: GradeTonnages) -> list[GradeTonnage]:
     return [row for row in rows if row.quantity != "grade" and row.bias is not None and row.bias_of_mean is not None]
 
 
 def causes(rows: GradeTonnages, evidence: Subject, job: Job) -> list[str]:
-    """A sentence on the row whose parts are largest, if they show, and on the settings that act on each."""
-    row = max(_split(rows), key=_size, default=None)
+    """Explain the bias whose parts are largest, and name the settings that act on each; empty if none shows."""
+    row = max(_rows_with_parts(rows), key=_uncancelled, default=None)
     if row is None or not evidence.layout.data:
         return []
-    if _size(row) < _SLIGHT or not beyond_error(_size(row), row.bias_standard_error):
+    if _uncancelled(row) < _SLIGHT or not beyond_error(_uncancelled(row), row.bias_standard_error):
         return []
     of_mean, rest = _parts(row)
     sentence = (
@@ -41,14 +47,10 @@ def causes(rows: GradeTonnages, evidence: Subject, job: Job) -> list[str]:
 
 
 def cancellation_warnings(rows: GradeTonnages, study: Study) -> list[str]:
-    """For a study that passes: a warning if the parts of a bias would fail the gate but for their opposite signs."""
-    cancelling = [
-        row
-        for row in _split(rows)
-        if _parts(row)[0] * _parts(row)[1] < 0 and beyond_error(min(map(abs, _parts(row))), row.bias_standard_error)
-    ]
-    row = max(cancelling, key=_size, default=None)
-    if study.max_bias is None or row is None or _size(row) <= study.max_bias:
+    """Warn if a study passes only because the two parts of a bias have opposite signs."""
+    cancelling = list(filter(_parts_cancel, _rows_with_parts(rows)))
+    row = max(cancelling, key=_uncancelled, default=None)
+    if study.max_bias is None or row is None or _uncancelled(row) <= study.max_bias:
         return []
     of_mean, rest = _parts(row)
     return [

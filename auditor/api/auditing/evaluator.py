@@ -31,7 +31,7 @@ from auditor.values import Floats
 Estimators = dict[tuple[Law, int], GradeTonnageEstimator]
 """The target's draws, by target and seed, for all the studies that have both in common."""
 
-_PATH_STREAM = 0x70
+_PATH_STREAM = 0x70  # of random numbers, apart from those of the probes and the draws
 
 
 def rule_for(study: Study, job: Job, settings: Simulation) -> Rule:
@@ -47,13 +47,16 @@ def on_own_path(study: Study, rule: Rule) -> Study:
 
 
 def own_gates(study: Study, mismatch: Mismatch, rows: GradeTonnages) -> Gates:
-    """The study's gates, with its own seed's figures."""
+    """Pair each of the study's gates with the figure that it limits, on the study's own seed."""
     pairs = (mismatch.bounds, study.max_eta), (rows.bounds, study.max_bias)
     return [(bounds, gate) for bounds, gate in pairs if gate is not None]
 
 
 class PathRequest(NamedTuple):
-    """What is wanted of some settings on one path. Settings whose `rule` is their own path keep that path."""
+    """A request for the η or the bias of some settings on one path.
+
+    Under `Rule.OWN_PATH` the settings keep their own path, and otherwise they get a random one.
+    """
 
     settings: Simulation
     rule: Rule
@@ -77,7 +80,9 @@ class OwnFigures(NamedTuple):
 
 
 class Evaluator:
-    """Keeps what the laws of one study share: the problem, and the target's draws and products with the probes.
+    """Measures η and the bias of many settings of one study.
+
+    It keeps what their laws share: the problem, the target's draws, and its products with the probes.
 
     Each task is a list of settings that differ only in a rising count, so that one search and one factorisation
     serve them all. Settings that are refused get their error in place of figures.
@@ -96,22 +101,26 @@ class Evaluator:
         self._lock = Lock()
 
     def estimator(self, target: Law) -> GradeTonnageEstimator:
+        """The estimator of tonnage and metal. It is made once, since all the study's laws have the same target."""
         study = self._study
         problem = self._problem
         key = target, study._check_seed
         with self._lock:
             if self._estimator is None and key not in self._estimators:
                 backs, counted = self._job.grades(problem)
-                grading = Grading(
-                    backs, cutoffs_of(study.checks, study.model, study.data), counted, units_of(study.model, study.data)
+                cutoffs = cutoffs_of(study.checks, study.model, study.data)
+                grading = Grading(backs, cutoffs, counted, units_of(study.model, study.data))
+                self._estimators[key] = GradeTonnageEstimator(
+                    target, problem.layout, problem.model, study.checks, grading, study._check_seed
                 )
-                subject = problem.layout, problem.model, study.checks, grading
-                self._estimators[key] = GradeTonnageEstimator(target, *subject, study._check_seed)
             self._estimator = self._estimator or self._estimators[key]
         return self._estimator
 
     def _built(self, settings_by_count: Sequence[Simulation], keep: bool) -> Built:
-        """With `keep`, the laws stay until the next are built, since a search often audits what it has screened."""
+        """Build the laws of these settings, unless they are the last that were kept.
+
+        With `keep`, they stay until the next are built, since a search often audits what it has just screened.
+        """
         built = self._last_built
         self._last_built = {}
         if not all(settings in built for settings in settings_by_count):
@@ -131,7 +140,7 @@ class Evaluator:
         return [estimate(study, comparison, law, self.target_products, roughly) for law in range(len(built.outcomes))]
 
     def on_path(self, task: tuple[int, Sequence[PathRequest]]) -> list[PathFigures | InputError]:
-        """The figures on the path of that number. The paths come from a stream that no study's seed changes."""
+        """Answer requests on the path of a given number. The paths come from a stream that no study's seed changes."""
         number, requests = task
         try:
             return [*self._on_path(number, requests)]
@@ -159,7 +168,9 @@ class Evaluator:
         if for_eta:
             small = self._problem.layout.size <= thresholds.MOST_EXACT_ON_PATHS
             laws = Built(self._problem, [outcomes[place] for place in for_eta])
-            exact = rule is not Rule.OWN_PATH and (small and laws.is_quick() if self._exact is None else self._exact)
+            exact = False
+            if rule is not Rule.OWN_PATH:
+                exact = (small and laws.is_quick()) if self._exact is None else self._exact
             mismatches = dict(zip(for_eta, self._mismatches(self._study, laws, exact, roughly=True), strict=True))
         if for_bias and rule is Rule.AVERAGE:
             outcomes = dict(zip(for_bias, built(for_bias, True).outcomes, strict=True))
@@ -169,7 +180,11 @@ class Evaluator:
         return [PathFigures(mismatches.get(place), draws.get(place)) for place in range(len(requests))]
 
     def on_own_seed(self, task: Sequence[tuple[Simulation, bool]]) -> list[OwnFigures | InputError]:
-        """The gated figures, as an audit finds them. With each of the settings comes whether it passes over paths."""
+        """Find the gated figures on the study's own seed, as an audit would.
+
+        The task pairs each of the settings with whether they have passed over paths. If not, drawing stops as soon as
+        the gate on bias surely fails.
+        """
         try:
             return [*self._on_own_seed(task)]
         except InputError as error:
@@ -195,7 +210,7 @@ class Evaluator:
         return found
 
     def _variances(self, outcome: Outcome) -> Floats | None:
-        """Both laws', where they make the bias exact."""
+        """The variances of the law and of its target, if they make the bias exact: that is, on nodes."""
         if not self.estimator(outcome.target).support.is_node:
             return None
         if self._target_variances is None:

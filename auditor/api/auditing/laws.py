@@ -19,11 +19,13 @@ from auditor.runtime.threads import thread_count
 from auditor.study import Study
 from auditor.values import Floats
 
-_QUICK = 3e10  # multiply-adds: a few seconds
+_QUICK = 3e10  # multiply-adds, up to which η is exact by default: they take a few seconds
 _DRAWING_BYTES = 400  # for each value: the pilot's and the kept draws, a batch in flight, and the slopes
 
 
 class Built(NamedTuple):
+    """A problem, and the laws that were built for it: one for each of several settings."""
+
     problem: Problem
     outcomes: list[Outcome]
 
@@ -65,6 +67,7 @@ def estimate(
     roughly: bool = False,
     observer: Observer | None = None,
 ) -> Mismatch:
+    """Estimate the η of one of the compared laws, with the study's seed, precision and gate."""
     return estimated_mismatch(
         comparison,
         seed=study._check_seed,
@@ -79,7 +82,7 @@ def estimate(
 
 
 def estimate_warnings(study: Study, mismatch: Mismatch) -> list[str]:
-    """Why an estimate fell short of what was asked, if it did."""
+    """Warn if an estimate of η fell short of its precision, or could not decide the gate."""
     stopped = f"After {mismatch.probes:,} products, the cap,"
     remedy = "Raise checks.max_probes, or use --exact."
     if study.max_eta is not None and mismatch.bounds.undecided(study.max_eta):

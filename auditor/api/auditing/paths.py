@@ -11,7 +11,7 @@ from auditor.api.auditing.evaluator import Evaluator, PathFigures, PathRequest
 from auditor.checks.covariances.mismatch import Mismatch
 from auditor.checks.gates import FEWEST_PATHS, Bounds, Gates, Rule, all_pass, any_fails
 from auditor.checks.grade_tonnage.draws import BIAS_GOAL
-from auditor.checks.grade_tonnage.paths import PathBiases, PathDraws, Scatter
+from auditor.checks.grade_tonnage.paths import PathBiases, PathDraws, Scatter, scatter_of
 from auditor.errors import InputError
 from auditor.methods.settings import Simulation
 from auditor.runtime.cluster import Lazy, distribute
@@ -19,7 +19,7 @@ from auditor.study import Study
 
 ROUNDS = 1, 2, 4, 8, 12, 16, 24, 32, 48, 64  # the numbers of paths at which the gates are looked at
 SIDE_BY_SIDE = 200_000  # values, up to which one law cannot keep the cores busy
-_SMALL = 10_000  # values
+_SMALL = 10_000  # values, up to which paths are cheap and differ much
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class OverPaths:
 
 
 def fewest_paths(values: int) -> int:
-    """Paths before anything may pass. They are cheap on a small domain, and differ little on a large one."""
+    """How many paths a pass needs. They are cheap on a small domain, and differ little on a large one."""
     return 16 if values <= _SMALL else 8 if values <= SIDE_BY_SIDE else FEWEST_PATHS
 
 
@@ -61,18 +61,18 @@ class PathSample:
 
     @property
     def drawn(self) -> int:
-        """The paths whose bias is known."""
+        """The number of paths whose bias is known."""
         return len(self._draws)
 
     @property
     def eta(self) -> Scatter | None:
         if not self.mismatches:
             return None
-        return Scatter._of(np.array([each.eta for each in self.mismatches]), self._eta_error)
+        return scatter_of(np.array([each.eta for each in self.mismatches]), self._eta_error)
 
     @property
     def _eta_error(self) -> float:
-        """The probes are the same on every path, so their error does not average out."""
+        """The standard error that estimation leaves in η. All paths share their probes, so it does not average out."""
         return float(np.mean([each.error for each in self.mismatches]))
 
     @property
@@ -81,7 +81,7 @@ class PathSample:
         return self.rule.bounds(etas, np.mean([each.errors.ravel() for each in self.mismatches], axis=0))
 
     def gates(self) -> Gates:
-        """Those that have figures so far."""
+        """The study's gates that have figures so far, each with its bounds."""
         study = self._study
         found = []
         if study.max_eta is not None and self.mismatches:
@@ -97,8 +97,10 @@ class PathSample:
         return self.refusal is None and all_pass(self.gates())
 
     def wanted(self, count: int, eta: bool, bias: bool) -> tuple[int, int]:
-        """`count` paths for η and for the bias, where they are asked for and still in doubt; else none."""
-        return count if eta and self._eta_in_doubt() else 0, count if bias and self._bias_in_doubt() else 0
+        """How many paths are wanted for η, and for the bias: `count` if it is asked for and in doubt, and else 0."""
+        for_eta = count if eta and self._eta_in_doubt() else 0
+        for_bias = count if bias and self._bias_in_doubt() else 0
+        return for_eta, for_bias
 
     def _eta_in_doubt(self) -> bool:
         """Whether more paths are wanted for η. For an ensemble, each is a whole ensemble."""
@@ -122,6 +124,7 @@ class PathSample:
         return any(each.sd / self.drawn**0.5 > BIAS_GOAL / 2 * max(1 + each.mean, 1) for each in scatters)
 
     def warnings(self) -> list[str]:
+        """Warn of a path that could not be simulated, or of a gate that is still undecided."""
         if self.refusal is not None:
             outcome = ", so no gate can pass" if self._study._has_gate else ""
             return [f"These settings cannot be simulated on every random path{outcome}. {self.refusal}"]

@@ -27,7 +27,11 @@ def grade_profiles(
     variances: Floats | None,
     estimator: GradeTonnageEstimator | None,
 ) -> list[GradeProfile]:
-    """`variances` are both laws' at every entry, if known. With neither those nor cut-offs there are no profiles."""
+    """The profile of each variable that has data values.
+
+    They come from the `estimator`'s draws, or else from both laws' `variances` at every entry. With neither, there are
+    none.
+    """
     prepared = preparation_of(study)
     if prepared is None or study.data is None or (variances is None and estimator is None):
         return []

@@ -10,7 +10,7 @@ import numpy as np
 from auditor.api.auditing.causes import causes
 from auditor.api.auditing.evaluator import Estimators
 from auditor.api.auditing.paths import OverPaths, PathSample
-from auditor.api.auditing.verdict import Verdict
+from auditor.api.auditing.verdict import AuditVerdict
 from auditor.checks import checks
 from auditor.checks.averages import BlockVariance
 from auditor.checks.check import COSTLY, NOTABLE, Check, Evidence, Finding
@@ -40,8 +40,8 @@ from auditor.summary.text import CHANGES, COSTS, EVIDENCE, STUDY, Bullets, Headi
 from auditor.values import Floats, Indices, invalid
 from auditor.wording import Table, counted
 
-_MOST_FINDINGS = 6
-_SHOWN = 0x71  # the random stream of the realisations in figures
+_MOST_FINDINGS = 6  # so that the text fits a screen. The rest go under --verbose
+_FIGURE_STREAM = 0x71  # of random numbers, for the realisations that figures show
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,13 +56,13 @@ class Audit(Summarised):
 
     study: Study
     eta: float
-    """The worst block's."""
+    """The mismatch of the covariances; with several variables, the largest of any pair's."""
     eta_standard_error: float
     exact: bool
     probes: int
-    """The products behind an estimate, for each variable; 0 if exact."""
+    """The number of random probes behind an estimate of η, for each variable; 0 if η is exact."""
     passed: bool | None
-    """None without a gate."""
+    """Whether the study passes its gate; None without a gate."""
     blocks: list[Block]
     mean_error: float | None
     """The root mean square gap to the target mean, over √sill; None without data values."""
@@ -73,7 +73,7 @@ class Audit(Summarised):
     block_variances: list[BlockVariance]
     covariance_maps: list[CovarianceMap]
     checked_nodes: Indices
-    """Where the variances were checked."""
+    """The nodes at which the variances were checked."""
     variance_ratios: Floats
     """Simulated over target variance, over (variable, checked node); NaN on data."""
     warnings: list[str]
@@ -91,7 +91,7 @@ class Audit(Summarised):
     _job: Job = field(kw_only=True)
     _evidence: Evidence = field(kw_only=True)
     _figures: dict[str, Any] = field(kw_only=True)
-    """Each check's, by its key. The fields above give them types."""
+    """What each check measured, by its key. The fields above give these figures their types."""
 
     if not TYPE_CHECKING:
 
@@ -112,7 +112,7 @@ class Audit(Summarised):
 
     @property
     def details(self) -> dict[str, Any]:
-        """Figures of the method's own."""
+        """The figures that only this method has."""
         return self._outcome.details
 
     @property
@@ -121,7 +121,7 @@ class Audit(Summarised):
 
     @property
     def data(self) -> int:
-        """The places with data."""
+        """The number of places with data."""
         return len(np.unique(self._problem.layout.data_row))
 
     @property
@@ -134,7 +134,7 @@ class Audit(Summarised):
 
     @property
     def preparation(self) -> list[DataSummary]:
-        """For each variable that has values: their mean as given, as capped and as declustered, and their ties."""
+        """What was done to each variable's data: their mean as given, as capped and as declustered, and ties."""
         return data_summaries(self.study)
 
     @property
@@ -167,12 +167,12 @@ class Audit(Summarised):
 
     @cached_property
     def _realisations(self) -> Floats:
-        """One of each law, in the data's units, over (law, variable, node)."""
+        """One realisation of each law for the figures, in the data's units, over (law, variable, node)."""
         if self.law.mean is None or self.target.mean is None:
             raise InputError("The data have no values, and realisations depend on them. Set data.values.")
         with using_threads():
             noises = [
-                law.noise([np.random.default_rng([self._evidence.seed, _SHOWN, side])])[:, 0]
+                law.noise([np.random.default_rng([self._evidence.seed, _FIGURE_STREAM, side])])[:, 0]
                 for side, law in enumerate((self.law, self.target))
             ]
         fields = np.add(noises, [self.law.mean, self.target.mean]).reshape(2, -1, self.nodes)
@@ -200,19 +200,23 @@ class Audit(Summarised):
 
     @property
     def _labelled(self) -> Evidence:
+        """The evidence, with the names that people know the variables by."""
         return replace(self._evidence, labels=labels(self.study))
 
     @property
-    def _verdict(self) -> Verdict:
+    def _verdict(self) -> AuditVerdict:
         basis = "exact" if self.exact else "estimated"
-        basis += ", by construction" * self._outcome.follows_target
-        basis += ", of a law with one approximate step" * bool(self.details.get("approximate"))
+        if self._outcome.follows_target:
+            basis += ", by construction"
+        if self.details.get("approximate"):
+            basis += ", of a law with one approximate step"
         paths = None if self._rule is Rule.OWN_PATH else self._paths
         rows = self._evidence.grade_tonnage.as_judged()
-        return Verdict(self.study, self._labelled, rows, basis, self.passed, paths, bool(self._job.cannot_pass_reason))
+        cannot_pass = bool(self._job.cannot_pass_reason)
+        return AuditVerdict(self.study, self._labelled, rows, basis, self.passed, paths, cannot_pass)
 
     def _checks(self, costly: bool) -> list[tuple[Check[Any], Any]]:
-        """Those that measure what users report, or else the others, each with its figures."""
+        """The checks of tonnage and metal if `costly`, or else all the others, each with its figures."""
         return [(check, self._figures[check.key]) for check in checks() if (check.rank < COSTLY) == costly]
 
     def _findings(self, costly: bool) -> list[Finding]:
@@ -222,11 +226,11 @@ class Audit(Summarised):
         return joined(check.table(figures, self._labelled) for check, figures in self._checks(costly))
 
     def _costs(self, most: int | None = None, hints: Sequence[str] = ()) -> tuple[list[Part], list[str]]:
-        """What is off, the costliest first; and the lesser findings, past the `most` that are shown."""
+        """The section "What it costs", with the costliest findings first; and the findings past the `most` shown."""
         ranked = sorted(self._findings(False), key=lambda each: -each.size * each.weight)
         notable = [each.sentence for each in ranked if each.size > NOTABLE]
         shown = notable[:most]
-        lesser = notable[len(notable[:most]) :]
+        lesser = notable[len(shown) :]
         if lesser:
             shown.append(f"The details (--verbose) have {counted(len(lesser), 'lesser finding')}.")
         elif not shown:

@@ -22,7 +22,7 @@ from auditor.checks.gates import FEWEST_PATHS, Rule, all_pass
 from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.checks.grade_tonnage.terms import terms_of
 from auditor.checks.grading import cutoffs_of
-from auditor.checks.moments import EveryNode, Lag, Moments, ProbedVariogram, axis_lags, is_thin, sampled_moments
+from auditor.checks.moments import EveryNode, Lag, Moments, ProbedVariogram, axis_lags, has_few_pairs, sampled_moments
 from auditor.checks.variance import variance_ratios
 from auditor.deposit import Deposit
 from auditor.methods.job import Job
@@ -84,7 +84,7 @@ def audit(
 
 
 def run_audit(study: Study, exact: bool | None, problem: Lazy[Problem], estimators: Lazy[Estimators]) -> Audit:
-    """The audit, with what it may share with others: the problem, and the target's draws."""
+    """Audit one study. It may share the problem and the target's draws with other audits."""
     job = job_of(study)
     has_cutoffs = any(cutoffs_of(study.checks, study.model, study.data))
     require_room(job, [job.settings], exact, has_cutoffs)
@@ -150,7 +150,7 @@ def run_audit(study: Study, exact: bool | None, problem: Lazy[Problem], estimato
 
 
 def _other_paths(study: Study, job: Job, evaluator: Lazy[Evaluator], rule: Rule, has_cutoffs: bool) -> PathSample:
-    """Try paths while the verdict or a figure that is shown is in doubt. There are none if the path is known."""
+    """Try random paths until neither the verdict nor a figure shown is in doubt; none if the path is known."""
     judged = rule is not Rule.OWN_PATH
     sample = PathSample(study, job.settings, rule if judged else Rule.NINE_IN_TEN)
     eta = job.reports_eta_over_paths or (judged and study.max_eta is not None)
@@ -176,7 +176,7 @@ def _compare_covariances(
     moments = sampled_moments(comparison.value, layout, lags, study._check_seed)
     if follows_target:
         return Mismatch.none(layout.variables), moments
-    if not is_thin(moments, layout):
+    if not has_few_pairs(moments, layout):
         return estimate(study, comparison, remembered=remembered), moments
     variogram = ProbedVariogram(layout, lags)
     mismatch = estimate(study, comparison, remembered=remembered, observer=variogram.observe)

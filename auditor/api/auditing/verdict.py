@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from auditor.api.auditing.paths import PathSample
 from auditor.checks.check import NOTABLE, Evidence, off
+from auditor.checks.costs import ROUNDING_OF_BIAS
 from auditor.checks.gates import Bounds, Rule
 from auditor.checks.grade_tonnage.rows import GradeTonnage, GradeTonnages
 from auditor.checks.mean import mean_errors
@@ -12,12 +13,15 @@ from auditor.checks.spread import beyond_error
 from auditor.study import USUAL_GATE, Study
 from auditor.wording import eta_text, percent, signed
 
-_SLIGHT = 0.005  # a bias that is not worth the largest words
-_WIDE = 0.1  # an error in the spread of tonnage that spoils a good η
+_SLIGHT = 0.005  # a bias under this is left out of the first line
+_WIDE = 0.1  # an error in the spread of tonnage or metal past this spoils a good η
 
 
-class Verdict(NamedTuple):
-    """`basis` says how η was found. `passed` is None without a gate, and `paths` is None if the path is known."""
+class AuditVerdict(NamedTuple):
+    """Words an audit's first line, and its advice.
+
+    `basis` says how η was found. `passed` is None without a gate, and `paths` is None if the path is known.
+    """
 
     study: Study
     evidence: Evidence
@@ -29,23 +33,24 @@ class Verdict(NamedTuple):
     """Whether the program is known not to follow the law that was audited."""
 
     @property
-    def _biased(self) -> GradeTonnage | None:
-        """The largest bias of tonnage or metal that is beyond its error."""
-        rows = [row for row in self.rows if row.quantity != "grade" and abs(row.bias or 0.0) > 5e-4]
+    def _biased_row(self) -> GradeTonnage | None:
+        """The row of tonnage or metal with the largest bias, of those that are beyond their errors."""
+        rows = [row for row in self.rows if row.quantity != "grade" and abs(row.bias or 0.0) > ROUNDING_OF_BIAS]
         sure = [row for row in rows if beyond_error(row.bias or 0.0, row.bias_standard_error)]
         return max(sure, key=lambda row: abs(row.bias or 0.0), default=None)
 
     @property
     def _bias(self) -> float:
-        return abs(self._biased.bias or 0.0) if self._biased else 0.0
+        """The size of that bias, or 0."""
+        return abs(self._biased_row.bias or 0.0) if self._biased_row else 0.0
 
     @property
-    def _close(self) -> bool:
+    def _eta_is_close(self) -> bool:
         return self.evidence.mismatch.eta <= USUAL_GATE
 
     @property
-    def _unseen(self) -> str | None:
-        """What is notably off, of all that η leaves out."""
+    def _fault_outside_eta(self) -> str | None:
+        """Name what is notably off though η does not measure it: "the mean", "the spread", or None."""
         spreads = [
             (abs(row.spread_ratio - 1), row.spread_ratio_standard_error) for row in self.rows if row.spread_ratio
         ]
@@ -57,15 +62,20 @@ class Verdict(NamedTuple):
 
     @property
     def good(self) -> bool:
-        """Without a gate: η is within the usual one, and nothing that η leaves out is notably off."""
-        return (self._close and not self._unseen and not self.cannot_pass) if self.passed is None else self.passed
+        """Whether the result is welcome: a pass, or without a gate a small η and no notable fault outside η."""
+        return (
+            (self._eta_is_close and not self._fault_outside_eta and not self.cannot_pass)
+            if self.passed is None
+            else self.passed
+        )
 
     @property
     def _led_by_bias(self) -> bool:
-        return self.passed is None and self._bias > (NOTABLE if self._close else _SLIGHT)
+        """Whether the first line starts with the bias, as it does without a gate if that is the main fault."""
+        return self.passed is None and self._bias > (NOTABLE if self._eta_is_close else _SLIGHT)
 
     def _bias_words(self, row: GradeTonnage) -> str:
-        """'metal above 1.2 is 5.0 ± 0.4 % too low', and on a random path the scatter."""
+        """Word a row's bias, as in 'metal above 1.2 is 5.0 ± 0.4 % too low', with its scatter on a random path."""
         assert row.bias is not None
         name = f"{self.rows.terms.name(row.quantity)}{self.evidence.of(row.variable)} above {row.cutoff:g}"
         if beyond_error(row.bias, row.bias_standard_error):
@@ -88,18 +98,20 @@ class Verdict(NamedTuple):
 
     @property
     def words(self) -> str:
-        """The largest words on the page."""
+        """The verdict in a few words, which start the first line and head a report."""
         if self.passed is not None:
             return "PASS" if self.passed else "FAIL"
         if self.cannot_pass:
             return "Measure the program itself"
-        if self._led_by_bias and self._biased:
-            text = self._bias_words(self._biased)
+        if self._led_by_bias and self._biased_row:
+            text = self._bias_words(self._biased_row)
             return text[0].upper() + text[1:]
         if self.good and max([self.evidence.mismatch.eta, *mean_errors(self.evidence)]) < 5e-5:
             return "Right mean and covariance"
-        if self._close:
-            return "Close to the model" if self.good else f"The covariance is close, but {self._unseen} is off"
+        if self._eta_is_close:
+            return (
+                "Close to the model" if self.good else f"The covariance is close, but {self._fault_outside_eta} is off"
+            )
         return f"{percent(self.evidence.mismatch.eta)} off the model"
 
     def _on_eta(self) -> str:
@@ -107,7 +119,7 @@ class Verdict(NamedTuple):
         gate = self.study.max_eta
         figure = f"η = {eta_text(mismatch.eta, mismatch.error)} ({self.basis})"
         if gate is None:
-            return f"{figure}, {'within' if self._close else 'above'} the usual {USUAL_GATE}"
+            return f"{figure}, {'within' if self._eta_is_close else 'above'} the usual {USUAL_GATE}"
         if self.paths is None or (scatter := self.paths.eta) is None:
             return f"{figure}, {self._against(mismatch.bounds, gate, f'{gate:g}')}"
         count = len(self.paths.mismatches)
@@ -117,11 +129,11 @@ class Verdict(NamedTuple):
 
     def _on_bias(self) -> str:
         if (gate := self.study.max_bias) is None:
-            shown = self._biased and self._bias > _SLIGHT and not self._led_by_bias
-            return self._bias_words(self._biased) if shown and self._biased else ""
+            shown = self._biased_row and self._bias > _SLIGHT and not self._led_by_bias
+            return self._bias_words(self._biased_row) if shown and self._biased_row else ""
         bounds = self.rows.bounds
         limit = f"{100 * gate:g} %"
-        row = self._biased
+        row = self._biased_row
         if self.rows.paths is not None:
             row = self.rows.deciding()
         elif row is not self.rows.worst() and not bounds.surely_fails(gate):
@@ -133,7 +145,10 @@ class Verdict(NamedTuple):
 
     @property
     def headline(self) -> str:
-        """What decides comes first. Under a gate on bias alone, η decides nothing, and is left to the evidence."""
+        """The figures behind the verdict, with the deciding one first.
+
+        Under a gate on bias alone, η decides nothing, and is left to the evidence.
+        """
         gate = self.study.max_bias
         clauses = [self._on_eta(), self._on_bias()]
         if gate is not None and self.study.max_eta is None:
@@ -149,7 +164,7 @@ class Verdict(NamedTuple):
         return "; ".join(filter(None, clauses))
 
     def hints(self) -> list[str]:
-        """How to learn what the error costs, where the study has not asked."""
+        """Say how to learn the effect on tonnage and metal, if something is off and the study has no cut-offs."""
         data = self.study.data
         if self.rows or self.good or (data is not None and data.values is None):
             return []
@@ -161,14 +176,16 @@ class Verdict(NamedTuple):
     @property
     def searchable(self) -> bool:
         """Whether a search for settings within the gate, or the usual one, would answer what is wrong."""
-        return not self.cannot_pass and (self.good or self.passed is not None or not self._close)
+        return not self.cannot_pass and (self.good or self.passed is not None or not self._eta_is_close)
 
     def other_ways(self) -> list[str]:
+        """Suggest a gate on bias, if something is off and the study has cut-offs but no such gate."""
         if self.good or not self.rows or self.study.max_bias is not None:
             return []
         return [f"To judge by {self.rows.terms.both} rather than by η, gate on their bias, as in --max-bias 2%."]
 
     def changes(self, tunable: bool, warned: bool) -> list[str]:
+        """The advice under "What to change". The method is `tunable` if `recommend` has a count to vary."""
         if self.good:
             reason = "" if self.passed is None else " to pass the gate"
             return [f"Nothing needs to change{reason}{', but see the warnings' * warned}."]
@@ -176,7 +193,7 @@ class Verdict(NamedTuple):
             return ["Run “auditor measure” on the program's own realisations, or “auditor compare” for other methods."]
         if not self.searchable:
             return [
-                f"η does not judge {self._unseen}. Run “auditor compare” for methods that do better.",
+                f"η does not judge {self._fault_outside_eta}. Run “auditor compare” for methods that do better.",
                 *self.other_ways(),
             ]
         search = "“auditor recommend” for the cheapest settings that pass, or " * tunable

@@ -8,7 +8,7 @@ import numpy as np
 from auditor.api.auditing.result import Audit
 from auditor.checks.grade_tonnage.terms import terms_of
 from auditor.checks.spread import Ratio
-from auditor.checks.variogram import worst_lag
+from auditor.checks.variogram import error_text, worst_lag
 from auditor.programs import job_of
 from auditor.study import Study
 from auditor.summary.json import HEADING, plain, settings_of
@@ -38,7 +38,7 @@ def _variogram_gap(audit: Audit) -> float | None:
 
 
 def _block_ratio(audit: Audit) -> Ratio:
-    """Of the study's blocks, or else of the whole domain: the variable that is furthest off."""
+    """The variance ratio of the study's blocks, or else of the whole domain, for the variable furthest off."""
     size = audit.block_variances[0].size
     return max((each.ratio for each in audit.block_variances if each.size == size), key=lambda x: abs(x.mean - 1))
 
@@ -49,16 +49,16 @@ def _error(ratio: Ratio) -> str:
 
 def _worst_lag(audit: Audit) -> str:
     lag = worst_lag(audit.variogram)
-    return "" if lag is None else lag._error
+    return "" if lag is None else error_text(lag)
 
 
 def _worst_bias(audit: Audit) -> str:
-    row = audit._evidence.grade_tonnage.as_judged().deciding()
+    row = audit._verdict.rows.deciding()
     return "" if row is None or row.bias is None else signed(row.bias, row.bias_standard_error)
 
 
 def _worst_scatter(audit: Audit) -> str:
-    row = audit._evidence.grade_tonnage.as_judged().deciding()
+    row = audit._verdict.rows.deciding()
     return "" if row is None or row.bias_over_paths is None else percent(row.bias_over_paths.sd)
 
 
@@ -128,7 +128,7 @@ class MethodComparison(Summarised):
         return word, f"the study's method, {own}, {verdict} (gate {gate}). {cheapest}"
 
     def _changes(self) -> list[Part | Heading]:
-        """The cheapest method that will do, if the study's own will not."""
+        """Advise the cheapest method that will do, if the study's own will not."""
         good = [name for name, audit in self.audits.items() if audit._verdict.good]
         if not good or self.study.simulation.method in good:
             return []

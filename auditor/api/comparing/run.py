@@ -19,6 +19,7 @@ from auditor.model.data import Data
 from auditor.programs import job_of, program_of
 from auditor.runtime.cluster import Lazy, resources
 from auditor.study import Study
+from auditor.summary.text import merged_warnings
 
 
 @overload
@@ -64,7 +65,7 @@ def compare(
     with resources(threads, scheduler):
         for name in METHODS:
             try:
-                variant = _under(study, name)
+                variant = _with_method(study, name)
                 job = job_of(variant)
                 problem = problems.setdefault(job.data, Lazy(Job.problem, job))
                 # Without data there is no second step, and the first always uses simple kriging.
@@ -79,11 +80,15 @@ def compare(
                 refused[name] = str(error)
     if not audits:
         raise InputError(refused[study.simulation.method])
-    return MethodComparison(study, audits, costs, refused, _warnings(audits))
+    warnings = merged_warnings({name: audit.warnings for name, audit in audits.items()})
+    return MethodComparison(study, audits, costs, refused, warnings)
 
 
-def _under(study: Study, name: str) -> Study:
-    """Another program's file keeps its own job under its own method, and is a plain study under the others."""
+def _with_method(study: Study, name: str) -> Study:
+    """The study under the method of that name, with only the keys that the method reads.
+
+    Another program's file keeps its own job under its own method, and is a plain study under the others.
+    """
     own = name == study.simulation.method
     study = study if own else program_of(study).plain(study)
     keys = (job_of(study).method if own else method_named(name)).keys | {"seed"}
@@ -92,12 +97,3 @@ def _under(study: Study, name: str) -> Study:
     if name == "spectral" and not own:
         keys -= {"conditioning_neighbours"}  # it is shown as it is by default, from all data
     return study.replace(simulation=study.simulation._keeping(keys).replace(method=name))
-
-
-def _warnings(audits: dict[str, Audit]) -> list[str]:
-    """Each once, behind the names of its methods unless all have it."""
-    sources: dict[str, list[str]] = {}
-    for name, result in audits.items():
-        for warning in dict.fromkeys(result.warnings):
-            sources.setdefault(warning, []).append(name)
-    return [text if len(names) == len(audits) else f"{', '.join(names)}: {text}" for text, names in sources.items()]

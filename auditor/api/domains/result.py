@@ -16,7 +16,7 @@ from auditor.law import Law
 from auditor.study import Study
 from auditor.summary.json import HEADING, plain
 from auditor.summary.subject import labels
-from auditor.summary.text import COSTS, EVIDENCE, Bullets, Heading, Part, Summarised, Summary
+from auditor.summary.text import COSTS, EVIDENCE, Bullets, Heading, Part, Summarised, Summary, merged_warnings
 from auditor.wording import Table, counted, eta_text, listing, percent, signed
 
 _GATE_WORDS = {True: "pass", False: "fail", None: ""}
@@ -55,7 +55,7 @@ class DepositResult(Summarised):
 
     deposit: Deposit
     domains: dict[str, Any]
-    """An audit, a measurement or a comparison is kept as a `DomainResult`."""
+    """Each domain's result. An audit, a measurement or a comparison is kept as a `DomainResult`."""
     refused: dict[str, str]
     """Why each other domain has no result."""
     _verb: str = "audit"
@@ -67,9 +67,8 @@ class DepositResult(Summarised):
     def passed(self) -> bool | None:
         """Whether every domain passes its gate; None if none has one."""
         verdicts = [getattr(result, "passed", None) for result in self.domains.values()]
-        if all(verdict is None for verdict in verdicts) and not any(
-            each._has_gate for each in self.deposit.domains.values()
-        ):
+        has_gate = any(study._has_gate for study in self.deposit.domains.values())
+        if not has_gate and all(verdict is None for verdict in verdicts):
             return None
         return False not in verdicts and not self.refused
 
@@ -87,8 +86,8 @@ class DepositResult(Summarised):
 
     @property
     def warnings(self) -> list[str]:
-        """The deposit's own, and each domain's, behind its name unless all have it."""
-        own = warnings_by_domain({name: result.warnings for name, result in self.domains.items()})
+        """The deposit's own warnings, and then each domain's, behind its name unless all have it."""
+        own = merged_warnings({name: result.warnings for name, result in self.domains.items()})
         return list(dict.fromkeys([*self._own_warnings, *own]))
 
     def as_dict(self) -> dict[str, Any]:
@@ -110,9 +109,9 @@ class DepositResult(Summarised):
             clauses.append(f"there is no result for {listing(self.refused)}, and so no total")
         if self._verb == "recommend" and self.domains:
             if not self.refused:
-                verdict = _cure([self.domains[name] for name in failing])
-            cured = len(self.domains) - len(failing)
-            clauses.append(f"settings of the study's own method pass in {cured} of {counted(count, 'domain')}")
+                verdict = _recommendation_verdict([self.domains[name] for name in failing])
+            passing = len(self.domains) - len(failing)
+            clauses.append(f"settings of the study's own method pass in {passing} of {counted(count, 'domain')}")
         elif failing:
             clauses.append(f"the gate is not passed in {listing(failing)}")
         elif self.passed:
@@ -120,11 +119,9 @@ class DepositResult(Summarised):
         clauses += self._total_words()
         if self.passed is None and self._verb != "krige":
             clauses.append("no gate is set")
-        table = (
-            self._cost_table() if any(getattr(each, "grade_tonnage", None) for each in self.domains.values()) else None
-        )
+        has_cutoffs = any(getattr(each, "grade_tonnage", None) for each in self.domains.values())
         refusals = Bullets([f"{name} was refused. {reason}" for name, reason in self.refused.items()])
-        parts: list[Part | Heading] = [COSTS, table] if table else [self._answer_table()]
+        parts: list[Part | Heading] = [COSTS, self._cost_table()] if has_cutoffs else [self._answer_table()]
         if self.columns is not None:
             parts.append(self.columns.sentence(self._labels))
         return Summary("; ".join(clauses) or "each by itself", [*parts, refusals], self.warnings, verdict, self.passed)
@@ -142,6 +139,7 @@ class DepositResult(Summarised):
         return overview._replace(parts=parts, details=details)
 
     def _total_words(self) -> list[str]:
+        """The headline's clause on the total's largest bias of metal, if there is a total."""
         rows = self.grade_tonnage.as_judged()
         worst = max(
             (row for row in rows if row.quantity == "metal" and row.bias is not None),
@@ -164,6 +162,7 @@ class DepositResult(Summarised):
         return f" of {self._labels[row.variable]}" if len(self._labels) > 1 else ""
 
     def _answer_table(self) -> Table:
+        """A row for each domain, where there are no cut-offs."""
         columns = {"Domain": list(self.domains)}
         results = list(self.domains.values())
         columns["Nodes"] = [f"{each.study.targets.size:,}" for each in results]
@@ -209,49 +208,53 @@ class DepositResult(Summarised):
         amounts = [label(units, units[0]), label(units, units[1]) if one_variable else units.terms.metal]
         headers = [units.terms.cutoff, "domain", *amounts, "P10–P90", "bias", "scatter", "spread", "gate"]
         kept = [column for column in range(len(headers)) if any(row[column] for row in cells)]
-        note = f"What the run gives above each {units.terms.cutoff} (estimated, ± one standard error)."
-        note += f" The other figures are of {units.terms.metal}."
-        if not one_variable:
-            note += (
-                f" It is in {listing(dict.fromkeys(f'{label(units, row)}{self._of(row)}' for row in units[1::3]), 20)}."
-            )
-        if units.tonnes is None:
-            note += f" A domain's figures are shares of {units.terms.extent} of that domain."
-        note += f" Spread is simulated over right. The gate's verdict is for every {units.terms.cutoff}."
-        if "scatter" in (headers[column] for column in kept):
-            note += " The bias is the average over random paths, and scatter its standard deviation between them."
+        note = self._cost_note(units, one_variable, has_scatter=headers.index("scatter") in kept)
         capitalised = [headers[column][0].upper() + headers[column][1:] for column in kept]
         return Table("", capitalised, [[row[column] for column in kept] for row in cells], note)
 
+    def _cost_note(self, units: GradeTonnages, one_variable: bool, has_scatter: bool) -> str:
+        """How to read the table of costs, whose figures are in the units of those rows."""
+        terms = units.terms
+        sentences = [
+            f"What the run gives above each {terms.cutoff} (estimated, ± one standard error).",
+            f"P10–P90, bias and spread are of {terms.metal}.",
+        ]
+        if not one_variable:
+            metals = dict.fromkeys(f"{label(units, row)}{self._of(row)}" for row in units if row.quantity == "metal")
+            sentences.append(f"It is in {listing(metals, 20)}.")
+        if units.tonnes is None:
+            sentences.append(f"A domain's figures are shares of {terms.extent} of that domain.")
+        sentences.append(f"Spread is simulated over right. The gate's verdict is for every {terms.cutoff}.")
+        if has_scatter:
+            sentences.append(
+                "The bias is the average over random paths, and scatter its standard deviation between them."
+            )
+        return " ".join(sentences)
+
 
 def _mass(study: Study, nodes: int) -> float:
-    """Of that many of its nodes, in any unit that all domains share. Points have no tonnes, but weigh by density."""
+    """The mass of that many of a domain's nodes, in a unit that all domains share.
+
+    Points have no tonnes, but weigh by their density.
+    """
     return nodes * (1.0 if study.checks.density is None else float(np.mean(study.checks.density)))
-
-
-def warnings_by_domain(own: dict[str, Sequence[str]]) -> list[str]:
-    """Each warning once, behind the names of the domains that have it, unless all do."""
-    sources: dict[str, list[str]] = {}
-    for name, warnings in own.items():
-        for warning in dict.fromkeys(warnings):
-            sources.setdefault(warning, []).append(name)
-    return [text if len(names) == len(own) > 1 else f"{', '.join(names)}: {text}" for text, names in sources.items()]
 
 
 def _split_before_evidence(summary: Summary) -> tuple[list[Part], list[Part]]:
     """A result's parts without their headings: those before its evidence, and the rest."""
-    parts: tuple[list[Part], list[Part]] = [], []
-    side = 0
+    before: list[Part] = []
+    rest: list[Part] = []
+    current = before
     for part in summary.parts:
-        if isinstance(part, Heading):
-            side = side or int(part == EVIDENCE)
-        else:
-            parts[side].append(part)
-    return parts
+        if not isinstance(part, Heading):
+            current.append(part)
+        elif part == EVIDENCE:
+            current = rest
+    return before, rest
 
 
-def _cure(uncured: list[Any]) -> str:
+def _recommendation_verdict(failing: list[Any]) -> str:
     """The verdict of `recommend`, from the results of the domains whose own method has no settings that pass."""
-    if not uncured:
+    if not failing:
         return "Recommended"
-    return "Change the method" if all(each.alternative for each in uncured) else "No cure found"
+    return "Change the method" if all(each.alternative for each in failing) else "No cure found"

@@ -17,24 +17,27 @@ from auditor.values import Floats
 def by_domain(
     verb: Callable[..., Any], deposit: Deposit, threads: int | None, scheduler: str | None = None, **options: Any
 ) -> DepositResult:
-    """One domain's laws are held at a time, here or on each worker. One that is refused does not stop the others."""
+    """Run a verb on each domain, and gather the results.
+
+    One domain's laws are held at a time, here or on each worker. A domain that is refused does not stop the others.
+    """
     tasks = [(partial(verb, **options), study) for study in deposit.domains.values()]
     with resources(threads, scheduler):
         # Here, one after another, so that each has all the cores and its own progress bar.
         found = [_attempt(None, task) for task in tasks] if is_local() else _on_cluster(tasks)
-    return _gathered(verb.__name__, deposit, found)
+    return _deposit_result(verb.__name__, deposit, found)
 
 
 def by_domain_with_realisations(
     verb: Callable[..., Any], deposit: Deposit, realisations: Any, **options: Any
 ) -> DepositResult:
-    """The same for a verb that is given realisations, on all the deposit's nodes."""
+    """Run a verb on each domain, with its part of realisations of the whole deposit."""
     fields = as_fields(realisations, deposit.targets, next(iter(deposit.domains.values())).model.count)
     found = [
         _attempt(None, (partial(verb, realisations=fields_of(deposit, name, fields), **options), study))
         for name, study in deposit.domains.items()
     ]
-    return _gathered(verb.__name__, deposit, found)
+    return _deposit_result(verb.__name__, deposit, found)
 
 
 def fields_of(deposit: Deposit, name: str, fields: Floats) -> Floats:
@@ -44,14 +47,14 @@ def fields_of(deposit: Deposit, name: str, fields: Floats) -> Floats:
 
 
 def _on_cluster(tasks: Sequence[tuple[Callable[[Study], Any], Study]]) -> list[Any]:
-    """The largest go first, so that the workers finish at about the same time."""
+    """Run the tasks on the workers. The largest go first, so that all finish at about the same time."""
     order = sorted(range(len(tasks)), key=lambda place: -tasks[place][1].targets.size)
     found = distribute(_attempt, Lazy(int), [tasks[place] for place in order], "Domains")
     return [found[order.index(place)] for place in range(len(tasks))]
 
 
 def _attempt(_: object, task: tuple[Callable[[Study], Any], Study]) -> Any:
-    """The result without its laws, or the reason for which the domain is refused."""
+    """Run a verb on one domain. Return its result without the laws, or the reason for which it is refused."""
     verb, study = task
     try:
         result = verb(study)
@@ -60,7 +63,7 @@ def _attempt(_: object, task: tuple[Callable[[Study], Any], Study]) -> Any:
     return DomainResult(result) if result._holds_laws else result
 
 
-def _gathered(verb: str, deposit: Deposit, found: list[Any]) -> DepositResult:
+def _deposit_result(verb: str, deposit: Deposit, found: list[Any]) -> DepositResult:
     by_name = dict(zip(deposit.domains, found, strict=True))
     results = {name: each for name, each in by_name.items() if not isinstance(each, str)}
     refused = deposit.refused | {name: each for name, each in by_name.items() if isinstance(each, str)}

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from auditor.api.domains.result import warnings_by_domain
 from auditor.api.simulating.above import above_rows, total_above
 from auditor.api.simulating.drawing import Drawn, Receiver, Request, draw_deposit, draw_study
 from auditor.api.simulating.summary import summary_table
@@ -17,6 +16,7 @@ from auditor.programs import job_of
 from auditor.runtime.cluster import resources
 from auditor.runtime.memory import require_memory
 from auditor.study import Study
+from auditor.summary.text import merged_warnings
 from auditor.values import Floats, invalid
 from auditor.wording import counted
 
@@ -170,6 +170,6 @@ def run_simulation(
         for warning in whole.provenance.warnings:
             note(warning)
         parts = draw_deposit(whole, request, receive)
-    for warning in warnings_by_domain({name: part.warnings for name, part in parts.items()}):
+    for warning in merged_warnings({name: part.warnings for name, part in parts.items()}):
         note(warning)
     return Simulated(whole, parts, found)

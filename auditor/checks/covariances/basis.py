@@ -12,20 +12,20 @@ from auditor.runtime.lanes import WIDTH
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
 
-ROWS_A_TASK = 2**14  # so that a task's vectors stay in the cache
-_LEVELS = np.iinfo(np.int16).max
+ROWS_A_TASK = 2**14  # rows of vectors in one task, so that they stay in the cache
+_LARGEST_INTEGER = np.iinfo(np.int16).max
 _LEAST_SHARE = 1e-8  # of a sketch's squared norm. A weaker direction may be no more than its rounding
 
 
 def rounded(vectors: Floats) -> Indices:
-    """A multiple of `vectors` in 16-bit integers."""
+    """Scale `vectors` to fill the range of 16-bit integers, and round them."""
     result = np.empty(vectors.shape, np.int16)
     parts = slices(len(vectors), ROWS_A_TASK)
     largest = max(thread_map(lambda rows: np.abs(vectors[rows]).max(), parts)) or 1.0
 
     def fill(rows: slice) -> None:
         with np.errstate(invalid="ignore"):  # a simulation that overflows is refused before its basis is used
-            result[rows] = np.rint(vectors[rows] / largest * _LEVELS)
+            result[rows] = np.rint(vectors[rows] / largest * _LARGEST_INTEGER)
 
     thread_map(fill, parts)
     return result
@@ -42,20 +42,26 @@ def _inner(blocks: list[np.ndarray], vectors: np.ndarray) -> Floats:
 
 
 def _whitening(gram: Floats, floor: float) -> Floats:
-    """What makes vectors with these inner products orthonormal. Directions under the `floor` become zero."""
+    """The matrix that makes vectors with these inner products orthonormal.
+
+    Directions whose squared norm is under the `floor` become zero.
+    """
     values, directions = np.linalg.eigh(gram)
     return directions / np.sqrt(np.where(values > floor, values, np.inf))
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """`blocks` are B, and `mixing` is T. A batch of Q has columns of zeros where nothing new was left."""
+    """An orthonormal basis Q = B·T, in batches of columns: `blocks` are B, and `mixing` is T.
+
+    A batch has columns of zeros where its sketch had no new direction left.
+    """
 
     blocks: list[Indices] = field(default_factory=list)
     mixing: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     def _add_to(self, vectors: Floats, shares: Floats) -> None:
-        """vectors += Q·shares"""
+        """Add Q·shares to `vectors`, in place."""
         weights = (self.mixing @ shares).reshape(len(self.blocks), WIDTH, vectors.shape[1])
 
         def add(rows: slice) -> None:
@@ -67,7 +73,7 @@ class Basis:
         thread_map(add, slices(len(vectors), ROWS_A_TASK))
 
     def _shares_of(self, vectors: np.ndarray) -> Floats:
-        """Qᵀ·vectors"""
+        """The coordinates of `vectors` in the basis: Qᵀ·vectors."""
         return self.mixing.T @ _inner(self.blocks, vectors)
 
     def write_batch(self, number: int, zeros: Floats) -> None:
@@ -80,7 +86,7 @@ class Basis:
             self._add_to(vectors, -self._shares_of(vectors))
 
     def extended(self, sketch: Indices) -> "Basis":
-        """With one more batch, for what is new in `sketch`. The earlier batches stay as they are."""
+        """A basis with one more batch, for the directions that are new in `sketch`. Earlier batches do not change."""
         vectors: np.ndarray = sketch.astype(np.float32)
         floor = _LEAST_SHARE * np.trace(_inner([vectors], vectors))
         self.remove_from(vectors)
@@ -91,6 +97,6 @@ class Basis:
         block = rounded(vectors)
         shares = self._shares_of(block)
         # A column of the block is zero, or has a norm of at least its largest possible element.
-        own = _whitening(_inner([block], block) - shares.T @ shares, _LEVELS**2 / 4)
+        own = _whitening(_inner([block], block) - shares.T @ shares, _LARGEST_INTEGER**2 / 4)
         mixing = np.block([[self.mixing, -self.mixing @ shares @ own], [np.zeros(shares.T.shape), own]])
         return Basis([*self.blocks, block], mixing)

@@ -12,29 +12,31 @@ from scipy.special import stdtrit
 
 from auditor.checks.covariances.mismatch import Comparison, Mismatch, block_etas
 from auditor.checks.covariances.probes import ASSURED_RANK, BATCH, Observer, Prober, Task, highest_rank, sketch_batches
+from auditor.checks.gates import NORMAL_95
 from auditor.law.precision import is_large
 from auditor.runtime.cluster import Lazy, distribute, is_local
 from auditor.runtime.memory import require_memory
 from auditor.runtime.threads import thread_count
 from auditor.values import Floats
 
-_ROUND = 2  # batches; fewer probes would not tell their own spread
-_MARGIN = 10  # between the error wanted and the least that singles allow, or else doubles are used
+_ROUND = 2  # batches of probes between two looks at the error; fewer probes would not tell their own spread
+_MARGIN = 10  # times the least error that single precision allows. For a smaller error, doubles are used
 _NEGLIGIBLE = 1e-10  # a standard error this small is rounding
-_ROUGH_ERRORS = 4  # between a rough estimate and the gate: one more than a verdict needs
-_NORMAL = 1.959964  # the quantile of a 95 % interval
+_ROUGH_ERRORS = 4  # standard errors between a rough estimate and the gate: one more than a verdict needs
 _SKEWNESS = 2**0.5  # of a probe after deflation: half that of a single direction's, the worst there is
+_USEFUL_DEFLATION = 0.7  # of a probe's variance. A stage that leaves more is not worth another
 _IN_FLIGHT = 2e9  # bytes of the batches that are multiplied side by side, past those of a round
 _BATCH_BYTES = 24 * BATCH  # for each value: both products, and the vectors of a law that cannot work in their place
 _SINGLE_BATCH_BYTES = 8 * BATCH  # both products, each in the place of its vectors
 
 
 def _least_errors(etas: Floats, in_singles: bool) -> Floats:
-    """No smaller standard error is ever stated, so that the products' rounding stays far inside it."""
+    """The least standard errors that are ever stated, so that the products' rounding stays far inside them."""
     return 1e-7 + 1e-5 * etas if in_singles else 1e-14 * (1 + etas)
 
 
 def _batches_at_once(size: int, room: float | None = None) -> int:
+    """How many batches of that many values may be multiplied side by side, within `room` bytes if given."""
     fitting = int((room or _IN_FLIGHT) / (_BATCH_BYTES * size))
     return max(fitting, 1 if room else _ROUND)
 
@@ -46,7 +48,10 @@ def probing_memory(size: int, threads: int, in_singles: bool = False) -> float:
 
 
 class _Estimate:
-    """Sums over (vector, D or C, variable, variable): exact along the basis, sampled outside it."""
+    """An estimate of η in progress.
+
+    It holds squared norms over (vector, D or C, variable, variable): exact along the basis, and sampled outside it.
+    """
 
     def __init__(self, lazy: Lazy[Prober], variables: int, cores: int, room: float | None = None) -> None:
         self.prober = lazy.value
@@ -72,7 +77,8 @@ class _Estimate:
             idle = 0 if along_basis else -len(lacking) % min(self._cores, self._at_once)
             lacking += tasks(range(batches.stop, batches.stop + idle))[:idle]
             end = self.spent + BATCH * len(batches)
-            label = f"Probing η (to {end}{f' of about {self.expected}' if self.expected > end else ''} products)"
+            of_all = f" of about {self.expected}" if self.expected > end else ""
+            label = f"Estimating η ({end}{of_all} probes)"
             found = distribute(Prober.measure, self._lazy, lacking, label, self._at_once)
             self._ahead.update(zip(lacking, found, strict=True))
         sums = np.array([self._ahead.pop(task) for task in tasks(batches)])
@@ -82,6 +88,7 @@ class _Estimate:
         return (sums + sums.swapaxes(-1, -2)) / 2  # a cross block is seen from both of its sides
 
     def probe(self, batches: int) -> None:
+        """Add that many batches of random probes to the samples."""
         done = len(self.samples) // BATCH
         self.samples = np.concatenate([self.samples, self._measure(range(done, done + batches), False)])
 
@@ -93,6 +100,7 @@ class _Estimate:
         return added + max(BATCH * sketch_batches(self.stage) - len(self.samples), 0) + BATCH * _ROUND
 
     def deflate(self) -> None:
+        """Begin the next stage: enlarge the basis, sum exactly along it, and probe what is left afresh."""
         if (lacking := sketch_batches(self.stage) - len(self.samples) // BATCH) > 0:
             self.probe(lacking)
         self.stage += 1
@@ -103,7 +111,7 @@ class _Estimate:
         self.probe(_ROUND)
 
     def mismatch(self) -> Mismatch:
-        """η so far. Its error is the jackknife's, so that it takes in the estimate of the target's norm.
+        """The estimate of η so far. Its error is the jackknife's, which takes in the estimate of the target's norm.
 
         It is widened by Student's t over the normal quantile: ±1.96 errors are then a 95 % interval. Deflation
         leaves few directions, whose probes are skewed, so the quantile then gains its Cornish–Fisher term. Where
@@ -114,8 +122,8 @@ class _Estimate:
         total = self.samples.sum(axis=0)
         means = self._along_basis + np.concatenate([[total / count], (total - self.samples) / (count - 1)])
         etas = block_etas(means[:, 0], means[:, 1] if known is None else known)
-        skew = _SKEWNESS * (2 * _NORMAL**2 + 1) / (6 * count**0.5) if self.stage else 0.0
-        errors = np.sqrt((count - 1) * etas[1:].var(axis=0)) * (stdtrit(count - 1, 0.975) + skew) / _NORMAL
+        skew = _SKEWNESS * (2 * NORMAL_95**2 + 1) / (6 * count**0.5) if self.stage else 0.0
+        errors = np.sqrt((count - 1) * etas[1:].var(axis=0)) * (stdtrit(count - 1, 0.975) + skew) / NORMAL_95
         return Mismatch(etas[0], np.maximum(errors, _least_errors(etas[0], self.prober.in_singles)), self.spent)
 
 
@@ -139,7 +147,7 @@ def estimated_mismatch(
     distance to `max_eta`, and never to go past `precision` for its sake. An `observer` is shown only what is multiplied
     on this machine.
     """
-    alone = remembered is None  # candidates share the cores among them
+    alone = remembered is None  # otherwise several laws are estimated side by side, and share the cores
     cores = thread_count() if is_local() and alone else 1
 
     def first_round(in_doubles: bool) -> _Estimate:
@@ -149,9 +157,9 @@ def estimated_mismatch(
         if is_large(size) and prober.value.norms is not None and not prober.value.in_singles and room is None:
             job = f"Probing {size:,} values in double precision"
             require_memory(probing_memory(size, cores), job, "Use fewer nodes, or a machine with more memory.")
-        begun = _Estimate(prober, comparison.value.variables, cores, room)
-        begun.probe(_ROUND)
-        return begun
+        estimate = _Estimate(prober, comparison.value.variables, cores, room)
+        estimate.probe(_ROUND)
+        return estimate
 
     estimate = first_round(in_doubles=False)
     etas = estimate.mismatch().etas
@@ -177,6 +185,6 @@ def estimated_mismatch(
             estimate.deflate()
             before = count * result.errors**2
             after = len(estimate.samples) * estimate.mismatch().errors ** 2
-            deflation_pays = estimate.stage < 2 or after.max() < 0.7 * before.max()
+            deflation_pays = estimate.stage < 2 or after.max() < _USEFUL_DEFLATION * before.max()
         else:
             estimate.probe(min(_ROUND * math.ceil(min(lacking, count) / (_ROUND * BATCH)), left // BATCH))

@@ -10,16 +10,18 @@ from auditor.runtime.compiler import kernel
 from auditor.values import Floats, Indices
 
 MOST_EXACT = 1_000_000  # values; the sweep takes hours well before
-_COLUMNS = 32
+_COLUMNS = 32  # in a panel: enough for quick products, and few enough that a panel takes little memory
 
 
 class Swept(NamedTuple):
+    """What the sweep finds: each law's η, and the covariances that were asked for."""
+
     mismatches: list[Mismatch]
     picked: Floats  # the covariance of each wanted pair: a row for each law, and last the target's
 
 
 def exact_mismatch(comparison: Lazy[Comparison], pairs: Indices | None = None) -> Swept:
-    """η for each law. `pairs`, two rows of entries, name covariances to pick up on the way."""
+    """Compute η exactly for each law. `pairs`, two rows of entries, name covariances to pick up on the way."""
     lazy = Lazy(_Sweep, comparison, np.empty((2, 0), dtype=np.int32) if pairs is None else pairs)
     sweep = lazy.value
     panels = distribute(_Sweep.panel, lazy, range(sweep.panels - 1, -1, -1), "Exact η")[::-1]
@@ -31,7 +33,10 @@ def exact_mismatch(comparison: Lazy[Comparison], pairs: Indices | None = None) -
 
 
 class _Sweep:
-    """The matrices in the order that suits the laws. Panel p is its columns down to the diagonal."""
+    """A pass over the covariance matrices, in the order of entries that suits the laws.
+
+    Each panel is a few columns, from the first row down to the diagonal.
+    """
 
     def __init__(self, comparison: Comparison, pairs: Indices) -> None:
         self._comparison = comparison
@@ -49,23 +54,26 @@ class _Sweep:
         self._starts = np.concatenate([[0], np.cumsum(np.bincount(panel, minlength=self.panels))]).tolist()
 
     def panel(self, number: int) -> tuple[Floats, Floats]:
+        """One panel's sums of squares by pair of variables, and the covariances picked from it."""
         laws, target, variables = self._comparison
         rows = self._order[: (number + 1) * _COLUMNS]
         columns = rows[number * _COLUMNS :]
         wanted = slice(self._starts[number], self._starts[number + 1])
         sums = np.zeros((len(laws) + 1, variables, variables))
         picked = np.empty((len(laws) + 1, wanted.stop - wanted.start))
-        goal = np.ascontiguousarray(target.block(rows, columns))
+        target_block = np.ascontiguousarray(target.block(rows, columns))
         for place, law in enumerate(laws):
             block = np.ascontiguousarray(law.block(rows, columns))
-            _reduce(block, goal, self._variables, self._rows[wanted], self._columns[wanted], place, sums, picked)
+            _reduce(
+                block, target_block, self._variables, self._rows[wanted], self._columns[wanted], place, sums, picked
+            )
         return sums, picked
 
 
 @kernel
 def _reduce(
     block: Floats,
-    goal: Floats,
+    target_block: Floats,
     variables: Indices,
     rows: Indices,
     columns: Indices,
@@ -81,8 +89,8 @@ def _reduce(
         share = 1.0 if row < height - width else 0.5
         variable = np.uint64(variables[row])
         for column in range(width):
-            differences[variable, column] += share * (block[row, column] - goal[row, column]) ** 2
-            norms[variable, column] += share * goal[row, column] ** 2
+            differences[variable, column] += share * (block[row, column] - target_block[row, column]) ** 2
+            norms[variable, column] += share * target_block[row, column] ** 2
     for first in range(sums.shape[1]):
         for column in range(width):
             sums[law, first, variables[height - width + column]] += differences[first, column]
@@ -90,4 +98,4 @@ def _reduce(
                 sums[-1, first, variables[height - width + column]] += norms[first, column]
     for pair in range(len(rows)):
         picked[law, pair] = block[rows[pair], columns[pair]]
-        picked[-1, pair] = goal[rows[pair], columns[pair]]
+        picked[-1, pair] = target_block[rows[pair], columns[pair]]

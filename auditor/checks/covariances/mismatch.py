@@ -22,7 +22,10 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True)
 class Mismatch:
-    """Matrices over pairs of variables. `probes` counts the products behind an estimate; 0 means exact."""
+    """η and its standard error, as matrices over pairs of variables.
+
+    `probes` counts the random vectors behind an estimate; 0 means exact.
+    """
 
     etas: Floats
     errors: Floats
@@ -37,15 +40,17 @@ class Mismatch:
 
     @classmethod
     def none(cls, variables: int) -> "Mismatch":
+        """The mismatch of a law that is its target: exactly zero."""
         return cls(*np.zeros((2, variables, variables)))
 
     @property
     def eta(self) -> float:
-        """The worst block's."""
+        """The largest η of any pair of variables."""
         return float(self.etas.max())
 
     @property
     def error(self) -> float:
+        """The standard error of `eta`."""
         return float(self.errors.flat[self.etas.argmax()])
 
     @property

@@ -17,17 +17,17 @@ from auditor.runtime.lanes import WIDTH, aligned_zeros, load, plus_product, spre
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats, Indices
 
-BATCH = WIDTH  # vectors a task
-MOST_REMEMBERED = 2**26  # values of the target's products that laws may share
+BATCH = WIDTH  # vectors in a task: as many as a kernel works on at once
+MOST_REMEMBERED = 2**26  # values of the target's products that laws may share: 0.5 GB in doubles
 
 # The bytes of a basis are a constant, so that results do not depend on the machine.
 LARGEST_BASIS = 6.5e8
 ASSURED_RANK = 32  # whatever its bytes, or a long range on a very large grid would take a thousand products
-_HIGHEST_RANK = 256
+_HIGHEST_RANK = 256  # of a basis. Each of its vectors costs products, out of 1,024 by default
 
 
 class Task(NamedTuple):
-    """Batch `batch` of the vectors on one variable: of the basis added at `stage`, or of that stage's probes."""
+    """The name of one batch of vectors on one variable: of the basis added at `stage`, or of that stage's probes."""
 
     stage: int
     variable: int
@@ -36,7 +36,7 @@ class Task(NamedTuple):
 
 
 Observer = Callable[[int, Indices, Floats, Floats], None]
-"""Is shown a variable, its first batch of random signs, and their products with D and C on its own nodes."""
+"""A callback for a variable, its first batch of random signs, and their products with D and C on its own nodes."""
 
 
 def sketch_batches(stage: int) -> int:
@@ -45,13 +45,16 @@ def sketch_batches(stage: int) -> int:
 
 
 def highest_rank(size: int, room: float | None = None) -> int:
-    """Of a basis for so many values, within the usual bytes or those of `room`."""
+    """The most vectors in a basis for that many values, within the usual bytes or those of `room`."""
     fitting = int((room or LARGEST_BASIS) / (2 * size))
     return min(fitting if room else max(fitting, ASSURED_RANK), _HIGHEST_RANK)
 
 
 class Prober:
-    """Stage 0 probes with random signs. Each later stage first takes out a basis of what D has produced.
+    """Multiplies seeded vectors by a law's covariance and by its target's, for an estimate of η.
+
+    Stage 0 probes with random signs. Each later stage first takes out a basis of the earlier products, whose rounded
+    copies are called sketches.
 
     D is the simulated covariance less the target C. If C's norm is unknown, the basis serves it as well.
     `remembered` keeps C's products with stage 0's probes for other laws with the same target. The vectors are
@@ -93,25 +96,25 @@ class Prober:
 
     def measure(self, task: Task) -> Floats:
         """Squared norms of the products, over (vector, D or C, variable of the rows)."""
-        difference, goal, squares = self._products(task)
+        difference, target_product, squares = self._products(task)
         if self._observer is not None and task == Task(0, task.variable, 0):
             span = self._span(task.variable)
-            self._observer(task.variable, self._signs(task), difference[span], goal[span])
+            self._observer(task.variable, self._signs(task), difference[span], target_product[span])
         if not task.along_basis and task.batch < sketch_batches(task.stage) and self.can_reach(task.stage + 1):
-            self._sketches[task] = self._sketch(task, difference, goal, squares)
+            self._sketches[task] = self._sketch(task, difference, target_product, squares)
         return squares
 
     def _span(self, variable: int) -> slice:
         return slice(variable * self.nodes, (variable + 1) * self.nodes)
 
-    def _sketch(self, task: Task, difference: Floats, goal: Floats, squares: Floats) -> list[Indices]:
+    def _sketch(self, task: Task, difference: Floats, target_product: Floats, squares: Floats) -> list[Indices]:
         """What a batch of probes gives the next basis."""
         span = self._span(task.variable)
         if self.norms is None:
-            return [rounded(difference[span]), rounded(goal[span])]
+            return [rounded(difference[span]), rounded(target_product[span])]
         # A variable that is simulated exactly leaves D nothing to show, yet its cross blocks need a basis.
-        of_difference, of_goal = squares[:, :, task.variable].sum(axis=0)
-        return [rounded(goal[span] if of_difference < 1e-18 * of_goal else difference[span])]
+        of_difference, of_target = squares[:, :, task.variable].sum(axis=0)
+        return [rounded(target_product[span] if of_difference < 1e-18 * of_target else difference[span])]
 
     def _signs(self, task: Task) -> Indices:
         random = np.random.default_rng([self._seed, task.stage, task.variable, task.batch, 1])
@@ -121,7 +124,7 @@ class Prober:
         return signs.reshape(self.nodes, BATCH)
 
     def _vectors(self, task: Task) -> Floats:
-        """On all the entries: zero but for the task's variable."""
+        """The task's vectors, over all the entries: they are zero but on the task's variable."""
         basis = self._basis(task.stage, task.variable)
         vectors = aligned_zeros(self.size, BATCH, np.float32 if self.in_singles else np.float64)
         own = vectors[self._span(task.variable)]
@@ -133,26 +136,27 @@ class Prober:
         return vectors
 
     def _products(self, task: Task) -> tuple[Floats, Floats, Floats]:
-        """With D and with C, and their squared norms."""
+        """The products of the task's vectors with D and with C, and their squared norms."""
         vectors = self._vectors(task)
-        goal = None if self._remembered is None else self._remembered.get(task)
-        if goal is not None and goal.dtype == vectors.dtype:
+        target_product = None if self._remembered is None else self._remembered.get(task)
+        if target_product is not None and target_product.dtype == vectors.dtype:
             difference = np.ascontiguousarray(self._law.multiply(vectors))
         else:
-            goal, difference = self._both_products(vectors)
-            self._remember(task, goal)
+            target_product, difference = self._both_products(vectors)
+            self._remember(task, target_product)
 
         def subtract(variable: int) -> Floats:
-            own = difference[self._span(variable)], goal[self._span(variable)]
+            own = difference[self._span(variable)], target_product[self._span(variable)]
             parts = slices(self.nodes, 8 * ROWS_A_TASK)
             return np.sum(thread_map(lambda rows: _subtract(own[0][rows], own[1][rows]), parts), axis=0)
 
-        return difference, goal, np.transpose([subtract(variable) for variable in range(self._variables)])
+        return difference, target_product, np.transpose([subtract(variable) for variable in range(self._variables)])
 
     def _both_products(self, vectors: Floats) -> list[Floats]:
-        """The target's and the law's. In singles they are made side by side, which keeps the cores busy with one batch.
+        """Multiply the vectors by the target's covariance and by the law's.
 
-        The target's is first, since the thread that makes it can take in free threads for its FFT.
+        In single precision the two are made side by side, which keeps the cores busy with one batch. The target's is
+        first, since the thread that makes it can take in free threads for its FFT.
         """
         laws = self._target, self._law
         waiting = {0: vectors.copy(), 1: vectors}  # each is let go as soon as it has been used
@@ -162,16 +166,19 @@ class Prober:
 
         return thread_map(multiply, range(2), at_once=2 if self.in_singles else 1)
 
-    def _remember(self, task: Task, goal: Floats) -> None:
-        """Keep the target's product if there is room. In doubles it may be far dearer than an FFT, so one always is."""
+    def _remember(self, task: Task, target_product: Floats) -> None:
+        """Keep the target's product for other laws, if there is room.
+
+        In double precision it may cost far more than an FFT, so the first is always kept.
+        """
         if self._remembered is None or task.stage:
             return
-        fits = (len(self._remembered) + 1) * goal.size <= MOST_REMEMBERED
+        fits = (len(self._remembered) + 1) * target_product.size <= MOST_REMEMBERED
         if fits or not (self._remembered or self.in_singles):
-            self._remembered[task] = goal
+            self._remembered[task] = target_product
 
     def _basis(self, stage: int, variable: int) -> Basis:
-        """All that is taken out of that stage's probes."""
+        """The basis that is taken out of that stage's probes, built on first use."""
         if (stage, variable) in self._bases:
             return self._bases[stage, variable]
         with self._locks[variable]:
@@ -191,17 +198,20 @@ class Prober:
 
 
 @kernel
-def _subtract(product: Floats, goal: Floats) -> Floats:
-    """product −= goal, for a batch. Returns both's squared norms, over (product or goal, vector), in doubles."""
+def _subtract(product: Floats, target_product: Floats) -> Floats:
+    """Subtract the target's product from the law's, in place, for one batch.
+
+    Returns the squared norms, over (difference or target, vector), in double precision.
+    """
     of_difference = spread(0.0)
-    of_goal = spread(0.0)
+    of_target = spread(0.0)
     for at in range(0, product.size, WIDTH):
-        right = load(goal, at)
+        right = load(target_product, at)
         difference = load(product, at) - right
         store(product, at, difference)
         of_difference = plus_product(of_difference, difference, difference)
-        of_goal = plus_product(of_goal, right, right)
+        of_target = plus_product(of_target, right, right)
     squares = np.empty((2, WIDTH))
     store(squares, 0, of_difference)
-    store(squares, WIDTH, of_goal)
+    store(squares, WIDTH, of_target)
     return squares

@@ -26,28 +26,34 @@ from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Floats
 
-BIAS_GOAL = 0.005  # the standard error at which drawing may stop
-SPREAD_GOAL = 0.05
-_BUDGET = 2.5e7  # values drawn from each law by default
-_SMALL_BUDGET = 8e7  # a small target's come cheaper
-_FEWEST = 192  # realisations in a default budget
-_MOST = 40_000
-_GLANCE = 64  # realisations that may already show a gate to fail
-_FIRST_ROUND = 256
-_PATHS_IN_BUDGET = 32  # each path gets this share of the realisations
-_MOST_ON_PATH = 320  # by default. The scatter between paths then outweighs the noise of drawing
+BIAS_GOAL = 0.005  # the standard error of a bias at which drawing may stop
+SPREAD_GOAL = 0.05  # the same for a ratio of spreads
+_BUDGET = 2.5e7  # values drawn from each law by default, which bounds the time whatever the grid
+_SMALL_BUDGET = 8e7  # the same for a small target, whose factor makes draws cheaper
+_FEWEST_REALISATIONS = 192  # in a default budget, so that even a large grid gets usable errors
+_MOST_REALISATIONS = 40_000  # in a default budget, so that a tiny grid does not draw on and on
+_EARLY_LOOK = 64  # realisations that may already show a gate to fail
+_FIRST_ROUND = 256  # realisations, whose errors tell how many more are needed
+_PATHS_IN_BUDGET = 32  # the budget of realisations is shared out as if among this many paths
+_MOST_ON_PATH = 320  # realisations, by default. The scatter between paths then outweighs the noise of drawing
 _KEPT_VALUES = 2**22  # of the target's draws, to put about other means. They leave about 0.1 % of noise in a bias
-_MOST_KEPT = 512  # draws
-_CURVE_POINTS = 24
-_MOST_SLOPES = 4e6  # nodes × cut-offs, past which neighbouring cut-offs share their slopes
-_EXACT_EFFORT = 2e11  # multiply-adds, for the variances of every path of an ensemble
-_PILOT_STREAM, _TARGET_STREAM, _SIMULATED_STREAM, _PATH_STREAM = range(0x61, 0x65)
+_MOST_KEPT = 512  # of those draws, on a small grid
+_IN_FLIGHT = 1.2e9  # bytes for the batches that are drawn side by side, at 64 for each value
+_CURVE_POINTS = 24  # cut-offs on a grade–tonnage curve: enough for it to look smooth
+_MOST_SLOPES = 4e6  # nodes × cut-offs, past which neighbouring cut-offs share their slopes, to bound the memory
+_EXACT_EFFORT = 2e11  # multiply-adds, up to which the variances of every path of an ensemble are computed
+
+# Each use of random numbers has a stream of its own, so that they are independent.
+_PILOT_STREAM = 0x61
+_TARGET_STREAM = 0x62
+_SIMULATED_STREAM = 0x63
+_PATH_STREAM = 0x64
 
 Means = dict[int, Floats]
-"""By variable, over (cut-off, tonnage or metal); empty where they are not known exactly."""
+"""Exact means by variable, over (cut-off, tonnage or metal); empty where they are not known."""
 
 
-class _Batch(NamedTuple):
+class _TalliedBatch(NamedTuple):
     """What is kept of a few realisations, by variable."""
 
     amounts: dict[int, Floats]  # (realisation, level, tonnage or metal)
@@ -65,11 +71,11 @@ class Draws:
         self._law = law
         self._stream = stream
         self._tables = estimator.tables(law.mean)
-        self._batches: dict[int, Lazy[_Batch]] = {}
+        self._batches: dict[int, Lazy[_TalliedBatch]] = {}
 
     @cached_property
     def _covariances(self) -> dict[int, Floats]:
-        """Of each variable's linear functions."""
+        """The exact covariances of each variable's linear functions, which serve as control variates."""
         covariances = {}
         for variable, slopes in self._estimator.slopes.items():
             span = self._estimator.layout.span(variable)
@@ -78,14 +84,15 @@ class Draws:
             covariances[variable] = slopes.T @ self._law.product(ALL, ALL, vectors)[span]
         return covariances
 
-    def batches(self, numbers: range) -> list[_Batch]:
+    def batches(self, numbers: range) -> list[_TalliedBatch]:
+        """The batches of those numbers, each drawn on first use."""
         draw = partial(self._estimator.tallied, self._law, self._tables, self._stream)
         wanted = [self._batches.setdefault(number, Lazy(draw, number)) for number in numbers]
         return thread_map(lambda batch: batch.value, wanted, "Drawing realisations", self._estimator.at_once)
 
     def samples(self, variable: int, count: int, means: Means) -> tuple[Floats, list[Sample]]:
-        """Of the first `count` realisations: the amounts at every level, and a sample for each cut-off."""
-        batches = self.batches(range(math.ceil(count / self._estimator.width)))
+        """Tally the first `count` realisations: their amounts at every level, and a sample for each cut-off."""
+        batches = self.batches(range(math.ceil(count / self._estimator.batch_size)))
         amounts = np.concatenate([batch.amounts[variable] for batch in batches])[:count]
         linear = np.concatenate([batch.linear[variable] for batch in batches])[:count]
         places = self._estimator.places(variable)
@@ -116,15 +123,17 @@ class GradeTonnageEstimator:
         if settings.density is not None and isinstance(grid := layout.targets, Grid):
             mass = np.broadcast_to(settings.density, layout.nodes)[self.support.nodes].sum()
             self._tonnes = float(mass * grid.steps[: grid.dimensions].prod())
-        self.width = int(np.clip(2 ** (21 - target.size.bit_length()), 8, 64))
-        self.at_once = max(1, int(1.2e9 / (64 * target.size * self.width)))
+        self.batch_size = int(np.clip(2 ** (21 - target.size.bit_length()), 8, 64))
+        self.at_once = max(1, int(_IN_FLIGHT / (64 * target.size * self.batch_size)))
         budget = _SMALL_BUDGET / target.size if is_small(layout) else _BUDGET / (target.size + layout.data)
-        self.most = settings.max_realisations or int(np.clip(budget, _FEWEST, _MOST)) // self.width * self.width
-        on_path = self.most / _PATHS_IN_BUDGET
-        self._batches_on_path = math.ceil(
-            (on_path if settings.max_realisations else min(on_path, _MOST_ON_PATH)) / self.width
-        )
-        self.kept_batches = math.ceil(min(_KEPT_VALUES / target.size, _MOST_KEPT, self.most) / self.width)
+        default = int(np.clip(budget, _FEWEST_REALISATIONS, _MOST_REALISATIONS)) // self.batch_size * self.batch_size
+        self._most_realisations = settings.max_realisations or default
+        on_path = self._most_realisations / _PATHS_IN_BUDGET
+        if not settings.max_realisations:
+            on_path = min(on_path, _MOST_ON_PATH)
+        self._batches_on_path = math.ceil(on_path / self.batch_size)
+        kept = min(_KEPT_VALUES / target.size, _MOST_KEPT, self._most_realisations)
+        self._kept_batches = math.ceil(kept / self.batch_size)
         self._cutoffs = {variable: own for variable, own in enumerate(grading.cutoffs) if own}
         self._target_warnings = wave_warnings(target)
         if is_small(layout):
@@ -132,15 +141,16 @@ class GradeTonnageEstimator:
         self.levels: dict[int, Floats] = {}
         """The cut-offs, and between them those of the curves."""
         self.slopes: dict[int, Floats] = {}
+        """The weights on the nodes of linear functions that follow tonnage and metal at each cut-off."""
         self._learn_from_pilot(target, int(np.clip(budget // 12, 16, 256)))
         self._target = Draws(self, target, _TARGET_STREAM)
         self._target_means = Means()
 
     def _learn_from_pilot(self, target: Law, count: int) -> None:
-        """From draws of their own, so that the choices made here bias nothing."""
+        """Choose the levels and the slopes. They come from draws of their own, so that they bias nothing."""
         assert target.mean is not None
         draw = partial(self.noise, target, _PILOT_STREAM)
-        pilot = np.hstack(thread_map(draw, range(count // self.width or 1), at_once=self.at_once))
+        pilot = np.hstack(thread_map(draw, range(count // self.batch_size or 1), at_once=self.at_once))
         deviations = np.sqrt(np.einsum("ij,ij->i", pilot, pilot) / pilot.shape[1])
         for variable, table in self.tables(target.mean).items():
             span = self.layout.span(variable)
@@ -150,10 +160,12 @@ class GradeTonnageEstimator:
             self.slopes[variable] = self._slopes(variable, averages, target.mean[span], deviations[span])
 
     def noise(self, law: Law, stream: int, batch: int) -> Floats:
-        numbers = range(batch * self.width, (batch + 1) * self.width)
+        """One batch of the law's departures from its mean, over (entry, realisation)."""
+        numbers = range(batch * self.batch_size, (batch + 1) * self.batch_size)
         return law.noise([np.random.default_rng([self._seed, stream, number]) for number in numbers])
 
     def tables(self, mean: Floats) -> dict[int, BackTable]:
+        """The tabulated back-transform about this mean, for each variable that has cut-offs."""
         backs = self._grading.backs
         sills = np.diag(self._model.sill)
         return {each: BackTable(backs[each], mean[self.layout.span(each)], sills[each]) for each in self._cutoffs}
@@ -162,7 +174,8 @@ class GradeTonnageEstimator:
         """Where the cut-offs stand among the levels."""
         return np.searchsorted(self.levels[variable], self._cutoffs[variable]).tolist()
 
-    def tallied(self, law: Law, tables: dict[int, BackTable], stream: int, batch: int) -> _Batch:
+    def tallied(self, law: Law, tables: dict[int, BackTable], stream: int, batch: int) -> _TalliedBatch:
+        """Draw one batch, and reduce it to what the estimates need."""
         noise = self.noise(law, stream, batch)
         amounts = {}
         linear = {}
@@ -171,12 +184,17 @@ class GradeTonnageEstimator:
             amounts[variable] = self.support.tally(self.support.of_noise(table, own), self.levels[variable])
             linear[variable] = own.T @ self.slopes[variable]
         if stream != _TARGET_STREAM:
-            return _Batch(amounts, linear)
+            return _TalliedBatch(amounts, linear)
         pairs = self.pair_amounts(tables, noise)
-        return _Batch(amounts, linear, pairs, noise) if batch < self.kept_batches else _Batch(amounts, linear, pairs)
+        if batch < self._kept_batches:
+            return _TalliedBatch(amounts, linear, pairs, noise)
+        return _TalliedBatch(amounts, linear, pairs)
 
     def pair_amounts(self, tables: dict[int, BackTable], noise: Floats) -> Floats:
-        """Over (draw or its mirror image, realisation, cut-off of each variable, tonnage or metal)."""
+        """Tally each draw and its mirror image about the mean.
+
+        The result is over (draw or mirror image, realisation, cut-off of each variable, tonnage or metal).
+        """
 
         def tally(variable: int, sign: float) -> Floats:
             averages = self.support.of_noise(tables[variable], noise[self.layout.span(variable)], sign)
@@ -185,9 +203,10 @@ class GradeTonnageEstimator:
         return np.array([np.hstack([tally(variable, sign) for variable in tables]) for sign in (1.0, -1.0)])
 
     def _bias_of_mean(self, law: Law, tables: dict[int, BackTable]) -> tuple[Floats, Floats]:
-        """Each row's, and its standard error: from the same draws of the target about both means."""
-        batches = self._target.batches(range(self.kept_batches))
-        right = found = pair_averages(np.hstack([batch.pairs for batch in batches]))
+        """Each row's bias due to the mean, and its standard error: from the target's draws about both means."""
+        batches = self._target.batches(range(self._kept_batches))
+        right = pair_averages(np.hstack([batch.pairs for batch in batches]))
+        found = right
         if np.any(law.mean != self._law.mean):
             found = pair_averages(np.hstack(thread_map(lambda batch: self.pair_amounts(tables, batch.noise), batches)))
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -196,7 +215,7 @@ class GradeTonnageEstimator:
 
     def first_draws(self, law: Law | None) -> list[Floats]:
         """Batches of departures from the mean: the target's that are kept, or as many of another `law`."""
-        numbers = range(self.kept_batches)
+        numbers = range(self._kept_batches)
         if law is None:
             return [batch.noise for batch in self._target.batches(numbers)]
         return thread_map(partial(self.noise, law, _SIMULATED_STREAM), numbers, at_once=self.at_once)
@@ -209,11 +228,11 @@ class GradeTonnageEstimator:
 
         def draw(batch: int) -> Floats:
             random = np.random.default_rng([self._seed, _PATH_STREAM, number, batch])
-            return self.pair_amounts(tables, law.noise([random] * self.width))
+            return self.pair_amounts(tables, law.noise([random] * self.batch_size))
 
         simulated = Average.of(pair_averages(np.hstack(thread_map(draw, range(count), at_once=self.at_once))))
         target = None
-        if (number + 1) * count <= math.ceil(self.most / self.width):
+        if (number + 1) * count <= math.ceil(self._most_realisations / self.batch_size):
             batches = self._target.batches(range(number * count, (number + 1) * count))
             target = Average.of(pair_averages(np.hstack([batch.pairs for batch in batches])))
         cutoffs = np.repeat(np.concatenate(list(self._cutoffs.values())), len(QUANTITIES))
@@ -242,7 +261,7 @@ class GradeTonnageEstimator:
         return slopes / np.maximum(np.abs(slopes).max(axis=0), 1e-150)
 
     def _node_means(self, law: Law, variances: Floats) -> Means:
-        """Of Gaussian values with the law's mean and these variances."""
+        """The exact means of tonnage and metal, for Gaussian nodes with the law's mean and these variances."""
         assert law.mean is not None
         means = {}
         for variable, cutoffs in self._cutoffs.items():
@@ -254,7 +273,7 @@ class GradeTonnageEstimator:
         return means
 
     def _exact_means(self, law: Law, variances: Floats) -> Means:
-        """Empty unless the law is Gaussian, or a mixture of few such."""
+        """The law's exact means of tonnage and metal; empty unless it is Gaussian, or a mixture of few such laws."""
         parts = law._components()
         if not parts or (len(parts) > 1 and law.size * law.effort(ALL) > _EXACT_EFFORT):
             return {}
@@ -262,21 +281,19 @@ class GradeTonnageEstimator:
         return {variable: np.mean([own[variable] for own in each], axis=0) for variable in self._cutoffs}
 
     def _rows(self, simulated: dict[int, tuple[Floats, list[Sample]]], count: int, means: Means) -> GradeTonnages:
+        """Compare the simulated samples with `count` draws of the target, whose exact `means` may be known."""
         rows = GradeTonnages(self._tonnes, self._terms)
         rows.target_warnings = self._target_warnings
-        for variable, (amounts, ours) in simulated.items():
+        for variable, (amounts, samples) in simulated.items():
             name = self._model.names[variable]
-            right, theirs = self._target.samples(variable, count, means)
-            for cutoff, first, second in zip(self._cutoffs[variable], ours, theirs, strict=True):
-                rows.amounts[name, cutoff] = first.amounts, second.amounts
-                for row in compared(name, cutoff, first, second):
+            target_amounts, target_samples = self._target.samples(variable, count, means)
+            for cutoff, sample, target in zip(self._cutoffs[variable], samples, target_samples, strict=True):
+                rows.amounts[name, cutoff] = sample.amounts, target.amounts
+                for row in compared(name, cutoff, sample, target):
                     scale, unit = scale_of(row.quantity, self._tonnes, self._grading.units[variable])
                     rows.append(replace(row, scale=scale, unit=unit))
-            rows.curves[name] = Curves(self.levels[variable], np.array([bands(amounts), bands(right)]))
+            rows.curves[name] = Curves(self.levels[variable], np.array([bands(amounts), bands(target_amounts)]))
         return rows
-
-    def _round(self, draws: Draws, count: int, ours: Means, theirs: Means) -> GradeTonnages:
-        return self._rows({each: draws.samples(each, count, ours) for each in self._cutoffs}, count, theirs)
 
     def of_law(
         self, law: Law, variances: Floats | None = None, max_bias: float | None = None, stop_past: float = math.inf
@@ -287,26 +304,33 @@ class GradeTonnageEstimator:
         closely what fails, so drawing also stops once a bias is surely over `stop_past`.
         """
         draws = Draws(self, law, _SIMULATED_STREAM)
-        ours = theirs = Means()
+        means = Means()
+        target_means = Means()
         if variances is not None and self.support.is_node:
-            theirs = self._target_means = self._target_means or self._exact_means(self._law, variances[1])
-            ours = self._exact_means(law, variances[0])
-        if math.isfinite(stop_past) and (rows := self._round(draws, _GLANCE, ours, theirs)).surely_fails(stop_past):
+            self._target_means = self._target_means or self._exact_means(self._law, variances[1])
+            target_means = self._target_means
+            means = self._exact_means(law, variances[0])
+
+        def rows_after(count: int) -> GradeTonnages:
+            simulated = {variable: draws.samples(variable, count, means) for variable in self._cutoffs}
+            return self._rows(simulated, count, target_means)
+
+        if math.isfinite(stop_past) and (rows := rows_after(_EARLY_LOOK)).surely_fails(stop_past):
             return rows
-        count = min(_FIRST_ROUND, self.most)
-        while not (rows := self._round(draws, count, ours, theirs)).surely_fails(stop_past):
+        count = min(_FIRST_ROUND, self._most_realisations)
+        while not (rows := rows_after(count)).surely_fails(stop_past):
             undecided = max_bias is not None and rows.undecided(max_bias)
             shortfall = _shortfall(rows)
-            if count >= self.most or (shortfall <= 1 and not undecided):
+            if count >= self._most_realisations or (shortfall <= 1 and not undecided):
                 rows.cut_short = shortfall > 1
                 break
             growth = np.clip(1.1 * shortfall, 2 if undecided else 1.25, 2 if shortfall < 8 else 4)
-            count = min(math.ceil(growth * count / self.width) * self.width, self.most)
-        self._add_bias_of_mean(rows, law, variances[1] if variances is not None and theirs else None)
+            count = min(math.ceil(growth * count / self.batch_size) * self.batch_size, self._most_realisations)
+        self._add_bias_of_mean(rows, law, variances[1] if variances is not None and target_means else None)
         return rows
 
     def _add_bias_of_mean(self, rows: GradeTonnages, law: Law, variances: Floats | None) -> None:
-        """It is an integral at each node where the target's `variances` are given."""
+        """Give the rows their `bias_of_mean`: by an integral if the target's `variances` are given, else by draws."""
         assert law.mean is not None
         if variances is None:
             biases, errors = self._bias_of_mean(law, self.tables(law.mean))
@@ -323,14 +347,15 @@ class GradeTonnageEstimator:
                 )
 
     def tally(self, grades: Floats) -> list[Floats]:
-        """For `of_tallies`, from a few realisations in the data's units, over (realisation, variable, node)."""
+        """Tally a few given realisations for `of_tallies`. `grades` are over (realisation, variable, node)."""
         return [self.support.tally(self.support.of_grades(grades[:, each]), own) for each, own in self.levels.items()]
 
     def of_tallies(self, tallies: Sequence[list[Floats]]) -> GradeTonnages:
-        """Given realisations against the target, which is drawn a few times as often, within the budget."""
+        """Compare given realisations with the target, which is drawn at least twice as often, within the budget."""
         every = dict(zip(self.levels, map(np.concatenate, zip(*tallies, strict=True)), strict=True))
         simulated = {each: (own, [Sample(own[:, level]) for level in self.places(each)]) for each, own in every.items()}
-        return self._rows(simulated, min(max(2 * len(next(iter(every.values()))), _FIRST_ROUND), self.most), {})
+        given = len(next(iter(every.values())))
+        return self._rows(simulated, min(max(2 * given, _FIRST_ROUND), self._most_realisations), {})
 
 
 def _shortfall(rows: GradeTonnages) -> float:

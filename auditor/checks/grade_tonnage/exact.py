@@ -9,15 +9,18 @@ from auditor.checks.grade_tonnage.support import FIXED, just_above
 from auditor.runtime.threads import slices, thread_map
 from auditor.values import Floats
 
-_FAR = 9.0  # standard deviations
-_POINTS = 256
+_FAR = 9.0  # standard deviations, past which a normal tail is lost in rounding
+_POINTS = 256  # of Gauss's rule: many, since a back-transform from a table has kinks
 
 
 def _threshold(back: Callable[[Floats], Floats], cutoff: float, low: float, high: float) -> float:
     """The Gaussian value above which the grade exceeds the cut-off, by bisection, since the transform may be flat."""
     for _ in range(80):
         middle = (low + high) / 2
-        low, high = (low, middle) if back(np.array([middle]))[0] > cutoff else (middle, high)
+        if back(np.array([middle]))[0] > cutoff:
+            high = middle
+        else:
+            low = middle
     return high
 
 
@@ -29,7 +32,10 @@ def node_means(
     cutoffs: Sequence[float],
     sill: float,
 ) -> Floats:
-    """Over (cut-off, tonnage or metal). Tonnage is a normal tail, and metal its integral, by Gauss's rule."""
+    """The mean tonnage and metal of Gaussian nodes, over (cut-off, tonnage or metal).
+
+    Tonnage is a normal tail, and metal is the integral of the grade over that tail, by Gauss's rule.
+    """
     deviations = np.sqrt(np.maximum(variances, 0.0))
     limits = just_above(np.array(cutoffs))
     free = deviations > FIXED * sill**0.5

@@ -31,11 +31,11 @@ class Scatter:
         """About how far from 0 the figure lies on a path, at the ninth decile."""
         return abs(self.mean) + NINTH_DECILE * self.sd
 
-    @classmethod
-    def _of(cls, values: Floats, shared_error: float) -> Self:
-        """From its value on each path, and the standard error of estimation that those share."""
-        sd = float(values.std(ddof=1)) if len(values) > 1 else 0.0
-        return cls(float(values.mean()), sd, float(np.hypot(shared_error, sd / len(values) ** 0.5)))
+
+def scatter_of(values: Floats, shared_error: float) -> Scatter:
+    """Summarise a figure from its value on each path, and the standard error of estimation that those share."""
+    sd = float(values.std(ddof=1)) if len(values) > 1 else 0.0
+    return Scatter(float(values.mean()), sd, float(np.hypot(shared_error, sd / len(values) ** 0.5)))
 
 
 def pair_averages(amounts: Floats) -> Floats:
@@ -65,7 +65,7 @@ class Average(NamedTuple):
 
     @classmethod
     def pooled(cls, parts: Sequence["Average"]) -> Self:
-        """Of independent parts of equal size. Those that have no grade are passed over."""
+        """Pool independent parts of equal size. Those that have no grade are passed over."""
         means, variances = np.array(parts).swapaxes(0, 1)
         counts = np.isfinite(means).sum(axis=0)
         with np.errstate(invalid="ignore"):
@@ -78,7 +78,7 @@ class PathDraws(NamedTuple):
     cutoffs: Floats
     simulated: Average
     target: Average | None
-    """From draws that serve no other path; None once the budget of those is spent."""
+    """The target's figures, from draws that serve no other path; None once the budget of those is spent."""
     bias_of_mean: Floats
 
 
@@ -102,13 +102,14 @@ class PathBiases:
         self.values = ratio - 1 + (of_mean - self.of_mean) + _true_departures(rest, noise)
 
     def _has_no_bias(self, cutoffs: Floats) -> Floats:
-        """Where the target's figure may be 0: nothing is above the cut-off, or values of both signs cancel."""
+        """Flag the rows whose target may be 0: nothing is above the cut-off, or values of both signs cancel."""
         right, variance = self._target
         nil = ERRORS * np.sqrt(variance) + _NIL * np.abs(cutoffs) * np.repeat(right[::3], 3)
         return (right == 0) | ((self._quantities > 0) & (cutoffs < 0) & (np.abs(right) < nil))
 
     def scatter(self, row: int) -> Scatter | None:
-        return Scatter._of(self.values[:, row], self.errors[row]) if np.isfinite(self.errors[row]) else None
+        """One row's bias over the paths; None if it has no bias."""
+        return scatter_of(self.values[:, row], self.errors[row]) if np.isfinite(self.errors[row]) else None
 
     @property
     def judged(self) -> list[int]:
@@ -126,7 +127,7 @@ class PathBiases:
         return float(sizes[self.judged].max(initial=0.0))
 
     def bounds(self, rule: Rule) -> Bounds:
-        """Of the largest bias."""
+        """Bound the largest bias of tonnage or metal, over the paths that the `rule` covers."""
         bounds = rule.bounds(self.values[:, self.judged], self.errors[self.judged])
         # Tonnage where the target has none is a bias beyond any gate, once it has been seen often enough.
         found, variance = np.array(self._simulated)[:, (self._quantities == 0) & (self._target.mean == 0)]

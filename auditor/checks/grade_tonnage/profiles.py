@@ -13,9 +13,9 @@ from auditor.space.layout import Layout
 from auditor.space.targets import Grid
 from auditor.values import Floats, Indices
 
-_CLASSES = 20  # of a histogram
-_SLICES = 16  # of a swath plot, at most
-_SHOWN = 0.99  # of the data. The last class holds the rest too, or a few high grades would squeeze all others
+_CLASSES = 20  # of a histogram: as many as a small figure shows clearly
+_SLICES = 16  # of a swath plot, at most, so that a slice holds several data
+_SHOWN = 0.99  # of the data in a histogram. The last class holds the rest, lest high grades squeeze all others
 
 
 @dataclass(frozen=True)
@@ -64,13 +64,15 @@ class WeightedData(NamedTuple):
 
 
 class _Expected(NamedTuple):
+    """One law's grades, on average over realisations."""
+
     grades: Floats  # at each counted node
     shares: Floats  # of each class
-    error: float
+    error: float  # the standard error of the mean grade
 
 
 def _expected(nodes: Support, table: BackTable, noises: Sequence[Floats], edges: Floats) -> _Expected:
-    """From departures about the mean, each used with its mirror image."""
+    """Average the grades over batches of departures from the mean, each used with its mirror image."""
 
     def tally(noise: Floats) -> tuple[Floats, Floats, Floats]:
         sides = [nodes.of_noise(table, noise, sign) for sign in (1.0, -1.0)]
@@ -85,6 +87,7 @@ def _expected(nodes: Support, table: BackTable, noises: Sequence[Floats], edges:
 
 
 def _averages(slices: Indices, count: int, values: Floats, weights: Floats) -> list[float]:
+    """The weighted average of the values in each of `count` slices; NaN where there are none."""
     inside = (slices >= 0) & (slices < count)
     with np.errstate(invalid="ignore"):
         sums = np.bincount(slices[inside], (weights * values)[inside], count)
@@ -117,7 +120,10 @@ def grade_profile(
     data: WeightedData,
     exact: bool,
 ) -> GradeProfile:
-    """`laws` are the simulated one and the target, each with batches of departures from its mean."""
+    """Build one variable's mean grades, histogram and swaths.
+
+    `laws` are the simulated one and the target, each as its back-transform and batches of departures from its mean.
+    """
     low = data.values.min()
     high = max(np.quantile(data.values, _SHOWN), low + 1e-9 * max(abs(low), 1))
     edges = np.linspace(low, high, _CLASSES + 1)

@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auditor.checks.gates import Bounds, Rule
+from auditor.checks.gates import ERRORS, Bounds, Rule
 from auditor.checks.grade_tonnage.paths import PathBiases, Scatter
 from auditor.checks.grade_tonnage.terms import Terms, multiple_for
 from auditor.values import Floats
 from auditor.wording import listing, plural
 
 QUANTITIES = "tonnage", "metal", "grade"
-RIGHT_COVERAGE = 0.8
-_A_MINE_S = Terms("the domain")
+RIGHT_COVERAGE = 0.8  # the share of realisations between P10 and P90
+_MINING_TERMS = Terms("the domain")
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """Of one quantity, over realisations."""
+    """The distribution of tonnage, metal or mean grade over realisations."""
 
     mean: float
     sd: float
@@ -54,7 +54,7 @@ class GradeTonnage:
     exact_bias: bool
     """Whether the two means, and so the bias, are exact. All else is estimated."""
     realisations: int
-    """The simulated ones behind the estimates."""
+    """The number of simulated realisations behind the estimates."""
     bias_of_mean: float | None = None
     """The bias that the simulated mean would cause if the fluctuations about it were the target's."""
     bias_of_mean_standard_error: float | None = None
@@ -63,12 +63,12 @@ class GradeTonnage:
     """The `simulated` and `target` figures times this are in the `unit`. None if the study does not say enough."""
     unit: str | None = None
 
-    @property
-    def _is_spurious(self) -> bool:
-        """Whether the run surely has tonnage where the target has none, so that there is no `bias` to give."""
-        if self.quantity != "tonnage" or not self.simulated or not self.target or self.target.mean:
-            return False
-        return self.simulated.mean > (0 if self.exact_bias else 3 * self.simulated.sd / self.realisations**0.5)
+
+def is_spurious(row: GradeTonnage) -> bool:
+    """Whether the run surely has tonnage where the target has none, so that there is no `bias` to give."""
+    if row.quantity != "tonnage" or not row.simulated or not row.target or row.target.mean:
+        return False
+    return row.simulated.mean > (0 if row.exact_bias else ERRORS * row.simulated.sd / row.realisations**0.5)
 
 
 class Curves(NamedTuple):
@@ -79,9 +79,12 @@ class Curves(NamedTuple):
 
 
 class GradeTonnages(list[GradeTonnage]):
-    """The rows, with the `curves` by variable, and the `tonnes` of the whole domain if a density gives them."""
+    """A row for each variable, cut-off and quantity, with what the gate and the figures need besides.
 
-    def __init__(self, tonnes: float | None = None, terms: Terms = _A_MINE_S) -> None:
+    `curves` are by variable. `tonnes` are those of the whole domain, if a density gives them.
+    """
+
+    def __init__(self, tonnes: float | None = None, terms: Terms = _MINING_TERMS) -> None:
         super().__init__()
         self.terms = terms
         self.amounts: dict[tuple[str, float], tuple[Floats, Floats]] = {}
@@ -126,7 +129,7 @@ class GradeTonnages(list[GradeTonnage]):
         return shown
 
     def shown_unit(self, variable: str, quantity: str) -> tuple[float, str]:
-        """What people are shown a quantity in: the factor for its figures, and the unit, which may be empty."""
+        """The unit in which people are shown a quantity: the factor for its figures, and its symbol, if any."""
         rows = [row for row in self if (row.variable, row.quantity) == (variable, quantity)]
         scale = rows[0].scale
         unit = rows[0].unit or ""
@@ -146,7 +149,7 @@ class GradeTonnages(list[GradeTonnage]):
         for row in self:
             if row.quantity != "grade" and row.bias is not None:
                 judged.append((abs(row.bias), row.bias_standard_error or 0.0))
-            elif row._is_spurious:
+            elif is_spurious(row):
                 judged.append((float("inf"), 0.0))
             elif row.quantity == "tonnage" and row.simulated and row.simulated.mean:
                 judged.append((1.0, 1.0))  # seen too seldom to tell
@@ -165,7 +168,7 @@ class GradeTonnages(list[GradeTonnage]):
 
     @property
     def bounds(self) -> Bounds:
-        """Of the largest bias at any cut-off. With nothing above any, nothing is shown, and no gate is passed."""
+        """Bound the largest bias at any cut-off. With nothing above any cut-off, no gate can pass."""
         if self.paths is not None:
             return self.paths.bounds(self.rule)
         return Bounds.of_largest(*np.reshape(self.gated(), (-1, 2)).T)
@@ -180,8 +183,10 @@ class GradeTonnages(list[GradeTonnage]):
         return self.bounds.undecided(max_bias)
 
     def warnings(self, max_bias: float | None) -> list[str]:
+        """Warn of cut-offs that have no bias, and of a gate that could not be decided."""
         warnings = list(self.target_warnings)
-        for variable in (variables := dict.fromkeys(row.variable for row in self)):
+        variables = dict.fromkeys(row.variable for row in self)
+        for variable in variables:
             own = [row for row in self if row.variable == variable and row.quantity == "tonnage"]
             if empty := [f"{row.cutoff:g}" for row in own if row.target and not row.target.mean]:
                 of = f" of {variable}" if len(variables) > 1 else ""

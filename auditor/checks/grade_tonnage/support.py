@@ -10,14 +10,15 @@ from auditor.runtime.compiler import kernel
 from auditor.space.layout import Layout
 from auditor.values import Flags, Floats, Indices
 
-_KNOTS = 2**16
-_REACH = 10  # times √sill
-_LARGEST_GRADE = 1e60
+_KNOTS = 2**16  # in a back-transform's table: dense enough to interpolate, and small enough for the cache
+_REACH = 10  # times √sill. A Gaussian draw goes no further, and any other is transformed without the table
+_LARGEST_GRADE = 1e60  # so that the fourth powers in the errors of a spread cannot overflow
 _SAME_GRADE = 2e-7  # relative: a grade that equals a cut-off is not above it, though held in single precision
 FIXED = 1e-6  # of √sill: a value that varies less is a datum
 
 
 def just_above(cutoffs: Floats) -> Floats:
+    """The values that a grade must exceed to count as above these cut-offs."""
     return cutoffs + _SAME_GRADE * np.abs(cutoffs)
 
 
@@ -33,12 +34,14 @@ class BackTable:
         self.reach = _REACH * sill**0.5
         low = mean.min() - self.reach
         high = mean.max() + self.reach
-        self.grades, self.at_mean = self.exactly(np.linspace(low, high, _KNOTS)), self.exactly(mean.copy())
+        self.grades = self.exactly(np.linspace(low, high, _KNOTS))
+        self.at_mean = self.exactly(mean.copy())
         self.scale = (_KNOTS - 1) / (high - low)
-        self.still = FIXED * sill**0.5
+        self.fixed_within = FIXED * sill**0.5
         self.start = (mean - low) * self.scale
 
     def exactly(self, gaussian: Floats) -> Floats:
+        """Transform Gaussian values back without the table, and refuse grades that overflow."""
         with np.errstate(over="ignore"):
             grades = self._back(gaussian)
         if not np.abs(grades).max() < _LARGEST_GRADE:
@@ -50,7 +53,10 @@ class BackTable:
 
 
 class Support:
-    """Blocks of a `size`, or else single nodes. Only nodes that are `counted` weigh, each by its density if given."""
+    """The volumes that a cut-off applies to: blocks of a `size`, or else single nodes.
+
+    Only nodes that are `counted` weigh, each by its density if that is given.
+    """
 
     def __init__(
         self,
@@ -65,7 +71,7 @@ class Support:
         self.nodes = np.arange(layout.nodes) if counted is None else np.flatnonzero(counted)
         self.blocks = np.unique(labels[self.nodes], return_inverse=True)[1]
         self.masses = density[self.nodes] if isinstance(density, np.ndarray) else np.ones(len(self.nodes))
-        """Of the counted nodes, in any unit."""
+        """The masses of the counted nodes, in any unit."""
         self._block_masses = np.bincount(self.blocks, self.masses)
         self.is_node = len(self._block_masses) == len(self.nodes)
 
@@ -75,16 +81,19 @@ class Support:
         return np.column_stack(sums) / self._block_masses[:, None]
 
     def of_noise(self, table: BackTable, noise: Floats, sign: float = 1.0) -> Floats:
-        """The same from Gaussian departures from the mean, over (node, realisation); or from their mirror image."""
+        """Block averages over (block, realisation), from Gaussian departures from the mean.
+
+        `noise` is over (node, realisation). A `sign` of −1 takes its mirror image.
+        """
         if max(noise.max(), -noise.min()) > table.reach:
             return self.of_grades(table.exactly((table.mean + sign * noise.T).ravel()).reshape(noise.T.shape))
         sums = np.zeros((len(self._block_masses), noise.shape[1]))
-        lookup = table.grades, table.at_mean, table.start, sign * table.scale, table.still
+        lookup = table.grades, table.at_mean, table.start, sign * table.scale, table.fixed_within
         _add_grades(*lookup, self.nodes, self.blocks, self.masses, np.ascontiguousarray(noise), sums)
         return np.divide(sums, self._block_masses[:, None], out=sums)
 
     def tally(self, averages: Floats, cutoffs: Floats) -> Floats:
-        """Over (realisation, cut-off, tonnage or metal), for rising `cutoffs`."""
+        """Tonnage and metal above rising `cutoffs`, over (realisation, cut-off, tonnage or metal)."""
         bins = np.zeros((averages.shape[1], len(cutoffs) + 1, 2))
         _add_to_bins(np.ascontiguousarray(averages), self._block_masses, just_above(cutoffs), bins)
         return np.cumsum(bins[:, :0:-1], axis=1)[:, ::-1] / self._block_masses.sum()
@@ -96,18 +105,19 @@ def _add_grades(
     at_mean: Floats,
     start: Floats,
     scale: float,
-    still: float,
+    fixed_within: float,
     nodes: Indices,
     blocks: Indices,
     masses: Floats,
     noise: Floats,
     sums: Floats,
 ) -> None:
+    """Add each node's mass × grade to its block's `sums`, reading the grade from a `BackTable`'s arrays."""
     for row in range(len(nodes)):
         node = nodes[row]
         for column in range(noise.shape[1]):
             grade = at_mean[node]
-            if abs(noise[node, column]) > still:
+            if abs(noise[node, column]) > fixed_within:
                 place = min(max(start[node] + scale * noise[node, column], 0.0), len(grades) - 1.001)
                 knot = np.uint64(place)
                 grade = grades[knot] + (place - knot) * (grades[knot + np.uint64(1)] - grades[knot])
@@ -116,6 +126,7 @@ def _add_grades(
 
 @kernel
 def _add_to_bins(averages: Floats, masses: Floats, cutoffs: Floats, bins: Floats) -> None:
+    """Add each block's mass and metal to the bin for the number of cut-offs that its grade exceeds."""
     for block in range(len(averages)):
         for column in range(averages.shape[1]):
             grade = averages[block, column]

@@ -10,7 +10,10 @@ _METAL_UNITS = {"%": (1e-2, "t"), "ppm": (1e-6, "t"), "g/t": (1 / _GRAMS_IN_OUNC
 
 
 class Terms(NamedTuple):
-    """With a density they are a mine's. Soil and reservoirs have no ore, but an area or a volume above a limit."""
+    """The words for what lies above a cut-off.
+
+    With a density they are a mine's. Soil and reservoirs have no ore, but an area or a volume above a limit.
+    """
 
     extent: str
     """What tonnage is a share of, such as "the volume"."""
@@ -24,11 +27,12 @@ class Terms(NamedTuple):
         return f"{self.tonnage} and {self.metal}"
 
     def name(self, quantity: str) -> str:
-        """Of a row's "tonnage", "metal" or "grade"."""
+        """The user's word for a row's quantity: "tonnage", "metal" or "grade"."""
         return str(getattr(self, quantity))
 
 
 def terms_of(targets: Targets, settings: Checks) -> Terms:
+    """The words that suit a study: a mine's if it has a density, and otherwise those of its nodes' extent."""
     size = "share of points"
     extent = "the points"
     if isinstance(targets, Grid):

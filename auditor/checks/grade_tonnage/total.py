@@ -13,7 +13,7 @@ _COMBINATIONS = 20_000  # of the domains' realisations: enough to add no noise t
 
 
 def total_of(domains: Sequence[GradeTonnages], sizes: Sequence[float]) -> GradeTonnages:
-    """Rows like each domain's, in shares of the whole. Domains weigh by their tonnes, or without those by `sizes`.
+    """Add up the domains' rows, in shares of the whole. Domains weigh by their tonnes, or without those by `sizes`.
 
     Means and variances add up. Quantiles come from realisations of the domains that are combined at random.
     """
@@ -30,7 +30,11 @@ def total_of(domains: Sequence[GradeTonnages], sizes: Sequence[float]) -> GradeT
 
 
 def _combined(domains: Sequence[GradeTonnages], first: int, shares: Floats) -> Floats:
-    """Over (simulated or target, combination, tonnage or metal). Each domain's draws first get its rows' moments."""
+    """Realisations of the total at one cut-off, over (simulated or target, combination, tonnage or metal).
+
+    `first` is the number of that cut-off's first row. Each domain's draws are rescaled to the mean and the standard
+    deviation in its rows, and then combined at random.
+    """
     random = np.random.default_rng(0)
     draws = np.zeros((2, _COMBINATIONS, 2))
     for rows, share in zip(domains, shares, strict=True):
@@ -77,7 +81,7 @@ def _compared(
 
 
 def _summed(rows: Sequence[GradeTonnage], shares: Floats, draws: Floats) -> GradeTonnage:
-    """Of tonnage, or of metal."""
+    """The total's row of tonnage, or of metal, from the domains' rows."""
     means, deviations = np.transpose([_moments(row) for row in rows]) * shares
     sides = list(map(_distribution, means.sum(axis=1), np.linalg.norm(deviations, axis=1), draws))
     total = _compared(rows[0], sides, draws[1], min(row.realisations for row in rows))
@@ -89,10 +93,12 @@ def _summed(rows: Sequence[GradeTonnage], shares: Floats, draws: Floats) -> Grad
     # A domain whose target has nothing above the cut-off has no bias, but what its run puts there still counts.
     weights = means[1] / means[1].sum()
     gaps = (means[0] - means[1]) / means[1].sum()
-    plain = np.linalg.norm(deviations, axis=0) / abs(means[1].sum()) / np.sqrt([row.realisations for row in rows])
+    sampling_errors = (
+        np.linalg.norm(deviations, axis=0) / abs(means[1].sum()) / np.sqrt([row.realisations for row in rows])
+    )
     errors = [
         own if row.bias is None else weight * (row.bias_standard_error or 0.0)
-        for row, weight, own in zip(rows, weights, plain, strict=True)
+        for row, weight, own in zip(rows, weights, sampling_errors, strict=True)
     ]
     total = replace(
         total,
@@ -119,7 +125,7 @@ def _summed(rows: Sequence[GradeTonnage], shares: Floats, draws: Floats) -> Grad
 
 
 def _spread_error(total: GradeTonnage, rows: Sequence[GradeTonnage], deviations: Floats) -> float | None:
-    """Each domain's relative error counts by its share of the variance."""
+    """The standard error of the total's spread ratio. Each domain's counts by its share of the variance."""
     if total.spread_ratio is None:
         return None
     relative = [(row.spread_ratio_standard_error or 0.0) / (row.spread_ratio or 1.0) for row in rows]
@@ -135,7 +141,7 @@ def _grade(
     metals: Sequence[GradeTonnage],
     shares: Floats,
 ) -> GradeTonnage:
-    """Metal over tonnage, in the combinations that have any."""
+    """The total's row of mean grade: metal over tonnage, in the combinations that have any tonnage."""
     grades = [side[side[:, 0] > 1e-12, 1] / side[side[:, 0] > 1e-12, 0] for side in draws]
     if not all(map(len, grades)):
         return GradeTonnage(rows[0].variable, rows[0].cutoff, "grade", *[None] * 8, False, totals[0].realisations)  # type: ignore[arg-type,call-arg]
@@ -143,10 +149,9 @@ def _grade(
     total = _compared(rows[0], sides, grades[1], totals[0].realisations)
     # The grade errs with each domain's grade, and with its tonnage as far as it is richer or poorer than the whole.
     ore, metal = (shares * [_moments(row)[1][0] for row in own] for own in (tonnages, metals))
-    of_grades = metal / (metal.sum() or 1.0) * [row.bias_standard_error or 0.0 for row in rows]
-    of_tonnages = (metal / (metal.sum() or 1.0) - ore / ore.sum()) * [
-        row.bias_standard_error or 0.0 for row in tonnages
-    ]
+    metal_shares = metal / (metal.sum() or 1.0)
+    of_grades = metal_shares * [row.bias_standard_error or 0.0 for row in rows]
+    of_tonnages = (metal_shares - ore / ore.sum()) * [row.bias_standard_error or 0.0 for row in tonnages]
     spread_error = None if total.spread_ratio is None else total.spread_ratio / total.realisations**0.5
     error = float(np.linalg.norm([of_grades, of_tonnages]))
     return replace(total, bias_standard_error=error, spread_ratio_standard_error=spread_error)
