@@ -32,10 +32,6 @@ class Bounds(NamedTuple):
     def undecided(self, gate: float) -> bool:
         return self.low <= gate < self.high
 
-    def side(self, gate: float, past: str = "above") -> str:
-        """How the figure stands to the gate, in words that "the gate" may follow."""
-        return "within" if self.passes(gate) else "too close to" if self.undecided(gate) else past
-
     @classmethod
     def of_largest(cls, sizes: Floats, errors: Floats) -> Self:
         """Bound the largest of several figures, each with its standard error. With no figures, nothing can pass."""

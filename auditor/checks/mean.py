@@ -6,6 +6,8 @@ import numpy as np
 
 from auditor.checks.check import Check, Evidence, Finding
 
+_MISPLACED = 0.2  # standard deviations. A smaller error in the mean shifts local grades, but keeps their pattern
+
 
 def mean_errors(evidence: Evidence) -> list[float]:
     """For each variable, the root mean square gap between the means, over √sill. Empty without data values."""
@@ -24,15 +26,14 @@ def _measure(evidence: Evidence) -> float | None:
 def _sentences(_: float | None, evidence: Evidence) -> Iterator[Finding]:
     for name, error in zip(evidence.model.names, mean_errors(evidence), strict=False):
         gap = f"{error:.2g} standard deviations off kriging from all data"
-        yield Finding(error, f"The mean{evidence.of(name)} at a node is typically {gap}: highs and lows are misplaced.")
+        effect = ": highs and lows are misplaced" if error >= _MISPLACED else ""
+        yield Finding(error, f"The mean{evidence.of(name)} at a node is typically {gap}{effect}.")
 
 
 def _table(error: float | None, _: Evidence) -> str | None:
-    return (
-        None
-        if error is None
-        else f"The mean is typically off by {error:.3f} of the model's standard deviation (exact)."
-    )
+    if error is None:
+        return None
+    return f"The mean is typically off by {error:.3f} of the model's standard deviation (exact)."
 
 
 CHECK = Check("mean_error", _measure, _sentences, _table, rank=15)

@@ -7,6 +7,8 @@ import pytest
 
 import auditor
 from auditor import Data, Grid, Study
+from auditor.checks.gates import Bounds
+from auditor.summary.gates import against_bias_gate
 from auditor.summary.text import Summary, as_html, as_text
 from auditor.wording import Table, column_of, signed
 from tests.cases import ROOT
@@ -90,6 +92,24 @@ def test_a_small_eta_does_not_hide_a_wrong_mean():
     assert result.eta < 0.05 < result.mean_error
     assert first_line(result).startswith("The covariance is close, but the mean is off")
     assert "Nothing needs" not in repr(result)
+
+
+@pytest.mark.parametrize(("value", "misplaced"), [(9.0, False), (90.0, True)])
+def test_only_a_large_error_in_the_mean_is_said_to_misplace_highs_and_lows(value, misplaced):
+    data = Data([[3.5], [4.5]], [value, -value])
+    result = auditor.audit(Study(Grid(200), "0.9 nugget + 0.1 spherical(6)", {"data_neighbours": 1}, data))
+    text = " ".join(repr(result).split())
+    assert "standard deviations off kriging" in text
+    assert ("misplaced" in text) == (result.mean_error > 0.2) == misplaced
+
+
+@pytest.mark.parametrize(
+    ("sizes", "side"),
+    [([0.01], "within"), ([0.01, 0.05], "beyond"), ([0.02], "not shown to be within"), ([], "not shown to be within")],
+)
+def test_a_bias_is_beyond_its_gate_only_if_it_was_computed_and_clears_its_error(sizes, side):
+    bounds = Bounds.of_largest(np.array(sizes), np.full(len(sizes), 0.001))
+    assert against_bias_gate(bounds, 0.02) == f"{side} the gate of 2 %"
 
 
 def test_a_spectral_audit_says_what_eta_leaves_out():

@@ -201,7 +201,7 @@ def test_cut_offs_that_nothing_or_everything_exceeds(block):
     assert nothing["tonnage"].target.mean == 0 and nothing["tonnage"].bias is None
     assert nothing["grade"].simulated is nothing["grade"].target is nothing["grade"].coverage is None
     assert json.loads(json.dumps(result.as_dict(), allow_nan=False))["grade_tonnage"][-1]["simulated"] is None
-    assert result.passed and "Nothing lies above the limit of 50" in text_of(result)
+    assert result.passed and "has no value above the limit of 50" in text_of(result)
 
 
 def test_a_gate_with_nothing_to_judge_fails():

@@ -78,7 +78,7 @@ def test_the_mean_grade_histogram_and_swaths_are_those_of_realisations(checks):
     assert found.data_mean == pytest.approx(result.preparation[0].declustered_mean) and sum(
         found.histogram.data
     ) == pytest.approx(1)
-    assert f"beside {found.data_mean:.4g} in the declustered data" in " ".join(result.as_text().split())
+    assert f"; declustered data {found.data_mean:.4g}." in " ".join(result.as_text().split())
 
 
 def test_tables_are_columns_that_pandas_takes():

@@ -83,7 +83,7 @@ def estimate(
 
 def estimate_warnings(study: Study, mismatch: Mismatch) -> list[str]:
     """Warn if an estimate of η fell short of its precision, or could not decide the gate."""
-    stopped = f"After {mismatch.probes:,} products, the cap,"
+    stopped = f"After {mismatch.probes:,} random probes, the most allowed,"
     remedy = "Raise checks.max_probes, or use --exact."
     if study.max_eta is not None and mismatch.bounds.undecided(study.max_eta):
         return [

@@ -257,9 +257,9 @@ class Audit(Summarised):
         weighted = data.weights is not None or data.decluster is not None
         basis = f"estimated, ± {profile.standard_error:.1g}" if profile.standard_error else "from exact variances"
         name = f"{self._evidence.grade_tonnage.terms.grade.capitalize()}{self._labelled.of(profile.variable)}"
-        run = f"{profile.simulated_mean:.4g}{f' {unit}' if unit else ''} in the run"
-        beside = f"{profile.data_mean:.4g} in the {'declustered ' * weighted}data"
-        return f"{name}: {run} and {profile.target_mean:.4g} in the target ({basis}), beside {beside}."
+        run = f"{profile.simulated_mean:.4g} {unit}" if unit else f"{profile.simulated_mean:.4g}"
+        samples = "declustered data" if weighted else "data"
+        return f"{name}: run {run}, target {profile.target_mean:.4g} ({basis}); {samples} {profile.data_mean:.4g}."
 
     def _description(self) -> Bullets:
         search = search_sentence(searches(self._job, self._problem), self.study.targets.dimensions)
@@ -271,9 +271,11 @@ class Audit(Summarised):
     def _summary(self) -> Summary:
         verdict = self._verdict
         costs, lesser = self._costs(_MOST_FINDINGS, verdict.hints())
-        accuracy = f"The target is computed to an η of about {self.target_error:.1g}." if self.target_error else ""
+        accuracy = ""
+        if self.target_error:
+            accuracy = f"The target is itself approximate, which may move η by about {self.target_error:.1g}."
         transformed = self.study.data is not None and set(self.study.data.transform) != {"none"}
-        scale = "These figures are of the transformed values." if transformed else ""
+        scale = "The figures below are of the transformed values." if transformed else ""
         parts: list[Part | Heading] = [
             *(COSTS, *costs),
             *(CHANGES, Bullets(verdict.changes(self._job.method.count_key is not None, bool(self.warnings)))),

@@ -34,7 +34,7 @@ from auditor.study import Study
 from auditor.values import Floats
 
 _SWEEP_PACE = 3  # times as long as the usual multiply-add, since the sweep of exact η waits on memory
-_ALL_KNOWN = "Every node lies on a datum, so nothing is simulated, and any settings are right. Check the nodes."
+_ALL_KNOWN = "Every node lies on a datum, so nothing is simulated, and the audit tests nothing. Check the nodes."
 
 
 @overload

@@ -11,6 +11,7 @@ from auditor.checks.grade_tonnage.rows import GradeTonnage, GradeTonnages
 from auditor.checks.mean import mean_errors
 from auditor.checks.spread import beyond_error
 from auditor.study import USUAL_GATE, Study
+from auditor.summary.gates import NO_GATE, against_bias_gate, against_eta_gate
 from auditor.wording import eta_text, percent, signed
 
 _SLIGHT = 0.005  # a bias under this is left out of the first line
@@ -63,11 +64,9 @@ class AuditVerdict(NamedTuple):
     @property
     def good(self) -> bool:
         """Whether the result is welcome: a pass, or without a gate a small η and no notable fault outside η."""
-        return (
-            (self._eta_is_close and not self._fault_outside_eta and not self.cannot_pass)
-            if self.passed is None
-            else self.passed
-        )
+        if self.passed is not None:
+            return self.passed
+        return self._eta_is_close and not self._fault_outside_eta and not self.cannot_pass
 
     @property
     def _led_by_bias(self) -> bool:
@@ -87,14 +86,13 @@ class AuditVerdict(NamedTuple):
             return words
         return f"{words} over {self.rows.paths.count} paths (scatter {percent(row.bias_over_paths.sd)})"
 
-    def _against(self, bounds: Bounds, gate: float, limit: str, past: str = "above") -> str:
-        """'within the gate of 2 % on nine paths in ten'. `limit` is the gate in words."""
-        words = f"{bounds.side(gate, past)} the gate of {limit}"
+    def _on_which_paths(self, bounds: Bounds, gate: float) -> str:
+        """The words that follow a decided gate on a random path, as in ' on nine paths in ten'."""
         if self.paths is None or bounds.undecided(gate):
-            return words
+            return ""
         if self.paths.rule is Rule.AVERAGE:
-            return f"{words} on average"
-        return f"{words} on {'nine paths' if bounds.passes(gate) else 'more than one path'} in ten"
+            return " on average"
+        return " on nine paths in ten" if bounds.passes(gate) else " on more than one path in ten"
 
     @property
     def words(self) -> str:
@@ -102,16 +100,16 @@ class AuditVerdict(NamedTuple):
         if self.passed is not None:
             return "PASS" if self.passed else "FAIL"
         if self.cannot_pass:
-            return "Measure the program itself"
+            return "The program's own realisations must be measured"
         if self._led_by_bias and self._biased_row:
             text = self._bias_words(self._biased_row)
             return text[0].upper() + text[1:]
         if self.good and max([self.evidence.mismatch.eta, *mean_errors(self.evidence)]) < 5e-5:
             return "Right mean and covariance"
+        if self.good:
+            return "Close to the model"
         if self._eta_is_close:
-            return (
-                "Close to the model" if self.good else f"The covariance is close, but {self._fault_outside_eta} is off"
-            )
+            return f"The covariance is close, but {self._fault_outside_eta} is off"
         return f"{percent(self.evidence.mismatch.eta)} off the model"
 
     def _on_eta(self) -> str:
@@ -119,29 +117,29 @@ class AuditVerdict(NamedTuple):
         gate = self.study.max_eta
         figure = f"η = {eta_text(mismatch.eta, mismatch.error)} ({self.basis})"
         if gate is None:
-            return f"{figure}, {'within' if self._eta_is_close else 'above'} the usual {USUAL_GATE}"
-        if self.paths is None or (scatter := self.paths.eta) is None:
-            return f"{figure}, {self._against(mismatch.bounds, gate, f'{gate:g}')}"
-        count = len(self.paths.mismatches)
-        others = f"{count} paths" if self.paths.rule is Rule.NINE_IN_TEN else f"{count} other ensembles"
-        figure += f" for this seed, and {eta_text(scatter.mean)} over {others} (scatter {eta_text(scatter.sd)})"
-        return f"{figure}, {self._against(self.paths.eta_bounds, gate, f'{gate:g}')}"
+            # With no gate to decide, the estimate is taken at its face value.
+            return f"{figure}, {against_eta_gate(Bounds(mismatch.eta, mismatch.eta, mismatch.eta), None)}"
+        bounds = mismatch.bounds
+        if self.paths is not None and (scatter := self.paths.eta) is not None:
+            bounds = self.paths.eta_bounds
+            count = len(self.paths.mismatches)
+            others = f"{count} paths" if self.paths.rule is Rule.NINE_IN_TEN else f"{count} other ensembles"
+            figure += f" for this seed, and {eta_text(scatter.mean)} over {others} (scatter {eta_text(scatter.sd)})"
+        return f"{figure}, {against_eta_gate(bounds, gate)}{self._on_which_paths(bounds, gate)}"
 
     def _on_bias(self) -> str:
         if (gate := self.study.max_bias) is None:
             shown = self._biased_row and self._bias > _SLIGHT and not self._led_by_bias
             return self._bias_words(self._biased_row) if shown and self._biased_row else ""
         bounds = self.rows.bounds
-        limit = f"{100 * gate:g} %"
         row = self._biased_row
         if self.rows.paths is not None:
             row = self.rows.deciding()
         elif row is not self.rows.worst() and not bounds.surely_fails(gate):
             row = None
         if row is None or row.bias is None or math.isinf(bounds.likely):
-            side = "within" if bounds.passes(gate) else "not shown to be within"
-            return f"the bias of {self.rows.terms.both} is {side} the gate of {limit}"
-        return f"{self._bias_words(row)}, {self._against(bounds, gate, limit, 'beyond')}"
+            return f"the bias of {self.rows.terms.both} is {against_bias_gate(bounds, gate)}"
+        return f"{self._bias_words(row)}, {against_bias_gate(bounds, gate)}{self._on_which_paths(bounds, gate)}"
 
     @property
     def headline(self) -> str:
@@ -158,9 +156,9 @@ class AuditVerdict(NamedTuple):
         if self.paths is not None and self.paths.refusal is not None:
             clauses.insert(0, "some random paths cannot be simulated")
         if self.cannot_pass:
-            clauses.append("the program itself does not follow this law, so it cannot pass")
+            clauses.append("these figures do not hold for the program's own realisations, so it cannot pass")
         if self.passed is None:
-            clauses.append("no gate is set")
+            clauses.append(NO_GATE)
         return "; ".join(filter(None, clauses))
 
     def hints(self) -> list[str]:
@@ -168,10 +166,10 @@ class AuditVerdict(NamedTuple):
         data = self.study.data
         if self.rows or self.good or (data is not None and data.values is None):
             return []
-        how = "give checks.cutoffs" if data is None else "add --cutoffs auto"
+        how = "set checks.cutoffs" if data is None else "add --cutoffs auto"
         if self.study.checks.density is not None:
             return [f"To see what this does to tonnage and metal, {how}."]
-        return [f"To see what this does to {self.rows.terms.extent} above a limit, {how}. checks.density gives tonnes."]
+        return [f"For the effect on {self.rows.terms.extent} above a limit, {how}; for tonnes, also checks.density."]
 
     @property
     def searchable(self) -> bool:
@@ -188,7 +186,8 @@ class AuditVerdict(NamedTuple):
         """The advice under "What to change". The method is `tunable` if `recommend` has a count to vary."""
         if self.good:
             reason = "" if self.passed is None else " to pass the gate"
-            return [f"Nothing needs to change{reason}{', but see the warnings' * warned}."]
+            caveat = ", but see the warnings" if warned else ""
+            return [f"Nothing needs to change{reason}{caveat}."]
         if self.cannot_pass:
             return ["Run “auditor measure” on the program's own realisations, or “auditor compare” for other methods."]
         if not self.searchable:
@@ -196,5 +195,5 @@ class AuditVerdict(NamedTuple):
                 f"η does not judge {self._fault_outside_eta}. Run “auditor compare” for methods that do better.",
                 *self.other_ways(),
             ]
-        search = "“auditor recommend” for the cheapest settings that pass, or " * tunable
-        return [f"Run {search}“auditor compare” for the other methods.", *self.other_ways()]
+        search = "“auditor recommend” for settings that pass, or " if tunable else ""
+        return [f"Run {search}“auditor compare” for other methods.", *self.other_ways()]

@@ -11,6 +11,7 @@ from auditor.checks.spread import Ratio
 from auditor.checks.variogram import error_text, worst_lag
 from auditor.programs import job_of
 from auditor.study import Study
+from auditor.summary.gates import NO_GATE, gate_cell
 from auditor.summary.json import HEADING, plain, settings_of
 from auditor.summary.subject import subject, variables_of
 from auditor.summary.text import CHANGES, COSTS, STUDY, Bullets, Heading, Part, Summarised, Summary
@@ -118,11 +119,13 @@ class MethodComparison(Summarised):
             after = " after LU" if name != "lu" and "lu" in self.audits else ""
             return (
                 f"Closest is {name}",
-                f"its η of {eta_text(best.eta, best.eta_standard_error)} is the least{after}; no gate is set",
+                f"its η of {eta_text(best.eta, best.eta_standard_error)} is the least{after}; {NO_GATE}",
             )
         verdict = "cannot run" if own in self.refused else "passes" if self.passed else "does not pass"
         passing = [name for name, audit in self.audits.items() if audit.passed]
-        cheapest = f"The cheapest that passes is {min(passing, key=self.costs.__getitem__)}" if passing else "None does"
+        cheapest = "No method passes"
+        if passing:
+            cheapest = f"The cheapest that passes is {min(passing, key=self.costs.__getitem__)}"
         word = "PASS" if self.passed else "FAIL"
         gate = self.study._gate_text
         return word, f"the study's method, {own}, {verdict} (gate {gate}). {cheapest}"
@@ -144,7 +147,7 @@ class MethodComparison(Summarised):
         averages = "Domain" if self.study.checks.block is None else "Block"
         columns = {
             "Method": list(self.audits),
-            "Gate": [{None: "", True: "pass", False: "fail"}[audit.passed] for audit in audits],
+            "Gate": [gate_cell(audit.passed) for audit in audits],
             "η": [eta_text(audit.eta, audit.eta_standard_error) for audit in audits],
             "Bias": list(map(_worst_bias, audits)),
             "Scatter": list(map(_worst_scatter, audits)),
@@ -158,10 +161,10 @@ class MethodComparison(Summarised):
         meanings = {
             "Bias": f"Bias is the largest of {terms.both}, at any {terms.cutoff}.",
             "Scatter": "On a random path it is the average over paths, and Scatter is its standard deviation.",
-            "Node": f"Node and {averages} are the mean errors of the variance at those supports.",
+            "Node": f"Node and {averages} are the average errors in the variance at those supports.",
             "Variogram": "Variogram is the realisations' largest error against a perfect simulation's.",
             "Mean": "Mean is the gap to kriging from all data, in standard deviations.",
-            "Work": "Work counts multiply-adds a node for one realisation.",
+            "Work": "Work is the arithmetic for one node of one realisation, in multiply-adds.",
         }
         columns = {header: cells for header, cells in columns.items() if any(cells)}
         note = " ".join(meanings[header] for header in columns if header in meanings)

@@ -14,12 +14,11 @@ from auditor.deposit import Deposit
 from auditor.formats.realisations.layout import TableLayout
 from auditor.law import Law
 from auditor.study import Study
+from auditor.summary.gates import NO_GATE, gate_cell
 from auditor.summary.json import HEADING, plain
 from auditor.summary.subject import labels
 from auditor.summary.text import COSTS, EVIDENCE, Bullets, Heading, Part, Summarised, Summary, merged_warnings
 from auditor.wording import Table, counted, eta_text, listing, percent, signed
-
-_GATE_WORDS = {True: "pass", False: "fail", None: ""}
 
 
 class DomainResult(Summarised):
@@ -118,13 +117,15 @@ class DepositResult(Summarised):
             clauses.append("every domain passes")
         clauses += self._total_words()
         if self.passed is None and self._verb != "krige":
-            clauses.append("no gate is set")
+            clauses.append(NO_GATE)
         has_cutoffs = any(getattr(each, "grade_tonnage", None) for each in self.domains.values())
         refusals = Bullets([f"{name} was refused. {reason}" for name, reason in self.refused.items()])
         parts: list[Part | Heading] = [COSTS, self._cost_table()] if has_cutoffs else [self._answer_table()]
         if self.columns is not None:
             parts.append(self.columns.sentence(self._labels))
-        return Summary("; ".join(clauses) or "each by itself", [*parts, refusals], self.warnings, verdict, self.passed)
+        return Summary(
+            "; ".join(clauses) or "each is treated separately", [*parts, refusals], self.warnings, verdict, self.passed
+        )
 
     def _summary(self) -> Summary:
         """The overview; then each domain's findings and advice, and under --verbose all that it has to say."""
@@ -171,7 +172,7 @@ class DepositResult(Summarised):
         ]
         if self._verb in ("audit", "measure"):
             columns["η"] = [eta_text(each.eta, getattr(each, "eta_standard_error", 0.0)) for each in results]
-            columns["Gate"] = [_GATE_WORDS[each.passed] for each in results]
+            columns["Gate"] = [gate_cell(each.passed) for each in results]
         elif self._verb == "recommend":
             columns["Change"] = [each._change_words() for each in results]
         else:
@@ -201,7 +202,7 @@ class DepositResult(Summarised):
                         bias_cell(metal),
                         percent(metal.bias_over_paths.sd) if metal.bias_over_paths else "",
                         spread_cell(metal),
-                        "" if first else _GATE_WORDS[verdicts[place]],
+                        "" if first else gate_cell(verdicts[place]),
                     ]
                 )
         one_variable = len({row.variable for row in units}) == 1

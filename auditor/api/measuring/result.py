@@ -8,11 +8,13 @@ from typing import Any
 from auditor.checks.check import NOTABLE, Finding, Subject, off
 from auditor.checks.costs import sentences as cost_sentences
 from auditor.checks.costs import table as cost_table
+from auditor.checks.gates import Bounds
 from auditor.checks.grade_tonnage.rows import GradeTonnages
 from auditor.formats.realisations.layout import TableLayout
 from auditor.methods.problem import Problem
 from auditor.space.axes import AXES
 from auditor.study import USUAL_GATE, Study
+from auditor.summary.gates import NO_GATE, against_bias_gate, against_eta_gate
 from auditor.summary.json import HEADING, plain
 from auditor.summary.subject import labels, subject, variables_of
 from auditor.summary.text import CHANGES, COSTS, EVIDENCE, STUDY, Bullets, Heading, Part, Summarised, Summary, joined
@@ -21,7 +23,6 @@ from auditor.wording import Table, counted, percent, signed
 
 _CLEAR = 3  # standard errors that make a finding
 _COLUMNS = "Measured", "Right", "Error"
-_SIDES = {"within": "within", "above": "above", "undecided": "not shown to be within"}
 
 
 @dataclass(frozen=True)
@@ -169,14 +170,17 @@ class Measurement(Summarised):
     def _headline(self) -> str:
         """What decides comes first."""
         sides = self._sides
-        gate = f"the usual {USUAL_GATE}" if self.max_eta is None else f"the gate of {self.max_eta:g}"
         clauses = [f"η = {_number(self.eta)} (estimated; 95 % interval {_range(self.eta_interval)})"]
-        clauses[0] += f", {_SIDES[sides['max_eta']]} {gate}" if "max_eta" in sides else ""
+        if "max_eta" in sides:
+            low, high = self.eta_interval
+            clauses[0] += f", {against_eta_gate(Bounds(low, self.eta, high), self.max_eta)}"
         if self.max_bias is not None:
-            side = _SIDES[sides["max_bias"]]
-            bias = f"the bias of {self.grade_tonnage.terms.both} is {side} the gate of {100 * self.max_bias:g} %"
+            rows = self.grade_tonnage
+            bias = f"the bias of {rows.terms.both} is {against_bias_gate(rows.bounds, self.max_bias)}"
             clauses.insert(sides["max_bias"] != "above", bias)
-        return "; ".join(clauses + ["no gate is set"] * (self.passed is None))
+        if self.passed is None:
+            clauses.append(NO_GATE)
+        return "; ".join(clauses)
 
     def _verdict(self, costs: list[Finding]) -> tuple[str, bool | None]:
         """The largest words, and whether they are welcome."""

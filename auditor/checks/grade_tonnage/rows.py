@@ -187,26 +187,30 @@ class GradeTonnages(list[GradeTonnage]):
         warnings = list(self.target_warnings)
         variables = dict.fromkeys(row.variable for row in self)
         for variable in variables:
-            own = [row for row in self if row.variable == variable and row.quantity == "tonnage"]
-            if empty := [f"{row.cutoff:g}" for row in own if row.target and not row.target.mean]:
-                of = f" of {variable}" if len(variables) > 1 else ""
+            of = f" of {variable}" if len(variables) > 1 else ""
+            own = [row for row in self if row.variable == variable]
+            tonnages = [row for row in own if row.quantity == "tonnage"]
+            if empty := [f"{row.cutoff:g}" for row in tonnages if row.target and not row.target.mean]:
+                basis = "" if tonnages[0].exact_bias else ", in the realisations drawn"
                 warnings.append(
-                    f"Nothing{of} lies above the {plural(self.terms.cutoff, len(empty))} of {listing(empty)} in the "
-                    f"target{'' if own[0].exact_bias else ' as drawn'}, so there is no bias to give. "
-                    "checks.cutoffs are in the data's units."
+                    f"A perfect simulation has no value{of} above the {plural(self.terms.cutoff, len(empty))} of "
+                    f"{listing(empty)}{basis}, so no bias can be computed there. Check that checks.cutoffs are in the "
+                    "data's units."
                 )
-        for row in self:
-            if row.quantity == "metal" and row.bias is None and row.target and row.target.sd:
-                warnings.append(
-                    f"Above {row.cutoff:g}, values of both signs cancel, so {self.terms.metal} has no bias to give."
-                )
+            for row in own:
+                if row.quantity == "metal" and row.bias is None and row.target and row.target.sd:
+                    warnings.append(
+                        f"Above {row.cutoff:g}, positive and negative values{of} cancel, so no bias of "
+                        f"{self.terms.metal} can be computed there."
+                    )
         if max_bias is not None and self and not self.gated():
             warnings.append(
-                f"With no bias at any {self.terms.cutoff}, gate.max_bias cannot be shown to pass, and fails."
+                f"No bias can be computed at any {self.terms.cutoff}, so gate.max_bias cannot be shown to pass, "
+                "and fails."
             )
         if max_bias is not None and self.paths is None and self.undecided(max_bias):
             warnings.append(
-                f"After {self[0].realisations:,} realisations, the gate of {max_bias:g} is still within three standard "
-                "errors of a bias, so it cannot be shown to pass, and fails. Raise checks.max_realisations."
+                f"After {self[0].realisations:,} realisations, the gate of {100 * max_bias:g} % is still within three "
+                "standard errors of a bias, so it cannot be shown to pass, and fails. Raise checks.max_realisations."
             )
         return warnings
