@@ -156,7 +156,7 @@ def test_the_grade_tonnage_table_is_of_the_given_realisations():
         assert abs(row.bias) < 3 * row.bias_standard_error
     assert found.passed and "PASS" in repr(found)
     rich = auditor.measure(study.replace(max_eta=5), 1.3 * fields)
-    assert rich.passed is False and "FAIL: the bias of tonnage and metal is beyond the gate of 10 %" in repr(rich)
+    assert rich.passed is False and "FAIL: the bias of area and content is beyond the gate of 10 %" in repr(rich)
     close = auditor.measure(study.replace(max_bias=0.01), fields)
     assert not close.decided and close.realisations_needed > 800
 
