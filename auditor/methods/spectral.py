@@ -73,6 +73,8 @@ def _cost(problem_size: ProblemSize, simulation: Simulation) -> float:
 def _draw_cost(problem_size: ProblemSize, simulation: Simulation) -> float:
     waves = _cost(problem_size, simulation) - conditioning_cost(problem_size, _conditioning(simulation))
     return waves + conditioning_draw_cost(problem_size, _conditioning(simulation))
+
+
 def _memory(problem_size: ProblemSize, simulation: Simulation) -> float:
     return _BYTES_A_VALUE * problem_size.values + conditioning_memory(problem_size, _conditioning(simulation))
 
