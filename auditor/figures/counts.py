@@ -32,7 +32,7 @@ class _Point(NamedTuple):
 def eta_curves(result: Audit | Recommendation, ax: Axes | None = None) -> Axes:
     """η against the number of neighbours, or of lines, with the gate.
 
-    A recommendation has a curve for each kind of settings. An audit's own settings are tried at other numbers,
+    A recommendation has a curve for each family of settings. An audit's own settings are tried at other numbers,
     which takes some seconds.
 
     Parameters
@@ -142,7 +142,7 @@ def _draw_etas(
 def bias_curves(result: Recommendation, ax: Axes | None = None) -> Axes:
     """The bias against the number of neighbours, or of lines, with the gate as a band.
 
-    It is drawn for the best kind of settings, with a curve for each figure that is the worst at some count. On a
+    It is drawn for the best family of settings, with a curve for each figure that is the worst at some count. On a
     random path, shading shows the scatter between paths.
 
     Parameters
@@ -168,7 +168,7 @@ def bias_curves(result: Recommendation, ax: Axes | None = None) -> Axes:
 
 
 def family_bias_curves(result: Recommendation, number: int, ax: Axes | None = None) -> Axes:
-    """Draw `bias_curves` for the kind of settings that has this `number`."""
+    """Draw `bias_curves` for the family of settings that has this `number`."""
     key = job_of(result.study).method.count_key
     gate = result.study.max_bias
     family = [each for each in counted_candidates(result._family(number), key) if each._biases]

@@ -128,6 +128,13 @@ class Problem:
         """The same nodes and data under another model. Searches keep the shape that the study's model gives them."""
         return self._copy(model, self.layout)
 
+    def with_values(self, values: Floats | None) -> "Problem":
+        """The same problem with other Gaussian values at the data, and none of the warnings about the old ones."""
+        other = self._copy(self.model, self.layout)
+        other.values = values
+        other.warnings = []
+        return other
+
     def with_data(self, sites: Floats, values: Floats, warnings: list[str]) -> "Problem":
         """The same model and nodes, with the data's rows at other `sites`. `values` is as `table` gives it."""
         assert self.data is not None

@@ -90,8 +90,7 @@ class _GStatSim(PresetJob):
     def outcomes(self, problem: Problem, settings_by_count: Sequence[Simulation]) -> list[Outcome]:
         """Build the laws. GStatSim's simple kriging is about the data's mean, whatever the model's."""
         mean = 0.0 if problem.values is None else float(problem.values.mean())
-        own = problem.with_model(problem.model.replace(mean=mean))
-        own.warnings = []
+        own = problem.with_model(problem.model.replace(mean=mean)).with_values(problem.values)
         if own.model.nugget_sill.any() and (own.layout.datum_at >= 0).any():
             own = _beside_nodes(own)
         degree = settings_by_count[-1].degree

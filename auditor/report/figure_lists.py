@@ -255,10 +255,10 @@ def recommendation_figures(recommendation: Recommendation) -> Iterator[ReportFig
     """The curves of a recommendation's search."""
     key = job_of(recommendation.study).method.count_key
     if any(each._biases for each in counted_candidates(recommendation._family(recommendation.nearest.family), key)):
-        caption = f"The bias of the best kind of settings. {_CROSSING}"
+        caption = f"The bias against the count, with the best other settings. {_CROSSING}"
         yield ReportFigure("bias", caption, [partial(figures.bias_curves, recommendation)], wide=True)
     if counted_candidates(recommendation.candidates, key):
-        caption = "Every candidate that was tried, the best kinds of settings first. Costlier ones were not needed."
+        caption = "Every candidate that was tried, the best settings first. Costlier ones were not needed."
         yield ReportFigure("eta", caption, [partial(figures.eta_curves, recommendation)], wide=True)
 
 

@@ -45,4 +45,5 @@ def main(wanted: list[str]) -> None:
     write_report("benchmark", "Benchmarks", f"{method}, on {_hardware()}. Every program had all cores.", *tables)
 
 
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -41,31 +41,26 @@ def _real(folder: Path) -> Iterator[Row]:
     yield _recommending("muestras", study, audit, 8, 2)
     grading = "--cutoffs", "0.7,1.0,1.5", "--block", "20x20x12"
     yield _row("muestras with three cut-offs", _best(2, "audit", study, *grading), "without", audit, 8)
+    gated = *grading, "--max-bias", "2%"
+    pinned = _best(1, "recommend", study, *gated, "--pin", "path", "--pin", "method")
+    audit = _best(1, "audit", study, *gated)
+    yield _row("`recommend --max-bias 2%`, muestras, path and method pinned", pinned, "its audit", audit, 10)
+
     study = deposits.babbitt(folder)
-    bare = _best(2, "audit", deposits.babbitt(folder, with_data=False))
+    bare = _best(1, "audit", deposits.babbitt(folder, with_data=False))
     audit = _best(2, "audit", study)
     yield _row("Babbitt, 10⁶ nodes and 23,685 samples", audit, "no data", bare, 2.5, 3)
     yield _recommending("Babbitt", study, audit, 12, 1)
     grading = "--cutoffs", "auto", "--block", "100x100x50"
     graded = _best(1, "audit", study, *grading)
-    yield _row("Babbitt with three cut-offs", graded, "without", audit, 15)
-    drawing = "--set", "simulation.method=spectral", "--realisations", 100, "--output", folder / "fields.npy"
-    drawn = _best(1, "simulate", study, *drawing)
-    yield _row("100 spectral realisations of Babbitt", drawn, "audit", audit, 10)
+    yield _row("Babbitt with three cut-offs, over paths", graded, "without", audit, 5)
+    advised = _best(1, "recommend", study, *grading, "--max-bias", "2%")
+    yield _row("`recommend --max-bias 2%`, Babbitt", advised, "the plain audit", audit, 25)
     study = deposits.babbitt(folder, long_structure="spherical(900, 900, 375)")
-    yield _row("Those with a vertical range of 375", _best(1, "simulate", study, *drawing), "450", drawn, 1.3)
     yield _row("The cut-offs with a vertical range of 375", _best(1, "audit", study, *grading), "450", graded, 1.3)
 
 
 def _synthetic(folder: Path) -> Iterator[Row]:
-    def audit(holes: int, structure: str, repeats: int) -> Run:
-        return _best(repeats, "audit", deposits.drilled(folder, holes, 100, structure))
-
-    bounded, endless = (audit(50, f"{kind}(20)", 2) for kind in ("spherical", "exponential"))
-    yield _row("100³ with 5,000 data, exponential 20", endless, "spherical", bounded, 2)
-    few = audit(120, "exponential(25)", 2)
-    many = audit(1200, "exponential(25)", 1)
-    yield _row("100³ with 120,000 samples, exponential 25", many, "a tenth of the holes", few, 6, 6)
     model = "0.15 nugget + 0.85 exponential(400, 250, 80)"
     few, many = (_best(1, "audit", deposits.leaning_holes(folder, samples, model)) for samples in (12_000, 120_000))
     yield _row("160×160×36 with 120,000 samples, exponential 400×250×80", many, "a tenth of the holes", few, 6, 6)

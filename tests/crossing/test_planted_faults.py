@@ -28,7 +28,7 @@ FAULTS = {
     agreement.audit_is_well_formed: ("auditor.api.auditing.result.plain", then(lambda found: found | {"eta": np.nan})),
     agreement.reports_are_written: ("auditor.report.junit._ELEMENTS", instead({})),
     agreement.compare_agrees_with_audit: (
-        "auditor.api.comparing.run._under",
+        "auditor.api.comparing.run._with_method",
         then(lambda study: study.replace(checks={}, max_bias=None).with_settings(neighbours=2)),
     ),
     agreement.advice_holds: ("auditor.api.recommending.result.Recommendation.changes", instead({})),
@@ -47,7 +47,7 @@ FAULTS = {
     agreement.verify_accepts_simulate: ("auditor.methods.sampler.Sampler.draw", then(lambda fields: 1.3 * fields)),
     agreement.measure_finds_eta: ("auditor.methods.sampler.Sampler.gaussian", then(lambda fields: 1.5 * fields)),
     agreement.krige_is_well_formed: (
-        "auditor.api.estimating.run._settled",
+        "auditor.api.estimating.run._finished",
         then(lambda found: (found[0], found[1] + 0.01)),
     ),
     agreement.krige_gives_the_target: (
@@ -71,7 +71,10 @@ FAULTS = {
         "auditor.methods.lu.pivoted_cholesky",
         then(lambda factor: (1.001 * factor[0], factor[1])),
     ),
-    invariance.rows_in_any_order: ("auditor.model.ties._own_order", instead(lambda _, ranks: np.arange(len(ranks)))),
+    invariance.rows_in_any_order: (
+        "auditor.model.ties._frame_free_order",
+        instead(lambda _, ranks: np.arange(len(ranks))),
+    ),
     invariance.any_unit_of_length: (
         "auditor.model.model.usable_radii",
         then(lambda radii: tuple(radius + 0.01 for radius in radii)),

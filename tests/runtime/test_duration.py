@@ -72,3 +72,20 @@ def test_the_draws_of_a_deposit_s_domains_count_together(capsys, monkeypatch):
     with pytest.raises(TimeoutError):
         auditor.simulate(deposit, 50, threads=1)
     assert capsys.readouterr().err.count("Drawing 50 realisations") == 1
+
+
+@pytest.mark.parametrize(("neighbours", "expected"), [(16, False), (400, True)])
+def test_an_audit_of_many_large_systems_says_so_before_its_first_path(capsys, monkeypatch, neighbours, expected):
+    monkeypatch.setattr("auditor.api.auditing.run._other_paths", stop)
+    settings = {"path": "random", "neighbours": neighbours}
+    with pytest.raises(TimeoutError):
+        auditor.audit(auditor.Study(auditor.Grid((500, 500)), "spherical(9)", settings, max_eta=0.1), threads=1)
+    assert ("Auditing 250,000 nodes on 5 paths will take" in capsys.readouterr().err) == expected
+
+
+@pytest.mark.parametrize(("side", "expected"), [(100, False), (2000, True)])
+def test_a_long_search_says_so_before_it_starts(capsys, monkeypatch, side, expected):
+    monkeypatch.setattr("auditor.api.recommending.search.SettingsSearch.run", stop)
+    with pytest.raises(TimeoutError):
+        auditor.recommend(auditor.Study(auditor.Grid((side, side)), "spherical(9)"), threads=1)
+    assert ("The search among" in capsys.readouterr().err) == expected

@@ -8,7 +8,7 @@ import numpy as np
 from auditor.api.auditing.causes import cancellation_warnings
 from auditor.api.auditing.evaluator import Estimators, Evaluator, on_own_path, own_gates, rule_for
 from auditor.api.auditing.laws import Built, build, estimate, estimate_warnings, require_room
-from auditor.api.auditing.paths import ROUNDS, PathSample, add_paths
+from auditor.api.auditing.paths import ROUNDS, PathSample, add_paths, fewest_paths
 from auditor.api.auditing.profiles import grade_profiles
 from auditor.api.auditing.result import Audit
 from auditor.api.domains.result import DepositResult
@@ -28,10 +28,11 @@ from auditor.deposit import Deposit
 from auditor.methods.job import Job
 from auditor.methods.problem import Problem
 from auditor.programs import job_of
-from auditor.runtime.cluster import Lazy, resources
+from auditor.runtime.cluster import Lazy, is_local, resources
 from auditor.runtime.duration import announce_if_long
 from auditor.study import Study
 from auditor.values import Floats
+from auditor.wording import counted
 
 _SWEEP_PACE = 3  # times as long as the usual multiply-add, since the sweep of exact η waits on memory
 _ALL_KNOWN = "Every node lies on a datum, so nothing is simulated, and the audit tests nothing. Check the nodes."
@@ -90,6 +91,7 @@ def run_audit(study: Study, exact: bool | None, problem: Lazy[Problem], estimato
     require_room(job, [job.settings], exact, has_cutoffs)
     evaluator = Lazy(Evaluator, study, exact, problem, estimators)
     rule = rule_for(study, job, job.settings)
+    _announce_long_kriging(study, job, rule, has_cutoffs)
     # Other paths come first, so that two laws are never held at once.
     paths = _other_paths(study, job, evaluator, rule, has_cutoffs)
 
@@ -147,6 +149,20 @@ def run_audit(study: Study, exact: bool | None, problem: Lazy[Problem], estimato
         _estimators=estimators,
         **{field.name: figures[field.name] for field in fields(Audit) if field.name in figures},
     )
+
+
+def _announce_long_kriging(study: Study, job: Job, rule: Rule, has_cutoffs: bool) -> None:
+    """Say so if building the laws, on the study's own path and on the fewest others, will take long."""
+    size = job.problem_size
+    paths = job.settings._paths_in_a_run
+    if rule is not Rule.OWN_PATH and (has_cutoffs or study.max_eta is not None):
+        paths += fewest_paths(size.values)
+    if is_local() and job.method.count_key is not None:
+        announce_if_long(
+            paths * size.nodes * job.method.cost(size, job.settings),
+            f"Auditing {size.nodes:,} nodes on {counted(paths, 'path')}",
+            f"It would be shorter with fewer nodes or a lower simulation.{job.method.count_key}.",
+        )
 
 
 def _other_paths(study: Study, job: Job, evaluator: Lazy[Evaluator], rule: Rule, has_cutoffs: bool) -> PathSample:

@@ -15,7 +15,7 @@ from auditor.api.recommending.candidate import Candidate, Trial
 from auditor.api.recommending.result import Recommendation
 from auditor.api.recommending.search import SettingsSearch
 from auditor.api.recommending.space import SearchSpace
-from auditor.api.recommending.work import usual_budget
+from auditor.api.recommending.work import FITTED_CORES, usual_budget
 from auditor.deposit import Deposit
 from auditor.errors import InputError
 from auditor.law.base import USUAL_WAVES
@@ -23,9 +23,11 @@ from auditor.methods.job import Job
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
 from auditor.programs import job_of, program_of
-from auditor.runtime.cluster import Lazy, distribute, resources
+from auditor.runtime.cluster import Lazy, distribute, is_local, resources
+from auditor.runtime.duration import announce_if_long
 from auditor.runtime.threads import progress
 from auditor.study import USUAL_GATE, Study
+from auditor.wording import counted
 
 _REPORT_SHARE = 0.4  # of the usual budget, since a report's advice is only an extra to its audit
 
@@ -140,6 +142,12 @@ def _recommendation(
     require_room(job, [space.own.trials[0].settings], exact)
     with _progress() as show:
         search = SettingsSearch(space, Lazy(Evaluator, space.study, exact, problem, estimators), budget, show)
+        if is_local():
+            announce_if_long(
+                FITTED_CORES * search.expected_work,
+                f"The search among {counted(sum(len(family.trials) for family in space.families), 'setting')}",
+                "It would be shorter with --pin for the keys that cannot change, or with fewer --counts.",
+            )
         search.run()
         if search.nearest is None:
             raise InputError(next(trial.refusal for trial in space.own.trials if trial.refusal))

@@ -54,6 +54,7 @@ class SettingsSearch:
         one_family = self._work(space.own.trials, judging=True, paths=self._first_paths)
         self._work_of_all = len(space.families) * one_family
         self._budget = budget if self._work_of_all > budget else math.inf
+        self.expected_work = min(budget, self._work_of_all)
         self._spent = 0.0
         self._show = show
 
@@ -289,7 +290,7 @@ class SettingsSearch:
 
     def _spend(self, amount: float) -> None:
         self._spent += amount
-        self._show(self._spent / max(min(self._budget, self._work_of_all), 1.0))
+        self._show(self._spent / max(self.expected_work, 1.0))
 
     def _try(self, trials: Iterable[Trial]) -> None:
         """Screen those that are untried, or judge them if nothing is screened."""

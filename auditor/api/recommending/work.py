@@ -6,7 +6,9 @@ from auditor.methods.job import Job
 from auditor.methods.settings import Simulation
 from auditor.study import Study
 
-# Multiply-adds, fitted to timings at about 10¹⁰ a second on two cores. They are for each value, unless they say not.
+FITTED_CORES = 2  # on which the figures below are done at about 10¹⁰ a second
+
+# Rough multiply-adds for each value, unless they say otherwise.
 _SEARCHING = 1.5e4  # to find its neighbours
 _ROUGH_ETA = 1.5e4  # for η from the few probes of screening
 _FULL_ETA = 8e4  # for η as an audit estimates it

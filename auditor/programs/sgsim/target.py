@@ -38,10 +38,8 @@ class _DriftKriging(UniqueKriging):
 def _about_trend(problem: Problem, trend: Floats, share: float) -> tuple[Law, list[str]]:
     """The target of a known `trend` at every entry, plus a residual with this share of the model's covariance."""
     size = problem.layout.size
-    residual = problem.with_model(problem.model)
     assert problem.values is not None
-    residual.values = problem.values - trend[size:]
-    target = residual.target(None)
+    target = problem.with_values(problem.values - trend[size:]).target(None)
     assert target.law.mean is not None
     return Scaled(target.law, np.full(size, math.sqrt(share)), target.law.mean + trend[:size]), target.warnings
 
