@@ -221,3 +221,14 @@ def test_degenerate_studies_keep_the_variance(shape, model):
 def test_what_cannot_be_honoured_is_refused_by_name(model, settings, message):
     with pytest.raises(InputError, match=message):
         auditor.audit(bands_study(auditor.Grid((20,)), model, **settings))
+
+
+@pytest.mark.parametrize("kind", ["spherical", "gaussian"])
+def test_an_infinite_range_leaves_the_bands_as_wide_as_the_other_axis_needs(kind):
+    def law(ranges):
+        study = auditor.Study(auditor.Grid((9, 4)), f"{kind}({ranges})", {"method": "turning-bands", "lines": 400})
+        return auditor.audit(study)
+
+    zonal = law("8, inf")
+    assert zonal.details["band_widths"] == pytest.approx(law("8").details["band_widths"])
+    assert zonal.eta < 0.02

@@ -23,6 +23,7 @@ _BYTES_A_BAND = 320.0  # eight vectors, and their transforms
 # Bands in one range, by default: the usual least, and the least where so many would be too costly.
 _USUAL_A_RANGE = 64
 _FEWEST_A_RANGE = 16
+_ZONAL = 1e-6  # ranges. Along an axis that spans less, nothing varies, so its nodes need no bands between them
 # By default, more bands than these are not worth their cost.
 _AMPLE_ACROSS = 2**14  # across the domain
 _AMPLE_IN_REACH = 2**18  # as far as the covariance reaches
@@ -70,9 +71,10 @@ def _usual_width(structure: Structure, layout: Layout, metric: Floats, reach: fl
     """The default width of a band, in ranges: a fraction of the step between nodes."""
     targets = layout.targets
     steps = targets.steps if isinstance(targets, Grid) else np.full(3, targets.resolution)
-    step = (np.linalg.norm(metric, axis=0) * steps)[layout.spans > 0].min(initial=math.inf)
+    in_ranges = np.linalg.norm(metric, axis=0)
+    step = (in_ranges * steps)[in_ranges * layout.spans > _ZONAL].min(initial=math.inf)
     smoothness = structure.smoothness or (0.5 if structure.type in ("spherical", "exponential") else math.inf)
-    across = np.linalg.norm(metric, axis=0) @ layout.spans
+    across = in_ranges @ layout.spans
     wanted = min(step / _bands_in_a_step(smoothness), 1 / _USUAL_A_RANGE)
     return min(max(wanted, across / _AMPLE_ACROSS, reach / _AMPLE_IN_REACH), 1 / _FEWEST_A_RANGE)
 
