@@ -60,12 +60,16 @@ def test_multi_collocated_cokriging_leaves_the_one_variable_error():
     assert abs(matrices.Omega[:, matrices.path] + 0.7 * matrices.Lambda).max() < 1e-9
 
 
-@pytest.mark.parametrize(("reach", "nugget"), greedy.REFERENCE)
+# η of greedy selection by range and nugget, from a separate calculation that left ties to rounding.
+GREEDY = {(10, 0): (0.099, 0.049, 0.019), (40, 0): (0.058, 0.017, 0.005), (10, 0.3): (0.160, 0.072, 0.039)}
+
+
+@pytest.mark.parametrize(("reach", "nugget"), GREEDY)
 def test_greedy_selection(reach, nugget):
     """At k = 10 and range 10, rounding settled the reference's ties (reports/greedy.md); the rule does better."""
     ours = paper.etas(paper.study(reach=reach, nugget=nugget, selection="greedy"), greedy.COUNTS)
     first = int(reach == 10)
-    assert ours[first:] == pytest.approx(greedy.REFERENCE[reach, nugget][first:], abs=0.003)
+    assert ours[first:] == pytest.approx(GREEDY[reach, nugget][first:], abs=0.003)
     if first:
         assert ours[0] == pytest.approx({0: 0.0956, 0.3: 0.1446}[nugget], abs=6e-5)
 

@@ -21,7 +21,7 @@ PUBLIC = [getattr(module, name) for module in (auditor, figures) for name in mod
 def test_type_checkers_see_the_very_names_that_run():
     stub = ast.parse((ROOT / "auditor/__init__.pyi").read_text(encoding="utf-8"))
     homes = {each.names[0].name: each.module for each in stub.body if isinstance(each, ast.ImportFrom)}
-    assert homes == {"figures": "auditor"} | {name: f"auditor.{home}" for name, home in auditor._HOMES.items()}
+    assert homes == {"figures": "auditor"} | {name: f"auditor.{home}" for name, home in auditor._MODULE_OF.items()}
 
 
 @pytest.mark.parametrize("function", [*filter(inspect.isfunction, PUBLIC)], ids=lambda function: function.__name__)

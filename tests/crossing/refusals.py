@@ -21,6 +21,11 @@ REFUSALS = [
     ),
     Refusal("An invalid model serves `krige` only", "serves `krige` only", lambda case: case.values("allow_invalid")),
     Refusal(
+        "Greedy selection needs a valid model with a sill",
+        "it needs a valid covariance with a sill",
+        lambda case: "linear" in case.values("type") or case.values("allow_invalid"),
+    ),
+    Refusal(
         "A hole effect cannot rank by covariance",
         "needs a covariance that falls to 0",
         lambda case: "covariance" in case.values("ranking") or "sgems" in case.values("preset"),
@@ -32,7 +37,7 @@ REFUSALS = [
     ),
     Refusal(
         "Ortiz's correction, where kriged means vary as much as the sill",
-        "kriged means vary more",
+        "kriged means (vary more|alone have a mean square)",
         lambda case: case.values("correction"),
     ),
     Refusal(

@@ -63,7 +63,7 @@ def _sequential(dice, scene):
     if len(scene.names) > 1:
         keys |= dice.sometimes(0.7, cokriging=dice.pick("strictly-collocated", "multi-collocated", "full"))
         keys |= dice.sometimes(0.25, exact=[dice.pick(*scene.names)])
-        own = _counts(dice) | dice.sometimes(0.15, **{dice.pick("neighbours", "total_neighbours"): "all"})
+        own = _counts(dice) | dice.sometimes(0.4, **{dice.pick("neighbours", "total_neighbours"): "all"})
         own |= dice.each_sometimes(0.5, path=_path(dice, scene), seed=99, search=_search(dice, scene))
         joint = {"cosimulation": "joint"}
         keys |= dice.pick(
