@@ -21,6 +21,7 @@ OTHERS = {
     "[Open simulators](simulators.md)": "Their measured η beside our prediction; from `make simulators`",
     "[Waves](waves.md)": "How many the spectral method needs",
     "[Any path](paths.md)": "Whether a pass holds on other random paths, and what acts on a bias",
+    "[Crossed features](crossing.md)": "What random studies that cross every key show; from `make crossing`",
     "[Screening](screening.md)": "What `recommend`'s quick search loses",
     "[Benchmarks](benchmark.md)": "Speed and memory beside the peers; from `make benchmark`",
 }

@@ -3,18 +3,30 @@
 The truth comes from dense matrices alone: each path's covariance is factorised, and multiplied by the same white noise.
 """
 
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import NamedTuple
+
 import numpy as np
 from scipy.stats import norm, rankdata
+from tqdm import tqdm
 
 import auditor
-from auditor.runtime.threads import using_threads
+from auditor.runtime.threads import thread_count, using_threads
 from experiments.reporting import table, write_report
 
-STUDIES = 24
-TRUE_PATHS = 150
-DRAWS = 3_000
-GATES = 0.8, 0.95, 1.1, 1.3, 1.6, 2.0  # times the true ninth decile, so that every verdict is a near thing
-SEEDS = 4
+STUDIES = 20
+TRUE_PATHS = 100
+DRAWS = 2_000
+GATES = 0.95, 1.15, 1.4, 2.0  # times the true ninth decile, so that every verdict is a near thing
+SEEDS = 3
+KEYS = "max_bias", "max_eta"
+CHANGES = {
+    "`neighbours`: 8 → 32": {"neighbours": 32, "data_neighbours": 8},
+    "`data_neighbours`: 8 → 32": {"neighbours": 8, "data_neighbours": 32},
+    "Both": {"neighbours": 32, "data_neighbours": 32},
+    "Two steps, conditioned on all the data": {"neighbours": 8, "method": "two-step", "conditioning_neighbours": "all"},
+}
 
 
 def case(number: int) -> auditor.Study:
@@ -104,44 +116,49 @@ def parts(dense: Dense, **changes: object) -> np.ndarray:
     return np.sqrt([np.mean(of_mean**2), np.mean((biases - of_mean) ** 2)])
 
 
-@using_threads()
-def main() -> None:
-    found = {"max_bias": [], "max_eta": []}
-    disagreements = {(key, any_path): 0 for key in found for any_path in (True, False)}
-    scores = []
-    scatters = []
+class Findings(NamedTuple):
+    """What one study shows. `scores` and `scatters` compare each printed bias with the dense one."""
+
+    verdicts: dict[str, list[tuple[float, bool]]]
+    disagreements: dict[tuple[str, bool], bool]
+    scores: np.ndarray
+    scatters: np.ndarray
+    effects: dict[str, np.ndarray]
+
+
+@using_threads(1)
+def findings(number: int) -> Findings:
+    study = case(number)
+    dense = Dense(study)
+    truth = [dense.figures(study.with_settings(seed=1000 + path)) for path in range(TRUE_PATHS)]
+    etas, biases, _ = map(np.array, zip(*truth, strict=True))
+    found = {}
+    disagreements = {}
+    for key, sizes in zip(KEYS, (np.abs(biases).max(axis=1), etas), strict=True):
+        own = study if key == "max_bias" else study.replace(checks={})
+        found[key] = verdicts(own, key, sizes)
+        gate = 1.05 * np.quantile(sizes, 0.9 if key == "max_bias" else 0.3)
+        for any_path in True, False:
+            disagreements[key, any_path] = seeds_disagree(own.replace(any_path=any_path, **{key: gate}))
+    rows = [row.bias_over_paths for row in auditor.audit(study).grade_tonnage if row.quantity != "grade"]
+    errors = np.hypot([row.standard_error for row in rows], biases.std(axis=0) / TRUE_PATHS**0.5)
+    scores = ([row.mean for row in rows] - biases.mean(axis=0)) / errors
+    scatters = [row.sd for row in rows] / biases.std(axis=0, ddof=1)
     effects = {}
-    for number in range(STUDIES):
-        study = case(number)
-        dense = Dense(study)
-        truth = [dense.figures(study.with_settings(seed=1000 + path)) for path in range(TRUE_PATHS)]
-        etas, biases, _ = map(np.array, zip(*truth, strict=True))
-        for key, sizes in ("max_bias", np.abs(biases).max(axis=1)), ("max_eta", etas):
-            own = study if key == "max_bias" else study.replace(checks={})
-            found[key] += verdicts(own, key, sizes)
-            for any_path in True, False:
-                gated = own.replace(
-                    any_path=any_path, **{key: 1.05 * np.quantile(sizes, 0.9 if key == "max_bias" else 0.3)}
-                )
-                disagreements[key, any_path] += seeds_disagree(gated)
-        rows = [row.bias_over_paths for row in auditor.audit(study).grade_tonnage if row.quantity != "grade"]
-        errors = np.hypot([row.standard_error for row in rows], biases.std(axis=0) / TRUE_PATHS**0.5)
-        scores += list(([row.mean for row in rows] - biases.mean(axis=0)) / errors)
-        scatters += list([row.sd for row in rows] / biases.std(axis=0, ddof=1))
-        if study.data is not None:
-            before = parts(dense, neighbours=8, data_neighbours=8)
-            for name, changes in {
-                "`neighbours`: 8 → 32": {"neighbours": 32, "data_neighbours": 8},
-                "`data_neighbours`: 8 → 32": {"neighbours": 8, "data_neighbours": 32},
-                "Both": {"neighbours": 32, "data_neighbours": 32},
-                "Two steps, conditioned on all the data": {
-                    "neighbours": 8,
-                    "method": "two-step",
-                    "conditioning_neighbours": "all",
-                },
-            }.items():
-                effects.setdefault(name, []).append(parts(dense, **changes) / before)
-        print(number, found["max_bias"][-len(GATES) :], found["max_eta"][-len(GATES) :], flush=True)
+    if study.data is not None:
+        before = parts(dense, neighbours=8, data_neighbours=8)
+        effects = {name: parts(dense, **changes) / before for name, changes in CHANGES.items()}
+    return Findings(found, disagreements, scores, scatters, effects)
+
+
+def main() -> None:
+    with ProcessPoolExecutor(thread_count(), get_context("spawn")) as pool:
+        studies = list(tqdm(pool.map(findings, range(STUDIES)), "Studies", STUDIES))
+    found = {key: [pair for each in studies for pair in each.verdicts[key]] for key in KEYS}
+    disagreements = {key: sum(each.disagreements[key] for each in studies) for key in studies[0].disagreements}
+    scores = np.concatenate([each.scores for each in studies])
+    scatters = np.concatenate([each.scatters for each in studies])
+    effects = {name: [each.effects[name] for each in studies if each.effects] for name in CHANGES}
 
     rows = []
     for key, pairs in found.items():

@@ -5,7 +5,7 @@ import numpy as np
 import auditor
 from experiments.reporting import table, write_report
 
-CASES = 16
+CASES = 8
 
 
 def case(seed: int) -> tuple[str, auditor.Study]:

@@ -42,7 +42,11 @@ class SparseKriging:
         parts = slices(layout.nodes, systems_a_task(slots))
         thread_map(solve, [(variable, part) for variable in range(layout.variables) for part in parts], "Kriging")
         columns = np.tile(np.maximum(neighbours - layout.size, 0), (layout.variables, 1))
-        if slots and len(known := np.flatnonzero(layout.datum_at >= 0)):
+        if not slots:  # a node on a datum takes it all the same, and needs a slot for that
+            slots = 1
+            weights = np.zeros((layout.size, slots))
+            columns = np.zeros((layout.size, slots), dtype=columns.dtype)
+        if len(known := np.flatnonzero(layout.datum_at >= 0)):
             weights[known] = np.eye(1, slots)
             columns[known] = layout.datum_at[known, None] - layout.size
             self.variances[known] = 0.0

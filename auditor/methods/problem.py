@@ -15,7 +15,7 @@ from auditor.kriging.tolerance import MOST_TARGET_ERROR, TargetBasis, target_bas
 from auditor.kriging.unique import DataFactor, DataSolver, KrigedLaw, UniqueKriging
 from auditor.law import Law
 from auditor.law.stationary import Stationary
-from auditor.methods.samples import assigned_to_nodes, placement_warnings, value_warnings
+from auditor.methods.samples import assigned_to_nodes, placement_warnings, unweighted_warnings, value_warnings
 from auditor.methods.settings import Simulation
 from auditor.model.data import Data
 from auditor.model.model import Model
@@ -105,12 +105,13 @@ class Problem:
         else:
             prepared = Preparation(data, targets, model.count)
             self.preparation = prepared
-            self.layout = Layout(targets, model.count, data.coordinates, prepared.measured, data.where, data.hole)
+            self.layout = Layout(targets, model.count, data.coordinates, prepared.measured, data.where, prepared.holes)
             self.warnings = prepared.warnings + placement_warnings(data, self.layout, self.model)
             self.values = None
             if data.values is not None:
                 self.transforms = prepared.transforms
                 self.values = prepared.scores.T[prepared.measured.T]
+                self.warnings += unweighted_warnings(data, prepared, self.layout)
         self.field = _unconditional_law(self.model, self.layout, self.preparation)
         """The unconditional model, on nodes and data."""
         self._cache = _Cache()
@@ -137,9 +138,9 @@ class Problem:
 
     def with_data(self, sites: Floats, values: Floats, warnings: list[str]) -> "Problem":
         """The same model and nodes, with the data's rows at other `sites`. `values` is as `table` gives it."""
-        assert self.data is not None
+        assert self.data is not None and self.preparation is not None
         measured = ~np.isnan(values)
-        layout = Layout(self.layout.targets, self.model.count, sites, measured, self.data.where, self.data.hole)
+        layout = Layout(self.layout.targets, self.model.count, sites, measured, self.data.where, self.preparation.holes)
         other = self._copy(self.model, layout)
         other.values = None if self.values is None else values.T[measured.T]
         other.warnings = warnings

@@ -4,6 +4,7 @@ import numpy as np
 
 from auditor.model.data import Data
 from auditor.model.model import Model
+from auditor.model.preparation import Preparation
 from auditor.space.layout import SAME_PLACE, Layout
 from auditor.space.targets import Grid, Points
 from auditor.values import Floats
@@ -48,6 +49,23 @@ def assigned_to_nodes(data: Data, layout: Layout, values: Floats) -> tuple[Float
         if rows.any()
     ]
     return sites, moved, warnings
+
+
+def unweighted_warnings(data: Data, prepared: Preparation, layout: Layout) -> list[str]:
+    """A warning if nodes lie on data of weight 0 that are beyond the range of the back-transform."""
+    entries = layout.datum_at[layout.datum_at >= 0]
+    beyond = []
+    for row, variable in zip(layout.data_row[entries - layout.size], layout.variable[entries], strict=True):
+        if prepared.weights[row, variable] == 0:
+            counted_as = prepared.transforms[variable].back(prepared.scores[[row], variable])[0]
+            if not np.isclose(counted_as, prepared.values[row, variable]):
+                beyond.append(row)
+    if not beyond:
+        return []
+    return [
+        f"{data.where(np.unique(beyond))}: on a node, with a weight of 0 and a value beyond all the others. "
+        "Realisations hold that value, but an audit's tonnage and metal take the nearest of the others in its place."
+    ]
 
 
 def placement_warnings(data: Data, layout: Layout, model: Model) -> list[str]:

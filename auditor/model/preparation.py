@@ -45,7 +45,7 @@ class Preparation:
 
     The values at one place are gathered in its first row, and the other rows have NaN. Rows at one place that hold
     different variables are simply joined. A variable that is measured twice is averaged if the user allows it, and its
-    weights add up. Data without values get zeros.
+    weights add up. Data without values get zeros. A place that several `holes` share counts as a hole of its own.
     """
 
     def __init__(self, data: Data, targets: Targets, variables: int) -> None:
@@ -55,6 +55,7 @@ class Preparation:
         self._row_weights = _weights(data, targets, given)
         self.weights = np.ones(given.shape) if self._row_weights is None else self._row_weights.copy()
         self.local_mean = None if data.local_mean is None else data.local_mean.copy()
+        self.holes = None if data.hole is None else data.hole.copy()
         # Wide enough that two data can never be put on one node.
         tolerance = 2 * (SAME_PLACE * targets.resolution + 2 * rounding(data.coordinates))
         duplicates = []
@@ -81,6 +82,8 @@ class Preparation:
             self.weights[rows[0]] = self._row_weights[rows].sum(axis=0)
         if self.local_mean is not None:
             self.local_mean[rows] = self.local_mean[rows].mean(axis=0)
+        if self.holes is not None and np.ptp(self.holes[rows]):
+            self.holes[rows] = self.holes.max() + 1
 
     def _duplicate_warnings(self, duplicates: list[Indices]) -> list[str]:
         """The warning that duplicates were averaged. They are refused unless the user allows that."""

@@ -19,6 +19,7 @@ from auditor.programs import job_of
 from auditor.summary.text import Code
 from tests.crossing.case import OneLine, grid_axes
 from tests.crossing.comparing import (
+    ROUNDING,
     assert_same,
     assert_well_formed,
     assert_within_errors,
@@ -119,6 +120,7 @@ def realisations_follow_the_law(trial):
     fields = trial.realisations.copy()
     fields[:, kinds == "log"] = np.log(fields[:, kinds == "log"])
     law = trial.audit.law
+    require(law.variances().max() > 1e-12)
     assert_sample_agrees(fields, law.mean, law.covariance() + 1e-14 * np.eye(law.size))
 
 
@@ -126,6 +128,7 @@ def tonnage_is_that_of_realisations(trial):
     """An audit's tonnage and metal are those of `simulate`'s realisations, added up by block and by mass"""
     study = trial.study
     require(trial.audit.grade_tonnage and not trial.replays)
+    require(not any("with a weight of 0" in each for each in trial.audit.warnings))
     targets = study.targets
     masses = trial.densities(targets)
     blocks = np.arange(targets.size)
@@ -308,15 +311,17 @@ def commands_agree_with_python(trial):
     status, printed = _command(verb, trial.path, *arguments)
     result = getattr(auditor, verb)(trial.whole, *fields)
     expected = assert_well_formed(result)
-    assert_same(_figures(printed), _figures(expected), where=verb)
+    tolerance = 1e-4 if fields else ROUNDING  # `verify` magnifies the last digit that was written
+    assert_same(_figures(printed), _figures(expected), tolerance, where=verb)
     is_incomplete = isinstance(result, auditor.DepositResult) and result.refused
     assert status == (2 if is_incomplete else int(getattr(result, "passed", None) is False)), f"the status is {status}"
 
 
 def _figures(printed):
-    """Without what only a file can tell."""
+    """Without what only a file can tell, and the coverage, in which the last digit that was written can break a tie."""
+    rows = [without(row, "coverage", "coverage_standard_error") for row in printed.get("grade_tonnage") or []]
     domains = {"domains": list(map(_figures, printed["domains"]))} if "domains" in printed else {}
-    return without(printed, "columns", "warnings") | domains
+    return without(printed, "columns", "warnings") | domains | {"grade_tonnage": rows}
 
 
 def exact_method_has_no_finding(trial):

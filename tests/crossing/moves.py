@@ -71,9 +71,10 @@ def _depends_on_the_axes(case):
     """Sectors of a sphere start from north; points have no axes but the world's; two programs cannot turn a grid."""
     has_sectors = case.values("sectors") or case.values("split_vertically")
     has_cells = "points" in case.tables and (case.values("block") or case.values("decluster"))
-    # A short form drops the angles of an isotropic structure, whose lines then lie as the world's axes do.
-    has_lines = "turning-bands" in case.values("method") and any(map(case.values, ("intrinsic", "markov", "sums")))
-    return has_sectors or has_cells or has_lines or set(case.values("preset")) & {"gstatsim", "cosim", "geone"}
+    # A short form drops the angles of an isotropic structure, so lines and searches that take those follow the world.
+    takes_angles = "turning-bands" in case.values("method") or any(len(radii) > 1 for radii in case.values("radius"))
+    has_no_angles = takes_angles and any(map(case.values, ("intrinsic", "markov", "sums")))
+    return has_sectors or has_cells or has_no_angles or set(case.values("preset")) & {"gstatsim", "cosim", "geone"}
 
 
 def with_rows_shuffled(case, random):

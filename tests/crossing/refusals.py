@@ -26,6 +26,11 @@ REFUSALS = [
         lambda case: "linear" in case.values("type") or case.values("allow_invalid"),
     ),
     Refusal(
+        "A domain that `where`, the mask or the spacing leaves without nodes",
+        "that `where` selects has the code|no node falls in these blocks",
+        lambda case: "domains" in case.tables and case.nodes.keys() & {"where", "mask", "spacing"},
+    ),
+    Refusal(
         "A hole effect cannot rank by covariance",
         "needs a covariance that falls to 0",
         lambda case: "covariance" in case.values("ranking") or "sgems" in case.values("preset"),

@@ -106,3 +106,9 @@ def test_a_separate_nugget_that_the_model_lacks_is_not_said_to_change_nothing():
     assert abs(separate.eta - auditor.audit(study).eta) > 1e-3
     warnings = " ".join(separate.warnings)
     assert "no nugget to separate" in warnings and "two steps" in warnings and "changes nothing" not in warnings
+
+
+def test_a_hole_effect_keeps_some_of_a_separate_nugget():
+    settings = {"neighbours": "all", "separate_nugget": True}
+    found = auditor.audit(auditor.Study(auditor.Grid(12), "0.1 nugget + 0.9 hole-effect(8)", settings))
+    assert found.eta < 1e-9 and "stays in the sequential part" in " ".join(found.warnings)

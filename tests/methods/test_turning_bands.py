@@ -232,3 +232,24 @@ def test_an_infinite_range_leaves_the_bands_as_wide_as_the_other_axis_needs(kind
     zonal = law("8, inf")
     assert zonal.details["band_widths"] == pytest.approx(law("8").details["band_widths"])
     assert zonal.eta < 0.02
+
+
+def test_the_law_on_points_turns_with_the_world():
+    places = np.random.default_rng(0).uniform(0, 10, (30, 2))
+
+    def covariance(degrees):
+        cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+        points = auditor.Points(places @ np.array([[cosine, -sine], [sine, cosine]]))
+        model = f"gaussian(9, 4, azimuth={20 + degrees})"
+        return auditor.audit(auditor.Study(points, model, {"method": "turning-bands", "lines": 15})).law.covariance()
+
+    assert_allclose(covariance(37), covariance(0), atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["turning-bands", "two-step", "spectral", "p-field"])
+def test_a_node_on_a_datum_takes_it_though_no_data_are_searched_for(method):
+    data = auditor.Data([[2.0, 1.0], [0.4, 0.3]], [1.5, -1.0])
+    settings = {"method": method, "neighbours": 0, "data_neighbours": 0, "conditioning_neighbours": 0}
+    law = auditor.audit(auditor.Study(auditor.Grid((4, 3)), "spherical(3)", settings, data)).law
+    assert_allclose(law.mean, 1.5 * (np.arange(12) == 6), atol=1e-12)
+    assert law.variances()[6] == pytest.approx(0, abs=1e-12)

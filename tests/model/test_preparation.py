@@ -175,3 +175,27 @@ def test_a_local_mean_needs_both_sides_and_simple_kriging():
         study.replace(data=Data(places, values))
     with pytest.raises(InputError, match="simple kriging"):
         study.with_settings(kriging="ordinary")
+
+
+def test_a_place_that_two_holes_share_counts_for_neither_whatever_the_order_of_rows():
+    sites = np.array([[0.4, 0.1], [0.4, 0.1], [1.2, 0.3], [-0.7, 0.2]])
+    values = np.array([1.0, 2.0, -1.0, 0.5])
+    holes = np.array(["A", "B", "A", "B"])
+
+    def estimates(rows, **search):
+        data = auditor.Data(sites[rows], values[rows], hole=holes[rows], duplicates="average")
+        study = auditor.Study(auditor.Grid((2, 2)), "spherical(5)", {"search": search}, data)
+        return auditor.krige(study).estimates
+
+    for rows in [0, 1, 2, 3], [1, 0, 3, 2]:
+        assert estimates(rows, per_hole=1) == pytest.approx(estimates(rows))
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "warns"), [([1, 1], 9.0, True), ([1, 1], 1.5, False), ([1.2, 1], 9.0, False)]
+)
+def test_a_node_on_an_extreme_datum_of_no_weight_draws_a_warning(place, value, warns):
+    sites = [[0.3, 0.1], [2.2, 0.4], [0.6, 2.3], place]
+    data = auditor.Data(sites, [1.0, 2.0, 3.0, value], "normal-score", weights=[1, 1, 1, 0])
+    found = auditor.audit(auditor.Study(auditor.Grid((3, 3)), "spherical(4)", data=data))
+    assert any("with a weight of 0" in each for each in found.warnings) == warns

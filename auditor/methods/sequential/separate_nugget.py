@@ -11,6 +11,8 @@ from auditor.methods.problem import Problem
 
 _KEPT = 0.01  # of the total sill, without which a Gaussian structure's systems are singular
 
+_TOO_SMOOTH = "gaussian", "hole-effect"  # without a nugget, a few neighbours all but determine a value
+
 
 class Separation(NamedTuple):
     """The problem that is left to simulate, and the noise to add."""
@@ -29,8 +31,8 @@ def separate(problem: Problem) -> Separation:
     nugget = model.nugget_sill
     if not nugget.any():
         return Separation(problem, None, ["simulation.separate_nugget has no nugget to separate in this model."])
-    gaussian = sum((np.diag(item.sill) for item in model.structures if item.type == "gaussian"), np.zeros(model.count))
-    needs_nugget = ((gaussian > 0) | (np.diag(nugget) == np.diag(model.sill))) & (np.diag(nugget) > 0)
+    smooth = sum((np.diag(item.sill) for item in model.structures if item.type in _TOO_SMOOTH), np.zeros(model.count))
+    needs_nugget = ((smooth > 0) | (np.diag(nugget) == np.diag(model.sill))) & (np.diag(nugget) > 0)
     shares = _KEPT * np.diag(model.sill)[needs_nugget] / np.diag(nugget)[needs_nugget]
     kept = min(np.max(shares, initial=0.0), 1.0)
     warnings = []

@@ -70,9 +70,14 @@ def _bands_in_a_step(smoothness: float) -> int:
 def _usual_width(structure: Structure, layout: Layout, metric: Floats, reach: float) -> float:
     """The default width of a band, in ranges: a fraction of the step between nodes."""
     targets = layout.targets
-    steps = targets.steps if isinstance(targets, Grid) else np.full(3, targets.resolution)
     in_ranges = np.linalg.norm(metric, axis=0)
-    step = (in_ranges * steps)[in_ranges * layout.spans > _ZONAL].min(initial=math.inf)
+    if isinstance(targets, Grid):
+        steps = (in_ranges * targets.steps)[in_ranges * layout.spans > _ZONAL]
+    else:
+        # Points have no axes of their own, so the structure's are taken.
+        scales = np.linalg.svd(metric[:, layout.spans > 0], compute_uv=False)
+        steps = targets.resolution * scales[scales * layout.spans.max() > _ZONAL]
+    step = steps.min(initial=math.inf)
     smoothness = structure.smoothness or (0.5 if structure.type in ("spherical", "exponential") else math.inf)
     across = in_ranges @ layout.spans
     wanted = min(step / _bands_in_a_step(smoothness), 1 / _USUAL_A_RANGE)
@@ -98,7 +103,13 @@ def lay_bands(structure: Structure, layout: Layout, lines: int, band_width: floa
     require_memory(_BYTES_A_BAND * across * layout.variables * thread_count(), job, "Raise simulation.band_width.")
     lowest = np.array([layout.positions[:, axis].min() for axis in range(3)])
     starts = slopes @ lowest + np.minimum(slopes, 0) @ layout.spans
+    count = int(across) + 2
+    if not isinstance(layout.targets, Grid):
+        # The edges are counted from the points' mean, since a corner of their box would move if the world were turned.
+        centres = slopes @ layout.node_positions.mean(axis=0)
+        starts = centres - np.ceil(centres - starts)
+        count += 1
     # Staggered, or every line would have an edge at the same corner.
     phases = 0.01 + 0.98 * (np.arange(1, lines + 1) * math.sqrt(2) % 1)
     along = line_correlation(structure, width * np.arange(int(reach / width) + 1, dtype=np.float64))
-    return Bands(slopes, phases - starts, int(across) + 2, along, np.array(structure.sill)), width * longest
+    return Bands(slopes, phases - starts, count, along, np.array(structure.sill)), width * longest
