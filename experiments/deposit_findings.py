@@ -17,7 +17,10 @@ class Deposit(NamedTuple):
     """Of the max-min path."""
 
 
-def percent(value: float, error: float, form: str) -> str:
+def percent(value: float | None, error: float | None, form: str) -> str:
+    """Empty where nothing lies above the cut-off."""
+    if value is None or error is None:
+        return ""
     return f"{100 * value:{form}} ± {100 * error:{form.lstrip('+')}} %"
 
 

@@ -13,11 +13,11 @@ GRID = Grid((12, 10), spacing=5.0)
 WEST = GRID.coordinates[:, 0] < 20
 
 
-def domain(mask, seed, density=2.5, **keys):
+def domain(mask, seed, density=2.5, draws=None, **keys):
     random = np.random.default_rng(seed)
     sites = GRID.coordinates[mask][random.choice(mask.sum(), 12, replace=False)] + random.uniform(-2, 2, (12, 2))
     data = Data(sites, random.lognormal(seed / 4, 0.5, 12), "normal-score", unit="g/t")
-    checks = {"cutoffs": [1.0, 1.6], "block": 10.0, "density": density}
+    checks = {"cutoffs": [1.0, 1.6], "block": 10.0, "density": density, "max_realisations": draws}
     keys = {"simulation": {"neighbours": 3}, "checks": checks} | keys
     return Study(GRID.replace(mask=mask), f"0.1 nugget + 0.9 spherical({20 + 10 * seed})", data=data, **keys)
 
@@ -84,7 +84,7 @@ def test_domains_with_one_seed_are_independent():
 
 
 def test_every_domain_must_pass_and_a_refused_one_leaves_no_total(tmp_path):
-    loose = deposit(max_eta=0.9)
+    loose = deposit(max_eta=0.9, draws=128)
     assert auditor.audit(loose).passed
     assert auditor.audit(Deposit(loose.domains | {"east": loose.domains["east"].replace(max_eta=0.01)})).passed is False
     broken = loose.domains["west"].replace(model="linear(5)")
@@ -98,7 +98,9 @@ def test_every_domain_must_pass_and_a_refused_one_leaves_no_total(tmp_path):
 
 
 def test_the_other_verbs_go_through_the_domains(tmp_path):
-    whole = deposit(max_eta=0.1, recommend={"pin": ["path", "method", "separate_nugget"], "neighbours": [4, 24]})
+    whole = deposit(
+        draws=128, max_eta=0.1, recommend={"pin": ["path", "method", "separate_nugget"], "neighbours": [4, 24]}
+    )
     fields = fields_of(whole, 40)
     results = [verb(whole) for verb in (auditor.recommend, auditor.compare, auditor.krige)]
     results += [verb(whole, fields) for verb in (auditor.measure, auditor.verify)]

@@ -134,7 +134,7 @@ def test_a_count_that_passes_only_where_the_bias_crosses_zero_is_shown_and_not_r
 
 def test_the_trend_of_eta_is_not_given_as_advice_where_only_the_bias_fails():
     choices = Choices(pin=ONLY_THE_COUNT, neighbours=[8, 12, 16], greedy=False)
-    study = drilled(0.9, max_bias=1e-6, checks={"cutoffs": [1.5]}, recommend=choices)
+    study = drilled(0.9, max_bias=1e-6, checks={"cutoffs": [1.5], "max_realisations": 128}, recommend=choices)
     result = auditor.recommend(study)
     assert result.recommended is None and result.nearest.eta < 0.9
     assert "level" not in result.as_text()
