@@ -10,7 +10,7 @@ from auditor.model.model import Model
 from auditor.programs.sgsim.settings import SgsimSettings
 from auditor.programs.sgsim.sorting import Singles
 from auditor.runtime.compiler import kernel, routine
-from auditor.space.ellipsoid import three_radii
+from auditor.space.ellipsoid import three_angles, three_radii
 from auditor.values import Floats
 
 STRUCTURE_TYPES = {1: "spherical", 2: "exponential", 3: "gaussian", 5: "hole-effect"}
@@ -20,11 +20,6 @@ _EXPONENTIAL = 2
 _GAUSSIAN = 3
 _OLD_GAUSSIAN = -3  # our own code for the Gaussian of release 2.0, whose range is shorter by √3
 _PI = float(np.float32(3.14159265))
-
-
-def three_angles(angles: Sequence[float]) -> tuple[float, ...]:
-    """Complete the angles to three, with zeros."""
-    return (*angles, 0.0, 0.0, 0.0)[:3]
 
 
 def rotation(radii: Sequence[float], angles: Sequence[float], wide: bool) -> Floats:

@@ -8,11 +8,11 @@ import numpy as np
 from auditor.methods.conditioning import system_cost
 from auditor.methods.method import ProblemSize
 from auditor.model.model import Model
-from auditor.programs.sgsim.covariance import SearchEllipsoid, three_angles
+from auditor.programs.sgsim.covariance import SearchEllipsoid
 from auditor.programs.sgsim.lattice import Lattice
 from auditor.programs.sgsim.node_search import half_widths
 from auditor.programs.sgsim.settings import LARGEST_LENGTH, OctantSearch, SgsimSettings
-from auditor.space.ellipsoid import three_radii
+from auditor.space.ellipsoid import three_angles, three_radii
 from auditor.values import Floats, Indices
 from auditor.wording import by
 
@@ -87,7 +87,9 @@ def _searches(lattice: Lattice, model: Model, settings: SgsimSettings) -> list[S
     factors = (1, 2) if (lattice.counts > 1).all() else (2,)
     for factor in factors:
         radii = [min(factor * length, LARGEST_LENGTH) for length in three_radii(longest.range).tolist()]
-        other = settings.replace(search=OctantSearch(radius=radii, angles=three_angles(longest.angles), per_sector=0))
+        other = settings.replace(
+            search=OctantSearch(radius=radii, angles=tuple(three_angles(longest.angles)), per_sector=0)
+        )
         excess = _section(lattice, settings) @ np.linalg.pinv(_section(lattice, other))
         if np.linalg.norm(excess, 2) > 1.01:
             searches.append(other)

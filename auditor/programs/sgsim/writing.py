@@ -10,11 +10,10 @@ from auditor.formats.output import whole_file
 from auditor.formats.text import decode, read_bytes
 from auditor.methods.settings import Simulation
 from auditor.programs.fortran import Field
-from auditor.programs.sgsim.covariance import three_angles
 from auditor.programs.sgsim.parameters import SgsimParameters
 from auditor.programs.sgsim.reading import read_parameters, settings_in
 from auditor.programs.sgsim.settings import SgsimSettings
-from auditor.space.ellipsoid import three_radii
+from auditor.space.ellipsoid import three_angles, three_radii
 from auditor.study import Study
 
 
@@ -29,7 +28,7 @@ def _records(settings: SgsimSettings) -> dict[str, tuple[Any, ...]]:
         "mults": (1, settings.levels) if settings.levels else (0,),
         "noct": (search.per_sector,),
         "radius": tuple(three_radii(search.radius).tolist()),
-        "angles": three_angles(search.angles),
+        "angles": tuple(three_angles(search.angles)),
         "table": settings.lookup_table,
         "ktype": (settings.kriging_type,),
     }
