@@ -1,14 +1,18 @@
 """Solving with the covariance K of many data, without its matrix: by preconditioned conjugate gradients."""
 
+import copy
 import threading
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from auditor.errors import InputError
+from auditor.kriging.deflation import Deflation
 from auditor.kriging.health import remedy
 from auditor.kriging.preconditioner import Preconditioner
 from auditor.kriging.unique import DataFactor
+from auditor.law.mesh.scattered import Fineness
 from auditor.law.stationary import Stationary
 from auditor.runtime.lanes import WIDTH
 from auditor.runtime.threads import slices, thread_map
@@ -50,24 +54,30 @@ class _StoppingRule(NamedTuple):
 class DataIteration:
     """A `DataSolver` for all the layout's data, by conjugate gradients.
 
-    Where they do not converge, a dense factor takes over if `may_factorise`. Otherwise that is an error.
+    Where they do not converge, it raises `NotConvergedError`.
     """
 
-    def __init__(self, field: Stationary, preconditioner: Preconditioner, may_factorise: bool) -> None:
+    def __init__(self, field: Stationary, preconditioner: Preconditioner) -> None:
         self.field = field
         self.entries = field.layout.data_entries
         self._preconditioner = preconditioner
-        self._may_factorise = may_factorise
+        self._may_factorise = False
         self._deviations = np.sqrt(np.diag(field.model.sill))[field.layout.variable[self.entries], None]
         self._close_deviation = float(np.quantile(preconditioner.innovations, _CLOSE_DATA)) ** 0.5
-        # The target is a small difference of products with the model, and takes on a third of their error.
-        for_target = field.scattered_places.fineness.tolerance * field.scattered_places.unexplained_share()
-        self._tolerance = max(min(for_target, _FOR_MEANS * self._close_deviation), _CLOSEST)
+        self._deflations: dict[Fineness, Deflation] = {}  # by the products that made each
         self._factor: DataFactor | None = None
         self._lock = threading.Lock()
 
     def with_field(self, field: Stationary) -> "DataIteration":
-        return DataIteration(field, self._preconditioner, self._may_factorise)
+        other = copy.copy(self)
+        other.field = field
+        return other
+
+    def falling_back_on_a_factor(self) -> "DataIteration":
+        """The same solver, but a dense factor takes over where it does not converge."""
+        other = copy.copy(self)
+        other._may_factorise = True
+        return other
 
     def solve(self, vectors: Floats, rough: bool = False) -> Floats:
         """Solve for K⁻¹ vectors. If `rough`, it need only be close enough for conditioning a realisation.
@@ -75,9 +85,21 @@ class DataIteration:
         Many data fix a broad average very closely, and an error that is small in the norm of K may lie all in such
         averages. So they are watched too. The squared norm of a realisation is about the number of data.
         """
-        share = _FOR_DRAWS * self._close_deviation if rough else self._tolerance
+        share = _FOR_DRAWS * self._close_deviation if rough else self._tolerance()
         of_averages = len(vectors) * (share / (_ERROR_IN_AVERAGES * self._close_deviation)) ** 2
-        return self._in_batches(vectors, _StoppingRule(share, 0.0, of_averages), rough)[0]
+        rule = _StoppingRule(share, 0.0, of_averages)
+        if not rough or not vectors.size:
+            return self._in_batches(vectors, rule, rough)[0]
+        # The share is of what the broad averages leave. In a smooth vector they would hide a large error in the rest.
+        broad, images = self._deflation().solve(vectors)
+        return broad + self._in_batches(vectors - images, rule, rough)[0]
+
+    def _tolerance(self) -> float:
+        """The error that a solution may have, as a share of its size, if it is to serve the mean and the target."""
+        products = self.field.scattered_places
+        # The target is a small difference of products with the model, and takes on a third of their error.
+        for_target = products.fineness.tolerance * products.unexplained_share()
+        return max(min(for_target, _FOR_MEANS * self._close_deviation), _CLOSEST)
 
     def quadratic_factors(self, vectors: Floats, prior: Floats | None = None) -> tuple[Floats, Floats]:
         """Factorise cᵀK⁻¹c for the columns c of `vectors`, as `DataSolver` describes.
@@ -121,8 +143,20 @@ class DataIteration:
                     raise
                 solutions[:, part] = self._dense_factor().solve(vectors[:, part])
 
+        if vectors.size:
+            self._deflation()  # while all threads are free to prepare it
         thread_map(solve, slices(vectors.shape[1], WIDTH))
         return solutions, residuals
+
+    def _deflation(self) -> Deflation:
+        """The deflation for the rough products, which make every step. It is prepared at its first use."""
+        products = self.field.scattered_places
+        fineness = products.rough_fineness(self.entries, self.entries)
+        with self._lock:
+            if fineness not in self._deflations:
+                multiply = partial(products.product, self.entries, self.entries, rough=True)
+                self._deflations[fineness] = Deflation(multiply, self._preconditioner.order, self._deviations)
+        return self._deflations[fineness]
 
     def _dense_factor(self) -> DataFactor:
         """The factor that stands in where the iteration fails. It is made at the first failure."""
@@ -149,11 +183,17 @@ class DataIteration:
         linear, so each direction is made conjugate to the last explicitly (Notay, 2000).
         """
         products = self.field.scattered_places
-        nested = not rough and products.is_rougher(self.entries, self.entries)
+        nested = not rough and products.rough_fineness(self.entries, self.entries) != products.fineness
         solutions = np.zeros(residuals.shape)
         guesses = self._preconditioner.apply(residuals)
         sizes = _dots(guesses, residuals)
         goals = np.maximum(rule.share**2 * sizes, rule.enough)
+        deflation = self._deflation()
+        if not nested:
+            solutions, images = deflation.solve(residuals)
+            residuals -= images
+            guesses = self._preconditioner.apply(residuals)
+            sizes = _dots(guesses, residuals)
         last = None
         for _ in range(_MOST_ITERATIONS):
             if rule.of_averages:
@@ -163,12 +203,13 @@ class DataIteration:
             if nested:
                 # A little past the goal, which rough products would just miss.
                 inner = rule._replace(share=_FOR_ROUGH_PRODUCTS, enough=np.where(unfinished, goals / 2, np.inf))
-                guesses = self._iterate(residuals.copy(), inner, True)
+                directions = self._iterate(residuals.copy(), inner, True)
                 if (_LAST_GAIN**2 * sizes <= goals).all():
-                    return solutions + guesses
-            directions = guesses
+                    return solutions + directions
+            else:
+                directions = deflation.corrected(guesses, residuals)
             if last is not None:
-                directions -= last.directions * _ratios(_dots(guesses, last.images), last.curvatures, unfinished)
+                directions -= last.directions * _ratios(_dots(directions, last.images), last.curvatures, unfinished)
             images = products.product(self.entries, self.entries, directions, rough)
             last = _Step(directions, images, _dots(directions, images))
             if not (last.curvatures[unfinished] > 0).all():
@@ -216,7 +257,14 @@ def local_weights(field: Stationary, entries: Indices, covariances: Floats, coun
     deviations = np.sqrt(np.diag(field.model.sill))[field.layout.variable[entries]]
     count = min(count, len(entries))
     weights = np.zeros(covariances.shape)
-    for column, own in enumerate(covariances.T):
-        near = np.argpartition(np.abs(own) / deviations, -count)[-count:]
+
+    def weigh(column: int) -> None:
+        own = covariances[:, column]
+        closeness = np.abs(own) / deviations
+        # Selection is slow among many equal values, such as the zeros beyond a range.
+        reached = np.flatnonzero(closeness) if np.count_nonzero(closeness) >= count else np.arange(len(own))
+        near = reached[np.argpartition(closeness[reached], -count)[-count:]]
         weights[near, column] = np.linalg.solve(field.block(entries[near], entries[near]), own[near])
+
+    thread_map(weigh, range(covariances.shape[1]))
     return weights

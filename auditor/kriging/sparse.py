@@ -61,7 +61,7 @@ class SparseKriging:
     def estimate(self, rows: Entries, data: Floats, rough: bool = False) -> Floats:
         return self._rows(rows) @ data
 
-    def transposed(self, rows: Entries, vectors: Floats) -> Floats:
+    def transposed(self, rows: Entries, vectors: Floats, rough: bool = False) -> Floats:
         return self._rows(rows).T @ vectors
 
     def effort(self, count: int) -> float:

@@ -66,8 +66,9 @@ def target_basis(field: Stationary, neighbourhood: Neighbourhood) -> TargetBasis
         fineness = field.scattered_places.fineness._replace(double=preconditioner.innovations.min() < _TINY_VARIANCE)
         field_to_iterate = field.with_fineness(fineness)
         try:
-            found = _refined(field_to_iterate, DataIteration(field_to_iterate, preconditioner, may_factorise=False))
-            return found._replace(solver=DataIteration(found.field, preconditioner, may_factorise))
+            found = _refined(field_to_iterate, DataIteration(field_to_iterate, preconditioner))
+            assert isinstance(found.solver, DataIteration)
+            return found._replace(solver=found.solver.falling_back_on_a_factor()) if may_factorise else found
         except NotConvergedError:
             if not may_factorise:
                 raise

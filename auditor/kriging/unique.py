@@ -136,9 +136,9 @@ class UniqueKriging:
         multipliers = self._multipliers(terms - self.data_terms.T @ weights)
         return weights + self.drift_weights @ multipliers, multipliers
 
-    def solve_for(self, rows: Entries, vectors: Floats) -> tuple[Floats, Floats]:
+    def solve_for(self, rows: Entries, vectors: Floats, rough: bool = False) -> tuple[Floats, Floats]:
         """The weights and h for combinations of nodes, one a column of `vectors`."""
-        return self.solve(*self._right_sides(rows, vectors))
+        return self.solve(*self._right_sides(rows, vectors), rough)
 
     def quadratic_factors(
         self, covariances: Floats, terms: Floats | float, prior: Floats | None = None
@@ -177,10 +177,10 @@ class UniqueKriging:
         result[datum >= 0] = data[datum[datum >= 0] - self._layout.size]  # exactly, not to rounding
         return result
 
-    def transposed(self, rows: Entries, vectors: Floats) -> Floats:
+    def transposed(self, rows: Entries, vectors: Floats, rough: bool = False) -> Floats:
         """Multiply by the transposed weights: W[rows].T @ vectors."""
         result = np.zeros((self._layout.data, vectors.shape[1]))
-        result[self._columns] = self.solve_for(rows, vectors)[0]
+        result[self._columns] = self.solve_for(rows, vectors, rough)[0]
         return result
 
     def effort(self, count: int) -> float:

@@ -147,8 +147,8 @@ class Interpolator(Protocol):
     def estimate(self, rows: Entries, data: Floats, rough: bool = False) -> Floats:
         """Krige: W[rows] @ data. If `rough`, it need only be close enough for conditioning a realisation."""
 
-    def transposed(self, rows: Entries, vectors: Floats) -> Floats:
-        """Multiply by the transposed weights: W[rows].T @ vectors."""
+    def transposed(self, rows: Entries, vectors: Floats, rough: bool = False) -> Floats:
+        """Multiply by the transposed weights: W[rows].T @ vectors. `rough` is as for `estimate`."""
 
     def effort(self, count: int) -> float:
         """Estimate the multiply-adds of either product, for `count` rows and each vector."""
@@ -157,12 +157,14 @@ class Interpolator(Protocol):
 class Conditioned(Law):
     """A field conditioned by kriging: Y = X(nodes) + W·(data − X(data sites)).
 
-    `law` is that of X: `size` entries for the nodes, then one for each datum.
+    `law` is that of X: `size` entries for the nodes, then one for each datum. `mean` is that of Y, if it is
+    already known.
     """
 
-    def __init__(self, law: Law, weights: Interpolator, size: int, data: Floats | None) -> None:
-        mean = None
-        if data is not None and law.mean is not None:
+    def __init__(
+        self, law: Law, weights: Interpolator, size: int, data: Floats | None, mean: Floats | None = None
+    ) -> None:
+        if mean is None and data is not None and law.mean is not None:
             mean = law.mean[:size] + weights.estimate(ALL, (data - law.mean[size:])[:, None])[:, 0]
         super().__init__(size, mean)
         self.unconditional = law

@@ -85,6 +85,18 @@ class Stationary(Law):
         result[bottom] += self.scattered_places.product(data_rows, data_columns, on_data)
         return result
 
+    def quadratic(self, entries: Entries, vectors: Floats) -> Floats:
+        if not self.layout.data:
+            return vectors.T @ self.among_nodes(entries, entries, vectors)
+        # By symmetry, one of the two products between nodes and data is enough.
+        top, nodes, bottom, data = self._nodes_and_data(entries)
+        on_nodes = vectors[top]
+        on_data = vectors[bottom]
+        among_nodes = on_nodes.T @ self.among_nodes(nodes, nodes, on_nodes)
+        among_data = on_data.T @ self.scattered_places.product(data, data, on_data)
+        between = on_data.T @ self.scattered_places.product(data, nodes, on_nodes)
+        return among_nodes + among_data + between + between.T
+
     def multiply(self, vectors: Floats) -> Floats:
         if self.convolution is None or self.layout.data:
             return super().multiply(vectors)

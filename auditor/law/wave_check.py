@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from auditor.law.base import ALL, Law
+from auditor.law.base import ALL
 from auditor.law.cosines import Cosines
 from auditor.law.operations import Interpolator
+from auditor.law.stationary import Stationary
 from auditor.law.waves import Waves
 from auditor.runtime.threads import thread_map
 from auditor.space.layout import Layout
@@ -30,7 +31,7 @@ _FINE = 0.25  # of the sill: a structure with less of it between the nodes has a
 _ROUNDING = 1e-14  # of the sill, for weights whose sizes add up to 1
 
 
-def narrowing(waves: Waves, field: Law, kriging: Interpolator | None) -> float | None:
+def narrowing(waves: Waves, field: Stationary, kriging: Interpolator | None) -> float | None:
     """The share by which the waves make the P10–P90 of the domain's average too narrow; None if they serve.
 
     It is the worst of any variable, estimated with a fixed seed. Where they serve, it usually takes one solve, one
@@ -47,8 +48,8 @@ def narrowing(waves: Waves, field: Law, kriging: Interpolator | None) -> float |
     if _WAVES_A_DATUM * layout.data <= waves.count and waves.share_finer_than_nodes() < _FINE:
         return None
     averages = np.repeat(np.eye(layout.variables), layout.nodes, axis=0) / layout.nodes
-    weights = averages if kriging is None else np.vstack([averages, -kriging.transposed(ALL, averages)])
-    variances = np.einsum("ij,ij->j", weights, field.product(ALL, ALL, weights))
+    weights = averages if kriging is None else np.vstack([averages, -kriging.transposed(ALL, averages, rough=True)])
+    variances = np.diag(field.quadratic(ALL, weights))
     deviations = np.sqrt(np.diag(waves.model.sill))[layout.variable]
     judged = np.flatnonzero(variances > _ROUNDING * (deviations @ np.abs(weights)) ** 2).tolist()
     width = min((_width(waves, each, weights[:, each], variances[each]) for each in judged), default=1.0)

@@ -16,6 +16,7 @@ from auditor.law.operations import Conditioned, Interpolator
 from auditor.methods.method import ProblemSize
 from auditor.methods.problem import Problem
 from auditor.methods.settings import Simulation
+from auditor.values import Floats
 
 CONDITIONING_KEYS = frozenset(
     {
@@ -42,12 +43,16 @@ class Conditioning(NamedTuple):
     problem: Problem
     weights: Interpolator | None
     warnings: list[str]
+    mean: Floats | None = None  # of the model so conditioned, where the target has already solved for it
 
     def apply(self, law: Law) -> Law:
         """Condition `law`, which is on the nodes and the data sites. The result is on the nodes alone."""
         if self.weights is None:
             return law
-        return Conditioned(law, self.weights, self.problem.layout.size, self.problem.values)
+        problem = self.problem
+        has_models_mean = np.array_equal(law.mean, problem.field.mean)  # type: ignore[arg-type]
+        mean = self.mean if has_models_mean else None
+        return Conditioned(law, self.weights, problem.layout.size, problem.values, mean)
 
 
 def is_unique(sites: int, simulation: Simulation) -> bool:
@@ -64,7 +69,8 @@ def conditioning(problem: Problem, simulation: Simulation) -> Conditioning:
     if not layout.data:
         return Conditioning(problem, None, [])
     if is_unique(layout.datum_of.shape[1], simulation):
-        return Conditioning(problem, problem.target(simulation.degree).kriging, [])
+        target = problem.target(simulation.degree)
+        return Conditioning(problem, target.kriging, [], target.law.mean)
     found = [problem.chosen_data(simulation, variable, count) for variable in range(layout.variables)]
     kriging = SparseKriging(problem.field, Drift.of(simulation.degree, layout), found)
     warnings = pivot_warnings(problem.field, kriging.pivots) + fallback_warnings(

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from auditor import thresholds
 from auditor.errors import InputError
 from auditor.methods.job import Job
+from auditor.runtime.lanes import WIDTH
 from auditor.runtime.threads import slices
 from auditor.values import Floats
 
@@ -23,16 +25,18 @@ def batch_width(size: int) -> int:
     return 8 * 2**doublings
 
 
-def batches(count: int, size: int) -> Iterator[range]:
+def batches(count: int, size: int, data: int) -> Iterator[range]:
     """Batches that cover the first `count` realisations; the last may run past them.
 
     Dense products round according to their width, so a realisation's batch must not depend on `count`. The
-    first are narrow, so that a few realisations do not cost a wide batch.
+    first are narrow, so that a few realisations do not cost a wide batch. But a solve with many `data` takes as
+    long for one realisation as for eight.
     """
     start = 0
+    narrowest = WIDTH if data > thresholds.MOST_FACTORISED else 1
     widest = batch_width(size)
     while start < count:
-        stop = start + min(max(start, 1), widest)
+        stop = start + min(max(start, narrowest), widest)
         yield range(start, stop)
         start = stop
 

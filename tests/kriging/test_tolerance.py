@@ -121,7 +121,7 @@ def test_a_solve_through_rough_products_ends_as_close_as_any(monkeypatch):
     solver = problem_of(MODELS[1]).data_solver
     products, data = solver.field.scattered_places, solver.entries
     vectors = np.random.default_rng(0).normal(size=(300, 3))
-    assert products.is_rougher(data, data)
+    assert products.rough_fineness(data, data) != products.fineness
     assert dense.eta(products.product(data, data, solver.solve(vectors)), vectors) < 3e-5
 
 

@@ -60,7 +60,8 @@ def draw_study(
     else:
         sampler = Lazy(Sampler, job, study._own_seed(job.settings.seed))
         warnings += distribute(Sampler.warnings, sampler, [None])[0]
-        drawn = stream(Sampler.draw, sampler, batches(request.realisations, size), batches_at_once(size))
+        data = job.problem_size.sites * job.problem_size.variables
+        drawn = stream(Sampler.draw, sampler, batches(request.realisations, size, data), batches_at_once(size))
     if warn is not None:
         for warning in warnings:
             warn(warning)

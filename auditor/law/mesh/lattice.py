@@ -20,6 +20,7 @@ _RINGING = 5  # cells beyond a function's reach, over which its splines' coeffic
 _MARGIN = 16  # cells, over which those coefficients forget where a table ends
 _CROWDED = 1.0  # sources a cell. With more, single precision would drop their least weights, and bias every sum
 _GROUPS_A_TASK = 2048  # of sinks, which a thread reads in a few milliseconds
+_PLANES_A_TASK = 32  # of a lattice. The sources of six of them are visited by the next task too
 _IN_FLIGHT = 2.2e9  # bytes, for the products that threads make through one lattice at the same time
 
 # The six weights, as polynomials in the place's offset from the third cell: over (power from the highest, cell).
@@ -68,6 +69,13 @@ def lattice_extents(sinks: Floats, sources: Floats, reach: float, step: Any, liv
     return Extents(low, high, counts, lags, quick_lengths(np.maximum(apart + lags + 1, counts)))
 
 
+class _Slab(NamedTuple):
+    """Some planes of a lattice, which one thread fills, and the groups of sources that touch them."""
+
+    planes: slice
+    groups: Indices
+
+
 class SplineLattice:
     """Sums a smooth function of the distance from each source at some groups of `sinks`, given its `spectrum`."""
 
@@ -78,7 +86,9 @@ class SplineLattice:
         self._sinks = sinks
         self._sources = sources.coordinates
         self._box = np.array([extents.low, extents.high])
-        self._reached = sources.groups_near(self._box[None], 0.0)[0]
+        reached = sources.groups_near(self._box[None], 0.0)[0]
+        self._is_crowded = WIDTH * len(reached) > _CROWDED * extents.counts.prod()
+        self._slabs = _slabs(sources, reached, extents, step)
         size = float(extents.cells()) * WIDTH * spectrum.itemsize
         require_memory(size, "Kriging from all the data", "Use fewer data, or a part of the domain.")
         self._room = threading.Semaphore(max(1, int(_IN_FLIGHT / size)))
@@ -88,19 +98,29 @@ class SplineLattice:
         planes, rows, cells = self._extents.counts.astype(int).tolist()
         lengths = self._extents.lengths
 
+        def spread(slab: _Slab) -> None:
+            own = lattice[slab.planes]
+            totals = own if own.dtype == given.dtype else np.zeros(own.shape)
+            _spread(self._sources, slab.groups, given, self._box, self._step, planes, slab.planes.start, totals)
+            if totals is not own:
+                own[:] = totals
+
         def read(part: slice) -> None:
             _read(self._sinks[part], lattice, self._box, self._step, sums[WIDTH * part.start : WIDTH * part.stop])
 
         with self._room:
             lattice = aligned_zeros(lengths[0] * rows * cells, WIDTH, values.dtype).reshape(-1, rows, cells, WIDTH)
-            if values.dtype == np.float32 and WIDTH * len(self._reached) > _CROWDED * planes * rows * cells:
-                doubles = np.zeros(lattice[:planes].shape)
-                _spread(self._sources, self._reached, values.astype(np.float64), self._box, self._step, doubles)
-                lattice[:planes] = doubles
-            else:
-                _spread(self._sources, self._reached, values, self._box, self._step, lattice)
+            given = values.astype(np.float64, copy=False) if self._is_crowded else values
+            thread_map(spread, self._slabs)
             convolve(lattice, planes, lengths, self._spectrum)
             thread_map(read, slices(len(self._sinks), _GROUPS_A_TASK))
+
+
+def _slabs(sources: PlaceGroups, reached: Indices, extents: Extents, step: float) -> list[_Slab]:
+    """Cut a lattice across its first axis, and find which of the `reached` groups of sources touch each part."""
+    low, high = (sources.boxes_of(reached)[:, :, 0].T - extents.low[0]) / step
+    parts = slices(int(extents.counts[0]), _PLANES_A_TASK)
+    return [_Slab(part, reached[(low < part.stop) & (high + _ORDER > part.start)]) for part in parts]
 
 
 def spectrum_of(smooth: Callable[[Floats], Floats], extents: Extents, step: float) -> Floats:
@@ -125,11 +145,11 @@ def spectrum_of(smooth: Callable[[Floats], Floats], extents: Extents, step: floa
 
 
 @routine
-def _stencil(places: Floats, group: int, lane: int, box: Floats, step: float, lattice: Floats, weights: Floats) -> int:
+def _stencil(places: Floats, group: int, lane: int, box: Floats, step: float, shape: Any, weights: Floats) -> int:
     """The first of the cells around a place, with their `weights` along each axis; −1 if it is outside the box."""
     first = 0
     for axis in range(3):
-        if lattice.shape[axis] > 1:
+        if shape[axis] > 1:
             if not box[0, axis] <= places[group, axis, lane] <= box[1, axis]:
                 return -1
             cells = (places[group, axis, lane] - box[0, axis]) / step
@@ -137,28 +157,35 @@ def _stencil(places: Floats, group: int, lane: int, box: Floats, step: float, la
             for power in range(1, _ORDER):
                 own = plus_product(load(_SPLINE, power * WIDTH), own, cells - int(cells))
             store(weights, axis * WIDTH, own)
-            first = first * lattice.shape[axis] + int(cells)
+            first = first * shape[axis] + int(cells)
     return first
 
 
 @kernel
-def _spread(places: Floats, groups: Indices, values: Floats, box: Floats, step: float, lattice: Floats) -> None:
-    """Add the `values` of some groups of places to the lattice's cells around each."""
-    planes, rows, cells, _ = lattice.shape
-    weights = np.ones((3, WIDTH), lattice.dtype)
+def _spread(
+    places: Floats, groups: Indices, values: Floats, box: Floats, step: float, planes: int, skipped: int, slab: Floats
+) -> None:
+    """Add the `values` of some groups of places to the cells around each, as far as those are in the `slab`.
+
+    The lattice has so many `planes`, of which `skipped` come before the slab.
+    """
+    _, rows, cells, _ = slab.shape
+    weights = np.ones((3, WIDTH), slab.dtype)
     for group in groups:
         for lane in range(WIDTH):
-            first = _stencil(places, group, lane, box, step, lattice, weights)
+            first = _stencil(places, group, lane, box, step, (planes, rows, cells), weights)
             if first < 0:
                 continue
+            first -= skipped * rows * cells
+            lowest = first // (rows * cells)
             value = load_native(values, (group * WIDTH + lane) * WIDTH)
-            for plane in range(min(planes, _ORDER)):
+            for plane in range(max(-lowest, 0), min(len(slab) - lowest, _ORDER)):
                 for row in range(min(rows, _ORDER)):
                     start = (first + (plane * rows + row) * cells) * WIDTH
                     share = value * (weights[0, plane] * weights[1, row])
                     for cell in range(_ORDER):
                         at = start + cell * WIDTH
-                        store(lattice, at, plus_product(load_native(lattice, at), share, weights[2, cell]))
+                        store(slab, at, plus_product(load_native(slab, at), share, weights[2, cell]))
 
 
 @kernel
@@ -168,7 +195,7 @@ def _read(places: Floats, lattice: Floats, box: Floats, step: float, sums: Float
     weights = np.ones((3, WIDTH), lattice.dtype)
     for group in range(len(places)):
         for lane in range(WIDTH):
-            first = _stencil(places, group, lane, box, step, lattice, weights)
+            first = _stencil(places, group, lane, box, step, lattice.shape, weights)
             total = zeros_of(lattice)
             for plane in range(min(planes, _ORDER)):
                 in_plane = zeros_of(lattice)

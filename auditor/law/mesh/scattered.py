@@ -91,9 +91,9 @@ class Scattered:
             return False
         return all(np.array_equal(side, self._data) for side in sides)
 
-    def is_rougher(self, rows: Entries, columns: Entries) -> bool:
-        """Whether the `rough` product differs from the usual one."""
-        return self.is_approximate(rows, columns) and self._block(rows, columns, True) != self._block(rows, columns)
+    def rough_fineness(self, rows: Entries, columns: Entries) -> Fineness:
+        """The fineness at which a `rough` product is made."""
+        return self._block(rows, columns, True).fineness if self.is_approximate(rows, columns) else self.fineness
 
     def _block(self, rows: Entries, columns: Entries, rough: bool = False) -> _Block:
         """The block for a product. If `rough`, it is at a coarser fineness where that saves enough time."""

@@ -79,10 +79,10 @@ def kriged(problem: Problem, simulation: Simulation) -> Local:
     layout = problem.layout
     prior = problem.field.mean
     assert prior is not None
-    _, weights, warnings = conditioning(problem, simulation)
+    _, weights, warnings, kriged_mean = conditioning(problem, simulation)
     mean: Floats | None = prior[: layout.size]
     if isinstance(weights, UniqueKriging):
-        mean = problem.target(simulation.degree).law.mean
+        mean = kriged_mean
         variances = _variances_from_all_data(problem, weights.drift)
     elif isinstance(weights, SparseKriging):
         residuals = None if problem.values is None else (problem.values - prior[layout.size :])[:, None]

@@ -45,7 +45,7 @@ class Cokriging:
     def estimate(self, rows: Entries, data: Floats, rough: bool = False) -> Floats:
         return self._weights[rows] @ data
 
-    def transposed(self, rows: Entries, vectors: Floats) -> Floats:
+    def transposed(self, rows: Entries, vectors: Floats, rough: bool = False) -> Floats:
         return self._weights[rows].T @ vectors
 
     def effort(self, count: int) -> float:
