@@ -54,12 +54,12 @@ def assigned_to_nodes(data: Data, layout: Layout, values: Floats) -> tuple[Float
 def unweighted_warnings(data: Data, prepared: Preparation, layout: Layout) -> list[str]:
     """A warning if nodes lie on data of weight 0 that are beyond the range of the back-transform."""
     entries = layout.datum_at[layout.datum_at >= 0]
-    beyond = []
-    for row, variable in zip(layout.data_row[entries - layout.size], layout.variable[entries], strict=True):
-        if prepared.weights[row, variable] == 0:
-            counted_as = prepared.transforms[variable].back(prepared.scores[[row], variable])[0]
-            if not np.isclose(counted_as, prepared.values[row, variable]):
-                beyond.append(row)
+    beyond: list[int] = []
+    for variable, transform in enumerate(prepared.transforms):
+        rows = layout.data_row[entries[layout.variable[entries] == variable] - layout.size]
+        rows = rows[prepared.weights[rows, variable] == 0]
+        counted_as = transform.back(prepared.scores[rows, variable])
+        beyond.extend(rows[~np.isclose(counted_as, prepared.values[rows, variable])])
     if not beyond:
         return []
     return [

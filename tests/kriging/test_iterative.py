@@ -55,6 +55,23 @@ def test_krige_takes_all_of_many_data_and_says_when_variances_are_bounds(monkeyp
     assert any("upper bounds" in each for each in bounded.warnings)
 
 
+def test_realisations_from_many_data_share_their_solves_and_do_not_depend_on_their_number(monkeypatch):
+    iterate(monkeypatch)
+    solve = iterative.DataIteration.solve
+    widths = []
+
+    def counted(self, vectors, rough=False):
+        widths.append(vectors.shape[1])
+        return solve(self, vectors, rough)
+
+    monkeypatch.setattr(iterative.DataIteration, "solve", counted)
+    study = holes("0.1 nugget + 0.9 exponential(25)", method="spectral")
+    sixteen = auditor.simulate(study, 16)
+    # The target's error, the mean, the check of the waves, and two batches.
+    assert sorted(filter(None, widths)) == [1, 1, 8, 8, 8]
+    assert np.array_equal(auditor.simulate(study, 3), sixteen[:3])
+
+
 def test_a_solve_that_does_not_converge_says_so(monkeypatch):
     iterate(monkeypatch)
     monkeypatch.setattr(iterative, "_MOST_ITERATIONS", 1)

@@ -10,7 +10,7 @@ from scipy import fft
 from auditor import Data, Grid, Intrinsic, Model, Points, Search, Structure, thresholds
 from auditor.kriging.preconditioner import Preconditioner
 from auditor.law import ALL
-from auditor.law.mesh import fourier, plan
+from auditor.law.mesh import fourier, lattice, plan
 from auditor.law.mesh.budget import DATA, allowances, meshed_structures
 from auditor.law.mesh.groups import grouped
 from auditor.law.mesh.product import Approximation
@@ -180,6 +180,18 @@ def test_a_sum_over_many_places_in_each_cell_is_not_biased_by_rounding(dear_pair
     data, ones = problem.layout.data_entries, np.ones((60**3, 1))
     ours = problem.field.scattered_places.product(data, ALL, ones)
     assert ours.sum() == pytest.approx(problem.field.pairwise.product(data, ALL, ones).sum(), rel=2e-7)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_product_is_the_same_however_its_lattices_are_cut_into_slabs(monkeypatch, dear_pairs, seed):
+    def product(planes):
+        monkeypatch.setattr(lattice, "_PLANES_A_TASK", planes)
+        problem = random_problem(seed, "spherical")
+        vectors = np.random.default_rng(0).normal(size=(problem.layout.size + problem.layout.data, 3))
+        return problem.field.product(ALL, ALL, vectors)
+
+    whole = product(10**6)
+    assert np.array_equal(product(1), whole) and np.array_equal(product(7), whole)
 
 
 def small_results():

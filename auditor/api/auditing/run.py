@@ -91,9 +91,12 @@ def run_audit(study: Study, exact: bool | None, problem: Lazy[Problem], estimato
     require_room(job, [job.settings], exact, has_cutoffs)
     evaluator = Lazy(Evaluator, study, exact, problem, estimators)
     rule = rule_for(study, job, job.settings)
-    _announce_long_kriging(study, job, rule, has_cutoffs)
+    is_over_paths = rule is not Rule.OWN_PATH
+    etas_over_paths = job.reports_eta_over_paths or (is_over_paths and study.max_eta is not None)
+    biases_over_paths = is_over_paths and has_cutoffs
+    _announce_long_kriging(job, etas_over_paths or biases_over_paths)
     # Other paths come first, so that two laws are never held at once.
-    paths = _other_paths(study, job, evaluator, rule, has_cutoffs)
+    paths = _other_paths(study, job, evaluator, rule, etas_over_paths, biases_over_paths)
 
     own = on_own_path(study, rule)
     built = Lazy(build, job, problem)
@@ -117,7 +120,7 @@ def run_audit(study: Study, exact: bool | None, problem: Lazy[Problem], estimato
     passed = None
     if study._has_gate:
         passed = not job.cannot_pass_reason and (
-            all_pass(own_gates(own, mismatch, rows)) if rule is Rule.OWN_PATH else paths.passes()
+            paths.passes() if is_over_paths else all_pass(own_gates(own, mismatch, rows))
         )
     return Audit(
         study=study,
@@ -136,7 +139,7 @@ def run_audit(study: Study, exact: bool | None, problem: Lazy[Problem], estimato
             *([_ALL_KNOWN] if (layout.datum_at >= 0).all() else []),
             *estimate_warnings(own, mismatch),
             *rows.warnings(study.max_bias),
-            *(paths.warnings() if rule is not Rule.OWN_PATH else []),
+            *(paths.warnings() if is_over_paths else []),
             *(cancellation_warnings(rows.as_judged(), study) if passed else []),
         ],
         _problem=problem.value,
@@ -151,11 +154,11 @@ def run_audit(study: Study, exact: bool | None, problem: Lazy[Problem], estimato
     )
 
 
-def _announce_long_kriging(study: Study, job: Job, rule: Rule, has_cutoffs: bool) -> None:
+def _announce_long_kriging(job: Job, tries_other_paths: bool) -> None:
     """Say so if building the laws, on the study's own path and on the fewest others, will take long."""
     size = job.problem_size
     paths = job.settings._paths_in_a_run
-    if rule is not Rule.OWN_PATH and (has_cutoffs or study.max_eta is not None):
+    if tries_other_paths:
         paths += fewest_paths(size.values)
     if is_local() and job.method.count_key is not None:
         announce_if_long(
@@ -165,13 +168,13 @@ def _announce_long_kriging(study: Study, job: Job, rule: Rule, has_cutoffs: bool
         )
 
 
-def _other_paths(study: Study, job: Job, evaluator: Lazy[Evaluator], rule: Rule, has_cutoffs: bool) -> PathSample:
-    """Try random paths until neither the verdict nor a figure shown is in doubt; none if the path is known."""
-    judged = rule is not Rule.OWN_PATH
-    sample = PathSample(study, job.settings, rule if judged else Rule.NINE_IN_TEN)
-    eta = job.reports_eta_over_paths or (judged and study.max_eta is not None)
+def _other_paths(
+    study: Study, job: Job, evaluator: Lazy[Evaluator], rule: Rule, etas: bool, biases: bool
+) -> PathSample:
+    """Find `etas` and `biases` on random paths, until neither the verdict nor a figure shown is in doubt."""
+    sample = PathSample(study, job.settings, Rule.NINE_IN_TEN if rule is Rule.OWN_PATH else rule)
     for count in ROUNDS[ROUNDS.index(FEWEST_PATHS) :]:
-        add_paths(evaluator, job.problem_size.values, [{sample: sample.wanted(count, eta, judged and has_cutoffs)}])
+        add_paths(evaluator, job.problem_size.values, [{sample: sample.wanted(count, etas, biases)}])
     return sample
 
 
