@@ -50,9 +50,9 @@ class AllDataKriging:
             self._entries = entries
             self._dual = self._solver.solve(np.append(self._known(entries), np.zeros(self._drift.terms))[:, None])
         else:
-            self._solver = UniqueKriging(solver or DataFactor(field, entries), self._drift)
+            self._solver = UniqueKriging(solver or DataFactor(field, entries), self._drift, data)
             self._entries = self._solver.factor.entries
-            weights, multipliers = self._solver.solve(self._known(self._entries)[:, None], 0.0)
+            weights, multipliers = self._solver.dual()
             self._dual = np.vstack([weights, -multipliers])
 
     def _known(self, entries: Indices) -> Floats:

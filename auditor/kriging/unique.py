@@ -98,16 +98,21 @@ class UniqueKriging:
 
     With F the drift's terms at the data, A = K⁻¹F and G = FᵀA, the weights for covariances c and terms f are
     K⁻¹c + A·h, where h = G⁻¹(f − Aᵀc).
+
+    `residuals` are all the layout's data less their mean, if they have values. They are given here so as to share a
+    solve with F, since one by iteration takes as long for one vector as for eight.
     """
 
-    def __init__(self, factor: DataSolver, drift: Drift) -> None:
+    def __init__(self, factor: DataSolver, drift: Drift, residuals: Floats | None) -> None:
         self.factor = factor
         self.drift = drift
         self._products = factor.field.scattered_places
         self._layout = factor.field.layout
         self._columns = factor.entries - self._layout.size
         self.data_terms = self._terms(factor.entries)
-        self.drift_weights = factor.solve(self.data_terms)
+        self._residuals = np.empty((self._layout.data, 0)) if residuals is None else residuals[:, None]
+        solved = factor.solve(np.hstack([self.data_terms, self._residuals[self._columns]]))
+        self.drift_weights, self._solved_residuals = np.hsplit(solved, [self.data_terms.shape[1]])
         gram = self.data_terms.T @ self.drift_weights
         self.gram = (gram + gram.T) / 2
 
@@ -131,10 +136,17 @@ class UniqueKriging:
 
     def solve(self, covariances: Floats, terms: Floats | float, rough: bool = False) -> tuple[Floats, Floats]:
         """The weights and h for right-hand sides c and f, one a column."""
-        weights = self.factor.solve(covariances, rough)
+        return self._constrained(self.factor.solve(covariances, rough), terms)
+
+    def _constrained(self, weights: Floats, terms: Floats | float) -> tuple[Floats, Floats]:
+        """The weights and h, given simple kriging's `weights` K⁻¹c."""
         # From these very weights, so that they meet the constraints however closely they were solved.
         multipliers = self._multipliers(terms - self.data_terms.T @ weights)
         return weights + self.drift_weights @ multipliers, multipliers
+
+    def dual(self) -> tuple[Floats, Floats]:
+        """The weights and h of kriging's dual form for the `residuals`, as `evaluate` takes them."""
+        return self._constrained(self._solved_residuals, 0.0)
 
     def solve_for(self, rows: Entries, vectors: Floats, rough: bool = False) -> tuple[Floats, Floats]:
         """The weights and h for combinations of nodes, one a column of `vectors`."""
@@ -173,9 +185,19 @@ class UniqueKriging:
         weights changes the covariance only by its square.
         """
         result = self.evaluate(rows, *self.solve(data[self._columns], 0.0, rough), rough)
+        return self._honouring(data, rows, result)
+
+    def kriged_residuals(self) -> Floats | None:
+        """Krige the `residuals` at every node; None if there are none."""
+        if not self._residuals.size:
+            return None
+        return self._honouring(self._residuals, ALL, self.evaluate(ALL, *self.dual()))[:, 0]
+
+    def _honouring(self, data: Floats, rows: Entries, estimates: Floats) -> Floats:
+        """Give the nodes that lie on `data` those values exactly, not to rounding, in place."""
         datum = self._layout.datum_at[rows]
-        result[datum >= 0] = data[datum[datum >= 0] - self._layout.size]  # exactly, not to rounding
-        return result
+        estimates[datum >= 0] = data[datum[datum >= 0] - self._layout.size]
+        return estimates
 
     def transposed(self, rows: Entries, vectors: Floats, rough: bool = False) -> Floats:
         """Multiply by the transposed weights: W[rows].T @ vectors."""
@@ -192,12 +214,11 @@ class UniqueKriging:
 class KrigedLaw(Law):
     """The model given all data: the mean is kriging's estimate, and the covariance that of its errors."""
 
-    def __init__(self, kriging: UniqueKriging, data: Floats | None) -> None:
+    def __init__(self, kriging: UniqueKriging) -> None:
         field = kriging.factor.field
         size = field.layout.size
-        mean = None
-        if data is not None and field.mean is not None:
-            mean = field.mean[:size] + kriging.estimate(ALL, (data - field.mean[size:])[:, None])[:, 0]
+        kriged = kriging.kriged_residuals()
+        mean = None if kriged is None or field.mean is None else field.mean[:size] + kriged
         super().__init__(size, mean)
         self.kriging = kriging
         self._field = field

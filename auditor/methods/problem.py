@@ -163,6 +163,12 @@ class Problem:
         return np.append(values, np.nan)[np.maximum(self.layout.datum_of.T - self.layout.size, -1)]
 
     @property
+    def residuals(self) -> Floats | None:
+        """The Gaussian values less the model's mean at each datum; None if the data have no values."""
+        assert self.field.mean is not None
+        return None if self.values is None else self.values - self.field.mean[self.layout.size :]
+
+    @property
     def assigned(self) -> "Problem":
         """The same problem with the data moved to their nearest nodes. Its `warnings` say which were left out."""
         data = self.data
@@ -214,10 +220,10 @@ class Problem:
         warnings = self.accuracy_warnings()
         if not self.layout.data:
             return Target(self.target_basis.field, None, warnings)
-        kriging = UniqueKriging(self.data_solver, Drift.of(degree, self.layout))
+        kriging = UniqueKriging(self.data_solver, Drift.of(degree, self.layout), self.residuals)
         if self.values is not None:
             warnings += self.value_warnings(degree is None)
-        return Target(KrigedLaw(kriging, self.values), kriging, warnings)
+        return Target(KrigedLaw(kriging), kriging, warnings)
 
     def _drift_warnings(self, degree: int | None) -> list[str]:
         """A warning if the data cannot fix a drift of that degree."""

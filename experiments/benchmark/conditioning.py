@@ -2,7 +2,7 @@
 
 Each case is a plain `audit` and 32 spectral realisations, once each, start-up included. For one type of structure and
 one data set, no range may take over 1.3 times as long as the longest. 120,000 samples may take 6 times as long as a
-tenth of them, and 6 GiB. The whole takes some 40 minutes on two cores. To print a part alone, name its data sets, its
+tenth of them, and 6 GiB. The whole takes some 50 minutes on two cores. To print a part alone, name its data sets, its
 types or both: `python -m experiments.benchmark.conditioning babbitt spherical`.
 """
 
@@ -16,7 +16,7 @@ from experiments import deposits
 from experiments.benchmark import Row, no_slower
 from experiments.benchmark._processes import Run, measured
 
-TYPES = "spherical", "exponential", "gaussian", "cubic", "matern"
+TYPES = "spherical", "exponential", "gaussian", "cubic", "matern"  # all that are covariances in three dimensions
 _ACROSS = 160  # cells: the whole of the synthetic domain
 _FEW_RANGES = _ACROSS, 30, 3  # in cells, the longest first
 _MORE_RANGES = _ACROSS, 60, 30, 10, 3  # for the spherical, whose kink at its range makes the middle ones dearest
@@ -34,12 +34,13 @@ class Sweep(NamedTuple):
 
 
 _EVERY_TYPE = dict.fromkeys(TYPES, _FEW_RANGES) | {"spherical": _MORE_RANGES}
+_THREE_TYPES = dict.fromkeys(TYPES[:3], _FEW_RANGES)  # one with a kink, one that is rough, and one that is smooth
 SWEEPS = (
     Sweep("2000", {"spherical": _FEW_RANGES, "exponential": _FEW_RANGES}, 2_000),
     Sweep("12000", _EVERY_TYPE, 12_000),
     Sweep("120000", _EVERY_TYPE, 120_000, tenth="12000"),
-    Sweep("12000-clustered", {"spherical": _FEW_RANGES}, 12_000, clustered=True),
-    Sweep("120000-clustered", {"spherical": _FEW_RANGES}, 120_000, clustered=True, tenth="12000-clustered"),
+    Sweep("12000-clustered", _THREE_TYPES, 12_000, clustered=True),
+    Sweep("120000-clustered", _THREE_TYPES, 120_000, clustered=True, tenth="12000-clustered"),
     Sweep("babbitt", {"spherical": _BABBITT_RANGES}),
 )
 

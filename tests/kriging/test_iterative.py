@@ -55,7 +55,8 @@ def test_krige_takes_all_of_many_data_and_says_when_variances_are_bounds(monkeyp
     assert any("upper bounds" in each for each in bounded.warnings)
 
 
-def test_realisations_from_many_data_share_their_solves_and_do_not_depend_on_their_number(monkeypatch):
+@pytest.mark.parametrize(("kriging", "terms"), [("simple", 0), ("universal", 3)])
+def test_realisations_share_their_solves_and_do_not_depend_on_their_number(monkeypatch, kriging, terms):
     iterate(monkeypatch)
     solve = iterative.DataIteration.solve
     widths = []
@@ -65,10 +66,10 @@ def test_realisations_from_many_data_share_their_solves_and_do_not_depend_on_the
         return solve(self, vectors, rough)
 
     monkeypatch.setattr(iterative.DataIteration, "solve", counted)
-    study = holes("0.1 nugget + 0.9 exponential(25)", method="spectral")
+    study = holes("0.1 nugget + 0.9 exponential(25)", method="spectral", kriging=kriging)
     sixteen = auditor.simulate(study, 16)
-    # The target's error, the mean, the check of the waves, and two batches.
-    assert sorted(filter(None, widths)) == [1, 1, 8, 8, 8]
+    # The check of the waves, the mean with the drift, the target's error, and two batches.
+    assert sorted(widths) == [1, 1 + terms, 8, 8, 8]
     assert np.array_equal(auditor.simulate(study, 3), sixteen[:3])
 
 

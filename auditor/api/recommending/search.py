@@ -54,7 +54,7 @@ class SettingsSearch:
         one_family = self._work(space.own.trials, judging=True, paths=self._first_paths)
         self._work_of_all = len(space.families) * one_family
         self._budget = budget if self._work_of_all > budget else math.inf
-        self.expected_work = min(budget, self._work_of_all)
+        self.expected_work = min(_OVERRUN * budget, self._work_of_all)
         self._spent = 0.0
         self._show = show
 

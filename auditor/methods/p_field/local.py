@@ -85,8 +85,8 @@ def kriged(problem: Problem, simulation: Simulation) -> Local:
         mean = kriged_mean
         variances = _variances_from_all_data(problem, weights.drift)
     elif isinstance(weights, SparseKriging):
-        residuals = None if problem.values is None else (problem.values - prior[layout.size :])[:, None]
-        mean = None if residuals is None else prior[: layout.size] + weights.estimate(ALL, residuals)[:, 0]
+        residuals = problem.residuals
+        mean = None if residuals is None else prior[: layout.size] + weights.estimate(ALL, residuals[:, None])[:, 0]
         variances = np.maximum(weights.variances, 0.0)
     else:
         variances = np.repeat(np.diag(problem.model.sill), layout.nodes)

@@ -25,11 +25,11 @@ _ASSUMED = {
 class _DriftKriging(UniqueKriging):
     """Kriging from all data, with a constant and an external variable (given at every entry) as the drift."""
 
-    def __init__(self, factor: DataSolver, variable: Floats) -> None:
+    def __init__(self, factor: DataSolver, variable: Floats, residuals: Floats | None) -> None:
         standard = (variable - variable.mean()) / (variable.std() or 1.0)
         self._table = np.column_stack([np.ones(len(variable)), standard])
         two_terms = Drift(np.zeros((2, 3), dtype=np.int64), np.ones((2, 1)), np.zeros(3), np.ones(3))
-        super().__init__(factor, two_terms)
+        super().__init__(factor, two_terms, residuals)
 
     def _terms(self, entries: Entries) -> Floats:
         return self._table[: self._layout.size] if isinstance(entries, slice) else self._table[entries]
@@ -57,8 +57,8 @@ def _given_secondary(problem: Problem, run: SgsimRun) -> tuple[Law, list[str]]:
         if not abs(rho := run.inputs.secondary.correlation) < 1:
             raise InputError(f"rho = {rho:g} leaves nothing to simulate. It must lie between −1 and 1.")
         return _about_trend(problem, rho * math.sqrt(problem.model.sill[0, 0]) * secondary, 1 - rho**2)
-    if layout.data and (kriging := _DriftKriging(problem.data_solver, secondary)).fixes_drift:
-        return KrigedLaw(kriging, problem.values), []
+    if layout.data and (kriging := _DriftKriging(problem.data_solver, secondary, problem.residuals)).fixes_drift:
+        return KrigedLaw(kriging), []
     ordinary = problem.target(0)
     lacking = "No two data differ in the secondary variable, so the target leaves the external drift out."
     return ordinary.law, [lacking, *ordinary.warnings]
