@@ -37,7 +37,8 @@ def main(wanted: list[str]) -> None:
             )
             print(*rows[-1], sep=" | ", flush=True)
         heading = (module.__doc__ or name).splitlines()[0].rstrip(".")
-        sections[heading] = table(["Case", "auditor", "Beside", "Result", "Target", "Met"], rows)
+        found = table(["Case", "auditor", "Beside", "Result", "Target", "Met"], rows)
+        sections[heading] = f"{module.METHOD}\n\n{found}" if hasattr(module, "METHOD") else found
     method = (
         "Measured by `make benchmark`, each table in one run, warm unless said otherwise, the best of a few repeats"
     )

@@ -1,11 +1,14 @@
 """Conditioning on all the data, from short ranges to long, and from few samples to many.
 
-Each case is a plain `audit` and 32 spectral realisations, once each, start-up included. For one type of structure and
-one data set, no range may take over 1.3 times as long as the longest. 120,000 samples may take 6 times as long as a
-tenth of them, and 6 GiB. The whole takes some 50 minutes on two cores. To print a part alone, name its data sets, its
-types or both: `python -m experiments.benchmark.conditioning babbitt spherical`.
+Each case is a plain `audit` and 32 spectral realisations, start-up included. For one type of structure and one data
+set, no range may take over 1.3 times as long as the longest. 120,000 samples may take 6 times as long as a tenth of
+them, and 6 GiB.
+
+The whole takes about an hour on two cores. To print a part alone, name its data sets, its types or both:
+`python -m experiments.benchmark.conditioning babbitt spherical`.
 """
 
+import itertools
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -16,7 +19,13 @@ from experiments import deposits
 from experiments.benchmark import Row, no_slower
 from experiments.benchmark._processes import Run, measured
 
+METHOD = (
+    "`simulate` draws 32 spectral realisations, and the synthetic samples lie down holes in 160×160×36 cells. A case "
+    "is timed once. But a machine's speed drifts, so one that misses a target is timed again, and so is the case "
+    "beside it: each then counts its better time."
+)
 TYPES = "spherical", "exponential", "gaussian", "cubic", "matern"  # all that are covariances in three dimensions
+_COMMANDS = "audit", "simulate"
 _ACROSS = 160  # cells: the whole of the synthetic domain
 _FEW_RANGES = _ACROSS, 30, 3  # in cells, the longest first
 _MORE_RANGES = _ACROSS, 60, 30, 10, 3  # for the spherical, whose kink at its range makes the middle ones dearest
@@ -54,32 +63,53 @@ def _study(folder: Path, sweep: Sweep, kind: str, reach: int) -> Path:
     return deposits.leaning_holes(folder, sweep.samples, model, sweep.clustered)
 
 
-def _commands(study: Path) -> dict[str, Run]:
+def _timed(study: Path, command: str) -> Run:
     drawing = "--set", "simulation.method=spectral", "--realisations", 32, "--output", study.with_name("fields.npy")
-    return {"`audit`": measured("audit", study), "`simulate`": measured("simulate", study, *drawing)}
+    return measured(command, study, *(drawing if command == "simulate" else ()))
 
 
-def _rows(case: str, run: Run, longest: Run, tenth: Run | None) -> Iterator[Row]:
-    gibibytes = run.peak / 2**30
-    taken = f"{run.seconds:.3g} s, {gibibytes:.2f} GiB"
-    if run is longest:
-        yield Row(case, taken)
-    else:
-        yield no_slower(case, run.seconds, "the longest range", longest.seconds, 1.3)._replace(measured=taken)
+class Case:
+    """One command on one study of a sweep, with its quickest run so far."""
+
+    def __init__(self, folder: Path, sweep: Sweep, kind: str, reach: int, command: str) -> None:
+        data = f"{sweep.samples:,} {'clustered ' * sweep.clustered}samples" if sweep.samples else "Babbitt"
+        self.name = f"`{command}`, {data}, {kind} of {reach:,} {'cells' if sweep.samples else 'ft'}"
+        self._time = lambda: _timed(_study(folder, sweep, kind, reach), command)
+        self.run = self._time()
+
+    def time_again(self) -> None:
+        self.run = min(self.run, self._time(), key=lambda run: run.seconds)
+
+    def taken(self) -> str:
+        return f"{self.run.seconds:.3g} s, {self.run.peak / 2**30:.2f} GiB"
+
+    def beside(self, other: "Case", words: str, times: float) -> Row:
+        """The row for taking at most so many `times` as long as the `other` case, which the `words` name."""
+        if self.run.seconds > times * other.run.seconds:
+            other.time_again()
+            self.time_again()
+        return no_slower(self.name, self.run.seconds, words, other.run.seconds, times)._replace(measured=self.taken())
+
+
+def _rows(case: Case, longest: Case, tenth: Case | None) -> Iterator[Row]:
+    if case is not longest:
+        yield case.beside(longest, "the longest range", 1.3)
+    elif tenth is None:
+        yield Row(case.name, case.taken())
     if tenth is not None:
-        row = no_slower(case, run.seconds, "a tenth of the samples", tenth.seconds, 6)
-        yield row._replace(measured=taken, target=f"{row.target}, and 6 GiB", met=row.met and gibibytes <= 6)
+        row = case.beside(tenth, "a tenth of the samples", 6)
+        yield row._replace(target=f"{row.target}, and 6 GiB", met=row.met and case.run.peak <= 6 * 2**30)
 
 
 def _warm_up(folder: Path) -> None:
     """Compile every kernel: a long Gaussian structure takes double precision too."""
-    for kind in "spherical", "gaussian":
-        _commands(deposits.leaning_holes(folder, 8_000, f"0.01 nugget + {kind}(1600)", shape=(40, 40, 12)))
+    for kind, command in itertools.product(("spherical", "gaussian"), _COMMANDS):
+        _timed(deposits.leaning_holes(folder, 8_000, f"0.01 nugget + {kind}(1600)", shape=(40, 40, 12)), command)
 
 
 def measure(names: Sequence[str] = (), kinds: Sequence[str] = ()) -> Iterator[Row]:
     """Of the data sets and the types that are named; by default, of all."""
-    runs: dict[tuple[str | None, str, int], dict[str, Run]] = {}
+    cases: dict[tuple[str | None, str, int, str], Case] = {}
     with tempfile.TemporaryDirectory() as folder:
         _warm_up(Path(folder))
         for sweep in SWEEPS:
@@ -88,16 +118,14 @@ def measure(names: Sequence[str] = (), kinds: Sequence[str] = ()) -> Iterator[Ro
             if not sweep.samples and not deposits.available():
                 yield Row("Babbitt", "skipped: its data are absent")
                 continue
-            data = f"{sweep.samples:,} {'clustered ' * sweep.clustered}samples" if sweep.samples else "Babbitt"
             for kind, ranges in sweep.ranges.items():
                 if kinds and kind not in kinds:
                     continue
-                for reach in ranges:
-                    runs[sweep.name, kind, reach] = _commands(_study(Path(folder), sweep, kind, reach))
-                    for command, run in runs[sweep.name, kind, reach].items():
-                        case = f"{command}, {data}, {kind} of {reach:,} {'cells' if sweep.samples else 'ft'}"
-                        tenth = runs.get((sweep.tenth, kind, reach), {}).get(command)
-                        yield from _rows(case, run, runs[sweep.name, kind, ranges[0]][command], tenth)
+                for command, reach in itertools.product(_COMMANDS, ranges):
+                    case = Case(Path(folder), sweep, kind, reach, command)
+                    cases[sweep.name, kind, reach, command] = case
+                    tenth = cases.get((sweep.tenth, kind, reach, command))
+                    yield from _rows(case, cases[sweep.name, kind, ranges[0], command], tenth)
 
 
 def main(words: list[str]) -> None:
