@@ -110,8 +110,10 @@ class UniqueKriging:
         self._layout = factor.field.layout
         self._columns = factor.entries - self._layout.size
         self.data_terms = self._terms(factor.entries)
-        self._residuals = np.empty((self._layout.data, 0)) if residuals is None else residuals[:, None]
-        solved = factor.solve(np.hstack([self.data_terms, self._residuals[self._columns]]))
+        self._residuals = residuals
+        # Zeros stand in for absent values, since a solve of another width would round F's weights otherwise.
+        known = np.zeros(len(self._columns)) if residuals is None else residuals[self._columns]
+        solved = factor.solve(np.column_stack([self.data_terms, known]))
         self.drift_weights, self._solved_residuals = np.hsplit(solved, [self.data_terms.shape[1]])
         gram = self.data_terms.T @ self.drift_weights
         self.gram = (gram + gram.T) / 2
@@ -189,9 +191,9 @@ class UniqueKriging:
 
     def kriged_residuals(self) -> Floats | None:
         """Krige the `residuals` at every node; None if there are none."""
-        if not self._residuals.size:
+        if self._residuals is None:
             return None
-        return self._honouring(self._residuals, ALL, self.evaluate(ALL, *self.dual()))[:, 0]
+        return self._honouring(self._residuals[:, None], ALL, self.evaluate(ALL, *self.dual()))[:, 0]
 
     def _honouring(self, data: Floats, rows: Entries, estimates: Floats) -> Floats:
         """Give the nodes that lie on `data` those values exactly, not to rounding, in place."""

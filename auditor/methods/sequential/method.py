@@ -68,8 +68,8 @@ def _direct(problem: Problem, degree: int | None, recursion: Recursion, sequence
     prior = problem.field.mean
     given = Restricted(problem.target(degree).law, exact) if len(exact) else None
     mean = None
-    if problem.values is not None and prior is not None:
-        starts = np.concatenate([np.zeros(size), problem.values - prior[size:]])
+    if problem.residuals is not None and prior is not None:
+        starts = np.concatenate([np.zeros(size), problem.residuals])
         if given is not None and given.mean is not None:
             starts[exact] = given.mean - prior[exact]
         mean = prior[:size] + recursion.solve(sequence, starts)[:size]

@@ -166,10 +166,10 @@ class _Systems:
 def _magnitude(problem: Problem) -> float:
     """The data's mean squared departure from the model's mean, in sills, or 1 if that is more."""
     layout = problem.layout
-    if problem.values is None or problem.field.mean is None or not layout.data:
+    if problem.residuals is None or not layout.data:
         return 1.0
     sills = np.diag(problem.model.sill)[layout.variable[layout.size :]]
-    return max(float(np.mean((problem.values - problem.field.mean[layout.size :]) ** 2 / sills)), 1.0)
+    return max(float(np.mean(problem.residuals**2 / sills)), 1.0)
 
 
 @kernel
