@@ -10,7 +10,7 @@ from scipy import fft
 from auditor import Data, Grid, Intrinsic, Model, Points, Search, Structure, thresholds
 from auditor.kriging.preconditioner import Preconditioner
 from auditor.law import ALL
-from auditor.law.mesh import fourier, lattice, plan
+from auditor.law.mesh import fourier, lattice, plan, splitting
 from auditor.law.mesh.budget import DATA, allowances, meshed_structures
 from auditor.law.mesh.groups import grouped
 from auditor.law.mesh.product import Approximation
@@ -149,6 +149,22 @@ def test_a_crowd_gets_a_finer_lattice_of_its_own_and_an_outlier_spoils_nothing(d
     assert errors(problem).max() < 1e-4
 
 
+@pytest.mark.parametrize(("kind", "has_near_pairs"), [("gaussian", False), ("exponential", True)])
+def test_a_structure_that_is_smooth_enough_goes_to_a_lattice_whole(dear_pairs, kind, has_near_pairs):
+    sites = np.random.default_rng(3).uniform(0, 40, (1500, 3))
+    problem = Problem(Grid((8, 8, 8), 5), Model.parse(f"0.1 nugget + {kind}(30)"), Data(sites))
+    assert any(region.before.radius for region in regions_among_data(problem) if not region.after) == has_near_pairs
+    assert 0 < errors(problem).max() < 1e-4
+
+
+def test_a_smooth_structure_keeps_its_coarse_lattices_under_a_tight_allowance():
+    field = Problem(Grid((3, 3)), Model.parse("cubic(1)")).field
+    correlogram = splitting.Correlogram.of(field.pairwise.covariance, 0)
+    radii = np.linspace(0, 1, 50)
+    tight = splitting.Allowance(radii, 1e6 * radii**3, 1e-6, 1.0, 1.0)
+    assert splitting.splits(correlogram, [tight], 1.0, 3)[0].step > 0.008
+
+
 def test_products_do_not_depend_on_the_threads_or_on_the_scale_of_other_columns(dear_pairs):
     vectors = np.random.default_rng(0).normal(size=(300, 11))
     found = []
@@ -176,7 +192,7 @@ def test_variables_in_very_different_units_do_not_spoil_one_another(dear_pairs):
 def test_a_sum_over_many_places_in_each_cell_is_not_biased_by_rounding(dear_pairs, monkeypatch):
     monkeypatch.setattr("auditor.law.mesh.product._needs_doubles", lambda *_: False)
     sites = np.random.default_rng(0).uniform(0, 60, (16, 3))
-    problem = Problem(Grid((60, 60, 60)), Model.parse("nugget + gaussian(150)"), Data(sites))
+    problem = Problem(Grid((60, 60, 60)), Model.parse("nugget + cubic(150)"), Data(sites))
     data, ones = problem.layout.data_entries, np.ones((60**3, 1))
     ours = problem.field.scattered_places.product(data, ALL, ones)
     assert ours.sum() == pytest.approx(problem.field.pairwise.product(data, ALL, ones).sum(), rel=2e-7)

@@ -27,7 +27,7 @@ _NEIGHBOURS = 16  # of a datum, which give the spacing about it. Fewer would all
 # The weights of the errors about a split's radius, and of those farther out.
 _NEAR_AT_NODES = 1.4  # they reach the target by three products
 _FAR_AT_NODES = 0.6  # kriging's weights average the rest away
-_FAR_AT_DATA = 0.1  # these errors only slow the solve, and move the mean among crowded data
+_AT_DATA = 0.1  # of both: they only slow the solve, and move the mean among crowded data
 
 
 class Side(NamedTuple):
@@ -133,7 +133,7 @@ def allowances(
         present = structure.sills > 0
         size = np.sqrt((squared[present] / structure.sills[present] ** 2).min() / len(structures))
         if side == DATA:
-            weights = 0.0, _FAR_AT_DATA
+            weights = _AT_DATA, _AT_DATA
         elif len(structure.sides) > DATA:
             weights = _NEAR_AT_NODES, _FAR_AT_NODES
         else:

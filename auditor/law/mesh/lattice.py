@@ -100,7 +100,7 @@ class SplineLattice:
 
         def spread(slab: _Slab) -> None:
             own = lattice[slab.planes]
-            totals = own if own.dtype == given.dtype else np.zeros(own.shape)
+            totals = own if own.dtype == given.dtype else aligned_zeros(own.size // WIDTH, WIDTH).reshape(own.shape)
             _spread(self._sources, slab.groups, given, self._box, self._step, planes, slab.planes.start, totals)
             if totals is not own:
                 own[:] = totals

@@ -62,7 +62,7 @@ def _pair_counts(sinks: PlaceGroups, sources: PlaceGroups, radii: Floats) -> Flo
     counts[smallest:] = near.reshape(smallest, _SAMPLED, -1).mean(axis=1) * WIDTH * (stops - starts)[:, None]
     for region in range(smallest - 1, 0, -1):
         counts[region] = counts[2 * region] + counts[2 * region + 1]
-    return counts
+    return counts * (radii > 0)
 
 
 def _lattice_times(sinks: PlaceGroups, sources: PlaceGroups, splits: list[Split], live: Flags) -> Floats:

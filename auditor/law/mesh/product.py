@@ -65,7 +65,8 @@ class Approximation:
     def plan(self, rows: int, columns: int) -> MeshPlan:
         """The quickest plan for one block of the covariance. `rows` and `columns` are each `NODES` or `DATA`."""
         sides = self.structure.sides
-        pair_cost = self.near_function(self._splits[min(1, len(self._splits) - 1)]).cost
+        with_pairs = [split for split in self._splits[:2] if split.radius]
+        pair_cost = self.near_function(with_pairs[-1]).cost
         plan = quickest_plan(sides[rows].groups, sides[columns].groups, self._splits, self.structure.live, pair_cost)
         time = plan.time * self.structure.loadings.shape[1] * (_IN_DOUBLES if self.dtype == np.float64 else 1.0)
         return plan._replace(time=time)
@@ -78,7 +79,7 @@ class StructureProduct:
         self._approximation = approximation
         self._sinks = approximation.structure.sides[rows]
         self._sources = approximation.structure.sides[columns]
-        self._parts = [(region.groups, self._part(region)) for region in plan.regions]
+        self._parts = [(region.groups, self._part(region)) for region in plan.regions if region.before.radius]
 
     def _part(self, region: Region) -> NearPairs | SplineLattice:
         structure = self._approximation.structure

@@ -9,7 +9,9 @@ from auditor.model.covariance import Covariance
 from auditor.values import Floats
 
 _DEGREE = 5  # of the continuation, in the squared lag. A higher one gains a tenth
-_RADII = (3.0, 3.5, 4.0, 4.5, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0)  # in steps. The error falls as the power −3.5 of these
+# In steps; the error falls as their power −3.5. With 0, the lattice takes a structure that is smooth enough whole.
+_RADII = (0.0, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 6.0, 7.0, 8.0, 10.0, 12.0)
+_FEWEST_STEPS = 3  # in the widest radius, for the coarsest lattice
 _MORE_CELLS = 1.5  # times as many in each lattice as in the last, so that the best size is missed by little
 _LATTICES = 32  # that a plan may choose from. The time to plan goes with their square
 _FINEST = 1e-7  # of the reach, for a step: no such lattice would fit in memory
@@ -19,6 +21,7 @@ _PHASES = 4  # lags in each step, at which errors are found
 _HALFWAY = np.array([1, 237, 1682, 1682, 237, 1]) / 3840  # the quintic B-spline, halfway between its knots
 _NEAR_THE_SPLIT = 4  # steps beyond the radius, within which the error is the split's own
 _SHARE_FOR_TAIL = 0.1  # of the allowed error. It is small because a tail's smooth error falls on a few broad averages
+_SHARE_FOR_WHOLE = 0.03  # of it, for a lattice that takes a structure whole, whose error is smoother still
 
 
 class Correlogram(NamedTuple):
@@ -40,7 +43,7 @@ class Split(NamedTuple):
     """What is left of a structure within `radius`, once a lattice of this `step` has taken the smooth part.
 
     Within the radius that part is a `polynomial` in (lag/radius)² − 1. With none, the structure is whole, and only
-    cut off at the radius.
+    cut off at the radius. A radius of 0 leaves nothing.
     """
 
     radius: float
@@ -97,8 +100,8 @@ def splits(correlogram: Correlogram, allowances: list[Allowance], reach: float, 
     """Find splits for ever finer lattices, each with the least radius that keeps within the allowances."""
     found: list[Split] = []
     widest = reach / 2  # a wider split spares few pairs
-    step = widest / _RADII[0]
-    while len(found) < _LATTICES and step > _FINEST * reach:
+    step = widest / _FEWEST_STEPS
+    while widest and len(found) < _LATTICES and step > _FINEST * reach:
         step /= _MORE_CELLS ** (1 / dimensions)
         radii = [cells for cells in _RADII if cells * step < widest]
         # No radius makes up for a step that is too long for a kink, so the widest is tried first.
@@ -117,7 +120,8 @@ def _split(
 ) -> Split | None:
     """Split at a radius of so many `cells`; None if that errs by more than is allowed.
 
-    The polynomial inside the radius is the one that splines interpolate best, by least squares.
+    The polynomial inside the radius is the one that splines interpolate best, by least squares. It meets the structure
+    at the radius, since close data would magnify a jump between them.
     """
     count = _PHASES * int(min(reach / step + _NEAR_THE_SPLIT + 1, _MOST_STEPS))
     lags = np.abs(np.arange(-_PHASES * _MARGIN, count + _PHASES * _MARGIN) + 0.5) / _PHASES  # in steps
@@ -125,20 +129,27 @@ def _split(
     inside = lags < cells
     errors = _interpolation_errors(np.where(inside, 0.0, correlogram(lags * step)))[kept]
     near = lags[: _PHASES * (2 * _MARGIN + int(cells))]
-    powers = np.vander((near / cells) ** 2 - 1, _DEGREE + 1) * (near < cells)[:, None]
+    powers = np.vander((near / max(cells, 1.0)) ** 2 - 1, _DEGREE + 1) * (near < cells)[:, None]
     effects = _interpolation_errors(powers)[kept]
     some = slice(len(effects))
     weights = np.hypot(lags[kept][some], 1.0)  # far lags stand for more pairs
-    polynomial = np.linalg.lstsq(effects * weights[:, None], -errors[some] * weights)[0]
+    polynomial = np.append(np.zeros(_DEGREE), correlogram(np.array([cells * step])))
+    unmet = errors[some] + effects @ polynomial
+    polynomial[:-1] = np.linalg.lstsq(effects[:, :-1] * weights[:, None], -unmet * weights)[0]
     errors[some] += effects @ polynomial
     edges = np.arange(count + 1) * step / _PHASES
-    if any(each.share_used(edges, errors, (cells + _NEAR_THE_SPLIT) * step) > 1 for each in allowances):
+    most = 1.0 if cells else _SHARE_FOR_WHOLE
+    if any(each.share_used(edges, errors, (cells + _NEAR_THE_SPLIT) * step) > most for each in allowances):
         return None
     return Split(cells * step, step, polynomial)
 
 
 def _interpolation_errors(values: Floats) -> Floats:
-    """The errors of a spline through every fourth of `values`, halfway between its knots, where it errs most."""
+    """The errors of a spline through every fourth of `values`, halfway between its knots, where it errs most.
+
+    The last half step has no knot beyond it, and is left out.
+    """
     by_phase = values.reshape(-1, _PHASES, *values.shape[1:])
     halfway = ndimage.correlate1d(ndimage.spline_filter1d(by_phase, 5, axis=0), _HALFWAY, axis=0)
-    return np.roll(halfway.reshape(values.shape), -_PHASES // 2, axis=0) - values
+    half = _PHASES // 2
+    return halfway.reshape(values.shape)[half:] - values[:-half]
