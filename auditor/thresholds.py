@@ -7,7 +7,7 @@ Read them as `thresholds.NAME`, so that a test can lower one and run a large stu
 MOST_FACTORISED = 6_000  # data, up to which a dense factor is as quick as iteration
 MOST_FACTORISED_TO_KRIGE = 16_000  # data, if `krige` has targets enough to repay the factor
 MOST_FACTORISED_IF_NEED_BE = 30_000  # data, up to which the factor stands in where iteration fails: 15 GB
-FEWEST_AVERAGED = 1_000  # data of each variable, from which the preconditioner has a coarse level
+FEWEST_AVERAGED = 1_000  # data in tight groups, from which the preconditioner has a coarse level
 MANY_PAIRS = 1e8  # of a datum and a node, past which a lattice sums them. Fewer take a fifth of a second
 MANY_AMONG_DATA = 2e7  # pairs: the same among the data, which a solve multiplies again and again
 

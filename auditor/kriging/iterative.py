@@ -25,6 +25,7 @@ _FOR_DRAWS = 3e-3  # for a realisation, times that deviation too. Its covariance
 _FOR_VARIANCES = 3e-3  # for a variance, which errs by the square
 _FOR_ROUGH_PRODUCTS = 5e-4  # for an inner solve by rough products: about the least that their own error allows
 _LAST_GAIN = 5e-3  # what any later inner solve is taken to reach, so that no exact product need check the last
+WORTH_NESTING = 0.5  # of an exact iteration's time, for a rough one: a nested solve takes half as many again, or more
 
 _ERROR_IN_AVERAGES = 0.1  # of the deviation that kriging leaves in an average of any size: 1 % of its variance at worst
 _RUN = 16  # times as many data in each of the residual's averages as in the next smaller
@@ -91,7 +92,7 @@ class DataIteration:
         if not rough or not vectors.size:
             return self._in_batches(vectors, rule, rough)[0]
         # The share is of what the broad averages leave. In a smooth vector they would hide a large error in the rest.
-        broad, images = self._deflation().solve(vectors)
+        broad, images = self._deflation(rough).solve(vectors)
         return broad + self._in_batches(vectors - images, rule, rough)[0]
 
     def _tolerance(self) -> float:
@@ -121,9 +122,13 @@ class DataIteration:
     def effort(self) -> float:
         return _ITERATIONS_FOR_VARIANCES * self.iteration_effort() + _COVARIANCE_EFFORT * _LOCAL * len(self.entries)
 
-    def iteration_effort(self) -> float:
+    def iteration_effort(self, rough: bool = True) -> float:
         """Estimate the multiply-adds of one iteration, for each vector."""
-        return self.field.scattered_places.effort(self.entries, self.entries, True) + self._preconditioner.effort()
+        return self.field.scattered_places.effort(self.entries, self.entries, rough) + self._preconditioner.effort()
+
+    def _steps_roughly(self, rough: bool) -> bool:
+        """Whether a solve's steps are made by rough products. An exact solve's are if that is much quicker."""
+        return rough or self.iteration_effort() < WORTH_NESTING * self.iteration_effort(rough=False)
 
     def _in_batches(self, vectors: Floats, rule: _StoppingRule, rough: bool) -> tuple[Floats, Floats]:
         """Solve for any number of vectors, eight at a time. Return the solutions and, if `rough`, their residuals."""
@@ -144,17 +149,18 @@ class DataIteration:
                 solutions[:, part] = self._dense_factor().solve(vectors[:, part])
 
         if vectors.size:
-            self._deflation()  # while all threads are free to prepare it
+            self._deflation(rough)  # while all threads are free to prepare it
         thread_map(solve, slices(vectors.shape[1], WIDTH))
         return solutions, residuals
 
-    def _deflation(self) -> Deflation:
-        """The deflation for the rough products, which make every step. It is prepared at its first use."""
+    def _deflation(self, rough: bool) -> Deflation:
+        """The deflation for the products that make a solve's steps. It is prepared at its first use."""
         products = self.field.scattered_places
-        fineness = products.rough_fineness(self.entries, self.entries)
+        rough = self._steps_roughly(rough)
+        fineness = products.rough_fineness(self.entries, self.entries) if rough else products.fineness
         with self._lock:
             if fineness not in self._deflations:
-                multiply = partial(products.product, self.entries, self.entries, rough=True)
+                multiply = partial(products.product, self.entries, self.entries, rough=rough)
                 self._deflations[fineness] = Deflation(multiply, self._preconditioner.order, self._deviations)
         return self._deflations[fineness]
 
@@ -183,12 +189,12 @@ class DataIteration:
         linear, so each direction is made conjugate to the last explicitly (Notay, 2000).
         """
         products = self.field.scattered_places
-        nested = not rough and products.rough_fineness(self.entries, self.entries) != products.fineness
+        nested = not rough and self._steps_roughly(rough)
         solutions = np.zeros(residuals.shape)
         guesses = self._preconditioner.apply(residuals)
         sizes = _dots(guesses, residuals)
         goals = np.maximum(rule.share**2 * sizes, rule.enough)
-        deflation = self._deflation()
+        deflation = self._deflation(rough)
         if not nested:
             solutions, images = deflation.solve(residuals)
             residuals -= images

@@ -5,6 +5,8 @@ Where close data differ by little but their nugget, a few dozen neighbours canno
 for the averages of groups of data is then added, since an average has less nugget.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from auditor import thresholds
@@ -26,7 +28,6 @@ from auditor.values import Floats, Indices
 NEIGHBOURS = 48  # of all variables together. More cost as much to apply as they save in iterations
 _FEWEST_NEIGHBOURS = 16  # of each variable
 _GROUP = 8  # data in an average, which then has an eighth of their nugget
-_SAMPLED = 32  # groups, to tell how well a group's centre stands for it
 _WORTH_AVERAGING = 2.0  # times an average's own nugget: with a greater error at the centre, averages gain nothing
 _WEIGHT_EFFORT = 6.0  # multiply-adds that take as long as applying one weight
 
@@ -50,9 +51,8 @@ class Preconditioner:
         self._neighbours = neighbours[self.order]
         self._weights = weights[self.order]
         self._variances = variances[self.order]
-        self._groups = np.vstack([own[: len(own) // _GROUP * _GROUP].reshape(-1, _GROUP) for own in orders])
-        has_many = min(map(len, by_variable)) >= thresholds.FEWEST_AVERAGED
-        averages = _averaged(field, self._groups + layout.size) if has_many else None
+        groups = np.vstack([own[: len(own) // _GROUP * _GROUP].reshape(-1, _GROUP) for own in orders])
+        self._groups, averages = _averaged(field, groups)
         self.of_averages = None if averages is None else Preconditioner(averages, neighbourhood)
         """The coarse level: the same inverse for the groups' averages, where that helps."""
 
@@ -95,34 +95,38 @@ def _sequential_weights(field: Stationary, neighbourhood: Neighbourhood) -> tupl
     return np.maximum(found, 0), weights, variances
 
 
-def _averaged(field: Stationary, groups: Indices) -> Stationary | None:
-    """The model of the averages of `groups` of entries, each taken for a datum at its centre; None if that fails.
+def _averaged(field: Stationary, groups: Indices) -> tuple[Indices, Stationary | None]:
+    """Choose the `groups` of data that are tight enough to average, and model each average as a datum at its centre.
 
-    What the centre misses of an average is added to the nugget.
+    What the centres miss of the averages is added to the nugget. There is no model if too few are chosen.
     """
     layout = field.layout
     nuggets = np.diag(field.model.nugget_sill) / _GROUP
-    if not field.model.structures or not (nuggets > SINGULAR**0.5 * np.diag(field.model.sill)).all():
-        return None
+    variables = layout.variable[layout.size + groups[:, 0]]
+    places = layout.positions[layout.size + groups]
+    errors = _missed_by_centres(field, places, variables)
+    has_nugget = nuggets > SINGULAR**0.5 * np.diag(field.model.sill)
+    chosen = has_nugget[variables] & (errors <= _WORTH_AVERAGING * nuggets[variables])
+    if not field.model.structures or _GROUP * chosen.sum() < thresholds.FEWEST_AVERAGED:
+        return groups[:0], None
+    measured = variables[chosen, None] == np.arange(layout.variables)
+    typical = errors[chosen] @ measured / np.maximum(measured.sum(axis=0), 1)
+    coarse = Layout(Points(np.zeros((1, 3))), layout.variables, places[chosen].mean(axis=1), measured)
+    return groups[chosen], Stationary(field.model.replace(nugget=np.diag(nuggets + typical)), coarse)
+
+
+def _missed_by_centres(field: Stationary, places: Floats, variables: Indices) -> Floats:
+    """For each group of `places`, the variance of its average less the value at its centre, but for the nugget."""
     structures = field.pairwise.covariance.only(slice(len(field.model.structures)))
-    variables = layout.variable[groups[:, 0]]
-    places = layout.positions[groups]
-    centres = places.mean(axis=1)
+    places = np.concatenate([places, places.mean(axis=1, keepdims=True)], axis=1)
     contrast = np.append(np.full(_GROUP, 1 / _GROUP), -1.0)
-
-    def missed(group: int) -> float:
-        """The variance of the difference between a group's average and the value at its centre."""
-        own = np.vstack([places[group], centres[group]]), np.full(len(contrast), variables[group])
-        return float(contrast @ structures.between(*own, *own) @ contrast)
-
-    random = np.random.default_rng(0)
-    samples = [random.choice(np.flatnonzero(variables == variable), _SAMPLED) for variable in range(layout.variables)]
-    errors = np.array([np.mean(list(map(missed, sample))) for sample in samples])
-    if (errors > _WORTH_AVERAGING * nuggets).any():
-        return None
-    measured = variables[:, None] == np.arange(layout.variables)
-    coarse = Layout(Points(np.zeros((1, 3))), layout.variables, centres, measured)
-    return Stationary(field.model.replace(nugget=np.diag(nuggets + errors)), coarse)
+    rows = np.arange(len(places))
+    variances = np.zeros(len(places))
+    for first, second in combinations_with_replacement(range(len(contrast)), 2):
+        covariances = structures.at_lags(places[:, first] - places[:, second])
+        times = 1 if first == second else 2
+        variances += times * contrast[first] * contrast[second] * covariances[rows, variables, variables]
+    return variances
 
 
 @kernel

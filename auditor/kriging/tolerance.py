@@ -26,7 +26,7 @@ MOST_EFFORT = 2e10  # multiply-adds a vector, for the products of a target: two 
 _REFINEMENTS = 3  # of the mesh, before exact products are tried. One is almost always enough
 # The error that a refinement aims at. A mesh has only so many steps to choose from, and may miss it by half.
 _AIM = 0.65 * MOST_TARGET_ERROR
-_MUCH_SLOWER = 4.0  # times the effort of rough products, past which it pays to try those first
+_MUCH_SLOWER = 4.0  # times the effort of rough products: past that and a solve's, it pays to try those first
 _MARGIN = 1.7  # for the sampling error of the measure, and for the far data that it leaves out
 _LEAST_BY_ITERATION = 5e-5  # the least η stated: a smaller one depends on just where each solve happens to stop
 _TINY_VARIANCE = 1e-4  # of the sill: a solve with data so close to one another magnifies single precision too much
@@ -81,7 +81,7 @@ def _refined(field: Stationary, solver: DataSolver | None) -> TargetBasis:
         return TargetBasis(field, solver, 0.0)
     rough = _with_tolerance(field, ROUGH)
     most_effort = max(MOST_EFFORT, _MUCH_SLOWER * _effort(rough))
-    if _effort(field) > _MUCH_SLOWER * _effort(rough):
+    if _effort(field) > _MUCH_SLOWER * _effort(rough) + _solving_effort(solver):
         _announce(_affordable(field, most_effort), solver)
         field = rough  # its error tells how much finer the products really need to be
     else:
@@ -158,12 +158,16 @@ def _effort(field: Stationary) -> float:
     return sum(field.scattered_places.effort(*block) for block in _scattered_blocks(field))
 
 
+def _solving_effort(solver: DataSolver | None) -> float:
+    """The multiply-adds of the usual solve by iteration, for each vector; 0 for a factor's."""
+    return _USUAL_ITERATIONS * solver.iteration_effort() if isinstance(solver, DataIteration) else 0.0
+
+
 def _announce(field: Stationary, solver: DataSolver | None) -> None:
     """Tell the user if the usual work with this target will take long."""
     if solver is not None:
-        iterating = _USUAL_ITERATIONS * solver.iteration_effort() if isinstance(solver, DataIteration) else 0.0
         announce_if_long(
-            _USUAL_VECTORS * (_effort(field) + iterating),
+            _USUAL_VECTORS * (_effort(field) + _solving_effort(solver)),
             f"Kriging from all {field.layout.data:,} data, for an audit or for {_USUAL_VECTORS} exact realisations,",
             "Longer composites, fewer nodes or a part of the domain would shorten it.",
         )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import auditor
-from auditor import Data, Grid, InputError, Intrinsic, Points, Search, Study, thresholds
+from auditor import Data, Grid, InputError, Intrinsic, Model, Points, Search, Structure, Study, thresholds
 from auditor.kriging import iterative, preconditioner
 from auditor.methods.problem import Problem
 from auditor.runtime.threads import using_threads
@@ -126,25 +126,51 @@ def test_tiny_variances_and_increments_of_the_target_keep_their_digits(monkeypat
     assert right.min() < 1e-4 and variances() == pytest.approx(right, rel=1e-3)
 
 
-@pytest.mark.parametrize("variables", [1, 2])
-def test_averages_improve_the_preconditioner_where_the_nugget_hides_the_structure(monkeypatch, variables):
-    random = np.random.default_rng(0)
-    model = Intrinsic("0.1 nugget + 0.9 gaussian(100)", 0.5 + 0.5 * np.eye(variables)).model()
-    problem = Problem(Grid((3, 3)), model, Data(random.uniform(0, 100, (1203 // variables, 2))))
-    data = problem.layout.data_entries
-    root = problem.data_factor.lower
-    root = np.pad(root, [(0, 0), (0, -len(root) % 8)])
-
-    def least_eigenvalue(fewest):
-        monkeypatch.setattr(thresholds, "FEWEST_AVERAGED", fewest)
+def least_preconditioned_eigenvalue(monkeypatch, problem, fewest_averaged):
+    monkeypatch.setattr(thresholds, "FEWEST_AVERAGED", fewest_averaged)
+    count = problem.layout.data
+    root = np.pad(problem.data_factor.lower, [(0, 0), (0, -count % 8)])
+    with using_threads(1):
         inverse = preconditioner.Preconditioner(problem.field, problem.neighbourhood(Search(), 0, 48))
         images = np.hstack([inverse.apply(part.copy()) for part in np.hsplit(root, root.shape[1] // 8)])
-        matrix = (root.T @ images)[: len(data), : len(data)]
+        matrix = (root.T @ images)[:count, :count]
         assert np.abs(matrix - matrix.T).max() < 1e-9
         return np.linalg.eigvalsh(matrix)[0]
 
-    with using_threads(1):
-        assert least_eigenvalue(500) > 1.5 * least_eigenvalue(10_000) > 0
+
+@pytest.mark.parametrize("outlying", [0, 200])
+@pytest.mark.parametrize("variables", [1, 2])
+def test_averages_improve_the_preconditioner_where_the_nugget_hides_the_structure(monkeypatch, variables, outlying):
+    random = np.random.default_rng(0)
+    model = Intrinsic("0.1 nugget + 0.9 gaussian(100)", 0.5 + 0.5 * np.eye(variables)).model()
+    sites = np.vstack([random.uniform(0, 100, (1203 // variables, 2)), random.uniform(-1e3, 1e3, (outlying, 2))])
+    problem = Problem(Grid((3, 3)), model, Data(sites))
+    averaged, plain = (least_preconditioned_eigenvalue(monkeypatch, problem, fewest) for fewest in (500, 10_000))
+    assert averaged > 1.5 * plain > 0
+
+
+def test_a_variable_without_a_nugget_is_not_averaged_but_the_other_is(monkeypatch):
+    monkeypatch.setattr(thresholds, "FEWEST_AVERAGED", 100)
+    model = Model([Structure("cubic", [[1, 0.5], [0.5, 1]], 150)], np.diag([0.0, 0.2]))
+    problem = Problem(Grid((3, 3)), model, Data(np.random.default_rng(0).uniform(0, 100, (400, 2))))
+    inverse = preconditioner.Preconditioner(problem.field, problem.neighbourhood(Search(), 0, 48))
+    assert 300 < 8 * len(inverse.of_averages.order) <= 400
+    assert least_preconditioned_eigenvalue(monkeypatch, problem, 100) > 0.1
+
+
+def test_what_a_centre_misses_of_an_average_is_the_dense_variance_of_their_difference():
+    random = np.random.default_rng(0)
+    sills = [1.0, 3.0]
+    structures = [Structure("spherical", np.diag(sills), [30, 10], 20)]
+    field = Problem(Grid((3, 3)), Model(structures, 0.2 * np.eye(2))).field
+    groups = random.uniform(0, 20, (4, 8, 3)) * [1, 1, 0]
+    variables = np.array([0, 1, 1, 0])
+    contrast = np.append(np.full(8, 1 / 8), -1)
+    right = []
+    for group, variable in zip(groups[..., :2], variables, strict=True):
+        own = Model([Structure("spherical", sills[variable], [30, 10], 20)])
+        right.append(contrast @ dense.covariance(own, np.vstack([group, group.mean(axis=0)])) @ contrast)
+    assert preconditioner._missed_by_centres(field, groups, variables) == pytest.approx(right)
 
 
 def test_a_refusal_for_memory_blames_the_data_where_they_are_the_cause(monkeypatch):

@@ -106,7 +106,7 @@ def test_reading_the_target_s_error_first_changes_no_later_product(monkeypatch):
 
 def test_an_error_that_time_does_not_let_fall_is_warned_of(monkeypatch):
     right = problem_of(MODELS[0]).target(None).law.covariance()
-    as_if_large(monkeypatch)
+    as_if_large(monkeypatch, iterate=False)
     monkeypatch.setattr(tolerance, "MOST_EFFORT", 0)
     monkeypatch.setattr(tolerance, "_MUCH_SLOWER", 0.0)
     monkeypatch.setattr(tolerance, "ROUGH", 0.05)
@@ -115,9 +115,11 @@ def test_an_error_that_time_does_not_let_fall_is_warned_of(monkeypatch):
     assert "No smaller η can be seen" in problem.target(None).warnings[0]
 
 
-def test_a_solve_through_rough_products_ends_as_close_as_any(monkeypatch):
+@pytest.mark.parametrize("worth_nesting", [0.0, np.inf])
+def test_a_solve_ends_as_close_whether_or_not_it_goes_through_rough_products(monkeypatch, worth_nesting):
     as_if_large(monkeypatch)
-    monkeypatch.setattr(scattered, "WORTH_ROUGHNESS", 1.0)
+    monkeypatch.setattr(iterative, "WORTH_NESTING", worth_nesting)
+    monkeypatch.setattr(scattered, "WORTH_ROUGHNESS", np.inf)
     solver = problem_of(MODELS[1]).data_solver
     products, data = solver.field.scattered_places, solver.entries
     vectors = np.random.default_rng(0).normal(size=(300, 3))
