@@ -21,8 +21,7 @@ from experiments.benchmark._processes import Run, measured
 
 METHOD = (
     "`simulate` draws 32 spectral realisations, and the synthetic samples lie down holes in 160×160×36 cells. A case "
-    "is timed once. But a machine's speed drifts, so one that misses a target is timed again, and so is the case "
-    "beside it: each then counts its better time."
+    "is timed once, so a ratio carries the drift of the machine's speed, which is up to a third."
 )
 TYPES = "spherical", "exponential", "gaussian", "cubic", "matern"  # all that are covariances in three dimensions
 _COMMANDS = "audit", "simulate"
@@ -68,27 +67,24 @@ def _timed(study: Path, command: str) -> Run:
     return measured(command, study, *(drawing if command == "simulate" else ()))
 
 
-class Case:
-    """One command on one study of a sweep, with its quickest run so far."""
+class Case(NamedTuple):
+    """One command on one study of a sweep, and what it took."""
 
-    def __init__(self, folder: Path, sweep: Sweep, kind: str, reach: int, command: str) -> None:
-        data = f"{sweep.samples:,} {'clustered ' * sweep.clustered}samples" if sweep.samples else "Babbitt"
-        self.name = f"`{command}`, {data}, {kind} of {reach:,} {'cells' if sweep.samples else 'ft'}"
-        self._time = lambda: _timed(_study(folder, sweep, kind, reach), command)
-        self.run = self._time()
-
-    def time_again(self) -> None:
-        self.run = min(self.run, self._time(), key=lambda run: run.seconds)
+    name: str
+    run: Run
 
     def taken(self) -> str:
         return f"{self.run.seconds:.3g} s, {self.run.peak / 2**30:.2f} GiB"
 
     def beside(self, other: "Case", words: str, times: float) -> Row:
         """The row for taking at most so many `times` as long as the `other` case, which the `words` name."""
-        if self.run.seconds > times * other.run.seconds:
-            other.time_again()
-            self.time_again()
         return no_slower(self.name, self.run.seconds, words, other.run.seconds, times)._replace(measured=self.taken())
+
+
+def _timed_case(folder: Path, sweep: Sweep, kind: str, reach: int, command: str) -> Case:
+    data = f"{sweep.samples:,} {'clustered ' * sweep.clustered}samples" if sweep.samples else "Babbitt"
+    name = f"`{command}`, {data}, {kind} of {reach:,} {'cells' if sweep.samples else 'ft'}"
+    return Case(name, _timed(_study(folder, sweep, kind, reach), command))
 
 
 def _rows(case: Case, longest: Case, tenth: Case | None) -> Iterator[Row]:
@@ -122,7 +118,7 @@ def measure(names: Sequence[str] = (), kinds: Sequence[str] = ()) -> Iterator[Ro
                 if kinds and kind not in kinds:
                     continue
                 for command, reach in itertools.product(_COMMANDS, ranges):
-                    case = Case(Path(folder), sweep, kind, reach, command)
+                    case = _timed_case(Path(folder), sweep, kind, reach, command)
                     cases[sweep.name, kind, reach, command] = case
                     tenth = cases.get((sweep.tenth, kind, reach, command))
                     yield from _rows(case, cases[sweep.name, kind, ranges[0], command], tenth)
