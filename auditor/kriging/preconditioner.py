@@ -102,12 +102,14 @@ def _averaged(field: Stationary, groups: Indices) -> tuple[Indices, Stationary |
     """
     layout = field.layout
     nuggets = np.diag(field.model.nugget_sill) / _GROUP
+    has_nugget = nuggets > SINGULAR**0.5 * np.diag(field.model.sill)
+    if not field.model.structures or not has_nugget.any():
+        return groups[:0], None
     variables = layout.variable[layout.size + groups[:, 0]]
     places = layout.positions[layout.size + groups]
     errors = _missed_by_centres(field, places, variables)
-    has_nugget = nuggets > SINGULAR**0.5 * np.diag(field.model.sill)
     chosen = has_nugget[variables] & (errors <= _WORTH_AVERAGING * nuggets[variables])
-    if not field.model.structures or _GROUP * chosen.sum() < thresholds.FEWEST_AVERAGED:
+    if _GROUP * chosen.sum() < thresholds.FEWEST_AVERAGED:
         return groups[:0], None
     measured = variables[chosen, None] == np.arange(layout.variables)
     typical = errors[chosen] @ measured / np.maximum(measured.sum(axis=0), 1)
